@@ -1,0 +1,225 @@
+//! From fields to the claim that a declaration makes.
+
+use crate::explain::suggestion;
+use crate::expression::{MAX_BITS, Scope};
+use crate::parse::{self, Body, Field, Header, error_at};
+use num_traits::{Signed, ToPrimitive, Zero};
+use proc_macro2::{Delimiter, Group, Ident, TokenTree};
+use simi_exact::{Coefficient, Family, Formula, MAX_STEPS, Rational, Tolerance};
+use syn::ext::IdentExt;
+use syn::{Error, Lit, Result};
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Form {
+    PredictorCorrector,
+    Partitioned,
+    Additive,
+}
+
+pub struct Claim {
+    pub name: String,
+    pub form: Form,
+    pub order: usize,
+    pub order_tokens: Vec<TokenTree>,
+    pub tolerance: Tolerance,
+    pub predictor: Written,
+    pub corrector: Written,
+}
+
+/// A formula with the way it was written, for the diagnostics.
+pub struct Written {
+    pub field: Ident,
+    pub tokens: Vec<TokenTree>,
+    pub formula: Formula,
+    pub table: Option<Table>,
+}
+
+#[derive(Default)]
+pub struct Table {
+    /// As typed, with any trailing zeros.
+    pub alpha: Vec<Rational>,
+    pub beta: Vec<Rational>,
+    pub alpha_tokens: Vec<TokenTree>,
+    pub places: Vec<(Coefficient, Vec<TokenTree>)>,
+    pub has_decimals: bool,
+}
+
+const FORMS: [(&str, Form); 3] = [
+    ("predictor_corrector", Form::PredictorCorrector),
+    ("partitioned", Form::Partitioned),
+    ("additive", Form::Additive),
+];
+
+const FAMILIES: [(&str, Family); 4] = [
+    ("adams_bashforth", Family::AdamsBashforth),
+    ("adams_moulton", Family::AdamsMoulton),
+    ("bdf", Family::Bdf),
+    ("extrapolation", Family::Extrapolation),
+];
+
+pub fn claim(header: &Header, body: &Body, outer: &Scope) -> Result<Claim> {
+    let scope = outer.with(&body.bindings)?;
+    let [order, predictor, corrector, form, tolerance, name] = sort(
+        body,
+        [
+            &["order"],
+            &["predictor", "explicit"],
+            &["corrector", "implicit"],
+            &["form"],
+            &["tolerance"],
+            &["name"],
+        ],
+    )?;
+    let order = required(order, "order", &header.name)?;
+    Ok(Claim {
+        name: name.map_or(Ok(header.name.unraw().to_string()), text)?,
+        form: form.map_or(Ok(Form::PredictorCorrector), |f| choose(&f.value, "form", &FORMS))?,
+        order: count(&order.value, &scope, "`order`", 2 * MAX_STEPS)?,
+        order_tokens: order.value.clone(),
+        tolerance: tolerance.map_or(Ok(Tolerance::exact()), |field| bound(field, &scope))?,
+        predictor: written(required(predictor, "predictor", &header.name)?, &scope)?,
+        corrector: written(required(corrector, "corrector", &header.name)?, &scope)?,
+    })
+}
+
+/// Puts each field into the slot that lists its name.
+fn sort<'a, const N: usize>(body: &'a Body, slots: [&[&str]; N]) -> Result<[Option<&'a Field>; N]> {
+    let mut sorted = [None; N];
+    for field in &body.fields {
+        let name = field.name.to_string();
+        let Some(slot) = slots.iter().position(|names| names.contains(&name.as_str())) else {
+            let help = suggestion(&name, slots.into_iter().flatten().copied())
+                .unwrap_or_else(|| format!("the fields are `{}`", slots.map(|s| s[0]).join("`, `")));
+            return Err(Error::new(field.name.span(), format!("unknown field `{name}`\nhelp: {help}")));
+        };
+        if sorted[slot].replace(field).is_some() {
+            return Err(Error::new(field.name.span(), format!("`{}` is given twice", slots[slot][0])));
+        }
+    }
+    Ok(sorted)
+}
+
+fn required<'a>(field: Option<&'a Field>, name: &str, owner: &Ident) -> Result<&'a Field> {
+    field.ok_or_else(|| Error::new(owner.span(), format!("`{owner}` lacks the field `{name}`")))
+}
+
+fn choose<T: Copy>(tokens: &[TokenTree], what: &str, options: &[(&str, T)]) -> Result<T> {
+    let word: String = tokens.iter().map(ToString::to_string).collect();
+    options.iter().find(|(name, _)| *name == word).map(|option| option.1).ok_or_else(|| {
+        let names: Vec<_> = options.iter().map(|option| option.0).collect();
+        let help = suggestion(&word, names.iter().copied())
+            .unwrap_or_else(|| format!("choose from `{}`", names.join("`, `")));
+        error_at(tokens, format!("unknown {what} `{word}`\nhelp: {help}"))
+    })
+}
+
+fn text(field: &Field) -> Result<String> {
+    if let [TokenTree::Literal(literal)] = field.value.as_slice()
+        && let Lit::Str(text) = Lit::new(literal.clone())
+    {
+        return Ok(text.value());
+    }
+    Err(error_at(&field.value, "`name` is a string, such as \"SSP-BDF4\""))
+}
+
+fn count(tokens: &[TokenTree], scope: &Scope, what: &str, largest: usize) -> Result<usize> {
+    let number = scope.evaluate(tokens)?.number;
+    let whole = number.numer().to_usize().filter(|_| number.is_integer());
+    whole
+        .filter(|n| (1..=largest).contains(n))
+        .ok_or_else(|| error_at(tokens, format!("{what} must be a whole number from 1 to {largest}")))
+}
+
+fn bound(field: &Field, scope: &Scope) -> Result<Tolerance> {
+    let number = scope.evaluate(&field.value)?.number;
+    if number.is_negative() || number > Rational::new(1.into(), 100.into()) {
+        return Err(error_at(&field.value, "`tolerance` must lie between 0 and 1e-2"));
+    }
+    Ok(Tolerance::relative(&number))
+}
+
+fn written(field: &Field, scope: &Scope) -> Result<Written> {
+    let (formula, table) = match field.value.as_slice() {
+        [TokenTree::Group(braces)] if braces.delimiter() == Delimiter::Brace => {
+            let (formula, table) = table(&field.name, braces, scope)?;
+            (formula, Some(table))
+        }
+        [name @ TokenTree::Ident(_), argument @ TokenTree::Group(_)] => {
+            let family = choose(std::slice::from_ref(name), "formula", &FAMILIES)?;
+            let what = format!("a formula has at most {MAX_STEPS} steps, so the argument of `{name}`");
+            let k = count(std::slice::from_ref(argument), scope, &what, family.largest())?;
+            (family.formula(k).expect("the argument is in range"), None)
+        }
+        tokens => {
+            let message = "expected `{ alpha: [..], beta: [..] }` or a formula such as `bdf(3)`";
+            return Err(error_at(tokens, message));
+        }
+    };
+    if formula.common_denominator().bits() > MAX_BITS {
+        let message = "the common denominator of these coefficients has more than 150 digits";
+        return Err(error_at(&field.value, message));
+    }
+    Ok(Written { field: field.name.clone(), tokens: field.value.clone(), formula, table })
+}
+
+fn table(owner: &Ident, braces: &Group, outer: &Scope) -> Result<(Formula, Table)> {
+    let body = parse::body(braces)?;
+    let scope = outer.with(&body.bindings)?;
+    let [alpha, beta, beta_new] = sort(&body, [&["alpha"], &["beta"], &["beta_new"]])?;
+    let alpha = required(alpha, "alpha", owner)?;
+    let mut table = Table { alpha_tokens: alpha.value.clone(), ..Table::default() };
+    table.alpha = table.list(alpha, Coefficient::Alpha, &scope)?;
+    if let Some(beta) = beta {
+        table.beta = table.list(beta, Coefficient::Beta, &scope)?;
+    }
+    let beta_new = match beta_new {
+        Some(field) => table.entry(Coefficient::BetaNew, field.value.clone(), &scope)?,
+        None => Rational::zero(),
+    };
+    Ok((Formula::new(table.alpha.clone(), table.beta.clone(), beta_new), table))
+}
+
+impl Table {
+    fn list(
+        &mut self,
+        field: &Field,
+        place: fn(usize) -> Coefficient,
+        scope: &Scope,
+    ) -> Result<Vec<Rational>> {
+        let entries = match field.value.as_slice() {
+            [TokenTree::Group(list)] if list.delimiter() == Delimiter::Bracket => parse::entries(list)?,
+            tokens => return Err(error_at(tokens, "expected a list such as `[4/3, -1/3]`")),
+        };
+        let mut values = Vec::new();
+        for (j, tokens) in entries.into_iter().enumerate() {
+            let value = self.entry(place(j), tokens.clone(), scope)?;
+            if j < MAX_STEPS {
+                values.push(value);
+            } else if !value.is_zero() {
+                let message = format!("a formula has at most {MAX_STEPS} steps; this is step {}", j + 1);
+                return Err(error_at(&tokens, message));
+            }
+        }
+        Ok(values)
+    }
+
+    fn entry(&mut self, place: Coefficient, tokens: Vec<TokenTree>, scope: &Scope) -> Result<Rational> {
+        let value = scope.evaluate(&tokens)?;
+        self.has_decimals |= value.decimal;
+        self.places.push((place, tokens));
+        Ok(value.number)
+    }
+}
+
+impl Written {
+    /// The tokens of one coefficient, or of the whole formula if it was not typed.
+    pub fn tokens_of(&self, wanted: Coefficient) -> &[TokenTree] {
+        let mut places = self.table.iter().flat_map(|table| &table.places);
+        places.find(|(place, _)| *place == wanted).map_or(&self.tokens, |(_, tokens)| tokens)
+    }
+
+    /// The tokens of the `alpha` list, or of the whole formula if it was not typed.
+    pub fn alpha_tokens(&self) -> &[TokenTree] {
+        self.table.as_ref().map_or(&self.tokens, |table| &table.alpha_tokens)
+    }
+}

@@ -1,0 +1,162 @@
+//! From tokens to items and `name: value` fields. Values stay tokens, with their spans.
+
+use proc_macro2::{Delimiter, Group, Ident, TokenStream, TokenTree};
+use syn::parse::{ParseStream, Parser};
+use syn::{Attribute, Error, Result, Token, Visibility};
+
+const MAX_DEPTH: usize = 64;
+
+pub struct Block {
+    pub core: TokenTree,
+    pub items: Vec<Item>,
+}
+
+pub enum Item {
+    Let(Field),
+    Scheme(Header, Group),
+}
+
+pub struct Header {
+    pub attributes: Vec<Attribute>,
+    pub visibility: Visibility,
+    pub name: Ident,
+}
+
+/// `name: value` or `let name = value;`. The value has at least one token.
+pub struct Field {
+    pub name: Ident,
+    pub value: Vec<TokenTree>,
+}
+
+/// What stands between a pair of braces.
+#[derive(Default)]
+pub struct Body {
+    pub bindings: Vec<Field>,
+    pub fields: Vec<Field>,
+}
+
+/// An error that underlines all of `tokens`.
+pub fn error_at(tokens: &[TokenTree], message: impl std::fmt::Display) -> Error {
+    Error::new_spanned(tokens.iter().cloned().collect::<TokenStream>(), message)
+}
+
+pub fn block(input: TokenStream) -> Result<Block> {
+    check_depth(&input)?;
+    let parser = |input: ParseStream| {
+        let (core, mut items) = (input.parse()?, Vec::new());
+        while !input.is_empty() {
+            items.push(item(input)?);
+        }
+        Ok(Block { core, items })
+    };
+    parser.parse2(input)
+}
+
+/// Walks without recursion, because everything after it recurses.
+fn check_depth(input: &TokenStream) -> Result<()> {
+    let mut open = vec![input.clone().into_iter()];
+    while let Some(tokens) = open.last_mut() {
+        match tokens.next() {
+            Some(TokenTree::Group(group)) if open.len() > MAX_DEPTH => {
+                let message = format!("brackets are nested more than {MAX_DEPTH} deep");
+                return Err(Error::new(group.span_open(), message));
+            }
+            Some(TokenTree::Group(group)) => open.push(group.stream().into_iter()),
+            Some(_) => {}
+            None => drop(open.pop()),
+        }
+    }
+    Ok(())
+}
+
+fn item(input: ParseStream) -> Result<Item> {
+    if input.peek(Token![let]) {
+        return binding(input).map(Item::Let);
+    }
+    let (attributes, visibility) = (input.call(Attribute::parse_outer)?, input.parse()?);
+    if input.parse::<Option<Token![struct]>>()?.is_none() {
+        return Err(input.error("expected `struct Name { .. }` or `let name = value;`"));
+    }
+    let header = Header { attributes, visibility, name: input.parse()? };
+    if !input.peek(syn::token::Brace) {
+        return Err(input.error("expected `{ order: .., predictor: .., corrector: .. }`"));
+    }
+    let body = input.parse()?;
+    input.parse::<Option<Token![,]>>()?;
+    Ok(Item::Scheme(header, body))
+}
+
+pub fn body(braces: &Group) -> Result<Body> {
+    let parser = |input: ParseStream| {
+        let mut body = Body::default();
+        while !input.is_empty() {
+            if input.peek(Token![let]) {
+                body.bindings.push(binding(input)?);
+                continue;
+            }
+            let name: Ident = input.parse()?;
+            if input.parse::<Option<Token![:]>>()?.is_none() {
+                return Err(Error::new(name.span(), format!("expected `:` after `{name}`")));
+            }
+            body.fields.push(value_of(name, input)?);
+            if !input.is_empty() {
+                input.parse::<Token![,]>()?;
+            }
+        }
+        Ok(body)
+    };
+    parser.parse2(braces.stream())
+}
+
+fn binding(input: ParseStream) -> Result<Field> {
+    input.parse::<Token![let]>()?;
+    let name: Ident = input.parse()?;
+    let unfinished = Error::new(name.span(), format!("expected `let {name} = value;`"));
+    input.parse::<Token![=]>().map_err(|_| unfinished.clone())?;
+    let field = value_of(name, input)?;
+    input.parse::<Token![;]>().map_err(|_| unfinished)?;
+    Ok(field)
+}
+
+/// Takes tokens up to a separator, or up to the next field if the separator was forgotten.
+fn value_of(name: Ident, input: ParseStream) -> Result<Field> {
+    let mut value = Vec::new();
+    let next_field = || input.peek(syn::Ident) && input.peek2(Token![:]);
+    while !(input.is_empty() || input.peek(Token![,]) || input.peek(Token![;]))
+        && !(input.peek(Token![let]) || input.peek(Token![struct]) || next_field())
+    {
+        value.push(input.parse()?);
+    }
+    if value.is_empty() {
+        return Err(Error::new(name.span(), format!("`{name}` has no value")));
+    }
+    Ok(Field { name, value: unwrapped(value) })
+}
+
+/// Removes the invisible brackets that `macro_rules!` puts around a whole value.
+fn unwrapped(value: Vec<TokenTree>) -> Vec<TokenTree> {
+    match value.as_slice() {
+        [TokenTree::Group(g)] if g.delimiter() == Delimiter::None && !g.stream().is_empty() => {
+            unwrapped(g.stream().into_iter().collect())
+        }
+        _ => value,
+    }
+}
+
+/// The comma-separated entries between a pair of brackets.
+pub fn entries(brackets: &Group) -> Result<Vec<Vec<TokenTree>>> {
+    let (mut entries, mut entry) = (Vec::new(), Vec::new());
+    for token in brackets.stream() {
+        match token {
+            TokenTree::Punct(comma) if comma.as_char() == ',' => {
+                if entry.is_empty() {
+                    return Err(Error::new(comma.span(), "expected a number before this comma"));
+                }
+                entries.push(std::mem::take(&mut entry));
+            }
+            token => entry.push(token),
+        }
+    }
+    entries.extend((!entry.is_empty()).then_some(entry));
+    Ok(entries)
+}
