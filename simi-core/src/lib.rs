@@ -1,1 +1,73 @@
-//! x
+//! The schemes, vectors, solvers and integrators of simi. Depend on `simi-ode`, which re-exports them.
+//!
+//! Modules depend on each other in this order: `scalar`, `error` and `kernel`; `scheme` and
+//! `vector`; `problem`; `checkpoint`, `history` and `drive`; the integrators in `fixed` and
+//! `adaptive`. The solvers in `matrix` and `krylov`, and the `adaptors` on them, know only `problem`.
+
+mod adaptive;
+mod adaptors;
+mod checkpoint;
+mod conformance;
+mod drive;
+mod error;
+mod fixed;
+mod history;
+pub mod kernel;
+mod krylov;
+mod matrix;
+mod problem;
+mod scalar;
+mod scheme;
+mod vector;
+
+pub use adaptive::{Adaptive, Limits, Tolerance};
+pub use adaptors::{Imex, Linear, Newton, Ode, Parameterised, Partition, StiffPart, TwoSolutions};
+pub use checkpoint::Checkpoint;
+pub use drive::{Direction, Ending, Events, Hit, Leg, Solution, Step, Stepper};
+pub use error::{Error, Outcome, ProblemError, SolveError};
+pub use fixed::{Additive, Integrator, Partitioned};
+pub use krylov::Krylov;
+#[cfg(feature = "fft")]
+pub use matrix::Circulant;
+#[cfg(feature = "faer")]
+pub use matrix::Sparse;
+pub use matrix::{Banded, Blocks, Dense, Diagonal, Differenced, Matrix, solve_block};
+pub use problem::{
+    AdditiveSplit, LinearSplit, PartitionedSystem, SolverWork, Stage, Stats, check_split,
+};
+pub use scalar::{RealScalar, Scalar};
+pub use scheme::{
+    AnyScheme, Descriptor, Form, Formula, ImexPair, OrderAtLeast, PairLike, Ratio, Scheme,
+    SchemeLike, StepCount, Steps, StiffBounded, StiffLimit,
+};
+pub use vector::{Contiguous, Operand, Real, SliceStorage, Term, Vector, Weights};
+pub use {ndarray, num_complex, num_traits, typenum};
+
+/// What the macros expand to. It is not part of the interface.
+#[doc(hidden)]
+pub mod __private {
+    pub use crate::scheme::{
+        Arrays, Descriptor, Form, Formula, ImexPair, OrderAtLeast, Proved, Ratio, Scheme, Steps,
+        StiffBounded, StiffLimit, Table,
+    };
+    pub use crate::vector::add_squares;
+    pub use core::option::Option::{None, Some};
+    pub use {paste::paste, simi_ode_macros::declare, typenum};
+
+    pub mod conformance {
+        pub use crate::conformance::{
+            is_exact_on_polynomials, keeps_constants, shows_its_order, starts_itself,
+        };
+    }
+
+    pub mod derive {
+        pub use core::{
+            clone::Clone, cmp::Eq, cmp::PartialEq, default::Default, fmt::Debug, hash::Hash,
+            marker::Copy,
+        };
+    }
+
+    pub const fn from_bits(bits: u64) -> f64 {
+        f64::from_bits(bits)
+    }
+}

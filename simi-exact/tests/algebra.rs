@@ -30,7 +30,8 @@ fn families_match_the_textbook_tables() {
 #[test]
 fn every_member_has_its_order() {
     let exact = Tolerance::exact();
-    for family in [Family::AdamsBashforth, Family::AdamsMoulton, Family::Bdf, Family::Extrapolation] {
+    for family in [Family::AdamsBashforth, Family::AdamsMoulton, Family::Bdf, Family::Extrapolation]
+    {
         for k in 1..=family.largest() {
             let order = k - usize::from(family == Family::Extrapolation);
             assert_eq!(member(family, k).order(&exact), Some(order), "{family:?} {k}");

@@ -88,12 +88,20 @@ fn sort<'a, const N: usize>(body: &'a Body, slots: [&[&str]; N]) -> Result<[Opti
     for field in &body.fields {
         let name = field.name.to_string();
         let Some(slot) = slots.iter().position(|names| names.contains(&name.as_str())) else {
-            let help = suggestion(&name, slots.into_iter().flatten().copied())
-                .unwrap_or_else(|| format!("the fields are `{}`", slots.map(|s| s[0]).join("`, `")));
-            return Err(Error::new(field.name.span(), format!("unknown field `{name}`\nhelp: {help}")));
+            let help =
+                suggestion(&name, slots.into_iter().flatten().copied()).unwrap_or_else(|| {
+                    format!("the fields are `{}`", slots.map(|s| s[0]).join("`, `"))
+                });
+            return Err(Error::new(
+                field.name.span(),
+                format!("unknown field `{name}`\nhelp: {help}"),
+            ));
         };
         if sorted[slot].replace(field).is_some() {
-            return Err(Error::new(field.name.span(), format!("`{}` is given twice", slots[slot][0])));
+            return Err(Error::new(
+                field.name.span(),
+                format!("`{}` is given twice", slots[slot][0]),
+            ));
         }
     }
     Ok(sorted)
@@ -125,9 +133,9 @@ fn text(field: &Field) -> Result<String> {
 fn count(tokens: &[TokenTree], scope: &Scope, what: &str, largest: usize) -> Result<usize> {
     let number = scope.evaluate(tokens)?.number;
     let whole = number.numer().to_usize().filter(|_| number.is_integer());
-    whole
-        .filter(|n| (1..=largest).contains(n))
-        .ok_or_else(|| error_at(tokens, format!("{what} must be a whole number from 1 to {largest}")))
+    whole.filter(|n| (1..=largest).contains(n)).ok_or_else(|| {
+        error_at(tokens, format!("{what} must be a whole number from 1 to {largest}"))
+    })
 }
 
 fn bound(field: &Field, scope: &Scope) -> Result<Tolerance> {
@@ -146,7 +154,8 @@ fn written(field: &Field, scope: &Scope) -> Result<Written> {
         }
         [name @ TokenTree::Ident(_), argument @ TokenTree::Group(_)] => {
             let family = choose(std::slice::from_ref(name), "formula", &FAMILIES)?;
-            let what = format!("a formula has at most {MAX_STEPS} steps, so the argument of `{name}`");
+            let what =
+                format!("a formula has at most {MAX_STEPS} steps, so the argument of `{name}`");
             let k = count(std::slice::from_ref(argument), scope, &what, family.largest())?;
             (family.formula(k).expect("the argument is in range"), None)
         }
@@ -187,7 +196,9 @@ impl Table {
         scope: &Scope,
     ) -> Result<Vec<Rational>> {
         let entries = match field.value.as_slice() {
-            [TokenTree::Group(list)] if list.delimiter() == Delimiter::Bracket => parse::entries(list)?,
+            [TokenTree::Group(list)] if list.delimiter() == Delimiter::Bracket => {
+                parse::entries(list)?
+            }
             tokens => return Err(error_at(tokens, "expected a list such as `[4/3, -1/3]`")),
         };
         let mut values = Vec::new();
@@ -196,14 +207,20 @@ impl Table {
             if j < MAX_STEPS {
                 values.push(value);
             } else if !value.is_zero() {
-                let message = format!("a formula has at most {MAX_STEPS} steps; this is step {}", j + 1);
+                let message =
+                    format!("a formula has at most {MAX_STEPS} steps; this is step {}", j + 1);
                 return Err(error_at(&tokens, message));
             }
         }
         Ok(values)
     }
 
-    fn entry(&mut self, place: Coefficient, tokens: Vec<TokenTree>, scope: &Scope) -> Result<Rational> {
+    fn entry(
+        &mut self,
+        place: Coefficient,
+        tokens: Vec<TokenTree>,
+        scope: &Scope,
+    ) -> Result<Rational> {
         let value = scope.evaluate(&tokens)?;
         self.has_decimals |= value.decimal;
         self.places.push((place, tokens));

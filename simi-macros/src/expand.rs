@@ -86,12 +86,16 @@ fn missing_derives(attributes: &[Attribute], p: &TokenStream) -> Vec<TokenStream
     let derived: Vec<Path> = attributes
         .iter()
         .filter(|attribute| attribute.path().is_ident("derive"))
-        .filter_map(|list| list.parse_args_with(Punctuated::<Path, Token![,]>::parse_terminated).ok())
+        .filter_map(|list| {
+            list.parse_args_with(Punctuated::<Path, Token![,]>::parse_terminated).ok()
+        })
         .flatten()
         .collect();
     ["Debug", "Clone", "Copy", "Default", "PartialEq", "Eq", "Hash"]
         .into_iter()
-        .filter(|name| !derived.iter().any(|path| path.segments.last().is_some_and(|s| s.ident == name)))
+        .filter(|name| {
+            !derived.iter().any(|path| path.segments.last().is_some_and(|s| s.ident == name))
+        })
         .map(|name| format_ident!("{name}"))
         .map(|name| quote!(#p::derive::#name))
         .collect()
@@ -144,7 +148,9 @@ fn descriptor(
 fn documentation(attributes: &[Attribute]) -> String {
     let line = |attribute: &Attribute| match &attribute.meta {
         Meta::NameValue(pair) if pair.path.is_ident("doc") => match &pair.value {
-            Expr::Lit(syn::ExprLit { lit: Lit::Str(text), .. }) => Some(text.value().trim().to_owned()),
+            Expr::Lit(syn::ExprLit { lit: Lit::Str(text), .. }) => {
+                Some(text.value().trim().to_owned())
+            }
             _ => None,
         },
         _ => None,

@@ -42,7 +42,10 @@ pub fn understated(claim: &Claim, order: usize, explicit: usize, implicit: usize
 pub fn unstable(claim: &Claim, written: &Written, roots: RootCondition) -> Error {
     let cause = match roots {
         RootCondition::RootOutside => {
-            format!("a root outside the unit circle (modulus {:.4})", written.formula.largest_root())
+            format!(
+                "a root outside the unit circle (modulus {:.4})",
+                written.formula.largest_root()
+            )
         }
         _ => "a multiple root on the unit circle".to_owned(),
     };
@@ -60,7 +63,12 @@ pub fn unstable(claim: &Claim, written: &Written, roots: RootCondition) -> Error
     error_at(written.alpha_tokens(), message)
 }
 
-pub fn missed_order(claim: &Claim, written: &Written, needed: usize, reached: Option<usize>) -> Error {
+pub fn missed_order(
+    claim: &Claim,
+    written: &Written,
+    needed: usize,
+    reached: Option<usize>,
+) -> Error {
     let q = reached.map_or(0, |order| order + 1);
     let verdict = reached.map_or("has no order (it does not keep constants)".to_owned(), |order| {
         format!("has order {order}")
@@ -120,9 +128,10 @@ fn slip<'a>(
         return Some((&written.tokens, format!("{order}\nhelp: also, {sign}")));
     }
 
-    let rounded = table.has_decimals.then(|| digits_held(&written.formula, needed)).flatten().map(|digits| {
-        format!("the decimals look rounded: write fractions, or add `tolerance: 1e-{digits}`")
-    });
+    let rounded =
+        table.has_decimals.then(|| digits_held(&written.formula, needed)).flatten().map(|digits| {
+            format!("the decimals look rounded: write fractions, or add `tolerance: 1e-{digits}`")
+        });
     match (written.formula.repair(needed, &claim.tolerance), rounded) {
         (Some((place, value)), rounded) => {
             let also = rounded.map_or(String::new(), |help| format!("\nhelp: {help}"));

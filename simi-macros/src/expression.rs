@@ -44,7 +44,8 @@ impl Scope {
         let mut sum = self.product(&mut rest, whole)?;
         while let Some(sign) = operator(&mut rest, ['+', '-']) {
             let term = self.product(&mut rest, whole)?;
-            let number = if sign == '+' { sum.number + term.number } else { sum.number - term.number };
+            let number =
+                if sign == '+' { sum.number + term.number } else { sum.number - term.number };
             sum = bounded(number, sum.decimal || term.decimal, whole)?;
         }
         match rest.first() {
@@ -144,6 +145,7 @@ fn number(literal: &Literal) -> Result<Value> {
     }
     let ten_to = |n: usize| pow(BigInt::from(10), n);
     let (up, down) = (exponent.max(0).unsigned_abs(), exponent.min(0).unsigned_abs());
-    let value = Rational::new(digits * ten_to(up.into()), ten_to(fraction.len() + usize::from(down)));
+    let value =
+        Rational::new(digits * ten_to(up.into()), ten_to(fraction.len() + usize::from(down)));
     bounded(value, decimal, &place)
 }

@@ -36,7 +36,8 @@ fn declare_all(input: TokenStream) -> TokenStream {
                 }
             }
             parse::Item::Scheme(header, body) => {
-                let claim = parse::body(body).and_then(|body| evaluate::claim(header, &body, &scope));
+                let claim =
+                    parse::body(body).and_then(|body| evaluate::claim(header, &body, &scope));
                 output.extend(match claim.and_then(verify::prove) {
                     Ok(proof) => expand::scheme(&block.core, header, &proof),
                     Err(error) => expand::refusal(&block.core, header, error),

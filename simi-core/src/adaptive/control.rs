@@ -1,0 +1,133 @@
+//! The choice of the next step and order. It sees only numbers, the same on every rank.
+
+use super::settings::Limits;
+use crate::RealScalar;
+
+/// The share of the tolerance that a step aims at.
+const TARGET: f64 = 0.3;
+/// An error above this shrinks the next step, though the step itself stands.
+const WARNING: f64 = 0.75;
+/// A smaller gain does not repay a new factorisation.
+const MIN_GAIN: f64 = 1.2;
+
+/// A step's errors, as multiples of the tolerance.
+#[derive(Debug, Clone, Copy)]
+pub(super) struct Errors {
+    /// Of the formula.
+    pub formula: f64,
+    /// The defect of the split: what the explicit argument costs.
+    pub split: f64,
+    /// What the formula's error would have been one order lower, and one higher.
+    pub lower: Option<f64>,
+    pub higher: Option<f64>,
+}
+
+impl Errors {
+    pub fn worst(&self) -> f64 {
+        self.formula.max(self.split)
+    }
+
+    /// Whether the defect is so far above the formula's error that the split must be stiff.
+    pub fn split_is_stiff(&self) -> bool {
+        self.split > 0.02 && self.split > 8.0 * self.formula
+    }
+}
+
+#[derive(Debug, Clone, Copy)]
+pub(super) struct Control<R> {
+    /// The next step, with its sign.
+    pub step: R,
+    pub order: usize,
+    /// The order of the last step taken.
+    pub last_order: usize,
+    /// Steps since the step or the order changed.
+    pub held: usize,
+    /// Whether the run is still climbing from its first step, and may change at every step.
+    pub ramping: bool,
+    /// Steps since a requested time was last reached.
+    pub taken: u64,
+    /// The recent share of steps that a stiff split held back.
+    pub split_share: f64,
+}
+
+/// The factor on the step that brings `error`, made at `order`, to the target.
+fn factor(error: f64, order: usize) -> f64 {
+    (TARGET / error.max(1e-30)).powf(1.0 / (order + 1) as f64)
+}
+
+impl<R: RealScalar> Control<R> {
+    pub fn new(step: R) -> Self {
+        Self { step, order: 1, last_order: 1, held: 0, ramping: true, taken: 0, split_share: 0.0 }
+    }
+
+    /// Whether the step about to be taken should estimate the errors of the neighbouring orders.
+    #[inline]
+    pub fn reviews(&self) -> bool {
+        self.ramping || self.held >= self.order
+    }
+
+    pub fn change(&mut self, size: R, order: usize, limits: &Limits<R>) {
+        let step = limits.clamp(size.abs()) * self.step.signum();
+        if (step, order) != (self.step, self.order) {
+            (self.step, self.order, self.held) = (step, order, 0);
+        }
+    }
+
+    /// The best of the three orders, with its factor on the step.
+    fn best(&self, errors: &Errors) -> (f64, usize) {
+        // The defect is a multiple of the prediction's error, so it scales with the formula's.
+        let split = errors.worst() / errors.formula.max(1e-30);
+        let mut best = (factor(errors.worst(), self.order), self.order);
+        for (error, order) in [(errors.lower, self.order - 1), (errors.higher, self.order + 1)] {
+            let candidate = error.map_or(0.0, |error| factor(error * split.max(1.0), order));
+            if candidate > best.0 {
+                best = (candidate, order);
+            }
+        }
+        best
+    }
+
+    /// After a step of size `taken`, which is shorter than planned if it landed on a time.
+    #[inline]
+    pub fn accept(&mut self, taken: R, errors: &Errors, limits: &Limits<R>) {
+        let review = self.reviews();
+        self.last_order = self.order;
+        self.held += 1;
+        self.split_share +=
+            0.02 * (f64::from(u8::from(errors.split_is_stiff())) - self.split_share);
+        if !review && errors.worst() <= WARNING {
+            return;
+        }
+        let (gain, order) = self.best(errors);
+        // Growth stretches the history, and a higher order bears less of that.
+        let size = taken * R::of(gain.min([10.0, 10.0, 5.0, 3.0, 2.5, 2.0][order]));
+        let ratio = (size / self.step).approximate();
+        self.ramping &= gain >= 2.0
+            || (errors.higher.is_none() && self.order < limits.max_order && gain >= 1.0);
+        if ratio >= MIN_GAIN || errors.worst() > WARNING {
+            self.change(size, order, limits);
+        } else if order < self.order {
+            self.change(self.step, order, limits);
+        }
+    }
+
+    /// After the `failures`th failure in a row, of a step of size `tried`.
+    pub fn reject(
+        &mut self,
+        tried: R,
+        errors: Option<&Errors>,
+        failures: usize,
+        limits: &Limits<R>,
+    ) {
+        let (gain, order) = match errors {
+            Some(errors) => self.best(&Errors { higher: None, ..*errors }),
+            None => (0.25, self.order),
+        };
+        // Repeated failures mean that the history no longer describes the solution.
+        let order = if failures > 2 { (self.order - 1).max(1) } else { order };
+        let most = if failures > 1 { 0.5 } else { 0.9 };
+        self.change(tried * R::of(gain.clamp(0.1, most)), order, limits);
+        self.ramping &= self.taken == 0;
+        self.held = 0;
+    }
+}

@@ -1,0 +1,222 @@
+//! Integration under a tolerance.
+
+mod attempt;
+mod control;
+mod resume;
+mod settings;
+mod stepping;
+
+pub use settings::{Limits, Tolerance};
+
+use crate::drive::{Core, stepper_verbs};
+use crate::history::{History, Work};
+use crate::problem::calls::{admit, finite, same_extent};
+use crate::vector::Algebra;
+use crate::{Checkpoint, Error, LinearSplit, Real, RealScalar, SolverWork, Stats, Steps, Vector};
+use control::Control;
+use settings::{AnyTolerance, MAX_ORDER};
+use std::fmt;
+
+const LEVELS: usize = MAX_ORDER + 1;
+
+/// Integrates `u' = H(t, u, u)` under a tolerance, by extrapolated BDF with a variable step and an
+/// order from 1 to 5. A step costs one `solve` and one `rhs`.
+///
+/// ```
+/// use simi_core::{Adaptive, Ode, Tolerance};
+///
+/// let u0 = [2.0_f64, 0.0];
+/// let van_der_pol = Ode::new(&u0, |_, u, f| *f = [u[1], 1e6 * ((1.0 - u[0] * u[0]) * u[1] - u[0])]);
+/// let mut run = Adaptive::new(van_der_pol, 0.0, u0, Tolerance::new(1e-7, 1e-7))?;
+/// run.advance_to(2.0)?;
+/// assert!((run.state()[0] - 1.7061677).abs() < 1e-4);
+/// # Ok::<(), simi_core::Error>(())
+/// ```
+///
+/// Two errors are held under the tolerance: that of the formula, and the defect
+/// `r + γ H(t, v, v) - v` of the split. So stiffness left in the explicit argument costs steps,
+/// which [`Stats::split_limited_steps`] counts, and not accuracy.
+///
+/// The run goes in the direction of the time asked for, and restarts if that turns round. A
+/// recoverable [`ProblemError`](crate::ProblemError) or a NaN is retried with a smaller step.
+#[derive(Clone)]
+pub struct Adaptive<P: LinearSplit> {
+    problem: P,
+    tolerance: AnyTolerance<P::State>,
+    limits: Limits<Real<P::State>>,
+    history: History<P::State, Steps<LEVELS>>,
+    work: Work<P::State>,
+    slope: P::State,
+    /// The number of elements on all ranks, or 1 if there are none.
+    size: Real<P::State>,
+    /// `None` until the first step.
+    control: Option<Control<Real<P::State>>>,
+    previous: Real<P::State>,
+    time: Real<P::State>,
+    stats: Stats,
+    work_before: SolverWork,
+}
+
+impl<P: LinearSplit> Adaptive<P> {
+    /// A run from `u0` at `t0`, with either kind of [`Tolerance`].
+    ///
+    /// # Errors
+    ///
+    /// An argument is not finite, the problem refuses `u0`, or a tolerance is negative or below
+    /// the precision of the scalar.
+    pub fn new<A>(
+        problem: P,
+        t0: Real<P::State>,
+        u0: P::State,
+        tolerance: Tolerance<Real<P::State>, A>,
+    ) -> Result<Self, Error>
+    where
+        Tolerance<Real<P::State>, A>: Into<Tolerance<Real<P::State>, Option<P::State>>>,
+    {
+        let tolerance = tolerance.into();
+        finite("t0", t0)?;
+        admit("u0", &u0, problem.validate(&u0))?;
+        tolerance.check(&u0)?;
+        Ok(Self::assemble(problem, tolerance, t0, History::new(LEVELS, u0)))
+    }
+
+    fn assemble(
+        mut problem: P,
+        tolerance: AnyTolerance<P::State>,
+        time: Real<P::State>,
+        history: History<P::State, Steps<LEVELS>>,
+    ) -> Self {
+        let state = history.newest();
+        let [size] = state.totals([RealScalar::of(state.element_count() as f64)]);
+        problem.invalidate();
+        Self {
+            work_before: problem.work(),
+            problem,
+            tolerance,
+            limits: Limits::new(),
+            work: Work::like(state),
+            slope: state.zeros_like(),
+            size: num_traits::Float::max(size, RealScalar::of(1.0)),
+            history,
+            control: None,
+            previous: time,
+            time,
+            stats: Stats::default(),
+        }
+    }
+
+    /// The run with bounds on its steps.
+    ///
+    /// # Errors
+    ///
+    /// As for [`set_limits`](Self::set_limits).
+    pub fn with_limits(mut self, limits: Limits<Real<P::State>>) -> Result<Self, Error> {
+        self.set_limits(limits).map(|()| self)
+    }
+
+    /// Changes the bounds on the steps, without a restart.
+    ///
+    /// # Errors
+    ///
+    /// A bound is out of its range, or contradicts another.
+    pub fn set_limits(&mut self, limits: Limits<Real<P::State>>) -> Result<(), Error> {
+        limits.check()?;
+        self.limits = limits;
+        if let Some(control) = &mut self.control {
+            control.change(control.step, control.order.min(limits.max_order), &limits);
+        }
+        Ok(())
+    }
+
+    /// The step that will be tried next; `None` before the first.
+    pub fn dt(&self) -> Option<Real<P::State>> {
+        self.control.map(|control| control.step)
+    }
+
+    /// The order of the last step; `None` before the first.
+    pub fn order(&self) -> Option<usize> {
+        self.control.map(|control| control.last_order)
+    }
+
+    fn forget(&mut self) {
+        self.history.forget();
+        (self.control, self.previous) = (None, self.time);
+        self.problem.invalidate();
+        self.stats.restarts += 1;
+    }
+}
+
+impl<P: LinearSplit> Core for Adaptive<P> {
+    type Vector = P::State;
+    type Inner = P;
+
+    fn span(&self) -> (Real<P::State>, Real<P::State>) {
+        (self.previous, self.time)
+    }
+
+    fn current(&self) -> &P::State {
+        self.history.newest()
+    }
+
+    fn counts(&self) -> Stats {
+        self.stats.plus(self.work_before, self.problem.work())
+    }
+
+    fn inner(&self) -> &P {
+        &self.problem
+    }
+
+    fn inner_mut(&mut self) -> &mut P {
+        &mut self.problem
+    }
+
+    fn next(&mut self) -> Result<(), Error> {
+        self.take_step(None)
+    }
+
+    fn next_towards(&mut self, t: Real<P::State>) -> Result<(), Error> {
+        if finite("t", t)? == self.time { Ok(()) } else { self.take_step(Some(t)) }
+    }
+
+    fn reach(&mut self, t: Real<P::State>) -> Result<(), Error> {
+        while finite("t", t)? != self.time {
+            self.take_step(Some(t))?;
+        }
+        Ok(())
+    }
+
+    fn dense(&self, t: Real<P::State>, out: &mut P::State) {
+        self.history.interpolate(self.order().unwrap_or(0), t - self.time, out);
+    }
+
+    fn start_at(&mut self, t: Real<P::State>, u: P::State) -> Result<(), Error> {
+        finite("t", t)?;
+        admit("u", &u, same_extent(&self.current().extent(), &u).and(self.problem.validate(&u)))?;
+        self.history.states[0].copy(&u);
+        self.time = t;
+        self.forget();
+        Ok(())
+    }
+
+    fn restart(&mut self) -> Result<(), Error> {
+        self.forget();
+        admit("problem", self.current(), self.problem.validate(self.current()))
+    }
+
+    fn save(&self) -> Checkpoint<P::State> {
+        self.to_checkpoint()
+    }
+}
+
+stepper_verbs!([P: LinearSplit] Adaptive<P>, P::State, P);
+
+impl<P: LinearSplit> fmt::Debug for Adaptive<P> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Adaptive")
+            .field("time", &self.time)
+            .field("dt", &self.dt())
+            .field("order", &self.order())
+            .field("stats", &self.stats())
+            .finish_non_exhaustive()
+    }
+}

@@ -1,0 +1,170 @@
+//! What the user asks of error control.
+
+use crate::problem::calls::{admit, same_extent};
+use crate::vector::Algebra;
+use crate::{Error, Real, RealScalar, Vector, Weights};
+
+pub(super) const MAX_ORDER: usize = 5;
+
+/// The error allowed in a step: the root mean square of `error / (atol + rtol |u|)` stays under 1.
+///
+/// ```
+/// use simi_core::Tolerance;
+///
+/// let uniform = Tolerance::new(1e-6, 1e-9);
+/// let kinetics = Tolerance::per_component(1e-6, [1e-8, 1e-14, 1e-8]);
+/// ```
+///
+/// The values are checked by [`Adaptive::new`](crate::Adaptive::new).
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub struct Tolerance<R = f64, A = ()> {
+    relative: R,
+    absolute: R,
+    components: A,
+}
+
+impl<R: RealScalar> Tolerance<R> {
+    /// One absolute tolerance for all components.
+    pub fn new(rtol: R, atol: R) -> Self {
+        Self { relative: rtol, absolute: atol, components: () }
+    }
+}
+
+impl<R: RealScalar, V> Tolerance<R, Option<V>> {
+    /// An absolute tolerance for each component, in a vector like the state.
+    pub fn per_component(rtol: R, atol: V) -> Self {
+        Self { relative: rtol, absolute: R::zero(), components: Some(atol) }
+    }
+}
+
+impl<R, V> From<Tolerance<R>> for Tolerance<R, Option<V>> {
+    fn from(uniform: Tolerance<R>) -> Self {
+        Self { relative: uniform.relative, absolute: uniform.absolute, components: None }
+    }
+}
+
+impl<R: RealScalar, V: Vector<Scalar: num_complex::ComplexFloat<Real = R>>>
+    Tolerance<R, Option<V>>
+{
+    pub(super) fn from_parts((relative, absolute, components): (R, R, Option<V>)) -> Self {
+        Self { relative, absolute, components }
+    }
+
+    pub(super) fn to_parts(&self) -> (R, R, Option<V>) {
+        (self.relative, self.absolute, self.components.clone())
+    }
+
+    #[inline(always)]
+    pub(super) fn weights(&self) -> Weights<'_, V> {
+        let weights = Weights::new(self.relative, self.absolute);
+        self.components.as_ref().map_or(weights, |components| weights.with_components(components))
+    }
+
+    pub(super) fn check(&self, state: &V) -> Result<(), Error> {
+        let smallest = R::of(8.0) * R::precision();
+        if !(smallest..R::one()).contains(&self.relative) {
+            let cause = format_args!(
+                "it must lie between {:.1e}, the precision of the scalar, and 1, not at {:?}",
+                smallest.approximate(),
+                self.relative
+            );
+            return Err(Error::invalid("rtol", cause));
+        }
+        if !(R::zero()..R::infinity()).contains(&self.absolute) {
+            let cause = format_args!("it must be finite and not negative, not {:?}", self.absolute);
+            return Err(Error::invalid("atol", cause));
+        }
+        let Some(atol) = &self.components else { return Ok(()) };
+        admit("atol", atol, same_extent(&state.extent(), atol))?;
+        // x / (x + |x|) is 1/2 for a positive x, and enormous for a negative one.
+        let square = atol
+            .local_weighted_square(atol, Weights::new(R::one(), R::zero()).with_components(atol));
+        if !atol.everywhere(square <= R::of(atol.element_count() as f64)) {
+            return Err(Error::invalid("atol", "no component may be negative"));
+        }
+        Ok(())
+    }
+}
+
+pub(super) type AnyTolerance<V> = Tolerance<Real<V>, Option<V>>;
+
+/// Bounds on the steps of [`Adaptive`](crate::Adaptive). Sizes are magnitudes, in either direction
+/// of time. They are checked by [`with_limits`](crate::Adaptive::with_limits).
+///
+/// ```
+/// let limits = simi_core::Limits::new().max_step(0.1).max_order(3);
+/// ```
+#[derive(Debug, Clone, Copy, PartialEq)]
+#[must_use]
+pub struct Limits<R = f64> {
+    pub(super) first_step: Option<R>,
+    pub(super) min_step: R,
+    pub(super) max_step: Option<R>,
+    pub(super) max_order: usize,
+    pub(super) max_steps: u64,
+}
+
+impl<R: RealScalar> Default for Limits<R> {
+    fn default() -> Self {
+        Self::new()
+    }
+}
+
+impl<R: RealScalar> Limits<R> {
+    /// An automatic first step, no bound on the step, orders up to 5, and a million steps.
+    pub fn new() -> Self {
+        Self {
+            first_step: None,
+            min_step: R::zero(),
+            max_step: None,
+            max_order: MAX_ORDER,
+            max_steps: 1_000_000,
+        }
+    }
+
+    /// The first step to try, after every restart.
+    pub fn first_step(self, size: R) -> Self {
+        Self { first_step: Some(size), ..self }
+    }
+
+    /// The step below which the run fails. A step that lands on a requested time may be shorter.
+    pub fn min_step(self, size: R) -> Self {
+        Self { min_step: size, ..self }
+    }
+
+    /// The largest step.
+    pub fn max_step(self, size: R) -> Self {
+        Self { max_step: Some(size), ..self }
+    }
+
+    /// The highest order, from 1 to 5.
+    pub fn max_order(self, order: usize) -> Self {
+        Self { max_order: order, ..self }
+    }
+
+    /// The most steps on the way to one requested time. After that error, the run can go on.
+    pub fn max_steps(self, count: u64) -> Self {
+        Self { max_steps: count, ..self }
+    }
+
+    #[inline]
+    pub(super) fn clamp(&self, size: R) -> R {
+        size.max(self.min_step).min(self.max_step.unwrap_or(R::max_value()))
+    }
+
+    pub(super) fn check(&self) -> Result<(), Error> {
+        let rule = |holds: bool, argument, cause| {
+            if holds { Ok(()) } else { Err(Error::invalid(argument, cause)) }
+        };
+        let size = |size: R| (R::zero()..R::infinity()).contains(&size);
+        rule(size(self.min_step), "min_step", "it must be finite and not negative")?;
+        let max = self.max_step.is_none_or(|max| max > R::zero() && max >= self.min_step);
+        rule(max, "max_step", "it must be positive and at least `min_step`")?;
+        let first = self
+            .first_step
+            .is_none_or(|first| size(first) && first > R::zero() && self.clamp(first) == first);
+        rule(first, "first_step", "it must be positive and between `min_step` and `max_step`")?;
+        rule((1..=MAX_ORDER).contains(&self.max_order), "max_order", "it must be from 1 to 5")?;
+        rule(self.max_steps > 0, "max_steps", "it must be at least 1")
+    }
+}

@@ -1,0 +1,30 @@
+//! Problems made of closures.
+//!
+//! Every closure gets its output zeroed, and returns `()` or a `Result<(), ProblemError>`.
+
+mod differences;
+mod forms;
+mod linear;
+mod newton;
+mod ode;
+mod operator;
+mod parameters;
+
+pub use forms::{Imex, Partition, StiffPart, TwoSolutions};
+pub use linear::Linear;
+pub use newton::Newton;
+pub use ode::Ode;
+pub use parameters::Parameterised;
+
+/// Implements `Debug` for a type that holds closures.
+macro_rules! opaque_debug {
+    ([$($generics:tt)*] $name:ident<$($parameter:ident),*>) => {
+        impl<$($generics)*> std::fmt::Debug for $name<$($parameter),*> {
+            fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+                f.debug_struct(stringify!($name)).finish_non_exhaustive()
+            }
+        }
+    };
+}
+
+use opaque_debug;

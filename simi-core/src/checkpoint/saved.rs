@@ -1,0 +1,195 @@
+//! The content of a checkpoint, format version 1.
+//!
+//! These types are the format: they are encoded field by field, in order, without names. A change
+//! to them needs a new version, with a migration from this one. Appending a variant does not.
+
+use super::{refuse, require};
+use crate::problem::calls::{admit, same_extent};
+use crate::scheme::{Descriptor, Form};
+use crate::{Error, ProblemError, Real, Vector};
+use num_traits::{Float, Zero};
+
+macro_rules! stored {
+    ($($item:item)*) => {$(
+        #[derive(Clone)]
+        #[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
+        $item
+    )*};
+}
+
+stored! {
+    pub(crate) struct Saved<V, R> {
+        pub previous: R,
+        pub time: R,
+        pub stats: Vec<u64>,
+        pub history: SavedHistory<V, R>,
+        pub run: Run<V, R>,
+    }
+
+    /// Newest first, each with its lag behind the newest.
+    pub(crate) struct SavedHistory<V, R> {
+        pub levels: Vec<(R, V)>,
+    }
+
+    pub(crate) enum Run<V, R> {
+        Fixed(SavedFixed<V, R>),
+        Adaptive(SavedAdaptive<V, R>),
+    }
+
+    pub(crate) struct SavedFixed<V, R> {
+        pub scheme: SavedScheme,
+        pub origin: R,
+        pub dt: R,
+        pub index: i64,
+        pub irregular: Option<SavedIrregular>,
+        pub stretch: f64,
+        pub slopes_known: bool,
+        pub side: Option<SavedSide<V, R>>,
+    }
+
+    pub(crate) struct SavedScheme {
+        name: String,
+        form: String,
+        /// `alpha`, `beta` and `beta_new` of each formula, as exact fractions.
+        coefficients: Vec<Vec<String>>,
+        order: usize,
+    }
+
+    pub(crate) struct SavedIrregular {
+        pub inner: u64,
+        pub on_grid: usize,
+        pub old_dt: Option<f64>,
+    }
+
+    pub(crate) struct SavedSide<V, R> {
+        pub state: V,
+        pub almost_next: bool,
+        pub start_up: Option<(SavedHistory<V, R>, SavedIrregular)>,
+    }
+
+    pub(crate) struct SavedAdaptive<V, R> {
+        pub relative: R,
+        pub absolute: R,
+        pub components: Option<V>,
+        pub first_step: Option<R>,
+        pub min_step: R,
+        pub max_step: Option<R>,
+        pub max_order: usize,
+        pub max_steps: u64,
+        pub control: Option<SavedControl<R>>,
+    }
+
+    pub(crate) struct SavedControl<R> {
+        pub step: R,
+        pub order: usize,
+        pub last_order: usize,
+        pub held: usize,
+        pub ramping: bool,
+        pub taken: u64,
+        pub split_share: f64,
+    }
+}
+
+impl<V, R> Saved<V, R> {
+    pub fn map<W>(self, mut convert: impl FnMut(V) -> W) -> Saved<W, R> {
+        let history = self.history.map(&mut convert);
+        let run = match self.run {
+            Run::Fixed(SavedFixed {
+                scheme,
+                origin,
+                dt,
+                index,
+                irregular,
+                stretch,
+                slopes_known,
+                side,
+            }) => {
+                let side = side.map(|SavedSide { state, almost_next, start_up }| SavedSide {
+                    state: convert(state),
+                    almost_next,
+                    start_up: start_up
+                        .map(|(history, irregular)| (history.map(&mut convert), irregular)),
+                });
+                Run::Fixed(SavedFixed {
+                    scheme,
+                    origin,
+                    dt,
+                    index,
+                    irregular,
+                    stretch,
+                    slopes_known,
+                    side,
+                })
+            }
+            Run::Adaptive(run) => Run::Adaptive(SavedAdaptive {
+                relative: run.relative,
+                absolute: run.absolute,
+                components: run.components.map(convert),
+                first_step: run.first_step,
+                min_step: run.min_step,
+                max_step: run.max_step,
+                max_order: run.max_order,
+                max_steps: run.max_steps,
+                control: run.control,
+            }),
+        };
+        Saved { previous: self.previous, time: self.time, stats: self.stats, history, run }
+    }
+}
+
+impl<V, R> SavedHistory<V, R> {
+    fn map<W>(self, mut convert: impl FnMut(V) -> W) -> SavedHistory<W, R> {
+        SavedHistory {
+            levels: self.levels.into_iter().map(|(lag, state)| (lag, convert(state))).collect(),
+        }
+    }
+}
+
+impl<V: Vector> SavedHistory<V, Real<V>> {
+    /// Returns the extent that all levels have.
+    pub fn check(
+        &self,
+        capacity: usize,
+        validate: impl Fn(&V) -> Result<(), ProblemError>,
+    ) -> Result<V::Extent, Error> {
+        require((1..=capacity).contains(&self.levels.len()), "history")?;
+        let (first_lag, newest) = &self.levels[0];
+        let receding = |pair: &[(Real<V>, V)]| {
+            Float::abs(pair[0].0) < Float::abs(pair[1].0) && Float::is_finite(pair[1].0)
+        };
+        require(first_lag.is_zero() && self.levels.windows(2).all(receding), "history")?;
+        for (_, state) in &self.levels {
+            admit("checkpoint", state, same_extent(&newest.extent(), state).and(validate(state)))?;
+        }
+        Ok(newest.extent())
+    }
+}
+
+impl SavedScheme {
+    pub fn new(descriptor: &Descriptor, form: Form) -> Self {
+        let lists =
+            [descriptor.predictor(), descriptor.corrector()].into_iter().flat_map(|formula| {
+                [formula.alpha(), formula.beta(), &[formula.beta_new()]]
+                    .map(|list| list.iter().map(ToString::to_string).collect())
+            });
+        let (name, order) = (descriptor.name().to_owned(), descriptor.method(form).order);
+        Self { name, form: form.to_string(), coefficients: lists.collect(), order }
+    }
+
+    /// The name may differ: a scheme is its coefficients.
+    pub fn compare(&self, given: &Self) -> Result<(), Error> {
+        if self.form != given.form {
+            return Err(refuse(format_args!(
+                "it was written in the {} form, not the {} one",
+                self.form, given.form
+            )));
+        }
+        if (&self.coefficients, self.order) != (&given.coefficients, given.order) {
+            return Err(refuse(format_args!(
+                "it was written with the scheme {}, whose coefficients differ from those of the given {}",
+                self.name, given.name
+            )));
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,253 @@
+//! A stretch of a run with output, events and an observer.
+
+use super::roots::Watch;
+use super::{Events, Solution, Stepper};
+use crate::error::sealed::Returned;
+use crate::problem::calls::{Calls, Failure, finite};
+use crate::{Error, Outcome, ProblemError, Real, RealScalar, Stats, Vector};
+use num_traits::{Float, Zero};
+use std::fmt;
+
+/// So many cuts in a row, each at the very start of a step, mean that the events chatter.
+const MAX_IDLE_CUTS: usize = 1000;
+
+/// Why a [`Leg`] ended.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Ending {
+    /// It reached its end.
+    Reached,
+    /// An event stopped it.
+    #[non_exhaustive]
+    Event {
+        /// The event's place among those added.
+        index: usize,
+    },
+    /// The observer stopped it.
+    Observer,
+}
+
+type Observer<'a, V> = Box<dyn FnMut(&mut Step<'_, V>) -> Result<(), ProblemError> + 'a>;
+
+/// The stretch of a run up to a time, made by [`Stepper::until`]. It keeps nothing but what it is
+/// asked to [`record`](Self::record).
+///
+/// ```
+/// use simi_core::{Adaptive, Ending, Ode, Tolerance};
+///
+/// let decay = Ode::new(&1.0_f64, |_, u, f| *f = -u);
+/// let mut run = Adaptive::new(decay, 0.0, 1.0, Tolerance::new(1e-6, 1e-9))?;
+/// let ending = run.until(100.0).observe(|step| if *step.state() < 1e-3 { step.stop() }).run()?;
+/// assert_eq!(ending, Ending::Observer);
+/// # Ok::<(), simi_core::Error>(())
+/// ```
+#[must_use = "a leg does nothing until `run` is called"]
+pub struct Leg<'a, R: Stepper + ?Sized> {
+    stepper: &'a mut R,
+    end: Real<R::State>,
+    solution: Option<&'a mut Solution<R::State>>,
+    events: Option<&'a mut dyn Listen<R>>,
+    observer: Option<Observer<'a, R::State>>,
+}
+
+/// [`Events`] without the lifetime of its closures, which would otherwise be a parameter of [`Leg`].
+trait Listen<R: Stepper + ?Sized> {
+    fn watch(&mut self, run: &R) -> Result<Watch<R::State>, Error>;
+    fn scan(
+        &mut self,
+        run: &R,
+        watch: &mut Watch<R::State>,
+    ) -> Result<Option<super::roots::Cut<R::State>>, Error>;
+}
+
+impl<R: Stepper + ?Sized> Listen<R> for Events<'_, R::State> {
+    fn watch(&mut self, run: &R) -> Result<Watch<R::State>, Error> {
+        Watch::new(run, self)
+    }
+
+    fn scan(
+        &mut self,
+        run: &R,
+        watch: &mut Watch<R::State>,
+    ) -> Result<Option<super::roots::Cut<R::State>>, Error> {
+        watch.scan(run, self)
+    }
+}
+
+impl<'a, R: Stepper + ?Sized> Leg<'a, R> {
+    /// The leg of `stepper` up to `t`. Unlike [`Stepper::until`], this takes a `dyn Stepper` too.
+    pub fn new(stepper: &'a mut R, t: Real<R::State>) -> Self {
+        Self { stepper, end: t, solution: None, events: None, observer: None }
+    }
+
+    /// Fills in the times of `solution` that the leg passes. At an event it gets the state from
+    /// before the handler. It keeps what it has if the run fails, and a later leg can go on with it.
+    pub fn record(self, solution: &'a mut Solution<R::State>) -> Self {
+        Self { solution: Some(solution), ..self }
+    }
+
+    /// Watches for events.
+    pub fn events(self, events: &'a mut Events<'_, R::State>) -> Self {
+        Self { events: Some(events), ..self }
+    }
+
+    /// Shows every step to `observer`. A step that an event cuts short is shown up to the event.
+    pub fn observe<O: Outcome>(
+        self,
+        mut observer: impl FnMut(&mut Step<'_, R::State>) -> O + 'a,
+    ) -> Self {
+        Self { observer: Some(Box::new(move |step| Returned::checked(observer(step)))), ..self }
+    }
+
+    /// Runs the leg.
+    ///
+    /// # Errors
+    ///
+    /// A step or a callback fails, the times to record are out of order, or events accumulate.
+    pub fn run(mut self) -> Result<Ending, Error> {
+        let start = self.stepper.time();
+        self.check_times(start)?;
+        self.record_until(start, start)?;
+        let mut watch =
+            self.events.as_mut().map(|events| events.watch(self.stepper)).transpose()?;
+        let mut idle_cuts = 0;
+        while self.stepper.time() != self.end {
+            let from = self.stepper.time();
+            self.stepper.step_towards(self.end)?;
+            let cut = match (&mut self.events, &mut watch) {
+                (Some(events), Some(watch)) => events.scan(self.stepper, watch)?,
+                _ => None,
+            };
+            let reached = cut.as_ref().map_or(self.stepper.time(), |cut| cut.time);
+            self.record_until(from, reached)?;
+            let observed = self.show(from, reached);
+            let share = ((reached - from) / (self.stepper.time() - from)).approximate();
+            idle_cuts = if cut.is_some() && share < 1e-3 { idle_cuts + 1 } else { 0 };
+            if let Some(cut) = cut {
+                self.stepper.reset(cut.time, cut.state)?;
+                if let (Some(index), Ok(_)) = (cut.stopped_by, &observed) {
+                    return Ok(Ending::Event { index });
+                }
+                watch =
+                    self.events.as_mut().map(|events| events.watch(self.stepper)).transpose()?;
+            }
+            if observed? {
+                return Ok(Ending::Observer);
+            }
+            if idle_cuts > MAX_IDLE_CUTS {
+                return Err(Error::EventsAccumulate { time: reached.approximate() });
+            }
+        }
+        Ok(Ending::Reached)
+    }
+
+    fn check_times(&self, start: Real<R::State>) -> Result<(), Error> {
+        let (direction, mut previous) = (finite("t", self.end)? - start, start);
+        for &time in self.solution.iter().flat_map(|solution| solution.pending()) {
+            if (finite("times", time)? - previous) * Float::signum(direction) < Zero::zero() {
+                let cause = format_args!(
+                    "{time:?} lies behind {previous:?} in a run towards {:?}",
+                    self.end
+                );
+                return Err(Error::invalid("times", cause));
+            }
+            previous = time;
+        }
+        Ok(())
+    }
+
+    fn record_until(&mut self, from: Real<R::State>, to: Real<R::State>) -> Result<(), Error> {
+        let Some(solution) = &mut self.solution else { return Ok(()) };
+        let passed = Float::min(from, to)..=Float::max(from, to);
+        while let Some(&time) = solution.pending().first().filter(|time| passed.contains(time)) {
+            let mut state = self.stepper.state().zeros_like();
+            self.stepper.interpolate(time, &mut state)?;
+            solution.push(state);
+        }
+        Ok(())
+    }
+
+    /// Calls the observer, and returns whether it asked to stop.
+    fn show(&mut self, from: Real<R::State>, time: Real<R::State>) -> Result<bool, Error> {
+        let Some(observer) = &mut self.observer else { return Ok(false) };
+        let run = &*self.stepper;
+        let mut cut = None;
+        if time != run.time() {
+            run.interpolate(time, cut.insert(run.state().zeros_like()))?;
+        }
+        let state = cut.as_ref().unwrap_or(run.state());
+        let dense = &|t, out: &mut R::State| run.interpolate(t, out);
+        let mut step = Step { from, time, state, stats: run.stats(), dense, stop: false };
+        let mut calls = Calls::default();
+        let observed = calls.note(state, observer(&mut step));
+        let vote = RealScalar::of(f64::from(u8::from(step.stop)));
+        let votes = observed.and_then(|()| calls.settle(state, [vote]));
+        Ok(!votes.map_err(|error| Failure::from(error).at(time))?[0].is_zero())
+    }
+}
+
+impl<R: Stepper + ?Sized> fmt::Debug for Leg<'_, R> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Leg")
+            .field("from", &self.stepper.time())
+            .field("to", &self.end)
+            .finish_non_exhaustive()
+    }
+}
+
+type Dense<'a, V> = &'a dyn Fn(Real<V>, &mut V) -> Result<(), Error>;
+
+/// A finished step, as an observer sees it.
+pub struct Step<'a, V: Vector> {
+    from: Real<V>,
+    time: Real<V>,
+    state: &'a V,
+    stats: Stats,
+    dense: Dense<'a, V>,
+    stop: bool,
+}
+
+impl<V: Vector> Step<'_, V> {
+    /// The time at which the step began.
+    pub fn previous_time(&self) -> Real<V> {
+        self.from
+    }
+
+    /// The time at which it ended.
+    pub fn time(&self) -> Real<V> {
+        self.time
+    }
+
+    /// The solution at its end.
+    pub fn state(&self) -> &V {
+        self.state
+    }
+
+    /// The work done so far.
+    pub fn stats(&self) -> Stats {
+        self.stats
+    }
+
+    /// Writes the solution at a time within the step.
+    ///
+    /// # Errors
+    ///
+    /// `t` lies outside the step, or `out` has another shape.
+    pub fn interpolate(&self, t: Real<V>, out: &mut V) -> Result<(), Error> {
+        (self.dense)(t, out)
+    }
+
+    /// Ends the leg after this step.
+    pub fn stop(&mut self) {
+        self.stop = true;
+    }
+}
+
+impl<V: Vector> fmt::Debug for Step<'_, V> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Step")
+            .field("from", &self.from)
+            .field("to", &self.time)
+            .finish_non_exhaustive()
+    }
+}

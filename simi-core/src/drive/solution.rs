@@ -1,0 +1,66 @@
+//! The solution at a list of times.
+
+use crate::{Contiguous, Real, Vector};
+use ndarray::{ArrayD, ArrayView1};
+
+/// The solution at chosen times, filled in as a run passes them.
+///
+/// ```
+/// use simi_core::{Adaptive, Ode, Tolerance};
+///
+/// let u0 = [1.0_f64, 0.0];
+/// let rotation = Ode::new(&u0, |_, u, f| *f = [-u[1], u[0]]);
+/// let mut run = Adaptive::new(rotation, 0.0, u0, Tolerance::new(1e-8, 1e-8))?;
+/// let table = run.solve_at(&[0.0, 0.5, 1.0])?.to_array();
+/// assert_eq!(table.shape(), [3, 2]);
+/// assert!((table[[1, 1]] - 0.5_f64.sin()).abs() < 1e-6);
+/// # Ok::<(), simi_core::Error>(())
+/// ```
+#[derive(Debug, Clone, PartialEq)]
+pub struct Solution<V: Vector> {
+    times: Vec<Real<V>>,
+    states: Vec<V>,
+}
+
+impl<V: Vector> Solution<V> {
+    /// An empty record of these times, in the order of the run, for [`Leg::record`](crate::Leg::record).
+    pub fn at(times: impl IntoIterator<Item = Real<V>>) -> Self {
+        Self { times: times.into_iter().collect(), states: Vec::new() }
+    }
+
+    /// The times reached so far.
+    pub fn times(&self) -> ArrayView1<'_, Real<V>> {
+        ArrayView1::from(&self.times[..self.states.len()])
+    }
+
+    /// The state at each of them.
+    pub fn states(&self) -> &[V] {
+        &self.states
+    }
+
+    /// Gives up the states.
+    pub fn into_states(self) -> Vec<V> {
+        self.states
+    }
+
+    pub(super) fn pending(&self) -> &[Real<V>] {
+        &self.times[self.states.len()..]
+    }
+
+    pub(super) fn push(&mut self, state: V) {
+        self.states.push(state);
+    }
+}
+
+impl<V: Contiguous> Solution<V> {
+    /// The states as one array: time along the first axis, then the state's own axes.
+    pub fn to_array(&self) -> ArrayD<V::Scalar> {
+        let mut shape = vec![self.states.len()];
+        shape.extend(self.states.first().map_or(vec![0], V::axis_lengths));
+        let mut array = ArrayD::zeros(shape);
+        for (mut row, state) in array.outer_iter_mut().zip(&self.states) {
+            row.iter_mut().zip(state.elements().iter()).for_each(|(to, from)| *to = *from);
+        }
+        array
+    }
+}

@@ -1,0 +1,251 @@
+//! The verbs of every integrator.
+
+use super::{Leg, Solution};
+use crate::problem::calls::{finite, same_extent};
+use crate::vector::Algebra;
+use crate::{Checkpoint, Error, Real, Stats, Vector};
+use num_traits::Float;
+
+/// What an integrator itself provides. The public verbs are written once on top of it.
+pub(crate) trait Core {
+    type Vector: Vector;
+    type Inner;
+
+    /// The start and the end of the last step.
+    fn span(&self) -> (Real<Self::Vector>, Real<Self::Vector>);
+    fn current(&self) -> &Self::Vector;
+    fn counts(&self) -> Stats;
+    fn inner(&self) -> &Self::Inner;
+    fn inner_mut(&mut self) -> &mut Self::Inner;
+    fn next(&mut self) -> Result<(), Error>;
+    fn next_towards(&mut self, t: Real<Self::Vector>) -> Result<(), Error>;
+    fn reach(&mut self, t: Real<Self::Vector>) -> Result<(), Error>;
+    fn dense(&self, t: Real<Self::Vector>, out: &mut Self::Vector);
+    fn start_at(&mut self, t: Real<Self::Vector>, u: Self::Vector) -> Result<(), Error>;
+    /// Starts afresh from the present state, and asks whether the problem still takes it.
+    fn restart(&mut self) -> Result<(), Error>;
+    fn save(&self) -> Checkpoint<Self::Vector>;
+
+    fn dense_checked(&self, t: Real<Self::Vector>, out: &mut Self::Vector) -> Result<(), Error> {
+        let (start, end) = self.span();
+        if !(Float::min(start, end)..=Float::max(start, end)).contains(&finite("t", t)?) {
+            let cause = format_args!("{t:?} lies outside the last step, from {start:?} to {end:?}");
+            return Err(Error::invalid("t", cause));
+        }
+        same_extent(&self.current().extent(), out).map_err(|cause| Error::invalid("out", cause))?;
+        if t == end {
+            out.copy(self.current());
+        } else {
+            self.dense(t, out);
+        }
+        Ok(())
+    }
+}
+
+pub trait Sealed {}
+
+impl<T: Core> Sealed for T {}
+
+/// The verbs of [`Integrator`](crate::Integrator), [`Adaptive`](crate::Adaptive),
+/// [`Additive`](crate::Additive) and [`Partitioned`](crate::Partitioned), for generic code and for
+/// `dyn Stepper`. Each integrator also has them as inherent methods.
+///
+/// ```
+/// use simi_core::{Error, Real, Stepper};
+///
+/// fn steps_to<R: Stepper>(run: &mut R, t: Real<R::State>) -> Result<u64, Error> {
+///     run.advance_to(t)?;
+///     Ok(run.stats().steps())
+/// }
+/// ```
+pub trait Stepper: Sealed {
+    /// The type of the solution.
+    type State: Vector;
+    /// The type of the problem.
+    type Problem;
+
+    /// The time reached.
+    fn time(&self) -> Real<Self::State>;
+
+    /// The solution at that time.
+    fn state(&self) -> &Self::State;
+
+    /// The work done so far.
+    fn stats(&self) -> Stats;
+
+    /// The problem.
+    fn problem(&self) -> &Self::Problem;
+
+    /// Takes one step: to the next grid point, or as far as the tolerance allows.
+    ///
+    /// # Errors
+    ///
+    /// With the time and the cause, if the step fails. The last good state is kept.
+    fn step(&mut self) -> Result<(), Error>;
+
+    /// Takes one step, but not past `t`. Repeating it until `time() == t` is [`advance_to`](Self::advance_to).
+    ///
+    /// # Errors
+    ///
+    /// As for [`advance_to`](Self::advance_to).
+    fn step_towards(&mut self, t: Real<Self::State>) -> Result<(), Error>;
+
+    /// Steps until `time() == t`, keeping the order and never evaluating the problem past `t`.
+    ///
+    /// With a fixed step, a `t` between grid points is reached by a side step that leaves the
+    /// history alone, so output does not change the trajectory; a `t` within rounding of a grid
+    /// point is that point. Under error control the last step is shortened.
+    ///
+    /// # Errors
+    ///
+    /// A step fails, or `t` is not finite, or it lies behind a fixed-step run.
+    fn advance_to(&mut self, t: Real<Self::State>) -> Result<(), Error>;
+
+    /// The time at which the last step began; [`time`](Self::time) if there was none.
+    fn previous_time(&self) -> Real<Self::State>;
+
+    /// Writes the solution at a time `t` within the last step, to the order of that step.
+    ///
+    /// # Errors
+    ///
+    /// `t` lies outside the last step, or `out` has another shape.
+    fn interpolate(&self, t: Real<Self::State>, out: &mut Self::State) -> Result<(), Error>;
+
+    /// Starts afresh from `u` at `t`, with the same bits as a new run. The statistics go on.
+    ///
+    /// # Errors
+    ///
+    /// An argument is not finite, or `u` has another shape.
+    fn reset(&mut self, t: Real<Self::State>, u: Self::State) -> Result<(), Error>;
+
+    /// Everything needed to resume the run, but the problem.
+    fn checkpoint(&self) -> Checkpoint<Self::State>;
+
+    /// Changes the problem, and restarts from the present state.
+    ///
+    /// # Errors
+    ///
+    /// The changed problem refuses the state.
+    fn modify_problem<T>(
+        &mut self,
+        change: impl FnOnce(&mut Self::Problem) -> T,
+    ) -> Result<T, Error>
+    where
+        Self: Sized;
+
+    /// Plans the stretch of the run up to `t`, to which output, events and an observer can be added.
+    fn until(&mut self, t: Real<Self::State>) -> Leg<'_, Self>
+    where
+        Self: Sized,
+    {
+        Leg::new(self, t)
+    }
+
+    /// Runs to the last of `times`, and returns the solution at each by interpolation.
+    ///
+    /// # Errors
+    ///
+    /// A step fails, or the times are not finite, or not in order from [`time`](Self::time) on.
+    fn solve_at(&mut self, times: &[Real<Self::State>]) -> Result<Solution<Self::State>, Error> {
+        let mut solution = Solution::at(times.iter().copied());
+        if let Some(&last) = times.last() {
+            Leg::new(self, finite("times", last)?).record(&mut solution).run()?;
+        }
+        Ok(solution)
+    }
+}
+
+/// Implements [`Stepper`] on a [`Core`], and repeats its verbs as inherent methods.
+macro_rules! stepper_verbs {
+    ([$($generics:tt)*] $integrator:ty, $state:ty, $problem:ty) => {
+        impl<$($generics)*> $crate::Stepper for $integrator {
+            type State = $state;
+            type Problem = $problem;
+            $crate::drive::stepper_verbs!(@methods, $state, $problem);
+        }
+
+        /// The verbs of [`Stepper`](crate::Stepper), which documents them in full.
+        impl<$($generics)*> $integrator {
+            $crate::drive::stepper_verbs!(@methods pub, $state, $problem);
+
+            /// Plans the stretch of the run up to `t`, for output, events and an observer.
+            pub fn until(&mut self, t: $crate::Real<$state>) -> $crate::Leg<'_, Self> {
+                $crate::Stepper::until(self, t)
+            }
+
+            /// Runs to the last of `times`, and returns the solution at each by interpolation.
+            pub fn solve_at(
+                &mut self,
+                times: &[$crate::Real<$state>],
+            ) -> Result<$crate::Solution<$state>, $crate::Error> {
+                $crate::Stepper::solve_at(self, times)
+            }
+        }
+    };
+    (@methods $visibility:vis, $state:ty, $problem:ty) => {
+        /// The time reached.
+        #[inline]
+        $visibility fn time(&self) -> $crate::Real<$state> {
+            $crate::drive::Core::span(self).1
+        }
+
+        /// The solution at that time.
+        $visibility fn state(&self) -> &$state {
+            $crate::drive::Core::current(self)
+        }
+
+        /// The work done so far.
+        $visibility fn stats(&self) -> $crate::Stats {
+            $crate::drive::Core::counts(self)
+        }
+
+        /// The problem.
+        $visibility fn problem(&self) -> &$problem {
+            $crate::drive::Core::inner(self)
+        }
+
+        /// Takes one step. After a failure the last good state is kept.
+        #[inline]
+        $visibility fn step(&mut self) -> Result<(), $crate::Error> {
+            $crate::drive::Core::next(self)
+        }
+
+        /// Takes one step, but not past `t`.
+        $visibility fn step_towards(&mut self, t: $crate::Real<$state>) -> Result<(), $crate::Error> {
+            $crate::drive::Core::next_towards(self, t)
+        }
+
+        /// Steps until `time() == t`, keeping the order and never evaluating the problem past `t`.
+        $visibility fn advance_to(&mut self, t: $crate::Real<$state>) -> Result<(), $crate::Error> {
+            $crate::drive::Core::reach(self, t)
+        }
+
+        /// The time at which the last step began.
+        $visibility fn previous_time(&self) -> $crate::Real<$state> {
+            $crate::drive::Core::span(self).0
+        }
+
+        /// Writes the solution at a time `t` within the last step.
+        $visibility fn interpolate(&self, t: $crate::Real<$state>, out: &mut $state) -> Result<(), $crate::Error> {
+            $crate::drive::Core::dense_checked(self, t, out)
+        }
+
+        /// Starts afresh from `u` at `t`, with the same bits as a new run.
+        $visibility fn reset(&mut self, t: $crate::Real<$state>, u: $state) -> Result<(), $crate::Error> {
+            $crate::drive::Core::start_at(self, t, u)
+        }
+
+        /// Everything needed to resume the run, but the problem.
+        $visibility fn checkpoint(&self) -> $crate::Checkpoint<$state> {
+            $crate::drive::Core::save(self)
+        }
+
+        /// Changes the problem, and restarts from the present state.
+        $visibility fn modify_problem<T>(&mut self, change: impl FnOnce(&mut $problem) -> T) -> Result<T, $crate::Error> {
+            let result = change($crate::drive::Core::inner_mut(self));
+            $crate::drive::Core::restart(self).map(|()| result)
+        }
+    };
+}
+
+pub(crate) use stepper_verbs;

@@ -1,0 +1,282 @@
+//! The state of a fixed-step run, and its regular step.
+
+use super::grid::Grid;
+use super::irregular::Irregular;
+use super::output::Side;
+use super::systems::{Coefficients, Counted, Past, System};
+use crate::history::{History, MAX_ORDER, Ring, Work};
+use crate::problem::calls::{Calls, Failure, admit, finite, same_extent};
+use crate::scheme::{Form, Method, SchemeLike, Slots, Storage};
+use crate::vector::Algebra;
+use crate::{Error, ProblemError, Real, RealScalar, SolverWork, Stats, Vector};
+use num_traits::{Float, One};
+
+pub(super) struct Engine<S, M: Storage, F: System> {
+    pub scheme: S,
+    pub problem: Counted<F>,
+    /// The solver's count when this run took it over.
+    pub work_before: SolverWork,
+    pub grid: Grid<Real<F::State>>,
+    pub coefficients: <M::Levels as Slots>::List<Coefficients<Real<F::State>>>,
+    pub gamma: Real<F::State>,
+    pub history: History<F::State, M::Levels>,
+    pub explicit: Ring<F::Explicit, M::Explicit>,
+    pub implicit: Ring<F::Implicit, M::Implicit>,
+    /// Whether the rings hold the right-hand sides of all levels but the newest.
+    pub slopes_known: bool,
+    /// `None` once the history has the scheme's levels, `dt` apart.
+    pub irregular: Option<Irregular>,
+    /// The recent growth of `dt`, which decides when a further change restarts.
+    pub stretch: f64,
+    pub work: Work<F::State>,
+    pub side: Option<Side<F::State, M::Levels>>,
+    pub side_state: F::State,
+    /// The last step went from `previous` to `time`.
+    pub previous: Real<F::State>,
+    pub time: Real<F::State>,
+}
+
+impl<S: SchemeLike, M: Storage, F: System> Engine<S, M, F> {
+    #[inline(always)]
+    pub fn method(&self) -> Method<'static> {
+        self.scheme.descriptor().method(F::FORM)
+    }
+
+    /// The order of the start-up, the side step and the dense output.
+    pub fn order(&self) -> usize {
+        self.method().order.min(MAX_ORDER)
+    }
+
+    pub fn admit_scheme(scheme: S) -> Result<Method<'static>, Error> {
+        let descriptor = scheme.descriptor();
+        let (name, declared) = (descriptor.name(), descriptor.form());
+        let cause = match F::FORM {
+            Form::PredictorCorrector if declared != F::FORM => {
+                format!("{name} is declared for the {declared} form")
+            }
+            Form::Partitioned | Form::Additive if descriptor.pair_order().is_none() => {
+                format!("the explicit formula of {name} is not consistent and zero-stable")
+            }
+            _ => return Ok(descriptor.method(F::FORM)),
+        };
+        Err(Error::invalid(
+            "scheme",
+            format_args!("{cause}, so it does not run in the {} form", F::FORM),
+        ))
+    }
+
+    pub fn new(
+        scheme: S,
+        system: F,
+        t0: Real<F::State>,
+        u0: F::State,
+        dt: Real<F::State>,
+    ) -> Result<Self, Error> {
+        let method = Self::admit_scheme(scheme)?;
+        let grid = Grid::new(finite("t0", t0)?, dt)?;
+        admit("u0", &u0, system.validate(&u0))?;
+        Ok(Self::assemble(scheme, system, grid, History::new(method.levels(), u0)))
+    }
+
+    pub fn from_history(
+        scheme: S,
+        system: F,
+        t0: Real<F::State>,
+        mut levels: Vec<F::State>,
+        dt: Real<F::State>,
+    ) -> Result<Self, Error> {
+        let method = Self::admit_scheme(scheme)?;
+        let steps = method.steps();
+        let grid = Grid { index: steps as i64 - 1, ..Grid::new(finite("t0", t0)?, dt)? };
+        if levels.len() != steps {
+            let cause = format_args!(
+                "the scheme has {steps} steps, but {} states were given",
+                levels.len()
+            );
+            return Err(Error::invalid("levels", cause));
+        }
+        for level in &levels {
+            admit(
+                "levels",
+                level,
+                same_extent(&levels[0].extent(), level).and(system.validate(level)),
+            )?;
+        }
+        levels.reverse();
+        let mut history = History::from_levels(method.levels(), levels);
+        history.set_even(steps, dt);
+        Ok(Self { irregular: None, ..Self::assemble(scheme, system, grid, history) })
+    }
+
+    pub fn assemble(
+        scheme: S,
+        mut system: F,
+        grid: Grid<Real<F::State>>,
+        history: History<F::State, M::Levels>,
+    ) -> Self {
+        let method = scheme.descriptor().method(F::FORM);
+        let (state, time) = (history.newest(), grid.time(grid.index));
+        let ((explicit, implicit), depths) = (F::shapes(state), method.slopes());
+        system.invalidate();
+        let mut engine = Self {
+            scheme,
+            work_before: system.work(),
+            problem: Counted { system, stats: Stats::default(), calls: Calls::default() },
+            grid,
+            coefficients: M::Levels::list(method.levels(), |age| {
+                Coefficients::new(method, age, grid.dt)
+            }),
+            gamma: One::one(),
+            explicit: Ring::new(depths[0], |_| explicit.zeros_like()),
+            implicit: Ring::new(depths[1], |_| implicit.zeros_like()),
+            slopes_known: false,
+            irregular: Some(Irregular::FRESH),
+            stretch: 1.0,
+            work: Work::like(state),
+            side: None,
+            side_state: state.zeros_like(),
+            previous: time,
+            time,
+            history,
+        };
+        engine.set_grid(grid);
+        engine
+    }
+
+    pub fn set_grid(&mut self, grid: Grid<Real<F::State>>) {
+        let method = self.method();
+        for (age, coefficients) in self.coefficients.as_mut().iter_mut().enumerate() {
+            *coefficients = Coefficients::new(method, age, grid.dt);
+        }
+        self.gamma = method.tables[1].beta_new.to_real::<Real<F::State>>() * grid.dt;
+        (self.grid, self.slopes_known) = (grid, false);
+    }
+
+    pub fn state(&self) -> &F::State {
+        if self.side.is_some() { &self.side_state } else { self.history.newest() }
+    }
+
+    pub fn stats(&self) -> Stats {
+        self.problem.stats.plus(self.work_before, self.problem.system.work())
+    }
+
+    pub fn reset(&mut self, t: Real<F::State>, u: F::State) -> Result<(), Error> {
+        let grid = Grid::new(finite("t", t)?, self.grid.dt)?;
+        admit(
+            "u",
+            &u,
+            same_extent(&self.state().extent(), &u).and(self.problem.system.validate(&u)),
+        )?;
+        self.history.states[0].copy(&u);
+        self.start_afresh(grid);
+        Ok(())
+    }
+
+    /// Starts afresh from the present state.
+    pub fn restart(&mut self) -> Result<(), Error> {
+        if self.side.is_some() {
+            std::mem::swap(&mut self.history.states[0], &mut self.side_state);
+        }
+        self.start_afresh(Grid { origin: self.time, index: 0, ..self.grid });
+        admit("problem", self.state(), self.problem.system.validate(self.state()))
+    }
+
+    fn start_afresh(&mut self, grid: Grid<Real<F::State>>) {
+        self.set_grid(grid);
+        self.forget();
+        (self.side, self.previous, self.time) = (None, grid.origin, grid.origin);
+    }
+
+    /// Takes the step to the next grid point.
+    #[inline(always)]
+    pub fn advance(&mut self) -> Result<(), Error> {
+        let t = self.grid.time(self.grid.index + 1);
+        if t == self.grid.time(self.grid.index) || !Float::is_finite(t) {
+            let (time, step) = (self.time.approximate(), self.grid.dt.approximate());
+            return Err(if Float::is_finite(t) {
+                Error::StepTooSmall { time, step }
+            } else {
+                Error::NonFinite { time }
+            });
+        }
+        let outcome = if self.irregular.is_some() && !self.make_regular() {
+            self.start_step(t)
+        } else {
+            self.scheme_step(t).map(|()| self.history.push_even(&mut self.work.next))
+        };
+        if let Err(failure) = outcome {
+            return Err(self.failed(failure, t));
+        }
+        self.grid.index += 1;
+        self.problem.stats.steps += 1;
+        (self.previous, self.time) = (self.time, t);
+        Ok(())
+    }
+
+    #[cold]
+    pub fn failed(&mut self, failure: Failure, t: Real<F::State>) -> Error {
+        (self.slopes_known, self.previous) = (false, self.time);
+        failure.at(t)
+    }
+
+    /// Applies the scheme to a regular history, and leaves the level at `t` in `work.next`.
+    #[inline(always)]
+    pub fn scheme_step(&mut self, t: Real<F::State>) -> Result<(), Failure> {
+        if !self.slopes_known {
+            self.evaluate_older_slopes()?;
+        }
+        self.evaluate_slopes(0)?;
+        let past = Past::<F, M> {
+            method: self.method(),
+            coefficients: self.coefficients.as_ref(),
+            gamma: self.gamma,
+            history: &self.history,
+            explicit: &self.explicit,
+            implicit: &self.implicit,
+        };
+        let finite = F::step(&mut self.problem, &past, t, &mut self.work)?;
+        self.problem.calls.accept(&self.work.known, finite & self.work.next.all_finite())
+    }
+
+    #[cold]
+    pub fn evaluate_older_slopes(&mut self) -> Result<(), ProblemError> {
+        (1..self.method().steps()).rev().try_for_each(|age| self.evaluate_slopes(age))?;
+        self.slopes_known = true;
+        Ok(())
+    }
+
+    /// Adds the right-hand sides at the level of this age to the rings that reach so far back.
+    #[inline(always)]
+    fn evaluate_slopes(&mut self, age: usize) -> Result<(), ProblemError> {
+        let Counted { system, stats, calls } = &mut self.problem;
+        let (t, u) = (self.grid.time(self.grid.index - age as i64), &self.history.states[age]);
+        let (explicit, implicit) = F::shapes(u);
+        if age < self.explicit.len() {
+            stats.rhs_evaluations += 1;
+            calls.write(explicit, self.explicit.recycle(), |out| system.explicit(t, u, out))?;
+        }
+        if age < self.implicit.len() {
+            stats.rhs_evaluations += 1;
+            calls.write(implicit, self.implicit.recycle(), |out| system.implicit(t, u, out))?;
+        }
+        Ok(())
+    }
+}
+
+impl<S: SchemeLike, M: Storage, F: System + Clone> Clone for Engine<S, M, F> {
+    fn clone(&self) -> Self {
+        let (system, stats) = (self.problem.system.clone(), self.problem.stats);
+        let coefficients = self.coefficients.as_ref();
+        Self {
+            problem: Counted { system, stats, calls: Calls::default() },
+            coefficients: M::Levels::list(coefficients.len(), |age| coefficients[age]),
+            history: self.history.clone(),
+            explicit: self.explicit.clone(),
+            implicit: self.implicit.clone(),
+            work: self.work.clone(),
+            side: self.side.clone(),
+            side_state: self.side_state.clone(),
+            ..*self
+        }
+    }
+}

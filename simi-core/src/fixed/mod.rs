@@ -1,0 +1,12 @@
+//! Integration with a fixed step: one engine, in three forms.
+
+mod collocation;
+mod engine;
+mod grid;
+mod integrators;
+mod irregular;
+mod output;
+mod resume;
+mod systems;
+
+pub use integrators::{Additive, Integrator, Partitioned};

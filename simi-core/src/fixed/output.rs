@@ -1,0 +1,169 @@
+//! Reaching and reading times between grid points, without disturbing the history.
+
+use super::engine::Engine;
+use super::grid::Place;
+use super::irregular::{Irregular, bdf_step};
+use super::systems::System;
+use crate::history::{History, MAX_ORDER, evaluate};
+use crate::problem::calls::{Failure, finite};
+use crate::scheme::{SchemeLike, Slots, Storage};
+use crate::vector::Algebra;
+use crate::{Error, Real, Vector};
+
+/// The run stands beside its grid, and its state is `Engine::side_state`.
+pub(super) struct Side<V: Vector, L: Slots> {
+    /// The time is within rounding of the next grid point, and counts as that point.
+    pub almost_next: bool,
+    /// Where the history was too short for one solve: a copy of it, taken on to the side time.
+    pub start_up: Option<Box<(History<V, L>, Irregular)>>,
+}
+
+impl<V: Vector, L: Slots> Clone for Side<V, L> {
+    fn clone(&self) -> Self {
+        Self { almost_next: self.almost_next, start_up: self.start_up.clone() }
+    }
+}
+
+impl<S: SchemeLike, M: Storage, F: System> Engine<S, M, F> {
+    /// Goes to the next grid point.
+    #[inline(always)]
+    pub fn step(&mut self) -> Result<(), Error> {
+        if self.side.is_some() {
+            return self.step_from_side();
+        }
+        self.advance()
+    }
+
+    #[cold]
+    fn step_from_side(&mut self) -> Result<(), Error> {
+        if !self.rejoin()? {
+            self.leave_side()?;
+            return Ok(());
+        }
+        self.advance_once()
+    }
+
+    /// A second copy of the step, out of line, for the rare paths.
+    #[inline(never)]
+    fn advance_once(&mut self) -> Result<(), Error> {
+        self.advance()
+    }
+
+    fn leave_side(&mut self) -> Result<(), Error> {
+        self.advance_once()?;
+        self.side = None;
+        Ok(())
+    }
+
+    /// If the run stands within rounding of a grid point, takes the true step to that point. It
+    /// could not before, since that would have evaluated the problem past the time asked for.
+    fn rejoin(&mut self) -> Result<bool, Error> {
+        let due = self.side.as_ref().is_some_and(|side| side.almost_next);
+        if due {
+            let shown = self.time;
+            self.leave_side()?;
+            self.problem.stats.steps -= 1;
+            (self.previous, self.time) = (shown, shown);
+        }
+        Ok(due)
+    }
+
+    /// Where `t` lies, or `None` if the run is there already.
+    fn aim(&mut self, t: Real<F::State>) -> Result<Option<Place>, Error> {
+        let ahead = self.grid.beyond(finite("t", t)?, self.time);
+        if ahead <= self.grid.rounding(t) {
+            if -ahead > self.grid.rounding(t) {
+                let cause = format_args!(
+                    "{t:?} lies behind the run, at {:?} with dt = {:?}",
+                    self.time, self.grid.dt
+                );
+                return Err(Error::invalid("t", cause));
+            }
+            self.time = t;
+            return Ok(None);
+        }
+        let place = self.grid.locate(t)?;
+        self.rejoin()?;
+        Ok(Some(place))
+    }
+
+    pub fn step_towards(&mut self, t: Real<F::State>) -> Result<(), Error> {
+        let Some(place) = self.aim(t)? else { return Ok(()) };
+        if self.grid.index < place.index() {
+            self.leave_side()?;
+            if place != Place::At(self.grid.index) {
+                return Ok(());
+            }
+        }
+        self.land(place, t)
+    }
+
+    pub fn advance_to(&mut self, t: Real<F::State>) -> Result<(), Error> {
+        let Some(place) = self.aim(t)? else { return Ok(()) };
+        if self.side.is_some() && self.grid.index < place.index() {
+            self.leave_side()?;
+        }
+        while self.grid.index < place.index() {
+            self.advance()?;
+        }
+        self.land(place, t)
+    }
+
+    /// Covers what is left to `t` from the last grid point before it.
+    fn land(&mut self, place: Place, t: Real<F::State>) -> Result<(), Error> {
+        if !matches!(place, Place::At(_)) && place.index() == self.grid.index {
+            let almost_next = matches!(place, Place::AlmostNext(_));
+            self.side_step(t, almost_next).map_err(|failure| self.failed(failure, t))?;
+            self.problem.stats.steps += u64::from(almost_next);
+            self.previous = self.time;
+        }
+        self.time = t;
+        Ok(())
+    }
+
+    fn side_step(&mut self, t: Real<F::State>, almost_next: bool) -> Result<(), Failure> {
+        let (regular, order) = (self.make_regular(), self.order());
+        let ahead = if almost_next { self.grid.dt } else { t - self.grid.time(self.grid.index) };
+        let mut start_up = None;
+        if regular && almost_next {
+            self.scheme_step(t)?;
+            // The true step will add the newest right-hand sides again.
+            self.explicit.unwind();
+            self.implicit.unwind();
+        } else if regular && self.history.count() >= order {
+            bdf_step(&mut self.problem, &self.history, &mut self.work, order, ahead, t)?;
+        } else {
+            let (mut history, mut irregular) =
+                (self.history.clone(), self.irregular.unwrap_or(Irregular::FRESH));
+            if regular {
+                history.forget();
+            }
+            irregular.step(&mut self.problem, &mut history, &mut self.work, order, (ahead, t))?;
+            self.work.next.copy(history.newest());
+            start_up = Some(Box::new((history, irregular)));
+        }
+        std::mem::swap(&mut self.side_state, &mut self.work.next);
+        self.side = Some(Side { almost_next, start_up });
+        Ok(())
+    }
+
+    /// `t` lies in the last step.
+    pub fn interpolate(&self, t: Real<F::State>, out: &mut F::State) {
+        let (order, ahead) = (self.order(), t - self.grid.time(self.grid.index));
+        match &self.side {
+            None => self.history.interpolate(order, ahead, out),
+            Some(Side { start_up: Some(branch), .. }) => {
+                branch.0.interpolate(order, t - self.time, out)
+            }
+            Some(Side { start_up: None, .. }) => {
+                let levels = self.history.count().min(order);
+                let mut distances = [t - self.time; MAX_ORDER + 1];
+                distances[1..=levels]
+                    .copy_from_slice(&self.history.distances(ahead, levels)[..levels]);
+                let level =
+                    |j: usize| if j == 0 { &self.side_state } else { &self.history.states[j - 1] };
+                evaluate(&distances[..=levels], level, out);
+            }
+        }
+    }
+}

@@ -1,0 +1,113 @@
+//! A fixed-step run to and from a checkpoint.
+
+use super::engine::Engine;
+use super::grid::Grid;
+use super::irregular::Irregular;
+use super::output::Side;
+use super::systems::System;
+use crate::checkpoint::{
+    Checkpoint, Run, SavedFixed, SavedIrregular, SavedScheme, SavedSide, refuse, require,
+};
+use crate::history::{History, MAX_ORDER};
+use crate::problem::calls::{Failure, admit, same_extent};
+use crate::scheme::{SchemeLike, Storage};
+use crate::vector::Algebra;
+use crate::{Error, Stats};
+use num_traits::Float;
+
+impl Irregular {
+    fn save(self) -> SavedIrregular {
+        SavedIrregular { inner: self.inner, on_grid: self.on_grid, old_dt: self.old_dt }
+    }
+
+    fn restore(saved: SavedIrregular, count: usize) -> Result<Self, Error> {
+        let SavedIrregular { inner, on_grid, old_dt } = saved;
+        let inside =
+            inner & 1 == 0 && inner.checked_ilog2().is_none_or(|age| (age as usize) < count);
+        require(
+            inside && (1..=count - inner.count_ones() as usize).contains(&on_grid),
+            "start-up",
+        )?;
+        Ok(Self { inner, on_grid, old_dt })
+    }
+}
+
+impl<S: SchemeLike, M: Storage, F: System> Engine<S, M, F> {
+    pub fn checkpoint(&self) -> Checkpoint<F::State> {
+        let side = self.side.as_ref().map(|side| SavedSide {
+            state: self.side_state.clone(),
+            almost_next: side.almost_next,
+            start_up: side
+                .start_up
+                .as_deref()
+                .map(|(history, irregular)| (history.save(), irregular.save())),
+        });
+        let run = SavedFixed {
+            scheme: SavedScheme::new(self.scheme.descriptor(), F::FORM),
+            origin: self.grid.origin,
+            dt: self.grid.dt,
+            index: self.grid.index,
+            irregular: self.irregular.map(Irregular::save),
+            stretch: self.stretch,
+            slopes_known: self.slopes_known,
+            side,
+        };
+        Checkpoint::new(
+            (self.previous, self.time),
+            self.stats(),
+            self.history.save(),
+            Run::Fixed(run),
+        )
+    }
+
+    pub fn resume(scheme: S, system: F, saved: Checkpoint<F::State>) -> Result<Self, Error> {
+        let method = Self::admit_scheme(scheme)?;
+        let saved = saved.into_saved();
+        let Run::Fixed(run) = saved.run else {
+            return Err(refuse("it was written by `Adaptive`, not by a fixed-step integrator"));
+        };
+        run.scheme.compare(&SavedScheme::new(scheme.descriptor(), F::FORM))?;
+        let extent = saved.history.check(method.levels(), |state| system.validate(state))?;
+        let count = saved.history.levels.len();
+        let grid = Grid { index: run.index, ..Grid::new(run.origin, run.dt).map_err(refuse)? };
+        let ahead = grid.beyond(saved.time, grid.time(grid.index)) / Float::abs(grid.dt);
+        let near = Float::abs(ahead) < crate::RealScalar::of(2.0);
+        require(
+            (0..1 << 62).contains(&run.index) && near && Float::is_finite(saved.previous),
+            "time",
+        )?;
+
+        let irregular = run.irregular.map(|saved| Irregular::restore(saved, count)).transpose()?;
+        require(irregular.is_some() || count >= method.steps(), "history")?;
+        let mut history = History::restore(method.levels(), saved.history);
+        if irregular.is_none() {
+            history.set_even(count, grid.dt);
+        }
+        let mut engine = Self::assemble(scheme, system, grid, history);
+        (engine.irregular, engine.stretch) = (irregular, run.stretch);
+        (engine.previous, engine.time) = (saved.previous, saved.time);
+
+        if let Some(side) = run.side {
+            admit("checkpoint", &side.state, same_extent(&extent, &side.state))?;
+            engine.side_state.copy(&side.state);
+            let restore = |(history, irregular): (crate::checkpoint::SavedHistory<_, _>, _)| {
+                history.check(method.levels(), |state| same_extent(&extent, state))?;
+                let irregular = Irregular::restore(irregular, history.levels.len())?;
+                Ok::<_, Error>(Box::new((History::restore(method.levels(), history), irregular)))
+            };
+            let start_up = side.start_up.map(restore).transpose()?;
+            let enough = side.almost_next || count >= method.order.min(MAX_ORDER);
+            require(start_up.is_some() || (irregular.is_none() && enough), "side step")?;
+            engine.side = Some(Side { almost_next: side.almost_next, start_up });
+        }
+        // Right-hand sides follow from the states, so they are evaluated again rather than stored.
+        if run.slopes_known && irregular.is_none() {
+            let evaluated = engine.evaluate_older_slopes().map_err(Failure::from);
+            let settled =
+                evaluated.and_then(|()| engine.problem.calls.accept(&engine.work.known, true));
+            settled.map_err(|failure| refuse(failure.at(saved.time)))?;
+        }
+        engine.problem.stats = Stats::from_list(&saved.stats);
+        Ok(engine)
+    }
+}

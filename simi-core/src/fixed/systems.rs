@@ -1,0 +1,390 @@
+//! The step of each form. All else about a run is shared.
+
+use crate::history::{History, Ring, Work};
+use crate::problem::calls::{Calls, Failure};
+use crate::scheme::{Form, Method, Ratio, Slots, Storage};
+use crate::vector::Algebra;
+use crate::{
+    AdditiveSplit, LinearSplit, Operand, PartitionedSystem, ProblemError, Real, RealScalar,
+    SolverWork, Stage, Stats, Term, Vector,
+};
+use num_traits::One;
+
+/// The problem, with the count and the checks of the calls to it.
+#[derive(Debug)]
+pub(super) struct Counted<F> {
+    pub system: F,
+    pub stats: Stats,
+    pub calls: Calls,
+}
+
+/// One level's coefficients, explicit then implicit. `beta` includes the factor `dt`.
+#[derive(Clone, Copy)]
+pub(super) struct Coefficients<R> {
+    alpha: [R; 2],
+    beta: [R; 2],
+}
+
+impl<R: RealScalar> Coefficients<R> {
+    pub fn new(method: Method<'_>, age: usize, dt: R) -> Self {
+        let at = |list: &[Ratio]| list.get(age).map_or(R::zero(), Ratio::to_real);
+        let mut alpha = method.tables.map(|table| at(table.alpha));
+        if method.form == Form::Additive {
+            // The formulas share alpha, which leaves the first place for the extrapolation weights.
+            let binomial =
+                (0..=age).fold(-1.0, |c, k| c * (k as f64 - method.order as f64) / (k + 1) as f64);
+            alpha[0] = R::of(binomial);
+        }
+        Self { alpha, beta: method.tables.map(|table| dt * at(table.beta)) }
+    }
+}
+
+/// The history as the terms of the two formulas. Whether a weight is zero is read from the
+/// scheme's constant tables, so those terms vanish when the step is compiled.
+pub(super) struct Past<'a, F: System, M: Storage> {
+    pub method: Method<'static>,
+    pub coefficients: &'a [Coefficients<Real<F::State>>],
+    pub gamma: Real<F::State>,
+    pub history: &'a History<F::State, M::Levels>,
+    pub explicit: &'a Ring<F::Explicit, M::Explicit>,
+    pub implicit: &'a Ring<F::Implicit, M::Implicit>,
+}
+
+#[inline(always)]
+fn read(list: &[Ratio], age: usize) -> bool {
+    age < list.len() && list[age].to_f64() != 0.0
+}
+
+type Weight<V> = Option<Real<V>>;
+
+impl<'a, F: System, M: Storage> Past<'a, F, M> {
+    #[inline(always)]
+    fn alpha(&self, formula: usize, age: usize) -> Weight<F::State> {
+        let used = match (F::FORM, formula) {
+            (Form::Additive, EXPLICIT) => age < self.method.order,
+            _ => read(self.method.tables[formula].alpha, age),
+        };
+        used.then_some(self.coefficients[age].alpha[formula])
+    }
+
+    #[inline(always)]
+    fn beta(&self, formula: usize, age: usize) -> Weight<F::State> {
+        read(self.method.tables[formula].beta, age).then_some(self.coefficients[age].beta[formula])
+    }
+
+    /// `alpha[j] (u[n-j] - u[n])` of these formulas. With `u[n]` as the base, `alpha[0]` is implied.
+    #[inline(always)]
+    fn levels<const K: usize>(
+        &self,
+        formulas: [usize; K],
+    ) -> impl Iterator<Item = Term<'_, F::State, K>> + Clone {
+        (1..self.method.steps()).map(
+            #[inline(always)]
+            move |age| {
+                let mut weights = [None; K];
+                (0..K).for_each(|k| weights[k] = self.alpha(formulas[k], age));
+                Term::new(Operand::Difference, &self.history.states[age], weights)
+            },
+        )
+    }
+}
+
+/// `dt beta[j] F[n-j]`, oldest first, since the newest value is the last to be ready.
+#[inline(always)]
+fn slopes<V: Vector, L: Slots, const K: usize>(
+    ring: &Ring<V, L>,
+    weights: impl Fn(usize) -> [Weight<V>; K] + Clone,
+) -> impl Iterator<Item = Term<'_, V, K>> + Clone {
+    (0..ring.len()).rev().map(
+        #[inline(always)]
+        move |age| Term::new(Operand::Value, &ring[age], weights(age)),
+    )
+}
+
+const EXPLICIT: usize = 0;
+const IMPLICIT: usize = 1;
+
+/// A problem in one of the three forms.
+pub(super) trait System: Sized {
+    type State: Vector;
+    /// The values of the first right-hand side, and of the second.
+    type Explicit: Vector<Scalar = <Self::State as Vector>::Scalar>;
+    type Implicit: Vector<Scalar = <Self::State as Vector>::Scalar>;
+    const FORM: Form;
+
+    fn shapes(state: &Self::State) -> (&Self::Explicit, &Self::Implicit);
+    fn explicit(
+        &mut self,
+        t: Real<Self::State>,
+        u: &Self::State,
+        out: &mut Self::Explicit,
+    ) -> Result<(), ProblemError>;
+    fn implicit(
+        &mut self,
+        t: Real<Self::State>,
+        u: &Self::State,
+        out: &mut Self::Implicit,
+    ) -> Result<(), ProblemError>;
+
+    /// Writes the scheme's next level into `work.next`. Returns whether its inputs were finite.
+    fn step<M: Storage>(
+        this: &mut Counted<Self>,
+        past: &Past<'_, Self, M>,
+        t: Real<Self::State>,
+        work: &mut Work<Self::State>,
+    ) -> Result<bool, ProblemError>;
+
+    /// Solves `next = known + gamma H(t, predicted, next)`, where `H` takes from `predicted` what
+    /// the form treats explicitly. The start-up and the side step need nothing else.
+    fn correct(
+        this: &mut Counted<Self>,
+        t: Real<Self::State>,
+        gamma: Real<Self::State>,
+        work: &mut Work<Self::State>,
+    ) -> Result<(), ProblemError>;
+
+    fn invalidate(&mut self);
+    fn validate(&self, state: &Self::State) -> Result<(), ProblemError>;
+    fn work(&self) -> SolverWork;
+}
+
+impl<F: System> Counted<F> {
+    /// [`System::correct`], with its result checked.
+    pub fn correct(
+        &mut self,
+        t: Real<F::State>,
+        gamma: Real<F::State>,
+        work: &mut Work<F::State>,
+    ) -> Result<(), Failure> {
+        F::correct(self, t, gamma, work)?;
+        self.calls.accept(&work.known, work.next.all_finite())
+    }
+
+    #[inline(always)]
+    fn solve(
+        &mut self,
+        t: Real<F::State>,
+        gamma: Real<F::State>,
+        work: &mut Work<F::State>,
+        solve: impl FnOnce(&mut F, &Stage<'_, F::State>, &mut F::State) -> Result<(), ProblemError>,
+    ) -> Result<(), ProblemError> {
+        self.stats.solves += 1;
+        let stage = Stage::new(t, gamma, &work.known, &work.predicted).with_guess(&work.predicted);
+        self.calls.write(&work.known, &mut work.next, |v| solve(&mut self.system, &stage, v))
+    }
+}
+
+macro_rules! forward_upkeep {
+    (|$problem:ident, $state:ident| $validate:expr) => {
+        fn invalidate(&mut self) {
+            self.0.invalidate();
+        }
+
+        fn validate(&self, $state: &Self::State) -> Result<(), ProblemError> {
+            let $problem = &self.0;
+            $validate
+        }
+
+        fn work(&self) -> SolverWork {
+            self.0.work()
+        }
+    };
+}
+
+#[derive(Clone)]
+pub(super) struct PredictorCorrector<P>(pub P);
+
+impl<P: LinearSplit> System for PredictorCorrector<P> {
+    type State = P::State;
+    type Explicit = P::State;
+    type Implicit = P::State;
+    const FORM: Form = Form::PredictorCorrector;
+
+    #[inline(always)]
+    fn shapes(state: &P::State) -> (&P::State, &P::State) {
+        (state, state)
+    }
+
+    #[inline(always)]
+    fn explicit(
+        &mut self,
+        t: Real<P::State>,
+        u: &P::State,
+        out: &mut P::State,
+    ) -> Result<(), ProblemError> {
+        self.0.rhs(t, u, u, out)
+    }
+
+    /// Both formulas read the same `F`, so this form keeps no second ring.
+    fn implicit(
+        &mut self,
+        t: Real<P::State>,
+        u: &P::State,
+        out: &mut P::State,
+    ) -> Result<(), ProblemError> {
+        self.explicit(t, u, out)
+    }
+
+    #[inline(always)]
+    fn step<M: Storage>(
+        this: &mut Counted<Self>,
+        past: &Past<'_, Self, M>,
+        t: Real<P::State>,
+        work: &mut Work<P::State>,
+    ) -> Result<bool, ProblemError> {
+        // û = the explicit formula, and r = the implicit one without its beta_new term.
+        let f = slopes(past.explicit, |age| [past.beta(EXPLICIT, age), past.beta(IMPLICIT, age)]);
+        let terms = past.levels([EXPLICIT, IMPLICIT]).chain(f);
+        let finite =
+            Vector::combine([&mut work.predicted, &mut work.known], past.history.newest(), terms);
+        // u[n+1] = the v that solves v = r + γ H(t, û, v).
+        Self::correct(this, t, past.gamma, work)?;
+        Ok(finite)
+    }
+
+    #[inline(always)]
+    fn correct(
+        this: &mut Counted<Self>,
+        t: Real<P::State>,
+        gamma: Real<P::State>,
+        work: &mut Work<P::State>,
+    ) -> Result<(), ProblemError> {
+        this.solve(t, gamma, work, |system, stage, v| system.0.solve(stage, v))
+    }
+
+    forward_upkeep!(|problem, state| problem.validate(state));
+}
+
+#[derive(Clone)]
+pub(super) struct Sum<P>(pub P);
+
+impl<P: AdditiveSplit> System for Sum<P> {
+    type State = P::State;
+    type Explicit = P::State;
+    type Implicit = P::State;
+    const FORM: Form = Form::Additive;
+
+    fn shapes(state: &P::State) -> (&P::State, &P::State) {
+        (state, state)
+    }
+
+    fn explicit(
+        &mut self,
+        t: Real<P::State>,
+        u: &P::State,
+        out: &mut P::State,
+    ) -> Result<(), ProblemError> {
+        self.0.explicit(t, u, out)
+    }
+
+    fn implicit(
+        &mut self,
+        t: Real<P::State>,
+        u: &P::State,
+        out: &mut P::State,
+    ) -> Result<(), ProblemError> {
+        self.0.implicit(t, u, out)
+    }
+
+    #[inline(always)]
+    fn step<M: Storage>(
+        this: &mut Counted<Self>,
+        past: &Past<'_, Self, M>,
+        t: Real<P::State>,
+        work: &mut Work<P::State>,
+    ) -> Result<bool, ProblemError> {
+        let f = slopes(past.explicit, |age| [None, past.beta(EXPLICIT, age)]);
+        let g = slopes(past.implicit, |age| [None, past.beta(IMPLICIT, age)]);
+        let terms = past.levels([EXPLICIT, IMPLICIT]).chain(f).chain(g);
+        let finite =
+            Vector::combine([&mut work.predicted, &mut work.known], past.history.newest(), terms);
+        this.solve(t, past.gamma, work, |system, stage, v| system.0.solve(stage, v))?;
+        Ok(finite)
+    }
+
+    fn correct(
+        this: &mut Counted<Self>,
+        t: Real<P::State>,
+        gamma: Real<P::State>,
+        work: &mut Work<P::State>,
+    ) -> Result<(), ProblemError> {
+        this.stats.rhs_evaluations += 1;
+        this.calls
+            .write(&work.known, &mut work.next, |f| this.system.explicit(t, &work.predicted, f))?;
+        work.known.blend(One::one(), [(gamma, &work.next)]);
+        this.solve(t, gamma, work, |system, stage, v| system.0.solve(stage, v))
+    }
+
+    forward_upkeep!(|problem, state| problem.validate(state));
+}
+
+#[derive(Clone)]
+pub(super) struct Parts<P>(pub P);
+
+impl<P: PartitionedSystem> System for Parts<P> {
+    type State = (P::Y, P::Z);
+    type Explicit = P::Y;
+    type Implicit = P::Z;
+    const FORM: Form = Form::Partitioned;
+
+    fn shapes((y, z): &Self::State) -> (&P::Y, &P::Z) {
+        (y, z)
+    }
+
+    fn explicit(
+        &mut self,
+        t: Real<P::Y>,
+        (y, z): &Self::State,
+        out: &mut P::Y,
+    ) -> Result<(), ProblemError> {
+        self.0.explicit(t, y, z, out)
+    }
+
+    fn implicit(
+        &mut self,
+        t: Real<P::Y>,
+        (y, z): &Self::State,
+        out: &mut P::Z,
+    ) -> Result<(), ProblemError> {
+        self.0.implicit(t, y, z, out)
+    }
+
+    #[inline(always)]
+    fn step<M: Storage>(
+        this: &mut Counted<Self>,
+        past: &Past<'_, Self, M>,
+        t: Real<P::Y>,
+        work: &mut Work<Self::State>,
+    ) -> Result<bool, ProblemError> {
+        let ((y, z), (next_y, next_z)) = (past.history.newest(), &mut work.next);
+        let f = slopes(past.explicit, |age| [past.beta(EXPLICIT, age)]);
+        let ys = past.levels([EXPLICIT]).map(|term| term.map(|level| &level.0));
+        let g = slopes(past.implicit, |age| [past.beta(IMPLICIT, age)]);
+        let zs = past.levels([IMPLICIT]).map(|term| term.map(|level| &level.1));
+        let finite = Vector::combine([&mut *next_y], y, ys.chain(f))
+            & Vector::combine([&mut work.known.1], z, zs.chain(g));
+        this.stats.solves += 1;
+        let stage = Stage::new(t, past.gamma, &work.known.1, &*next_y).with_guess(z);
+        this.calls.write(z, next_z, |z| this.system.0.solve(&stage, z))?;
+        Ok(finite)
+    }
+
+    fn correct(
+        this: &mut Counted<Self>,
+        t: Real<P::Y>,
+        gamma: Real<P::Y>,
+        work: &mut Work<Self::State>,
+    ) -> Result<(), ProblemError> {
+        let Work { predicted: (y, guess), known, next } = work;
+        this.stats.solves += 1;
+        let stage = Stage::new(t, gamma, &known.1, &*y).with_guess(guess);
+        this.calls.write(guess, &mut next.1, |z| this.system.0.solve(&stage, z))?;
+        // F sees the solved z: in the two-solution form it is as stiff in z as G is.
+        this.stats.rhs_evaluations += 1;
+        this.calls.write(y, &mut next.0, |f| this.system.0.explicit(t, y, &next.1, f))?;
+        next.0.blend(gamma, [(One::one(), &known.0)]);
+        Ok(())
+    }
+
+    forward_upkeep!(|problem, state| problem.validate(&state.0, &state.1));
+}

@@ -1,0 +1,67 @@
+//! Weights of the polynomial through a few levels.
+
+use crate::RealScalar;
+
+/// The highest order of the start-up, the side step and the dense output. Beyond it they would
+/// amplify rounding more than they gain.
+pub(crate) const MAX_ORDER: usize = 8;
+
+/// One number a level, for as many levels as a polynomial of [`MAX_ORDER`] has.
+pub(crate) type Row<R> = [R; MAX_ORDER + 1];
+
+/// Each level's weight in the value at a time that lies `distances[j]` after level `j`.
+#[inline(always)]
+pub(crate) fn values<R: RealScalar>(distances: &[R]) -> Row<R> {
+    // Scaled, so that the products neither overflow nor underflow.
+    let scale = distances.iter().fold(R::min_positive_value(), |far, d| far.max(d.abs())).recip();
+    let mut weights = [R::zero(); MAX_ORDER + 1];
+    for (j, weight) in weights[..distances.len()].iter_mut().enumerate() {
+        let (mut above, mut below) = (R::one(), R::one());
+        for (i, &distance) in distances.iter().enumerate() {
+            if i != j {
+                above = above * (distance * scale);
+                below = below * ((distance - distances[j]) * scale);
+            }
+        }
+        *weight = above / below;
+    }
+    weights
+}
+
+/// A backward differentiation formula with an extrapolating predictor, on any nodes.
+///
+/// With `P` the polynomial through the levels, the prediction is `P` and the known part
+/// `P - gamma P'`. That is exact for the degree of `P`, whatever `gamma`.
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct Bdf<R> {
+    pub levels: usize,
+    pub gamma: R,
+    pub predicted: Row<R>,
+    pub known: Row<R>,
+}
+
+impl<R: RealScalar> Bdf<R> {
+    /// The formula with a given `gamma`, whose order is one less than its levels.
+    #[inline(always)]
+    pub fn with_gamma(distances: &[R], gamma: R) -> Self {
+        let predicted = values(distances);
+        let mut known = [R::zero(); MAX_ORDER + 1];
+        let mut sum = R::zero();
+        for (share, &distance) in known.iter_mut().zip(distances) {
+            *share = gamma / distance;
+            sum = sum + *share;
+        }
+        for j in 0..distances.len() {
+            known[j] = predicted[j] * (R::one() - sum + known[j]);
+        }
+        Self { levels: distances.len(), gamma, predicted, known }
+    }
+
+    /// The formula whose `gamma` raises its order to the number of its levels.
+    pub fn of_full_order(distances: &[R]) -> Self {
+        Self::with_gamma(
+            distances,
+            distances.iter().fold(R::zero(), |sum, d| sum + d.recip()).recip(),
+        )
+    }
+}

@@ -1,0 +1,67 @@
+//! A list that rotates by index.
+
+use crate::scheme::Slots;
+
+/// Entries by age, the newest at 0.
+pub(crate) struct Ring<T, L: Slots> {
+    slots: L::List<T>,
+    newest: usize,
+}
+
+impl<T, L: Slots> Ring<T, L> {
+    pub fn new(len: usize, entry: impl FnMut(usize) -> T) -> Self {
+        Self { slots: L::list(len, entry), newest: 0 }
+    }
+
+    #[inline(always)]
+    pub fn len(&self) -> usize {
+        self.slots.as_ref().len()
+    }
+
+    #[inline(always)]
+    fn slot(&self, age: usize) -> usize {
+        (self.newest + age) % self.len()
+    }
+
+    /// Makes the oldest entry the newest, and returns it to be overwritten.
+    #[inline(always)]
+    pub fn recycle(&mut self) -> &mut T {
+        self.newest = self.slot(self.len() - 1);
+        &mut self.slots.as_mut()[self.newest]
+    }
+
+    /// Makes the newest entry the oldest: the next to be recycled.
+    pub fn unwind(&mut self) {
+        if self.len() > 0 {
+            self.newest = self.slot(1);
+        }
+    }
+
+    pub fn swap(&mut self, a: usize, b: usize) {
+        let (a, b) = (self.slot(a), self.slot(b));
+        self.slots.as_mut().swap(a, b);
+    }
+}
+
+impl<T, L: Slots> std::ops::Index<usize> for Ring<T, L> {
+    type Output = T;
+
+    #[inline(always)]
+    fn index(&self, age: usize) -> &T {
+        &self.slots.as_ref()[self.slot(age)]
+    }
+}
+
+impl<T, L: Slots> std::ops::IndexMut<usize> for Ring<T, L> {
+    #[inline(always)]
+    fn index_mut(&mut self, age: usize) -> &mut T {
+        let slot = self.slot(age);
+        &mut self.slots.as_mut()[slot]
+    }
+}
+
+impl<T: Clone, L: Slots> Clone for Ring<T, L> {
+    fn clone(&self) -> Self {
+        Self::new(self.len(), |age| self[age].clone())
+    }
+}

@@ -1,0 +1,126 @@
+//! Loops that pick their vector instructions at run time and use threads on large data.
+//!
+//! simi's own passes are written with these, and a problem's can be too. Only code that is inlined
+//! into the closure gets the wider instructions, so mark the closure `#[inline(always)]`. No
+//! operation is fused or reordered: results are the same on every processor and thread count.
+//!
+//! ```
+//! use simi_core::kernel;
+//!
+//! let u = vec![3.0; 1000];
+//! let mut square = vec![0.0; 1000];
+//! kernel::for_each_block([&mut square[..]], 1, #[inline(always)] |start, [block]| {
+//!     for (out, u) in block.iter_mut().zip(&u[start..]) {
+//!         *out = u * u;
+//!     }
+//! });
+//! assert_eq!(square[999], 9.0);
+//! ```
+
+use std::ops::Range;
+
+/// The most elements in a block. Blocks depend on the length alone, so sums are reproducible.
+const BLOCK: usize = 1 << 14;
+
+/// Runs `work` compiled for the widest vector instructions that this processor has.
+#[inline]
+pub fn vectorised<R>(work: impl FnOnce() -> R) -> R {
+    pulp::Arch::new().dispatch(work)
+}
+
+/// Cuts the outputs at the same places, at multiples of `granule`, and calls `work` [`vectorised`]
+/// with each block's first index and its pieces. Outputs are cut to the shortest of them.
+pub fn for_each_block<T: Send, const K: usize>(
+    outputs: [&mut [T]; K],
+    granule: usize,
+    work: impl Fn(usize, [&mut [T]; K]) + Sync,
+) {
+    let len = outputs.iter().map(|output| output.len()).min().unwrap_or(0);
+    let outputs = outputs.map(|output| &mut output[..len]);
+    fold_blocks(
+        len,
+        outputs,
+        granule.max(1),
+        #[inline(always)]
+        |range, pieces| work(range.start, pieces),
+        |(), ()| (),
+    );
+}
+
+/// Like [`for_each_block`], with the blocks' results merged along a fixed tree.
+pub(crate) fn fold_blocks<T: Send, R: Send, const K: usize>(
+    len: usize,
+    outputs: [&mut [T]; K],
+    granule: usize,
+    work: impl Fn(Range<usize>, [&mut [T]; K]) -> R + Sync,
+    merge: fn(R, R) -> R,
+) -> R {
+    Tree { work, merge, granule, threads: Threads::for_elements(len * K.max(1)) }
+        .run(0..len, outputs)
+}
+
+struct Tree<W, R> {
+    work: W,
+    merge: fn(R, R) -> R,
+    granule: usize,
+    threads: Threads,
+}
+
+impl<W: Sync, R: Send> Tree<W, R> {
+    fn run<T: Send, const K: usize>(&self, range: Range<usize>, outputs: [&mut [T]; K]) -> R
+    where
+        W: Fn(Range<usize>, [&mut [T]; K]) -> R,
+    {
+        let half = range.len() / self.granule / 2 * self.granule;
+        if range.len() <= BLOCK || half == 0 {
+            return vectorised(
+                #[inline(always)]
+                || (self.work)(range, outputs),
+            );
+        }
+        let mut halves = outputs.map(|output| output.split_at_mut(half));
+        let left = halves.each_mut().map(|pair| std::mem::take(&mut pair.0));
+        let right = halves.map(|pair| pair.1);
+        let middle = range.start + half;
+        let (a, b) = self
+            .threads
+            .join(|| self.run(range.start..middle, left), || self.run(middle..range.end, right));
+        (self.merge)(a, b)
+    }
+}
+
+/// Whether a piece of work is large enough to repay the waking of threads.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(crate) enum Threads {
+    One,
+    #[cfg(feature = "threads")]
+    Pool,
+}
+
+impl Threads {
+    /// For work of about a nanosecond an element.
+    #[cfg(feature = "threads")]
+    pub fn for_elements(count: usize) -> Self {
+        // A thread of the pool forks in a microsecond; any other must sleep and be woken.
+        let enough =
+            count >= 1 << 18 || (count >= 1 << 15 && rayon::current_thread_index().is_some());
+        if enough && rayon::current_num_threads() > 1 { Self::Pool } else { Self::One }
+    }
+
+    #[cfg(not(feature = "threads"))]
+    pub fn for_elements(_: usize) -> Self {
+        Self::One
+    }
+
+    pub fn join<A: Send, B: Send>(
+        self,
+        a: impl FnOnce() -> A + Send,
+        b: impl FnOnce() -> B + Send,
+    ) -> (A, B) {
+        match self {
+            Self::One => (a(), b()),
+            #[cfg(feature = "threads")]
+            Self::Pool => rayon::join(a, b),
+        }
+    }
+}

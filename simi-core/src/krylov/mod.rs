@@ -1,0 +1,224 @@
+//! Iterative solves of `(I - γA) x = b`, on any vector.
+
+mod cg;
+mod gmres;
+mod preconditioner;
+mod system;
+
+pub(crate) use preconditioner::Precondition;
+pub(crate) use system::{ACCURACY, Unknown};
+
+use crate::matrix::assembled::{Assembled, Constant, Upkeep, Varying};
+use crate::problem::calls::same_extent;
+use crate::{Matrix, Outcome, ProblemError, Real, RealScalar, SolverWork, Stage, Vector};
+use num_traits::Float;
+use preconditioner::{Custom, Jacobi};
+use std::fmt;
+use system::System;
+
+/// Restarted GMRES or conjugate gradients, with an optional preconditioner `P`.
+///
+/// Hand it to an adaptor's `matrix_free`, or call [`solve`](Self::solve) from a
+/// [`LinearSplit`](crate::LinearSplit) of your own.
+///
+/// ```
+/// use simi_core::{Krylov, Linear};
+///
+/// let u0 = vec![1.0_f64, 2.0, 3.0];
+/// let krylov = Krylov::gmres(&u0).jacobi(|_, u, diagonal| diagonal.fill(-50.0 * u[0]));
+/// let mut problem = Linear::homogeneous(&u0).matrix_free(krylov, |_, u, v, out| {
+///     (0..3).for_each(|i| out[i] = v[(i + 1) % 3] - 50.0 * u[0] * v[i]);
+/// });
+/// # simi_core::check_split(&mut problem, 0.0, &u0, 0.1).unwrap();
+/// ```
+///
+/// Convergence is judged on the true residual. Under error control it must meet the stage's
+/// [`accuracy`](Stage::accuracy); with a fixed step, the [`tolerance`](Self::tolerance).
+#[derive(Clone)]
+#[must_use]
+pub struct Krylov<V: Vector, P = ()> {
+    settings: Settings<Real<V>>,
+    preconditioner: P,
+    extent: V::Extent,
+    space: system::Space<V>,
+    iterations: u64,
+}
+
+#[derive(Debug, Clone, Copy)]
+struct Settings<R> {
+    method: Method,
+    restart: usize,
+    max_iterations: usize,
+    tolerance: R,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq)]
+enum Method {
+    Gmres,
+    Cg,
+}
+
+impl<V: Vector> Krylov<V> {
+    /// GMRES for states like `like`. It keeps `restart + 3` vectors.
+    pub fn gmres(like: &V) -> Self {
+        let tolerance = Real::<V>::of(16.0) * Real::<V>::precision();
+        let settings =
+            Settings { method: Method::Gmres, restart: 30, max_iterations: 5000, tolerance };
+        Self {
+            settings,
+            preconditioner: (),
+            extent: like.extent(),
+            space: system::Space::EMPTY,
+            iterations: 0,
+        }
+    }
+
+    /// Conjugate gradients, for a symmetric (or Hermitian) `A` with `I - γA` positive definite, and
+    /// a preconditioner that is so too. It keeps 4 vectors.
+    pub fn cg(like: &V) -> Self {
+        let mut krylov = Self::gmres(like);
+        krylov.settings.method = Method::Cg;
+        krylov
+    }
+
+    fn with<P>(self, preconditioner: P) -> Krylov<V, P> {
+        let Self { settings, extent, space, iterations, .. } = self;
+        Krylov { settings, preconditioner, extent, space, iterations }
+    }
+
+    /// Preconditions with the diagonal of `A(t, u)`, which `diagonal(t, u, out)` writes.
+    pub fn jacobi<F, O: Outcome>(self, diagonal: F) -> Krylov<V, Jacobi<V, F>>
+    where
+        F: FnMut(Real<V>, &V, &mut V) -> O,
+    {
+        self.with(Jacobi::new(diagonal))
+    }
+
+    /// Preconditions with `apply(stage, x)`, which replaces `x` by about `(I - γA)⁻¹ x` and is
+    /// linear in `x`.
+    pub fn preconditioner<F, O: Outcome>(self, apply: F) -> Krylov<V, Custom<F>>
+    where
+        F: FnMut(&Stage<'_, V>, &mut V) -> O,
+    {
+        self.with(Custom(apply))
+    }
+
+    /// Preconditions with a stored approximation of `A(t, u)`, which `fill(t, u, matrix)` writes.
+    pub fn matrix<M: Matrix<V>, F, O: Outcome>(
+        self,
+        matrix: M,
+        fill: F,
+    ) -> Krylov<V, Assembled<V, M, Varying<F>>>
+    where
+        F: FnMut(Real<V>, &V, &mut M) -> O,
+    {
+        self.with(Assembled::new(matrix, Varying(fill)))
+    }
+
+    /// Preconditions with a constant approximation of `A`, such as its diffusion.
+    pub fn constant_matrix<M: Matrix<V>, F, O: Outcome>(
+        self,
+        matrix: M,
+        fill: F,
+    ) -> Krylov<V, Assembled<V, M, Constant<F>>>
+    where
+        F: FnMut(&mut M) -> O,
+    {
+        self.with(Assembled::new(matrix, Constant(fill)))
+    }
+}
+
+impl<V: Vector, P> Krylov<V, P> {
+    /// The iterations between two restarts of GMRES, from 1 to 1000. The default is 30.
+    pub fn restart(mut self, iterations: usize) -> Self {
+        self.settings.restart = iterations;
+        self
+    }
+
+    /// The iterations after which a solve fails. The default is 5000.
+    pub fn max_iterations(mut self, iterations: usize) -> Self {
+        self.settings.max_iterations = iterations;
+        self
+    }
+
+    /// The residual, relative to the right-hand side, at which a fixed step's solve ends. The
+    /// default is 16 rounding errors. A solve also ends where rounding stalls it, if its residual is
+    /// then below the square root of the precision.
+    pub fn tolerance(mut self, relative: Real<V>) -> Self {
+        self.settings.tolerance = relative;
+        self
+    }
+
+    /// Replaces `x` by `(I - γA)⁻¹ x`, starting from the stage's guess. `apply(v, out)` gets a
+    /// zeroed `out` and writes `A v`.
+    ///
+    /// # Errors
+    ///
+    /// A [`SolveError`](crate::SolveError), a failure of a callback, a setting out of its range,
+    /// or a vector of another shape.
+    pub fn solve<U, O: Outcome>(
+        &mut self,
+        stage: &Stage<'_, V, U>,
+        mut apply: impl FnMut(&V, &mut V) -> O,
+        x: &mut V,
+    ) -> Result<(), ProblemError>
+    where
+        P: Precondition<V, U>,
+    {
+        self.solve_for(Unknown::State, stage, &mut |v, out| apply(v, out).checked(), x)
+    }
+
+    pub(crate) fn solve_for<U>(
+        &mut self,
+        unknown: Unknown,
+        stage: &Stage<'_, V, U>,
+        apply: &mut dyn FnMut(&V, &mut V) -> Result<(), ProblemError>,
+        x: &mut V,
+    ) -> Result<(), ProblemError>
+    where
+        P: Precondition<V, U>,
+    {
+        let Settings { restart, tolerance, .. } = self.settings;
+        if !(1..=1000).contains(&restart) {
+            return Err(ProblemError::fatal(format!(
+                "invalid `restart`: {restart} is not from 1 to 1000"
+            )));
+        }
+        if Float::is_nan(tolerance) || !(0.0..1.0).contains(&tolerance.approximate()) {
+            return Err(ProblemError::fatal(format!(
+                "invalid `tolerance`: {tolerance:?} is not from 0 to 1"
+            )));
+        }
+        let shapes = same_extent(&self.extent, x).and(same_extent(&self.extent, stage.guess()));
+        x.agree(shapes.and_then(|()| self.preconditioner.prepare(stage)))?;
+        let precondition = &mut |x: &mut V| self.preconditioner.apply(stage, x);
+        let mut system = System::new(stage.gamma(), apply, precondition);
+        let outcome = system.solve(
+            &self.settings,
+            unknown,
+            (stage.guess(), stage.accuracy()),
+            &mut self.space,
+            x,
+        );
+        self.iterations += system.iterations as u64;
+        outcome
+    }
+}
+
+impl<V: Vector, P: Upkeep> Krylov<V, P> {
+    /// Forgets the preconditioner's factorisation.
+    pub fn invalidate(&mut self) {
+        self.preconditioner.invalidate();
+    }
+
+    /// The iterations and factorisations so far.
+    pub fn work(&self) -> SolverWork {
+        self.preconditioner.work().with_linear_iterations(self.iterations)
+    }
+}
+
+impl<V: Vector, P> fmt::Debug for Krylov<V, P> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Krylov").field("settings", &self.settings).finish_non_exhaustive()
+    }
+}

@@ -1,0 +1,77 @@
+//! The kinds of preconditioner.
+
+use crate::matrix::assembled::{Assembled, Fill, Upkeep};
+use crate::problem::calls::write_zeroed;
+use crate::{Matrix, Outcome, ProblemError, Real, Stage, Vector};
+
+pub trait Precondition<V: Vector, U>: Upkeep {
+    /// Once a solve.
+    fn prepare(&mut self, _stage: &Stage<'_, V, U>) -> Result<(), ProblemError> {
+        Ok(())
+    }
+
+    /// Replaces `x` by about `(I - γA)⁻¹ x`.
+    fn apply(&mut self, stage: &Stage<'_, V, U>, x: &mut V) -> Result<(), ProblemError>;
+}
+
+impl Upkeep for () {}
+
+impl<V: Vector, U> Precondition<V, U> for () {
+    fn apply(&mut self, _: &Stage<'_, V, U>, _: &mut V) -> Result<(), ProblemError> {
+        Ok(())
+    }
+}
+
+#[derive(Debug, Clone)]
+pub struct Custom<F>(pub(super) F);
+
+impl<F> Upkeep for Custom<F> {}
+
+impl<V: Vector, F: FnMut(&Stage<'_, V>, &mut V) -> O, O: Outcome> Precondition<V, V> for Custom<F> {
+    fn apply(&mut self, stage: &Stage<'_, V>, x: &mut V) -> Result<(), ProblemError> {
+        self.0(stage, x).checked()
+    }
+}
+
+#[derive(Debug, Clone)]
+pub struct Jacobi<V, F> {
+    fill: F,
+    diagonal: Option<V>,
+}
+
+impl<V, F> Jacobi<V, F> {
+    pub(super) fn new(fill: F) -> Self {
+        Self { fill, diagonal: None }
+    }
+}
+
+impl<V, F> Upkeep for Jacobi<V, F> {}
+
+impl<V: Vector, F: FnMut(Real<V>, &V, &mut V) -> O, O: Outcome> Precondition<V, V>
+    for Jacobi<V, F>
+{
+    fn prepare(&mut self, stage: &Stage<'_, V>) -> Result<(), ProblemError> {
+        let diagonal = self.diagonal.get_or_insert_with(|| stage.guess().zeros_like());
+        write_zeroed(stage.guess(), diagonal, |out| {
+            (self.fill)(stage.time(), stage.explicit(), out)
+        })
+    }
+
+    fn apply(&mut self, stage: &Stage<'_, V>, x: &mut V) -> Result<(), ProblemError> {
+        if let Some(diagonal) = &self.diagonal {
+            x.divide_shifted(stage.gamma(), diagonal);
+        }
+        Ok(())
+    }
+}
+
+impl<V: Vector, U, M: Matrix<V>, F: Fill<Real<V>, U, M>> Precondition<V, U> for Assembled<V, M, F> {
+    fn prepare(&mut self, stage: &Stage<'_, V, U>) -> Result<(), ProblemError> {
+        self.update(stage.time(), stage.explicit(), stage.guess())?;
+        self.factorise(stage.gamma(), stage.guess())
+    }
+
+    fn apply(&mut self, _: &Stage<'_, V, U>, x: &mut V) -> Result<(), ProblemError> {
+        self.matrix.solve(x)
+    }
+}

@@ -1,0 +1,167 @@
+//! What GMRES and CG share: the operator, and the outer loop on the true residual.
+
+use super::{Method, Settings};
+use crate::problem::calls::Calls;
+use crate::vector::Algebra;
+use crate::{ProblemError, Real, RealScalar, SolveError, Vector, Weights};
+use num_traits::{Float, One, Zero};
+
+/// The share of a step's tolerance that an iterative solve may use.
+pub(crate) const ACCURACY: f64 = 0.05;
+
+/// What a solve is for.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub enum Unknown {
+    /// A state near the stage's guess.
+    State,
+    /// A correction to that guess.
+    Correction,
+    /// A correction within Newton's method, which will mend a rough one.
+    NewtonStep,
+}
+
+/// Allocated by the first solve.
+#[derive(Clone)]
+pub(super) struct Space<V: Vector> {
+    /// The right-hand side, a spare, and the method's own.
+    pub vectors: Vec<V>,
+    pub numbers: Vec<V::Scalar>,
+}
+
+impl<V: Vector> Space<V> {
+    pub const EMPTY: Self = Self { vectors: Vec::new(), numbers: Vec::new() };
+}
+
+type Apply<'a, V> = &'a mut dyn FnMut(&V, &mut V) -> Result<(), ProblemError>;
+type Precondition<'a, V> = &'a mut dyn FnMut(&mut V) -> Result<(), ProblemError>;
+
+pub(super) struct System<'a, V: Vector> {
+    gamma: Real<V>,
+    apply: Apply<'a, V>,
+    precondition: Precondition<'a, V>,
+    pub calls: Calls,
+    pub iterations: usize,
+}
+
+impl<'a, V: Vector> System<'a, V> {
+    pub fn new(gamma: Real<V>, apply: Apply<'a, V>, precondition: Precondition<'a, V>) -> Self {
+        Self { gamma, apply, precondition, calls: Calls::default(), iterations: 0 }
+    }
+
+    fn product(&mut self, x: &V, out: &mut V) -> Result<(), ProblemError> {
+        out.set_zero();
+        self.calls.write(x, out, |out| (self.apply)(x, out))
+    }
+
+    /// `out = (I - γA) x`.
+    pub fn multiply(&mut self, x: &V, out: &mut V) -> Result<(), ProblemError> {
+        self.product(x, out)?;
+        out.blend(-self.gamma, [(One::one(), x)]);
+        Ok(())
+    }
+
+    /// Applies the preconditioner to `x`, which is like `like`.
+    pub fn precondition(&mut self, like: &V, x: &mut V) -> Result<(), ProblemError> {
+        self.calls.write(like, x, |x| (self.precondition)(x))
+    }
+
+    /// On entry `x` is the right-hand side.
+    pub fn solve(
+        &mut self,
+        settings: &Settings<Real<V>>,
+        unknown: Unknown,
+        (guess, accuracy): (&V, Option<Weights<'_, V>>),
+        space: &mut Space<V>,
+        x: &mut V,
+    ) -> Result<(), ProblemError> {
+        let (of, one) = (Real::<V>::of, Real::<V>::one());
+        let own = if settings.method == Method::Gmres { settings.restart + 1 } else { 2 };
+        space.vectors.resize_with(own + 2, || x.zeros_like());
+        let [b, spare, basis @ ..] = &mut space.vectors[..] else {
+            unreachable!("there are at least four")
+        };
+        b.copy(x);
+        if unknown == Unknown::State {
+            x.copy(guess);
+        } else {
+            x.set_zero();
+        }
+
+        let (mut scale, mut previous, mut promised) = (None, Real::<V>::infinity(), false);
+        loop {
+            let residual = &mut basis[0];
+            if scale.is_none() && unknown != Unknown::State {
+                residual.copy(b);
+            } else {
+                self.product(x, residual)?;
+                residual.blend(self.gamma, [(one, &*b), (-one, &*x)]);
+            }
+            let weighted = accuracy
+                .map_or(Zero::zero(), |weights| residual.local_weighted_square(guess, weights));
+            let sizes =
+                [&*b, guess].map(|v| if scale.is_none() { v.local_square() } else { Zero::zero() });
+            let local = [
+                residual.local_square(),
+                weighted,
+                sizes[0],
+                sizes[1],
+                of(x.element_count() as f64),
+            ];
+            let [norm, weighted, right, state, root_count] =
+                self.calls.settle(x, local)?.map(Float::sqrt);
+            if !Float::is_finite(norm + right) {
+                return Err(SolveError::NonFinite.into());
+            }
+            if scale.is_none() && right.is_zero() {
+                x.copy(b);
+                return Ok(());
+            }
+            let (scale, rough) = *scale.get_or_insert(match unknown {
+                Unknown::State => (right, Zero::zero()),
+                Unknown::Correction => (Float::max(right, state), Zero::zero()),
+                Unknown::NewtonStep => {
+                    (right, right * Float::powf(Real::<V>::precision(), of(0.3)))
+                }
+            });
+            let wanted = if accuracy.is_some() {
+                norm * of(ACCURACY) * root_count / weighted
+            } else {
+                Zero::zero()
+            };
+            let target = Float::max(Float::max(settings.tolerance * scale, rough), wanted);
+
+            // If the recurrence met its target and the true residual stays put, rounding rules.
+            let stalled = norm > of(0.5) * previous;
+            let floor = Float::max(Float::sqrt(Real::<V>::precision()) * scale, of(1000.0) * rough);
+            if norm <= target || (stalled && promised && norm <= floor) {
+                return Ok(());
+            }
+            if self.iterations >= settings.max_iterations || norm >= previous {
+                let method = if settings.method == Method::Gmres { "GMRES" } else { "CG" };
+                let excess = (norm / target).approximate();
+                return Err(SolveError::NotConverged {
+                    method,
+                    iterations: self.iterations,
+                    excess,
+                }
+                .into());
+            }
+            // Aiming a little lower saves a second cycle when the two norms do not fall alike.
+            let (goal, budget) = (of(0.7) * target, settings.max_iterations - self.iterations);
+            promised = match settings.method {
+                Method::Gmres => {
+                    self.gmres((norm, goal), budget, basis, spare, &mut space.numbers, x)?
+                }
+                Method::Cg => self.cg(goal, budget, basis, spare, x)?,
+            };
+            previous = norm;
+        }
+    }
+
+    /// Sums `sums` over the ranks. Its last entry is spare, and carries news of a failure.
+    pub fn share(&mut self, like: &V, sums: &mut [V::Scalar]) -> Result<(), ProblemError> {
+        self.calls.settle_scalars(like, sums)?;
+        let finite = |sum: &V::Scalar| num_complex::ComplexFloat::is_finite(*sum);
+        if sums.iter().all(finite) { Ok(()) } else { Err(SolveError::NonFinite.into()) }
+    }
+}

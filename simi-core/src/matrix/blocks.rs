@@ -1,0 +1,148 @@
+//! Block-diagonal matrices: a few unknowns coupled at each grid point.
+
+use super::{Matrix, lu};
+use crate::{Contiguous, ProblemError, Real, Scalar};
+use std::array::from_fn;
+use std::ops::{Deref, DerefMut};
+
+/// One `B × B` block for each grid point. It dereferences to the slice of blocks, and
+/// `a[point][row][column]` is an entry.
+///
+/// ```
+/// use simi_core::{Blocks, Linear, ndarray::Array2};
+///
+/// // Two species at 100 points; the first turns into the second.
+/// let u0 = Array2::from_elem((2, 100), 1.0_f64);
+/// let mut problem = Linear::homogeneous(&u0).matrix(Blocks::planar(), |_, u, a| {
+///     for (block, rate) in a.iter_mut().zip(u.row(1)) {
+///         *block = [[-rate, 0.0], [*rate, -1.0]];
+///     }
+/// });
+/// # simi_core::check_split(&mut problem, 0.0, &u0, 0.1).unwrap();
+/// ```
+#[derive(Debug, Clone)]
+pub struct Blocks<T, const B: usize> {
+    layout: Layout,
+    blocks: Vec<[[T; B]; B]>,
+    factors: Vec<([[T; B]; B], [usize; B])>,
+}
+
+#[derive(Debug, Clone, Copy)]
+enum Layout {
+    Planar,
+    Interleaved,
+}
+
+impl<T, const B: usize> Blocks<T, B> {
+    /// For a state that holds all of the first species, then all of the second, and so on.
+    pub fn planar() -> Self {
+        Self { layout: Layout::Planar, blocks: Vec::new(), factors: Vec::new() }
+    }
+
+    /// For a state that holds the `B` unknowns of each point together.
+    pub fn interleaved() -> Self {
+        Self { layout: Layout::Interleaved, ..Self::planar() }
+    }
+
+    fn indices(&self, point: usize) -> [usize; B] {
+        match self.layout {
+            Layout::Planar => from_fn(|species| species * self.blocks.len() + point),
+            Layout::Interleaved => from_fn(|species| point * B + species),
+        }
+    }
+}
+
+impl<T, const B: usize> Deref for Blocks<T, B> {
+    type Target = [[[T; B]; B]];
+
+    fn deref(&self) -> &Self::Target {
+        &self.blocks
+    }
+}
+
+impl<T, const B: usize> DerefMut for Blocks<T, B> {
+    fn deref_mut(&mut self) -> &mut Self::Target {
+        &mut self.blocks
+    }
+}
+
+impl<V: Contiguous, const B: usize> Matrix<V> for Blocks<V::Scalar, B> {
+    fn clear(&mut self, like: &V) -> Result<(), ProblemError> {
+        let n = like.element_count();
+        if B == 0 || !n.is_multiple_of(B) {
+            return Err(ProblemError::fatal(format!(
+                "shape mismatch: {n} unknowns do not make blocks of {B}"
+            )));
+        }
+        self.blocks.clear();
+        self.blocks.resize(n / B, [[num_traits::Zero::zero(); B]; B]);
+        Ok(())
+    }
+
+    fn multiply_add(&mut self, v: &V, out: &mut V) -> Result<(), ProblemError> {
+        let (v, out) = (v.elements(), out.elements_mut());
+        for (point, block) in self.blocks.iter().enumerate() {
+            let indices = self.indices(point);
+            for (row, i) in block.iter().zip(indices) {
+                out[i] = row.iter().zip(indices).fold(out[i], |sum, (a, j)| sum + *a * v[j]);
+            }
+        }
+        Ok(())
+    }
+
+    fn factorise(&mut self, gamma: Real<V>, _: &V) -> Result<(), ProblemError> {
+        self.factors.resize(self.blocks.len(), ([[num_traits::Zero::zero(); B]; B], [0; B]));
+        for (block, (factors, swaps)) in self.blocks.iter().zip(&mut self.factors) {
+            lu::factorise(block.as_flattened(), gamma, factors.as_flattened_mut(), swaps)?;
+        }
+        Ok(())
+    }
+
+    fn solve(&mut self, b: &mut V) -> Result<(), ProblemError> {
+        let b = b.elements_mut();
+        for (point, (factors, swaps)) in self.factors.iter().enumerate() {
+            let indices = self.indices(point);
+            let mut x = indices.map(|i| b[i]);
+            lu::solve(factors.as_flattened(), swaps, &mut x);
+            indices.into_iter().zip(x).for_each(|(i, x)| b[i] = x);
+        }
+        Ok(())
+    }
+}
+
+/// Solves `(I - γA) x = b` for one small block, with partial pivoting and without a branch, so
+/// that a loop over grid points vectorises. A singular block gives a result that is not finite.
+///
+/// ```
+/// let x = simi_core::solve_block([[1.0, 1.0], [1.0, 0.0]], 1.0, [2.0, 3.0]);
+/// assert_eq!(x, [-5.0, -2.0]);
+/// ```
+#[inline(always)]
+pub fn solve_block<T: Scalar, const B: usize>(
+    mut a: [[T; B]; B],
+    gamma: T::Real,
+    mut b: [T; B],
+) -> [T; B] {
+    for (i, row) in a.iter_mut().enumerate() {
+        (0..B).for_each(|j| row[j] = row[j].times(-gamma));
+        row[i] = row[i] + T::one();
+    }
+    let ordered = |swap: bool, x: T, y: T| (if swap { y } else { x }, if swap { x } else { y });
+    for k in 0..B {
+        for i in k + 1..B {
+            let swap = a[i][k].l1_norm() > a[k][k].l1_norm();
+            (k..B).for_each(|j| (a[k][j], a[i][j]) = ordered(swap, a[k][j], a[i][j]));
+            (b[k], b[i]) = ordered(swap, b[k], b[i]);
+        }
+        a[k][k] = a[k][k].recip();
+        for i in k + 1..B {
+            let factor = a[i][k] * a[k][k];
+            (k + 1..B).for_each(|j| a[i][j] = a[i][j] - factor * a[k][j]);
+            b[i] = b[i] - factor * b[k];
+        }
+    }
+    for k in (0..B).rev() {
+        b[k] = (k + 1..B).fold(b[k], |rest, j| rest - a[k][j] * b[j]) * a[k][k];
+    }
+    b
+}

@@ -1,0 +1,179 @@
+//! Full matrices.
+
+use super::{Differenced, Matrix, Stray, lu, sealed, zeroed};
+use crate::{Contiguous, ProblemError, Real, Scalar};
+use std::fmt;
+use std::ops::{Index, IndexMut};
+
+/// Matrices up to this size are stored inline.
+const SMALL: usize = 16;
+/// Beyond this a factorisation takes minutes, and the choice of `Dense` was a mistake.
+const LARGEST: usize = 20_000;
+
+/// A full matrix, indexed by `(row, column)`.
+///
+/// Up to 16 unknowns it lives on the stack. Larger ones are factorised by `faer`, given that
+/// feature and a scalar made of `f32` or `f64`, and otherwise by plain elimination.
+///
+/// ```
+/// use simi_core::{Dense, Linear};
+///
+/// let u0 = [1.0_f64, 2.0];
+/// let mut problem = Linear::homogeneous(&u0)
+///     .constant_matrix(Dense::new(), |a| a.set_rows([[-1.0, 100.0], [0.0, -2.0]]));
+/// # simi_core::check_split(&mut problem, 0.0, &u0, 0.1).unwrap();
+/// ```
+#[derive(Clone)]
+pub struct Dense<T> {
+    n: usize,
+    small: Parts<[T; SMALL * SMALL], [usize; SMALL]>,
+    large: Parts<Vec<T>, Vec<usize>>,
+    #[cfg(feature = "faer")]
+    faer: super::faer_lu::DenseLu,
+    stray: Stray<T>,
+}
+
+#[derive(Clone)]
+struct Parts<E, S> {
+    entries: E,
+    factors: E,
+    swaps: S,
+}
+
+impl<T: Scalar> Dense<T> {
+    /// A matrix that takes its size from the state.
+    pub fn new() -> Self {
+        let zeros = [T::zero(); SMALL * SMALL];
+        Self {
+            n: 0,
+            small: Parts { entries: zeros, factors: zeros, swaps: [0; SMALL] },
+            large: Parts { entries: Vec::new(), factors: Vec::new(), swaps: Vec::new() },
+            #[cfg(feature = "faer")]
+            faer: Default::default(),
+            stray: Stray::new(),
+        }
+    }
+
+    /// Sets the entries from the top left corner on, row by row.
+    #[inline(always)]
+    pub fn set_rows<const N: usize>(&mut self, rows: [[T; N]; N]) {
+        if N == self.n && N <= SMALL {
+            return self.small.entries[..N * N].copy_from_slice(rows.as_flattened());
+        }
+        for (i, row) in rows.iter().enumerate() {
+            row.iter().enumerate().for_each(|(j, entry)| self[(i, j)] = *entry);
+        }
+    }
+
+    #[inline(always)]
+    fn entries(&self, n: usize) -> &[T] {
+        if n <= SMALL { &self.small.entries } else { &self.large.entries }
+    }
+}
+
+impl<T: Scalar> Default for Dense<T> {
+    fn default() -> Self {
+        Self::new()
+    }
+}
+
+impl<T> fmt::Debug for Dense<T> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Dense").field("size", &self.n).finish_non_exhaustive()
+    }
+}
+
+/// Outside the matrix, this is zero.
+impl<T: Scalar> Index<(usize, usize)> for Dense<T> {
+    type Output = T;
+
+    #[inline(always)]
+    fn index(&self, (i, j): (usize, usize)) -> &T {
+        if i < self.n && j < self.n {
+            &self.entries(self.n)[i * self.n + j]
+        } else {
+            &self.stray.zero
+        }
+    }
+}
+
+/// A write outside the matrix makes the step fail.
+impl<T: Scalar> IndexMut<(usize, usize)> for Dense<T> {
+    #[inline(always)]
+    fn index_mut(&mut self, (i, j): (usize, usize)) -> &mut T {
+        match self.n {
+            n if i >= n || j >= n => self.stray.catch((i, j)),
+            n @ ..=SMALL => &mut self.small.entries[i * n + j],
+            n => &mut self.large.entries[i * n + j],
+        }
+    }
+}
+
+impl<T> sealed::Band for Dense<T> {
+    #[inline(always)]
+    fn bandwidths(&self) -> (usize, usize) {
+        (self.n, self.n)
+    }
+}
+
+impl<T: Scalar> Differenced<T> for Dense<T> {}
+
+// Sizes are read from the vectors, not from `self`, so that they are constants for an array.
+impl<V: Contiguous> Matrix<V> for Dense<V::Scalar> {
+    #[inline(always)]
+    fn clear(&mut self, like: &V) -> Result<(), ProblemError> {
+        self.n = like.element_count();
+        self.stray.place = None;
+        match like.element_count() {
+            n @ ..=SMALL => Ok(self.small.entries[..n * n].fill(num_traits::Zero::zero())),
+            n @ ..=LARGEST => zeroed(&mut self.large.entries, Some(n * n)),
+            n => Err(ProblemError::fatal(format!(
+                "{n} unknowns are too many for a dense matrix: choose a banded, sparse or matrix-free one"
+            ))),
+        }
+    }
+
+    #[inline(always)]
+    fn finish(&mut self) -> Result<(), ProblemError> {
+        self.stray.report(format_args!("the {0} × {0} matrix", self.n))
+    }
+
+    #[inline]
+    fn multiply_add(&mut self, v: &V, out: &mut V) -> Result<(), ProblemError> {
+        let v = v.elements();
+        for (out, row) in
+            out.elements_mut().iter_mut().zip(self.entries(v.len()).chunks(v.len().max(1)))
+        {
+            *out = row.iter().zip(v.iter()).fold(*out, |sum, (a, v)| sum + *a * *v);
+        }
+        Ok(())
+    }
+
+    #[inline(always)]
+    fn factorise(&mut self, gamma: Real<V>, like: &V) -> Result<(), ProblemError> {
+        let n = like.element_count();
+        if n <= SMALL {
+            let Parts { entries, factors, swaps } = &mut self.small;
+            return Ok(lu::factorise(entries, gamma, factors, &mut swaps[..n])?);
+        }
+        let Parts { entries, factors, swaps } = &mut self.large;
+        #[cfg(feature = "faer")]
+        if super::fits_f64::<V::Scalar>() {
+            return Ok(self.faer.factorise(entries, n, gamma)?);
+        }
+        zeroed(factors, Some(n * n))?;
+        swaps.resize(n, 0);
+        Ok(lu::factorise(entries, gamma, factors, swaps)?)
+    }
+
+    #[inline(always)]
+    fn solve(&mut self, b: &mut V) -> Result<(), ProblemError> {
+        match b.elements_mut() {
+            b if b.len() <= SMALL => lu::solve(&self.small.factors, &self.small.swaps, b),
+            #[cfg(feature = "faer")]
+            b if super::fits_f64::<V::Scalar>() => self.faer.solve(b),
+            b => lu::solve(&self.large.factors, &self.large.swaps, b),
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,91 @@
+//! Diagonal matrices.
+
+use super::Matrix;
+use super::lu::Pivots;
+use crate::problem::calls::same_extent;
+use crate::vector::Algebra;
+use crate::{Contiguous, ProblemError, Real, Scalar};
+use num_complex::ComplexFloat;
+use num_traits::{One, Zero};
+use std::ops::{Deref, DerefMut};
+
+/// A diagonal matrix. It dereferences to its diagonal, a vector like the state.
+///
+/// ```
+/// use simi_core::{Diagonal, Linear};
+///
+/// // u' = cos t - 1000 u², component by component.
+/// let u0 = [1.0_f64, 2.0];
+/// let mut problem = Linear::new(&u0, |t, _, k| k.fill(t.cos()))
+///     .matrix(Diagonal::new(&u0), |_, u, a| **a = u.map(|u| -1000.0 * u));
+/// # simi_core::check_split(&mut problem, 0.0, &u0, 0.1).unwrap();
+/// ```
+#[derive(Debug, Clone)]
+pub struct Diagonal<V: Contiguous> {
+    diagonal: V,
+    extent: V::Extent,
+    gamma: Real<V>,
+}
+
+impl<V: Contiguous> Diagonal<V> {
+    /// For states like `like`.
+    pub fn new(like: &V) -> Self {
+        Self { diagonal: like.zeros_like(), extent: like.extent(), gamma: Zero::zero() }
+    }
+}
+
+impl<V: Contiguous> Deref for Diagonal<V> {
+    type Target = V;
+
+    fn deref(&self) -> &V {
+        &self.diagonal
+    }
+}
+
+impl<V: Contiguous> DerefMut for Diagonal<V> {
+    fn deref_mut(&mut self) -> &mut V {
+        &mut self.diagonal
+    }
+}
+
+impl<V: Contiguous> Matrix<V> for Diagonal<V> {
+    #[inline]
+    fn clear(&mut self, like: &V) -> Result<(), ProblemError> {
+        if self.diagonal.extent() != like.extent() {
+            *self = Self::new(like);
+        }
+        self.extent = like.extent();
+        self.diagonal.set_zero();
+        Ok(())
+    }
+
+    #[inline]
+    fn finish(&mut self) -> Result<(), ProblemError> {
+        same_extent(&self.extent, &self.diagonal)
+    }
+
+    #[inline]
+    fn multiply_add(&mut self, v: &V, out: &mut V) -> Result<(), ProblemError> {
+        let (a, v) = (self.diagonal.elements(), v.elements());
+        for (out, (a, v)) in out.elements_mut().iter_mut().zip(a.iter().zip(v.iter())) {
+            *out = *out + *a * *v;
+        }
+        Ok(())
+    }
+
+    #[inline]
+    fn factorise(&mut self, gamma: Real<V>, _: &V) -> Result<(), ProblemError> {
+        self.gamma = gamma;
+        self.diagonal.elements().iter().try_for_each(|a| {
+            let mut pivot = Pivots::new();
+            pivot.note((V::Scalar::one() - a.times(gamma)).l1_norm());
+            Ok(pivot.verdict()?)
+        })
+    }
+
+    #[inline]
+    fn solve(&mut self, b: &mut V) -> Result<(), ProblemError> {
+        b.divide_shifted(self.gamma, &self.diagonal);
+        Ok(())
+    }
+}

@@ -1,0 +1,243 @@
+//! The factorisations of `faer`, always in `f64`, so that they are compiled once, here.
+//!
+//! They run on one thread, so that results do not depend on the number. `faer` does not report a
+//! numerically singular matrix: it divides by the zero pivot, so that is checked here.
+
+use super::lu::Pivots;
+use super::{narrow, widen};
+use crate::scalar::is_complex;
+use crate::{ProblemError, RealScalar, Scalar, SolveError};
+use faer::dyn_stack::{MemStack, StackReq};
+use faer::linalg::lu::partial_pivoting::{factor, solve};
+use faer::perm::PermRef;
+use faer::sparse::linalg::LuError;
+use faer::sparse::linalg::lu::{LuRef, NumericLu, SymbolicLu, factorize_symbolic_lu};
+use faer::sparse::{SparseColMatRef, SymbolicSparseColMatRef};
+use faer::traits::ComplexField;
+use faer::{Conj, MatMut, MatRef, Par};
+use num_complex::Complex64;
+use std::mem::MaybeUninit;
+
+/// A real and a complex copy of the numbers; the scalar decides which is used.
+#[derive(Clone, Default)]
+struct Numbers {
+    real: Vec<f64>,
+    complex: Vec<Complex64>,
+}
+
+impl Numbers {
+    fn load<T: Scalar>(&mut self, values: impl Iterator<Item = Complex64>) {
+        self.real.clear();
+        self.complex.clear();
+        if is_complex::<T>() {
+            self.complex.extend(values)
+        } else {
+            self.real.extend(values.map(|z| z.re))
+        }
+    }
+
+    fn store<T: Scalar>(&self, out: &mut [T]) {
+        let values = self.real.iter().map(|&x| x.into()).chain(self.complex.iter().copied());
+        out.iter_mut().zip(values).for_each(|(out, z)| *out = narrow(z));
+    }
+}
+
+#[derive(Clone, Default)]
+struct Scratch(Vec<MaybeUninit<u8>>);
+
+impl Scratch {
+    fn stack(&mut self, need: StackReq) -> &mut MemStack {
+        self.0.resize(need.unaligned_bytes_required().max(self.0.len()), MaybeUninit::uninit());
+        MemStack::new(&mut self.0)
+    }
+}
+
+#[derive(Clone, Default)]
+pub(super) struct DenseLu {
+    /// Column-major.
+    factors: Numbers,
+    rows: [Vec<usize>; 2],
+    b: Numbers,
+    scratch: Scratch,
+}
+
+impl DenseLu {
+    /// `a` is row-major.
+    pub fn factorise<T: Scalar>(
+        &mut self,
+        a: &[T],
+        n: usize,
+        gamma: T::Real,
+    ) -> Result<(), SolveError> {
+        let entry = |i: usize, j: usize| {
+            f64::from(u8::from(i == j)) - gamma.approximate() * widen(a[i * n + j])
+        };
+        self.factors.load::<T>((0..n).flat_map(|j| (0..n).map(move |i| entry(i, j))));
+        self.factorise_loaded(n)
+    }
+
+    fn factorise_loaded(&mut self, n: usize) -> Result<(), SolveError> {
+        fn run<E: ComplexField + Scalar<Real = f64>>(
+            lu: &mut [E],
+            [rows, inverse]: &mut [Vec<usize>; 2],
+            scratch: &mut Scratch,
+        ) -> Result<(), SolveError> {
+            let n = rows.len();
+            if lu.is_empty() {
+                return Ok(());
+            }
+            let stack = scratch.stack(factor::lu_in_place_scratch::<usize, E>(
+                n,
+                n,
+                Par::Seq,
+                Default::default(),
+            ));
+            let matrix = MatMut::from_column_major_slice_mut(lu, n, n);
+            factor::lu_in_place(matrix, rows, inverse, Par::Seq, stack, Default::default());
+            let mut pivots = Pivots::new();
+            (0..n).for_each(|k| pivots.note(lu[k * n + k].l1_norm()));
+            pivots.verdict()
+        }
+        self.rows.iter_mut().for_each(|rows| rows.resize(n, 0));
+        run(&mut self.factors.real, &mut self.rows, &mut self.scratch)?;
+        run(&mut self.factors.complex, &mut self.rows, &mut self.scratch)
+    }
+
+    pub fn solve<T: Scalar>(&mut self, b: &mut [T]) {
+        self.b.load::<T>(b.iter().map(|&x| widen(x)));
+        self.solve_loaded();
+        self.b.store(b);
+    }
+
+    fn solve_loaded(&mut self) {
+        fn run<E: ComplexField>(
+            lu: &[E],
+            [rows, inverse]: &[Vec<usize>; 2],
+            b: &mut [E],
+            scratch: &mut Scratch,
+        ) {
+            let n = b.len();
+            if n > 0 {
+                let stack =
+                    scratch.stack(solve::solve_in_place_scratch::<usize, E>(n, 1, Par::Seq));
+                let (lu, b) = (
+                    MatRef::from_column_major_slice(lu, n, n),
+                    MatMut::from_column_major_slice_mut(b, n, 1),
+                );
+                solve::solve_in_place(
+                    lu,
+                    lu,
+                    PermRef::new_checked(rows, inverse, n),
+                    b,
+                    Par::Seq,
+                    stack,
+                );
+            }
+        }
+        run(&self.factors.real, &self.rows, &mut self.b.real, &mut self.scratch);
+        run(&self.factors.complex, &self.rows, &mut self.b.complex, &mut self.scratch);
+    }
+}
+
+/// The places of a sparse matrix by columns, with each column's rows sorted and distinct, as
+/// `faer` requires.
+#[derive(Debug, Clone, Default)]
+pub(super) struct Pattern {
+    pub starts: Vec<usize>,
+    pub rows: Vec<usize>,
+}
+
+impl Pattern {
+    fn view(&self) -> SymbolicSparseColMatRef<'_, usize> {
+        let n = self.starts.len() - 1;
+        SymbolicSparseColMatRef::new_checked(n, n, &self.starts, None, &self.rows)
+    }
+}
+
+#[derive(Clone)]
+pub(super) struct SparseLu {
+    symbolic: SymbolicLu<usize>,
+    real: NumericLu<usize, f64>,
+    complex: NumericLu<usize, Complex64>,
+    values: Numbers,
+    b: Numbers,
+    scratch: Scratch,
+}
+
+impl SparseLu {
+    pub fn analyse(pattern: &Pattern) -> Result<Self, ProblemError> {
+        let symbolic = factorize_symbolic_lu(pattern.view(), Default::default())
+            .map_err(ProblemError::fatal)?;
+        let (values, b, scratch) = Default::default();
+        Ok(Self { symbolic, real: NumericLu::new(), complex: NumericLu::new(), values, b, scratch })
+    }
+
+    pub fn factorise<T: Scalar>(
+        &mut self,
+        pattern: &Pattern,
+        values: &[Complex64],
+    ) -> Result<(), ProblemError> {
+        self.values.load::<T>(values.iter().copied());
+        self.factorise_loaded(pattern)
+    }
+
+    fn factorise_loaded(&mut self, pattern: &Pattern) -> Result<(), ProblemError> {
+        fn run<E: ComplexField>(
+            symbolic: &SymbolicLu<usize>,
+            numeric: &mut NumericLu<usize, E>,
+            (pattern, values): (&Pattern, &[E]),
+            scratch: &mut Scratch,
+        ) -> Result<(), LuError> {
+            if !values.is_empty() {
+                let stack = scratch.stack(
+                    symbolic.factorize_numeric_lu_scratch::<E>(Par::Seq, Default::default()),
+                );
+                let matrix = SparseColMatRef::new(pattern.view(), values);
+                symbolic.factorize_numeric_lu(
+                    numeric,
+                    matrix,
+                    Par::Seq,
+                    stack,
+                    Default::default(),
+                )?;
+            }
+            Ok(())
+        }
+        let Self { symbolic, real, complex, values, scratch, .. } = self;
+        run(symbolic, real, (pattern, &values.real), scratch)
+            .and_then(|()| run(symbolic, complex, (pattern, &values.complex), scratch))
+            .map_err(|error| match error {
+                LuError::SymbolicSingular { .. } => SolveError::Singular.into(),
+                LuError::Generic(error) => ProblemError::fatal(error),
+            })
+    }
+
+    pub fn solve<T: Scalar>(&mut self, b: &mut [T]) {
+        self.b.load::<T>(b.iter().map(|&x| widen(x)));
+        self.solve_loaded();
+        self.b.store(b);
+    }
+
+    fn solve_loaded(&mut self) {
+        fn run<E: ComplexField>(
+            symbolic: &SymbolicLu<usize>,
+            numeric: &NumericLu<usize, E>,
+            b: &mut [E],
+            scratch: &mut Scratch,
+        ) {
+            let n = b.len();
+            if n > 0 {
+                let stack = scratch.stack(symbolic.solve_in_place_scratch::<E>(1, Par::Seq));
+                let b = MatMut::from_column_major_slice_mut(b, n, 1);
+                LuRef::new_unchecked(symbolic, numeric).solve_in_place_with_conj(
+                    Conj::No,
+                    b,
+                    Par::Seq,
+                    stack,
+                );
+            }
+        }
+        run(&self.symbolic, &self.real, &mut self.b.real, &mut self.scratch);
+        run(&self.symbolic, &self.complex, &mut self.b.complex, &mut self.scratch);
+    }
+}

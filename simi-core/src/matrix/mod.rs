@@ -1,0 +1,122 @@
+//! Stored matrices `A`, each with its solver for `I - γA`.
+
+pub(crate) mod assembled;
+mod banded;
+mod blocks;
+#[cfg(feature = "fft")]
+mod circulant;
+mod dense;
+mod diagonal;
+#[cfg(feature = "faer")]
+mod faer_lu;
+#[cfg(feature = "fft")]
+mod fourier;
+mod lu;
+#[cfg(feature = "faer")]
+mod sparse;
+
+pub use banded::Banded;
+pub use blocks::{Blocks, solve_block};
+#[cfg(feature = "fft")]
+pub use circulant::Circulant;
+pub use dense::Dense;
+pub use diagonal::Diagonal;
+#[cfg(feature = "faer")]
+pub use sparse::Sparse;
+
+use crate::{ProblemError, Real, Scalar, Vector};
+
+/// A stored matrix `A`, with a way to solve `(I - γA) x = b`.
+///
+/// An adaptor calls [`clear`](Self::clear), hands the matrix to the user's closure to be filled,
+/// and calls [`finish`](Self::finish). It calls [`factorise`](Self::factorise) whenever the
+/// entries or `γ` have changed. Implement this trait to plug in a solver of your own.
+pub trait Matrix<V: Vector> {
+    /// Becomes the zero matrix, for vectors like `like`.
+    fn clear(&mut self, like: &V) -> Result<(), ProblemError>;
+
+    /// Checks the entries that were filled in.
+    fn finish(&mut self) -> Result<(), ProblemError> {
+        Ok(())
+    }
+
+    /// Adds `A v` to `out`.
+    fn multiply_add(&mut self, v: &V, out: &mut V) -> Result<(), ProblemError>;
+
+    /// Prepares to solve with `I - γA`, for vectors like `like`, and keeps `A` as it is.
+    fn factorise(&mut self, gamma: Real<V>, like: &V) -> Result<(), ProblemError>;
+
+    /// Replaces `b` by `(I - γA)⁻¹ b`.
+    fn solve(&mut self, b: &mut V) -> Result<(), ProblemError>;
+}
+
+/// A matrix that finite differences can fill: [`Dense`] or [`Banded`].
+pub trait Differenced<T>: std::ops::IndexMut<(usize, usize), Output = T> + sealed::Band {}
+
+pub(crate) mod sealed {
+    pub trait Band {
+        /// The diagonals below and above the main one.
+        fn bandwidths(&self) -> (usize, usize);
+    }
+}
+
+/// Takes the writes to places that a matrix does not have, so that they end in an error and not in
+/// a panic.
+#[derive(Debug, Clone)]
+struct Stray<T> {
+    place: Option<(usize, usize)>,
+    sink: T,
+    zero: T,
+}
+
+impl<T: Scalar> Stray<T> {
+    fn new() -> Self {
+        Self { place: None, sink: T::zero(), zero: T::zero() }
+    }
+
+    #[cold]
+    fn catch(&mut self, place: (usize, usize)) -> &mut T {
+        self.place.get_or_insert(place);
+        &mut self.sink
+    }
+
+    #[inline]
+    fn report(&mut self, bounds: std::fmt::Arguments<'_>) -> Result<(), ProblemError> {
+        match self.place.take() {
+            None => Ok(()),
+            Some(place) => {
+                Err(ProblemError::fatal(format!("matrix entry {place:?} lies outside {bounds}")))
+            }
+        }
+    }
+}
+
+/// Makes `entries` hold `len` zeros, or says that memory will not do.
+fn zeroed<T: Scalar>(entries: &mut Vec<T>, len: Option<usize>) -> Result<(), ProblemError> {
+    entries.clear();
+    match len.filter(|&len| entries.try_reserve_exact(len).is_ok()) {
+        Some(len) => Ok(entries.resize(len, T::zero())),
+        None => Err(ProblemError::fatal("the matrix does not fit in memory")),
+    }
+}
+
+/// Whether `T` is made of `f32` or `f64`, so that a library that works in `f64` loses nothing.
+#[cfg(any(feature = "fft", feature = "faer"))]
+fn fits_f64<T: Scalar>() -> bool {
+    use std::any::TypeId;
+    [TypeId::of::<f32>(), TypeId::of::<f64>()].contains(&TypeId::of::<T::Real>())
+}
+
+#[cfg(any(feature = "fft", feature = "faer"))]
+#[inline(always)]
+fn widen<T: Scalar>(x: T) -> num_complex::Complex64 {
+    use crate::RealScalar;
+    num_complex::Complex::new(x.re().approximate(), x.im().approximate())
+}
+
+#[cfg(any(feature = "fft", feature = "faer"))]
+#[inline(always)]
+fn narrow<T: Scalar>(x: num_complex::Complex64) -> T {
+    use crate::RealScalar;
+    T::from_complex(num_complex::Complex::new(RealScalar::of(x.re), RealScalar::of(x.im)))
+}

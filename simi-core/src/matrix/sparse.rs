@@ -1,0 +1,159 @@
+//! General sparse matrices.
+
+use super::faer_lu::{Pattern, SparseLu};
+use super::{Matrix, Stray, fits_f64, widen};
+use crate::{Contiguous, ProblemError, Real, RealScalar, Scalar, SolveError};
+use num_complex::Complex64;
+use std::fmt;
+
+/// A sparse matrix, factorised by `faer`. Its scalar must be made of `f32` or `f64`.
+///
+/// Entries are [added](Self::add) in any order. The pattern is whatever has been added so far, and
+/// is analysed again only if a new place appears.
+///
+/// ```
+/// use simi_core::{Linear, Sparse};
+///
+/// // Upwind advection round a ring.
+/// let u0: Vec<f64> = (1..=40).map(f64::from).collect();
+/// let mut problem = Linear::homogeneous(&u0).constant_matrix(Sparse::new(), |a| {
+///     for i in 0..40 {
+///         a.add(i, i, -40.0);
+///         a.add((i + 1) % 40, i, 40.0);
+///     }
+/// });
+/// # simi_core::check_split(&mut problem, 0.0, &u0, 0.1).unwrap();
+/// ```
+#[derive(Clone)]
+pub struct Sparse<T> {
+    n: usize,
+    entries: Vec<(usize, usize, T)>,
+    pattern: Pattern,
+    /// `I - γA` on the pattern.
+    shifted: Vec<Complex64>,
+    lu: Option<Box<SparseLu>>,
+    stray: Stray<T>,
+}
+
+impl<T: Scalar> Sparse<T> {
+    /// A matrix that takes its size from the state.
+    pub fn new() -> Self {
+        Self {
+            n: 0,
+            entries: Vec::new(),
+            pattern: Pattern::default(),
+            shifted: Vec::new(),
+            lu: None,
+            stray: Stray::new(),
+        }
+    }
+
+    /// Adds `value` to an entry. A place outside the matrix makes the step fail.
+    #[inline]
+    pub fn add(&mut self, row: usize, column: usize, value: T) {
+        if row < self.n && column < self.n {
+            self.entries.push((row, column, value));
+        } else {
+            self.stray.catch((row, column));
+        }
+    }
+
+    /// Writes `I - γA` on the pattern, or finds a place that the pattern lacks.
+    fn scatter(&mut self, gamma: f64) -> Option<()> {
+        let Pattern { starts, rows } = &self.pattern;
+        self.shifted.clear();
+        self.shifted.resize(rows.len(), 0.0.into());
+        let scaled = self.entries.iter().map(|&(i, j, a)| (i, j, -gamma * widen(a)));
+        for (i, j, value) in scaled.chain((0..self.n).map(|i| (i, i, 1.0.into()))) {
+            let (start, end) = (*starts.get(j)?, *starts.get(j + 1)?);
+            self.shifted[start + rows[start..end].binary_search(&i).ok()?] += value;
+        }
+        Some(())
+    }
+
+    fn grow_pattern(&mut self) {
+        let Pattern { starts, rows } = &self.pattern;
+        let old = starts
+            .windows(2)
+            .enumerate()
+            .flat_map(|(j, span)| rows[span[0]..span[1]].iter().map(move |&i| (j, i)));
+        let new = self.entries.iter().map(|&(i, j, _)| (j, i)).chain((0..self.n).map(|i| (i, i)));
+        let mut places: Vec<_> = old.chain(new).collect();
+        places.sort_unstable();
+        places.dedup();
+        let starts = (0..=self.n).map(|j| places.partition_point(|place| place.0 < j)).collect();
+        (self.pattern, self.lu) =
+            (Pattern { starts, rows: places.iter().map(|place| place.1).collect() }, None);
+    }
+}
+
+impl<T: Scalar> Default for Sparse<T> {
+    fn default() -> Self {
+        Self::new()
+    }
+}
+
+impl<T> fmt::Debug for Sparse<T> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Sparse")
+            .field("size", &self.n)
+            .field("entries", &self.entries.len())
+            .finish_non_exhaustive()
+    }
+}
+
+impl<V: Contiguous> Matrix<V> for Sparse<V::Scalar> {
+    fn clear(&mut self, like: &V) -> Result<(), ProblemError> {
+        if !fits_f64::<V::Scalar>() {
+            return Err(ProblemError::fatal(
+                "`Sparse` needs a scalar made of f32 or f64; `Banded` and `Dense` take any",
+            ));
+        }
+        if self.n != like.element_count() {
+            *self = Self { n: like.element_count(), ..Self::new() };
+        }
+        self.entries.clear();
+        self.stray.place = None;
+        Ok(())
+    }
+
+    fn finish(&mut self) -> Result<(), ProblemError> {
+        self.stray.report(format_args!("the {0} × {0} matrix", self.n))
+    }
+
+    fn multiply_add(&mut self, v: &V, out: &mut V) -> Result<(), ProblemError> {
+        let (v, out) = (v.elements(), out.elements_mut());
+        self.entries.iter().for_each(|&(i, j, a)| out[i] = out[i] + a * v[j]);
+        Ok(())
+    }
+
+    fn factorise(&mut self, gamma: Real<V>, _: &V) -> Result<(), ProblemError> {
+        if self.n == 0 {
+            return Ok(());
+        }
+        while self.scatter(gamma.approximate()).is_none() {
+            self.grow_pattern();
+        }
+        if !self.shifted.iter().all(|entry| entry.is_finite()) {
+            return Err(SolveError::NonFinite.into());
+        }
+        let lu = match &mut self.lu {
+            Some(lu) => lu,
+            none => none.insert(Box::new(SparseLu::analyse(&self.pattern)?)),
+        };
+        lu.factorise::<V::Scalar>(&self.pattern, &self.shifted)
+    }
+
+    fn solve(&mut self, b: &mut V) -> Result<(), ProblemError> {
+        let (Some(lu), b) = (&mut self.lu, b.elements_mut()) else { return Ok(()) };
+        let size = |b: &[V::Scalar]| b.iter().map(|&x| widen(x).l1_norm()).sum::<f64>();
+        let before = size(b);
+        lu.solve(b);
+        // The pivots are out of reach, but a vanishing one shows in the solution.
+        match size(b) * 16.0 * f64::EPSILON <= before {
+            true => Ok(()),
+            false if before.is_finite() => Err(SolveError::Singular.into()),
+            false => Err(SolveError::NonFinite.into()),
+        }
+    }
+}

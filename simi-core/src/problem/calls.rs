@@ -1,0 +1,164 @@
+//! Calls into the user's code: their outputs checked, their failures shared between ranks.
+
+use crate::vector::Algebra;
+use crate::{Error, ProblemError, Real, RealScalar, Scalar, Vector};
+use num_complex::ComplexFloat;
+use num_traits::{One, Zero};
+
+/// Why a step was not taken.
+#[derive(Debug, Clone)]
+pub(crate) enum Failure {
+    Problem(ProblemError),
+    NonFinite,
+}
+
+impl From<ProblemError> for Failure {
+    fn from(error: ProblemError) -> Self {
+        Self::Problem(error)
+    }
+}
+
+impl Failure {
+    #[cold]
+    pub fn at(self, time: impl RealScalar) -> Error {
+        let time = time.approximate();
+        match self {
+            Self::Problem(cause) => Error::Problem { time, cause },
+            Self::NonFinite => Error::NonFinite { time },
+        }
+    }
+}
+
+/// The calls between two reductions.
+///
+/// A lone process returns at the first failure. A rank must not, since the others would wait for it
+/// in the next call's exchanges: it notes the failure and goes on to [`settle`](Self::settle).
+#[derive(Debug, Default)]
+pub(crate) struct Calls {
+    made: usize,
+    failed: Option<(usize, ProblemError)>,
+}
+
+impl Calls {
+    /// Calls `write` on `out`, which must keep the extent of `like`.
+    #[inline(always)]
+    pub fn write<V: Vector>(
+        &mut self,
+        like: &V,
+        out: &mut V,
+        write: impl FnOnce(&mut V) -> Result<(), ProblemError>,
+    ) -> Result<(), ProblemError> {
+        let outcome = write(out);
+        let outcome = outcome.and(restore_extent(like, out));
+        self.note(like, outcome)
+    }
+
+    #[inline(always)]
+    pub fn note<V: Vector>(
+        &mut self,
+        like: &V,
+        outcome: Result<(), ProblemError>,
+    ) -> Result<(), ProblemError> {
+        if !V::DISTRIBUTED {
+            return like.agree(outcome);
+        }
+        if let (Err(error), None) = (outcome, &self.failed) {
+            self.failed = Some((self.made, error));
+        }
+        self.made += 1;
+        Ok(())
+    }
+
+    /// Sums up to seven numbers over the ranks; news of a failure travels with them. The earliest
+    /// failure wins, since later ones may be its consequences.
+    #[inline(always)]
+    pub fn settle<V: Vector, const K: usize>(
+        &mut self,
+        like: &V,
+        local: [Real<V>; K],
+    ) -> Result<[Real<V>; K], ProblemError> {
+        if !V::DISTRIBUTED {
+            return Ok(like.totals(local));
+        }
+        let mut sums = [V::Scalar::zero(); 8];
+        sums[..K].copy_from_slice(&local.map(V::Scalar::from_real));
+        self.settle_scalars(like, &mut sums[..=K])?;
+        Ok(std::array::from_fn(|k| sums[k].re()))
+    }
+
+    /// [`settle`](Self::settle) on a slice, whose last entry is spare.
+    pub fn settle_scalars<V: Vector>(
+        &mut self,
+        like: &V,
+        sums: &mut [V::Scalar],
+    ) -> Result<(), ProblemError> {
+        let (Self { made, failed }, flag) = (std::mem::take(self), sums.len() - 1);
+        sums[flag] = if failed.is_some() { One::one() } else { Zero::zero() };
+        like.sum_over_ranks(sums);
+        if !sums[flag].is_zero() {
+            for call in 0..made {
+                let mine = failed.as_ref().filter(|(at, _)| *at == call);
+                like.agree(mine.map_or(Ok(()), |(_, error)| Err(error.clone())))?;
+            }
+        }
+        Ok(())
+    }
+
+    /// Ends a step: succeeds if no call failed and `finite` holds on every rank.
+    #[inline(always)]
+    pub fn accept<V: Vector>(&mut self, like: &V, finite: bool) -> Result<(), Failure> {
+        let [faults] = self.settle(like, [if finite { Zero::zero() } else { One::one() }])?;
+        if faults.is_zero() { Ok(()) } else { Err(Failure::NonFinite) }
+    }
+}
+
+/// Undoes a callback's change to the shape of its output, and reports it.
+#[inline(always)]
+pub(crate) fn restore_extent<V: Vector>(like: &V, out: &mut V) -> Result<(), ProblemError> {
+    let outcome = same_extent::<V>(&like.extent(), out);
+    if outcome.is_err() {
+        *out = like.zeros_like();
+    }
+    outcome
+}
+
+#[inline(always)]
+pub(crate) fn same_extent<V: Vector>(expected: &V::Extent, vector: &V) -> Result<(), ProblemError> {
+    #[cold]
+    fn mismatch(expected: &dyn std::fmt::Debug, found: &dyn std::fmt::Debug) -> ProblemError {
+        ProblemError::fatal(format!("shape mismatch: expected {expected:?}, found {found:?}"))
+    }
+    let found = vector.extent();
+    if found == *expected { Ok(()) } else { Err(mismatch(expected, &found)) }
+}
+
+pub(crate) fn finite<R: RealScalar>(argument: &'static str, value: R) -> Result<R, Error> {
+    if num_traits::Float::is_finite(value) {
+        Ok(value)
+    } else {
+        Err(Error::invalid(argument, format_args!("it must be finite, not {value:?}")))
+    }
+}
+
+/// Checks a state given by the user. `verdict` is that of the problem and of the shape.
+pub(crate) fn admit<V: Vector>(
+    argument: &'static str,
+    state: &V,
+    verdict: Result<(), ProblemError>,
+) -> Result<(), Error> {
+    let finite = state.all_finite().then_some(());
+    let finite = finite.ok_or_else(|| ProblemError::fatal("it is not finite (NaN or infinite)"));
+    state.agree(verdict.and(finite)).map_err(|cause| Error::invalid(argument, cause))
+}
+
+/// Calls one of the user's closures with a zeroed output, which must keep the extent of `like`.
+#[inline(always)]
+pub(crate) fn write_zeroed<V: Vector, O: crate::Outcome>(
+    like: &V,
+    out: &mut V,
+    write: impl FnOnce(&mut V) -> O,
+) -> Result<(), ProblemError> {
+    out.set_zero();
+    let outcome = write(out).checked();
+    outcome.and(restore_extent(like, out))
+}

@@ -1,0 +1,66 @@
+//! A test that a problem's two methods describe the same `H`.
+
+use super::calls::{Calls, Failure, admit, finite};
+use crate::vector::Algebra;
+use crate::{Error, LinearSplit, Real, RealScalar, Stage, Vector};
+use num_traits::{Float, Zero};
+
+/// Checks that `solve` and `rhs` agree near the state `u` at time `t`, for steps of about `dt`.
+///
+/// It picks a `v`, makes from `rhs` the stage that `v` solves, and asks `solve` to find it again.
+/// The explicit argument, the guess and `v` all differ, and `gamma` and the time change from one
+/// stage to the next, so a transposed matrix, swapped arguments and a stale factorisation show.
+/// Choose a `u` with no zeros and no symmetry.
+///
+/// # Errors
+///
+/// [`Error::InvalidArgument`] for `problem`, with the size of the miss, if the two disagree; and
+/// any failure of the problem itself.
+pub fn check_split<P: LinearSplit>(
+    problem: &mut P,
+    t: Real<P::State>,
+    u: &P::State,
+    dt: Real<P::State>,
+) -> Result<(), Error> {
+    let of = Real::<P::State>::of;
+    finite("t", t)?;
+    if finite("dt", dt)?.is_zero() {
+        return Err(Error::invalid("dt", "it must not be zero"));
+    }
+    admit("u", u, problem.validate(u))?;
+    let [mut explicit, mut wanted, mut known, mut found] = [(); 4].map(|()| u.zeros_like());
+    // Each stage changes one thing, so that a cache keyed on the others is caught.
+    let stages = [
+        (1.0, 1.0, 1.02, "the first stage"),
+        (0.4, 1.0, 1.02, "a change of gamma"),
+        (0.4, 0.3, 1.02, "a change of time"),
+        (0.4, 0.3, 0.95, "a change of the explicit argument"),
+    ];
+    for (share, delay, stretch, change) in stages {
+        let (gamma, time) = (dt * of(share), t + dt * of(delay));
+        explicit.blend(of(0.0), [(of(stretch), u)]);
+        wanted.blend(of(0.0), [(of(0.99), u)]);
+        let mut calls = Calls::default();
+        let mut attempt = || {
+            calls.write(u, &mut known, |out| problem.rhs(time, &explicit, &wanted, out))?;
+            known.blend(-gamma, [(of(1.0), &wanted)]);
+            let stage = Stage::new(time, gamma, &known, &explicit).with_guess(u);
+            calls.write(u, &mut found, |v| problem.solve(&stage, v))?;
+            calls.accept(u, known.all_finite() && found.all_finite())
+        };
+        attempt().map_err(|failure: Failure| failure.at(time))?;
+
+        found.blend(of(1.0), [(of(-1.0), &wanted)]);
+        let (miss, size) = (found.length(), wanted.length());
+        let precision = Real::<P::State>::precision();
+        if miss > precision.powf(of(0.6)) * size + of(16.0) * precision * known.length() {
+            let cause = format!(
+                "`solve` and `rhs` disagree at {change}: with t = {time:?} and gamma = {gamma:?}, \
+                 `solve` misses the v of v = known + gamma * rhs(t, explicit, v) by {:.1e} of its size",
+                (miss / size.max(known.length())).approximate(),
+            );
+            return Err(Error::invalid("problem", cause));
+        }
+    }
+    Ok(())
+}

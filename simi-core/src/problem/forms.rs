@@ -1,0 +1,99 @@
+//! The problems of the other two uses of a pair.
+
+use crate::{ProblemError, Real, SolverWork, Stage, Vector};
+
+/// The problem `u' = f(t, u) + g(t, u)`, where only `g` is stiff.
+///
+/// [`Imex`](crate::Imex) makes one from a closure and any [`LinearSplit`](crate::LinearSplit).
+pub trait AdditiveSplit {
+    /// The type of `u`.
+    type State: Vector;
+
+    /// Sets `out = f(t, u)`.
+    fn explicit(
+        &mut self,
+        t: Real<Self::State>,
+        u: &Self::State,
+        out: &mut Self::State,
+    ) -> Result<(), ProblemError>;
+
+    /// Sets `out = g(t, u)`.
+    fn implicit(
+        &mut self,
+        t: Real<Self::State>,
+        u: &Self::State,
+        out: &mut Self::State,
+    ) -> Result<(), ProblemError>;
+
+    /// Writes the `v` that solves `v = known + gamma * g(time, v)`. The stage's explicit argument
+    /// is a prediction of `v`, accurate enough to linearise `g` about without loss of order.
+    fn solve(
+        &mut self,
+        stage: &Stage<'_, Self::State>,
+        v: &mut Self::State,
+    ) -> Result<(), ProblemError>;
+
+    /// Forgets factorisations and other caches. Called on every restart.
+    fn invalidate(&mut self) {}
+
+    /// Refuses a state that the problem cannot take, such as one of another shape.
+    fn validate(&self, state: &Self::State) -> Result<(), ProblemError> {
+        let _ = state;
+        Ok(())
+    }
+
+    /// The solver's work since the problem was made.
+    fn work(&self) -> SolverWork {
+        SolverWork::default()
+    }
+}
+
+/// The system `y' = F(t, y, z)`, `z' = G(t, y, z)`, where only `G`'s dependence on `z` is stiff.
+///
+/// [`Partition`](crate::Partition) makes one from closures, and
+/// [`TwoSolutions`](crate::TwoSolutions) from a [`LinearSplit`](crate::LinearSplit).
+pub trait PartitionedSystem {
+    /// The type of `y`.
+    type Y: Vector;
+    /// The type of `z`.
+    type Z: Vector<Scalar = <Self::Y as Vector>::Scalar>;
+
+    /// Sets `out = F(t, y, z)`.
+    fn explicit(
+        &mut self,
+        t: Real<Self::Y>,
+        y: &Self::Y,
+        z: &Self::Z,
+        out: &mut Self::Y,
+    ) -> Result<(), ProblemError>;
+
+    /// Sets `out = G(t, y, z)`.
+    fn implicit(
+        &mut self,
+        t: Real<Self::Y>,
+        y: &Self::Y,
+        z: &Self::Z,
+        out: &mut Self::Z,
+    ) -> Result<(), ProblemError>;
+
+    /// Writes the `z` that solves `z = known + gamma * G(time, explicit, z)`.
+    fn solve(
+        &mut self,
+        stage: &Stage<'_, Self::Z, Self::Y>,
+        z: &mut Self::Z,
+    ) -> Result<(), ProblemError>;
+
+    /// Forgets factorisations and other caches. Called on every restart.
+    fn invalidate(&mut self) {}
+
+    /// Refuses a state that the system cannot take, such as one of another shape.
+    fn validate(&self, y: &Self::Y, z: &Self::Z) -> Result<(), ProblemError> {
+        let _ = (y, z);
+        Ok(())
+    }
+
+    /// The solver's work since the system was made.
+    fn work(&self) -> SolverWork {
+        SolverWork::default()
+    }
+}

@@ -1,0 +1,137 @@
+//! The contracts between a problem and an integrator.
+
+pub(crate) mod calls;
+mod check;
+mod forms;
+mod stage;
+mod stats;
+
+pub use check::check_split;
+pub use forms::{AdditiveSplit, PartitionedSystem};
+pub use stage::Stage;
+pub use stats::{SolverWork, Stats};
+
+use crate::{ProblemError, Real, Vector};
+
+/// The problem `u' = H(t, u, u)`, where only the last argument of `H` is stiff.
+///
+/// Most problems pass closures to [`Linear`](crate::Linear), [`Ode`](crate::Ode) or
+/// [`Newton`](crate::Newton). Implement this trait for a fused kernel or a solver of your own, and
+/// test it with [`check_split`].
+///
+/// ```
+/// use simi_core::{LinearSplit, ProblemError, Stage};
+///
+/// /// `u' = cos t - u²`, as `H(t, u, v) = cos t - u v`.
+/// struct Riccati;
+///
+/// impl LinearSplit for Riccati {
+///     type State = f64;
+///
+///     fn rhs(&mut self, t: f64, u: &f64, v: &f64, out: &mut f64) -> Result<(), ProblemError> {
+///         *out = t.cos() - u * v;
+///         Ok(())
+///     }
+///
+///     fn solve(&mut self, stage: &Stage<'_, f64>, v: &mut f64) -> Result<(), ProblemError> {
+///         let gamma = stage.gamma();
+///         *v = (stage.known() + gamma * stage.time().cos()) / (1.0 + gamma * stage.explicit());
+///         Ok(())
+///     }
+/// }
+///
+/// simi_core::check_split(&mut Riccati, 0.3, &1.0, 0.1)?;
+/// # Ok::<(), simi_core::Error>(())
+/// ```
+///
+/// A resumed run repeats an unbroken one bit for bit if both methods depend on their arguments
+/// alone. On several ranks, a method that fails must still finish its exchanges with the others.
+#[diagnostic::on_unimplemented(
+    message = "`{Self}` is not a problem: it does not implement `LinearSplit`",
+    note = "pass closures to `Linear`, `Ode` or `Newton`, or implement `rhs` and `solve`"
+)]
+pub trait LinearSplit {
+    /// The type of `u`.
+    type State: Vector;
+
+    /// Sets `out = H(t, u, v)`. On entry `out` has the right shape and unspecified content.
+    fn rhs(
+        &mut self,
+        t: Real<Self::State>,
+        u: &Self::State,
+        v: &Self::State,
+        out: &mut Self::State,
+    ) -> Result<(), ProblemError>;
+
+    /// Writes the `v` that solves `v = known + gamma * H(time, explicit, v)` for this [`Stage`].
+    ///
+    /// On entry `v` has the right shape and unspecified content; `stage.guess()` is the first
+    /// iterate.
+    fn solve(
+        &mut self,
+        stage: &Stage<'_, Self::State>,
+        v: &mut Self::State,
+    ) -> Result<(), ProblemError>;
+
+    /// Forgets factorisations and other caches. Called on every restart.
+    fn invalidate(&mut self) {}
+
+    /// Refuses a state that the problem cannot take, such as one of another shape. Integrators ask
+    /// before they start, restart or resume from a state.
+    fn validate(&self, state: &Self::State) -> Result<(), ProblemError> {
+        let _ = state;
+        Ok(())
+    }
+
+    /// The solver's work since the problem was made, for [`Stats`].
+    fn work(&self) -> SolverWork {
+        SolverWork::default()
+    }
+}
+
+/// Implements [`LinearSplit`]'s methods by passing them to `$inner`, a place reached from `$this`.
+macro_rules! forward_split {
+    ($this:ident => $inner:expr) => {
+        #[inline]
+        fn rhs(
+            &mut $this,
+            t: $crate::Real<Self::State>,
+            u: &Self::State,
+            v: &Self::State,
+            out: &mut Self::State,
+        ) -> Result<(), $crate::ProblemError> {
+            $inner.rhs(t, u, v, out)
+        }
+
+        #[inline]
+        fn solve(
+            &mut $this,
+            stage: &$crate::Stage<'_, Self::State>,
+            v: &mut Self::State,
+        ) -> Result<(), $crate::ProblemError> {
+            $inner.solve(stage, v)
+        }
+
+        fn invalidate(&mut $this) {
+            $inner.invalidate();
+        }
+
+        fn validate(&$this, state: &Self::State) -> Result<(), $crate::ProblemError> {
+            $inner.validate(state)
+        }
+
+        fn work(&$this) -> $crate::SolverWork {
+            $inner.work()
+        }
+    };
+}
+
+impl<P: LinearSplit + ?Sized> LinearSplit for &mut P {
+    type State = P::State;
+    forward_split!(self => **self);
+}
+
+impl<P: LinearSplit + ?Sized> LinearSplit for Box<P> {
+    type State = P::State;
+    forward_split!(self => **self);
+}

@@ -1,0 +1,212 @@
+//! Everything that was proved of a pair.
+
+use super::{Formula, Table};
+use std::fmt;
+
+/// A way to use a pair of formulas.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize), serde(rename_all = "snake_case"))]
+#[non_exhaustive]
+pub enum Form {
+    /// `u' = H(t, u, u)`: predict the first argument, solve for the second.
+    PredictorCorrector,
+    /// `y' = F(t, y, z)` by the explicit formula, `z' = G(t, y, z)` by the implicit one.
+    Partitioned,
+    /// `u' = f(t, u) + g(t, u)`: the classical IMEX multistep method.
+    Additive,
+}
+
+impl fmt::Display for Form {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(match self {
+            Self::PredictorCorrector => "predictor-corrector",
+            Self::Partitioned => "partitioned",
+            Self::Additive => "additive",
+        })
+    }
+}
+
+/// What the corrector does to a mode as its stiffness grows without limit.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize), serde(rename_all = "snake_case"))]
+#[non_exhaustive]
+pub enum StiffLimit {
+    /// The mode decays.
+    Damped,
+    /// The mode keeps its size, as under Crank-Nicolson.
+    Undamped,
+    /// The mode grows.
+    Unbounded,
+}
+
+impl fmt::Display for StiffLimit {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(match self {
+            Self::Damped => "damped",
+            Self::Undamped => "undamped",
+            Self::Unbounded => "unbounded",
+        })
+    }
+}
+
+#[derive(Debug, PartialEq)]
+#[doc(hidden)]
+pub struct Proved {
+    pub name: &'static str,
+    pub about: &'static str,
+    pub form: Form,
+    pub order: usize,
+    pub predictor: Formula,
+    pub corrector: Formula,
+    pub stiff_limit: StiffLimit,
+    pub stiff_amplification: f64,
+    /// The order as a pair, and the two formulas rewritten with one `alpha`.
+    pub imex: Option<(usize, [Table; 2])>,
+}
+
+/// The coefficients of a scheme and everything that `scheme!` proved of them.
+///
+/// ```
+/// use simi_core::{Scheme, StiffLimit, scheme};
+///
+/// scheme! { struct Mine { order: 2, predictor: extrapolation(2), corrector: bdf(2) } }
+/// assert_eq!(Mine::DESCRIPTOR.corrector().error_constant().to_string(), "-2/9");
+/// assert_eq!(Mine::DESCRIPTOR.stiff_limit(), StiffLimit::Damped);
+/// ```
+#[derive(Debug, PartialEq)]
+pub struct Descriptor(Proved);
+
+impl Descriptor {
+    #[doc(hidden)]
+    pub const fn __new(proved: Proved) -> Self {
+        Self(proved)
+    }
+
+    /// The declared `name`, or else the type's.
+    pub const fn name(&self) -> &'static str {
+        self.0.name
+    }
+
+    /// The declaration's doc comment.
+    pub const fn about(&self) -> &'static str {
+        self.0.about
+    }
+
+    /// The form that the scheme was declared for.
+    pub const fn form(&self) -> Form {
+        self.0.form
+    }
+
+    /// The order in that form.
+    pub const fn order(&self) -> usize {
+        self.0.order
+    }
+
+    /// The order in the partitioned and additive forms, if the pair is fit for them.
+    pub const fn pair_order(&self) -> Option<usize> {
+        match self.0.imex {
+            Some((order, _)) => Some(order),
+            None => None,
+        }
+    }
+
+    /// The number of past levels that a step reads.
+    pub const fn steps(&self) -> usize {
+        let (explicit, implicit) = (self.0.predictor.table.steps(), self.0.corrector.table.steps());
+        if explicit > implicit { explicit } else { implicit }
+    }
+
+    /// The explicit formula.
+    pub const fn predictor(&self) -> &Formula {
+        &self.0.predictor
+    }
+
+    /// The implicit formula.
+    pub const fn corrector(&self) -> &Formula {
+        &self.0.corrector
+    }
+
+    /// Whether the corrector stays bounded at infinite stiffness.
+    pub const fn stiff_limit(&self) -> StiffLimit {
+        self.0.stiff_limit
+    }
+
+    /// The factor by which a step of the corrector multiplies an infinitely stiff mode: 0 for BDF.
+    pub const fn stiff_amplification(&self) -> f64 {
+        self.0.stiff_amplification
+    }
+
+    /// The states and right-hand sides that a run in the declared form keeps as its history.
+    pub fn stored_vectors(&self) -> usize {
+        let method = self.method(self.form());
+        method.levels() + method.slopes().iter().sum::<usize>()
+    }
+
+    /// The calls to the problem in a step of the declared form: the solve and each right-hand side.
+    pub fn evaluations_per_step(&self) -> usize {
+        1 + self.method(self.form()).slopes().iter().filter(|&&depth| depth > 0).count()
+    }
+
+    /// The recurrence that `form` runs. The caller has checked that the pair is fit for it.
+    #[inline(always)]
+    pub(crate) fn method(&self, form: Form) -> Method<'_> {
+        let own = [&self.0.predictor.table, &self.0.corrector.table];
+        let (order, tables) = match (form, &self.0.imex) {
+            (Form::Partitioned, Some((order, _))) => (*order, own),
+            (Form::Additive, Some((order, shared))) => (*order, shared.each_ref()),
+            _ => (self.0.order, own),
+        };
+        Method { form, order, tables }
+    }
+}
+
+/// A pair in one form: the explicit table, then the implicit one.
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct Method<'a> {
+    pub form: Form,
+    pub order: usize,
+    pub tables: [&'a Table; 2],
+}
+
+impl Method<'_> {
+    #[inline(always)]
+    pub fn steps(self) -> usize {
+        self.tables[0].steps().max(self.tables[1].steps())
+    }
+
+    /// Interpolation at the method's order needs one level more than that order.
+    #[inline(always)]
+    pub fn levels(self) -> usize {
+        self.steps().max(self.order + 1)
+    }
+
+    /// The past values kept of the first right-hand side and of the second.
+    #[inline(always)]
+    pub fn slopes(self) -> [usize; 2] {
+        let (explicit, implicit) = (self.tables[0].beta.len(), self.tables[1].beta.len());
+        match self.form {
+            Form::PredictorCorrector => [explicit.max(implicit), 0],
+            Form::Partitioned | Form::Additive => [explicit, implicit],
+        }
+    }
+}
+
+#[cfg(feature = "serde")]
+impl serde::Serialize for Descriptor {
+    fn serialize<S: serde::Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        use serde::ser::SerializeStruct;
+        let mut fields = serializer.serialize_struct("Descriptor", 11)?;
+        fields.serialize_field("name", self.name())?;
+        fields.serialize_field("form", &self.form())?;
+        fields.serialize_field("steps", &self.steps())?;
+        fields.serialize_field("order", &self.order())?;
+        fields.serialize_field("pair_order", &self.pair_order())?;
+        fields.serialize_field("stiff_limit", &self.stiff_limit())?;
+        fields.serialize_field("stiff_amplification", &self.stiff_amplification())?;
+        fields.serialize_field("stored_vectors", &self.stored_vectors())?;
+        fields.serialize_field("evaluations_per_step", &self.evaluations_per_step())?;
+        fields.serialize_field("predictor", self.predictor())?;
+        fields.serialize_field("corrector", self.corrector())?;
+        fields.end()
+    }
+}

@@ -1,0 +1,216 @@
+//! Vectors whose local elements can be seen as one slice.
+
+use super::{Real, Term, Vector, Weights, passes};
+use crate::{RealScalar, Scalar};
+use ndarray::{Array, Dimension};
+use num_complex::Complex;
+use num_traits::Zero;
+use std::borrow::Cow;
+
+/// A [`Vector`] whose local elements can be seen as one slice, which the direct solvers need.
+#[diagnostic::on_unimplemented(
+    message = "the elements of `{Self}` are not one slice, which a stored matrix needs",
+    note = "`MatrixFree` and `Newton` work on any `Vector`"
+)]
+pub trait Contiguous: Vector {
+    /// The elements in row-major order. Only an array in another layout is copied.
+    fn elements(&self) -> Cow<'_, [Self::Scalar]>;
+
+    /// The elements in row-major order. An array in another layout is rearranged first.
+    fn elements_mut(&mut self) -> &mut [Self::Scalar];
+
+    /// The length of each axis.
+    fn axis_lengths(&self) -> Vec<usize> {
+        vec![self.element_count()]
+    }
+}
+
+/// A type whose data is one slice. It gets [`Vector`] and [`Contiguous`], with the tuned kernels.
+///
+/// ```
+/// #[derive(Clone)]
+/// struct Temperature(Vec<f64>);
+///
+/// impl simi_core::SliceStorage for Temperature {
+///     type Element = f64;
+///     fn storage(&self) -> &[f64] { &self.0 }
+///     fn storage_mut(&mut self) -> &mut [f64] { &mut self.0 }
+/// }
+/// ```
+pub trait SliceStorage: Clone {
+    /// The type of an element.
+    type Element: Scalar;
+
+    /// The elements.
+    fn storage(&self) -> &[Self::Element];
+
+    /// The same elements, to be written.
+    fn storage_mut(&mut self) -> &mut [Self::Element];
+}
+
+macro_rules! slice_storage {
+    ($([$($generics:tt)*] $vector:ty, $element:ty, $view:expr, $view_mut:expr;)*) => {$(
+        impl<$($generics)*> SliceStorage for $vector {
+            type Element = $element;
+
+            #[inline(always)]
+            fn storage(&self) -> &[$element] {
+                $view(self)
+            }
+
+            #[inline(always)]
+            fn storage_mut(&mut self) -> &mut [$element] {
+                $view_mut(self)
+            }
+        }
+    )*};
+}
+
+slice_storage! {
+    [T: Scalar, const N: usize] [T; N], T, <[T; N]>::as_slice, <[T; N]>::as_mut_slice;
+    [T: Scalar] Vec<T>, T, Vec::as_slice, Vec::as_mut_slice;
+    [] f32, f32, std::slice::from_ref, std::slice::from_mut;
+    [] f64, f64, std::slice::from_ref, std::slice::from_mut;
+    [R: RealScalar] Complex<R>, Self, std::slice::from_ref, std::slice::from_mut;
+}
+
+macro_rules! contiguous_operations {
+    () => {
+        #[inline(always)]
+        fn combine<'a, const K: usize>(
+            out: [&mut Self; K],
+            base: &Self,
+            terms: impl Iterator<Item = Term<'a, Self, K>> + Clone,
+        ) -> bool
+        where
+            Self: 'a,
+        {
+            passes::combine(out, base, terms)
+        }
+
+        #[inline(always)]
+        fn accumulate<'a>(
+            &mut self,
+            keep: Self::Scalar,
+            terms: impl Iterator<Item = (Self::Scalar, &'a Self)> + Clone,
+        ) where
+            Self: 'a,
+        {
+            passes::accumulate(self, keep, terms);
+        }
+
+        #[inline]
+        fn divide_shifted(&mut self, gamma: Real<Self>, diagonal: &Self) {
+            passes::divide_shifted(self, gamma, diagonal);
+        }
+
+        #[inline]
+        fn add_inner_products<'a>(
+            &self,
+            others: impl Iterator<Item = &'a Self> + Clone,
+            sums: &mut [Self::Scalar],
+        ) where
+            Self: 'a,
+        {
+            let x = self.elements();
+            for (sum, other) in sums.iter_mut().zip(others) {
+                *sum = *sum + passes::inner_product(&other.elements(), &x);
+            }
+        }
+
+        #[inline(always)]
+        fn weighted_squares<'a, const K: usize>(
+            base: &Self,
+            terms: impl Iterator<Item = Term<'a, Self, K>> + Clone,
+            weights: Weights<'_, Self>,
+        ) -> [Real<Self>; K]
+        where
+            Self: 'a,
+        {
+            passes::weighted_squares(base, terms, weights)
+        }
+
+        #[inline(always)]
+        fn all_finite(&self) -> bool {
+            passes::all_finite(&self.elements())
+        }
+    };
+}
+
+#[diagnostic::do_not_recommend]
+impl<V: SliceStorage> Vector for V {
+    type Scalar = V::Element;
+    type Extent = usize;
+
+    #[inline]
+    fn zeros_like(&self) -> Self {
+        let mut zeros = self.clone();
+        zeros.storage_mut().fill(Zero::zero());
+        zeros
+    }
+
+    #[inline(always)]
+    fn extent(&self) -> usize {
+        self.storage().len()
+    }
+
+    #[inline(always)]
+    fn element_count(&self) -> usize {
+        self.storage().len()
+    }
+
+    contiguous_operations!();
+}
+
+#[diagnostic::do_not_recommend]
+impl<V: SliceStorage> Contiguous for V {
+    #[inline(always)]
+    fn elements(&self) -> Cow<'_, [V::Element]> {
+        Cow::Borrowed(self.storage())
+    }
+
+    #[inline(always)]
+    fn elements_mut(&mut self) -> &mut [V::Element] {
+        self.storage_mut()
+    }
+}
+
+impl<T: Scalar, D: Dimension> Vector for Array<T, D> {
+    type Scalar = T;
+    type Extent = D;
+
+    fn zeros_like(&self) -> Self {
+        Self::zeros(self.raw_dim())
+    }
+
+    #[inline]
+    fn extent(&self) -> D {
+        self.raw_dim()
+    }
+
+    #[inline]
+    fn element_count(&self) -> usize {
+        self.len()
+    }
+
+    contiguous_operations!();
+}
+
+impl<T: Scalar, D: Dimension> Contiguous for Array<T, D> {
+    #[inline]
+    fn elements(&self) -> Cow<'_, [T]> {
+        self.as_slice().map_or_else(|| Cow::Owned(self.iter().copied().collect()), Cow::Borrowed)
+    }
+
+    #[inline]
+    fn elements_mut(&mut self) -> &mut [T] {
+        if !self.is_standard_layout() {
+            *self = self.as_standard_layout().into_owned();
+        }
+        self.as_slice_mut().expect("the layout is standard")
+    }
+
+    fn axis_lengths(&self) -> Vec<usize> {
+        self.shape().to_vec()
+    }
+}

@@ -1,0 +1,309 @@
+//! The operations of [`Vector`] on contiguous data.
+//!
+//! Short vectors are handled inline, where a constant length and constant weights fold away. Long
+//! ones go in strips that stay in registers across all terms, so memory is passed over once.
+
+use super::terms::Rule;
+use super::{Contiguous, Operand, Real, Term, Weights};
+use crate::Scalar;
+use crate::kernel::fold_blocks;
+use crate::scalar::square;
+use num_complex::ComplexFloat;
+use num_traits::{Float, One, Zero};
+use smallvec::SmallVec;
+use std::array::from_fn;
+use std::borrow::Cow;
+use std::ops::Range;
+
+const SHORT: usize = 16;
+const STRIP: usize = 32;
+
+/// Room for every term of the largest scheme, so that a step does not allocate.
+type List<T> = SmallVec<[T; 64]>;
+
+struct Input<'a, T: Scalar, const K: usize> {
+    data: Cow<'a, [T]>,
+    operand: Operand,
+    weights: [Option<T::Real>; K],
+}
+
+fn gather<'a, V: Contiguous + 'a, const K: usize>(
+    terms: impl Iterator<Item = Term<'a, V, K>>,
+    inputs: &mut List<Input<'a, V::Scalar, K>>,
+) {
+    terms.filter(|term| term.weights().iter().any(Option::is_some)).for_each(|term| {
+        let data = term.vector().elements();
+        inputs.push(Input { data, operand: term.operand(), weights: term.weights() });
+    });
+}
+
+#[inline(always)]
+fn strip<T: Copy, const N: usize>(data: &[T], at: usize) -> [T; N] {
+    *data[at..].first_chunk().expect("vectors have the same extent")
+}
+
+/// Runs `$body` with `$at` at each strip of `$range`, then at each element left, `$n` at a time.
+macro_rules! strips {
+    ($range:expr, |$at:ident, $n:ident| $body:expr) => {{
+        let Range { start, end } = $range;
+        let whole = end - (end - start) % STRIP;
+        for $at in (start..whole).step_by(STRIP) {
+            const $n: usize = STRIP;
+            $body
+        }
+        for $at in whole..end {
+            const $n: usize = 1;
+            $body
+        }
+    }};
+}
+
+#[inline(always)]
+fn strip_sums<T: Scalar, const K: usize, const N: usize>(
+    base: &[T; N],
+    inputs: &[Input<'_, T, K>],
+    at: usize,
+) -> [[T; N]; K] {
+    let mut sums = [[T::zero(); N]; K];
+    for input in inputs {
+        let mut x: [T; N] = strip(&input.data, at);
+        if input.operand == Operand::Difference {
+            (0..N).for_each(|i| x[i] = x[i] - base[i]);
+        }
+        for (sum, weight) in sums.iter_mut().zip(&input.weights) {
+            if let Some(weight) = *weight {
+                (0..N).for_each(|i| sum[i] = sum[i] + x[i].times(weight));
+            }
+        }
+    }
+    sums
+}
+
+#[inline(always)]
+fn short_sums<'a, V: Contiguous + 'a, const K: usize>(
+    base: &[V::Scalar],
+    terms: impl Iterator<Item = Term<'a, V, K>>,
+) -> [[V::Scalar; SHORT]; K] {
+    // Adding to -0 changes no bit, so the compiler drops the first addition.
+    let mut sums = [[-V::Scalar::zero(); SHORT]; K];
+    terms.for_each(
+        #[inline(always)]
+        |term| {
+            let x = term.vector().elements();
+            for (sum, weight) in sums.iter_mut().zip(term.weights()) {
+                let Some(weight) = weight else { continue };
+                for i in 0..base.len() {
+                    let x = if term.operand() == Operand::Value { x[i] } else { x[i] - base[i] };
+                    sum[i] = sum[i] + x.times(weight);
+                }
+            }
+        },
+    );
+    sums
+}
+
+/// Zero for a finite number and NaN otherwise, without a branch.
+#[inline(always)]
+fn taint<T: Scalar>(x: T) -> T {
+    x.times(Zero::zero())
+}
+
+#[inline(always)]
+fn total<T: Copy + Zero>(lanes: &[T]) -> T {
+    lanes.iter().copied().reduce(|sum, lane| sum + lane).unwrap_or_else(T::zero)
+}
+
+#[inline(always)]
+pub fn combine<'a, V: Contiguous + 'a, const K: usize>(
+    out: [&mut V; K],
+    base: &V,
+    terms: impl Iterator<Item = Term<'a, V, K>>,
+) -> bool {
+    let base = base.elements();
+    if base.len() > SHORT {
+        let mut inputs = List::new();
+        gather(terms, &mut inputs);
+        return combine_long(out.map(V::elements_mut), &base, &inputs);
+    }
+    let mut check = -V::Scalar::zero();
+    for (out, sum) in out.into_iter().zip(&short_sums(&base, terms)) {
+        let out = out.elements_mut();
+        for i in 0..base.len() {
+            out[i] = base[i] + sum[i];
+            check = check + taint(out[i]);
+        }
+    }
+    !check.is_nan()
+}
+
+fn combine_long<T: Scalar, const K: usize>(
+    out: [&mut [T]; K],
+    base: &[T],
+    inputs: &[Input<'_, T, K>],
+) -> bool {
+    fold_blocks(
+        base.len(),
+        out,
+        STRIP,
+        #[inline(always)]
+        |range, mut out| {
+            let (first, mut check) = (range.start, [T::zero(); STRIP]);
+            strips!(range, |at, N| {
+                let base: [T; N] = strip(base, at);
+                for (out, sum) in out.iter_mut().zip(strip_sums(&base, inputs, at)) {
+                    let result: [T; N] = from_fn(|i| base[i] + sum[i]);
+                    (0..N).for_each(|i| check[i] = check[i] + taint(result[i]));
+                    out[at - first..][..N].copy_from_slice(&result);
+                }
+            });
+            !total(&check).is_nan()
+        },
+        |a, b| a && b,
+    )
+}
+
+#[inline(always)]
+pub fn weighted_squares<'a, V: Contiguous + 'a, const K: usize>(
+    base: &V,
+    terms: impl Iterator<Item = Term<'a, V, K>>,
+    weights: Weights<'_, V>,
+) -> [Real<V>; K] {
+    let (base, rule) = (base.elements(), weights.rule());
+    let components = weights.components().map(V::elements);
+    if base.len() > SHORT {
+        let mut inputs = List::new();
+        gather(terms, &mut inputs);
+        return weighted_squares_long(&base, &inputs, rule, components.as_deref());
+    }
+    let (sums, mut squares) = (short_sums(&base, terms), [Real::<V>::zero(); K]);
+    for i in 0..base.len() {
+        let component = components.as_ref().map_or(Zero::zero(), |c| c[i]);
+        let inverse = Float::recip(rule.scale(base[i], component));
+        (0..K).for_each(|k| squares[k] = squares[k] + square(sums[k][i].times(inverse)));
+    }
+    squares
+}
+
+fn weighted_squares_long<T: Scalar, const K: usize>(
+    base: &[T],
+    inputs: &[Input<'_, T, K>],
+    rule: Rule<T::Real>,
+    components: Option<&[T]>,
+) -> [T::Real; K] {
+    fold_blocks::<T, _, 0>(
+        base.len(),
+        [],
+        STRIP,
+        #[inline(always)]
+        |range, []| {
+            let mut lanes = [[T::Real::zero(); STRIP]; K];
+            strips!(range, |at, N| {
+                let base: [T; N] = strip(base, at);
+                let component = components.map_or([T::zero(); N], |c| strip(c, at));
+                let inverse: [T::Real; N] =
+                    from_fn(|i| Float::recip(rule.scale(base[i], component[i])));
+                for (lanes, sum) in lanes.iter_mut().zip(strip_sums(&base, inputs, at)) {
+                    (0..N).for_each(|i| lanes[i] = lanes[i] + square(sum[i].times(inverse[i])));
+                }
+            });
+            lanes.map(|lanes| total(&lanes))
+        },
+        |a, b| from_fn(|k| a[k] + b[k]),
+    )
+}
+
+#[inline(always)]
+pub fn accumulate<'a, V: Contiguous + 'a>(
+    out: &mut V,
+    keep: V::Scalar,
+    terms: impl Iterator<Item = (V::Scalar, &'a V)>,
+) {
+    let out = out.elements_mut();
+    if out.len() > SHORT {
+        let mut inputs = List::new();
+        terms.for_each(|(c, x)| inputs.push((c, x.elements())));
+        return accumulate_long(out, keep, &inputs);
+    }
+    out.iter_mut().for_each(|x| *x = if keep.is_zero() { Zero::zero() } else { keep * *x });
+    terms.for_each(
+        #[inline(always)]
+        |(c, x)| {
+            let x = x.elements();
+            (0..out.len()).for_each(|i| out[i] = out[i] + c * x[i]);
+        },
+    );
+}
+
+fn accumulate_long<T: Scalar>(out: &mut [T], keep: T, inputs: &[(T, Cow<'_, [T]>)]) {
+    fold_blocks(
+        out.len(),
+        [out],
+        STRIP,
+        #[inline(always)]
+        |range, [out]| {
+            let first = range.start;
+            strips!(range, |at, N| {
+                let mut sum = [T::zero(); N];
+                if !keep.is_zero() {
+                    let old: [T; N] = strip(out, at - first);
+                    (0..N).for_each(|i| sum[i] = keep * old[i]);
+                }
+                for (c, x) in inputs {
+                    let x: [T; N] = strip(x, at);
+                    (0..N).for_each(|i| sum[i] = sum[i] + *c * x[i]);
+                }
+                out[at - first..][..N].copy_from_slice(&sum);
+            });
+        },
+        |(), ()| (),
+    );
+}
+
+#[inline(always)]
+pub fn divide_shifted<V: Contiguous>(out: &mut V, gamma: Real<V>, diagonal: &V) {
+    let (out, diagonal) = (out.elements_mut(), diagonal.elements());
+    crate::kernel::for_each_block(
+        [out],
+        STRIP,
+        #[inline(always)]
+        |start, [out]| {
+            for (x, d) in out.iter_mut().zip(&diagonal[start..]) {
+                *x = *x / (V::Scalar::one() - d.times(gamma));
+            }
+        },
+    );
+}
+
+#[inline(always)]
+pub fn inner_product<T: Scalar>(conjugated: &[T], x: &[T]) -> T {
+    if x.len() <= SHORT {
+        return conjugated.iter().zip(x).fold(T::zero(), |sum, (c, x)| sum + c.conj() * *x);
+    }
+    sum_long(conjugated, x, |c, x| c.conj() * x)
+}
+
+#[inline(always)]
+pub fn all_finite<T: Scalar>(x: &[T]) -> bool {
+    if x.len() <= SHORT {
+        return !x.iter().fold(-T::zero(), |sum, x| sum + taint(*x)).is_nan();
+    }
+    !sum_long(x, x, |_, x| taint(x)).is_nan()
+}
+
+fn sum_long<T: Scalar>(a: &[T], b: &[T], term: impl Fn(T, T) -> T + Sync) -> T {
+    fold_blocks::<T, _, 0>(
+        b.len(),
+        [],
+        STRIP,
+        #[inline(always)]
+        |range, []| {
+            let mut lanes = [T::zero(); STRIP];
+            strips!(range, |at, N| {
+                let (a, b): ([T; N], [T; N]) = (strip(a, at), strip(b, at));
+                (0..N).for_each(|i| lanes[i] = lanes[i] + term(a[i], b[i]));
+            });
+            total(&lanes)
+        },
+        |a, b| a + b,
+    )
+}
