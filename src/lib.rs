@@ -1,1 +1,61 @@
-//! x
+//! Semi-implicit multistep integrators for stiff ODEs and method-of-lines PDEs,
+//! `u' = H(t, u, u)`, where only the last argument of `H` is stiff.
+//!
+//! ```
+//! use simi::prelude::*;
+//!
+//! let u0 = [1.0_f64];
+//! let problem = Ode::new(&u0, |t, u, f| f[0] = -1e6 * (u[0] - t.cos()));
+//! let mut run = Adaptive::new(problem, 0.0, u0, Tolerance::new(1e-8, 1e-8))?;
+//! run.advance_to(2.0)?;
+//! assert!((run.state()[0] - 2.0_f64.cos()).abs() < 1e-5);
+//! # Ok::<(), simi::Error>(())
+//! ```
+//!
+//! | To | See |
+//! |---|---|
+//! | Choose or declare a scheme | [`schemes`], [`scheme!`], [`conformance_tests!`] |
+//! | Describe a problem | [`Linear`], [`Ode`], [`Newton`], or [`LinearSplit`] itself |
+//! | Run it | [`Integrator`], [`Adaptive`], [`Additive`], [`Partitioned`] |
+//! | Get output, events and checkpoints | [`Stepper`], [`Leg`], [`Events`], [`Checkpoint`] |
+//! | Use a state type of your own | [`SliceStorage`], [`impl_vector!`], [`Vector`] |
+//!
+//! # Features
+//!
+//! | Feature | Adds | Default |
+//! |---|---|---|
+//! | `threads` | Threads on large states, through `rayon` | yes |
+//! | `fft` | `Circulant` | yes |
+//! | `faer` | `Sparse`, and a faster `Dense` above 16 unknowns | yes |
+//! | `serde` | Serialisation of checkpoints, statistics and descriptors | yes |
+//! | `problems` | `simi::problems`: grids, stencils and test problems | yes |
+//! | `analysis` | `simi::analysis`: stability and convergence studies | yes |
+//! | `plots` | Their pictures, as SVG | no |
+
+pub use simi_core::*;
+#[cfg(feature = "problems")]
+#[doc(inline)]
+pub use simi_problems as problems;
+#[doc(inline)]
+pub use simi_schemes as schemes;
+
+/// The macros, types and traits that most programs use.
+pub mod prelude {
+    #[cfg(feature = "fft")]
+    pub use crate::Circulant;
+    #[cfg(feature = "faer")]
+    pub use crate::Sparse;
+    pub use crate::schemes::{
+        AbAm2, AbAm3, AbAm4, AbAm5, AbBdf2, AbBdf3, AbBdf4, AbBdf5, AbBdf6, Cnab2, ExBdf2, ExBdf3, ExBdf4, ExBdf5, ExBdf6,
+        FeBdf2, FeCn2, FeMcn2, Mcnab2, Sbdf2, Sbdf3, Sbdf4, SiEuler, Ssp2Am3, Ssp2Bdf3, Ssp3Bdf4, SspAm3, SspBdf3, SspBdf4,
+        Tvb33, Tvb44, Tvb55,
+    };
+    pub use crate::typenum::{IsGreaterOrEqual, True, U1, U2, U3, U4, U5, U6, Unsigned};
+    pub use crate::{
+        Adaptive, Additive, AdditiveSplit, AnyScheme, Banded, Blocks, Checkpoint, Contiguous, Dense, Diagonal, Direction,
+        Ending, Events, Imex, ImexPair, Integrator, Krylov, Limits, Linear, LinearSplit, Newton, Ode, OrderAtLeast,
+        Parameterised, Partition, Partitioned, PartitionedSystem, ProblemError, Real, RealScalar, Scalar, Scheme,
+        SchemeLike, SliceStorage, Solution, Stage, StepCount, Stepper, Steps, StiffBounded, Tolerance, TwoSolutions, Vector,
+        check_split, conformance_tests, impl_vector, scheme,
+    };
+}

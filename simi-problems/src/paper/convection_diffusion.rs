@@ -1,0 +1,170 @@
+//! Test 3.
+
+use super::sample;
+use crate::stencil::fits;
+use crate::{Accuracy, Axis, Boundary, Grid, Stencil};
+use simi_core::ndarray::Array3;
+use simi_core::{Contiguous, Error, Krylov, LinearSplit, ProblemError, SolverWork, Stage, Vector, kernel};
+
+const DIFFUSION: f64 = 0.5;
+const WIND: f64 = 1.0;
+
+/// The paper's Test 3, nonlinear convection-diffusion on `[-10, 10]²` with zero outside:
+///
+/// ```text
+/// ω' = -(E - μ ∇log ω) · ∇ω + μ Δω,    E = (1, 1),    μ = 1/2
+/// ω  = exp(-|x - E t|² / (8μt + 2)) / sqrt(4μt + 1)
+/// ```
+///
+/// The paper prints `E + μ ∇log ω`, which its exact solution does not solve. Differences are of
+/// order 4, and only `∇log ω` is explicit.
+///
+/// The solution underflows in its tails, where a prediction turns negative, so `∇log u` is taken as
+/// `u ∇u / (u² + ε²)`. The explicit argument then acts as an advection of speed `μ |∇log u|`, which
+/// grows as `ε` shrinks. EX-BDF4, whose advection limit rises with the stiffness, runs at the
+/// paper's step with the default `ε = 1e-8`. The paper's own SSP-BDF4 is unstable at that step for
+/// `ε <= 1e-4`: it needs `ε = 1e-3`, or a quarter of the step.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub struct ConvectionDiffusion {
+    grid: Grid<2>,
+    epsilon: f64,
+}
+
+impl ConvectionDiffusion {
+    /// The paper's final time.
+    pub const END: f64 = 1.0;
+
+    /// The test on `nodes × nodes` points, ends included. The paper has 201.
+    ///
+    /// # Errors
+    ///
+    /// As for [`Grid::new`].
+    pub fn new(nodes: usize) -> Result<Self, Error> {
+        let axis = Axis::bounded(-10.0..10.0, nodes, Boundary::ZeroOutside, Boundary::ZeroOutside);
+        Ok(Self { grid: Grid::new([axis; 2])?, epsilon: 1e-8 })
+    }
+
+    /// The test with another `ε`.
+    ///
+    /// # Errors
+    ///
+    /// It is not between 1e-150 and 1e150.
+    pub fn with_epsilon(self, epsilon: f64) -> Result<Self, Error> {
+        if !(1e-150..=1e150).contains(&epsilon) {
+            return Err(Error::invalid("epsilon", format_args!("it must lie between 1e-150 and 1e150, not at {epsilon:?}")));
+        }
+        Ok(Self { epsilon, ..self })
+    }
+
+    /// The grid.
+    pub fn grid(&self) -> &Grid<2> {
+        &self.grid
+    }
+
+    /// The paper's step, `dx / 2`.
+    pub fn dt(&self) -> f64 {
+        0.5 * self.grid.axes()[0].spacing()
+    }
+
+    /// The state at time 0.
+    pub fn initial(&self) -> Array3<f64> {
+        self.exact(0.0)
+    }
+
+    /// The solution of the PDE at the nodes.
+    pub fn exact(&self, t: f64) -> Array3<f64> {
+        let spread = 4.0 * DIFFUSION * t + 1.0;
+        sample(&self.grid, |x, y| [(-((x - WIND * t).powi(2) + (y - WIND * t).powi(2)) / (2.0 * spread)).exp() / spread.sqrt()])
+    }
+
+    /// The problem with the paper's `H`, solved by GMRES.
+    pub fn problem(&self) -> impl LinearSplit<State = Array3<f64>> + Send + Sync + use<> {
+        let valid = "an axis that is zero outside takes any stencil";
+        let operator = Operator {
+            line: self.grid.shape()[1],
+            epsilon: self.epsilon,
+            constant: Stencil::new(&self.grid, Accuracy::Fourth, [DIFFUSION; 2], [-WIND; 2]).expect(valid),
+            gradient: [0, 1].map(|axis| Stencil::derivative(&self.grid, Accuracy::Fourth, axis).expect(valid)),
+            drift: [(); 2].map(|()| vec![0.0; self.grid.nodes()]),
+        };
+        Frozen { operator, krylov: Krylov::gmres(&self.initial()) }
+    }
+}
+
+/// `A(u)`, with the drift `μ ∇log u` kept between products.
+struct Operator {
+    line: usize,
+    epsilon: f64,
+    constant: Stencil<2>,
+    gradient: [Stencil<2>; 2],
+    drift: [Vec<f64>; 2],
+}
+
+impl Operator {
+    fn freeze(&mut self, u: &[f64]) -> Result<(), ProblemError> {
+        let floor = self.epsilon * self.epsilon;
+        self.gradient.iter().zip(&mut self.drift).try_for_each(|(gradient, drift)| gradient.apply(u, drift))?;
+        kernel::for_each_block(
+            self.drift.each_mut().map(Vec::as_mut_slice),
+            1,
+            #[inline(always)]
+            |start, [x, y]| {
+                for ((x, y), u) in x.iter_mut().zip(y).zip(&u[start..]) {
+                    let factor = DIFFUSION * u / (u * u + floor);
+                    (*x, *y) = (*x * factor, *y * factor);
+                }
+            },
+        );
+        Ok(())
+    }
+
+    fn apply(&self, v: &[f64], out: &mut [f64]) -> Result<(), ProblemError> {
+        const PIECE: usize = 512;
+        fits(v.len(), self.drift[0].len()).and(fits(out.len(), v.len()))?;
+        kernel::for_each_block(
+            [out],
+            self.line,
+            #[inline(always)]
+            |mut start, [block]| {
+                let mut slope = [0.0; PIECE];
+                for out in block.chunks_mut(self.line.min(PIECE)) {
+                    self.constant.apply_at(v, start, out).expect("the sizes were checked");
+                    for (gradient, drift) in self.gradient.iter().zip(&self.drift) {
+                        gradient.apply_at(v, start, &mut slope[..out.len()]).expect("the sizes were checked");
+                        out.iter_mut().zip(slope.iter().zip(&drift[start..])).for_each(|(out, (slope, drift))| *out += drift * slope);
+                    }
+                    start += out.len();
+                }
+            },
+        );
+        Ok(())
+    }
+}
+
+struct Frozen {
+    operator: Operator,
+    krylov: Krylov<Array3<f64>>,
+}
+
+impl LinearSplit for Frozen {
+    type State = Array3<f64>;
+
+    fn rhs(&mut self, _: f64, u: &Array3<f64>, v: &Array3<f64>, out: &mut Array3<f64>) -> Result<(), ProblemError> {
+        self.operator.freeze(&u.elements())?;
+        self.operator.apply(&v.elements(), out.elements_mut())
+    }
+
+    fn solve(&mut self, stage: &Stage<'_, Array3<f64>>, v: &mut Array3<f64>) -> Result<(), ProblemError> {
+        self.operator.freeze(&stage.explicit().elements())?;
+        v.clone_from(stage.known());
+        self.krylov.solve(stage, |w, out| self.operator.apply(&w.elements(), out.elements_mut()), v)
+    }
+
+    fn validate(&self, state: &Array3<f64>) -> Result<(), ProblemError> {
+        fits(state.element_count(), self.operator.drift[0].len())
+    }
+
+    fn work(&self) -> SolverWork {
+        self.krylov.work()
+    }
+}

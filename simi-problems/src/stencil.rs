@@ -1,0 +1,288 @@
+//! Central differences.
+
+use crate::closure::{Row, Rows};
+use crate::{Boundary, End, Grid};
+use simi_core::{Error, ProblemError, RealScalar, Scalar, kernel};
+use std::ops::Range;
+
+/// The order of a central difference.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Accuracy {
+    /// Three points.
+    Second,
+    /// Five points.
+    Fourth,
+    /// Seven points.
+    Sixth,
+}
+
+impl Accuracy {
+    /// The neighbours read on each side.
+    pub fn radius(self) -> usize {
+        self.weights().0.len()
+    }
+
+    /// Of the neighbours at distance 1, 2, ..: in the first derivative, and in the second.
+    fn weights(self) -> (&'static [f64], &'static [f64]) {
+        match self {
+            Self::Second => (&[0.5], &[1.0]),
+            Self::Fourth => (&[8.0 / 12.0, -1.0 / 12.0], &[16.0 / 12.0, -1.0 / 12.0]),
+            Self::Sixth => (&[45.0 / 60.0, -9.0 / 60.0, 1.0 / 60.0], &[270.0 / 180.0, -27.0 / 180.0, 2.0 / 180.0]),
+        }
+    }
+}
+
+/// A difference operator with constant coefficients on a [`Grid`], of the same order up to the
+/// boundary.
+///
+/// [`apply`](Self::apply) is its linear part, with zero boundary values, and belongs in `A v`.
+/// [`add_boundary`](Self::add_boundary) adds what other values contribute, and belongs in `K`.
+///
+/// ```
+/// use simi_problems::{Accuracy, Axis, Boundary, Grid, Stencil};
+///
+/// let grid = Grid::new([Axis::bounded(0.0..1.0, 20, Boundary::Dirichlet, Boundary::Dirichlet)])?;
+/// let laplacian = Stencil::laplacian(&grid, Accuracy::Fourth, 1.0)?;
+/// let mut out = vec![0.0; 20];
+/// laplacian.apply(&grid.sample(|[x]| x * x), &mut out)?;
+/// laplacian.add_boundary(&mut out, |_, _, [x]| x * x)?;
+/// assert!(out.iter().all(|second| (second - 2.0).abs() < 1e-10));
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
+#[derive(Debug, Clone)]
+pub struct Stencil<const D: usize> {
+    grid: Grid<D>,
+    radius: usize,
+    axes: [Rows; D],
+    strides: [usize; D],
+}
+
+/// The most terms of a node: seven along each of three axes.
+const TERMS: usize = 21;
+
+impl<const D: usize> Stencil<D> {
+    /// `Σ diffusion[k] ∂²/∂x_k² + drift[k] ∂/∂x_k`.
+    ///
+    /// # Errors
+    ///
+    /// A coefficient is not finite, or an axis with a Dirichlet or Neumann end has fewer nodes than
+    /// the order.
+    pub fn new(grid: &Grid<D>, accuracy: Accuracy, diffusion: [f64; D], drift: [f64; D]) -> Result<Self, Error> {
+        let (radius, (first, second)) = (accuracy.radius(), accuracy.weights());
+        if !diffusion.iter().chain(&drift).all(|c| c.is_finite()) {
+            return Err(Error::invalid("coefficient", "it must be finite"));
+        }
+        let closed = |ends: [Boundary; 2]| ends != [Boundary::ZeroOutside; 2];
+        if grid.axes().iter().any(|axis| axis.ends.is_some_and(closed) && axis.nodes() < 2 * radius) {
+            return Err(Error::invalid("grid", format_args!("a bounded axis needs {} nodes at this order", 2 * radius)));
+        }
+        let axes = std::array::from_fn(|k| {
+            let (axis, h) = (&grid.axes()[k], grid.axes()[k].spacing());
+            let neighbours = (0..radius).flat_map(|r| [(r, -1), (r, 1)]).map(|(r, side)| {
+                (side * (r as isize + 1), diffusion[k] * second[r] / (h * h) + side as f64 * drift[k] * first[r] / h)
+            });
+            Rows::new(axis, radius, neighbours.filter(|term| term.1 != 0.0).collect())
+        });
+        let strides = std::array::from_fn(|k| grid.shape()[k + 1..].iter().product());
+        Ok(Self { grid: *grid, radius, axes, strides })
+    }
+
+    /// `coefficient` times the Laplacian.
+    ///
+    /// # Errors
+    ///
+    /// As for [`new`](Self::new).
+    pub fn laplacian(grid: &Grid<D>, accuracy: Accuracy, coefficient: f64) -> Result<Self, Error> {
+        Self::new(grid, accuracy, [coefficient; D], [0.0; D])
+    }
+
+    /// The first derivative along `axis`.
+    ///
+    /// # Errors
+    ///
+    /// As for [`new`](Self::new), or the grid has no such axis.
+    pub fn derivative(grid: &Grid<D>, accuracy: Accuracy, axis: usize) -> Result<Self, Error> {
+        if axis >= D {
+            return Err(Error::invalid("axis", format_args!("the grid has no axis {axis}")));
+        }
+        Self::new(grid, accuracy, [0.0; D], std::array::from_fn(|k| f64::from(u8::from(k == axis))))
+    }
+
+    /// The offsets and weights at an interior node, as `Circulant::add` takes them.
+    pub fn entries<T: Scalar>(&self) -> impl Iterator<Item = ([isize; D], T)> {
+        let terms = (0..D).flat_map(|k| self.axes[k].interior.terms.iter().map(move |term| (k, term)));
+        let centre = -terms.clone().map(|(_, term)| term.1).sum::<f64>();
+        let neighbours = terms.map(|(k, &(offset, weight))| (std::array::from_fn(|j| if j == k { offset } else { 0 }), weight));
+        neighbours.chain([([0; D], centre)]).map(|(offset, weight)| (offset, T::from_real(RealScalar::of(weight))))
+    }
+
+    /// Writes the operator applied to `field`, on several threads if it is large.
+    ///
+    /// # Errors
+    ///
+    /// A slice is not of the grid's size.
+    pub fn apply<T: Scalar>(&self, field: &[T], out: &mut [T]) -> Result<(), ProblemError> {
+        fits(field.len(), self.grid.nodes()).and(fits(out.len(), field.len()))?;
+        self.sweep(Source { field, halo: None }, 0, out);
+        Ok(())
+    }
+
+    /// Writes the result at the nodes from `start` on, as many as `out` holds. It is inlined, for a
+    /// kernel that uses each piece while it is in the cache.
+    ///
+    /// # Errors
+    ///
+    /// `field` is not of the grid's size, or the nodes run past its end.
+    #[inline(always)]
+    pub fn apply_at<T: Scalar>(&self, field: &[T], start: usize, out: &mut [T]) -> Result<(), ProblemError> {
+        fits(field.len(), self.grid.nodes()).and(fits(start.saturating_add(out.len()).max(field.len()), field.len()))?;
+        self.nodes(Source { field, halo: None }, start, out);
+        Ok(())
+    }
+
+    /// Applies the operator to a slab: some consecutive planes of a periodic first axis. `halo`
+    /// holds the [`radius`](Accuracy::radius) planes before the slab, and those after it. Only the
+    /// `planes` of `out` are written, counted from the slab's first.
+    ///
+    /// # Errors
+    ///
+    /// The first axis is not periodic, or the sizes do not fit.
+    pub fn apply_slab<T: Scalar>(&self, slab: &[T], halo: [&[T]; 2], planes: Range<usize>, out: &mut [T]) -> Result<(), ProblemError> {
+        let plane = self.strides[0];
+        if self.grid.axes()[0].ends.is_some() {
+            return Err(ProblemError::fatal("a slab needs a periodic first axis"));
+        }
+        fits(slab.len(), slab.len() / plane * plane).and(fits(out.len(), slab.len()))?;
+        halo.iter().try_for_each(|side| fits(side.len(), self.radius * plane))?;
+        let out = out.get_mut(planes.start.saturating_mul(plane)..planes.end.saturating_mul(plane));
+        let out = out.ok_or_else(|| ProblemError::fatal(format!("the slab has no planes {planes:?}")))?;
+        self.sweep(Source { field: slab, halo: Some(halo) }, planes.start * plane, out);
+        Ok(())
+    }
+
+    /// Adds to `out` what the boundary values contribute. `value(axis, end, point)` is the field at
+    /// a Dirichlet end, and its derivative along the axis at a Neumann end.
+    ///
+    /// # Errors
+    ///
+    /// `out` is not of the grid's size.
+    pub fn add_boundary<T: Scalar>(&self, out: &mut [T], mut value: impl FnMut(usize, End, [f64; D]) -> T) -> Result<(), ProblemError> {
+        fits(out.len(), self.grid.nodes())?;
+        for (k, axis) in self.grid.axes().iter().enumerate() {
+            let (n, stride) = (axis.nodes(), self.strides[k]);
+            let near = (0..self.radius.min(n)).flat_map(|i| [(i, End::Lower), (n - 1 - i, End::Upper)]);
+            for (i, end) in near.filter(|&(i, end)| self.axes[k].at(i).data[end as usize] != 0.0) {
+                let weight = RealScalar::of(self.axes[k].at(i).data[end as usize]);
+                for node in (0..out.len() / n).map(|m| (m / stride * n + i) * stride + m % stride) {
+                    let mut point = self.grid.point(node);
+                    point[k] = axis.interval[end as usize];
+                    out[node] = out[node] + value(k, end, point).times(weight);
+                }
+            }
+        }
+        Ok(())
+    }
+
+    fn sweep<T: Scalar>(&self, source: Source<'_, T>, first: usize, out: &mut [T]) {
+        let granule = if D == 1 { 1 } else { self.grid.shape()[D - 1] };
+        kernel::for_each_block(
+            [out],
+            granule,
+            #[inline(always)]
+            |start, [out]| self.nodes(source, first + start, out),
+        );
+    }
+
+    #[inline(always)]
+    fn row<T: Copy>(&self, source: Source<'_, T>, axis: usize, i: usize) -> &Row {
+        if axis == 0 && source.halo.is_some() { &self.axes[0].interior } else { self.axes[axis].at(i) }
+    }
+
+    /// Goes line by line along the last axis: its ends node by node, and the rest in strips.
+    #[inline(always)]
+    fn nodes<T: Scalar>(&self, source: Source<'_, T>, mut node: usize, mut out: &mut [T]) {
+        let n = if D == 1 { source.field.len() } else { self.grid.shape()[D - 1] };
+        while !out.is_empty() {
+            let indices = self.grid.indices(node);
+            let first = indices[D - 1];
+            let (line, rest) = out.split_at_mut(out.len().min(n - first));
+            let (mut terms, mut count, mut own) = ([(T::Real::of(0.0), source.field); TERMS], 0, 0.0);
+            for (axis, &i) in indices[..D - 1].iter().enumerate() {
+                let row = self.row(source, axis, i);
+                own += row.own;
+                for &(offset, weight) in &row.terms {
+                    terms[count] = (RealScalar::of(weight), source.from(node, offset * self.strides[axis] as isize));
+                    count += 1;
+                }
+            }
+
+            let head = self.radius.saturating_sub(first).min(line.len());
+            let tail = n.saturating_sub(self.radius + first).clamp(head, line.len());
+            for k in (0..head).chain(tail..line.len()) {
+                let (row, centre) = (self.row(source, D - 1, first + k), source.field[node + k]);
+                let across = terms[..count].iter().map(|(weight, from)| (from[k] - centre).times(*weight));
+                let along = row.terms.iter().map(|&(offset, weight)| (source.from(node + k, offset)[0] - centre).times(RealScalar::of(weight)));
+                line[k] = across.chain(along).fold(centre.times(RealScalar::of(own + row.own)), |sum, term| sum + term);
+            }
+
+            if head < tail {
+                terms[..count].iter_mut().for_each(|term| term.1 = &term.1[head..]);
+                for &(offset, weight) in &self.axes[D - 1].interior.terms {
+                    terms[count] = (RealScalar::of(weight), source.from(node + head, offset));
+                    count += 1;
+                }
+                let (centre, own, middle) = (&source.field[node + head..], RealScalar::of(own), &mut line[head..tail]);
+                match middle.len() {
+                    32.. => strips::<T, 32>(centre, own, &terms[..count], middle),
+                    _ => strips::<T, 1>(centre, own, &terms[..count], middle),
+                }
+            }
+            (node, out) = (node + line.len(), rest);
+        }
+    }
+}
+
+/// `out` holds at least `N` nodes. Its last strip overlaps the one before, in place of a remainder.
+#[inline(always)]
+fn strips<T: Scalar, const N: usize>(centre: &[T], own: T::Real, terms: &[(T::Real, &[T])], out: &mut [T]) {
+    let strip = |data: &[T], at: usize| -> [T; N] { *data[at..].first_chunk().expect("the line is long enough") };
+    for at in (0..out.len()).step_by(N) {
+        let at = at.min(out.len() - N);
+        let centre = strip(centre, at);
+        let mut sum: [T; N] = std::array::from_fn(|i| centre[i].times(own));
+        for (weight, from) in terms {
+            let neighbour = strip(from, at);
+            (0..N).for_each(|i| sum[i] = sum[i] + (neighbour[i] - centre[i]).times(*weight));
+        }
+        out[at..at + N].copy_from_slice(&sum);
+    }
+}
+
+#[derive(Clone, Copy)]
+struct Source<'a, T> {
+    field: &'a [T],
+    halo: Option<[&'a [T]; 2]>,
+}
+
+impl<'a, T> Source<'a, T> {
+    /// The data from `node + shift` on, in the field or in its halo.
+    #[inline(always)]
+    fn from(&self, node: usize, shift: isize) -> &'a [T] {
+        let at = node.wrapping_add_signed(shift);
+        match self.halo {
+            Some([before, _]) if (at as isize) < 0 => &before[before.len().wrapping_add(at)..],
+            Some([_, after]) if at >= self.field.len() => &after[at - self.field.len()..],
+            _ => &self.field[at..],
+        }
+    }
+}
+
+#[inline(always)]
+pub(crate) fn fits(found: usize, expected: usize) -> Result<(), ProblemError> {
+    #[cold]
+    fn mismatch(found: usize, expected: usize) -> ProblemError {
+        ProblemError::fatal(format!("shape mismatch: expected {expected} values, found {found}"))
+    }
+    if found == expected { Ok(()) } else { Err(mismatch(found, expected)) }
+}
