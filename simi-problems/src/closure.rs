@@ -29,25 +29,30 @@ impl Rows {
         let n = axis.nodes();
         let interior = Row { terms: weights, ..Row::default() };
         let edge = |i: usize| edge_row(axis, 2 * radius, &interior.terms, i as isize);
-        let edges = [(0..radius.min(n)).map(edge).collect(), (0..n).rev().take(radius).map(edge).collect()];
+        let edges =
+            [(0..radius.min(n)).map(edge).collect(), (0..n).rev().take(radius).map(edge).collect()];
         Self { interior, edges, nodes: n }
     }
 
     #[inline(always)]
     pub fn at(&self, i: usize) -> &Row {
-        self.edges[0].get(i).or_else(|| self.edges[1].get(self.nodes - 1 - i)).unwrap_or(&self.interior)
+        self.edges[0]
+            .get(i)
+            .or_else(|| self.edges[1].get(self.nodes - 1 - i))
+            .unwrap_or(&self.interior)
     }
 }
 
 fn edge_row(axis: &Axis, degree: usize, weights: &[(isize, f64)], i: isize) -> Row {
     let n = axis.nodes() as isize;
     let mut row = Row::default();
-    let add = |terms: &mut Vec<(isize, f64)>, node: isize, weight: f64| {
-        match terms.iter_mut().find(|term| term.0 == node - i) {
-            Some(term) => term.1 += weight,
-            None if node != i => terms.push((node - i, weight)),
-            None => {}
-        }
+    let add = |terms: &mut Vec<(isize, f64)>, node: isize, weight: f64| match terms
+        .iter_mut()
+        .find(|term| term.0 == node - i)
+    {
+        Some(term) => term.1 += weight,
+        None if node != i => terms.push((node - i, weight)),
+        None => {}
     };
     for &(offset, weight) in weights {
         let node = i + offset;
@@ -58,9 +63,15 @@ fn edge_row(axis: &Axis, degree: usize, weights: &[(isize, f64)], i: isize) -> R
         // Positions count inwards from the end's nearest node.
         let (end, first, inwards) = if node < 0 { (0, 0, 1) } else { (1, n - 1, -1) };
         let (nodes, datum) = ghost(ends[end], degree, ((node - first) * inwards) as f64);
-        nodes.iter().zip(0..).for_each(|(share, k)| add(&mut row.terms, first + k * inwards, weight * share));
+        nodes
+            .iter()
+            .zip(0..)
+            .for_each(|(share, k)| add(&mut row.terms, first + k * inwards, weight * share));
         match ends[end] {
-            Boundary::Dirichlet => (row.own, row.data[end]) = (row.own - weight * datum, row.data[end] + weight * datum),
+            Boundary::Dirichlet => {
+                (row.own, row.data[end]) =
+                    (row.own - weight * datum, row.data[end] + weight * datum)
+            }
             Boundary::Neumann => row.data[end] += weight * datum * axis.spacing() * inwards as f64,
             Boundary::ZeroOutside => row.own -= weight,
         }
@@ -78,9 +89,16 @@ fn ghost(boundary: Boundary, degree: usize, x: f64) -> (Vec<f64>, f64) {
     let others = |skip: usize| (0..degree).filter(move |&k| k != skip).map(|k| k as f64);
     let product = |skip: usize, x: f64| others(skip).map(|k| x - k).product::<f64>();
     let condition = |skip: usize| match boundary {
-        Boundary::Neumann => product(skip, wall) * others(skip).map(|k| 1.0 / (wall - k)).sum::<f64>(),
+        Boundary::Neumann => {
+            product(skip, wall) * others(skip).map(|k| 1.0 / (wall - k)).sum::<f64>()
+        }
         _ => product(skip, wall),
     };
     let datum = product(degree, x) / condition(degree);
-    ((0..degree).map(|j| (product(j, x) - datum * condition(j)) / product(j, j as f64)).collect(), datum)
+    (
+        (0..degree)
+            .map(|j| (product(j, x) - datum * condition(j)) / product(j, j as f64))
+            .collect(),
+        datum,
+    )
 }

@@ -68,7 +68,8 @@ impl Axis {
 
     /// The position of node `index`.
     pub fn coordinate(&self, index: usize) -> f64 {
-        self.interval[0] + (index as f64 + self.ends.map_or(0.0, |[lower, _]| lower.inset())) * self.spacing()
+        self.interval[0]
+            + (index as f64 + self.ends.map_or(0.0, |[lower, _]| lower.inset())) * self.spacing()
     }
 }
 
@@ -101,10 +102,16 @@ impl<const D: usize> Grid<D> {
         for axis in &axes {
             let [start, end] = axis.interval;
             if !(start < end && (end - start).is_finite()) {
-                return Err(Error::invalid("interval", format_args!("{start}..{end} must be finite and not empty")));
+                return Err(Error::invalid(
+                    "interval",
+                    format_args!("{start}..{end} must be finite and not empty"),
+                ));
             }
             if axis.nodes == 0 || !axis.spacing().is_normal() {
-                return Err(Error::invalid("nodes", format_args!("{} do not span an axis", axis.nodes)));
+                return Err(Error::invalid(
+                    "nodes",
+                    format_args!("{} do not span an axis", axis.nodes),
+                ));
             }
         }
         if axes.iter().map(|axis| axis.nodes as f64).product::<f64>() > 2f64.powi(40) {

@@ -3,7 +3,8 @@
 use crate::stencil::fits;
 use crate::{Accuracy, Grid, Stencil};
 use simi_core::{
-    Circulant, Contiguous, Error, Krylov, Linear, LinearSplit, Matrix, ProblemError, SolverWork, Stage, kernel, solve_block,
+    Circulant, Contiguous, Error, Krylov, Linear, LinearSplit, Matrix, ProblemError, SolverWork,
+    Stage, kernel, solve_block,
 };
 use std::array::from_fn;
 use std::marker::PhantomData;
@@ -11,6 +12,8 @@ use std::sync::Arc;
 
 /// Pieces of at most this many nodes stay in the first cache between the stencil and the reaction.
 const PIECE: usize = 1024;
+/// The nodes in one turn of the vectorised loop.
+const LANES: usize = 32;
 
 type Local<const S: usize> = ([f64; S], [[f64; S]; S]);
 
@@ -41,7 +44,10 @@ pub struct ReactionSystem<const D: usize, const S: usize, R> {
 
 impl<const D: usize, const S: usize, R> std::fmt::Debug for ReactionSystem<D, S, R> {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        f.debug_struct("ReactionSystem").field("grid", &self.grid).field("species", &S).finish_non_exhaustive()
+        f.debug_struct("ReactionSystem")
+            .field("grid", &self.grid)
+            .field("species", &S)
+            .finish_non_exhaustive()
     }
 }
 
@@ -54,8 +60,16 @@ where
     /// # Errors
     ///
     /// As for [`Stencil::new`].
-    pub fn new(grid: &Grid<D>, accuracy: Accuracy, diffusivities: [f64; S], reaction: R) -> Result<Self, Error> {
-        let stencils = diffusivities.iter().map(|&d| Stencil::laplacian(grid, accuracy, d)).collect::<Result<Vec<_>, _>>()?;
+    pub fn new(
+        grid: &Grid<D>,
+        accuracy: Accuracy,
+        diffusivities: [f64; S],
+        reaction: R,
+    ) -> Result<Self, Error> {
+        let stencils = diffusivities
+            .iter()
+            .map(|&d| Stencil::laplacian(grid, accuracy, d))
+            .collect::<Result<Vec<_>, _>>()?;
         Ok(Self { grid: *grid, diffusion: from_fn(|s| stencils[s].clone()), reaction })
     }
 
@@ -70,22 +84,36 @@ where
     /// # Errors
     ///
     /// The grid is not periodic.
-    pub fn implicit_diffusion<V: Contiguous<Scalar = f64>>(self) -> Result<impl LinearSplit<State = V>, Error> {
+    pub fn implicit_diffusion<V: Contiguous<Scalar = f64>>(
+        self,
+    ) -> Result<impl LinearSplit<State = V>, Error> {
         if self.grid.axes().iter().any(|axis| axis.ends.is_some()) {
             return Err(Error::invalid("grid", "an FFT solve needs every axis to be periodic"));
         }
         let matrix = Circulant::new(self.grid.shape());
-        Ok(ImplicitDiffusion { system: self, matrix, gamma: None, factorisations: 0, state: PhantomData })
+        Ok(ImplicitDiffusion {
+            system: self,
+            matrix,
+            gamma: None,
+            factorisations: 0,
+            state: PhantomData,
+        })
     }
 
     /// `H = D Δv + k(u) + a(u) v` on states like `like`: GMRES, preconditioned by the FFT solve of
     /// the diffusion.
-    pub fn fully_implicit<V: Contiguous<Scalar = f64>>(self, like: &V) -> impl LinearSplit<State = V> + use<V, D, S, R> {
+    pub fn fully_implicit<V: Contiguous<Scalar = f64>>(
+        self,
+        like: &V,
+    ) -> impl LinearSplit<State = V> + use<V, D, S, R> {
         let circulant = Circulant::new(self.grid.shape());
         let [source, operator, preconditioner] = std::array::repeat(Arc::new(self));
-        let krylov = Krylov::gmres(like).constant_matrix(circulant, move |a| preconditioner.fill(a));
+        let krylov =
+            Krylov::gmres(like).constant_matrix(circulant, move |a| preconditioner.fill(a));
         Linear::new(like, move |t, u, k| source.pass(t, None, [u, u], k, |_, (k, _), _| k))
-            .matrix_free(krylov, move |t, u, v, out| operator.pass(t, Some(v), [u, v], out, |d, (_, a), [_, v]| sum(d, a, v)))
+            .matrix_free(krylov, move |t, u, v, out| {
+                operator.pass(t, Some(v), [u, v], out, |d, (_, a), [_, v]| sum(d, a, v))
+            })
     }
 
     fn fill(&self, matrix: &mut Circulant<f64, D>) {
@@ -103,40 +131,74 @@ where
         diffused: Option<&V>,
         [u, w]: [&V; 2],
         out: &mut V,
-        local: impl Fn([f64; S], Local<S>, [[f64; S]; 2]) -> [f64; S] + Sync,
+        local: impl Fn([f64; S], Local<S>, [[f64; S]; 2]) -> [f64; S] + Sync + Copy,
     ) -> Result<(), ProblemError> {
         [u, w, out].into_iter().chain(diffused).try_for_each(|state| self.validate(state))?;
-        let (nodes, line) = (self.grid.nodes(), self.grid.shape()[D - 1]);
+        let nodes = self.grid.nodes();
         let (diffused, u, w) = (diffused.map(V::elements), u.elements(), w.elements());
         let mut fields = out.elements_mut().chunks_exact_mut(nodes);
         let fields: [_; S] = from_fn(|_| fields.next().unwrap_or_default());
-        let piece = if line <= PIECE { line } else { PIECE };
         kernel::for_each_block(
             fields,
-            piece,
+            LANES,
             #[inline(always)]
             |start, mut block| {
                 let total = block.first().map_or(0, |field| field.len());
-                for at in (0..total).step_by(piece) {
-                    let (first, len) = (start + at, piece.min(total - at));
+                for at in (0..total).step_by(PIECE) {
+                    let (first, len) = (start + at, PIECE.min(total - at));
                     let mut out = block.each_mut().map(|field| &mut field[at..][..len]);
                     if let Some(diffused) = &diffused {
                         for (s, out) in out.iter_mut().enumerate() {
-                            let applied = self.diffusion[s].apply_at(&diffused[s * nodes..][..nodes], first, out);
+                            let applied = self.diffusion[s].apply_at(
+                                &diffused[s * nodes..][..nodes],
+                                first,
+                                out,
+                            );
                             applied.expect("the sizes were checked");
                         }
                     }
-                    let u: [_; S] = from_fn(|s| &u[s * nodes + first..][..len]);
-                    let w: [_; S] = from_fn(|s| &w[s * nodes + first..][..len]);
-                    for i in 0..len {
-                        let (u, w) = (from_fn(|s| u[s][i]), from_fn(|s| w[s][i]));
-                        let result = local(from_fn(|s| out[s][i]), (self.reaction)(t, first + i, u), [u, w]);
-                        (0..S).for_each(|s| out[s][i] = result[s]);
+                    let inputs =
+                        [&u, &w].map(|state| from_fn(|s| &state[s * nodes + first..][..len]));
+                    let whole = len - len % LANES;
+                    for i in (0..whole).step_by(LANES) {
+                        self.strip::<LANES>(t, (first, i), &inputs, &mut out, local);
+                    }
+                    for i in whole..len {
+                        self.strip::<1>(t, (first, i), &inputs, &mut out, local);
                     }
                 }
             },
         );
         Ok(())
+    }
+
+    /// `N` nodes from `first + at` on. Local copies show the compiler that nothing overlaps.
+    #[inline(always)]
+    fn strip<const N: usize>(
+        &self,
+        t: f64,
+        (first, at): (usize, usize),
+        inputs: &[[&[f64]; S]; 2],
+        out: &mut [&mut [f64]; S],
+        local: impl Fn([f64; S], Local<S>, [[f64; S]; 2]) -> [f64; S],
+    ) {
+        let [mut u, mut w, mut result] = [[[0.0; N]; S]; 3];
+        for s in 0..S {
+            u[s].copy_from_slice(&inputs[0][s][at..][..N]);
+            w[s].copy_from_slice(&inputs[1][s][at..][..N]);
+            result[s].copy_from_slice(&out[s][at..][..N]);
+        }
+        for i in 0..N {
+            let (u, w) = (from_fn(|s| u[s][i]), from_fn(|s| w[s][i]));
+            let values =
+                local(from_fn(|s| result[s][i]), (self.reaction)(t, first + at + i, u), [u, w]);
+            for s in 0..S {
+                result[s][i] = values[s];
+            }
+        }
+        for s in 0..S {
+            out[s][at..][..N].copy_from_slice(&result[s]);
+        }
     }
 }
 
@@ -156,7 +218,8 @@ struct ImplicitReaction<V, const D: usize, const S: usize, R> {
     state: PhantomData<fn(V)>,
 }
 
-impl<V: Contiguous<Scalar = f64>, const D: usize, const S: usize, R> LinearSplit for ImplicitReaction<V, D, S, R>
+impl<V: Contiguous<Scalar = f64>, const D: usize, const S: usize, R> LinearSplit
+    for ImplicitReaction<V, D, S, R>
 where
     R: Fn(f64, usize, [f64; S]) -> Local<S> + Send + Sync,
 {
@@ -191,7 +254,8 @@ struct ImplicitDiffusion<V, const D: usize, const S: usize, R> {
     state: PhantomData<fn(V)>,
 }
 
-impl<V: Contiguous<Scalar = f64>, const D: usize, const S: usize, R> LinearSplit for ImplicitDiffusion<V, D, S, R>
+impl<V: Contiguous<Scalar = f64>, const D: usize, const S: usize, R> LinearSplit
+    for ImplicitDiffusion<V, D, S, R>
 where
     R: Fn(f64, usize, [f64; S]) -> Local<S> + Send + Sync,
 {
@@ -203,7 +267,13 @@ where
 
     fn solve(&mut self, stage: &Stage<'_, V>, v: &mut V) -> Result<(), ProblemError> {
         let (u, gamma) = (stage.explicit(), stage.gamma());
-        self.system.pass(stage.time(), None, [u, stage.known()], v, move |_, (k, a), [u, known]| plus(known, gamma, sum(k, a, u)))?;
+        self.system.pass(
+            stage.time(),
+            None,
+            [u, stage.known()],
+            v,
+            move |_, (k, a), [u, known]| plus(known, gamma, sum(k, a, u)),
+        )?;
         if self.gamma != Some(gamma) {
             self.gamma = None;
             self.matrix.clear(v)?;

@@ -28,7 +28,10 @@ impl Accuracy {
         match self {
             Self::Second => (&[0.5], &[1.0]),
             Self::Fourth => (&[8.0 / 12.0, -1.0 / 12.0], &[16.0 / 12.0, -1.0 / 12.0]),
-            Self::Sixth => (&[45.0 / 60.0, -9.0 / 60.0, 1.0 / 60.0], &[270.0 / 180.0, -27.0 / 180.0, 2.0 / 180.0]),
+            Self::Sixth => (
+                &[45.0 / 60.0, -9.0 / 60.0, 1.0 / 60.0],
+                &[270.0 / 180.0, -27.0 / 180.0, 2.0 / 180.0],
+            ),
         }
     }
 }
@@ -68,19 +71,31 @@ impl<const D: usize> Stencil<D> {
     ///
     /// A coefficient is not finite, or an axis with a Dirichlet or Neumann end has fewer nodes than
     /// the order.
-    pub fn new(grid: &Grid<D>, accuracy: Accuracy, diffusion: [f64; D], drift: [f64; D]) -> Result<Self, Error> {
+    pub fn new(
+        grid: &Grid<D>,
+        accuracy: Accuracy,
+        diffusion: [f64; D],
+        drift: [f64; D],
+    ) -> Result<Self, Error> {
         let (radius, (first, second)) = (accuracy.radius(), accuracy.weights());
         if !diffusion.iter().chain(&drift).all(|c| c.is_finite()) {
             return Err(Error::invalid("coefficient", "it must be finite"));
         }
         let closed = |ends: [Boundary; 2]| ends != [Boundary::ZeroOutside; 2];
-        if grid.axes().iter().any(|axis| axis.ends.is_some_and(closed) && axis.nodes() < 2 * radius) {
-            return Err(Error::invalid("grid", format_args!("a bounded axis needs {} nodes at this order", 2 * radius)));
+        if grid.axes().iter().any(|axis| axis.ends.is_some_and(closed) && axis.nodes() < 2 * radius)
+        {
+            return Err(Error::invalid(
+                "grid",
+                format_args!("a bounded axis needs {} nodes at this order", 2 * radius),
+            ));
         }
         let axes = std::array::from_fn(|k| {
             let (axis, h) = (&grid.axes()[k], grid.axes()[k].spacing());
             let neighbours = (0..radius).flat_map(|r| [(r, -1), (r, 1)]).map(|(r, side)| {
-                (side * (r as isize + 1), diffusion[k] * second[r] / (h * h) + side as f64 * drift[k] * first[r] / h)
+                (
+                    side * (r as isize + 1),
+                    diffusion[k] * second[r] / (h * h) + side as f64 * drift[k] * first[r] / h,
+                )
             });
             Rows::new(axis, radius, neighbours.filter(|term| term.1 != 0.0).collect())
         });
@@ -111,10 +126,15 @@ impl<const D: usize> Stencil<D> {
 
     /// The offsets and weights at an interior node, as `Circulant::add` takes them.
     pub fn entries<T: Scalar>(&self) -> impl Iterator<Item = ([isize; D], T)> {
-        let terms = (0..D).flat_map(|k| self.axes[k].interior.terms.iter().map(move |term| (k, term)));
+        let terms =
+            (0..D).flat_map(|k| self.axes[k].interior.terms.iter().map(move |term| (k, term)));
         let centre = -terms.clone().map(|(_, term)| term.1).sum::<f64>();
-        let neighbours = terms.map(|(k, &(offset, weight))| (std::array::from_fn(|j| if j == k { offset } else { 0 }), weight));
-        neighbours.chain([([0; D], centre)]).map(|(offset, weight)| (offset, T::from_real(RealScalar::of(weight))))
+        let neighbours = terms.map(|(k, &(offset, weight))| {
+            (std::array::from_fn(|j| if j == k { offset } else { 0 }), weight)
+        });
+        neighbours
+            .chain([([0; D], centre)])
+            .map(|(offset, weight)| (offset, T::from_real(RealScalar::of(weight))))
     }
 
     /// Writes the operator applied to `field`, on several threads if it is large.
@@ -135,8 +155,14 @@ impl<const D: usize> Stencil<D> {
     ///
     /// `field` is not of the grid's size, or the nodes run past its end.
     #[inline(always)]
-    pub fn apply_at<T: Scalar>(&self, field: &[T], start: usize, out: &mut [T]) -> Result<(), ProblemError> {
-        fits(field.len(), self.grid.nodes()).and(fits(start.saturating_add(out.len()).max(field.len()), field.len()))?;
+    pub fn apply_at<T: Scalar>(
+        &self,
+        field: &[T],
+        start: usize,
+        out: &mut [T],
+    ) -> Result<(), ProblemError> {
+        fits(field.len(), self.grid.nodes())
+            .and(fits(start.saturating_add(out.len()).max(field.len()), field.len()))?;
         self.nodes(Source { field, halo: None }, start, out);
         Ok(())
     }
@@ -148,7 +174,13 @@ impl<const D: usize> Stencil<D> {
     /// # Errors
     ///
     /// The first axis is not periodic, or the sizes do not fit.
-    pub fn apply_slab<T: Scalar>(&self, slab: &[T], halo: [&[T]; 2], planes: Range<usize>, out: &mut [T]) -> Result<(), ProblemError> {
+    pub fn apply_slab<T: Scalar>(
+        &self,
+        slab: &[T],
+        halo: [&[T]; 2],
+        planes: Range<usize>,
+        out: &mut [T],
+    ) -> Result<(), ProblemError> {
         let plane = self.strides[0];
         if self.grid.axes()[0].ends.is_some() {
             return Err(ProblemError::fatal("a slab needs a periodic first axis"));
@@ -156,7 +188,8 @@ impl<const D: usize> Stencil<D> {
         fits(slab.len(), slab.len() / plane * plane).and(fits(out.len(), slab.len()))?;
         halo.iter().try_for_each(|side| fits(side.len(), self.radius * plane))?;
         let out = out.get_mut(planes.start.saturating_mul(plane)..planes.end.saturating_mul(plane));
-        let out = out.ok_or_else(|| ProblemError::fatal(format!("the slab has no planes {planes:?}")))?;
+        let out =
+            out.ok_or_else(|| ProblemError::fatal(format!("the slab has no planes {planes:?}")))?;
         self.sweep(Source { field: slab, halo: Some(halo) }, planes.start * plane, out);
         Ok(())
     }
@@ -167,11 +200,16 @@ impl<const D: usize> Stencil<D> {
     /// # Errors
     ///
     /// `out` is not of the grid's size.
-    pub fn add_boundary<T: Scalar>(&self, out: &mut [T], mut value: impl FnMut(usize, End, [f64; D]) -> T) -> Result<(), ProblemError> {
+    pub fn add_boundary<T: Scalar>(
+        &self,
+        out: &mut [T],
+        mut value: impl FnMut(usize, End, [f64; D]) -> T,
+    ) -> Result<(), ProblemError> {
         fits(out.len(), self.grid.nodes())?;
         for (k, axis) in self.grid.axes().iter().enumerate() {
             let (n, stride) = (axis.nodes(), self.strides[k]);
-            let near = (0..self.radius.min(n)).flat_map(|i| [(i, End::Lower), (n - 1 - i, End::Upper)]);
+            let near =
+                (0..self.radius.min(n)).flat_map(|i| [(i, End::Lower), (n - 1 - i, End::Upper)]);
             for (i, end) in near.filter(|&(i, end)| self.axes[k].at(i).data[end as usize] != 0.0) {
                 let weight = RealScalar::of(self.axes[k].at(i).data[end as usize]);
                 for node in (0..out.len() / n).map(|m| (m / stride * n + i) * stride + m % stride) {
@@ -196,64 +234,109 @@ impl<const D: usize> Stencil<D> {
 
     #[inline(always)]
     fn row<T: Copy>(&self, source: Source<'_, T>, axis: usize, i: usize) -> &Row {
-        if axis == 0 && source.halo.is_some() { &self.axes[0].interior } else { self.axes[axis].at(i) }
+        if axis == 0 && source.halo.is_some() {
+            &self.axes[0].interior
+        } else {
+            self.axes[axis].at(i)
+        }
     }
 
-    /// Goes line by line along the last axis: its ends node by node, and the rest in strips.
+    /// Goes by runs of lines whose neighbours all lie at the same distances. A run is swept as one
+    /// flat range, and the nodes near the ends of its lines are then done again.
     #[inline(always)]
     fn nodes<T: Scalar>(&self, source: Source<'_, T>, mut node: usize, mut out: &mut [T]) {
-        let n = if D == 1 { source.field.len() } else { self.grid.shape()[D - 1] };
+        let mut shape = self.grid.shape();
+        shape[0] = source.field.len() / self.strides[0];
+        let (n, radius) = (shape[D - 1], self.radius);
+        let mut terms = [(T::Real::of(0.0), source.field); TERMS];
         while !out.is_empty() {
             let indices = self.grid.indices(node);
             let first = indices[D - 1];
-            let (line, rest) = out.split_at_mut(out.len().min(n - first));
-            let (mut terms, mut count, mut own) = ([(T::Real::of(0.0), source.field); TERMS], 0, 0.0);
+            let lines = match D.checked_sub(2) {
+                Some(axis) if indices[axis] >= radius => {
+                    shape[axis].saturating_sub(radius + indices[axis]).max(1)
+                }
+                _ => 1,
+            };
+            let (run, rest) = out.split_at_mut(out.len().min(lines * n - first));
+            let (mut across, mut own) = (0, 0.0);
             for (axis, &i) in indices[..D - 1].iter().enumerate() {
                 let row = self.row(source, axis, i);
                 own += row.own;
                 for &(offset, weight) in &row.terms {
-                    terms[count] = (RealScalar::of(weight), source.from(node, offset * self.strides[axis] as isize));
-                    count += 1;
+                    terms[across] = (
+                        RealScalar::of(weight),
+                        source.from(node, offset * self.strides[axis] as isize),
+                    );
+                    across += 1;
                 }
             }
 
-            let head = self.radius.saturating_sub(first).min(line.len());
-            let tail = n.saturating_sub(self.radius + first).clamp(head, line.len());
-            for k in (0..head).chain(tail..line.len()) {
-                let (row, centre) = (self.row(source, D - 1, first + k), source.field[node + k]);
-                let across = terms[..count].iter().map(|(weight, from)| (from[k] - centre).times(*weight));
-                let along = row.terms.iter().map(|&(offset, weight)| (source.from(node + k, offset)[0] - centre).times(RealScalar::of(weight)));
-                line[k] = across.chain(along).fold(centre.times(RealScalar::of(own + row.own)), |sum, term| sum + term);
-            }
-
+            let head = radius.saturating_sub(first);
+            let tail = (lines * n).saturating_sub(radius + first).min(run.len());
             if head < tail {
-                terms[..count].iter_mut().for_each(|term| term.1 = &term.1[head..]);
-                for &(offset, weight) in &self.axes[D - 1].interior.terms {
-                    terms[count] = (RealScalar::of(weight), source.from(node + head, offset));
-                    count += 1;
+                let along = &self.axes[D - 1].interior.terms;
+                let mut shifted = terms;
+                shifted[..across].iter_mut().for_each(|term| term.1 = &term.1[head..]);
+                for (term, &(offset, weight)) in shifted[across..].iter_mut().zip(along) {
+                    *term = (RealScalar::of(weight), source.from(node + head, offset));
                 }
-                let (centre, own, middle) = (&source.field[node + head..], RealScalar::of(own), &mut line[head..tail]);
-                match middle.len() {
-                    32.. => strips::<T, 32>(centre, own, &terms[..count], middle),
-                    _ => strips::<T, 1>(centre, own, &terms[..count], middle),
+                let (centre, terms) =
+                    (&source.field[node + head..], &shifted[..across + along.len()]);
+                match &mut run[head..tail] {
+                    middle if middle.len() >= 32 => {
+                        strips::<T, 32>(centre, RealScalar::of(own), terms, middle)
+                    }
+                    middle => strips::<T, 1>(centre, RealScalar::of(own), terms, middle),
                 }
             }
-            (node, out) = (node + line.len(), rest);
+
+            for i in (0..radius.min(n)).chain(n.saturating_sub(radius).max(radius)..n) {
+                let row = self.row(source, D - 1, i);
+                let mut k = if i >= first { i - first } else { i + n - first };
+                while k < run.len() {
+                    let centre = source.field[node + k];
+                    let mut sum = centre.times(RealScalar::of(own + row.own));
+                    for (weight, from) in &terms[..across] {
+                        sum = sum + (from[k] - centre).times(*weight);
+                    }
+                    for &(offset, weight) in &row.terms {
+                        sum = sum
+                            + (source.from(node + k, offset)[0] - centre)
+                                .times(RealScalar::of(weight));
+                    }
+                    run[k] = sum;
+                    k += n;
+                }
+            }
+            (node, out) = (node + run.len(), rest);
         }
     }
 }
 
 /// `out` holds at least `N` nodes. Its last strip overlaps the one before, in place of a remainder.
 #[inline(always)]
-fn strips<T: Scalar, const N: usize>(centre: &[T], own: T::Real, terms: &[(T::Real, &[T])], out: &mut [T]) {
-    let strip = |data: &[T], at: usize| -> [T; N] { *data[at..].first_chunk().expect("the line is long enough") };
+fn strips<T: Scalar, const N: usize>(
+    centre: &[T],
+    own: T::Real,
+    terms: &[(T::Real, &[T])],
+    out: &mut [T],
+) {
+    let strip = |data: &[T], at: usize| -> [T; N] {
+        *data[at..].first_chunk().expect("the line is long enough")
+    };
     for at in (0..out.len()).step_by(N) {
         let at = at.min(out.len() - N);
         let centre = strip(centre, at);
-        let mut sum: [T; N] = std::array::from_fn(|i| centre[i].times(own));
+        let mut sum = centre;
+        for x in &mut sum {
+            *x = x.times(own);
+        }
         for (weight, from) in terms {
             let neighbour = strip(from, at);
-            (0..N).for_each(|i| sum[i] = sum[i] + (neighbour[i] - centre[i]).times(*weight));
+            for i in 0..N {
+                sum[i] = sum[i] + (neighbour[i] - centre[i]).times(*weight);
+            }
         }
         out[at..at + N].copy_from_slice(&sum);
     }

@@ -109,14 +109,20 @@ impl Vdpol {
     /// The Jacobian split.
     pub fn problem(self) -> impl LinearSplit<State = [f64; 2]> + Clone {
         Ode::new(&self.initial(), |_, y, f| *f = [y[1], 1e6 * ((1.0 - y[0] * y[0]) * y[1] - y[0])])
-            .jacobian(Dense::new(), |_, y, j| j.set_rows([[0.0, 1.0], [-1e6 * (2.0 * y[0] * y[1] + 1.0), 1e6 * (1.0 - y[0] * y[0])]]))
+            .jacobian(Dense::new(), |_, y, j| {
+                j.set_rows([
+                    [0.0, 1.0],
+                    [-1e6 * (2.0 * y[0] * y[1] + 1.0), 1e6 * (1.0 - y[0] * y[0])],
+                ])
+            })
     }
 
     /// A split that needs no Jacobian: the damping `1 - y²` is explicit. That leaves stiffness in
     /// the explicit argument, which costs steps.
     pub fn semi_implicit(self) -> impl LinearSplit<State = [f64; 2]> + Clone {
-        Linear::homogeneous(&self.initial())
-            .matrix(Dense::new(), |_, y, a| a.set_rows([[0.0, 1.0], [-1e6, 1e6 * (1.0 - y[0] * y[0])]]))
+        Linear::homogeneous(&self.initial()).matrix(Dense::new(), |_, y, a| {
+            a.set_rows([[0.0, 1.0], [-1e6, 1e6 * (1.0 - y[0] * y[0])]])
+        })
     }
 }
 
@@ -132,7 +138,9 @@ impl Bruss {
 
     /// The state at time 0: `u = 1 + sin(2πx) / 2` and `v = 3`.
     pub fn initial(self) -> Vec<f64> {
-        (1..=Self::NODES).flat_map(|i| [1.0 + 0.5 * (std::f64::consts::TAU * i as f64 / 501.0).sin(), 3.0]).collect()
+        (1..=Self::NODES)
+            .flat_map(|i| [1.0 + 0.5 * (std::f64::consts::TAU * i as f64 / 501.0).sin(), 3.0])
+            .collect()
     }
 
     /// The Jacobian split, with a banded matrix.
@@ -142,7 +150,8 @@ impl Bruss {
         Ode::new(&self.initial(), |_, y, f| {
             let (nodes, out) = (y.as_chunks::<2>().0, f.as_chunks_mut::<2>().0);
             for (i, (&[u, v], out)) in nodes.iter().zip(out).enumerate() {
-                let [left, right] = [i.wrapping_sub(1), i + 1].map(|j| nodes.get(j).unwrap_or(&WALL));
+                let [left, right] =
+                    [i.wrapping_sub(1), i + 1].map(|j| nodes.get(j).unwrap_or(&WALL));
                 let autocatalysis = u * u * v;
                 out[0] = C * (left[0] + right[0] - 2.0 * u) + 1.0 + autocatalysis - 4.0 * u;
                 out[1] = C * (left[1] + right[1] - 2.0 * v) + 3.0 * u - autocatalysis;

@@ -44,13 +44,20 @@ pub fn aliases(scheme: AnyScheme) -> impl Iterator<Item = &'static str> {
 ///
 /// There is none; the message suggests the nearest name.
 pub fn find(name: &str) -> Result<AnyScheme, Error> {
-    let plain = |name: &str| name.chars().filter(|c| c.is_alphanumeric()).take(64).collect::<String>().to_lowercase();
+    let plain = |name: &str| {
+        name.chars().filter(|c| c.is_alphanumeric()).take(64).collect::<String>().to_lowercase()
+    };
     let names = all().map(|scheme| (scheme.name(), scheme)).chain(ALIASES.iter().copied());
-    let distances = names.map(|(known, scheme)| (strsim::damerau_levenshtein(&plain(name), &plain(known)), known, scheme));
+    let distances = names.map(|(known, scheme)| {
+        (strsim::damerau_levenshtein(&plain(name), &plain(known)), known, scheme)
+    });
     let help = match distances.min_by_key(|candidate| candidate.0) {
         Some((0, _, scheme)) => return Ok(scheme),
         Some((1 | 2, nearest, _)) => format!("did you mean {nearest}?"),
-        _ => format!("the schemes are {}", all().map(|scheme| scheme.name()).collect::<Vec<_>>().join(", ")),
+        _ => format!(
+            "the schemes are {}",
+            all().map(|scheme| scheme.name()).collect::<Vec<_>>().join(", ")
+        ),
     };
     Err(Error::invalid("scheme", format_args!("there is no scheme named {name:?}; {help}")))
 }

@@ -72,14 +72,9 @@ impl<P: LinearSplit> Adaptive<P> {
             return Err(Failure::NonFinite);
         }
 
-        // The defect also holds the solve's residual, whose rounding grows with the stiffness.
-        // Where it stands out, γ (H(t, v, v) - H(t, û, v)) gives the split's own part.
-        if defect > of(0.01) * self.size && defect > of(100.0) * miss {
-            self.stats.rhs_evaluations += 1;
-            calls.write(next, known, |out| self.problem.rhs(t, predicted, next, out))?;
-            self.slope.blend(gamma, [(-gamma, &*known)]);
-            let [own] = calls.settle(next, [self.slope.local_weighted_square(next, weights)])?;
-            defect = Float::min(defect, own);
+        let notable = Float::max(of(0.01) * self.size, of(100.0) * miss);
+        if defect > notable {
+            defect = Float::min(defect, self.own_defect(t, gamma, notable)?);
         }
 
         let norm = |square: Real<P::State>| (square / self.size).approximate().sqrt();
@@ -94,73 +89,41 @@ impl<P: LinearSplit> Adaptive<P> {
         })
     }
 
-    /// Chooses the first step towards `span` ahead, and gives the history the second level that
-    /// order 1 needs: a point behind, on the tangent.
+    /// The square of the defect, less what the split is not to blame for.
+    ///
+    /// The defect holds the solve's residual and the rounding of `H`, and both grow with the
+    /// stiffness. `γ (H(t, v, v) - H(t, û, v))` is free of the first. If that is still `notable`, it
+    /// counts unless a change of `v` by a few rounding errors would explain it.
     #[cold]
-    pub(super) fn begin(
+    fn own_defect(
         &mut self,
-        span: Option<Real<P::State>>,
-    ) -> Result<Control<Real<P::State>>, Failure> {
-        let of = Real::<P::State>::of;
-        let (t, one) = (self.time, Real::<P::State>::one());
-        let direction = span.map_or(one, Float::signum);
-        let reach = span.map_or(Float::max(Float::abs(t), one), Float::abs);
+        t: Real<P::State>,
+        gamma: Real<P::State>,
+        notable: Real<P::State>,
+    ) -> Result<Real<P::State>, Failure> {
         let (Work { predicted, known, next }, weights) = (&mut self.work, self.tolerance.weights());
-        let u = &self.history.states[0];
-        let mut calls = Calls::default();
+        let (mut calls, one) = (Calls::default(), Real::<P::State>::one());
         self.stats.rhs_evaluations += 1;
-        calls.write(u, &mut self.slope, |out| self.problem.rhs(t, u, u, out))?;
-        let fault = if self.slope.all_finite() { Zero::zero() } else { one };
-        let squares = [
-            u.local_weighted_square(u, weights),
-            self.slope.local_weighted_square(u, weights),
-            fault,
-        ];
-        let [size, speed, faults] =
-            calls.settle(u, squares)?.map(|square| Float::sqrt(square / self.size));
-        if !faults.is_zero() {
-            return Err(Failure::NonFinite);
+        calls.write(next, known, |out| self.problem.rhs(t, predicted, next, out))?;
+        self.slope.blend(gamma, [(-gamma, &*known)]);
+        let [defect] = calls.settle(next, [self.slope.local_weighted_square(next, weights)])?;
+        if defect <= notable {
+            return Ok(defect);
         }
 
-        let floor = Float::max(
-            of(64.0) * Real::<P::State>::precision() * Float::abs(t),
-            Float::sqrt(Float::min_positive_value()),
-        );
-        let step = match self.limits.first_step {
-            Some(step) => step,
-            None => {
-                // An explicit trial step measures u'', and Euler's error is h² u'' / 2.
-                let guess = if size > of(1e-5) && speed > of(1e-5) {
-                    of(0.01) * size / speed
-                } else {
-                    of(1e-6) * reach
-                };
-                let trial = Float::min(
-                    Float::max(Float::min(guess, of(0.01) * reach), floor),
-                    of(0.5) * reach,
-                );
-                predicted.blend(Zero::zero(), [(one, u), (direction * trial, &self.slope)]);
-                self.stats.rhs_evaluations += 1;
-                let probed = calls.write(u, known, |out| {
-                    self.problem.rhs(t + direction * trial, predicted, predicted, out)
-                });
-                known.blend(one, [(-one, &self.slope)]);
-                match probed
-                    .and_then(|()| calls.settle(u, [known.local_weighted_square(u, weights)]))
-                {
-                    Ok([change]) if Float::is_finite(change) => {
-                        let bend = Float::sqrt(change / self.size) / trial;
-                        Float::min(Float::sqrt(of(0.2) / bend), of(100.0) * trial)
-                    }
-                    Err(error) if !error.is_recoverable() => return Err(error.into()),
-                    _ => of(1e-3) * trial,
-                }
-            }
+        // H's response to a change of v along the defect, by the square root of the precision.
+        let precision = Real::<P::State>::precision();
+        let reach = Float::sqrt(precision * self.size / defect) / weights.relative();
+        self.slope.blend(reach, [(one, &*next)]);
+        self.stats.rhs_evaluations += 1;
+        let probed =
+            calls.write(next, predicted, |out| self.problem.rhs(t, next, &self.slope, out));
+        predicted.blend(gamma, [(-gamma, &*known)]);
+        let response = probed
+            .and_then(|()| calls.settle(next, [predicted.local_weighted_square(next, weights)]));
+        let explained = |[response]: [Real<P::State>; 1]| {
+            Float::is_finite(response) && defect <= response * precision * RealScalar::of(256.0)
         };
-        let step = self.limits.clamp(Float::max(step, floor)) * direction;
-        next.blend(Zero::zero(), [(one, u), (-step, &self.slope)]);
-        std::mem::swap(&mut self.history.states[1], next);
-        self.history.set_lags(&[Zero::zero(), step]);
-        Ok(Control::new(step))
+        Ok(if response.is_ok_and(explained) { Zero::zero() } else { defect })
     }
 }

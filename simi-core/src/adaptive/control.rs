@@ -29,7 +29,7 @@ impl Errors {
 
     /// Whether the defect is so far above the formula's error that the split must be stiff.
     pub fn split_is_stiff(&self) -> bool {
-        self.split > 0.02 && self.split > 8.0 * self.formula
+        self.split > 1e-5 && self.split > 8.0 * self.formula
     }
 }
 

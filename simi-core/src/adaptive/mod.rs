@@ -2,6 +2,7 @@
 
 mod attempt;
 mod control;
+mod first_step;
 mod resume;
 mod settings;
 mod stepping;

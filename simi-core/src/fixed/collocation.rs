@@ -3,25 +3,44 @@
 //! It is Radau collocation, which has no order reduction on stiff problems and leaves a whole
 //! polynomial behind: the dense output, and the history for the steps that follow.
 //!
-//! With `D` the differentiation matrix on the nodes, the equations are `D (y - y0) = h H(y)`. Write
-//! `D = U L⁻¹`, with `U` unit upper and `L` lower triangular, and `y = y0 + L w`. A sweep solves
-//! `U w = h H` for each `w[j]` in turn, which is one `solve` with `γ = h L[j][j]`. Every sweep
-//! gains an order, and in the stiff limit the first is already exact. This is deferred correction
-//! with Weiser's triangular splitting (BIT 55, 2015), arranged to store only `w`.
+//! The unknown is the polynomial `P` with `P(0) = y0` and `P' = H(P)` at the nodes. Starting from
+//! the line of an Euler step, a sweep visits each node in turn, makes one `solve` there, and adds to
+//! `P` a multiple of one basis polynomial. Only the coefficients of `P` are stored, in the free
+//! places of the history. Two bases serve:
+//!
+//! - One that leaves the *slopes* at the other nodes alone. Each of its sweeps gains an order.
+//! - One that leaves the *values* at the earlier nodes alone. One of its sweeps is exact in the
+//!   stiff limit, so it comes first, for the predictions, and last, for the result.
 
 use super::systems::{Counted, System};
-use crate::history::{History, MAX_ORDER, Row, Work};
+use crate::history::{History, MAX_ORDER, Ring, Row, Work};
 use crate::problem::calls::Failure;
 use crate::scheme::Slots;
 use crate::vector::Algebra;
 use crate::{Operand, Real, RealScalar, Term, Vector};
+use std::array::from_fn;
 
-/// Indexed by node, from 1. Node 0 is the start of the step.
+/// On the diagonal of the slope basis, `γ` makes sweeps diverge at large stiffness. This much more
+/// makes them contract in the whole left half-plane, and any factor keeps the gain in order.
+const RELAXATION: f64 = 1.4;
+
+/// Indexed by node, then by basis polynomial, from 1. Node 0 is the start of the step.
+type Square<R> = Row<Row<R>>;
+
+/// The basis polynomials at the nodes, on a step of length 1.
+struct Basis<R> {
+    values: Square<R>,
+    slopes: Square<R>,
+    gamma: Row<R>,
+}
+
 struct Tableau<R> {
     nodes: Row<R>,
-    upper: Row<Row<R>>,
-    lower: Row<Row<R>>,
-    /// The `w` of the straight line from 0 to 1.
+    /// Its values are lower triangular, and its slopes unit upper triangular.
+    by_value: Basis<R>,
+    /// Its slopes are the identity.
+    by_slope: Basis<R>,
+    /// The straight line from 0 to 1, in the first basis.
     line: Row<R>,
 }
 
@@ -59,24 +78,39 @@ impl<R: RealScalar> Tableau<R> {
                 product(j) / (product(k) * (nodes[j] - nodes[k]))
             };
         }
-        // Elimination from the last row up leaves L⁻¹ in the lower triangle.
-        let mut upper = [zeros; MAX_ORDER + 1];
+        // The differentiation matrix is U L⁻¹: elimination from the last row up leaves L⁻¹.
+        let identity: Square<R> =
+            from_fn(|j| from_fn(|k| if j == k { R::one() } else { R::zero() }));
+        let mut upper = identity;
         for (k, j) in (1..=m).rev().flat_map(|k| (1..k).map(move |j| (k, j))) {
             upper[j][k] = d[j][k] / d[k][k];
             (1..=k).for_each(|i| d[j][i] = d[j][i] - upper[j][k] * d[k][i]);
         }
         let (mut lower, mut line) = ([zeros; MAX_ORDER + 1], zeros);
         for (j, k) in (1..=m).flat_map(|j| (1..=j).map(move |k| (j, k))) {
-            let unit = if j == k { R::one() } else { R::zero() };
-            lower[j][k] = (k..j).fold(unit, |rest, i| rest - d[j][i] * lower[i][k]) / d[j][j];
+            lower[j][k] =
+                (k..j).fold(identity[j][k], |rest, i| rest - d[j][i] * lower[i][k]) / d[j][j];
             line[j] = line[j] + d[j][k] * nodes[k];
         }
-        Self { nodes, upper, lower, line }
+        // Its inverse, L U⁻¹, integrates.
+        let mut integral = lower;
+        for (j, k) in (1..=m).flat_map(|j| (1..=m).map(move |k| (j, k))) {
+            integral[j][k] =
+                (1..k).fold(lower[j][k], |rest, i| rest - integral[j][i] * upper[i][k]);
+        }
+        let by_value = Basis { values: lower, slopes: upper, gamma: from_fn(|j| lower[j][j]) };
+        let gamma = from_fn(|j| R::of(RELAXATION) * integral[j][j]);
+        Self {
+            nodes,
+            by_value,
+            by_slope: Basis { values: integral, slopes: identity, gamma },
+            line,
+        }
     }
 }
 
 /// Steps from the only level of `history`, at `end - h`, to `end`, and leaves `order + 1` levels.
-/// It takes `1 + order²` solves. After a failure the history is as it was.
+/// Above order 1 it takes `1 + order (order + 1)` solves. After a failure the history is as it was.
 pub(super) fn first_step<F: System, L: Slots>(
     problem: &mut Counted<F>,
     history: &mut History<F::State, L>,
@@ -85,40 +119,59 @@ pub(super) fn first_step<F: System, L: Slots>(
     h: Real<F::State>,
     end: Real<F::State>,
 ) -> Result<(), Failure> {
-    let Tableau { nodes, upper, lower, line } = Tableau::<Real<F::State>>::new(order);
+    let Tableau { nodes, by_value, by_slope, line } = Tableau::<Real<F::State>>::new(order);
     let [zero, one] = [0.0, 1.0].map(Real::<F::State>::of);
-    // Place 0 holds y0, and the free places hold w.
-    let w = &mut history.states;
-
-    work.predicted.copy(&w[0]);
-    work.known.copy(&w[0]);
+    // Place 0 holds y0, and the free places hold the coefficients.
+    let x = &mut history.states;
+    work.predicted.copy(&x[0]);
+    work.known.copy(&x[0]);
     problem.correct(end, h, work)?;
-    for j in 1..=order {
-        w[j].blend(zero, [(line[j], &work.next), (-line[j], &work.predicted)]);
-    }
+    work.next.blend(one, [(-one, &work.predicted)]);
+    (1..=order).for_each(|j| x[j].blend(zero, [(line[j], &work.next)]));
 
-    for j in (0..order).flat_map(|_| 1..=order) {
-        let terms = (1..=order).map(|k| {
-            let weights = match k.cmp(&j) {
-                std::cmp::Ordering::Less => [Some(lower[j][k]); 2],
-                std::cmp::Ordering::Equal => [Some(lower[j][j]), None],
-                std::cmp::Ordering::Greater => [None, Some(-lower[j][j] * upper[j][k])],
-            };
-            Term::new(Operand::Value, &w[k], weights)
-        });
-        Vector::combine([&mut work.predicted, &mut work.known], &w[0], terms);
-        problem.correct(end - (one - nodes[j]) * h, lower[j][j] * h, work)?;
-        work.next.blend(one, [(-one, &work.predicted)]);
-        w[j].blend(one, [(one / lower[j][j], &work.next)]);
+    let mut sweep =
+        |x: &mut Ring<F::State, L>, work: &mut Work<F::State>, basis: &Basis<Real<F::State>>| {
+            for j in 1..=order {
+                // The prediction is P, and the known part P - γ P'.
+                let (values, slopes, gamma) = (&basis.values[j], &basis.slopes[j], basis.gamma[j]);
+                let terms = (1..=order).map(|k| {
+                    Term::new(
+                        Operand::Value,
+                        &x[k],
+                        [Some(values[k]), Some(values[k] - gamma * slopes[k])],
+                    )
+                });
+                Vector::combine([&mut work.predicted, &mut work.known], &x[0], terms);
+                problem.correct(end - (one - nodes[j]) * h, gamma * h, work)?;
+                work.next.blend(one, [(-one, &work.predicted)]);
+                x[j].blend(one, [(one / gamma, &work.next)]);
+            }
+            Ok::<(), Failure>(())
+        };
+    // The change of basis is triangular, so it is done in place.
+    let convert =
+        |x: &mut Ring<F::State, L>, spare: &mut F::State, j: usize, sign: Real<F::State>| {
+            let terms = (j + 1..=order)
+                .map(|k| Term::new(Operand::Value, &x[k], [Some(sign * by_value.slopes[j][k])]));
+            Vector::combine([&mut *spare], &x[j], terms);
+            std::mem::swap(&mut x[j], spare);
+        };
+    if order > 1 {
+        sweep(x, work, &by_value)?;
+        (1..order).for_each(|j| convert(x, &mut work.next, j, one));
+        (1..order).try_for_each(|_| sweep(x, work, &by_slope))?;
+        (1..order).rev().for_each(|j| convert(x, &mut work.next, j, -one));
+        sweep(x, work, &by_value)?;
     }
 
     for j in (1..=order).rev() {
-        let terms = (1..=j).map(|k| Term::new(Operand::Value, &w[k], [Some(lower[j][k])]));
-        Vector::combine([&mut work.next], &w[0], terms);
-        std::mem::swap(&mut w[j], &mut work.next);
+        let terms =
+            (1..=j).map(|k| Term::new(Operand::Value, &x[k], [Some(by_value.values[j][k])]));
+        Vector::combine([&mut work.next], &x[0], terms);
+        std::mem::swap(&mut x[j], &mut work.next);
     }
-    (0..order.div_ceil(2)).for_each(|age| w.swap(age, order - age));
-    let lags: Row<_> = std::array::from_fn(|age| (one - nodes[order.saturating_sub(age)]) * h);
+    (0..order.div_ceil(2)).for_each(|age| x.swap(age, order - age));
+    let lags: Row<_> = from_fn(|age| (one - nodes[order.saturating_sub(age)]) * h);
     history.set_lags(&lags[..=order]);
     Ok(())
 }

@@ -54,17 +54,18 @@ impl Irregular {
             // The collocation nodes are close together, so the step after them is cut finer.
             let parts = if history.count() - self.inner.count_ones() as usize == 2 { 3 } else { 2 };
             let gap = h / RealScalar::of(parts as f64);
-            for part in 0..parts {
-                let left = parts - 1 - part;
+            for left in (0..parts).rev() {
                 let t = end - gap * RealScalar::of(left as f64);
                 if let Err(failure) = bdf_step(problem, history, work, order, gap, t) {
-                    (0..part).for_each(|_| history.remove(0));
+                    while self.inner & 1 == 1 {
+                        self.remove(history, 0);
+                    }
                     return Err(failure);
                 }
-                if let Some(age) = self.oldest_inner().filter(|_| history.is_full()) {
-                    self.remove(history, age);
-                }
-                history.push(&mut work.next, gap);
+                let evicted = self.oldest_inner().filter(|_| history.is_full());
+                let behind = if evicted == Some(0) { gap + history.lag(1) } else { gap };
+                evicted.into_iter().for_each(|age| self.remove(history, age));
+                history.push(&mut work.next, behind);
                 self.inner = self.inner << 1 | u64::from(left > 0);
             }
         }

@@ -82,7 +82,9 @@ impl<'a, F: System, M: Storage> Past<'a, F, M> {
             #[inline(always)]
             move |age| {
                 let mut weights = [None; K];
-                (0..K).for_each(|k| weights[k] = self.alpha(formulas[k], age));
+                for k in 0..K {
+                    weights[k] = self.alpha(formulas[k], age);
+                }
                 Term::new(Operand::Difference, &self.history.states[age], weights)
             },
         )

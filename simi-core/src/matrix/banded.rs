@@ -89,7 +89,9 @@ impl<T: Scalar> Banded<T> {
     fn eliminate(&mut self, band: Band, gamma: T::Real) -> Result<(), SolveError> {
         let (lower, reach, wide) = (band.lower, band.width(), band.width() + band.lower);
         for (row, a) in self.factors.chunks_exact_mut(wide).zip(self.entries.chunks_exact(reach)) {
-            (0..wide).for_each(|j| row[j] = if j < reach { a[j].times(-gamma) } else { T::zero() });
+            for j in 0..wide {
+                row[j] = if j < reach { a[j].times(-gamma) } else { T::zero() };
+            }
             row[lower] = row[lower] + T::one();
         }
         let mut pivots = Pivots::new();
@@ -106,7 +108,9 @@ impl<T: Scalar> Banded<T> {
             *swap = best;
             pivots.note(size);
             if best != 0 {
-                (0..reach).for_each(|j| rows.swap(at(0) + j, at(best) + j));
+                for j in 0..reach {
+                    rows.swap(at(0) + j, at(best) + j);
+                }
             }
             let inverse = rows[at(0)].recip();
             rows[at(0)] = inverse;
@@ -115,7 +119,9 @@ impl<T: Scalar> Banded<T> {
                 let row = &mut below[at(i) - wide..][..reach];
                 let factor = row[0] * inverse;
                 row[0] = factor;
-                (1..reach).for_each(|j| row[j] = row[j] - factor * pivot_row[lower + j]);
+                for j in 1..reach {
+                    row[j] = row[j] - factor * pivot_row[lower + j];
+                }
             }
         }
         pivots.verdict()
@@ -130,7 +136,9 @@ impl<T: Scalar> Banded<T> {
             if swap != 0 {
                 b.swap(0, swap);
             }
-            (1..lower + 1).for_each(|i| b[i] = b[i] - rows[i * wide + lower - i] * b[0]);
+            for i in 1..lower + 1 {
+                b[i] = b[i] - rows[i * wide + lower - i] * b[0];
+            }
         }
         for k in (0..self.n).rev() {
             let (row, x) =

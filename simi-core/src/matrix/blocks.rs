@@ -124,20 +124,26 @@ pub fn solve_block<T: Scalar, const B: usize>(
     mut b: [T; B],
 ) -> [T; B] {
     for (i, row) in a.iter_mut().enumerate() {
-        (0..B).for_each(|j| row[j] = row[j].times(-gamma));
+        for j in 0..B {
+            row[j] = row[j].times(-gamma);
+        }
         row[i] = row[i] + T::one();
     }
     let ordered = |swap: bool, x: T, y: T| (if swap { y } else { x }, if swap { x } else { y });
     for k in 0..B {
         for i in k + 1..B {
             let swap = a[i][k].l1_norm() > a[k][k].l1_norm();
-            (k..B).for_each(|j| (a[k][j], a[i][j]) = ordered(swap, a[k][j], a[i][j]));
+            for j in k..B {
+                (a[k][j], a[i][j]) = ordered(swap, a[k][j], a[i][j]);
+            }
             (b[k], b[i]) = ordered(swap, b[k], b[i]);
         }
         a[k][k] = a[k][k].recip();
         for i in k + 1..B {
             let factor = a[i][k] * a[k][k];
-            (k + 1..B).for_each(|j| a[i][j] = a[i][j] - factor * a[k][j]);
+            for j in k + 1..B {
+                a[i][j] = a[i][j] - factor * a[k][j];
+            }
             b[i] = b[i] - factor * b[k];
         }
     }

@@ -50,8 +50,12 @@ pub(super) fn factorise<T: Scalar>(
 ) -> Result<(), SolveError> {
     let n = swaps.len();
     let (a, lu) = (&a[..n * n], &mut lu[..n * n]);
-    (0..n * n).for_each(|k| lu[k] = a[k].times(-gamma));
-    (0..n).for_each(|k| lu[k * n + k] = lu[k * n + k] + T::one());
+    for k in 0..n * n {
+        lu[k] = a[k].times(-gamma);
+    }
+    for k in 0..n {
+        lu[k * n + k] = lu[k * n + k] + T::one();
+    }
     let mut pivots = Pivots::new();
     for k in 0..n {
         let (mut best, mut size) = (k, lu[k * n + k].l1_norm());
@@ -63,7 +67,9 @@ pub(super) fn factorise<T: Scalar>(
         swaps[k] = best;
         pivots.note(size);
         if best != k {
-            (k..n).for_each(|j| lu.swap(k * n + j, best * n + j));
+            for j in k..n {
+                lu.swap(k * n + j, best * n + j);
+            }
         }
         let inverse = lu[k * n + k].recip();
         lu[k * n + k] = inverse;
@@ -71,7 +77,9 @@ pub(super) fn factorise<T: Scalar>(
             if !lu[i * n + k].is_zero() {
                 let factor = lu[i * n + k] * inverse;
                 lu[i * n + k] = factor;
-                (k + 1..n).for_each(|j| lu[i * n + j] = lu[i * n + j] - factor * lu[k * n + j]);
+                for j in k + 1..n {
+                    lu[i * n + j] = lu[i * n + j] - factor * lu[k * n + j];
+                }
             }
         }
     }
@@ -86,7 +94,9 @@ pub(super) fn solve<T: Scalar>(lu: &[T], swaps: &[usize], b: &mut [T]) {
         if swaps[k] != k {
             b.swap(k, swaps[k]);
         }
-        (k + 1..n).for_each(|i| b[i] = b[i] - lu[i * n + k] * b[k]);
+        for i in k + 1..n {
+            b[i] = b[i] - lu[i * n + k] * b[k];
+        }
     }
     for k in (0..n).rev() {
         b[k] = (k + 1..n).rev().fold(b[k], |rest, j| rest - lu[k * n + j] * b[j]) * lu[k * n + k];

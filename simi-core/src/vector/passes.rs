@@ -2,6 +2,7 @@
 //!
 //! Short vectors are handled inline, where a constant length and constant weights fold away. Long
 //! ones go in strips that stay in registers across all terms, so memory is passed over once.
+//! Loops are plain `for`: an iterator adaptor that is not inlined loses the wide instructions.
 
 use super::terms::Rule;
 use super::{Contiguous, Operand, Real, Term, Weights};
@@ -68,11 +69,15 @@ fn strip_sums<T: Scalar, const K: usize, const N: usize>(
     for input in inputs {
         let mut x: [T; N] = strip(&input.data, at);
         if input.operand == Operand::Difference {
-            (0..N).for_each(|i| x[i] = x[i] - base[i]);
+            for i in 0..N {
+                x[i] = x[i] - base[i];
+            }
         }
         for (sum, weight) in sums.iter_mut().zip(&input.weights) {
             if let Some(weight) = *weight {
-                (0..N).for_each(|i| sum[i] = sum[i] + x[i].times(weight));
+                for i in 0..N {
+                    sum[i] = sum[i] + x[i].times(weight);
+                }
             }
         }
     }
@@ -150,9 +155,13 @@ fn combine_long<T: Scalar, const K: usize>(
             let (first, mut check) = (range.start, [T::zero(); STRIP]);
             strips!(range, |at, N| {
                 let base: [T; N] = strip(base, at);
-                for (out, sum) in out.iter_mut().zip(strip_sums(&base, inputs, at)) {
-                    let result: [T; N] = from_fn(|i| base[i] + sum[i]);
-                    (0..N).for_each(|i| check[i] = check[i] + taint(result[i]));
+                let sums = strip_sums(&base, inputs, at);
+                for (out, sum) in out.iter_mut().zip(&sums) {
+                    let mut result = base;
+                    for i in 0..N {
+                        result[i] = base[i] + sum[i];
+                        check[i] = check[i] + taint(result[i]);
+                    }
                     out[at - first..][..N].copy_from_slice(&result);
                 }
             });
@@ -179,7 +188,9 @@ pub fn weighted_squares<'a, V: Contiguous + 'a, const K: usize>(
     for i in 0..base.len() {
         let component = components.as_ref().map_or(Zero::zero(), |c| c[i]);
         let inverse = Float::recip(rule.scale(base[i], component));
-        (0..K).for_each(|k| squares[k] = squares[k] + square(sums[k][i].times(inverse)));
+        for k in 0..K {
+            squares[k] = squares[k] + square(sums[k][i].times(inverse));
+        }
     }
     squares
 }
@@ -199,11 +210,19 @@ fn weighted_squares_long<T: Scalar, const K: usize>(
             let mut lanes = [[T::Real::zero(); STRIP]; K];
             strips!(range, |at, N| {
                 let base: [T; N] = strip(base, at);
-                let component = components.map_or([T::zero(); N], |c| strip(c, at));
-                let inverse: [T::Real; N] =
-                    from_fn(|i| Float::recip(rule.scale(base[i], component[i])));
-                for (lanes, sum) in lanes.iter_mut().zip(strip_sums(&base, inputs, at)) {
-                    (0..N).for_each(|i| lanes[i] = lanes[i] + square(sum[i].times(inverse[i])));
+                let component = match components {
+                    Some(c) => strip(c, at),
+                    None => [T::zero(); N],
+                };
+                let mut inverse = [T::Real::zero(); N];
+                for i in 0..N {
+                    inverse[i] = Float::recip(rule.scale(base[i], component[i]));
+                }
+                let sums = strip_sums(&base, inputs, at);
+                for (lanes, sum) in lanes.iter_mut().zip(&sums) {
+                    for i in 0..N {
+                        lanes[i] = lanes[i] + square(sum[i].times(inverse[i]));
+                    }
                 }
             });
             lanes.map(|lanes| total(&lanes))
@@ -229,7 +248,9 @@ pub fn accumulate<'a, V: Contiguous + 'a>(
         #[inline(always)]
         |(c, x)| {
             let x = x.elements();
-            (0..out.len()).for_each(|i| out[i] = out[i] + c * x[i]);
+            for i in 0..out.len() {
+                out[i] = out[i] + c * x[i];
+            }
         },
     );
 }
@@ -246,11 +267,15 @@ fn accumulate_long<T: Scalar>(out: &mut [T], keep: T, inputs: &[(T, Cow<'_, [T]>
                 let mut sum = [T::zero(); N];
                 if !keep.is_zero() {
                     let old: [T; N] = strip(out, at - first);
-                    (0..N).for_each(|i| sum[i] = keep * old[i]);
+                    for i in 0..N {
+                        sum[i] = keep * old[i];
+                    }
                 }
                 for (c, x) in inputs {
                     let x: [T; N] = strip(x, at);
-                    (0..N).for_each(|i| sum[i] = sum[i] + *c * x[i]);
+                    for i in 0..N {
+                        sum[i] = sum[i] + *c * x[i];
+                    }
                 }
                 out[at - first..][..N].copy_from_slice(&sum);
             });
@@ -300,7 +325,9 @@ fn sum_long<T: Scalar>(a: &[T], b: &[T], term: impl Fn(T, T) -> T + Sync) -> T {
             let mut lanes = [T::zero(); STRIP];
             strips!(range, |at, N| {
                 let (a, b): ([T; N], [T; N]) = (strip(a, at), strip(b, at));
-                (0..N).for_each(|i| lanes[i] = lanes[i] + term(a[i], b[i]));
+                for i in 0..N {
+                    lanes[i] = lanes[i] + term(a[i], b[i]);
+                }
             });
             total(&lanes)
         },

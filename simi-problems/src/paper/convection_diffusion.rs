@@ -4,7 +4,10 @@ use super::sample;
 use crate::stencil::fits;
 use crate::{Accuracy, Axis, Boundary, Grid, Stencil};
 use simi_core::ndarray::Array3;
-use simi_core::{Contiguous, Error, Krylov, LinearSplit, ProblemError, SolverWork, Stage, Vector, kernel};
+use simi_core::{
+    Contiguous, Error, Krylov, LinearSplit, ProblemError, SolverWork, Stage, Vector, Weights,
+    kernel,
+};
 
 const DIFFUSION: f64 = 0.5;
 const WIND: f64 = 1.0;
@@ -51,7 +54,10 @@ impl ConvectionDiffusion {
     /// It is not between 1e-150 and 1e150.
     pub fn with_epsilon(self, epsilon: f64) -> Result<Self, Error> {
         if !(1e-150..=1e150).contains(&epsilon) {
-            return Err(Error::invalid("epsilon", format_args!("it must lie between 1e-150 and 1e150, not at {epsilon:?}")));
+            return Err(Error::invalid(
+                "epsilon",
+                format_args!("it must lie between 1e-150 and 1e150, not at {epsilon:?}"),
+            ));
         }
         Ok(Self { epsilon, ..self })
     }
@@ -74,17 +80,21 @@ impl ConvectionDiffusion {
     /// The solution of the PDE at the nodes.
     pub fn exact(&self, t: f64) -> Array3<f64> {
         let spread = 4.0 * DIFFUSION * t + 1.0;
-        sample(&self.grid, |x, y| [(-((x - WIND * t).powi(2) + (y - WIND * t).powi(2)) / (2.0 * spread)).exp() / spread.sqrt()])
+        sample(&self.grid, |x, y| {
+            [(-((x - WIND * t).powi(2) + (y - WIND * t).powi(2)) / (2.0 * spread)).exp()
+                / spread.sqrt()]
+        })
     }
 
     /// The problem with the paper's `H`, solved by GMRES.
     pub fn problem(&self) -> impl LinearSplit<State = Array3<f64>> + Send + Sync + use<> {
         let valid = "an axis that is zero outside takes any stencil";
         let operator = Operator {
-            line: self.grid.shape()[1],
             epsilon: self.epsilon,
-            constant: Stencil::new(&self.grid, Accuracy::Fourth, [DIFFUSION; 2], [-WIND; 2]).expect(valid),
-            gradient: [0, 1].map(|axis| Stencil::derivative(&self.grid, Accuracy::Fourth, axis).expect(valid)),
+            constant: Stencil::new(&self.grid, Accuracy::Fourth, [DIFFUSION; 2], [-WIND; 2])
+                .expect(valid),
+            gradient: [0, 1]
+                .map(|axis| Stencil::derivative(&self.grid, Accuracy::Fourth, axis).expect(valid)),
             drift: [(); 2].map(|()| vec![0.0; self.grid.nodes()]),
         };
         Frozen { operator, krylov: Krylov::gmres(&self.initial()) }
@@ -93,7 +103,6 @@ impl ConvectionDiffusion {
 
 /// `A(u)`, with the drift `μ ∇log u` kept between products.
 struct Operator {
-    line: usize,
     epsilon: f64,
     constant: Stencil<2>,
     gradient: [Stencil<2>; 2],
@@ -103,7 +112,10 @@ struct Operator {
 impl Operator {
     fn freeze(&mut self, u: &[f64]) -> Result<(), ProblemError> {
         let floor = self.epsilon * self.epsilon;
-        self.gradient.iter().zip(&mut self.drift).try_for_each(|(gradient, drift)| gradient.apply(u, drift))?;
+        self.gradient
+            .iter()
+            .zip(&mut self.drift)
+            .try_for_each(|(gradient, drift)| gradient.apply(u, drift))?;
         kernel::for_each_block(
             self.drift.each_mut().map(Vec::as_mut_slice),
             1,
@@ -119,19 +131,23 @@ impl Operator {
     }
 
     fn apply(&self, v: &[f64], out: &mut [f64]) -> Result<(), ProblemError> {
-        const PIECE: usize = 512;
+        const PIECE: usize = 1024;
         fits(v.len(), self.drift[0].len()).and(fits(out.len(), v.len()))?;
         kernel::for_each_block(
             [out],
-            self.line,
+            1,
             #[inline(always)]
             |mut start, [block]| {
                 let mut slope = [0.0; PIECE];
-                for out in block.chunks_mut(self.line.min(PIECE)) {
+                for out in block.chunks_mut(PIECE) {
                     self.constant.apply_at(v, start, out).expect("the sizes were checked");
                     for (gradient, drift) in self.gradient.iter().zip(&self.drift) {
-                        gradient.apply_at(v, start, &mut slope[..out.len()]).expect("the sizes were checked");
-                        out.iter_mut().zip(slope.iter().zip(&drift[start..])).for_each(|(out, (slope, drift))| *out += drift * slope);
+                        gradient
+                            .apply_at(v, start, &mut slope[..out.len()])
+                            .expect("the sizes were checked");
+                        out.iter_mut()
+                            .zip(slope.iter().zip(&drift[start..]))
+                            .for_each(|(out, (slope, drift))| *out += drift * slope);
                     }
                     start += out.len();
                 }
@@ -149,15 +165,45 @@ struct Frozen {
 impl LinearSplit for Frozen {
     type State = Array3<f64>;
 
-    fn rhs(&mut self, _: f64, u: &Array3<f64>, v: &Array3<f64>, out: &mut Array3<f64>) -> Result<(), ProblemError> {
+    fn rhs(
+        &mut self,
+        _: f64,
+        u: &Array3<f64>,
+        v: &Array3<f64>,
+        out: &mut Array3<f64>,
+    ) -> Result<(), ProblemError> {
         self.operator.freeze(&u.elements())?;
         self.operator.apply(&v.elements(), out.elements_mut())
     }
 
-    fn solve(&mut self, stage: &Stage<'_, Array3<f64>>, v: &mut Array3<f64>) -> Result<(), ProblemError> {
+    fn solve(
+        &mut self,
+        stage: &Stage<'_, Array3<f64>>,
+        v: &mut Array3<f64>,
+    ) -> Result<(), ProblemError> {
         self.operator.freeze(&stage.explicit().elements())?;
         v.clone_from(stage.known());
-        self.krylov.solve(stage, |w, out| self.operator.apply(&w.elements(), out.elements_mut()), v)
+        let Some(accuracy) = stage.accuracy() else {
+            return self.krylov.solve(
+                stage,
+                |w, out| self.operator.apply(&w.elements(), out.elements_mut()),
+                v,
+            );
+        };
+
+        let epsilon = self.operator.epsilon;
+        let stage = stage
+            .with_accuracy(Weights::new(accuracy.relative(), accuracy.absolute().min(epsilon)));
+        self.krylov.solve(
+            &stage,
+            |w, out| self.operator.apply(&w.elements(), out.elements_mut()),
+            v,
+        )?;
+
+        if v.iter().any(|&v| v < -epsilon) {
+            return Err(ProblemError::recoverable("the solution turned negative"));
+        }
+        Ok(())
     }
 
     fn validate(&self, state: &Array3<f64>) -> Result<(), ProblemError> {

@@ -58,12 +58,20 @@ impl GrayScott {
     }
 
     /// The problem, with this choice of implicit terms.
-    pub fn problem(&self, split: Split) -> impl LinearSplit<State = Array3<f64>> + Send + Sync + use<> {
-        let reaction = |_, _, [_, u2]: [f64; 2]| ([FEED, 0.0], [[-u2 * u2 - FEED, 0.0], [u2 * u2, -(FEED + KILL)]]);
-        let system = ReactionSystem::new(&self.grid, Accuracy::Fourth, DIFFUSIVITIES, reaction).expect("the grid is periodic");
+    pub fn problem(
+        &self,
+        split: Split,
+    ) -> impl LinearSplit<State = Array3<f64>> + Send + Sync + use<> {
+        let reaction = |_, _, [_, u2]: [f64; 2]| {
+            ([FEED, 0.0], [[-u2 * u2 - FEED, 0.0], [u2 * u2, -(FEED + KILL)]])
+        };
+        let system = ReactionSystem::new(&self.grid, Accuracy::Fourth, DIFFUSIVITIES, reaction)
+            .expect("the grid is periodic");
         let problem: Problem = match split {
             Split::Paper => Box::new(system.implicit_reaction()),
-            Split::Diffusion => Box::new(system.implicit_diffusion().expect("the grid is periodic")),
+            Split::Diffusion => {
+                Box::new(system.implicit_diffusion().expect("the grid is periodic"))
+            }
         };
         problem
     }

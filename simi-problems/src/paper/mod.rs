@@ -27,5 +27,7 @@ type Problem = Box<dyn LinearSplit<State = Array3<f64>> + Send + Sync>;
 
 fn sample<const S: usize>(grid: &Grid<2>, species: impl Fn(f64, f64) -> [f64; S]) -> Array3<f64> {
     let [x, y] = grid.axes();
-    Array3::from_shape_fn((S, x.nodes(), y.nodes()), |(s, i, j)| species(x.coordinate(i), y.coordinate(j))[s])
+    Array3::from_shape_fn((S, x.nodes(), y.nodes()), |(s, i, j)| {
+        species(x.coordinate(i), y.coordinate(j))[s]
+    })
 }

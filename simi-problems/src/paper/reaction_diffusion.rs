@@ -57,19 +57,29 @@ impl ReactionDiffusion {
     /// The paper's error: `dx dy Σ (|e1| + |e2|)`. It is NaN for a state of another shape.
     pub fn l1_error(&self, t: f64, state: &Array3<f64>) -> f64 {
         let exact = self.exact(t);
-        if state.dim() == exact.dim() { self.grid.cell_volume() * (exact - state).abs().sum() } else { f64::NAN }
+        if state.dim() == exact.dim() {
+            self.grid.cell_volume() * (exact - state).abs().sum()
+        } else {
+            f64::NAN
+        }
     }
 
     /// The problem, with this choice of implicit terms.
-    pub fn problem(&self, split: Split) -> impl LinearSplit<State = Array3<f64>> + Send + Sync + use<> {
+    pub fn problem(
+        &self,
+        split: Split,
+    ) -> impl LinearSplit<State = Array3<f64>> + Send + Sync + use<> {
         let reaction = |t: f64, _, [u1, _]: [f64; 2]| {
             let growth = (0.5 * t).exp();
             ([-2.0 / growth, 0.0], [[4.5 - 2.0 * growth * u1, 1.0], [0.0, 3.5]])
         };
-        let system = ReactionSystem::new(&self.grid, Accuracy::Sixth, [1.0; 2], reaction).expect("the grid is periodic");
+        let system = ReactionSystem::new(&self.grid, Accuracy::Sixth, [1.0; 2], reaction)
+            .expect("the grid is periodic");
         let problem: Problem = match split {
             Split::Paper => Box::new(system.fully_implicit(&self.initial())),
-            Split::Diffusion => Box::new(system.implicit_diffusion().expect("the grid is periodic")),
+            Split::Diffusion => {
+                Box::new(system.implicit_diffusion().expect("the grid is periodic"))
+            }
         };
         problem
     }

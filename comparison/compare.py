@@ -1,0 +1,204 @@
+"""Measures simi against its peers. `run` builds them and starts this in their folder.
+
+Every contender is a program with the arguments PROBLEM METHOD SETTING ATOL REPEATS FILE. SETTING
+is a relative tolerance, or above 1 a number of fixed steps. It prints its best time in seconds and
+writes its final state to FILE, as doubles. Errors are measured here, the same way for all.
+"""
+
+import functools
+import os
+import subprocess
+import sys
+from dataclasses import dataclass
+
+import matplotlib
+import numpy as np
+
+matplotlib.use("svg")
+import matplotlib.pyplot as plt
+
+SIMI, DIFFSOL = "../release/simi-comparison", "release/diffsol-peer"
+ROUNDS = 7
+
+
+@dataclass(frozen=True)
+class Contender:
+    label: str
+    program: str
+    method: str
+    ladder: tuple
+    atol_scale: float = 1.0
+    atol_cap: float = 1.0
+    threads: int = 1
+
+    def run(self, problem, setting, repeats):
+        """The best time and the final state; infinity and None if the run fails."""
+        atol = min(setting * self.atol_scale, self.atol_cap)
+        arguments = [self.program, problem, self.method, repr(setting), repr(atol), str(repeats), "state"]
+        environment = os.environ | {"RAYON_NUM_THREADS": str(self.threads)}
+        done = subprocess.run(arguments, env=environment, capture_output=True, text=True)
+        return (float(done.stdout), np.fromfile("state")) if done.returncode == 0 else (np.inf, None)
+
+
+def tolerances(first, last, per_decade=4):
+    return tuple(10 ** (-k / per_decade) for k in range(first * per_decade, last * per_decade + 1))
+
+
+def counts(first, last):
+    return tuple(sorted({round(n) for n in np.geomspace(first, last, round(6 * np.log2(last / first)))}))
+
+
+@functools.cache
+def reference(problem):
+    if problem == "reaction-diffusion":
+        x = np.repeat(np.arange(128) * 2 * np.pi / 128, 128)
+        return np.exp(-1) * np.concatenate([1 + np.cos(x), np.cos(2 * x)])
+    if problem == "convection-diffusion":
+        square = (np.linspace(-10, 10, 201) - 1) ** 2
+        return (np.exp(-np.add.outer(square, square) / 6) / np.sqrt(3)).ravel()
+    if problem == "gray-scott":
+        return Contender("", "./gray-scott", "rk4", ()).run(problem, 8000, 1)[1]
+    if problem == "bruss":
+        return Contender("", "./bruss", "cvode", ()).run(problem, 1e-12, 1)[1]
+    # Hairer and Wanner's test set, and the Bari test set for HIRES.
+    return np.array({
+        "rober": [0.1786592114209946e-1, 0.7274751468436319e-7, 0.9821340061103859],
+        "vdpol": [0.1706167732170456e1, -0.8928097010248257],
+        "hires": [0.7371312573325668e-3, 0.1442485726316185e-3, 0.5888729740967575e-4, 0.1175651343283149e-2,
+                  0.2386356198831331e-2, 0.6238968252742796e-2, 0.2849998395185769e-2, 0.2850001604814231e-2],
+    }[problem])
+
+
+def error(problem, state):
+    """In the maximum norm: absolute on the PDEs, relative on the stiff problems."""
+    if state is None:
+        return np.inf
+    wanted = reference(problem)
+    if state.size == 205 * 208:
+        state = state.reshape(205, 208)[2:203, 2:203].ravel()
+    return np.nan_to_num(np.max(abs(state - wanted) / (abs(wanted) if wanted.size <= 1000 else 1)), nan=np.inf)
+
+
+def sweep(problem, contender, goal, repeats):
+    """(error, seconds, setting) down the ladder, until two runs have met the goal or three have failed."""
+    points = []
+    for setting in contender.ladder:
+        seconds, state = contender.run(problem, setting, repeats)
+        points.append((error(problem, state), seconds, setting))
+        if sum(point[0] <= goal for point in points) == 2 or sum(point[1] == np.inf for point in points) == 3:
+            break
+    return points
+
+
+def back_to_back(problem, entries, repeats):
+    """The best time of each (contender, setting), over rounds in which they take turns."""
+    return np.min([[c.run(problem, setting, repeats)[0] for c, setting in entries] for _ in range(ROUNDS)], axis=0)
+
+
+def draw(problem, curves):
+    figure, axes = plt.subplots(figsize=(5.2, 3.6), layout="constrained")
+    for (contender, points), marker in zip(curves.items(), "osD^vP*X"):
+        kept = [(e, 1e3 * s) for e, s, _ in points if e < 0.1]
+        if kept:
+            style = "-" if contender.program == SIMI else "--"
+            axes.loglog(*zip(*kept), style, marker=marker, markersize=3.5, linewidth=1, label=contender.label)
+    axes.set(title=problem, xlabel="error at the end", ylabel="time (ms)")
+    axes.invert_xaxis()
+    axes.grid(alpha=0.3)
+    axes.legend(fontsize=7)
+    with plt.rc_context({"svg.fonttype": "none"}):
+        figure.savefig(f"{problem}.svg", metadata={"Date": None, "Creator": None})
+
+
+def to_targets(problem, targets, contenders):
+    """Each side takes its cheapest setting that meets the target."""
+    curves = {contender: sweep(problem, contender, min(targets), 2) for contender in contenders}
+    draw(problem, curves)
+    for target in targets:
+        met = {c: [point for point in points if point[0] <= target] for c, points in curves.items()}
+        entries = [(c, min(points, key=lambda point: point[1])[2]) for c, points in met.items() if points]
+        times = list(zip(back_to_back(problem, entries, 3), entries))
+        peers = [entry for entry in times if entry[1][0].program != SIMI]
+        theirs, (peer, _) = min(peers, key=lambda entry: entry[0], default=(np.inf, (Contender("no peer", "", "", ()), 0)))
+        for seconds, (contender, setting) in times:
+            ratio = f"{theirs / seconds:5.2f} times as fast as {peer.label}" if contender.program == SIMI else ""
+            print(f"{problem} to {target:.0e}: {contender.label:28} {setting:8.3g} {1e3 * seconds:7.1f} ms {ratio}")
+
+
+def at_equal_error(problem, ours, theirs, repeats):
+    """Fits log time to log error for each, and compares the fits at an error of 3e-6."""
+    curves = {ours: [], theirs: []}
+    for setting in ours.ladder:
+        for contender, seconds in zip(curves, back_to_back(problem, [(c, setting) for c in curves], repeats)):
+            curves[contender].append((error(problem, contender.run(problem, setting, 1)[1]), seconds, setting))
+    draw(problem, curves)
+    fits = [np.polyfit(*np.log([point[:2] for point in points if point[1] < np.inf]).T, 1) for points in curves.values()]
+    ours_ms, theirs_ms = (1e3 * np.exp(np.polyval(fit, np.log(10**-5.5))) for fit in fits)
+    print(f"{problem}: {ours_ms:.3f} ms against {theirs_ms:.3f} ms, {theirs_ms / ours_ms:.2f} times as fast as {theirs.label}")
+    return theirs_ms / ours_ms
+
+
+def reaction_diffusion():
+    peer = "./reaction-diffusion"
+    to_targets("reaction-diffusion", [1e-3, 1e-5], [
+        Contender("simi", SIMI, "adaptive", tolerances(4, 10)),
+        Contender("CVODE", peer, "cvode", tolerances(4, 10)),
+        Contender("ARKODE, fixed step", peer, "arkode", counts(6, 100)),
+    ])
+
+
+def gray_scott():
+    to_targets("gray-scott", [1e-3, 1e-6], [
+        Contender("simi", SIMI, "adaptive", tolerances(4, 9)),
+        Contender("simi, two threads", SIMI, "adaptive", tolerances(4, 9), threads=2),
+        Contender("CVODE", "./gray-scott", "cvode", tolerances(4, 9)),
+        Contender("ARKODE, fixed step", "./gray-scott", "arkode", counts(25, 60)),
+    ])
+
+
+def convection_diffusion():
+    """An absolute tolerance above epsilon lets the tails turn negative, so a small one is tried too."""
+    peer, ladder = "./convection-diffusion", tolerances(2, 8, 2)
+    to_targets("convection-diffusion", [1e-3, 1e-5], [
+        Contender("simi", SIMI, "adaptive", ladder[2:]),
+        Contender("simi, atol 1e-8", SIMI, "adaptive", ladder, atol_cap=1e-8),
+        Contender("CVODE, lines", peer, "cvode-lines", ladder[2:]),
+        Contender("CVODE, lines, atol 1e-8", peer, "cvode-lines", ladder, atol_cap=1e-8),
+        Contender("CVODE, plain, atol 1e-8", peer, "cvode-plain", ladder, atol_cap=1e-8),
+    ])
+
+
+def small():
+    ladder = tolerances(4, 9, 2)
+    ratios = [
+        at_equal_error(problem, Contender("simi", SIMI, "adaptive", ladder, scale), Contender("diffsol", DIFFSOL, "bdf", ladder, scale), 10)
+        for problem, scale in [("rober", 1e-6), ("hires", 1e-4), ("vdpol", 1.0)]
+    ]
+    print(f"geometric mean: {np.exp(np.mean(np.log(ratios))):.2f} times as fast as diffsol")
+
+
+def bruss():
+    ladder = tolerances(4, 9, 2)
+    at_equal_error("bruss", Contender("simi", SIMI, "adaptive", ladder), Contender("CVODE", "./bruss", "cvode", ladder), 2)
+
+
+def step():
+    entries = [(Contender("", SIMI, "", ()), 500), (Contender("", "./gray-scott", "hand", ()), 500)]
+    ours, theirs = 1e9 * back_to_back("step-200", entries, 2) / (500 * 80000)
+    gap = np.max(abs(np.subtract(*(contender.run("step-200", steps, 1)[1] for contender, steps in entries))))
+    print(f"Gray-Scott step: {ours:.2f} ns an unknown against {theirs:.2f} by hand, {theirs / ours:.2f} times as fast (results {gap:.0e} apart)")
+
+
+def threads():
+    one, two = back_to_back("step-1024", [(Contender("", SIMI, "", (), threads=k), 30) for k in (1, 2)], 1)
+    print(f"Gray-Scott at 1024²: {1e3 * two / 30:.2f} ms a step on two threads, {one / two:.2f} times as fast as on one")
+
+
+ROWS = {row.__name__: row for row in [reaction_diffusion, gray_scott, convection_diffusion, small, bruss, step, threads]}
+
+if __name__ == "__main__":
+    if not set(sys.argv[1:]) <= set(ROWS):
+        sys.exit(f"the rows are {', '.join(ROWS)}")
+    for name in sys.argv[1:] or ROWS:
+        ROWS[name]()
+    print(f"The diagrams are in {os.getcwd()}")

@@ -1,0 +1,17 @@
+//! The integration tests, in one binary so that they are linked once.
+
+mod adaptive;
+mod catalogue;
+mod checkpoints;
+mod events;
+mod fixed_step;
+mod forms;
+mod grammar;
+mod manufactured;
+mod output;
+mod paper;
+mod solvers;
+mod stencils;
+mod step_changes;
+mod stiff;
+mod vectors;

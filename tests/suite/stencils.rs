@@ -1,0 +1,110 @@
+//! Central differences against derivatives known in closed form.
+
+use crate::manufactured::{assert_order, distance, refusal};
+use simi::prelude::*;
+use simi::problems::{Accuracy, Axis, Boundary, Grid, Stencil};
+use std::f64::consts::TAU;
+
+const ORDERS: [(Accuracy, usize); 3] =
+    [(Accuracy::Second, 2), (Accuracy::Fourth, 4), (Accuracy::Sixth, 6)];
+
+fn periodic_error<const D: usize>(accuracy: Accuracy, nodes: usize) -> f64 {
+    let grid = Grid::<D>::new(std::array::from_fn(|k| {
+        Axis::periodic(1.0..1.0 + TAU, nodes + k * nodes / 4)
+    }))
+    .unwrap();
+    let (diffusion, drift) =
+        (std::array::from_fn(|k| 1.0 + k as f64), std::array::from_fn(|k| 0.5 - k as f64));
+    let phase = |x: [f64; D]| x.iter().sum::<f64>();
+    let mut out = vec![0.0; grid.nodes()];
+    Stencil::new(&grid, accuracy, diffusion, drift)
+        .unwrap()
+        .apply(&grid.sample(|x| phase(x).sin()), &mut out)
+        .unwrap();
+    distance(
+        &out,
+        &grid.sample(|x| {
+            drift.iter().sum::<f64>() * phase(x).cos()
+                - diffusion.iter().sum::<f64>() * phase(x).sin()
+        }),
+    )
+}
+
+#[test]
+fn periodic_stencils_have_their_order_in_every_dimension() {
+    for (accuracy, order) in ORDERS {
+        assert_order("1D", order, 24, |nodes| periodic_error::<1>(accuracy, nodes));
+        assert_order("2D", order, 24, |nodes| periodic_error::<2>(accuracy, nodes));
+        assert_order("3D", order, 16, |nodes| periodic_error::<3>(accuracy, nodes));
+    }
+}
+
+/// The steady state of `u' = Δu + u_x - u + f` is `exp(x - y/2) cos y`, with no symmetry at any wall.
+#[test]
+fn dirichlet_and_neumann_ends_keep_the_order_and_are_stable() {
+    use Boundary::{Dirichlet, Neumann};
+    let value = |[x, y]: [f64; 2]| (x - 0.5 * y).exp() * y.cos();
+    let dy = |[x, y]: [f64; 2]| -(x - 0.5 * y).exp() * (0.5 * y.cos() + y.sin());
+    let dyy = |[x, y]: [f64; 2]| (x - 0.5 * y).exp() * (y.sin() - 0.75 * y.cos());
+    for ((accuracy, order), ends) in
+        ORDERS.into_iter().flat_map(|o| [(o, [Dirichlet, Neumann]), (o, [Neumann, Dirichlet])])
+    {
+        assert_order(&format!("{ends:?}"), order, 20, |nodes| {
+            let grid = Grid::new([
+                Axis::bounded(0.0..1.0, nodes, ends[0], ends[1]),
+                Axis::bounded(-1.0..1.0, nodes, ends[1], ends[0]),
+            ])
+            .unwrap();
+            let stencil = Stencil::new(&grid, accuracy, [1.0; 2], [1.0, 0.0]).unwrap();
+            let u0 = vec![0.0; grid.nodes()];
+            let problem = Linear::new(&u0, |_, _, k| {
+                *k = grid.sample(|x| -(value(x) + dyy(x)));
+                let slope_given = |axis: usize, end| ends[(axis + end as usize) % 2] == Neumann;
+                stencil.add_boundary(k, |axis, end, x| {
+                    if axis == 1 && slope_given(axis, end) { dy(x) } else { value(x) }
+                })
+            })
+            .matrix_free(Krylov::gmres(&u0).restart(200), |_, _, v, out| {
+                stencil.apply(v, out).map(|()| out.iter_mut().zip(v).for_each(|(out, v)| *out -= v))
+            });
+            let mut run = Integrator::new(SiEuler, problem, 0.0, u0, 100.0).unwrap();
+            run.advance_to(700.0).unwrap();
+            distance(run.state(), &grid.sample(value))
+        });
+    }
+}
+
+#[test]
+fn pieces_and_slabs_equal_the_whole() {
+    let grid = Grid::new([
+        Axis::periodic(0.0..1.0, 9),
+        Axis::bounded(0.0..1.0, 45, Boundary::ZeroOutside, Boundary::Neumann),
+    ])
+    .unwrap();
+    let stencil = Stencil::new(&grid, Accuracy::Fourth, [1.0, 2.0], [3.0, -1.0]).unwrap();
+    let field = grid.sample(|[x, y]| (40.0 * x * y + y).sin());
+    let (mut whole, mut pieces, mut slab) = (field.clone(), field.clone(), vec![0.0; 3 * 45]);
+    stencil.apply(&field, &mut whole).unwrap();
+    pieces
+        .chunks_mut(37)
+        .enumerate()
+        .for_each(|(k, piece)| stencil.apply_at(&field, 37 * k, piece).unwrap());
+    stencil.apply_slab(&field[..135], [&field[315..], &field[135..225]], 0..3, &mut slab).unwrap();
+    assert_eq!((&pieces, &slab[..]), (&whole, &whole[..135]));
+}
+
+#[test]
+fn bad_grids_and_sizes_are_refused() {
+    refusal(Grid::new([Axis::periodic(0.0..1.0, 0)]), "nodes");
+    refusal(Grid::new([Axis::periodic(0.0..1.0, usize::MAX); 3]), "nodes");
+    refusal(Grid::new([Axis::periodic(0.0..f64::NAN, 4)]), "interval");
+    let grid =
+        Grid::new([Axis::bounded(0.0..1.0, 3, Boundary::Dirichlet, Boundary::Neumann)]).unwrap();
+    refusal(Stencil::laplacian(&grid, Accuracy::Fourth, 1.0), "grid");
+    refusal(Stencil::derivative(&grid, Accuracy::Second, 1), "axis");
+    let stencil = Stencil::laplacian(&grid, Accuracy::Second, 1.0).unwrap();
+    assert!(
+        stencil.apply(&[0.0; 3], &mut [0.0; 4]).is_err()
+            && stencil.apply_at(&[0.0; 3], 2, &mut [0.0; 2]).is_err()
+    );
+}
