@@ -32,6 +32,9 @@
 //! | `analysis` | `simi::analysis`: stability and convergence studies | yes |
 //! | `plots` | Their pictures, as SVG | no |
 
+#[cfg(feature = "analysis")]
+#[doc(inline)]
+pub use simi_analysis as analysis;
 pub use simi_core::*;
 #[cfg(feature = "problems")]
 #[doc(inline)]

@@ -1,0 +1,19 @@
+//! Where a scheme is stable, and whether it converges. Depend on `simi-ode`, where this is
+//! `simi::analysis`.
+//!
+//! | To | See |
+//! |---|---|
+//! | Find roots, regions, limits and the largest stable step | [`Stability`] |
+//! | Do so for coefficients known only at run time | [`Coefficients`] |
+//! | Measure errors, orders and work | [`Study`], [`Convergence`] |
+//! | Draw them, with the feature `plots` | `Plot` |
+
+mod convergence;
+#[cfg(feature = "plots")]
+mod plot;
+mod stability;
+
+pub use convergence::{Convergence, Row, Study};
+#[cfg(feature = "plots")]
+pub use plot::Plot;
+pub use stability::{Coefficients, Limit, Polynomial, Region, Stability, Window};

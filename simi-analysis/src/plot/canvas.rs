@@ -1,0 +1,193 @@
+//! Axes, curves and a legend, in the coordinates of the data.
+
+use plotters::coord::Shift;
+use plotters::element::{DashedPathElement, Drawable, PointCollection};
+use plotters::prelude::*;
+use plotters::style::text_anchor::{HPos, Pos, VPos};
+
+/// `plotters` rounds to whole units, which makes curves jagged, so a pixel is this many units.
+const FINE: f64 = 20.0;
+/// The left and right, then the bottom and top of the axes, in pixels.
+const FRAME: [[f64; 2]; 2] = [[68.0, 448.0], [356.0, 36.0]];
+const LEGEND_LINE: f64 = 20.0;
+/// The palette of Okabe and Ito, without its yellow.
+const COLOURS: [RGBColor; 7] = [
+    RGBColor(0, 114, 178),
+    RGBColor(213, 94, 0),
+    RGBColor(0, 158, 115),
+    RGBColor(0, 0, 0),
+    RGBColor(204, 121, 167),
+    RGBColor(230, 159, 0),
+    RGBColor(86, 180, 233),
+];
+const DASHES: [Option<[f64; 2]>; 4] = [None, Some([8.0, 4.0]), Some([2.0, 3.0]), Some([14.0, 4.0])];
+
+pub(super) type Point = [f64; 2];
+
+pub(super) struct Axis<'a> {
+    pub label: &'a str,
+    pub limits: [f64; 2],
+    pub ticks: Vec<(f64, String)>,
+}
+
+/// What tells a series from the others.
+#[derive(Clone, Copy)]
+pub(super) struct Series(pub usize);
+
+impl Series {
+    fn colour(self) -> RGBColor {
+        COLOURS[self.0 % COLOURS.len()]
+    }
+}
+
+pub(super) struct Canvas<'a> {
+    area: DrawingArea<SVGBackend<'a>, Shift>,
+    limits: [[f64; 2]; 2],
+}
+
+/// Draws the axes, lets `content` draw on them, and leaves room for a legend with these entries.
+pub(super) fn picture(
+    title: &str,
+    axes: [Axis<'_>; 2],
+    legend: &[String],
+    content: impl FnOnce(&Canvas<'_>),
+) -> String {
+    let legend_width =
+        legend.iter().map(|entry| 56.0 + 7.5 * entry.chars().count() as f64).fold(0.0, f64::max);
+    let (width, height) = (
+        FRAME[0][1] + 16.0 + legend_width.ceil(),
+        f64::max(406.0, 56.0 + LEGEND_LINE * legend.len() as f64),
+    );
+    let size = ((width * FINE) as u32, (height * FINE) as u32);
+    let mut svg = String::new();
+    {
+        let area = SVGBackend::with_string(&mut svg, size).into_drawing_area();
+        let canvas = Canvas { area, limits: axes.each_ref().map(|axis| axis.limits) };
+        canvas.draw(Rectangle::new([(0, 0), fine([width, height])], WHITE.filled()));
+        canvas.axes(title, &axes);
+        content(&canvas);
+        for (index, entry) in legend.iter().enumerate() {
+            let [left, _, right] = legend_key(Series(index));
+            canvas.stroke(Series(index), &[left, right]);
+            canvas.text(entry, [right[0] + 6.0, right[1]], HPos::Left, font(13.0));
+        }
+        let [[left, right], [bottom, top]] = FRAME;
+        canvas.draw(Rectangle::new(
+            [fine([left, top]), fine([right, bottom])],
+            BLACK.stroke_width(FINE as u32),
+        ));
+    }
+    svg.replacen(
+        &format!(r#"width="{}" height="{}""#, size.0, size.1),
+        &format!(r#"width="{width}" height="{height}""#),
+        1,
+    )
+}
+
+fn fine(pixel: Point) -> (i32, i32) {
+    ((pixel[0] * FINE).round() as i32, (pixel[1] * FINE).round() as i32)
+}
+
+fn font(pixels: f64) -> FontDesc<'static> {
+    // The backend divides the size by 1.24.
+    ("sans-serif", 1.24 * pixels * FINE).into_font()
+}
+
+fn legend_key(series: Series) -> [Point; 3] {
+    [14.0, 31.0, 48.0]
+        .map(|x| [FRAME[0][1] + x, FRAME[1][1] + 10.0 + LEGEND_LINE * series.0 as f64])
+}
+
+impl<'a> Canvas<'a> {
+    fn draw<E: Drawable<SVGBackend<'a>>>(&self, element: E)
+    where
+        for<'b> &'b E: PointCollection<'b, (i32, i32)>,
+    {
+        self.area.draw(&element).expect("drawing into a string cannot fail");
+    }
+
+    fn pixel(&self, point: Point) -> Point {
+        [0, 1].map(|axis| {
+            let ([low, high], [start, end]) = (self.limits[axis], FRAME[axis]);
+            start + (end - start) * (point[axis] - low) / (high - low)
+        })
+    }
+
+    fn text(&self, text: &str, pixel: Point, anchor: HPos, font: FontDesc<'static>) {
+        self.draw(Text::new(
+            text.to_owned(),
+            fine(pixel),
+            font.color(&BLACK).pos(Pos::new(anchor, VPos::Center)),
+        ));
+    }
+
+    fn axes(&self, title: &str, [x, y]: &[Axis<'_>; 2]) {
+        let [[left, right], [bottom, top]] = FRAME;
+        let rule = |ends: [Point; 2]| {
+            self.draw(PathElement::new(
+                ends.map(fine),
+                RGBColor(222, 222, 222).stroke_width(FINE as u32),
+            ))
+        };
+        for (value, label) in &x.ticks {
+            let at = self.pixel([*value, 0.0])[0];
+            rule([[at, top], [at, bottom + 4.0]]);
+            self.text(label, [at, bottom + 14.0], HPos::Center, font(12.0));
+        }
+        for (value, label) in &y.ticks {
+            let at = self.pixel([0.0, *value])[1];
+            rule([[left - 4.0, at], [right, at]]);
+            self.text(label, [left - 7.0, at], HPos::Right, font(12.0));
+        }
+        self.text(title, [0.5 * (left + right), 18.0], HPos::Center, font(15.0));
+        self.text(x.label, [0.5 * (left + right), bottom + 35.0], HPos::Center, font(14.0));
+        self.text(
+            y.label,
+            [16.0, 0.5 * (top + bottom)],
+            HPos::Center,
+            font(14.0).transform(FontTransform::Rotate270),
+        );
+    }
+
+    fn stroke(&self, series: Series, pixels: &[Point]) {
+        let path: Vec<_> = pixels.iter().copied().map(fine).collect();
+        let style = series.colour().stroke_width((1.7 * FINE) as u32);
+        match DASHES[series.0 % DASHES.len()].map(fine) {
+            None => self.draw(PathElement::new(path, style)),
+            Some((dash, gap)) => self.draw(DashedPathElement::new(path, dash, gap, style)),
+        }
+    }
+
+    pub fn curve(&self, series: Series, points: &[Point]) {
+        self.stroke(series, &points.iter().map(|&point| self.pixel(point)).collect::<Vec<_>>());
+    }
+
+    pub fn shade(&self, series: Series, opacity: f64, outline: impl Iterator<Item = Point>) {
+        let path: Vec<_> = outline.map(|point| fine(self.pixel(point))).collect();
+        self.draw(Polygon::new(path, series.colour().mix(opacity)));
+    }
+
+    /// Marks the points, and the series' key in the legend.
+    pub fn mark(&self, series: Series, points: impl Iterator<Item = Point>) {
+        let (corners, turn) = [(16, 0.0), (4, 0.5), (3, 0.0), (4, 0.0), (3, 0.5)][series.0 % 5];
+        for [x, y] in points.map(|point| self.pixel(point)).chain([legend_key(series)[1]]) {
+            let angles = (0..corners)
+                .map(|k| std::f64::consts::TAU * (f64::from(k) + turn) / f64::from(corners));
+            let radius = 3.2 + 6.0 / f64::from(corners);
+            let path: Vec<_> = angles
+                .map(|angle| fine([x + radius * angle.sin(), y - radius * angle.cos()]))
+                .collect();
+            self.draw(Polygon::new(path, series.colour()));
+        }
+    }
+
+    /// A thin grey line, with a label to the left of its first end.
+    pub fn guide(&self, ends: [Point; 2], label: &str) {
+        let ends = ends.map(|point| self.pixel(point));
+        self.draw(PathElement::new(
+            ends.map(fine),
+            RGBColor(110, 110, 110).stroke_width(FINE as u32),
+        ));
+        self.text(label, [ends[0][0] - 4.0, ends[0][1]], HPos::Right, font(11.0));
+    }
+}

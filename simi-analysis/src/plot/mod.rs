@@ -1,0 +1,61 @@
+//! Pictures, as SVG.
+
+mod canvas;
+mod convergence;
+mod regions;
+
+use crate::{Convergence, Region};
+use simi_core::Error;
+use std::path::Path;
+use std::{fmt, io};
+
+/// A picture. It prints as SVG, and stays readable in grey.
+///
+/// ```
+/// use simi_analysis::{Plot, Stability, Window};
+///
+/// let region = Stability::of(simi_schemes::SspBdf4).region(Window::default());
+/// assert!(Plot::regions([&region])?.to_string().contains("SSP-BDF4"));
+/// # Ok::<(), simi_core::Error>(())
+/// ```
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub struct Plot(String);
+
+impl Plot {
+    /// The regions, shaded and outlined, on one pair of axes.
+    ///
+    /// # Errors
+    ///
+    /// There are none, or they differ in their plane or window.
+    pub fn regions<'a>(regions: impl IntoIterator<Item = &'a Region>) -> Result<Self, Error> {
+        regions::draw(&regions.into_iter().collect::<Vec<_>>()).map(Self)
+    }
+
+    /// The errors over the step on logarithmic axes, with a reference slope for each observed order.
+    /// The legend marks a table with runs that diverged.
+    ///
+    /// # Errors
+    ///
+    /// No table has a row with a positive step.
+    pub fn convergence<'a>(
+        title: &str,
+        tables: impl IntoIterator<Item = &'a Convergence>,
+    ) -> Result<Self, Error> {
+        convergence::draw(title, &tables.into_iter().collect::<Vec<_>>()).map(Self)
+    }
+
+    /// Writes the SVG to a file.
+    ///
+    /// # Errors
+    ///
+    /// The file cannot be written.
+    pub fn save(&self, path: impl AsRef<Path>) -> io::Result<()> {
+        std::fs::write(path, &self.0)
+    }
+}
+
+impl fmt::Display for Plot {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(&self.0)
+    }
+}

@@ -1,0 +1,194 @@
+//! How far stability reaches along a line.
+
+use super::{Stability, moderate};
+use num_complex::Complex64;
+use simi_core::Error;
+use std::f64::consts::PI;
+use std::fmt;
+
+/// A search along a ray starts at this `|z|`.
+const NEAREST: f64 = 1e-5;
+/// It ends here, or this many times further out than the stiffness.
+const FARTHEST: f64 = 1e8;
+
+/// How far a quantity can grow from zero with the scheme stable all the way.
+///
+/// It serialises as null, a number, or the string `"unbounded"`.
+#[derive(Debug, Clone, Copy, PartialEq)]
+#[non_exhaustive]
+pub enum Limit {
+    /// The scheme is unstable already at zero.
+    Unstable,
+    /// It is stable up to this value.
+    UpTo(f64),
+    /// It is stable at every value.
+    Unbounded,
+}
+
+impl Limit {
+    /// The limit as a number, which is infinite if it is unbounded and `None` if there is none.
+    pub fn value(self) -> Option<f64> {
+        match self {
+            Self::Unstable => None,
+            Self::UpTo(value) => Some(value),
+            Self::Unbounded => Some(f64::INFINITY),
+        }
+    }
+
+    /// Walks out in steps of `ratio` to the first unstable point, and bisects.
+    fn search(farthest: f64, ratio: f64, stable: impl Fn(f64) -> bool) -> Self {
+        if !stable(0.0) {
+            return Self::Unstable;
+        }
+        let (mut inside, mut outside) = (0.0, NEAREST);
+        while stable(outside) {
+            if outside > farthest {
+                return Self::Unbounded;
+            }
+            (inside, outside) = (outside, outside * ratio);
+        }
+        for _ in 0..45 {
+            let middle = 0.5 * (inside + outside);
+            *(if stable(middle) { &mut inside } else { &mut outside }) = middle;
+        }
+        Self::UpTo(inside)
+    }
+}
+
+/// Prints five significant digits, `unstable` or `unbounded`.
+impl fmt::Display for Limit {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match *self {
+            Self::Unstable => f.pad("unstable"),
+            Self::Unbounded => f.pad("unbounded"),
+            Self::UpTo(0.0) => f.pad("0"),
+            Self::UpTo(x) if (1e-3..1e4).contains(&x) => {
+                f.pad(&format!("{x:.*}", (4.0 - x.log10().floor()) as usize))
+            }
+            Self::UpTo(x) => f.pad(&format!("{x:.4e}")),
+        }
+    }
+}
+
+#[cfg(feature = "serde")]
+impl serde::Serialize for Limit {
+    fn serialize<S: serde::Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        match *self {
+            Self::Unstable => serializer.serialize_none(),
+            Self::UpTo(value) => serializer.serialize_f64(value),
+            Self::Unbounded => serializer.serialize_str("unbounded"),
+        }
+    }
+}
+
+impl Stability {
+    /// The largest `y` such that every `|z_I| <= y` is stable at the stiffness `z_r`.
+    ///
+    /// Growth by less than 1e-12 a step counts as none, so at `z_r = 0` a weakly unstable scheme has
+    /// a small limit, not 0. The search samples `y` in steps of 0.2%.
+    ///
+    /// # Errors
+    ///
+    /// `z_r` is NaN, or above 1e100 in size.
+    pub fn advection_limit(&self, z_r: f64) -> Result<Limit, Error> {
+        let farthest = FARTHEST * (1.0 + moderate("z_r", z_r)?.abs());
+        Ok(Limit::search(farthest, 1.002, |y| {
+            self.characteristic.at(Complex64::I * y, z_r.into()).is_stable()
+        }))
+    }
+
+    /// What the [advection limit](Self::advection_limit) tends to as `z_R → -∞`.
+    pub fn stiff_advection_limit(&self) -> Limit {
+        match Limit::search(FARTHEST, 1.002, |y| {
+            self.characteristic.at_infinite_stiffness(Complex64::I * y).is_stable()
+        }) {
+            Limit::UpTo(..NEAREST) => Limit::UpTo(0.0),
+            limit => limit,
+        }
+    }
+
+    /// The corrector's A(α) angle: by itself it is stable wherever `|arg(-z)| < α`. It is 90 for an
+    /// A-stable formula, and `None` for one that is unstable somewhere on the negative real axis.
+    pub fn a_alpha_degrees(&self) -> Option<f64> {
+        const SAMPLES: u32 = 50_000;
+        if Limit::search(FARTHEST, 1.01, |x| {
+            self.characteristic.at(Complex64::ZERO, (-x).into()).is_stable()
+        }) != Limit::Unbounded
+        {
+            return None;
+        }
+        // A root crosses the unit circle only on the locus z = ρ / σ, so the wedge ends where it meets it.
+        let steps = self.corrector.steps();
+        let formula = [self.corrector.rho(steps), self.corrector.sigma(steps)];
+        let angles = (0..SAMPLES).map(|k| {
+            let zeta = Complex64::cis(PI * (f64::from(k) + 0.5) / f64::from(SAMPLES));
+            let [rho, sigma] =
+                formula.each_ref().map(|p| p.iter().fold(Complex64::ZERO, |sum, c| sum * zeta + c));
+            (-rho / sigma).arg().abs().to_degrees()
+        });
+        let angle = angles.fold(90.0, f64::min);
+        Some(if angle > 90.0 - 1e-6 { 90.0 } else { angle })
+    }
+
+    /// The largest `dt` up to which the scheme is stable on `u_t = a u_x + D u_xx`, with central
+    /// differences of second order on a mesh `dx`, explicit convection and implicit diffusion.
+    ///
+    /// ```
+    /// // Without diffusion the step is set by the advection limit at z_R = 0.
+    /// let scheme = simi_analysis::Stability::of(simi_schemes::ExBdf3);
+    /// let dt = scheme.largest_step(2.0, 0.0, 0.1)?.value().unwrap();
+    /// assert!((dt * 2.0 / 0.1 - scheme.advection_limit(0.0)?.value().unwrap()).abs() < 1e-6);
+    /// # Ok::<(), simi_core::Error>(())
+    /// ```
+    ///
+    /// # Errors
+    ///
+    /// An argument is not finite, `diffusivity` is negative, or `dx` is not positive.
+    pub fn largest_step(&self, speed: f64, diffusivity: f64, dx: f64) -> Result<Limit, Error> {
+        const MODES: u32 = 128;
+        moderate("speed", speed)?;
+        if moderate("diffusivity", diffusivity)? < 0.0 {
+            return Err(Error::invalid(
+                "diffusivity",
+                format_args!("it must not be negative, as {diffusivity} is"),
+            ));
+        }
+        if moderate("dx", dx)? < 1e-100 {
+            return Err(Error::invalid(
+                "dx",
+                format_args!("it must be positive and at least 1e-100, not {dx:e}"),
+            ));
+        }
+        if !self.characteristic.at(Complex64::ZERO, Complex64::ZERO).is_stable() {
+            return Ok(Limit::Unstable);
+        }
+        let step_of_mode = |k_dx: f64| {
+            let (lambda, mu) =
+                (speed / dx * k_dx.sin(), -4.0 * diffusivity * ((0.5 * k_dx).sin() / dx).powi(2));
+            let rate = lambda.hypot(mu);
+            let stable = |z: f64| {
+                self.characteristic
+                    .at(Complex64::I * (z * (lambda / rate)), (z * (mu / rate)).into())
+                    .is_stable()
+            };
+            if rate == 0.0 {
+                f64::INFINITY
+            } else {
+                Limit::search(FARTHEST, 1.02, stable).value().unwrap_or(0.0) / rate
+            }
+        };
+        // Scan the modes, then twice more round the worst.
+        let (mut centre, mut spacing, mut least) = (0.5 * PI, PI / f64::from(MODES), f64::INFINITY);
+        for reach in [MODES as i32 / 2, 8, 8] {
+            let around = centre;
+            for k_dx in (-reach..=reach).map(|k| (around + f64::from(k) * spacing).clamp(0.0, PI)) {
+                let step = step_of_mode(k_dx);
+                if step < least {
+                    (centre, least) = (k_dx, step);
+                }
+            }
+            spacing /= 8.0;
+        }
+        Ok(if least.is_finite() { Limit::UpTo(least) } else { Limit::Unbounded })
+    }
+}

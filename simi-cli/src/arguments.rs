@@ -1,0 +1,143 @@
+//! The grammar of the command line.
+
+use crate::simulation::{Problem, Split, Start};
+use clap::{Args, Parser, Subcommand, value_parser};
+use simi::AnyScheme;
+use simi::schemes::find;
+use std::path::PathBuf;
+
+/// Semi-implicit multistep schemes: inspect them, run them, and redo the figures of G. Albi and
+/// L. Pareschi, arXiv:2001.03974.
+#[derive(Parser)]
+#[command(name = "simi", version)]
+pub struct Arguments {
+    #[command(subcommand)]
+    pub command: Command,
+    /// Print one JSON value in place of text
+    #[arg(long, global = true, display_order = 100)]
+    pub json: bool,
+    /// Threads to use [default: one a core]
+    #[arg(long, global = true, display_order = 100, value_name = "K", allow_negative_numbers = true, value_parser = value_parser!(u16).range(1..=1024))]
+    pub threads: Option<u16>,
+}
+
+#[derive(Subcommand)]
+pub enum Command {
+    /// List the schemes, or show one with its formulas
+    Schemes {
+        /// A scheme, in any letter case
+        #[arg(value_parser = find)]
+        name: Option<AnyScheme>,
+    },
+    /// Show where schemes are stable
+    Stability(Stability),
+    /// Measure the order in time of schemes on a test problem
+    Converge(Converge),
+    /// Run a test problem
+    Run(Run),
+    /// Redo every figure of the paper, on one HTML page
+    Paper(Paper),
+}
+
+#[derive(Args)]
+pub struct Stability {
+    /// Schemes, in any letter case
+    #[arg(required = true, value_name = "NAME", value_parser = find)]
+    pub schemes: Vec<AnyScheme>,
+    /// The stiffness at which to give the advection limit
+    #[arg(long, value_name = "Z_R", default_value_t = -1.0, allow_hyphen_values = true)]
+    pub limit_at: f64,
+    /// Draw the regions in the (z_R, z_I) plane
+    #[arg(long, value_name = "FILE.svg")]
+    pub output: Option<PathBuf>,
+}
+
+/// The options that choose a discrete problem.
+#[derive(Args)]
+pub struct Discretisation {
+    /// The test problem
+    pub problem: Problem,
+    /// Which terms are implicit [default: paper]
+    #[arg(long, value_name = "NAME")]
+    pub split: Option<Split>,
+    /// Nodes a side
+    #[arg(long, value_name = "N", allow_negative_numbers = true, value_parser = value_parser!(u16).range(8..=4096))]
+    pub grid: Option<u16>,
+    /// The final time
+    #[arg(long, value_name = "T", allow_hyphen_values = true, value_parser = positive)]
+    pub t_end: Option<f64>,
+    /// The regularisation of grad log u in convection-diffusion [default: 1e-8]
+    #[arg(long, value_name = "E", allow_hyphen_values = true, value_parser = positive)]
+    pub epsilon: Option<f64>,
+}
+
+#[derive(Args)]
+pub struct Converge {
+    #[command(flatten)]
+    pub discretisation: Discretisation,
+    /// A scheme to measure; repeat it for more [default: one of each order from 2 to 4]
+    #[arg(long = "scheme", value_name = "NAME", value_parser = find)]
+    pub schemes: Vec<AnyScheme>,
+    /// Steps of the coarsest run, which three more runs double
+    #[arg(long, value_name = "M", allow_negative_numbers = true, value_parser = value_parser!(u32).range(1..=10_000_000))]
+    pub steps: Option<u32>,
+    /// Draw the errors over the step
+    #[arg(long, value_name = "FILE.svg")]
+    pub output: Option<PathBuf>,
+}
+
+#[derive(Args)]
+pub struct Run {
+    #[command(flatten)]
+    pub discretisation: Discretisation,
+    /// The scheme [default: SSP-BDF4, but EX-BDF4 for convection-diffusion]
+    #[arg(long, value_name = "NAME", value_parser = find)]
+    pub scheme: Option<AnyScheme>,
+    /// Take this many equal steps
+    #[arg(long, value_name = "M", group = "step", allow_negative_numbers = true, value_parser = value_parser!(u32).range(1..=1_000_000_000))]
+    pub steps: Option<u32>,
+    /// Take steps of this size [default: dx/2]
+    #[arg(long, group = "step", allow_hyphen_values = true, value_parser = positive)]
+    pub dt: Option<f64>,
+    /// Choose the step and the order of EX-BDF to meet this relative tolerance
+    #[arg(long, value_name = "R", group = "step", conflicts_with_all = ["scheme", "start"], allow_hyphen_values = true, value_parser = positive)]
+    pub rtol: Option<f64>,
+    /// The absolute tolerance [default: R]
+    #[arg(long, value_name = "A", requires = "rtol", conflicts_with_all = ["steps", "dt"], allow_hyphen_values = true, value_parser = positive)]
+    pub atol: Option<f64>,
+    /// Where the first levels come from [default: automatic]
+    #[arg(long, value_name = "HOW")]
+    pub start: Option<Start>,
+    /// Write final.npy and PNG frames into this folder
+    #[arg(long, value_name = "DIR")]
+    pub output: Option<PathBuf>,
+    /// Frames to write, evenly spaced from 0 to T
+    #[arg(long, value_name = "F", default_value_t = 7, requires = "output", allow_negative_numbers = true, value_parser = value_parser!(u16).range(2..=10_000))]
+    pub frames: u16,
+    /// Save the run to this file periodically, on Ctrl-C and at the end
+    #[arg(long, value_name = "FILE")]
+    pub checkpoint: Option<PathBuf>,
+    /// Seconds between checkpoints
+    #[arg(long, value_name = "SECONDS", default_value_t = 10.0, requires = "checkpoint", allow_hyphen_values = true, value_parser = positive)]
+    pub checkpoint_every: f64,
+    /// Go on from a checkpoint, with its settings
+    #[arg(long, value_name = "FILE")]
+    pub resume: Option<PathBuf>,
+}
+
+#[derive(Args)]
+pub struct Paper {
+    /// The folder for index.html and its pictures
+    #[arg(long, value_name = "DIR")]
+    pub output: PathBuf,
+    /// Use coarser grids for Test 1 and a longer step for Test 2
+    #[arg(long)]
+    pub quick: bool,
+}
+
+fn positive(text: &str) -> Result<f64, &'static str> {
+    text.parse()
+        .ok()
+        .filter(|x: &f64| x.is_normal() && *x > 0.0)
+        .ok_or("it must be a positive, finite number")
+}

@@ -1,0 +1,110 @@
+//! `simi run`.
+
+use crate::report::{Report, table};
+use crate::simulation::{
+    Diverged, ErrorNorms, Frames, Problem, Saved, Saver, Settings, Simulation, Stepping,
+};
+use crate::{arguments, files};
+use anyhow::{Result, anyhow};
+use ndarray_npy::WriteNpyExt;
+use serde_json::json;
+use simi::{Stats, StiffLimit};
+use std::time::Instant;
+
+pub fn run(options: &arguments::Run) -> Result<Report> {
+    let mut simulation = match options.resume.as_deref().map(Saved::load).transpose()? {
+        Some(saved) => Simulation::new(saved.settings.resumed(options)?, Some(saved.run))?,
+        None => Simulation::new(Settings::fresh(options)?, None)?,
+    };
+    let (settings, folder) = (simulation.settings, options.output.as_deref());
+    folder.map(|folder| files::prepare_folder("--output", folder)).transpose()?;
+    let mut frames = folder.map(|folder| Frames::new(folder, "frame", options.frames));
+    let mut saver = options
+        .checkpoint
+        .as_deref()
+        .map(|path| Saver::new(path, options.checkpoint_every))
+        .transpose()?;
+
+    let clock = Instant::now();
+    let outcome = simulation.finish(|simulation| {
+        frames.iter_mut().try_for_each(|frames| frames.observe(simulation))?;
+        saver.iter_mut().try_for_each(|saver| saver.observe(simulation))
+    });
+    outcome.map_err(|error| {
+        if error.is::<Diverged>() { anyhow!("{error}\nhint: {}", hint(settings)) } else { error }
+    })?;
+    let seconds = clock.elapsed().as_secs_f64();
+
+    let Simulation { case, run, .. } = simulation;
+    let error = case.exact(run.time()).map(|exact| case.error(run.state(), &exact));
+    let frames = frames.map(|frames| frames.written).unwrap_or_default();
+    let mut lines = summary(settings, error.as_ref(), run.stats(), seconds);
+    if let Some(folder) = folder {
+        let mut bytes = Vec::new();
+        run.state().as_standard_layout().write_npy(&mut bytes)?;
+        files::replace(&folder.join("final.npy"), bytes)?;
+        lines.push((
+            "wrote",
+            format!("final.npy and {} frames in {}", frames.len(), folder.display()),
+        ));
+    }
+    Ok(Report {
+        text: table(lines.into_iter().map(|(label, value)| [label.into(), value])),
+        json: json!({ "settings": settings, "errors": error, "stats": run.stats(), "seconds": seconds, "frames": frames }),
+    })
+}
+
+fn summary(
+    settings: Settings,
+    error: Option<&ErrorNorms>,
+    stats: Stats,
+    seconds: f64,
+) -> Vec<(&'static str, String)> {
+    let counts = [
+        (stats.steps(), "steps"),
+        (stats.rejected_steps(), "rejected"),
+        (stats.solves(), "solves"),
+        (stats.rhs_evaluations(), "right-hand sides"),
+        (stats.factorisations(), "factorisations"),
+        (stats.linear_iterations(), "linear iterations"),
+    ];
+    let work: Vec<_> = counts
+        .iter()
+        .filter(|(count, _)| *count > 0)
+        .map(|(count, what)| format!("{count} {what}"))
+        .collect();
+    let mut lines = vec![
+        ("problem", settings.setup.to_string()),
+        ("scheme", settings.stepping.to_string()),
+        ("reached", format!("t = {} in {seconds:.2} s", settings.t_end)),
+        ("work", work.join(", ")),
+    ];
+    lines.extend(
+        error.map(|error| ("error", format!("l1 {:.3e}, max {:.3e}", error.l1, error.max))),
+    );
+    if 2 * stats.split_limited_steps() > stats.steps() {
+        lines.push((
+            "note",
+            "stiffness in the explicit argument set most steps; another split may be faster".into(),
+        ));
+    }
+    lines
+}
+
+fn hint(Settings { setup, stepping, t_end }: Settings) -> &'static str {
+    match (stepping, setup.problem) {
+        (Stepping::Fixed { scheme, .. }, _) if scheme.stiff_limit() == StiffLimit::Unbounded => {
+            "this scheme's corrector is unstable on stiff modes; take a BDF one, such as --scheme SSP-BDF4, or a far smaller --dt"
+        }
+        (_, Problem::ReactionDiffusion) if t_end > setup.problem.end() => {
+            "this problem amplifies every error by exp(3.5 t); take an earlier --t-end"
+        }
+        (Stepping::Adaptive { .. }, _) => "try a tighter --rtol or --atol",
+        (_, Problem::ConvectionDiffusion) => {
+            "take a smaller --dt, a larger --epsilon such as 1e-3, or --scheme EX-BDF4"
+        }
+        _ => {
+            "the step is probably too large; take a smaller --dt or more --steps, or let --rtol choose"
+        }
+    }
+}

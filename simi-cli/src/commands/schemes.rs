@@ -1,0 +1,86 @@
+//! `simi schemes`.
+
+use crate::report::{Report, table};
+use serde_json::{Value, json};
+use simi::schemes::{aliases, all};
+use simi::{AnyScheme, Formula, Ratio};
+
+const COLUMNS: [&str; 9] = [
+    "name",
+    "form",
+    "steps",
+    "order",
+    "error constant",
+    "SSP",
+    "stiff modes",
+    "vectors",
+    "evaluations",
+];
+const KEY: &str = "\
+error constant: the implicit formula's. SSP: the explicit formula's coefficient.
+vectors: stored as history. evaluations: calls to the problem a step, the solve included.";
+
+pub fn schemes(only: Option<AnyScheme>) -> Report {
+    match only {
+        Some(scheme) => Report { text: details(scheme), json: to_json(scheme) },
+        None => Report {
+            text: format!(
+                "{}\n{KEY}",
+                table([COLUMNS.map(String::from)].into_iter().chain(all().map(row)))
+            ),
+            json: all().map(to_json).collect(),
+        },
+    }
+}
+
+fn to_json(scheme: AnyScheme) -> Value {
+    let mut value = json!(*scheme);
+    value["aliases"] = aliases(scheme).collect();
+    value
+}
+
+fn row(scheme: AnyScheme) -> [String; 9] {
+    [
+        scheme.name().into(),
+        scheme.form().to_string(),
+        scheme.steps().to_string(),
+        scheme.order().to_string(),
+        short(scheme.corrector().error_constant()),
+        ssp(scheme.predictor().ssp_coefficient()),
+        scheme.stiff_limit().to_string(),
+        scheme.stored_vectors().to_string(),
+        scheme.evaluations_per_step().to_string(),
+    ]
+}
+
+/// The fraction, or a decimal if that is too long for a column.
+fn short(ratio: Ratio) -> String {
+    Some(ratio.to_string())
+        .filter(|text| text.len() <= 10)
+        .unwrap_or_else(|| format!("{:.6}", ratio.to_f64()))
+}
+
+fn ssp(coefficient: Option<Ratio>) -> String {
+    coefficient.map_or("unbounded".into(), short)
+}
+
+fn details(scheme: AnyScheme) -> String {
+    let facts = COLUMNS.into_iter().zip(row(scheme)).map(|(label, value)| [label.into(), value]);
+    let other_names = aliases(scheme).map(|alias| ["also called".into(), alias.into()]);
+    let formula = |role: &str, formula: &Formula| {
+        format!(
+            "{role}: order {}, error constant {}, SSP coefficient {} ({} with a downwind operator)\n  {formula}",
+            formula.order(),
+            short(formula.error_constant()),
+            ssp(formula.ssp_coefficient()),
+            ssp(formula.downwind_ssp_coefficient()),
+        )
+    };
+    let (explicit, implicit) =
+        (formula("explicit", scheme.predictor()), formula("implicit", scheme.corrector()));
+    format!(
+        "{}\n\n{}\n{explicit}\n{implicit}",
+        scheme.about().trim(),
+        table(facts.chain(other_names))
+    )
+}

@@ -1,0 +1,59 @@
+//! `simi stability`.
+
+use crate::report::{Report, table};
+use crate::{arguments, files};
+use anyhow::{Context, Result};
+use serde_json::json;
+use simi::analysis::{Plot, Stability, Window};
+
+pub fn stability(options: &arguments::Stability) -> Result<Report> {
+    options.output.as_deref().map(files::prepare_svg).transpose()?;
+    let z_r = options.limit_at;
+    let schemes: Vec<_> = options.schemes.iter().copied().map(Stability::of).collect();
+    let mut rows = vec![
+        ["name", "form", &format!("|z_I| limit at z_R = {z_r:?}"), "as z_R → -∞", "A(α) angle"]
+            .map(String::from),
+    ];
+    let mut objects = Vec::new();
+    for scheme in &schemes {
+        let limit = scheme.advection_limit(z_r).context("--limit-at")?;
+        let (stiff_limit, angle) = (scheme.stiff_advection_limit(), scheme.a_alpha_degrees());
+        let degrees = angle.map_or("none".into(), |angle| format!("{angle:.2}°"));
+        rows.push([
+            scheme.name().into(),
+            scheme.form().to_string(),
+            limit.to_string(),
+            stiff_limit.to_string(),
+            degrees,
+        ]);
+        objects.push(json!({
+            "name": scheme.name(),
+            "form": scheme.form(),
+            "z_r": z_r,
+            "advection_limit": limit,
+            "stiff_advection_limit": stiff_limit,
+            "a_alpha_degrees": angle,
+        }));
+    }
+    if let Some(path) = &options.output {
+        let window = window(&schemes, z_r.min(-10.0))?;
+        let regions: Vec<_> = schemes.iter().map(|scheme| scheme.region(window)).collect();
+        files::replace(path, Plot::regions(&regions)?.to_string())?;
+    }
+    Ok(Report {
+        text: table(rows),
+        json: if objects.len() == 1 { objects.remove(0) } else { objects.into() },
+    })
+}
+
+/// From `left` to 0, and a little taller than the tallest region.
+fn window(schemes: &[Stability], left: f64) -> Result<Window> {
+    let mut height: f64 = 0.5;
+    for z_r in (1..=20).flat_map(|k| [left, -4.0].map(|end| end * f64::from(k) / 20.0)) {
+        for scheme in schemes {
+            height = height.max(scheme.advection_limit(z_r)?.value().unwrap_or(0.0));
+        }
+    }
+    let height = (1.2 * height).min(-2.0 * left).min(1e100);
+    Ok(Window::new(left..0.0, -height..height)?.with_points(401, 401)?)
+}

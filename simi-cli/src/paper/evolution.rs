@@ -1,0 +1,89 @@
+//! The frames of Tests 2 and 3.
+
+use super::{Effort, Figure, page};
+use crate::simulation::{Frames, Problem, Settings, Setup, Simulation};
+use anyhow::Result;
+use serde_json::json;
+use std::path::Path;
+
+/// What to show of a run.
+struct Film {
+    title: &'static str,
+    stem: &'static str,
+    frames: u16,
+    field: &'static str,
+    half_width: f64,
+}
+
+pub fn gray_scott(folder: &Path, effort: Effort) -> Result<Figure> {
+    let problem = Problem::GrayScott;
+    let mut settings = Settings::standard(Setup::standard(problem))?;
+    let mut differences = vec![
+        "The paper has Δt = Δx/2 in its text and Δt = Δx in its caption. The full run follows the text.",
+        "The paper's initial data are “zero otherwise”. Here that holds for ω₂, and ω₁ = 1 − 2ω₂ is 1 outside the central square.",
+        "The paper's text does not give the times of its frames. These are evenly spaced.",
+    ];
+    if effort == Effort::Quick {
+        settings = Settings::fixed(settings.setup, problem.scheme(), 0.05, problem.end());
+        differences.push("This quick run takes ten times the paper's step.");
+    }
+    let film = Film {
+        title: "Figure 4. Test 2: the Gray-Scott model",
+        stem: "test-2",
+        frames: 6,
+        field: "ω₂",
+        half_width: 1.0,
+    };
+    shoot(folder, settings, &film, &differences)
+}
+
+pub fn convection_diffusion(folder: &Path, _: Effort) -> Result<Figure> {
+    let differences = [
+        "The paper prints the velocity E + μ∇log ω, but its exact solution solves the equation with E − μ∇log ω, which is run here.",
+        "The solution underflows in its tails, where a prediction can turn negative, so ∇log u is taken as u∇u / (u² + ε²).",
+        "The paper uses SSP-BDF4. The explicit argument acts as a fast advection in the tails, and at the paper's step that scheme \
+         is unstable for ε ≤ 1e-4; it needs ε = 1e-3, or a quarter of the step. EX-BDF4, whose advection limit grows with the \
+         stiffness, runs at the paper's step.",
+    ];
+    let film = Film {
+        title: "Figure 5. Test 3: nonlinear convection-diffusion",
+        stem: "test-3",
+        frames: 4,
+        field: "ω",
+        half_width: 10.0,
+    };
+    shoot(
+        folder,
+        Settings::standard(Setup::standard(Problem::ConvectionDiffusion))?,
+        &film,
+        &differences,
+    )
+}
+
+fn shoot(folder: &Path, settings: Settings, film: &Film, differences: &[&str]) -> Result<Figure> {
+    let mut simulation = Simulation::new(settings, None)?;
+    let mut frames = Frames::new(folder, film.stem, film.frames);
+    simulation.finish(|simulation| frames.observe(simulation))?;
+    let Simulation { case, run, .. } = simulation;
+    let error = case.exact(run.time()).map(|exact| case.error(run.state(), &exact));
+    let accuracy = error.as_ref().map_or(String::new(), |error| {
+        format!(" The largest error at the end is {:.2e}.", error.max)
+    });
+    let Settings { setup, stepping, t_end } = settings;
+    let (frames, range) = (frames.written, setup.problem.colour_range());
+    Ok(Figure {
+        title: film.title,
+        settings: format!(
+            "{stepping}, on {setup}; fourth-order differences, {} steps to T = {t_end}.{accuracy}",
+            run.stats().steps()
+        ),
+        panels: frames
+            .iter()
+            .map(|frame| page::field(&frame.file, film.field, frame.time, film.half_width))
+            .collect(),
+        footer: page::colour_bar(film.field, range),
+        differences: differences.iter().copied().map(String::from).collect(),
+        files: frames.iter().map(|frame| frame.file.clone()).collect(),
+        data: json!({ "settings": settings, "errors": error, "stats": run.stats(), "frames": frames }),
+    })
+}

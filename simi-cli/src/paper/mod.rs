@@ -1,0 +1,65 @@
+//! `simi paper`.
+
+mod evolution;
+mod order;
+mod page;
+mod stability;
+
+use crate::report::{Report, table};
+use crate::{arguments, files};
+use anyhow::Result;
+use serde_json::{Value, json};
+use std::path::Path;
+use std::time::Instant;
+
+#[derive(Clone, Copy, PartialEq)]
+enum Effort {
+    Quick,
+    Full,
+}
+
+/// A figure of the paper, redone. Its texts are HTML.
+struct Figure {
+    title: &'static str,
+    settings: String,
+    panels: Vec<String>,
+    /// A table or a colour bar under the panels.
+    footer: String,
+    differences: Vec<String>,
+    files: Vec<String>,
+    data: Value,
+}
+
+type Recipe = fn(&Path, Effort) -> Result<Figure>;
+
+const RECIPES: [Recipe; 5] = [
+    stability::classical,
+    stability::strong,
+    order::reaction_diffusion,
+    evolution::gray_scott,
+    evolution::convection_diffusion,
+];
+
+pub fn reproduce(options: &arguments::Paper) -> Result<Report> {
+    let folder = &options.output;
+    files::prepare_folder("--output", folder)?;
+    let effort = if options.quick { Effort::Quick } else { Effort::Full };
+    let mut figures = Vec::new();
+    for recipe in RECIPES {
+        let clock = Instant::now();
+        figures.push((recipe(folder, effort)?, clock.elapsed().as_secs_f64()));
+    }
+    let path = folder.join("index.html");
+    files::replace(&path, page::render(&figures, effort))?;
+
+    let times = table(
+        figures.iter().map(|(figure, seconds)| [figure.title.into(), format!("{seconds:6.1} s")]),
+    );
+    let objects = figures.iter().map(|(figure, seconds)| {
+        json!({ "title": figure.title, "seconds": seconds, "files": figure.files, "data": figure.data })
+    });
+    Ok(Report {
+        text: format!("{times}\nOpen {}", path.display()),
+        json: json!({ "page": path.display().to_string(), "quick": options.quick, "figures": objects.collect::<Value>() }),
+    })
+}

@@ -1,0 +1,27 @@
+//! A progress bar, which shows only on a terminal.
+
+use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
+
+const TICKS: u64 = 1000;
+
+pub struct Progress(ProgressBar);
+
+impl Progress {
+    pub fn new(label: String) -> Self {
+        let style = ProgressStyle::with_template("{msg} {wide_bar} {percent:>3}% {eta:>4} left")
+            .expect("the template is valid");
+        Self(
+            ProgressBar::new(TICKS)
+                .with_style(style)
+                .with_message(label)
+                .with_finish(ProgressFinish::AndClear),
+        )
+    }
+
+    pub fn show(&self, share: f64) {
+        let position = (share * TICKS as f64) as u64;
+        if position != self.0.position() {
+            self.0.set_position(position);
+        }
+    }
+}
