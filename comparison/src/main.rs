@@ -19,20 +19,32 @@ struct Settings<'a> {
 }
 
 fn best_of(repeats: usize, mut run: impl FnMut() -> Measured) -> Measured {
-    (1..repeats).try_fold(run()?, |(best, _), _| run().map(|(seconds, state)| (seconds.min(best), state)))
+    (1..repeats)
+        .try_fold(run()?, |(best, _), _| run().map(|(seconds, state)| (seconds.min(best), state)))
 }
 
-fn adaptive<P: LinearSplit<State: Contiguous<Scalar = f64>>>(problem: impl Fn() -> P, u0: P::State, end: f64, settings: Settings) -> Measured {
+fn adaptive<P: LinearSplit<State: Contiguous<Scalar = f64>>>(
+    problem: impl Fn() -> P,
+    u0: P::State,
+    end: f64,
+    settings: Settings,
+) -> Measured {
     best_of(settings.repeats, || {
         let (problem, u0, start) = (problem(), u0.clone(), Instant::now());
-        let mut run = Adaptive::new(problem, 0.0, u0, Tolerance::new(settings.setting, settings.atol))?;
+        let mut run =
+            Adaptive::new(problem, 0.0, u0, Tolerance::new(settings.setting, settings.atol))?;
         run.advance_to(end)?;
         Ok((start.elapsed().as_secs_f64(), run.state().elements().to_vec()))
     })
 }
 
 /// Under a tolerance, or with a fixed step if the method names a scheme.
-fn pde<P: LinearSplit<State: Contiguous<Scalar = f64>>>(problem: impl Fn() -> P, u0: P::State, end: f64, settings: Settings) -> Measured {
+fn pde<P: LinearSplit<State: Contiguous<Scalar = f64>>>(
+    problem: impl Fn() -> P,
+    u0: P::State,
+    end: f64,
+    settings: Settings,
+) -> Measured {
     if settings.method == "adaptive" {
         return adaptive(problem, u0, end, settings);
     }
@@ -50,7 +62,8 @@ fn paper_steps(nodes: usize, settings: Settings) -> Measured {
     let test = GrayScott::new(nodes)?;
     let dt = 0.005 * (200.0 / nodes as f64).powi(2);
     best_of(settings.repeats, || {
-        let mut run = Integrator::new(SspBdf4, test.problem(Split::Paper), 0.0, test.initial(), dt)?;
+        let mut run =
+            Integrator::new(SspBdf4, test.problem(Split::Paper), 0.0, test.initial(), dt)?;
         run.advance_to(100.0 * dt)?;
         let start = Instant::now();
         run.advance_to((100.0 + settings.setting) * dt)?;
@@ -59,9 +72,12 @@ fn paper_steps(nodes: usize, settings: Settings) -> Measured {
 }
 
 fn measure(problem: &str, settings: Settings) -> Measured {
-    let (first, second, third) = (ReactionDiffusion::new(128)?, GrayScott::new(200)?, ConvectionDiffusion::new(201)?);
+    let (first, second, third) =
+        (ReactionDiffusion::new(128)?, GrayScott::new(200)?, ConvectionDiffusion::new(201)?);
     match problem {
-        "reaction-diffusion" => pde(|| first.problem(Split::Diffusion), first.initial(), 2.0, settings),
+        "reaction-diffusion" => {
+            pde(|| first.problem(Split::Diffusion), first.initial(), 2.0, settings)
+        }
         "gray-scott" => pde(|| second.problem(Split::Diffusion), second.initial(), 500.0, settings),
         "convection-diffusion" => pde(|| third.problem(), third.initial(), 1.0, settings),
         "rober" => adaptive(|| Rober.problem(), Rober.initial(), 1e5, settings),
@@ -75,10 +91,17 @@ fn measure(problem: &str, settings: Settings) -> Measured {
 }
 
 fn main() -> Result<(), Box<dyn Error>> {
-    let [_, problem, method, setting, atol, repeats, file] = &std::env::args().collect::<Vec<_>>()[..] else {
+    let [_, problem, method, setting, atol, repeats, file] =
+        &std::env::args().collect::<Vec<_>>()[..]
+    else {
         return Err("usage: PROBLEM METHOD SETTING ATOL REPEATS FILE".into());
     };
-    let settings = Settings { method, setting: setting.parse()?, atol: atol.parse()?, repeats: repeats.parse()? };
+    let settings = Settings {
+        method,
+        setting: setting.parse()?,
+        atol: atol.parse()?,
+        repeats: repeats.parse()?,
+    };
     // RAYON_NUM_THREADS sets the size of the pool.
     let (seconds, state) = rayon::scope(|_| measure(problem, settings))?;
     println!("{seconds:e}");

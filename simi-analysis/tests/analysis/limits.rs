@@ -41,8 +41,17 @@ fn advection_limits_match_the_reference_to_four_digits() {
 
 #[test]
 fn bdf_has_its_published_angles() {
-    let angle = |name| Stability::of(find(name).unwrap()).a_alpha_degrees().map(|a| format!("{a:.2}"));
-    let published = [("FE-CN2", "90.00"), ("EX-BDF2", "90.00"), ("EX-BDF3", "86.03"), ("SSP-BDF4", "73.35"), ("AB-BDF5", "51.84"), ("EX-BDF6", "17.84"), ("SBDF3", "86.03")];
+    let angle =
+        |name| Stability::of(find(name).unwrap()).a_alpha_degrees().map(|a| format!("{a:.2}"));
+    let published = [
+        ("FE-CN2", "90.00"),
+        ("EX-BDF2", "90.00"),
+        ("EX-BDF3", "86.03"),
+        ("SSP-BDF4", "73.35"),
+        ("AB-BDF5", "51.84"),
+        ("EX-BDF6", "17.84"),
+        ("SBDF3", "86.03"),
+    ];
     for (name, expected) in published {
         assert_eq!(angle(name).as_deref(), Some(expected), "{name}");
     }

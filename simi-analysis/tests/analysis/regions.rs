@@ -14,7 +14,9 @@ fn the_boundary_of_si_euler_is_a_hyperbola() {
 
 #[test]
 fn backward_euler_has_a_hole() {
-    let region = Stability::of(SiEuler).implicit_region(0.0, Window::new(-1.0..3.0, -2.0..2.0).unwrap()).unwrap();
+    let region = Stability::of(SiEuler)
+        .implicit_region(0.0, Window::new(-1.0..3.0, -2.0..2.0).unwrap())
+        .unwrap();
     assert_eq!(region.outlines().count(), 2);
     assert!((region.area() - (16.0 - PI)).abs() < 1e-3);
 }
@@ -54,5 +56,7 @@ fn a_plot_names_its_regions_and_refuses_mixed_planes() {
     let [euler, cnab] = [Stability::of(SiEuler), Stability::of(Cnab2)];
     let svg = Plot::regions(&[euler.region(window), cnab.region(window)]).unwrap().to_string();
     assert!(["SI-Euler", "CNAB2", "z_R", "z_I"].iter().all(|text| svg.contains(text)));
-    assert!(Plot::regions(&[euler.region(window), cnab.explicit_region(0.0, window).unwrap()]).is_err());
+    assert!(
+        Plot::regions(&[euler.region(window), cnab.explicit_region(0.0, window).unwrap()]).is_err()
+    );
 }

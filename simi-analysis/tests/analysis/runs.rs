@@ -2,7 +2,9 @@ use num_complex::Complex64 as C;
 use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
 use simi_analysis::Stability;
-use simi_core::{Additive, AnyScheme, Form, Imex, Integrator, LinearSplit, ProblemError, Stage, Stepper};
+use simi_core::{
+    Additive, AnyScheme, Form, Imex, Integrator, LinearSplit, ProblemError, Stage, Stepper,
+};
 
 /// `H(u, v) = λ u + μ v`.
 struct TestEquation(C, C);
@@ -10,13 +12,20 @@ struct TestEquation(C, C);
 impl LinearSplit for TestEquation {
     type State = [C; 1];
 
-    fn rhs(&mut self, _: f64, u: &[C; 1], v: &[C; 1], out: &mut [C; 1]) -> Result<(), ProblemError> {
+    fn rhs(
+        &mut self,
+        _: f64,
+        u: &[C; 1],
+        v: &[C; 1],
+        out: &mut [C; 1],
+    ) -> Result<(), ProblemError> {
         out[0] = self.0 * u[0] + self.1 * v[0];
         Ok(())
     }
 
     fn solve(&mut self, stage: &Stage<'_, [C; 1]>, v: &mut [C; 1]) -> Result<(), ProblemError> {
-        v[0] = (stage.known()[0] + stage.gamma() * self.0 * stage.explicit()[0]) / (1.0 - stage.gamma() * self.1);
+        v[0] = (stage.known()[0] + stage.gamma() * self.0 * stage.explicit()[0])
+            / (1.0 - stage.gamma() * self.1);
         Ok(())
     }
 }

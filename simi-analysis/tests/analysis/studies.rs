@@ -6,7 +6,8 @@ use simi_schemes::{AbAm3, ExBdf2, SiEuler};
 fn errors_and_work_are_those_of_backward_euler() {
     let study = Study::new(0.0..1.0, [10, 30]).unwrap().with_reference([(-1.0_f64).exp(); 2]);
     let problem = || Ode::new(&[1.0_f64; 2], |_, u, f| *f = u.map(|u| -u));
-    let table = study.measure("", |dt| Integrator::new(SiEuler, problem(), 0.0, [1.0; 2], dt)).unwrap();
+    let table =
+        study.measure("", |dt| Integrator::new(SiEuler, problem(), 0.0, [1.0; 2], dt)).unwrap();
     for (row, steps) in table.rows().iter().zip([10, 30]) {
         let expected = (1.0 + 1.0 / f64::from(steps)).powi(-steps) - (-1.0_f64).exp();
         assert!((row.error().unwrap() / expected - 1.0).abs() < 1e-6);
@@ -39,13 +40,20 @@ fn a_divergent_run_is_a_row_and_the_study_goes_on() {
     #[cfg(feature = "serde")]
     assert!(serde_json::json!(table)["rows"][0]["error"].is_null());
     #[cfg(feature = "plots")]
-    assert!(simi_analysis::Plot::convergence("", [&table]).unwrap().to_string().contains("2 diverged"));
+    assert!(
+        simi_analysis::Plot::convergence("", [&table]).unwrap().to_string().contains("2 diverged")
+    );
 }
 
 #[test]
 fn a_bad_plan_is_refused() {
     for steps in [&[][..], &[0, 1], &[20, 10]] {
-        assert!(Study::<f64>::new(0.0..1.0, steps.to_vec()).unwrap_err().to_string().contains("`steps`"));
+        assert!(
+            Study::<f64>::new(0.0..1.0, steps.to_vec())
+                .unwrap_err()
+                .to_string()
+                .contains("`steps`")
+        );
     }
     assert!(Study::<f64>::new(0.0..f64::NAN, [1]).unwrap_err().to_string().contains("`interval`"));
 }

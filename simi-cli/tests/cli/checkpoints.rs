@@ -12,19 +12,29 @@ const VERSION_1: &[u8] = include_bytes!("../fixtures/version-1.checkpoint");
 fn a_resumed_run_has_the_bits_of_an_unbroken_one() {
     let folder = tempdir().unwrap();
     let folder = folder.path();
-    for (options, stop) in [("--scheme SSP-BDF4", 0.1), ("--scheme EX-BDF3", 0.77), ("--scheme CNAB2 --split diffusion", 1.0)] {
+    for (options, stop) in [
+        ("--scheme SSP-BDF4", 0.1),
+        ("--scheme EX-BDF3", 0.77),
+        ("--scheme CNAB2 --split diffusion", 1.0),
+    ] {
         let line = format!("run reaction-diffusion --grid 16 --dt 0.05 {options}");
         json(folder, &format!("{line} --output whole"));
         json(folder, &format!("{line} --t-end {stop} --checkpoint saved"));
         json(folder, "run reaction-diffusion --resume saved --t-end 2 --output parts");
-        assert_eq!(final_state(&folder.join("whole")), final_state(&folder.join("parts")), "{options}");
+        assert_eq!(
+            final_state(&folder.join("whole")),
+            final_state(&folder.join("parts")),
+            "{options}"
+        );
     }
 }
 
 #[cfg(unix)]
 #[test]
 fn a_run_survives_an_interrupt_and_a_kill() {
-    for (signal, stepping) in [("-INT", "--dt 0.05"), ("-KILL", "--dt 0.05"), ("-INT", "--rtol 1e-9")] {
+    for (signal, stepping) in
+        [("-INT", "--dt 0.05"), ("-KILL", "--dt 0.05"), ("-INT", "--rtol 1e-9")]
+    {
         let folder = tempdir().unwrap();
         let folder = folder.path();
         let line = format!("run gray-scott --grid 64 --t-end 500 {stepping}");
@@ -48,9 +58,15 @@ fn a_version_1_file_still_resumes() {
     let folder = tempdir().unwrap();
     let folder = folder.path();
     fs::write(folder.join("saved"), VERSION_1).unwrap();
-    assert_eq!(json(folder, "run gray-scott --resume saved --t-end 10 --output parts")["stats"]["steps"], 20);
+    assert_eq!(
+        json(folder, "run gray-scott --resume saved --t-end 10 --output parts")["stats"]["steps"],
+        20
+    );
     json(folder, "run gray-scott --grid 12 --scheme EX-BDF2 --dt 0.5 --t-end 10 --output whole");
-    assert!((final_state(&folder.join("whole")) - final_state(&folder.join("parts"))).abs().sum() < 1e-10);
+    assert!(
+        (final_state(&folder.join("whole")) - final_state(&folder.join("parts"))).abs().sum()
+            < 1e-10
+    );
 }
 
 #[test]
@@ -58,7 +74,13 @@ fn other_settings_and_damaged_files_are_refused() {
     let folder = tempdir().unwrap();
     let (folder, path) = (folder.path(), folder.path().join("saved"));
     fs::write(&path, VERSION_1).unwrap();
-    for options in ["reaction-diffusion", "gray-scott --grid 16", "gray-scott --split diffusion", "gray-scott --scheme EX-BDF3", "gray-scott --rtol 1e-3"] {
+    for options in [
+        "reaction-diffusion",
+        "gray-scott --grid 16",
+        "gray-scott --split diffusion",
+        "gray-scott --scheme EX-BDF3",
+        "gray-scott --rtol 1e-3",
+    ] {
         refused(folder, &format!("run {options} --resume saved"), "the options ask for");
     }
     refused(folder, "run gray-scott --resume saved --t-end 1", "before the checkpoint");

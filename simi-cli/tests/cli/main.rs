@@ -26,7 +26,10 @@ fn json(folder: &Path, line: &str) -> Value {
 fn refused(folder: &Path, line: &str, words: &str) {
     let output = command(folder, line).output().unwrap();
     let message = String::from_utf8_lossy(&output.stderr);
-    assert!(matches!(output.status.code(), Some(1 | 2)) && message.contains(words), "{line}: {message}");
+    assert!(
+        matches!(output.status.code(), Some(1 | 2)) && message.contains(words),
+        "{line}: {message}"
+    );
 }
 
 fn final_state(folder: &Path) -> Array3<f64> {
