@@ -28,7 +28,7 @@ static void start_bdf(CVRhsFn f, N_Vector state) {
   integrator = CVodeCreate(CV_BDF, context);
   CHECK(CVodeInit(integrator, f, 0, state));
   CHECK(CVodeSStolerances(integrator, setting, atol_));
-  CHECK(CVodeSetMaxNumSteps(integrator, 1000));
+  CHECK(CVodeSetMaxNumSteps(integrator, LENGTH > 1000 ? 1000 : 100000));
 }
 
 static void finish_bdf(double end, N_Vector state) {

@@ -3,14 +3,14 @@
 //! It is Radau collocation, which has no order reduction on stiff problems and leaves a whole
 //! polynomial behind: the dense output, and the history for the steps that follow.
 //!
-//! The unknown is the polynomial `P` with `P(0) = y0` and `P' = H(P)` at the nodes. Starting from
-//! the line of an Euler step, a sweep visits each node in turn, makes one `solve` there, and adds to
+//! The unknown is the polynomial `P` with `P(0) = y0` and `P' = H(P)` at the nodes. Euler steps from
+//! node to node give the first `P`. A sweep visits each node in turn, makes one `solve` there, and adds to
 //! `P` a multiple of one basis polynomial. Only the coefficients of `P` are stored, in the free
 //! places of the history. Two bases serve:
 //!
 //! - One that leaves the *slopes* at the other nodes alone. Each of its sweeps gains an order.
 //! - One that leaves the *values* at the earlier nodes alone. One of its sweeps is exact in the
-//!   stiff limit, so it comes first, for the predictions, and last, for the result.
+//!   stiff limit, so it comes last.
 
 use super::systems::{Counted, System};
 use crate::history::{History, MAX_ORDER, Ring, Row, Work};
@@ -40,8 +40,6 @@ struct Tableau<R> {
     by_value: Basis<R>,
     /// Its slopes are the identity.
     by_slope: Basis<R>,
-    /// The straight line from 0 to 1, in the first basis.
-    line: Row<R>,
 }
 
 /// The zeros of `P[m] - P[m-1]`, moved to (0, 1]. They need only be near: any nodes give order `m`.
@@ -86,11 +84,10 @@ impl<R: RealScalar> Tableau<R> {
             upper[j][k] = d[j][k] / d[k][k];
             (1..=k).for_each(|i| d[j][i] = d[j][i] - upper[j][k] * d[k][i]);
         }
-        let (mut lower, mut line) = ([zeros; MAX_ORDER + 1], zeros);
+        let mut lower = [zeros; MAX_ORDER + 1];
         for (j, k) in (1..=m).flat_map(|j| (1..=j).map(move |k| (j, k))) {
             lower[j][k] =
                 (k..j).fold(identity[j][k], |rest, i| rest - d[j][i] * lower[i][k]) / d[j][j];
-            line[j] = line[j] + d[j][k] * nodes[k];
         }
         // Its inverse, L U⁻¹, integrates.
         let mut integral = lower;
@@ -104,13 +101,12 @@ impl<R: RealScalar> Tableau<R> {
             nodes,
             by_value,
             by_slope: Basis { values: integral, slopes: identity, gamma },
-            line,
         }
     }
 }
 
 /// Steps from the only level of `history`, at `end - h`, to `end`, and leaves `order + 1` levels.
-/// Above order 1 it takes `1 + order (order + 1)` solves. After a failure the history is as it was.
+/// Above order 1 it takes `order (order + 1)` solves. After a failure the history is as it was.
 pub(super) fn first_step<F: System, L: Slots>(
     problem: &mut Counted<F>,
     history: &mut History<F::State, L>,
@@ -119,15 +115,21 @@ pub(super) fn first_step<F: System, L: Slots>(
     h: Real<F::State>,
     end: Real<F::State>,
 ) -> Result<(), Failure> {
-    let Tableau { nodes, by_value, by_slope, line } = Tableau::<Real<F::State>>::new(order);
+    let Tableau { nodes, by_value, by_slope } = Tableau::<Real<F::State>>::new(order);
     let [zero, one] = [0.0, 1.0].map(Real::<F::State>::of);
     // Place 0 holds y0, and the free places hold the coefficients.
     let x = &mut history.states;
-    work.predicted.copy(&x[0]);
-    work.known.copy(&x[0]);
-    problem.correct(end, h, work)?;
-    work.next.blend(one, [(-one, &work.predicted)]);
-    (1..=order).for_each(|j| x[j].blend(zero, [(line[j], &work.next)]));
+    work.next.copy(&x[0]);
+    for j in 1..=order {
+        work.known.copy(&work.next);
+        work.predicted.copy(&work.next);
+        problem.correct(end - (one - nodes[j]) * h, (nodes[j] - nodes[j - 1]) * h, work)?;
+        let values = &by_value.values[j];
+        let terms = (1..j).map(|k| Term::new(Operand::Value, &x[k], [Some(values[k])]));
+        Vector::combine([&mut work.predicted], &x[0], terms);
+        work.predicted.blend(-one, [(one, &work.next)]);
+        x[j].blend(zero, [(one / values[j], &work.predicted)]);
+    }
 
     let mut sweep =
         |x: &mut Ring<F::State, L>, work: &mut Work<F::State>, basis: &Basis<Real<F::State>>| {
@@ -157,7 +159,6 @@ pub(super) fn first_step<F: System, L: Slots>(
             std::mem::swap(&mut x[j], spare);
         };
     if order > 1 {
-        sweep(x, work, &by_value)?;
         (1..order).for_each(|j| convert(x, &mut work.next, j, one));
         (1..order).try_for_each(|_| sweep(x, work, &by_slope))?;
         (1..order).rev().for_each(|j| convert(x, &mut work.next, j, -one));
