@@ -63,3 +63,20 @@ pub mod prelude {
         TwoSolutions, Vector, check_split, conformance_tests, impl_vector, scheme,
     };
 }
+
+/// The guide's code is compiled and run by `cargo test`.
+#[cfg(all(doctest, feature = "plots", feature = "problems", feature = "faer", feature = "serde"))]
+mod guide {
+    #[doc = include_str!("../README.md")]
+    struct Readme;
+    #[doc = include_str!("../docs/choosing.md")]
+    struct Choosing;
+    #[doc = include_str!("../docs/problems.md")]
+    struct Problems;
+    #[doc = include_str!("../docs/running.md")]
+    struct Running;
+    #[doc = include_str!("../docs/generic-code.md")]
+    struct GenericCode;
+    #[doc = include_str!("../docs/architecture.md")]
+    struct Architecture;
+}

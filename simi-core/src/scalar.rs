@@ -52,6 +52,9 @@ pub trait Scalar: ComplexFloat<Real: RealScalar> + Debug + Send + Sync + 'static
     /// The complex number as a scalar. A real scalar takes its real part.
     #[inline]
     fn from_complex(value: Complex<Self::Real>) -> Self {
+        if !is_complex::<Self>() {
+            return Self::from_real(value.re);
+        }
         (&value as &dyn Any).downcast_ref().copied().unwrap_or_else(|| Self::from_real(value.re))
     }
 }

@@ -2,6 +2,7 @@
 
 use crate::closure::{Row, Rows};
 use crate::{Boundary, End, Grid};
+use simi_core::num_complex::ComplexFloat;
 use simi_core::{Error, ProblemError, RealScalar, Scalar, kernel};
 use std::ops::Range;
 
@@ -61,8 +62,11 @@ pub struct Stencil<const D: usize> {
     strides: [usize; D],
 }
 
-/// The most terms of a node: seven along each of three axes.
-const TERMS: usize = 21;
+/// The most neighbours of a node: six along each of three axes.
+const TERMS: usize = 18;
+
+/// Each neighbour's weight, and its data.
+type Terms<'a, T> = [(<T as ComplexFloat>::Real, &'a [T]); TERMS];
 
 impl<const D: usize> Stencil<D> {
     /// `Σ diffusion[k] ∂²/∂x_k² + drift[k] ∂/∂x_k`.
@@ -148,13 +152,12 @@ impl<const D: usize> Stencil<D> {
         Ok(())
     }
 
-    /// Writes the result at the nodes from `start` on, as many as `out` holds. It is inlined, for a
+    /// Writes the result at the nodes from `start` on, as many as `out` holds. It is for a
     /// kernel that uses each piece while it is in the cache.
     ///
     /// # Errors
     ///
     /// `field` is not of the grid's size, or the nodes run past its end.
-    #[inline(always)]
     pub fn apply_at<T: Scalar>(
         &self,
         field: &[T],
@@ -227,7 +230,6 @@ impl<const D: usize> Stencil<D> {
         kernel::for_each_block(
             [out],
             granule,
-            #[inline(always)]
             |start, [out]| self.nodes(source, first + start, out),
         );
     }
@@ -243,7 +245,6 @@ impl<const D: usize> Stencil<D> {
 
     /// Goes by runs of lines whose neighbours all lie at the same distances. A run is swept as one
     /// flat range, and the nodes near the ends of its lines are then done again.
-    #[inline(always)]
     fn nodes<T: Scalar>(&self, source: Source<'_, T>, mut node: usize, mut out: &mut [T]) {
         let mut shape = self.grid.shape();
         shape[0] = source.field.len() / self.strides[0];
@@ -259,54 +260,24 @@ impl<const D: usize> Stencil<D> {
                 _ => 1,
             };
             let (run, rest) = out.split_at_mut(out.len().min(lines * n - first));
-            let (mut across, mut own) = (0, 0.0);
-            for (axis, &i) in indices[..D - 1].iter().enumerate() {
-                let row = self.row(source, axis, i);
-                own += row.own;
-                for &(offset, weight) in &row.terms {
-                    terms[across] = (
-                        RealScalar::of(weight),
-                        source.from(node, offset * self.strides[axis] as isize),
-                    );
-                    across += 1;
-                }
-            }
+            let across: [_; D] =
+                std::array::from_fn(|axis| (self.row(source, axis, indices[axis]), self.strides[axis]));
+            let own = across[..D - 1].iter().fold(0.0, |own, (row, _)| own + row.own);
 
             let head = radius.saturating_sub(first);
             let tail = (lines * n).saturating_sub(radius + first).min(run.len());
             if head < tail {
-                let along = &self.axes[D - 1].interior.terms;
-                let mut shifted = terms;
-                shifted[..across].iter_mut().for_each(|term| term.1 = &term.1[head..]);
-                for (term, &(offset, weight)) in shifted[across..].iter_mut().zip(along) {
-                    *term = (RealScalar::of(weight), source.from(node + head, offset));
-                }
-                let (centre, terms) =
-                    (&source.field[node + head..], &shifted[..across + along.len()]);
-                match &mut run[head..tail] {
-                    middle if middle.len() >= 32 => {
-                        strips::<T, 32>(centre, RealScalar::of(own), terms, middle)
-                    }
-                    middle => strips::<T, 1>(centre, RealScalar::of(own), terms, middle),
-                }
+                let along = &self.axes[D - 1].interior;
+                let count = gather(&mut terms, source, node + head, &across[..D - 1], along);
+                sum_terms(&source.field[node + head..], own, (&mut terms, count), 1, &mut run[head..tail]);
             }
 
             for i in (0..radius.min(n)).chain(n.saturating_sub(radius).max(radius)..n) {
-                let row = self.row(source, D - 1, i);
-                let mut k = if i >= first { i - first } else { i + n - first };
-                while k < run.len() {
-                    let centre = source.field[node + k];
-                    let mut sum = centre.times(RealScalar::of(own + row.own));
-                    for (weight, from) in &terms[..across] {
-                        sum = sum + (from[k] - centre).times(*weight);
-                    }
-                    for &(offset, weight) in &row.terms {
-                        sum = sum
-                            + (source.from(node + k, offset)[0] - centre)
-                                .times(RealScalar::of(weight));
-                    }
-                    run[k] = sum;
-                    k += n;
+                let k = if i >= first { i - first } else { i + n - first };
+                if k < run.len() {
+                    let row = self.row(source, D - 1, i);
+                    let count = gather(&mut terms, source, node + k, &across[..D - 1], row);
+                    sum_terms(&source.field[node + k..], own + row.own, (&mut terms, count), n, &mut run[k..]);
                 }
             }
             (node, out) = (node + run.len(), rest);
@@ -314,31 +285,67 @@ impl<const D: usize> Stencil<D> {
     }
 }
 
-/// `out` holds at least `N` nodes. Its last strip overlaps the one before, in place of a remainder.
+/// Lists each neighbour's weight, with its data from that of `node` on, and returns their number.
 #[inline(always)]
-fn strips<T: Scalar, const N: usize>(
-    centre: &[T],
-    own: T::Real,
-    terms: &[(T::Real, &[T])],
-    out: &mut [T],
-) {
-    let strip = |data: &[T], at: usize| -> [T; N] {
-        *data[at..].first_chunk().expect("the line is long enough")
-    };
-    for at in (0..out.len()).step_by(N) {
-        let at = at.min(out.len() - N);
-        let centre = strip(centre, at);
-        let mut sum = centre;
-        for x in &mut sum {
-            *x = x.times(own);
+fn gather<'a, T: Scalar>(
+    terms: &mut Terms<'a, T>,
+    source: Source<'a, T>,
+    node: usize,
+    across: &[(&Row, usize)],
+    along: &Row,
+) -> usize {
+    let mut count = 0;
+    for axis in 0..=across.len() {
+        let (row, stride) = across.get(axis).copied().unwrap_or((along, 1));
+        for &(offset, weight) in &row.terms {
+            terms[count] = (RealScalar::of(weight), source.from(node, offset * stride as isize));
+            count += 1;
         }
-        for (weight, from) in terms {
-            let neighbour = strip(from, at);
-            for i in 0..N {
-                sum[i] = sum[i] + (neighbour[i] - centre[i]).times(*weight);
+    }
+    count
+}
+
+/// Writes every `stride`th node of `out`. The first `count` terms are the node's; the rest are spare.
+fn sum_terms<'a, T: Scalar>(centre: &'a [T], own: f64, (terms, count): (&mut Terms<'a, T>, usize), stride: usize, out: &mut [T]) {
+    // The list is padded to one of a few lengths, so that the loop over it unrolls.
+    macro_rules! padded {
+        ($($length:literal)*) => {
+            match count {
+                $(..=$length => {
+                    terms[count..$length].fill((RealScalar::of(0.0), centre));
+                    sum_unrolled::<T, $length>(centre, RealScalar::of(own), terms, stride, out)
+                })*
+                _ => unreachable!("a node has at most {TERMS} neighbours"),
             }
+        };
+    }
+    padded!(2 4 8 12 18)
+}
+
+#[inline(always)]
+fn sum_unrolled<T: Scalar, const N: usize>(centre: &[T], own: T::Real, terms: &Terms<'_, T>, stride: usize, out: &mut [T]) {
+    #[inline(always)]
+    fn each<T: Scalar, const N: usize>(centre: &[T], own: T::Real, terms: &Terms<'_, T>, stride: usize, out: &mut [T]) {
+        let len = (out.len() - 1) / stride * stride + 1;
+        let (centre, out) = (&centre[..len], &mut out[..len]);
+        let (mut weights, mut from) = ([own; N], [centre; N]);
+        for j in 0..N {
+            (weights[j], from[j]) = (terms[j].0, &terms[j].1[..len]);
         }
-        out[at..at + N].copy_from_slice(&sum);
+        let mut i = 0;
+        while i < len {
+            let mut sum = centre[i].times(own);
+            for j in 0..N {
+                sum = sum + (from[j][i] - centre[i]).times(weights[j]);
+            }
+            out[i] = sum;
+            i += stride;
+        }
+    }
+    if stride == 1 {
+        kernel::vectorised(#[inline(always)] || each::<T, N>(centre, own, terms, 1, out));
+    } else {
+        each::<T, N>(centre, own, terms, stride, out);
     }
 }
 

@@ -133,38 +133,49 @@ impl Plan {
 
     /// Replaces `data` by `(I - γA)⁻¹ data`.
     pub fn solve<T: Scalar>(&self, field: &mut Field, gamma: f64, data: &mut [T]) {
+        vectorised(#[inline(always)] || self.solve_inline(field, gamma, data));
+    }
+
+    #[inline(always)]
+    fn solve_inline<T: Scalar>(&self, field: &mut Field, gamma: f64, data: &mut [T]) {
         let n = self.shape[2];
         let shared = if is_complex::<T>() { 1 } else { 2 };
         for (batch, data) in data.chunks(BATCH * shared * n).enumerate() {
             for (line, data) in field.lines.chunks_exact_mut(n).zip(data.chunks(shared * n)) {
                 match data.split_at(n) {
-                    (only, []) => line.iter_mut().zip(only).for_each(|(z, &x)| *z = widen(x)),
-                    (a, b) => line
-                        .iter_mut()
-                        .zip(a.iter().zip(b))
-                        .for_each(|(z, (&a, &b))| *z = C::new(widen(a).re, widen(b).re)),
+                    (only, []) => for j in 0..n { line[j] = widen(only[j]); },
+(a, b) => { let b = &b[..n]; for j in 0..n { line[j] = C::new(widen(a[j]).re, widen(b[j]).re); } }
                 }
             }
-            self.forward(field, batch * BATCH * shared, data.len() / n, shared);
+            // A constant count unrolls the transposition.
+match data.len() / n {
+count if count == BATCH * shared => self.forward(field, batch * count, BATCH * shared, shared),
+count => self.forward(field, batch * BATCH * shared, count, shared),
+}
         }
         self.divide(field, gamma, if shared == 2 { 0.5 } else { 1.0 });
         for (batch, data) in data.chunks_mut(BATCH * shared * n).enumerate() {
-            self.inverse(field, batch * BATCH * shared, data.len() / n, shared);
+            match data.len() / n {
+count if count == BATCH * shared => self.inverse(field, batch * count, BATCH * shared, shared),
+count => self.inverse(field, batch * BATCH * shared, count, shared),
+}
             for (line, data) in field.lines.chunks_exact(n).zip(data.chunks_mut(shared * n)) {
-                let (first, second) = data.split_at_mut(n);
-                first.iter_mut().zip(line).for_each(|(x, &z)| *x = narrow(z));
-                second.iter_mut().zip(line).for_each(|(x, z)| *x = narrow(z.im.into()));
+                match data.split_at_mut(n) {
+(only, []) => for j in 0..n { only[j] = narrow(line[j]); },
+(a, b) => { let b = &mut b[..n]; for j in 0..n { (a[j], b[j]) = (narrow(line[j]), narrow(line[j].im.into())); } }
+}
             }
         }
     }
 
     /// Transforms `count` lines from `first` on, packed `shared` to a transform, into the spectrum.
+    #[inline(always)]
     fn forward(&self, field: &mut Field, first: usize, count: usize, shared: usize) {
         let n = self.shape[2];
         let lines = &mut field.lines[..count.div_ceil(shared) * n];
         self.transforms[2][0].process_with_scratch(lines, &mut field.scratch);
         for (k, slab) in field.spectrum.chunks_exact_mut(self.stride()).enumerate() {
-            let (slab, mirror) = (&mut slab[first..first + count], if k == 0 { 0 } else { n - k });
+            let (slab, mirror) = (&mut slab[first..][..count], if k == 0 { 0 } else { n - k });
             if shared == 1 {
                 slab.iter_mut().enumerate().for_each(|(line, out)| *out = lines[line * n + k]);
                 continue;
@@ -175,16 +186,17 @@ impl Plan {
                 let (z, m) = (lines[line * n + k], lines[line * n + mirror]);
                 [C::new(z.re + m.re, z.im - m.im), C::new(z.im + m.im, m.re - z.re)]
             };
-            pairs.iter_mut().enumerate().for_each(|(line, pair)| *pair = untangled(line));
+            for (line, pair) in pairs.iter_mut().enumerate() { *pair = untangled(line); }
             odd.iter_mut().for_each(|last| *last = untangled(count / 2)[0]);
         }
     }
 
+    #[inline(always)]
     fn inverse(&self, field: &mut Field, first: usize, count: usize, shared: usize) {
         let n = self.shape[2];
         let lines = &mut field.lines[..count.div_ceil(shared) * n];
         for (k, slab) in field.spectrum.chunks_exact(self.stride()).enumerate() {
-            let (slab, mirror) = (&slab[first..first + count], if k == 0 { 0 } else { n - k });
+            let (slab, mirror) = (&slab[first..][..count], if k == 0 { 0 } else { n - k });
             if shared == 1 {
                 slab.iter().enumerate().for_each(|(line, z)| lines[line * n + k] = *z);
                 continue;
@@ -194,7 +206,7 @@ impl Plan {
                 lines[line * n + k] = C::new(a.re - b.im, a.im + b.re);
             };
             let (pairs, odd) = slab.as_chunks();
-            pairs.iter().enumerate().for_each(|(line, &[a, b])| tangle(line, a, b));
+            for (line, &[a, b]) in pairs.iter().enumerate() { tangle(line, a, b); }
             odd.iter().for_each(|&last| tangle(count / 2, last, C::ZERO));
         }
         self.transforms[2][1].process_with_scratch(lines, &mut field.scratch);

@@ -18,6 +18,8 @@ use std::ops::Range;
 
 const SHORT: usize = 16;
 const STRIP: usize = 32;
+/// For the pass that holds up to eight sums at once.
+const NARROW: usize = 16;
 
 /// Room for every term of the largest scheme, so that a step does not allocate.
 type List<T> = SmallVec<[T; 64]>;
@@ -45,11 +47,14 @@ fn strip<T: Copy, const N: usize>(data: &[T], at: usize) -> [T; N] {
 
 /// Runs `$body` with `$at` at each strip of `$range`, then at each element left, `$n` at a time.
 macro_rules! strips {
-    ($range:expr, |$at:ident, $n:ident| $body:expr) => {{
+    ($range:expr, |$at:ident, $n:ident| $body:expr) => {
+        strips!(STRIP, $range, |$at, $n| $body)
+    };
+    ($width:ident, $range:expr, |$at:ident, $n:ident| $body:expr) => {{
         let Range { start, end } = $range;
-        let whole = end - (end - start) % STRIP;
-        for $at in (start..whole).step_by(STRIP) {
-            const $n: usize = STRIP;
+        let whole = end - (end - start) % $width;
+        for $at in (start..whole).step_by($width) {
+            const $n: usize = $width;
             $body
         }
         for $at in whole..end {
@@ -57,6 +62,17 @@ macro_rules! strips {
             $body
         }
     }};
+}
+
+/// Unrolls a loop over the outputs. Left to itself, the compiler vectorises across them, with gathers.
+macro_rules! each_output {
+    (|$k:ident in $count:ident| $body:expr) => {
+        each_output!(|$k in $count| $body, 0 1 2 3)
+    };
+    (|$k:ident in $count:ident| $body:expr, $($index:literal)*) => {
+        $(if let Some($k) = (0..$count).nth($index) { $body })*
+        for $k in 4..$count { $body }
+    };
 }
 
 #[inline(always)]
@@ -73,13 +89,11 @@ fn strip_sums<T: Scalar, const K: usize, const N: usize>(
                 x[i] = x[i] - base[i];
             }
         }
-        for (sum, weight) in sums.iter_mut().zip(&input.weights) {
-            if let Some(weight) = *weight {
-                for i in 0..N {
-                    sum[i] = sum[i] + x[i].times(weight);
-                }
+        each_output!(|k in K| if let Some(weight) = input.weights[k] {
+            for i in 0..N {
+                sums[k][i] = sums[k][i] + x[i].times(weight);
             }
-        }
+        });
     }
     sums
 }
@@ -207,8 +221,8 @@ fn weighted_squares_long<T: Scalar, const K: usize>(
         STRIP,
         #[inline(always)]
         |range, []| {
-            let mut lanes = [[T::Real::zero(); STRIP]; K];
-            strips!(range, |at, N| {
+            let mut lanes = [[T::Real::zero(); NARROW]; K];
+            strips!(NARROW, range, |at, N| {
                 let base: [T; N] = strip(base, at);
                 let component = match components {
                     Some(c) => strip(c, at),
@@ -219,13 +233,12 @@ fn weighted_squares_long<T: Scalar, const K: usize>(
                     inverse[i] = Float::recip(rule.scale(base[i], component[i]));
                 }
                 let sums = strip_sums(&base, inputs, at);
-                for (lanes, sum) in lanes.iter_mut().zip(&sums) {
-                    for i in 0..N {
-                        lanes[i] = lanes[i] + square(sum[i].times(inverse[i]));
-                    }
-                }
+                each_output!(|k in K| for i in 0..N {
+                    lanes[k][i] = lanes[k][i] + square(sums[k][i].times(inverse[i]));
+                });
             });
-            lanes.map(|lanes| total(&lanes))
+            // Otherwise the compiler pairs the totals, and lays its vectors across them.
+            std::hint::black_box(&mut lanes).each_ref().map(|lanes| total(lanes))
         },
         |a, b| from_fn(|k| a[k] + b[k]),
     )
