@@ -161,9 +161,10 @@ def convection_diffusion():
     peer, ladder = "./convection-diffusion", tolerances(2, 8, 2)
     to_targets("convection-diffusion", [1e-3, 1e-5], [
         Contender("simi", SIMI, "adaptive", ladder[2:]),
-        Contender("simi, atol 1e-8", SIMI, "adaptive", ladder, atol_cap=1e-8),
+        Contender("simi, EX-BDF3 in one pass", SIMI, "EX-BDF3", counts(8, 140)),
         Contender("CVODE, lines", peer, "cvode-lines", ladder[2:]),
         Contender("CVODE, lines, atol 1e-8", peer, "cvode-lines", ladder, atol_cap=1e-8),
+        Contender("CVODE, lines, order 3", peer, "cvode-lines-3", ladder[2:]),
         Contender("CVODE, plain, atol 1e-8", peer, "cvode-plain", ladder, atol_cap=1e-8),
     ])
 

@@ -12,12 +12,14 @@ fn main() -> Result<(), simi::Error> {
     let steps = [80, 160, 320];
 
     // u' = cos t - u², as H = cos t - u v.
-    let riccati = Linear::new(&1.0_f64, |t, _, k| *k = t.cos()).matrix(Dense::new(), |_, u, a| a[(0, 0)] = -u);
+    let riccati = Linear::new(&1.0_f64, |t, _, k| *k = t.cos())
+        .matrix(Dense::new(), |_, u, a| a[(0, 0)] = -u);
     let start = |dt| Integrator::new(AbBdf4, riccati.clone(), 0.0, 1.0, dt);
     report(Study::new(0.0..2.0, steps)?.measure("predictor-corrector, AB-BDF4", start)?, 4.0);
 
     // The same pair loses an order here: its explicit formula has order 3.
-    let start = |dt| Partitioned::new(AbBdf4, TwoSolutions::new(riccati.clone()), 0.0, (1.0, 1.0), dt);
+    let start =
+        |dt| Partitioned::new(AbBdf4, TwoSolutions::new(riccati.clone()), 0.0, (1.0, 1.0), dt);
     report(Study::new(0.0..2.0, steps)?.measure("two solutions, AB-BDF4", start)?, 3.0);
 
     // The same equation as a sum: f = cos t is explicit, and g = -u² implicit.

@@ -79,7 +79,9 @@ fn measure(problem: &str, settings: Settings) -> Measured {
             pde(|| first.problem(Split::Diffusion), first.initial(), 2.0, settings)
         }
         "gray-scott" => pde(|| second.problem(Split::Diffusion), second.initial(), 500.0, settings),
-        "convection-diffusion" => pde(|| third.problem(), third.initial(), 1.0, settings),
+        "convection-diffusion" => {
+            pde(|| third.approximate_problem(), third.initial(), 1.0, settings)
+        }
         "rober" => adaptive(|| Rober.problem(), Rober.initial(), 1e5, settings),
         "hires" => adaptive(|| Hires.problem(), Hires.initial(), Hires::END, settings),
         "vdpol" => adaptive(|| Vdpol.problem(), Vdpol.initial(), Vdpol::END, settings),

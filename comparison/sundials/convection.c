@@ -1,6 +1,7 @@
 /* Test 3 with CVODE and GMRES. The state carries two rings of zeros, so the stencil has no edge case;
    they are also written out. The Newton matrix freezes grad log u, which is cheaper than the exact
-   Jacobian. Methods: cvode-lines (preconditioned by tridiagonal solves along x and y), cvode-plain. */
+   Jacobian. Methods: cvode-lines (preconditioned by tridiagonal solves along x and y),
+   cvode-lines-3 (the same up to order 3, which is more stable in the tails), cvode-plain. */
 enum { N = 201, RING = 2, ROW = 208, LENGTH = (N + 2 * RING) * ROW };
 
 #include "harness.h"
@@ -70,12 +71,13 @@ static int lines(double t, N_Vector u, N_Vector f, N_Vector b, N_Vector out, dou
 }
 
 static void integrate(N_Vector state) {
-  int preconditioned = !strcmp(method, "cvode-lines");
+  int preconditioned = !strncmp(method, "cvode-lines", 11);
   SUNLinearSolver gmres = SUNLinSol_SPGMR(state, preconditioned ? SUN_PREC_LEFT : SUN_PREC_NONE, 15, context);
   start_bdf(rhs, state);
   CHECK(CVodeSetLinearSolver(integrator, gmres, NULL));
   CHECK(CVodeSetJacTimes(integrator, NULL, jacobian_times));
   if (preconditioned) CHECK(CVodeSetPreconditioner(integrator, NULL, lines));
+  if (!strcmp(method, "cvode-lines-3")) CHECK(CVodeSetMaxOrd(integrator, 3));
   finish_bdf(1, state);
   SUNLinSolFree(gmres);
 }

@@ -26,7 +26,7 @@ pub use checkpoint::Checkpoint;
 pub use drive::{Direction, Ending, Events, Hit, Leg, Solution, Step, Stepper};
 pub use error::{Error, Outcome, ProblemError, SolveError};
 pub use fixed::{Additive, Integrator, Partitioned};
-pub use krylov::Krylov;
+pub use krylov::{Krylov, Preconditioner};
 #[cfg(feature = "fft")]
 pub use matrix::Circulant;
 #[cfg(feature = "faer")]

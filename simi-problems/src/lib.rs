@@ -5,6 +5,7 @@
 
 mod closure;
 mod grid;
+mod lines;
 mod paper;
 mod reaction;
 mod stencil;

@@ -1,6 +1,7 @@
 //! Central differences.
 
 use crate::closure::{Row, Rows};
+use crate::lines::Recursions;
 use crate::{Boundary, End, Grid};
 use simi_core::num_complex::ComplexFloat;
 use simi_core::{Error, ProblemError, RealScalar, Scalar, kernel};
@@ -60,6 +61,8 @@ pub struct Stencil<const D: usize> {
     radius: usize,
     axes: [Rows; D],
     strides: [usize; D],
+    diffusion: [f64; D],
+    drift: [f64; D],
 }
 
 /// The most neighbours of a node: six along each of three axes.
@@ -104,7 +107,7 @@ impl<const D: usize> Stencil<D> {
             Rows::new(axis, radius, neighbours.filter(|term| term.1 != 0.0).collect())
         });
         let strides = std::array::from_fn(|k| grid.shape()[k + 1..].iter().product());
-        Ok(Self { grid: *grid, radius, axes, strides })
+        Ok(Self { grid: *grid, radius, axes, strides, diffusion, drift })
     }
 
     /// `coefficient` times the Laplacian.
@@ -225,13 +228,37 @@ impl<const D: usize> Stencil<D> {
         Ok(())
     }
 
+    /// Replaces `field` by about `(I - γS)⁻¹ field`, where `S` is this stencil: a preconditioner
+    /// for any grid, at the price of a product or two. Without drift it suits CG too.
+    ///
+    /// It makes one tridiagonal solve along each axis, and takes the field as zero outside. It is
+    /// the better, the smaller `γ diffusion / dx²` is. On a periodic grid, `Circulant` is exact.
+    ///
+    /// # Errors
+    ///
+    /// `field` is not of the grid's size.
+    pub fn precondition<T: Scalar>(
+        &self,
+        gamma: T::Real,
+        field: &mut [T],
+    ) -> Result<(), ProblemError> {
+        fits(field.len(), self.grid.nodes())?;
+        for (k, axis) in self.grid.axes().iter().enumerate() {
+            let step = gamma.approximate() / axis.spacing();
+            Recursions::new(step * self.diffusion[k] / axis.spacing(), step * self.drift[k]).solve(
+                field,
+                axis.nodes(),
+                self.strides[k],
+            );
+        }
+        Ok(())
+    }
+
     fn sweep<T: Scalar>(&self, source: Source<'_, T>, first: usize, out: &mut [T]) {
         let granule = if D == 1 { 1 } else { self.grid.shape()[D - 1] };
-        kernel::for_each_block(
-            [out],
-            granule,
-            |start, [out]| self.nodes(source, first + start, out),
-        );
+        kernel::for_each_block([out], granule, |start, [out]| {
+            self.nodes(source, first + start, out)
+        });
     }
 
     #[inline(always)]
@@ -260,8 +287,9 @@ impl<const D: usize> Stencil<D> {
                 _ => 1,
             };
             let (run, rest) = out.split_at_mut(out.len().min(lines * n - first));
-            let across: [_; D] =
-                std::array::from_fn(|axis| (self.row(source, axis, indices[axis]), self.strides[axis]));
+            let across: [_; D] = std::array::from_fn(|axis| {
+                (self.row(source, axis, indices[axis]), self.strides[axis])
+            });
             let own = across[..D - 1].iter().fold(0.0, |own, (row, _)| own + row.own);
 
             let head = radius.saturating_sub(first);
@@ -269,7 +297,13 @@ impl<const D: usize> Stencil<D> {
             if head < tail {
                 let along = &self.axes[D - 1].interior;
                 let count = gather(&mut terms, source, node + head, &across[..D - 1], along);
-                sum_terms(&source.field[node + head..], own, (&mut terms, count), 1, &mut run[head..tail]);
+                sum_terms(
+                    &source.field[node + head..],
+                    own,
+                    (&mut terms, count),
+                    1,
+                    &mut run[head..tail],
+                );
             }
 
             for i in (0..radius.min(n)).chain(n.saturating_sub(radius).max(radius)..n) {
@@ -277,7 +311,13 @@ impl<const D: usize> Stencil<D> {
                 if k < run.len() {
                     let row = self.row(source, D - 1, i);
                     let count = gather(&mut terms, source, node + k, &across[..D - 1], row);
-                    sum_terms(&source.field[node + k..], own + row.own, (&mut terms, count), n, &mut run[k..]);
+                    sum_terms(
+                        &source.field[node + k..],
+                        own + row.own,
+                        (&mut terms, count),
+                        n,
+                        &mut run[k..],
+                    );
                 }
             }
             (node, out) = (node + run.len(), rest);
@@ -306,7 +346,13 @@ fn gather<'a, T: Scalar>(
 }
 
 /// Writes every `stride`th node of `out`. The first `count` terms are the node's; the rest are spare.
-fn sum_terms<'a, T: Scalar>(centre: &'a [T], own: f64, (terms, count): (&mut Terms<'a, T>, usize), stride: usize, out: &mut [T]) {
+fn sum_terms<'a, T: Scalar>(
+    centre: &'a [T],
+    own: f64,
+    (terms, count): (&mut Terms<'a, T>, usize),
+    stride: usize,
+    out: &mut [T],
+) {
     // The list is padded to one of a few lengths, so that the loop over it unrolls.
     macro_rules! padded {
         ($($length:literal)*) => {
@@ -323,9 +369,21 @@ fn sum_terms<'a, T: Scalar>(centre: &'a [T], own: f64, (terms, count): (&mut Ter
 }
 
 #[inline(always)]
-fn sum_unrolled<T: Scalar, const N: usize>(centre: &[T], own: T::Real, terms: &Terms<'_, T>, stride: usize, out: &mut [T]) {
+fn sum_unrolled<T: Scalar, const N: usize>(
+    centre: &[T],
+    own: T::Real,
+    terms: &Terms<'_, T>,
+    stride: usize,
+    out: &mut [T],
+) {
     #[inline(always)]
-    fn each<T: Scalar, const N: usize>(centre: &[T], own: T::Real, terms: &Terms<'_, T>, stride: usize, out: &mut [T]) {
+    fn each<T: Scalar, const N: usize>(
+        centre: &[T],
+        own: T::Real,
+        terms: &Terms<'_, T>,
+        stride: usize,
+        out: &mut [T],
+    ) {
         let len = (out.len() - 1) / stride * stride + 1;
         let (centre, out) = (&centre[..len], &mut out[..len]);
         let (mut weights, mut from) = ([own; N], [centre; N]);
@@ -343,7 +401,10 @@ fn sum_unrolled<T: Scalar, const N: usize>(centre: &[T], own: T::Real, terms: &T
         }
     }
     if stride == 1 {
-        kernel::vectorised(#[inline(always)] || each::<T, N>(centre, own, terms, 1, out));
+        kernel::vectorised(
+            #[inline(always)]
+            || each::<T, N>(centre, own, terms, 1, out),
+        );
     } else {
         each::<T, N>(centre, own, terms, stride, out);
     }

@@ -129,7 +129,8 @@ fn an_empty_span_does_nothing_and_a_short_one_keeps_the_order() {
         run.advance_to(0.0).unwrap();
         assert_eq!((run.state(), run.stats().solves()), (&exact(0.0), 0));
         for share in [0.7, 1.6] {
-            assert_order(scheme.name(), scheme.order(), 4, |steps| {
+            // The steps are long, since at order 6 the error of shorter ones is rounding.
+            assert_order(scheme.name(), scheme.order(), 2, |steps| {
                 let mut run = wave(scheme, 1.0 / steps as f64);
                 run.advance_to(share / steps as f64).unwrap();
                 miss(&run)
@@ -152,7 +153,7 @@ fn an_empty_state_is_valid() {
 #[test]
 fn time_may_run_backwards() {
     for scheme in predictor_correctors() {
-        assert_order(scheme.name(), scheme.order(), 60, |steps| {
+        assert_order(scheme.name(), scheme.order(), 90, |steps| {
             let mut run =
                 Integrator::new(scheme, WAVE, 1.0, exact(1.0), -1.0 / (steps as f64 + 0.5))
                     .unwrap();

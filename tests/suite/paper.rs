@@ -212,3 +212,33 @@ fn test_3_starts_itself_and_runs_under_a_tolerance() {
     let per_solve = |stats: simi::Stats| stats.linear_iterations() / stats.solves();
     assert!(3 * per_solve(adaptive.stats()) < per_solve(fixed.stats()));
 }
+
+/// Collocation over a whole step of these grids turns the tails negative, and GMRES then fails.
+#[test]
+fn test_3_starts_itself_on_coarse_grids() {
+    for nodes in [51, 101] {
+        let test = ConvectionDiffusion::new(nodes).unwrap();
+        let levels = (0..4).map(|k| test.exact(f64::from(k) * test.dt())).collect();
+        let exact = Integrator::from_history(ExBdf4, test.problem(), 0.0, levels, test.dt());
+        let own = Integrator::new(ExBdf4, test.problem(), 0.0, test.initial(), test.dt());
+        let [exact, own] = [exact, own].map(|run| {
+            let mut run = run.unwrap();
+            run.advance_to(1.0).unwrap();
+            largest(&(test.exact(1.0) - run.state()))
+        });
+        assert!(own < 3.0 * exact, "{nodes}: {own:e} against {exact:e}");
+    }
+}
+
+#[test]
+fn test_3_keeps_its_order_in_one_pass() {
+    let test = ConvectionDiffusion::new(201).unwrap();
+    crate::manufactured::assert_order("EX-BDF3", 3, 24, |steps| {
+        let dt = 1.0 / steps as f64;
+        let mut run =
+            Integrator::new(ExBdf3, test.approximate_problem(), 0.0, test.initial(), dt).unwrap();
+        run.advance_to(1.0).unwrap();
+        assert_eq!(run.stats().linear_iterations(), run.stats().solves());
+        largest(&(test.exact(1.0) - run.state()))
+    });
+}

@@ -49,7 +49,7 @@ fn dirichlet_and_neumann_ends_keep_the_order_and_are_stable() {
     for ((accuracy, order), ends) in
         ORDERS.into_iter().flat_map(|o| [(o, [Dirichlet, Neumann]), (o, [Neumann, Dirichlet])])
     {
-        assert_order(&format!("{ends:?}"), order, 20, |nodes| {
+        assert_order(&format!("{ends:?}"), order, 28, |nodes| {
             let grid = Grid::new([
                 Axis::bounded(0.0..1.0, nodes, ends[0], ends[1]),
                 Axis::bounded(-1.0..1.0, nodes, ends[1], ends[0]),
@@ -107,4 +107,25 @@ fn bad_grids_and_sizes_are_refused() {
         stencil.apply(&[0.0; 3], &mut [0.0; 4]).is_err()
             && stencil.apply_at(&[0.0; 3], 2, &mut [0.0; 2]).is_err()
     );
+}
+
+#[test]
+fn the_preconditioner_inverts_second_differences_away_from_the_ends() {
+    let axis =
+        |nodes| Axis::bounded(-1.0..1.0, nodes, Boundary::ZeroOutside, Boundary::ZeroOutside);
+    let grid = Grid::new([axis(41), axis(45), axis(39)]).unwrap();
+    let (diffusion, drift, gamma) = ([1.0, 0.5, 2.0], [9.0, -7.0, 4.0], 5e-4);
+    let wanted =
+        grid.sample(|[x, y, z]| (1.0 + x - y * z) * (-40.0 * (x * x + y * y + z * z)).exp());
+    let (mut field, mut product) = (wanted.clone(), wanted.clone());
+    for k in 0..3 {
+        let only = |all: [f64; 3]| std::array::from_fn(|j| if j == k { all[j] } else { 0.0 });
+        let factor = Stencil::new(&grid, Accuracy::Second, only(diffusion), only(drift)).unwrap();
+        factor.apply(&field, &mut product).unwrap();
+        field.iter_mut().zip(&product).for_each(|(x, product)| *x -= gamma * product);
+    }
+    let stencil = Stencil::new(&grid, Accuracy::Second, diffusion, drift).unwrap();
+    stencil.precondition(gamma, &mut field).unwrap();
+    assert!(distance(&field, &wanted) < 1e-13);
+    assert!(stencil.precondition(gamma, &mut field[1..]).is_err());
 }

@@ -4,9 +4,9 @@ use super::settings::Limits;
 use crate::RealScalar;
 
 /// The share of the tolerance that a step aims at.
-const TARGET: f64 = 0.3;
+const TARGET: f64 = 0.15;
 /// An error above this shrinks the next step, though the step itself stands.
-const WARNING: f64 = 0.75;
+const WARNING: f64 = 0.5;
 /// A smaller gain does not repay a new factorisation.
 const MIN_GAIN: f64 = 1.2;
 
@@ -63,7 +63,9 @@ impl<R: RealScalar> Control<R> {
     /// Whether the step about to be taken should estimate the errors of the neighbouring orders.
     #[inline]
     pub fn reviews(&self) -> bool {
-        self.ramping || self.held >= self.order
+        // That reads the whole history, so a steady run does it at every third step only.
+        let settled = self.held.checked_sub((self.order - 1).max(1));
+        self.ramping || settled.is_some_and(|steps| steps.is_multiple_of(3))
     }
 
     pub fn change(&mut self, size: R, order: usize, limits: &Limits<R>) {
@@ -78,7 +80,9 @@ impl<R: RealScalar> Control<R> {
         // The defect is a multiple of the prediction's error, so it scales with the formula's.
         let split = errors.worst() / errors.formula.max(1e-30);
         let mut best = (factor(errors.worst(), self.order), self.order);
-        for (error, order) in [(errors.lower, self.order - 1), (errors.higher, self.order + 1)] {
+        // The estimate for a higher order is inflated by the uneven steps that it looks back on.
+        let higher = errors.higher.map(|error| 0.5 * error);
+        for (error, order) in [(errors.lower, self.order - 1), (higher, self.order + 1)] {
             let candidate = error.map_or(0.0, |error| factor(error * split.max(1.0), order));
             if candidate > best.0 {
                 best = (candidate, order);

@@ -3,7 +3,8 @@
 use super::Adaptive;
 use super::control::Control;
 use crate::problem::calls::Failure;
-use crate::{Error, LinearSplit, Real, RealScalar};
+use crate::vector::Algebra;
+use crate::{Error, LinearSplit, Operand, Real, RealScalar, Term, Vector};
 use num_traits::{Float, Zero};
 
 /// Failures in a row after which the run gives up. The step has shrunk at least 2^60 times by then.
@@ -40,10 +41,12 @@ impl<P: LinearSplit> Adaptive<P> {
     ) -> Result<(), Error> {
         let of = Real::<P::State>::of;
         if control.taken >= self.limits.max_steps {
-            let limit = self.limits.max_steps;
-            return Err(
-                self.give_up(control, Error::TooManySteps { time: self.time.approximate(), limit })
-            );
+            let (time, limit) = (self.time.approximate(), self.limits.max_steps);
+            return Err(if self.is_pinned(control, target) {
+                Error::StiffExplicitArgument { time }
+            } else {
+                self.give_up(control, Error::TooManySteps { time, limit })
+            });
         }
         let floor = Float::max(
             of(4.0) * Real::<P::State>::precision() * Float::abs(self.time),
@@ -74,7 +77,7 @@ impl<P: LinearSplit> Adaptive<P> {
 
             failures += 1;
             self.stats.rejected_steps += 1;
-            let fatal = matches!(&attempt, Err(Failure::Problem(error)) if !error.is_recoverable());
+            let fatal = attempt.as_ref().is_err_and(|failure| !failure.is_recoverable());
             let smallest = Float::abs(h) <= Float::max(self.limits.min_step, of(10.0) * floor);
             if fatal || smallest || failures == MAX_FAILURES {
                 return Err(attempt
@@ -131,6 +134,30 @@ impl<P: LinearSplit> Adaptive<P> {
         (self.previous, self.time) = (self.time, t);
         self.stats.steps += 1;
         control.taken += 1;
+    }
+
+    /// Whether the stability of the explicit argument sets the step: that argument acts within a few
+    /// steps, and yet the solution hardly moves. The defect is then no larger than the other error.
+    #[cold]
+    fn is_pinned(
+        &mut self,
+        control: &Control<Real<P::State>>,
+        target: Option<Real<P::State>>,
+    ) -> bool {
+        let (newest, one) = (self.history.newest(), Real::<P::State>::of(1.0));
+        let change = Term::new(Operand::Difference, &self.history.states[1], [Some(one)]);
+        let [motion] = newest.totals(Vector::weighted_squares(
+            newest,
+            std::iter::once(change),
+            self.tolerance.weights(),
+        ));
+        let bounded = self.limits.max_step.is_some_and(|max| Float::abs(control.step) >= max);
+        if bounded || motion > self.size * RealScalar::of(100.0) {
+            return false;
+        }
+        let (h, t) = self.plan(control.step, target);
+        self.stats.rejected_steps += 1;
+        self.attempt(control, h, t).is_ok_and(|errors| errors.split > 0.1 * errors.formula)
     }
 
     /// `error`, unless the split is to blame.

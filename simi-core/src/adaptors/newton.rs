@@ -3,7 +3,7 @@
 use super::StiffPart;
 use super::differences::Probe;
 use super::forms::{sealed, split_from_stiff_part};
-use crate::krylov::{ACCURACY, Precondition, Unknown};
+use crate::krylov::{ACCURACY, Preconditioner, Unknown};
 use crate::matrix::assembled::{Assembled, Upkeep};
 use crate::problem::calls::{Calls, same_extent, write_zeroed};
 use crate::vector::Algebra;
@@ -139,7 +139,7 @@ impl<V: Vector, P: Upkeep> Upkeep for JacobianFree<V, P> {
     }
 }
 
-impl<V: Vector, U, P: Precondition<V, U>> Derivative<V, U> for JacobianFree<V, P> {
+impl<V: Vector, U, P: Preconditioner<V, U>> Derivative<V, U> for JacobianFree<V, P> {
     fn solve(
         &mut self,
         mut h: impl FnMut(&V, &mut V) -> Result<(), ProblemError>,

@@ -1,6 +1,6 @@
 //! `A(t, u)`, stored or matrix-free, behind one interface.
 
-use crate::krylov::{Precondition, Unknown};
+use crate::krylov::{Preconditioner, Unknown};
 use crate::matrix::assembled::{Assembled, Fill, Upkeep};
 use crate::problem::calls::write_zeroed;
 use crate::vector::Algebra;
@@ -66,7 +66,7 @@ impl<V: Vector, P: Upkeep, F> Upkeep for MatrixFree<V, P, F> {
     }
 }
 
-impl<V: Vector, U, P: Precondition<V, U>, F, O: Outcome> Operator<V, U> for MatrixFree<V, P, F>
+impl<V: Vector, U, P: Preconditioner<V, U>, F, O: Outcome> Operator<V, U> for MatrixFree<V, P, F>
 where
     F: FnMut(Real<V>, &U, &V, &mut V) -> O,
 {

@@ -97,11 +97,7 @@ impl<R: RealScalar> Tableau<R> {
         }
         let by_value = Basis { values: lower, slopes: upper, gamma: from_fn(|j| lower[j][j]) };
         let gamma = from_fn(|j| R::of(RELAXATION) * integral[j][j]);
-        Self {
-            nodes,
-            by_value,
-            by_slope: Basis { values: integral, slopes: identity, gamma },
-        }
+        Self { nodes, by_value, by_slope: Basis { values: integral, slopes: identity, gamma } }
     }
 }
 

@@ -5,7 +5,7 @@ mod gmres;
 mod preconditioner;
 mod system;
 
-pub(crate) use preconditioner::Precondition;
+pub use preconditioner::Preconditioner;
 pub(crate) use system::{ACCURACY, Unknown};
 
 use crate::matrix::assembled::{Assembled, Constant, Upkeep, Varying};
@@ -50,6 +50,7 @@ struct Settings<R> {
     restart: usize,
     max_iterations: usize,
     tolerance: R,
+    one_pass: bool,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -62,8 +63,13 @@ impl<V: Vector> Krylov<V> {
     /// GMRES for states like `like`. It keeps `restart + 3` vectors.
     pub fn gmres(like: &V) -> Self {
         let tolerance = Real::<V>::of(16.0) * Real::<V>::precision();
-        let settings =
-            Settings { method: Method::Gmres, restart: 30, max_iterations: 5000, tolerance };
+        let settings = Settings {
+            method: Method::Gmres,
+            restart: 30,
+            max_iterations: 5000,
+            tolerance,
+            one_pass: false,
+        };
         Self {
             settings,
             preconditioner: (),
@@ -149,6 +155,17 @@ impl<V: Vector, P> Krylov<V, P> {
         self
     }
 
+    /// With a fixed step, does not iterate: corrects the prediction once, by the preconditioner.
+    /// With a product of solves along the axes, that is approximate factorisation.
+    ///
+    /// [`Integrator`](crate::Integrator) and [`Additive`](crate::Additive) keep their order, but
+    /// are only as stable as the preconditioner is good, and [`check_split`](crate::check_split)
+    /// reports the solve as inexact. Under error control this setting has no effect.
+    pub fn one_pass(mut self) -> Self {
+        self.settings.one_pass = true;
+        self
+    }
+
     /// Replaces `x` by `(I - γA)⁻¹ x`, starting from the stage's guess. `apply(v, out)` gets a
     /// zeroed `out` and writes `A v`.
     ///
@@ -163,7 +180,7 @@ impl<V: Vector, P> Krylov<V, P> {
         x: &mut V,
     ) -> Result<(), ProblemError>
     where
-        P: Precondition<V, U>,
+        P: Preconditioner<V, U>,
     {
         self.solve_for(Unknown::State, stage, &mut |v, out| apply(v, out).checked(), x)
     }
@@ -176,7 +193,7 @@ impl<V: Vector, P> Krylov<V, P> {
         x: &mut V,
     ) -> Result<(), ProblemError>
     where
-        P: Precondition<V, U>,
+        P: Preconditioner<V, U>,
     {
         let Settings { restart, tolerance, .. } = self.settings;
         if !(1..=1000).contains(&restart) {

@@ -4,19 +4,23 @@ use crate::matrix::assembled::{Assembled, Fill, Upkeep};
 use crate::problem::calls::write_zeroed;
 use crate::{Matrix, Outcome, ProblemError, Real, Stage, Vector};
 
-pub trait Precondition<V: Vector, U>: Upkeep {
+/// The second parameter of a [`Krylov`](crate::Krylov), for a problem of your own that holds one:
+/// `impl<P: Preconditioner<V>> LinearSplit for Mine<P>`. It is sealed.
+pub trait Preconditioner<V: Vector, U = V>: Upkeep {
     /// Once a solve.
+    #[doc(hidden)]
     fn prepare(&mut self, _stage: &Stage<'_, V, U>) -> Result<(), ProblemError> {
         Ok(())
     }
 
     /// Replaces `x` by about `(I - γA)⁻¹ x`.
+    #[doc(hidden)]
     fn apply(&mut self, stage: &Stage<'_, V, U>, x: &mut V) -> Result<(), ProblemError>;
 }
 
 impl Upkeep for () {}
 
-impl<V: Vector, U> Precondition<V, U> for () {
+impl<V: Vector, U> Preconditioner<V, U> for () {
     fn apply(&mut self, _: &Stage<'_, V, U>, _: &mut V) -> Result<(), ProblemError> {
         Ok(())
     }
@@ -27,7 +31,9 @@ pub struct Custom<F>(pub(super) F);
 
 impl<F> Upkeep for Custom<F> {}
 
-impl<V: Vector, F: FnMut(&Stage<'_, V>, &mut V) -> O, O: Outcome> Precondition<V, V> for Custom<F> {
+impl<V: Vector, F: FnMut(&Stage<'_, V>, &mut V) -> O, O: Outcome> Preconditioner<V, V>
+    for Custom<F>
+{
     fn apply(&mut self, stage: &Stage<'_, V>, x: &mut V) -> Result<(), ProblemError> {
         self.0(stage, x).checked()
     }
@@ -47,7 +53,7 @@ impl<V, F> Jacobi<V, F> {
 
 impl<V, F> Upkeep for Jacobi<V, F> {}
 
-impl<V: Vector, F: FnMut(Real<V>, &V, &mut V) -> O, O: Outcome> Precondition<V, V>
+impl<V: Vector, F: FnMut(Real<V>, &V, &mut V) -> O, O: Outcome> Preconditioner<V, V>
     for Jacobi<V, F>
 {
     fn prepare(&mut self, stage: &Stage<'_, V>) -> Result<(), ProblemError> {
@@ -65,7 +71,9 @@ impl<V: Vector, F: FnMut(Real<V>, &V, &mut V) -> O, O: Outcome> Precondition<V, 
     }
 }
 
-impl<V: Vector, U, M: Matrix<V>, F: Fill<Real<V>, U, M>> Precondition<V, U> for Assembled<V, M, F> {
+impl<V: Vector, U, M: Matrix<V>, F: Fill<Real<V>, U, M>> Preconditioner<V, U>
+    for Assembled<V, M, F>
+{
     fn prepare(&mut self, stage: &Stage<'_, V, U>) -> Result<(), ProblemError> {
         self.update(stage.time(), stage.explicit(), stage.guess())?;
         self.factorise(stage.gamma(), stage.guess())

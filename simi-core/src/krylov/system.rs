@@ -75,6 +75,10 @@ impl<'a, V: Vector> System<'a, V> {
         x: &mut V,
     ) -> Result<(), ProblemError> {
         let (of, one) = (Real::<V>::of, Real::<V>::one());
+        if settings.one_pass && accuracy.is_none() {
+            space.vectors.resize_with(space.vectors.len().max(1), || x.zeros_like());
+            return self.correct_once(unknown, guess, &mut space.vectors[0], x);
+        }
         let own = if settings.method == Method::Gmres { settings.restart + 1 } else { 2 };
         space.vectors.resize_with(own + 2, || x.zeros_like());
         let [b, spare, basis @ ..] = &mut space.vectors[..] else {
@@ -136,7 +140,9 @@ impl<'a, V: Vector> System<'a, V> {
             if norm <= target || (stalled && promised && norm <= floor) {
                 return Ok(());
             }
-            if self.iterations >= settings.max_iterations || norm >= previous {
+            // Under error control a smaller step is cheaper than an iteration that crawls.
+            let crawling = accuracy.is_some() && norm > of(0.9) * previous;
+            if self.iterations >= settings.max_iterations || norm >= previous || crawling {
                 let method = if settings.method == Method::Gmres { "GMRES" } else { "CG" };
                 let excess = (norm / target).approximate();
                 return Err(SolveError::NotConverged {
@@ -156,6 +162,27 @@ impl<'a, V: Vector> System<'a, V> {
             };
             previous = norm;
         }
+    }
+
+    /// One preconditioned correction of the first iterate. On entry `x` is the right-hand side.
+    fn correct_once(
+        &mut self,
+        unknown: Unknown,
+        guess: &V,
+        spare: &mut V,
+        x: &mut V,
+    ) -> Result<(), ProblemError> {
+        let one = Real::<V>::one();
+        if unknown == Unknown::State {
+            self.product(guess, spare)?;
+            x.blend(one, [(-one, guess), (self.gamma, &*spare)]);
+        }
+        self.precondition(guess, x)?;
+        self.iterations += 1;
+        if unknown == Unknown::State {
+            x.blend(one, [(one, guess)]);
+        }
+        self.calls.settle(x, []).map(drop)
     }
 
     /// Sums `sums` over the ranks. Its last entry is spare, and carries news of a failure.

@@ -133,7 +133,10 @@ impl Plan {
 
     /// Replaces `data` by `(I - γA)⁻¹ data`.
     pub fn solve<T: Scalar>(&self, field: &mut Field, gamma: f64, data: &mut [T]) {
-        vectorised(#[inline(always)] || self.solve_inline(field, gamma, data));
+        vectorised(
+            #[inline(always)]
+            || self.solve_inline(field, gamma, data),
+        );
     }
 
     #[inline(always)]
@@ -143,27 +146,49 @@ impl Plan {
         for (batch, data) in data.chunks(BATCH * shared * n).enumerate() {
             for (line, data) in field.lines.chunks_exact_mut(n).zip(data.chunks(shared * n)) {
                 match data.split_at(n) {
-                    (only, []) => for j in 0..n { line[j] = widen(only[j]); },
-(a, b) => { let b = &b[..n]; for j in 0..n { line[j] = C::new(widen(a[j]).re, widen(b[j]).re); } }
+                    (only, []) => {
+                        for j in 0..n {
+                            line[j] = widen(only[j]);
+                        }
+                    }
+                    (a, b) => {
+                        let b = &b[..n];
+                        for j in 0..n {
+                            line[j] = C::new(widen(a[j]).re, widen(b[j]).re);
+                        }
+                    }
                 }
             }
             // A constant count unrolls the transposition.
-match data.len() / n {
-count if count == BATCH * shared => self.forward(field, batch * count, BATCH * shared, shared),
-count => self.forward(field, batch * BATCH * shared, count, shared),
-}
+            match data.len() / n {
+                count if count == BATCH * shared => {
+                    self.forward(field, batch * count, BATCH * shared, shared)
+                }
+                count => self.forward(field, batch * BATCH * shared, count, shared),
+            }
         }
         self.divide(field, gamma, if shared == 2 { 0.5 } else { 1.0 });
         for (batch, data) in data.chunks_mut(BATCH * shared * n).enumerate() {
             match data.len() / n {
-count if count == BATCH * shared => self.inverse(field, batch * count, BATCH * shared, shared),
-count => self.inverse(field, batch * BATCH * shared, count, shared),
-}
+                count if count == BATCH * shared => {
+                    self.inverse(field, batch * count, BATCH * shared, shared)
+                }
+                count => self.inverse(field, batch * BATCH * shared, count, shared),
+            }
             for (line, data) in field.lines.chunks_exact(n).zip(data.chunks_mut(shared * n)) {
                 match data.split_at_mut(n) {
-(only, []) => for j in 0..n { only[j] = narrow(line[j]); },
-(a, b) => { let b = &mut b[..n]; for j in 0..n { (a[j], b[j]) = (narrow(line[j]), narrow(line[j].im.into())); } }
-}
+                    (only, []) => {
+                        for j in 0..n {
+                            only[j] = narrow(line[j]);
+                        }
+                    }
+                    (a, b) => {
+                        let b = &mut b[..n];
+                        for j in 0..n {
+                            (a[j], b[j]) = (narrow(line[j]), narrow(line[j].im.into()));
+                        }
+                    }
+                }
             }
         }
     }
@@ -186,7 +211,9 @@ count => self.inverse(field, batch * BATCH * shared, count, shared),
                 let (z, m) = (lines[line * n + k], lines[line * n + mirror]);
                 [C::new(z.re + m.re, z.im - m.im), C::new(z.im + m.im, m.re - z.re)]
             };
-            for (line, pair) in pairs.iter_mut().enumerate() { *pair = untangled(line); }
+            for (line, pair) in pairs.iter_mut().enumerate() {
+                *pair = untangled(line);
+            }
             odd.iter_mut().for_each(|last| *last = untangled(count / 2)[0]);
         }
     }
@@ -206,7 +233,9 @@ count => self.inverse(field, batch * BATCH * shared, count, shared),
                 lines[line * n + k] = C::new(a.re - b.im, a.im + b.re);
             };
             let (pairs, odd) = slab.as_chunks();
-            for (line, &[a, b]) in pairs.iter().enumerate() { tangle(line, a, b); }
+            for (line, &[a, b]) in pairs.iter().enumerate() {
+                tangle(line, a, b);
+            }
             odd.iter().for_each(|&last| tangle(count / 2, last, C::ZERO));
         }
         self.transforms[2][1].process_with_scratch(lines, &mut field.scratch);

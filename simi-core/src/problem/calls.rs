@@ -19,6 +19,11 @@ impl From<ProblemError> for Failure {
 }
 
 impl Failure {
+    /// Whether a smaller step may help.
+    pub fn is_recoverable(&self) -> bool {
+        !matches!(self, Self::Problem(error) if !error.is_recoverable())
+    }
+
     #[cold]
     pub fn at(self, time: impl RealScalar) -> Error {
         let time = time.approximate();

@@ -5,8 +5,8 @@ use crate::stencil::fits;
 use crate::{Accuracy, Axis, Boundary, Grid, Stencil};
 use simi_core::ndarray::Array3;
 use simi_core::{
-    Contiguous, Error, Krylov, LinearSplit, ProblemError, SolverWork, Stage, Vector, Weights,
-    kernel,
+    Contiguous, Error, Krylov, LinearSplit, Preconditioner, ProblemError, SolverWork, Stage,
+    Vector, Weights, kernel,
 };
 
 const DIFFUSION: f64 = 0.5;
@@ -27,6 +27,10 @@ const WIND: f64 = 1.0;
 /// grows as `ε` shrinks. EX-BDF4, whose advection limit rises with the stiffness, runs at the
 /// paper's step with the default `ε = 1e-8`. The paper's own SSP-BDF4 is unstable at that step for
 /// `ε <= 1e-4`: it needs `ε = 1e-3`, or a quarter of the step.
+///
+/// A value below `-ε` makes the equation itself unstable, and an absolute tolerance above `ε` does
+/// not see it coming. So under error control the solves are accurate to `ε`, a step that falls
+/// below `-ε` is retried, and smaller negative values become zero.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub struct ConvectionDiffusion {
     grid: Grid<2>,
@@ -86,8 +90,24 @@ impl ConvectionDiffusion {
         })
     }
 
-    /// The problem with the paper's `H`, solved by GMRES.
+    /// The problem with the paper's `H`, solved by GMRES with
+    /// [`Stencil::precondition`].
     pub fn problem(&self) -> impl LinearSplit<State = Array3<f64>> + Send + Sync + use<> {
+        self.solved_by(Krylov::gmres(&self.initial()))
+    }
+
+    /// The same, with each fixed step solved in [`one_pass`](Krylov::one_pass). That is many times
+    /// cheaper, and stable with EX-BDF up to order 3.
+    pub fn approximate_problem(
+        &self,
+    ) -> impl LinearSplit<State = Array3<f64>> + Send + Sync + use<> {
+        self.solved_by(Krylov::gmres(&self.initial()).one_pass())
+    }
+
+    fn solved_by(
+        &self,
+        krylov: Krylov<Array3<f64>>,
+    ) -> impl LinearSplit<State = Array3<f64>> + Send + Sync + use<> {
         let valid = "an axis that is zero outside takes any stencil";
         let operator = Operator {
             epsilon: self.epsilon,
@@ -97,7 +117,10 @@ impl ConvectionDiffusion {
                 .map(|axis| Stencil::derivative(&self.grid, Accuracy::Fourth, axis).expect(valid)),
             drift: [(); 2].map(|()| vec![0.0; self.grid.nodes()]),
         };
-        Frozen { operator, krylov: Krylov::gmres(&self.initial()) }
+        let constant = operator.constant.clone();
+        let krylov = krylov
+            .preconditioner(move |stage, x| constant.precondition(stage.gamma(), x.elements_mut()));
+        Frozen { operator, krylov }
     }
 }
 
@@ -157,12 +180,12 @@ impl Operator {
     }
 }
 
-struct Frozen {
+struct Frozen<P> {
     operator: Operator,
-    krylov: Krylov<Array3<f64>>,
+    krylov: Krylov<Array3<f64>, P>,
 }
 
-impl LinearSplit for Frozen {
+impl<P: Preconditioner<Array3<f64>>> LinearSplit for Frozen<P> {
     type State = Array3<f64>;
 
     fn rhs(
@@ -183,25 +206,20 @@ impl LinearSplit for Frozen {
     ) -> Result<(), ProblemError> {
         self.operator.freeze(&stage.explicit().elements())?;
         v.clone_from(stage.known());
-        let Some(accuracy) = stage.accuracy() else {
-            return self.krylov.solve(
-                stage,
-                |w, out| self.operator.apply(&w.elements(), out.elements_mut()),
-                v,
-            );
-        };
-
         let epsilon = self.operator.epsilon;
-        let stage = stage
-            .with_accuracy(Weights::new(accuracy.relative(), accuracy.absolute().min(epsilon)));
+        let tightened = stage
+            .accuracy()
+            .map(|wanted| Weights::new(wanted.relative(), wanted.absolute().min(epsilon)));
         self.krylov.solve(
-            &stage,
+            &tightened.map_or(*stage, |accuracy| stage.with_accuracy(accuracy)),
             |w, out| self.operator.apply(&w.elements(), out.elements_mut()),
             v,
         )?;
-
-        if v.iter().any(|&v| v < -epsilon) {
-            return Err(ProblemError::recoverable("the solution turned negative"));
+        if tightened.is_some() {
+            if v.fold(false, |negative, &v| negative | (v < -epsilon)) {
+                return Err(ProblemError::recoverable("the solution turned negative"));
+            }
+            v.mapv_inplace(|v| if v < 0.0 { 0.0 } else { v });
         }
         Ok(())
     }
