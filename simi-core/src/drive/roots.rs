@@ -20,6 +20,7 @@ pub(super) struct Watch<V: Vector> {
     values: Vec<Real<V>>,
     far: Vec<Real<V>>,
     trial: Vec<Real<V>>,
+    /// One a function, and a spare that carries news of a failure.
     sums: Vec<V::Scalar>,
     state: V,
 }
@@ -39,7 +40,7 @@ impl<V: Vector> Watch<V> {
         events: &mut Events<'_, V>,
     ) -> Result<Self, Error> {
         let zeros = vec![Zero::zero(); events.0.len()];
-        let (sums, state) = (vec![Zero::zero(); zeros.len()], run.state().zeros_like());
+        let (sums, state) = (vec![Zero::zero(); zeros.len() + 1], run.state().zeros_like());
         let mut watch =
             Self { values: zeros.clone(), far: zeros.clone(), trial: zeros, sums, state };
         watch.evaluate(run, events, run.time())?;
@@ -78,8 +79,10 @@ impl<V: Vector> Watch<V> {
                 Err(error) => outcome = outcome.and(Err(error)),
             }
         }
-        state.agree(outcome).map_err(|error| Failure::from(error).at(t))?;
-        state.sum_over_ranks(&mut self.sums);
+        let mut calls = Calls::default();
+        let noted = calls.note(state, outcome);
+        let summed = noted.and_then(|()| calls.settle_scalars(state, &mut self.sums));
+        summed.map_err(|error| Failure::from(error).at(t))?;
         self.trial.iter_mut().zip(&self.sums).for_each(|(value, sum)| *value = sum.re());
         Ok(())
     }
