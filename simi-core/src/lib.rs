@@ -47,7 +47,7 @@ pub use {ndarray, num_complex, num_traits, typenum};
 #[doc(hidden)]
 pub mod __private {
     pub use crate::scheme::{
-        Arrays, Descriptor, Form, Formula, ImexPair, OrderAtLeast, Proved, Ratio, Scheme, Steps,
+        Arrays, Descriptor, Form, Formula, ImexPair, Proved, Ratio, Reaches, Scheme, Steps,
         StiffBounded, StiffLimit, Table,
     };
     pub use crate::vector::add_squares;

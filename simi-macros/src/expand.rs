@@ -15,6 +15,8 @@ pub fn scheme(core: &TokenTree, header: &Header, proof: &Proof) -> TokenStream {
     let Proof { predictor, corrector, order, .. } = proof;
     let p = quote!(#core::__private);
     let conditions = attributes.iter().filter(|attribute| attribute.path().is_ident("cfg"));
+    let deprecated = attributes.iter().any(|attribute| attribute.path().is_ident("deprecated"));
+    let own_uses = deprecated.then(|| quote!(#[allow(deprecated)]));
     let derives = missing_derives(attributes, &p);
     let steps = predictor.steps().max(corrector.steps());
     let slopes = predictor.beta().len().max(corrector.beta().len());
@@ -44,6 +46,7 @@ pub fn scheme(core: &TokenTree, header: &Header, proof: &Proof) -> TokenStream {
         #visibility struct #name;
 
         #(#conditions)*
+        #own_uses
         const _: () = {
             impl #p::Scheme for #name {
                 type Order = #p::typenum::#order_type;
@@ -51,7 +54,7 @@ pub fn scheme(core: &TokenTree, header: &Header, proof: &Proof) -> TokenStream {
                 type Storage = #p::Arrays<#levels, #slopes, 0>;
                 const DESCRIPTOR: &'static #p::Descriptor = &#descriptor;
             }
-            #(impl #p::OrderAtLeast<#orders> for #name {})*
+            #(impl #p::Reaches<#orders> for #name {})*
             #bounded
             #pair
         };

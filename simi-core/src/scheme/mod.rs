@@ -61,6 +61,14 @@ pub trait Scheme: Debug + Copy + Default + Send + Sync + 'static {
 )]
 pub trait OrderAtLeast<const P: usize>: Scheme {}
 
+/// What `scheme!` implements. Were it [`OrderAtLeast`] itself, the compiler would follow an unmet
+/// bound with the macro's source, once for each order that is met.
+#[doc(hidden)]
+pub trait Reaches<const P: usize>: Scheme {}
+
+#[diagnostic::do_not_recommend]
+impl<S: Reaches<P>, const P: usize> OrderAtLeast<P> for S {}
+
 /// A scheme whose corrector stays bounded as the stiffness grows without limit.
 #[diagnostic::on_unimplemented(
     message = "the corrector of `{Self}` is unbounded at large stiffness",
@@ -161,6 +169,7 @@ impl<S: ImexPair> PairLike for S {
     type AdditiveLayout = S::AdditiveStorage;
 }
 
+#[diagnostic::do_not_recommend]
 impl PairLike for AnyScheme {
     type PartitionedLayout = Heap;
     type AdditiveLayout = Heap;
