@@ -43,6 +43,11 @@ impl Condition {
         Rational::one() - &self.left
     }
 
+    /// The least tolerance that admits the miss. `None` if there is no term on the left.
+    pub fn relative_miss(&self) -> Option<Rational> {
+        (!self.magnitude.is_zero()).then(|| self.miss().abs() / &self.magnitude)
+    }
+
     /// Whether the two sides agree.
     pub fn holds(&self, tolerance: &Tolerance) -> bool {
         tolerance.admits(&self.miss(), &self.magnitude)
@@ -128,5 +133,32 @@ impl Formula {
             conditions.iter().enumerate().all(mended).then(|| (place, value + &change))
         });
         repairs.next().filter(|_| repairs.next().is_none())
+    }
+
+    /// The formula of order `wanted` or more with the same `alpha` and the same zeros among `beta`
+    /// and `beta_new`. `None` if there is no such formula, or more than one.
+    pub fn refit(&self, wanted: usize) -> Option<Self> {
+        let levels = [self.beta_new()].into_iter().chain(self.beta()).zip(-1_i32..);
+        let nodes: Vec<_> = levels.filter(|(b, _)| !b.is_zero()).map(|(_, j)| -j).collect();
+        let n = nodes.len();
+        if n > wanted {
+            return None;
+        }
+        // Conditions 1 ..= n give the moments Σ weight node^(q-1): a Vandermonde system, which is
+        // solved as by Björck and Pereyra.
+        let bare = Scaled::new(&Self::new(self.alpha().into(), Vec::new(), Rational::zero()));
+        let mut weights: Vec<_> = (1..=n).map(|q| bare.condition(q).miss() / integer(q)).collect();
+        for (k, i) in (0..n).flat_map(|k| (k + 1..n).rev().map(move |i| (k, i))) {
+            weights[i] = &weights[i] - &weights[i - 1] * integer(nodes[k]);
+        }
+        for k in (1..n).rev() {
+            (k..n).for_each(|i| weights[i] /= integer(nodes[i] - nodes[i - k]));
+            (k..n).for_each(|i| weights[i - 1] = &weights[i - 1] - &weights[i]);
+        }
+        let mut all = vec![Rational::zero(); self.beta().len() + 1];
+        nodes.iter().zip(weights).for_each(|(node, weight)| all[(1 - node) as usize] = weight);
+        let beta_new = all.remove(0);
+        let fitted = Self::new(self.alpha().into(), all, beta_new);
+        (fitted.order(&Tolerance::exact()) >= Some(wanted)).then_some(fitted)
     }
 }

@@ -28,6 +28,17 @@ fn families_match_the_textbook_tables() {
 }
 
 #[test]
+fn a_refit_finds_the_textbook_weights() {
+    assert_eq!(formula("1", "7/5 -2/5", "0").refit(2), Some(formula("1", "3/2 -1/2", "0")));
+    assert_eq!(formula("1", "1 1 1", "1").refit(4), Some(formula("1", "19/24 -5/24 1/24", "3/8")));
+    let ssp = |beta| formula("16/27 0 0 11/27", beta, "0");
+    assert_eq!(ssp("1 0 0 1").refit(3), Some(ssp("16/9 0 0 4/9")));
+    // Two weights cannot give order 3, and three give order 2 in many ways.
+    assert_eq!(formula("1", "1 1", "0").refit(3), None);
+    assert_eq!(formula("1", "1 1 1", "0").refit(2), None);
+}
+
+#[test]
 fn every_member_has_its_order() {
     let exact = Tolerance::exact();
     for family in [Family::AdamsBashforth, Family::AdamsMoulton, Family::Bdf, Family::Extrapolation]
