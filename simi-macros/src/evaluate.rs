@@ -26,6 +26,25 @@ pub struct Claim {
     pub corrector: Written,
 }
 
+impl Claim {
+    /// The corrector gains one order on the prediction; a partitioned pair gains nothing.
+    pub fn gain(&self) -> usize {
+        usize::from(self.form == Form::PredictorCorrector)
+    }
+
+    /// The least order of one of the two formulas that bears the claim out.
+    pub fn order_needed(&self, written: &Written) -> usize {
+        self.order - if written.formula.beta_new().is_zero() { self.gain() } else { 0 }
+    }
+
+    /// The order of the scheme as it is written, if that is at least 1.
+    pub fn order_reached(&self) -> Option<usize> {
+        let explicit = self.predictor.formula.order(&self.tolerance)?;
+        let implicit = self.corrector.formula.order(&self.tolerance)?;
+        Some(implicit.min(explicit + self.gain())).filter(|&order| order >= 1)
+    }
+}
+
 /// A formula with the way it was written, for the diagnostics.
 pub struct Written {
     pub field: Ident,
@@ -40,6 +59,7 @@ pub struct Table {
     pub alpha: Vec<Rational>,
     pub beta: Vec<Rational>,
     pub alpha_tokens: Vec<TokenTree>,
+    pub beta_tokens: Option<Vec<TokenTree>>,
     pub places: Vec<(Coefficient, Vec<TokenTree>)>,
     pub has_decimals: bool,
 }
@@ -180,6 +200,7 @@ fn table(owner: &Ident, braces: &Group, outer: &Scope) -> Result<(Formula, Table
     table.alpha = table.list(alpha, Coefficient::Alpha, &scope)?;
     if let Some(beta) = beta {
         table.beta = table.list(beta, Coefficient::Beta, &scope)?;
+        table.beta_tokens = Some(beta.value.clone());
     }
     let beta_new = match beta_new {
         Some(field) => table.entry(Coefficient::BetaNew, field.value.clone(), &scope)?,
@@ -238,5 +259,10 @@ impl Written {
     /// The tokens of the `alpha` list, or of the whole formula if it was not typed.
     pub fn alpha_tokens(&self) -> &[TokenTree] {
         self.table.as_ref().map_or(&self.tokens, |table| &table.alpha_tokens)
+    }
+
+    /// The tokens of the `beta` list, or of the whole formula if it was not typed.
+    pub fn beta_tokens(&self) -> &[TokenTree] {
+        self.table.as_ref().and_then(|table| table.beta_tokens.as_ref()).unwrap_or(&self.tokens)
     }
 }

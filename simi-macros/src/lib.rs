@@ -9,6 +9,7 @@ mod expression;
 #[cfg(test)]
 mod fuzz;
 mod parse;
+mod slips;
 mod verify;
 
 use proc_macro2::TokenStream;

@@ -2,9 +2,8 @@
 
 use crate::evaluate::{Claim, Form, Written};
 use crate::explain;
-use crate::parse::error_at;
 use num_traits::Zero;
-use simi_exact::{Coefficient, Formula, Tolerance};
+use simi_exact::{Formula, Tolerance};
 use syn::Result;
 
 pub struct Proof {
@@ -21,27 +20,14 @@ pub struct Proof {
 pub fn prove(claim: Claim) -> Result<Proof> {
     let Claim { predictor, corrector, tolerance, .. } = &claim;
     if !predictor.formula.beta_new().is_zero() {
-        let message = format!(
-            "`{}` must be an explicit formula, but its `beta_new` is {}",
-            predictor.field,
-            predictor.formula.beta_new()
-        );
-        return Err(error_at(predictor.tokens_of(Coefficient::BetaNew), message));
+        return Err(explain::not_explicit(&claim));
     }
     if corrector.formula.beta_new().is_zero() {
-        let message = format!(
-            "`{}` must be an implicit formula, but its `beta_new` is 0\n\
-             help: `beta_new` weighs F[n+1], and `beta` starts at F[n]",
-            corrector.field
-        );
-        return Err(error_at(corrector.tokens_of(Coefficient::BetaNew), message));
+        return Err(explain::not_implicit(&claim));
     }
 
-    // The corrector gains one order on the prediction; a partitioned pair gains nothing.
-    let gain = usize::from(claim.form == Form::PredictorCorrector);
-    let explicit = order_of(&claim, predictor, claim.order - gain)?;
-    let implicit = order_of(&claim, corrector, claim.order)?;
-    let order = implicit.min(explicit + gain);
+    let (explicit, implicit) = (order_of(&claim, predictor)?, order_of(&claim, corrector)?);
+    let order = implicit.min(explicit + claim.gain());
     if order > claim.order {
         return Err(explain::understated(&claim, order, explicit, implicit));
     }
@@ -63,7 +49,8 @@ pub fn prove(claim: Claim) -> Result<Proof> {
     })
 }
 
-fn order_of(claim: &Claim, written: &Written, needed: usize) -> Result<usize> {
+fn order_of(claim: &Claim, written: &Written) -> Result<usize> {
+    let needed = claim.order_needed(written);
     match written.formula.order(&claim.tolerance) {
         Some(order) if order >= needed => Ok(order),
         reached => Err(explain::missed_order(claim, written, needed, reached)),
