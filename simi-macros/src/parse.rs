@@ -121,10 +121,10 @@ fn binding(input: ParseStream) -> Result<Field> {
 /// Takes tokens up to a separator, or up to the next field if the separator was forgotten.
 fn value_of(name: Ident, input: ParseStream) -> Result<Field> {
     let mut value = Vec::new();
+    let separator = || input.is_empty() || input.peek(Token![,]) || input.peek(Token![;]);
+    let next_item = || input.peek(Token![let]) || input.peek(Token![struct]);
     let next_field = || input.peek(syn::Ident) && input.peek2(Token![:]);
-    while !(input.is_empty() || input.peek(Token![,]) || input.peek(Token![;]))
-        && !(input.peek(Token![let]) || input.peek(Token![struct]) || next_field())
-    {
+    while !(separator() || next_item() || next_field()) {
         value.push(input.parse()?);
     }
     if value.is_empty() {
