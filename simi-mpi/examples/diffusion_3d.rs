@@ -3,12 +3,13 @@
 //! `f` is chosen so that `u = e^-t sin x sin y sin z`. `mpirun -n 2 diffusion_3d [NODES]` prints,
 //! last, the root mean square of the error at `t = 1`.
 
-use simi_core::{Adaptive, Krylov, Linear, Tolerance};
+use simi::prelude::*;
+use simi::problems::{Accuracy, Axis, Grid, Stencil};
 use simi_mpi::{Distributed, Halo, Ranks, Slabs};
-use simi_problems::{Accuracy, Axis, Grid, Stencil};
 
 fn main() -> Result<(), Box<dyn std::error::Error>> {
-    let nodes = std::env::args().nth(1).map_or(Ok(32), |nodes| nodes.parse())?;
+    let nodes = std::env::args().nth(1).map_or(Ok(32), |nodes| nodes.parse());
+    let nodes = nodes.map_err(|_| "usage: diffusion_3d [NODES]")?;
     let grid = Grid::new([Axis::periodic(0.0..std::f64::consts::TAU, nodes); 3])?;
     let laplacian = Stencil::laplacian(&grid, Accuracy::Sixth, 1.0)?;
     let ranks = Ranks::initialize()?;
@@ -17,7 +18,8 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
         slabs.nodes().map(|node| grid.point(node).map(f64::sin).iter().product()).collect();
     let u0 = Distributed::new(&ranks, mode.clone());
 
-    let centre = -3.0 * 490.0 / 180.0 / grid.axes()[0].spacing().powi(2);
+    let centre: f64 =
+        laplacian.entries::<f64>().filter(|entry| entry.0 == [0; 3]).map(|entry| entry.1).sum();
     let krylov = Krylov::gmres(&u0).jacobi(|_, u, diagonal| {
         diagonal
             .local_mut()
@@ -25,7 +27,7 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
             .zip(u.local())
             .for_each(|(d, u)| *d = (1.0 + u * u) * centre);
     });
-    let mut halo = Halo::new(&slabs, 1);
+    let mut halo = Halo::new(&slabs, 1)?;
     let problem = Linear::new(&u0, |t, _, f| {
         for (f, exact) in f.local_mut().iter_mut().zip(mode.iter().map(|mode| mode * (-t).exp())) {
             *f = (2.0 + 3.0 * exact * exact) * exact;

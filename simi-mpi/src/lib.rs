@@ -2,7 +2,7 @@
 //! checkpoints in [`Part`]s. The integrators and solvers are those of `simi-ode`, unchanged.
 //!
 //! ```no_run
-//! use simi_core::{Adaptive, Diagonal, Linear, Tolerance};
+//! use simi::prelude::*;
 //! use simi_mpi::{Distributed, Ranks};
 //!
 //! let ranks = Ranks::initialize()?;
@@ -11,7 +11,7 @@
 //! let mut run = Adaptive::new(decay, 0.0, u0, Tolerance::new(1e-6, 1e-9))?;
 //! run.advance_to(1.0)?;
 //! let total = ranks.sum(run.state().local().iter().sum::<f64>());
-//! # Ok::<(), simi_core::Error>(())
+//! # Ok::<(), simi::Error>(())
 //! ```
 //!
 //! Every rank makes the same calls with the same times, steps and tolerances. A NaN, a failed solve
@@ -19,15 +19,24 @@
 //! finish its exchanges and reductions before it returns**, or the other ranks wait for ever.
 //! [`Halo::exchange`] does so by itself.
 
+mod agreement;
 mod distributed;
 mod halo;
 mod part;
 mod ranks;
 mod slabs;
+mod traffic;
 
+pub use agreement::RankError;
 pub use distributed::Distributed;
 pub use halo::{Halo, Ready};
 pub use mpi;
 pub use part::Part;
-pub use ranks::{RankError, Ranks, Traffic};
+pub use ranks::Ranks;
 pub use slabs::Slabs;
+pub use traffic::Traffic;
+
+// `cargo package` moves the guide into the archive, and this variable follows it.
+#[cfg(doctest)]
+#[doc = include_str!(concat!("../", env!("CARGO_PKG_README")))]
+struct Guide;

@@ -22,8 +22,8 @@ impl Slabs {
     ///
     /// # Errors
     ///
-    /// The grid is empty or enormous, `radius` is zero, or there are more ranks than the grid can
-    /// feed: each needs `radius` planes.
+    /// The grid is empty or enormous, `radius` is zero or exceeds it, or there are more ranks than
+    /// the grid can feed: each needs `radius` planes.
     pub fn new<const D: usize>(
         ranks: &Ranks,
         shape: [usize; D],
@@ -36,14 +36,16 @@ impl Slabs {
                 format_args!("{shape:?} is not the shape of a grid"),
             ));
         };
-        if radius == 0 {
-            return Err(Error::invalid("radius", "it must be at least 1"));
+        if !(1..=planes).contains(&radius) {
+            let cause =
+                format_args!("it must be from 1 to the grid's {planes} planes, not {radius}");
+            return Err(Error::invalid("radius", cause));
         }
         let (rank, size) = (ranks.rank(), ranks.size());
         if planes / size < radius {
             let most = planes / radius;
             let cause = format_args!(
-                "{size} are too many: each needs {radius} of the {planes} planes, so there can be {most}"
+                "{size} are too many: each needs {radius} of the {planes} planes, so there can be at most {most}"
             );
             return Err(Error::invalid("ranks", cause));
         }

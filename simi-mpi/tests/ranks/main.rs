@@ -1,0 +1,11 @@
+//! Each test starts this binary again under `mpirun`, and runs itself there.
+
+mod agreement;
+mod checkpoints;
+mod examples;
+mod faults;
+mod launch;
+mod model;
+mod mpirun;
+mod setup;
+mod traffic;
