@@ -41,8 +41,9 @@ fn a_fault_on_one_rank_ends_all_with_the_same_error() {
         let singular = Linear::homogeneous(&u0).constant_matrix(Blocks::planar(), |a| {
             a[0] = [[if ranks.rank() == 1 { 4.0 } else { 0.0 }]]
         });
-        let error =
-            Integrator::new(ExBdf3, singular, 0.0, u0.clone(), 0.25).unwrap().step().unwrap_err();
+        // With no start-up, γ is the step of backward Euler.
+        let run = Integrator::from_history(SiEuler, singular, 0.0, vec![u0.clone()], 0.25);
+        let error = run.unwrap().step().unwrap_err();
         assert_eq!(error.to_string(), "at t = 0.25: rank 1: the matrix I - γA is singular");
         u0.local_mut()[0] /= (ranks.rank() as f64 - 1.0).abs();
         let refused = Integrator::new(ExBdf3, shared(ranks, Solver::Cg, SOUND), 0.0, u0, 0.1);
