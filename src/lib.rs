@@ -71,6 +71,8 @@ mod guide {
     struct Readme;
     #[doc = include_str!("../docs/choosing.md")]
     struct Choosing;
+    #[doc = include_str!("../docs/declaring.md")]
+    struct Declaring;
     #[doc = include_str!("../docs/problems.md")]
     struct Problems;
     #[doc = include_str!("../docs/running.md")]

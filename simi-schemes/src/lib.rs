@@ -24,4 +24,19 @@ pub use low_order::*;
 pub use registry::{aliases, all, find};
 pub use ssp::*;
 
-pub use {FeBdf2 as AbBdf2, FeCn2 as AbAm2, SspBdf4 as Ssp3Bdf4};
+/// Not `use .. as`, after which the compiler's messages would call the scheme by its alias.
+macro_rules! alias {
+    ($($alias:ident = $scheme:ident;)*) => {$(
+        #[doc = concat!("The paper's other name for [`struct@", stringify!($scheme), "`].")]
+        pub type $alias = $scheme;
+        #[doc = concat!("The paper's other name for [`struct@", stringify!($scheme), "`].")]
+        #[allow(non_upper_case_globals)]
+        pub const $alias: $scheme = $scheme;
+    )*};
+}
+
+alias! {
+    AbAm2 = FeCn2;
+    AbBdf2 = FeBdf2;
+    Ssp3Bdf4 = SspBdf4;
+}

@@ -129,8 +129,8 @@ fn an_empty_span_does_nothing_and_a_short_one_keeps_the_order() {
         run.advance_to(0.0).unwrap();
         assert_eq!((run.state(), run.stats().solves()), (&exact(0.0), 0));
         for share in [0.7, 1.6] {
-            // The steps are long, since at order 6 the error of shorter ones is rounding.
-            assert_order(scheme.name(), scheme.order(), 2, |steps| {
+            // At order 6 the error of shorter steps is rounding.
+            assert_order(scheme.name(), scheme.order(), if scheme.order() < 6 { 4 } else { 2 }, |steps| {
                 let mut run = wave(scheme, 1.0 / steps as f64);
                 run.advance_to(share / steps as f64).unwrap();
                 miss(&run)
@@ -273,7 +273,7 @@ fn a_step_is_one_solve_and_reads_h_only_where_a_coefficient_does() {
     }
     let mut run = wave(named("EX-BDF5"), 0.01);
     run.advance_to(0.04).unwrap();
-    assert_eq!(run.stats().solves(), (1 + 5 * 6) + 3 + 2 + 2);
+    assert_eq!(run.stats().solves(), 2 * 5 * 4 + 3 + 2 + 2);
 }
 
 #[test]
@@ -299,4 +299,20 @@ fn complex_states_keep_the_order() {
         run.advance_to(2.0).unwrap();
         (run.state()[0] - Complex64::cis(2.0)).norm()
     });
+}
+
+/// A stiff component forgets its error, so the end of a run would not show a poor start.
+#[test]
+fn every_level_of_the_start_is_as_accurate_as_the_scheme_at_any_stiffness() {
+    for name in ["EX-BDF2", "EX-BDF3", "EX-BDF4", "EX-BDF5", "EX-BDF6"] {
+        for (stiffness, dt) in [1e2, 1e4, 1e7].into_iter().flat_map(|k| [(k, 0.05), (k, 0.008)]) {
+            let (scheme, problem) = (named(name), Wave { stiffness, ..WAVE });
+            let times: Vec<_> = (0..scheme.steps()).map(|k| k as f64 * dt).collect();
+            let levels = times.iter().copied().map(exact).collect();
+            let mut given = Integrator::from_history(scheme, problem.clone(), 0.0, levels, dt).unwrap();
+            let mut own = Integrator::new(scheme, problem, 0.0, exact(0.0), dt).unwrap();
+            let (start, run) = (worst_miss(&mut own, &times), worst_miss(&mut given, &[0.4, 0.8]));
+            assert!(start < run, "{name} at {stiffness:e}, dt = {dt}: {start:e} against {run:e}");
+        }
+    }
 }

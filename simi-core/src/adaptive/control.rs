@@ -40,7 +40,7 @@ pub(super) struct Control<R> {
     pub order: usize,
     /// The order of the last step taken.
     pub last_order: usize,
-    /// Steps since the step or the order changed.
+    /// Steps since the step or the order changed, wound back by three at each later review.
     pub held: usize,
     /// Whether the run is still climbing from its first step, and may change at every step.
     pub ramping: bool,
@@ -64,8 +64,13 @@ impl<R: RealScalar> Control<R> {
     #[inline]
     pub fn reviews(&self) -> bool {
         // That reads the whole history, so a steady run does it at every third step only.
-        let settled = self.held.checked_sub((self.order - 1).max(1));
-        self.ramping || settled.is_some_and(|steps| steps.is_multiple_of(3))
+        self.ramping || self.held == self.settling()
+    }
+
+    /// The steps after a change until the first review.
+    #[inline]
+    fn settling(&self) -> usize {
+        (self.order - 1).max(1)
     }
 
     pub fn change(&mut self, size: R, order: usize, limits: &Limits<R>) {
@@ -96,7 +101,7 @@ impl<R: RealScalar> Control<R> {
     pub fn accept(&mut self, taken: R, errors: &Errors, limits: &Limits<R>) {
         let review = self.reviews();
         self.last_order = self.order;
-        self.held += 1;
+        self.held = if self.held < self.settling() + 2 { self.held + 1 } else { self.settling() };
         self.split_share +=
             0.02 * (f64::from(u8::from(errors.split_is_stiff())) - self.split_share);
         if !review && errors.worst() <= WARNING {

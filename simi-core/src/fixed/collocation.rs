@@ -4,13 +4,13 @@
 //! polynomial behind: the dense output, and the history for the steps that follow.
 //!
 //! The unknown is the polynomial `P` with `P(0) = y0` and `P' = H(P)` at the nodes. Euler steps from
-//! node to node give the first `P`. A sweep visits each node in turn, makes one `solve` there, and adds to
-//! `P` a multiple of one basis polynomial. Only the coefficients of `P` are stored, in the free
-//! places of the history. Two bases serve:
+//! node to node give the first `P`. A sweep visits each node in turn, makes one `solve` there, and
+//! adds to `P` a multiple of one basis polynomial. Only the coefficients of `P` are stored, in the
+//! free places of the history. Two bases take turns:
 //!
-//! - One that leaves the *slopes* at the other nodes alone. Each of its sweeps gains an order.
-//! - One that leaves the *values* at the earlier nodes alone. One of its sweeps is exact in the
-//!   stiff limit, so it comes last.
+//! - One leaves the *slopes* at the other nodes alone. Its sweep gains an order where the problem
+//!   is not stiff.
+//! - One leaves the *values* at the earlier nodes alone. Its sweep is exact in the stiff limit.
 
 use super::systems::{Counted, System};
 use crate::history::{History, MAX_ORDER, Ring, Row, Work};
@@ -102,7 +102,7 @@ impl<R: RealScalar> Tableau<R> {
 }
 
 /// Steps from the only level of `history`, at `end - h`, to `end`, and leaves `order + 1` levels.
-/// Above order 1 it takes `order (order + 1)` solves. After a failure the history is as it was.
+/// From order 3 on it takes `2 order (order - 1)` solves. After a failure the history is as it was.
 pub(super) fn first_step<F: System, L: Slots>(
     problem: &mut Counted<F>,
     history: &mut History<F::State, L>,
@@ -155,10 +155,13 @@ pub(super) fn first_step<F: System, L: Slots>(
             std::mem::swap(&mut x[j], spare);
         };
     if order > 1 {
-        (1..order).for_each(|j| convert(x, &mut work.next, j, one));
-        (1..order).try_for_each(|_| sweep(x, work, &by_slope))?;
-        (1..order).rev().for_each(|j| convert(x, &mut work.next, j, -one));
         sweep(x, work, &by_value)?;
+        for _ in 0..(order - 2).max(1) {
+            (1..order).for_each(|j| convert(x, &mut work.next, j, one));
+            sweep(x, work, &by_slope)?;
+            (1..order).rev().for_each(|j| convert(x, &mut work.next, j, -one));
+            sweep(x, work, &by_value)?;
+        }
     }
 
     for j in (1..=order).rev() {
