@@ -71,6 +71,8 @@ mod guide {
     struct Readme;
     #[doc = include_str!("../docs/choosing.md")]
     struct Choosing;
+    #[doc = include_str!("../docs/analysis.md")]
+    struct Analysis;
     #[doc = include_str!("../docs/declaring.md")]
     struct Declaring;
     #[doc = include_str!("../docs/problems.md")]

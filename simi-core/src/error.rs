@@ -20,7 +20,7 @@ pub enum Error {
         cause: String,
     },
     /// The problem, its linear solver or a callback failed.
-    #[error("at t = {time}: {cause}")]
+    #[error("at t = {time:?}: {cause}")]
     #[non_exhaustive]
     Problem {
         /// The time that the step aimed at.
@@ -29,7 +29,7 @@ pub enum Error {
         cause: ProblemError,
     },
     /// A step produced a NaN or an infinity.
-    #[error("at t = {time}: the solution or its right-hand side is not finite (NaN or infinite)")]
+    #[error("at t = {time:?}: the solution or its right-hand side is not finite (NaN or infinite)")]
     #[non_exhaustive]
     NonFinite {
         /// The time that the step aimed at.
@@ -37,7 +37,7 @@ pub enum Error {
     },
     /// The step fell below its minimum, or below what the time can resolve.
     #[error(
-        "at t = {time}: the step would have to be smaller than {step:e}; the solution may be singular here"
+        "at t = {time:?}: the step would have to be smaller than {step:e}; the solution may be singular here"
     )]
     #[non_exhaustive]
     StepTooSmall {
@@ -48,7 +48,7 @@ pub enum Error {
     },
     /// Error control used up its steps.
     #[error(
-        "at t = {time}: the limit of {limit} steps is reached; raise `max_steps` or loosen the tolerance"
+        "at t = {time:?}: the limit of {limit} steps is reached; raise `max_steps` or loosen the tolerance"
     )]
     #[non_exhaustive]
     TooManySteps {
@@ -59,7 +59,7 @@ pub enum Error {
     },
     /// Error control gave up while the error of the split, not of the formula, set the step.
     #[error(
-        "at t = {time}: the explicit argument of H looks stiff, which forces tiny steps; move the stiff terms into the implicit argument"
+        "at t = {time:?}: the explicit argument of H looks stiff, which forces tiny steps; move the stiff terms into the implicit argument"
     )]
     #[non_exhaustive]
     StiffExplicitArgument {
@@ -67,7 +67,7 @@ pub enum Error {
         time: f64,
     },
     /// Events keep changing the state without time moving on.
-    #[error("at t = {time}: events follow one another with no time between them")]
+    #[error("at t = {time:?}: events follow one another with no time between them")]
     #[non_exhaustive]
     EventsAccumulate {
         /// The time reached.

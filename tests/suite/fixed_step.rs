@@ -130,11 +130,16 @@ fn an_empty_span_does_nothing_and_a_short_one_keeps_the_order() {
         assert_eq!((run.state(), run.stats().solves()), (&exact(0.0), 0));
         for share in [0.7, 1.6] {
             // At order 6 the error of shorter steps is rounding.
-            assert_order(scheme.name(), scheme.order(), if scheme.order() < 6 { 4 } else { 2 }, |steps| {
-                let mut run = wave(scheme, 1.0 / steps as f64);
-                run.advance_to(share / steps as f64).unwrap();
-                miss(&run)
-            });
+            assert_order(
+                scheme.name(),
+                scheme.order(),
+                if scheme.order() < 6 { 4 } else { 2 },
+                |steps| {
+                    let mut run = wave(scheme, 1.0 / steps as f64);
+                    run.advance_to(share / steps as f64).unwrap();
+                    miss(&run)
+                },
+            );
         }
     }
 }
@@ -309,7 +314,8 @@ fn every_level_of_the_start_is_as_accurate_as_the_scheme_at_any_stiffness() {
             let (scheme, problem) = (named(name), Wave { stiffness, ..WAVE });
             let times: Vec<_> = (0..scheme.steps()).map(|k| k as f64 * dt).collect();
             let levels = times.iter().copied().map(exact).collect();
-            let mut given = Integrator::from_history(scheme, problem.clone(), 0.0, levels, dt).unwrap();
+            let mut given =
+                Integrator::from_history(scheme, problem.clone(), 0.0, levels, dt).unwrap();
             let mut own = Integrator::new(scheme, problem, 0.0, exact(0.0), dt).unwrap();
             let (start, run) = (worst_miss(&mut own, &times), worst_miss(&mut given, &[0.4, 0.8]));
             assert!(start < run, "{name} at {stiffness:e}, dt = {dt}: {start:e} against {run:e}");

@@ -140,8 +140,15 @@ impl<'a, V: Vector> System<'a, V> {
             if norm <= target || (stalled && promised && norm <= floor) {
                 return Ok(());
             }
-            // Under error control a smaller step is cheaper than an iteration that crawls.
-            let crawling = accuracy.is_some() && norm > of(0.9) * previous;
+            // Give up on an iteration that crawls: early under error control, where a smaller step is
+            // cheaper, and otherwise if ten times the budget would not do at this rate.
+            let cycles = 10.0 * settings.max_iterations as f64 / settings.restart as f64;
+            let slowest = if accuracy.is_some() {
+                of(0.9)
+            } else {
+                Float::powf(target / norm, of(cycles.recip()))
+            };
+            let crawling = !promised && norm > slowest * previous;
             if self.iterations >= settings.max_iterations || norm >= previous || crawling {
                 let method = if settings.method == Method::Gmres { "GMRES" } else { "CG" };
                 let excess = (norm / target).approximate();

@@ -118,5 +118,3 @@ fn direct_solvers_pivot() {
         assert!(distance(&v, &solver.repeat([-2.0, -1.0])) < 1e-14, "{}", solver.name);
     }
 }
-
-/// Entries with no structure, and large enough that rows must be exchanged.

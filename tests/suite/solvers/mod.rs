@@ -156,4 +156,3 @@ impl Solver {
         pair.repeat(self.size / 2)
     }
 }
-

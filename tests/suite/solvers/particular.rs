@@ -2,6 +2,7 @@
 
 use super::*;
 
+/// Entries with no structure, and large enough that rows must be exchanged.
 fn scrambled(i: usize, j: usize) -> Complex64 {
     let x = (1 + 7 * i + 3 * j * j + i * j) as f64;
     30.0 * Complex64::new(x.sin(), (1.7 * x).cos())
