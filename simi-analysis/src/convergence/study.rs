@@ -6,13 +6,14 @@ use num_traits::{One, Zero};
 use simi_core::{Error, Real, RealScalar, Stepper, Vector};
 use std::fmt;
 use std::ops::Range;
+use std::sync::Arc;
 
 /// The reference run takes this many times the steps of the finest.
 const REFINEMENT: f64 = 16.0;
 /// A state this many times larger than both the initial state and the reference has diverged.
 const BLOW_UP: f64 = 1e3;
 
-type Distance<'a, V> = Box<dyn Fn(&V, &V) -> f64 + 'a>;
+type Distance<'a, V> = Arc<dyn Fn(&V, &V) -> f64 + Send + Sync + 'a>;
 
 /// A convergence study: one problem, run over one interval with several numbers of equal steps.
 ///
@@ -28,6 +29,7 @@ type Distance<'a, V> = Box<dyn Fn(&V, &V) -> f64 + 'a>;
 /// assert!((table.observed_order().unwrap() - 3.0).abs() < 0.1);
 /// # Ok::<(), simi_core::Error>(())
 /// ```
+#[derive(Clone)]
 #[must_use]
 pub struct Study<'a, V: Vector> {
     interval: Range<Real<V>>,
@@ -61,7 +63,7 @@ impl<'a, V: Vector + 'a> Study<'a, V> {
                 "it must be 1 to 1000 positive numbers, each larger than the last",
             ));
         }
-        Ok(Self { interval, steps, reference: None, distance: Box::new(rms_difference) })
+        Ok(Self { interval, steps, reference: None, distance: Arc::new(rms_difference) })
     }
 
     /// Measures against this state at the end: the exact solution, or an accurate run of your own.
@@ -70,8 +72,8 @@ impl<'a, V: Vector + 'a> Study<'a, V> {
     }
 
     /// Measures the error as `distance(state, reference)`.
-    pub fn with_distance(self, distance: impl Fn(&V, &V) -> f64 + 'a) -> Self {
-        Self { distance: Box::new(distance), ..self }
+    pub fn with_distance(self, distance: impl Fn(&V, &V) -> f64 + Send + Sync + 'a) -> Self {
+        Self { distance: Arc::new(distance), ..self }
     }
 
     /// Makes the runs. `start(dt)` gives an integrator of any form at the start of the interval.

@@ -19,8 +19,12 @@ const FARTHEST: f64 = 1e8;
 pub enum Limit {
     /// The scheme is unstable already at zero.
     Unstable,
-    /// It is stable up to this value.
-    UpTo(f64),
+    /// It is stable from zero up to a finite value.
+    #[non_exhaustive]
+    UpTo {
+        /// The largest stable value.
+        value: f64,
+    },
     /// It is stable at every value.
     Unbounded,
 }
@@ -30,7 +34,7 @@ impl Limit {
     pub fn value(self) -> Option<f64> {
         match self {
             Self::Unstable => None,
-            Self::UpTo(value) => Some(value),
+            Self::UpTo { value } => Some(value),
             Self::Unbounded => Some(f64::INFINITY),
         }
     }
@@ -51,7 +55,7 @@ impl Limit {
             let middle = 0.5 * (inside + outside);
             *(if stable(middle) { &mut inside } else { &mut outside }) = middle;
         }
-        Self::UpTo(inside)
+        Self::UpTo { value: inside }
     }
 }
 
@@ -61,11 +65,11 @@ impl fmt::Display for Limit {
         match *self {
             Self::Unstable => f.pad("unstable"),
             Self::Unbounded => f.pad("unbounded"),
-            Self::UpTo(0.0) => f.pad("0"),
-            Self::UpTo(x) if (1e-3..1e4).contains(&x) => {
+            Self::UpTo { value: 0.0 } => f.pad("0"),
+            Self::UpTo { value: x } if (1e-3..1e4).contains(&x) => {
                 f.pad(&format!("{x:.*}", (4.0 - x.log10().floor()) as usize))
             }
-            Self::UpTo(x) => f.pad(&format!("{x:.4e}")),
+            Self::UpTo { value: x } => f.pad(&format!("{x:.4e}")),
         }
     }
 }
@@ -75,7 +79,7 @@ impl serde::Serialize for Limit {
     fn serialize<S: serde::Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
         match *self {
             Self::Unstable => serializer.serialize_none(),
-            Self::UpTo(value) => serializer.serialize_f64(value),
+            Self::UpTo { value } => serializer.serialize_f64(value),
             Self::Unbounded => serializer.serialize_str("unbounded"),
         }
     }
@@ -102,7 +106,7 @@ impl Stability {
         match Limit::search(FARTHEST, 1.002, |y| {
             self.characteristic.at_infinite_stiffness(Complex64::I * y).is_stable()
         }) {
-            Limit::UpTo(..NEAREST) => Limit::UpTo(0.0),
+            Limit::UpTo { value: ..NEAREST } => Limit::UpTo { value: 0.0 },
             limit => limit,
         }
     }
@@ -189,6 +193,6 @@ impl Stability {
             }
             spacing /= 8.0;
         }
-        Ok(if least.is_finite() { Limit::UpTo(least) } else { Limit::Unbounded })
+        Ok(if least.is_finite() { Limit::UpTo { value: least } } else { Limit::Unbounded })
     }
 }

@@ -62,7 +62,7 @@ fn bdf_has_its_published_angles() {
 fn stiff_limits_follow_from_the_leading_terms() {
     // The roots tend to -i z_I for FE-BDF2, and to -1 - i z_I for FE-CN2.
     assert!((Stability::of(FeBdf2).stiff_advection_limit().value().unwrap() - 1.0).abs() < 1e-9);
-    assert_eq!(Stability::of(FeCn2).stiff_advection_limit(), Limit::UpTo(0.0));
+    assert_eq!(Stability::of(FeCn2).stiff_advection_limit().value(), Some(0.0));
     assert_eq!(Stability::of(ExBdf4).stiff_advection_limit(), Limit::Unbounded);
     assert_eq!(Stability::of(SspAm3).stiff_advection_limit(), Limit::Unstable);
 }
