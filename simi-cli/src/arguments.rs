@@ -60,8 +60,8 @@ pub struct Discretisation {
     /// Which terms are implicit [default: paper]
     #[arg(long, value_name = "NAME")]
     pub split: Option<Split>,
-    /// Nodes a side
-    #[arg(long, value_name = "N", allow_negative_numbers = true, value_parser = value_parser!(u16).range(8..=4096))]
+    /// Nodes a side, from 8 to 2048
+    #[arg(long, value_name = "N", allow_negative_numbers = true, value_parser = value_parser!(u16).range(8..=2048))]
     pub grid: Option<u16>,
     /// The final time
     #[arg(long, value_name = "T", allow_hyphen_values = true, value_parser = positive)]

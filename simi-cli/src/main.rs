@@ -31,7 +31,7 @@ fn main() -> ExitCode {
     if arguments.json {
         let _ = writeln!(stdout(), "{:#}", serde_json::json!({ "error": format!("{error:#}") }));
     }
-    ExitCode::from(if error.is::<Interrupted>() { 130 } else { 1 })
+    ExitCode::from(if error.is::<Interrupted>() { Interrupted::STATUS } else { 1 })
 }
 
 fn execute(arguments: &Arguments) -> anyhow::Result<Report> {

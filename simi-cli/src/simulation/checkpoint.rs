@@ -53,6 +53,11 @@ fn checksum(body: &[u8]) -> String {
 #[derive(Debug)]
 pub struct Interrupted(String);
 
+impl Interrupted {
+    /// The exit status that shells give a process ended by Ctrl-C.
+    pub const STATUS: u8 = 130;
+}
+
 impl fmt::Display for Interrupted {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.write_str(&self.0)
@@ -71,8 +76,13 @@ pub struct Saver<'a> {
 impl<'a> Saver<'a> {
     pub fn new(path: &'a Path, seconds: f64) -> Result<Self> {
         files::prepare_file("--checkpoint", path)?;
-        ctrlc::set_handler(|| INTERRUPTED.store(true, Ordering::Relaxed))
-            .context("cannot watch for Ctrl-C")?;
+        // A second Ctrl-C does not wait for the step to end. The last file saved stays whole.
+        let on_interrupt = || {
+            if INTERRUPTED.swap(true, Ordering::Relaxed) {
+                std::process::exit(Interrupted::STATUS.into());
+            }
+        };
+        ctrlc::set_handler(on_interrupt).context("cannot watch for Ctrl-C")?;
         Ok(Self { path, seconds, last: None })
     }
 
@@ -91,7 +101,7 @@ impl<'a> Saver<'a> {
         if interrupted {
             let (time, problem, path) = (run.time(), settings.setup.problem, self.path.display());
             bail!(Interrupted(format!(
-                "interrupted at t = {time}; go on with `simi run {problem} --resume {path}`"
+                "interrupted at t = {time}; go on with `simi run {problem} --resume {path} --checkpoint {path}`"
             )));
         }
         Ok(())
