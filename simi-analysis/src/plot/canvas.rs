@@ -1,5 +1,6 @@
 //! Axes, curves and a legend, in the coordinates of the data.
 
+use super::thinning::thinned;
 use plotters::coord::Shift;
 use plotters::element::{DashedPathElement, Drawable, PointCollection};
 use plotters::prelude::*;
@@ -72,15 +73,24 @@ pub(super) fn picture(
             canvas.text(entry, [right[0] + 6.0, right[1]], HPos::Left, font(13.0));
         }
         let [[left, right], [bottom, top]] = FRAME;
-        canvas.draw(Rectangle::new(
-            [fine([left, top]), fine([right, bottom])],
-            BLACK.stroke_width(FINE as u32),
-        ));
+        let frame = [[left, top], [right, top], [right, bottom], [left, bottom], [left, top]];
+        canvas.draw(PathElement::new(frame.map(fine), BLACK.stroke_width(FINE as u32)));
+    }
+    for letter in ['E', 'I', 'R'] {
+        svg = svg.replace(&format!("z_{letter}"), &subscripted('z', letter));
     }
     svg.replacen(
         &format!(r#"width="{}" height="{}""#, size.0, size.1),
         &format!(r#"width="{width}" height="{height}""#),
         1,
+    )
+}
+
+/// `plotters` has no rich text. The hair space takes the text back up to its baseline.
+fn subscripted(symbol: char, index: char) -> String {
+    let (drop, size) = (3.0 * FINE, 10.0 * FINE);
+    format!(
+        r#"{symbol}<tspan dy="{drop}" font-size="{size}">{index}</tspan><tspan dy="-{drop}">&#8202;</tspan>"#
     )
 }
 
@@ -111,6 +121,10 @@ impl<'a> Canvas<'a> {
             let ([low, high], [start, end]) = (self.limits[axis], FRAME[axis]);
             start + (end - start) * (point[axis] - low) / (high - low)
         })
+    }
+
+    fn pixels(&self, curve: impl Iterator<Item = Point>) -> Vec<Point> {
+        thinned(&curve.map(|point| self.pixel(point)).collect::<Vec<_>>(), 1.0 / FINE)
     }
 
     fn text(&self, text: &str, pixel: Point, anchor: HPos, font: FontDesc<'static>) {
@@ -159,25 +173,26 @@ impl<'a> Canvas<'a> {
     }
 
     pub fn curve(&self, series: Series, points: &[Point]) {
-        self.stroke(series, &points.iter().map(|&point| self.pixel(point)).collect::<Vec<_>>());
+        self.stroke(series, &self.pixels(points.iter().copied()));
     }
 
     pub fn shade(&self, series: Series, opacity: f64, outline: impl Iterator<Item = Point>) {
-        let path: Vec<_> = outline.map(|point| fine(self.pixel(point))).collect();
+        let path: Vec<_> = self.pixels(outline).into_iter().map(fine).collect();
         self.draw(Polygon::new(path, series.colour().mix(opacity)));
     }
 
-    /// Marks the points, and the series' key in the legend.
+    /// Marks the points, and the series' key in the legend. The marks are hollow, so that those of
+    /// series that coincide all show.
     pub fn mark(&self, series: Series, points: impl Iterator<Item = Point>) {
         let (corners, turn) = [(16, 0.0), (4, 0.5), (3, 0.0), (4, 0.0), (3, 0.5)][series.0 % 5];
         for [x, y] in points.map(|point| self.pixel(point)).chain([legend_key(series)[1]]) {
-            let angles = (0..corners)
+            let angles = (0..corners + 2)
                 .map(|k| std::f64::consts::TAU * (f64::from(k) + turn) / f64::from(corners));
-            let radius = 3.2 + 6.0 / f64::from(corners);
+            let radius = 3.8 + 7.0 / f64::from(corners);
             let path: Vec<_> = angles
                 .map(|angle| fine([x + radius * angle.sin(), y - radius * angle.cos()]))
                 .collect();
-            self.draw(Polygon::new(path, series.colour()));
+            self.draw(PathElement::new(path, series.colour().stroke_width((1.3 * FINE) as u32)));
         }
     }
 

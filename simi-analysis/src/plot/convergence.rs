@@ -90,9 +90,11 @@ fn step_axis(limits: [f64; 2]) -> Axis<'static> {
 fn decade_axis(label: &'static str, limits: [f64; 2]) -> Axis<'static> {
     let (first, last) = (limits[0].ceil() as i32, limits[1].floor() as i32);
     let powers = (first..=last).step_by(1 + (last - first).unsigned_abs() as usize / 12);
-    Axis {
-        label,
-        limits,
-        ticks: powers.map(|power| (power.into(), format!("1e{power}").replace('-', "−"))).collect(),
-    }
+    Axis { label, limits, ticks: powers.map(|power| (power.into(), power_of_ten(power))).collect() }
+}
+
+fn power_of_ten(power: i32) -> String {
+    const DIGITS: [char; 10] = ['⁰', '¹', '²', '³', '⁴', '⁵', '⁶', '⁷', '⁸', '⁹'];
+    let raised = |c: char| c.to_digit(10).map_or('⁻', |digit| DIGITS[digit as usize]);
+    format!("10{}", power.to_string().chars().map(raised).collect::<String>())
 }

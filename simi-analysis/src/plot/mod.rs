@@ -3,6 +3,7 @@
 mod canvas;
 mod convergence;
 mod regions;
+mod thinning;
 
 use crate::{Convergence, Region};
 use simi_core::Error;

@@ -7,7 +7,8 @@ use std::f64::consts::PI;
 fn the_boundary_of_si_euler_is_a_hyperbola() {
     let region = Stability::of(SiEuler).region(Window::new(-2.0..0.0, -4.0..4.0).unwrap());
     let excess = |[x, y]: [f64; 2]| 1.0_f64.hypot(y) - (1.0 - x);
-    assert!(region.samples().all(|(point, stable)| stable == (excess(point) <= 0.0)));
+    // A few samples lie exactly on the hyperbola, which is stable, and `excess` rounds there.
+    assert!(region.samples().all(|(point, stable)| stable == (excess(point) <= 1e-14)));
     let boundary: Vec<_> = region.outlines().flatten().filter(|point| point[0] > -2.0).collect();
     assert!(boundary.len() > 400 && boundary.iter().all(|&&point| excess(point).abs() < 1e-5));
 }
@@ -55,7 +56,9 @@ fn a_plot_names_its_regions_and_refuses_mixed_planes() {
     let window = Window::default().with_points(20, 20).unwrap();
     let [euler, cnab] = [Stability::of(SiEuler), Stability::of(Cnab2)];
     let svg = Plot::regions(&[euler.region(window), cnab.region(window)]).unwrap().to_string();
-    assert!(["SI-Euler", "CNAB2", "z_R", "z_I"].iter().all(|text| svg.contains(text)));
+    assert!(
+        ["SI-Euler", "CNAB2", "(implicit)", "(explicit)"].iter().all(|text| svg.contains(text))
+    );
     assert!(
         Plot::regions(&[euler.region(window), cnab.explicit_region(0.0, window).unwrap()]).is_err()
     );
