@@ -1,5 +1,6 @@
 //! A formula in floating point.
 
+use super::Polynomial;
 use simi_core::{Error, Formula, Ratio};
 
 const MOST_STEPS: usize = 64;
@@ -61,6 +62,19 @@ impl Coefficients {
         [self.alpha.iter().sum(), slope].iter().all(|sum| (sum - 1.0).abs() < 1e-6)
     }
 
+    /// The root condition on `ρ`, for a consistent formula, whose root at 1 may be rounded.
+    pub(super) fn is_zero_stable(&self) -> bool {
+        let rho = self.clone().keeping_constants().rho(self.steps());
+        Polynomial(rho.into_iter().map(Into::into).collect()).is_stable()
+    }
+
+    /// The formula as the integrators run it: they combine differences from `u[n]`, which makes
+    /// `alpha` sum to one even if it was published in rounded decimals.
+    fn keeping_constants(mut self) -> Self {
+        self.alpha[0] = 1.0 - self.alpha[1..].iter().sum::<f64>();
+        self
+    }
+
     /// `ρ(ζ) = ζ^s - Σ alpha[j] ζ^(s-1-j)`, highest power first.
     pub(super) fn rho(&self, steps: usize) -> Vec<f64> {
         padded(1.0, self.alpha.iter().map(|a| -a), steps)
@@ -84,5 +98,6 @@ impl From<&Formula> for Coefficients {
             beta: rounded(formula.beta()),
             beta_new: formula.beta_new().to_f64(),
         }
+        .keeping_constants()
     }
 }

@@ -97,15 +97,17 @@ impl Stability {
     ///
     /// # Errors
     ///
-    /// The form is additive or partitioned, and a formula is not consistent.
+    /// The form is additive or partitioned, and a formula is not consistent or not zero-stable, as
+    /// an extrapolating predictor is not.
     pub fn in_form(self, form: Form) -> Result<Self, Error> {
+        let fit = |formula: &Coefficients| formula.is_consistent() && formula.is_zero_stable();
         let characteristic = if form == Form::PredictorCorrector {
             Characteristic::predictor_corrector(&self.predictor, &self.corrector)
-        } else if self.predictor.is_consistent() && self.corrector.is_consistent() {
+        } else if fit(&self.predictor) && fit(&self.corrector) {
             Characteristic::additive(&self.predictor, &self.corrector)
         } else {
             let cause = format_args!(
-                "the {form} form needs both formulas of {} to be consistent",
+                "the {form} form needs both formulas of {} to be consistent and zero-stable",
                 self.name
             );
             return Err(Error::invalid("form", cause));

@@ -86,6 +86,30 @@ fn a_member_of_a_family_agrees_with_its_declaration() {
 }
 
 #[test]
+fn a_table_in_rounded_decimals_is_analysed_as_it_runs() {
+    // Its alpha sums to 1 + 1e-6, which taken literally is a root outside the unit circle.
+    simi_core::scheme! {
+        struct RoundedBdf3 {
+            order: 3,
+            tolerance: 1e-5,
+            predictor: extrapolation(3),
+            corrector: { alpha: [1.636364, -0.818181, 0.181818], beta_new: 0.545455 },
+        }
+    }
+    let rounded = Stability::of(RoundedBdf3);
+    assert!(rounded.polynomial(0.0, 0.0).unwrap().is_stable());
+    assert_eq!(format!("{:.2}", rounded.a_alpha_degrees().unwrap()), "86.03");
+}
+
+#[test]
+fn the_additive_form_takes_the_pairs_that_the_macro_proved_fit() {
+    for scheme in all() {
+        let additive = Stability::of(scheme).in_form(simi_core::Form::Additive);
+        assert_eq!(additive.is_ok(), scheme.pair_order().is_some(), "{}", scheme.name());
+    }
+}
+
+#[test]
 fn bad_arguments_are_refused_by_name() {
     let scheme = Stability::of(ExBdf3);
     let implicit = Coefficients::implicit(&[1.0], &[], 1.0).unwrap();
