@@ -75,7 +75,7 @@ pub struct Discretisation {
 pub struct Converge {
     #[command(flatten)]
     pub discretisation: Discretisation,
-    /// A scheme to measure; repeat it for more [default: one of each order from 2 to 4]
+    /// A scheme to measure; repeat it for more [default: EX-BDF2, EX-BDF3 and EX-BDF4]
     #[arg(long = "scheme", value_name = "NAME", value_parser = find)]
     pub schemes: Vec<AnyScheme>,
     /// Steps of the coarsest run, which three more runs double
@@ -130,7 +130,7 @@ pub struct Paper {
     /// The folder for index.html and its pictures
     #[arg(long, value_name = "DIR")]
     pub output: PathBuf,
-    /// Use coarser grids for Test 1 and a longer step for Test 2
+    /// Use coarser grids for Test 1 and implicit diffusion at a long step for Test 2
     #[arg(long)]
     pub quick: bool,
 }

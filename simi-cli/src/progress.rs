@@ -1,9 +1,17 @@
-//! A progress bar, which shows only on a terminal.
+//! Progress, on the standard error.
 
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
+use std::fmt::Display;
+use std::io::{Write, stderr};
 
 const TICKS: u64 = 1000;
 
+/// Says what starts now. A closed stream is no reason to stop.
+pub fn announce(stage: impl Display) {
+    let _ = writeln!(stderr(), "{stage}");
+}
+
+/// A bar, which shows only on a terminal.
 pub struct Progress(ProgressBar);
 
 impl Progress {

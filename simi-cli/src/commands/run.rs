@@ -76,7 +76,7 @@ fn summary(
     let mut lines = vec![
         ("problem", settings.setup.to_string()),
         ("scheme", settings.stepping.to_string()),
-        ("reached", format!("t = {} in {seconds:.2} s", settings.t_end)),
+        ("reached", format!("t = {:?} in {seconds:.2} s", settings.t_end)),
         ("work", work.join(", ")),
     ];
     lines.extend(

@@ -3,7 +3,7 @@
 use crate::report::{Report, table};
 use serde_json::{Value, json};
 use simi::schemes::{aliases, all};
-use simi::{AnyScheme, Formula, Ratio};
+use simi::{AnyScheme, Form, Formula, Ratio};
 
 const COLUMNS: [&str; 9] = [
     "name",
@@ -76,8 +76,12 @@ fn details(scheme: AnyScheme) -> String {
             ssp(formula.downwind_ssp_coefficient()),
         )
     };
+    let roles = match scheme.form() {
+        Form::PredictorCorrector => ["predictor", "corrector"],
+        _ => ["explicit", "implicit"],
+    };
     let (explicit, implicit) =
-        (formula("explicit", scheme.predictor()), formula("implicit", scheme.corrector()));
+        (formula(roles[0], scheme.predictor()), formula(roles[1], scheme.corrector()));
     format!(
         "{}\n\n{}\n{explicit}\n{implicit}",
         scheme.about().trim(),

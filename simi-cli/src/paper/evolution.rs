@@ -1,7 +1,7 @@
 //! The frames of Tests 2 and 3.
 
 use super::{Effort, Figure, page};
-use crate::simulation::{Frames, Problem, Settings, Setup, Simulation};
+use crate::simulation::{Frames, Problem, Settings, Setup, Simulation, Split};
 use anyhow::Result;
 use serde_json::json;
 use std::path::Path;
@@ -24,8 +24,12 @@ pub fn gray_scott(folder: &Path, effort: Effort) -> Result<Figure> {
         "The paper's text does not give the times of its frames. These are evenly spaced.",
     ];
     if effort == Effort::Quick {
-        settings = Settings::fixed(settings.setup, problem.scheme(), 0.05, problem.end());
-        differences.push("This quick run takes ten times the paper's step.");
+        let setup = Setup { split: Split::Diffusion, ..settings.setup };
+        settings = Settings::fixed(setup, problem.scheme(), 1.0, problem.end());
+        differences.push(
+            "The paper's H takes the diffusion explicitly, which limits the step. This quick run takes it implicitly, \
+             and the reaction explicitly, at 200 times the paper's step.",
+        );
     }
     let film = Film {
         title: "Figure 4. Test 2: the Gray-Scott model",
@@ -74,7 +78,7 @@ fn shoot(folder: &Path, settings: Settings, film: &Film, differences: &[&str]) -
     Ok(Figure {
         title: film.title,
         settings: format!(
-            "{stepping}, on {setup}; fourth-order differences, {} steps to T = {t_end}.{accuracy}",
+            "Problem: {setup}; fourth-order differences. Scheme: {stepping}; {} steps to T = {t_end}.{accuracy}",
             run.stats().steps()
         ),
         panels: frames

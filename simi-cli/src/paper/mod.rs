@@ -6,7 +6,7 @@ mod page;
 mod stability;
 
 use crate::report::{Report, table};
-use crate::{arguments, files};
+use crate::{arguments, files, progress};
 use anyhow::Result;
 use serde_json::{Value, json};
 use std::path::Path;
@@ -32,12 +32,12 @@ struct Figure {
 
 type Recipe = fn(&Path, Effort) -> Result<Figure>;
 
-const RECIPES: [Recipe; 5] = [
-    stability::classical,
-    stability::strong,
-    order::reaction_diffusion,
-    evolution::gray_scott,
-    evolution::convection_diffusion,
+const RECIPES: [(&str, Recipe); 5] = [
+    ("stability regions", stability::classical),
+    ("stability regions with SSP predictors", stability::strong),
+    ("Test 1", order::reaction_diffusion),
+    ("Test 2", evolution::gray_scott),
+    ("Test 3", evolution::convection_diffusion),
 ];
 
 pub fn reproduce(options: &arguments::Paper) -> Result<Report> {
@@ -45,7 +45,8 @@ pub fn reproduce(options: &arguments::Paper) -> Result<Report> {
     files::prepare_folder("--output", folder)?;
     let effort = if options.quick { Effort::Quick } else { Effort::Full };
     let mut figures = Vec::new();
-    for recipe in RECIPES {
+    for (number, (subject, recipe)) in (1..).zip(RECIPES) {
+        progress::announce(format_args!("[{number}/{}] {subject}", RECIPES.len()));
         let clock = Instant::now();
         figures.push((recipe(folder, effort)?, clock.elapsed().as_secs_f64()));
     }

@@ -8,11 +8,11 @@ body { font: 16px/1.5 sans-serif; color: #111; background: #fff; max-width: 1200
 p, ul { max-width: 52em }
 h2 { margin-top: 2em; border-bottom: 1px solid #ccc }
 h3 { font-size: 1em; margin-bottom: 0 }
-.panels { display: flex; flex-wrap: wrap; gap: 8px }
-.panels img { height: 300px; max-width: 100%; object-fit: contain }
-.panels.of-2 img { height: 390px }
-.panels svg { width: 370px; max-width: 100% }
-.panels.of-4 svg { width: 290px }
+.panels { display: grid; grid-template-columns: repeat(auto-fill, min(394px, 100%)); gap: 8px }
+.panels img { height: 280px; max-width: 100%; object-fit: contain }
+.panels.of-3 { grid-template-columns: repeat(auto-fill, min(590px, 100%)) }
+.panels.of-3 img { height: 400px }
+.panels.of-4 { grid-template-columns: repeat(auto-fill, min(290px, 100%)) }
 svg { font: 14px sans-serif; text-anchor: middle; max-width: 100% }
 table { border-collapse: collapse; margin: 1em 0; font-variant-numeric: tabular-nums }
 th, td { padding: 2px 14px; text-align: right; border-bottom: 1px solid #ddd }

@@ -4,11 +4,13 @@ mod case;
 mod checkpoint;
 mod frames;
 mod model;
+mod refinement;
 mod settings;
 
 pub use case::{Case, ErrorNorms, Problem, Setup, Split};
 pub use checkpoint::{Interrupted, Saved, Saver};
 pub use frames::Frames;
+pub use refinement::Refinement;
 pub use settings::{Settings, Start, Stepping};
 
 use crate::progress::Progress;
@@ -58,7 +60,7 @@ impl Simulation {
             Stepping::Fixed { scheme, dt, start } => {
                 ensure!(
                     t_end / dt <= MOST_STEPS,
-                    "--t-end {t_end:e} is over {MOST_STEPS:e} steps of --dt {dt:e}"
+                    "--t-end {t_end:e} is over {MOST_STEPS:e} steps of --dt {dt:e}; take an earlier end or a longer step"
                 );
                 let history = || -> Result<Vec<State>> {
                     let steps = scheme.steps();
@@ -123,7 +125,7 @@ impl Simulation {
                 && self.run.state().iter().any(|x| x.abs() > BLOW_UP)
             {
                 bail!(Diverged(format!(
-                    "at t = {time}: the solution has blown up, past {BLOW_UP}"
+                    "at t = {time:?}: the solution has blown up, past {BLOW_UP}"
                 )));
             }
             progress.show(time / t_end);

@@ -117,6 +117,9 @@ impl Settings {
 
     fn with(self, options: &arguments::Run) -> Result<Self> {
         let t_end = options.discretisation.t_end.unwrap_or(self.t_end);
+        if let Some(dt) = options.dt {
+            ensure!(dt <= t_end, "--dt {dt:?} is longer than the run, which ends at t = {t_end:?}");
+        }
         let step = options.dt.or(options.steps.map(|steps| t_end / f64::from(steps)));
         let stepping = match (options.rtol, self.stepping) {
             (Some(rtol), _) => Stepping::Adaptive { rtol, atol: options.atol.unwrap_or(rtol) },

@@ -63,10 +63,12 @@ fn a_version_1_file_still_resumes() {
         20
     );
     json(folder, "run gray-scott --grid 12 --scheme EX-BDF2 --dt 0.5 --t-end 10 --output whole");
-    assert!(
-        (final_state(&folder.join("whole")) - final_state(&folder.join("parts"))).abs().sum()
-            < 1e-10
-    );
+    json(folder, "run gray-scott --grid 12 --scheme EX-BDF4 --dt 0.05 --t-end 10 --output fine");
+    // Another release started the saved run, so the two agree only up to the error of a start-up,
+    // which is of a higher order than the scheme's own.
+    let whole = final_state(&folder.join("whole"));
+    let distance = |name| (&whole - final_state(&folder.join(name))).abs().sum();
+    assert!(distance("parts") < 0.1 * distance("fine"));
 }
 
 #[test]

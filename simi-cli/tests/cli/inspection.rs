@@ -33,9 +33,9 @@ fn the_advection_limit_is_a_number_or_null() {
 #[test]
 fn converge_measures_both_forms_and_goes_on_after_a_divergence() {
     let folder = tempdir().unwrap();
-    let line = "converge reaction-diffusion --split diffusion --steps 40 --scheme AB-AM5 --scheme EX-BDF3 --scheme SBDF2 --output errors.svg";
+    let line = "converge reaction-diffusion --split diffusion --grid 64 --scheme AB-AM5 --scheme EX-BDF3 --scheme SBDF2 --output errors.svg";
     let studies = &json(folder.path(), line)["studies"];
-    assert!(studies[0]["rows"][0]["divergence"].is_string());
+    assert!(studies[0]["rows"][1]["divergence"].is_string());
     for (study, order) in [(1, 3.0), (2, 2.0)] {
         assert!(
             (studies[study]["rows"][3]["order"].as_f64().unwrap() - order).abs() < 0.2,
@@ -65,7 +65,7 @@ fn the_page_shows_every_figure_of_the_paper() {
         .iter()
         .map(|figure| figure["files"].as_array().unwrap())
         .collect();
-    assert_eq!(files.iter().map(|files| files.len()).collect::<Vec<_>>(), [6, 6, 2, 6, 4]);
+    assert_eq!(files.iter().map(|files| files.len()).collect::<Vec<_>>(), [6, 6, 3, 6, 4]);
     for file in files.into_iter().flatten().map(|file| file.as_str().unwrap()) {
         assert!(page.contains(file) && folder.path().join(file).is_file(), "{file}");
     }

@@ -83,6 +83,7 @@ fn bad_options_are_refused_by_name() {
         "--dt -1",
         "--dt NaN",
         "--dt 1e-300",
+        "--dt 2000",
         "--t-end inf",
         "--epsilon 1e-3",
         "--start exact",
