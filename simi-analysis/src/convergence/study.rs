@@ -12,6 +12,8 @@ use std::sync::Arc;
 const REFINEMENT: f64 = 16.0;
 /// A state this many times larger than both the initial state and the reference has diverged.
 const BLOW_UP: f64 = 1e3;
+/// Unless it is under this share of the run's peak: a solution may start and end at zero.
+const DECAYED: f64 = 0.1;
 
 type Distance<'a, V> = Arc<dyn Fn(&V, &V) -> f64 + Send + Sync + 'a>;
 
@@ -78,7 +80,7 @@ impl<'a, V: Vector + 'a> Study<'a, V> {
 
     /// Makes the runs. `start(dt)` gives an integrator of any form at the start of the interval.
     ///
-    /// A run that fails, or ends 1000 times larger than both its initial state and the reference,
+    /// A run that fails, or grows to 1000 times both its initial state and the reference,
     /// becomes a row that says so, and the study goes on.
     ///
     /// # Errors
@@ -112,18 +114,18 @@ impl<'a, V: Vector + 'a> Study<'a, V> {
                 ));
             }
             let bound = BLOW_UP * rms(run.state()).max(rms(&reference));
-            let (outcome, dt) = (run.advance_to(end), dt.approximate().abs());
+            let (outcome, dt) = (peak_up_to(&mut run, end), dt.approximate().abs());
             match (outcome, rms(run.state())) {
                 (Err(error @ Error::InvalidArgument { .. }), _) => return Err(error),
                 (Err(cause), _) => table.record_divergence(dt, cause, run.stats()),
-                (Ok(()), size) if size > bound && bound > 0.0 => {
+                (Ok(peak), size) if size > bound.max(DECAYED * peak) && bound > 0.0 => {
                     table.record_divergence(
                         dt,
                         format_args!("the solution grew to {size:.1e}"),
                         run.stats(),
                     );
                 }
-                (Ok(()), _) => {
+                (Ok(_), _) => {
                     table.record(dt, (self.distance)(run.state(), &reference), run.stats())
                 }
             }
@@ -139,6 +141,16 @@ impl<V: Vector> fmt::Debug for Study<'_, V> {
             .field("steps", &self.steps)
             .finish_non_exhaustive()
     }
+}
+
+/// Runs to `end`, and gives the largest size of the state on the way.
+fn peak_up_to<R: Stepper>(run: &mut R, end: Real<R::State>) -> Result<f64, Error> {
+    let mut peak = 0.0;
+    while run.time() != end {
+        run.step_towards(end)?;
+        peak = rms(run.state()).max(peak);
+    }
+    Ok(peak)
 }
 
 fn rms<V: Vector>(state: &V) -> f64 {

@@ -1,6 +1,7 @@
 use simi_analysis::{Convergence, Study};
 use simi_core::{Integrator, Ode};
 use simi_schemes::{AbAm3, ExBdf2, SiEuler};
+use std::f64::consts::PI;
 
 #[test]
 fn errors_and_work_are_those_of_backward_euler() {
@@ -20,6 +21,14 @@ fn a_finer_run_serves_as_the_reference() {
     let problem = || Ode::new(&1.0_f64, |t, u, f| *f = t.cos() - u * u);
     let study = Study::new(0.0..1.0, [50, 100, 200]).unwrap();
     let table = study.measure("", |dt| Integrator::new(ExBdf2, problem(), 0.0, 1.0, dt)).unwrap();
+    assert!((table.observed_order().unwrap() - 2.0).abs() < 0.1, "{table}");
+}
+
+#[test]
+fn a_solution_that_starts_and_ends_at_zero_has_not_diverged() {
+    let problem = || Ode::new(&0.0_f64, |t, u, f| *f = t.cos() + t.sin() - u);
+    let study = Study::new(0.0..PI, [50, 100, 200]).unwrap().with_reference(PI.sin());
+    let table = study.measure("", |dt| Integrator::new(ExBdf2, problem(), 0.0, 0.0, dt)).unwrap();
     assert!((table.observed_order().unwrap() - 2.0).abs() < 0.1, "{table}");
 }
 
