@@ -50,12 +50,13 @@ fn entry(table: &Convergence) -> String {
 fn guides(tables: &[&Convergence], overhang: f64) -> BTreeMap<u8, [Point; 2]> {
     let mut guides = BTreeMap::<u8, [Point; 2]>::new();
     for table in tables {
-        let (Some(order @ 0.5..20.0), Some([x, y])) =
+        let (Some(order @ 0.625..20.0), Some([x, y])) =
             (table.observed_order(), table.rows().last().and_then(point))
         else {
             continue;
         };
-        let slope = order.round();
+        // A slope well between two orders is credited with the lower.
+        let slope = (order + 0.375).floor();
         let ends = [-overhang, 2.0 * overhang].map(|offset| [x + offset, y - 0.3 + slope * offset]);
         let lowest = guides.entry(slope as u8).or_insert(ends);
         if ends[0][1] < lowest[0][1] {

@@ -28,8 +28,8 @@ const DIFFERENCES: [&str; 6] = [
     "The Adams-Moulton correctors above order 2 are left out: they are unstable at this step, and blow up on the finer grids.",
     "The equation of ω₂ is wholly implicit, so in (b) schemes with the same corrector coincide.",
     "The paper reports order 5 in (a) and (b). There the grid is refined with the step, and the error of the sixth-order \
-     stencil outweighs that of the best schemes, whose slopes rise to 6. Panel (c), which is not in the paper, shows the \
-     order in time alone.",
+     stencil outweighs that of the best schemes, whose slopes rise to 6, or further where the two errors partly cancel. \
+     Panel (c), which is not in the paper, shows the order in time alone.",
 ];
 
 pub fn reaction_diffusion(folder: &Path, effort: Effort) -> Result<Figure> {
