@@ -5,10 +5,10 @@ use crate::simulation::{
     Diverged, ErrorNorms, Frames, Problem, Saved, Saver, Settings, Simulation, Stepping,
 };
 use crate::{arguments, files};
-use anyhow::{Result, anyhow};
+use anyhow::{Result, anyhow, ensure};
 use ndarray_npy::WriteNpyExt;
 use serde_json::json;
-use simi::{Stats, StiffLimit};
+use simi::Stats;
 use std::time::Instant;
 
 pub fn run(options: &arguments::Run) -> Result<Report> {
@@ -36,9 +36,22 @@ pub fn run(options: &arguments::Run) -> Result<Report> {
     let seconds = clock.elapsed().as_secs_f64();
 
     let Simulation { case, run, .. } = simulation;
-    let error = case.exact(run.time()).map(|exact| case.error(run.state(), &exact));
+    let exact = case.exact(run.time());
+    let error = exact.as_ref().map(|exact| case.error(run.state(), exact));
+    let swamped = (exact.zip(error.as_ref()))
+        .is_some_and(|(exact, error)| exact.iter().all(|value| value.abs() < error.max));
+    // A stable scheme can be that far off at a long step. An unstable one has begun to blow up.
+    ensure!(
+        !(swamped && settings.stepping.amplifies_stiff_modes()),
+        "at t = {:?}: the solution is blowing up, with an error larger than itself\nhint: {}",
+        run.time(),
+        hint(settings)
+    );
     let frames = frames.map(|frames| frames.written).unwrap_or_default();
     let mut lines = summary(settings, error.as_ref(), run.stats(), seconds);
+    if swamped {
+        lines.push(("note", format!("the error is larger than the solution: {}", hint(settings))));
+    }
     if let Some(folder) = folder {
         let mut bytes = Vec::new();
         run.state().as_standard_layout().write_npy(&mut bytes)?;
@@ -93,7 +106,7 @@ fn summary(
 
 fn hint(Settings { setup, stepping, t_end }: Settings) -> &'static str {
     match (stepping, setup.problem) {
-        (Stepping::Fixed { scheme, .. }, _) if scheme.stiff_limit() == StiffLimit::Unbounded => {
+        _ if stepping.amplifies_stiff_modes() => {
             "this scheme's corrector is unstable on stiff modes; take a BDF one, such as --scheme SSP-BDF4, or a far smaller --dt"
         }
         (_, Problem::ReactionDiffusion) if t_end > setup.problem.end() => {

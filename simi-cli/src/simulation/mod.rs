@@ -23,7 +23,7 @@ pub type State = simi::ndarray::Array3<f64>;
 pub type Run = dyn Stepper<State = State, Problem = Model>;
 
 /// No solution of the tests exceeds 2, so a run that passes this has blown up.
-const BLOW_UP: f64 = 1e3;
+const BLOW_UP: f64 = 10.0;
 /// Looking for that costs a pass over the state, so it is done once in this many steps.
 const CHECK_EVERY: u64 = 16;
 const MOST_STEPS: f64 = 1e9;

@@ -5,7 +5,7 @@ use crate::arguments::{self, Discretisation};
 use anyhow::{Result, ensure};
 use clap::ValueEnum;
 use serde::{Deserialize, Serialize};
-use simi::AnyScheme;
+use simi::{AnyScheme, StiffLimit};
 use std::fmt;
 
 #[derive(Debug, Clone, Copy, PartialEq, ValueEnum, Serialize, Deserialize)]
@@ -33,6 +33,11 @@ pub enum Stepping {
 }
 
 impl Stepping {
+    /// Whether the corrector amplifies very stiff modes, as those of Adams-Moulton do.
+    pub fn amplifies_stiff_modes(self) -> bool {
+        matches!(self, Self::Fixed { scheme, .. } if scheme.stiff_limit() == StiffLimit::Unbounded)
+    }
+
     pub fn name(self) -> &'static str {
         match self {
             Self::Fixed { scheme, .. } => scheme.name(),
