@@ -50,12 +50,13 @@ fn entry(table: &Convergence) -> String {
 fn guides(tables: &[&Convergence], overhang: f64) -> BTreeMap<u8, [Point; 2]> {
     let mut guides = BTreeMap::<u8, [Point; 2]>::new();
     for table in tables {
-        let (Some(order @ 0.5..20.0), Some([x, y])) =
+        let (Some(order @ 0.625..20.0), Some([x, y])) =
             (table.observed_order(), table.rows().last().and_then(point))
         else {
             continue;
         };
-        let slope = order.round();
+        // A slope well between two orders is credited with the lower.
+        let slope = (order + 0.375).floor();
         let ends = [-overhang, 2.0 * overhang].map(|offset| [x + offset, y - 0.3 + slope * offset]);
         let lowest = guides.entry(slope as u8).or_insert(ends);
         if ends[0][1] < lowest[0][1] {
@@ -90,9 +91,11 @@ fn step_axis(limits: [f64; 2]) -> Axis<'static> {
 fn decade_axis(label: &'static str, limits: [f64; 2]) -> Axis<'static> {
     let (first, last) = (limits[0].ceil() as i32, limits[1].floor() as i32);
     let powers = (first..=last).step_by(1 + (last - first).unsigned_abs() as usize / 12);
-    Axis {
-        label,
-        limits,
-        ticks: powers.map(|power| (power.into(), format!("1e{power}").replace('-', "−"))).collect(),
-    }
+    Axis { label, limits, ticks: powers.map(|power| (power.into(), power_of_ten(power))).collect() }
+}
+
+fn power_of_ten(power: i32) -> String {
+    const DIGITS: [char; 10] = ['⁰', '¹', '²', '³', '⁴', '⁵', '⁶', '⁷', '⁸', '⁹'];
+    let raised = |c: char| c.to_digit(10).map_or('⁻', |digit| DIGITS[digit as usize]);
+    format!("10{}", power.to_string().chars().map(raised).collect::<String>())
 }

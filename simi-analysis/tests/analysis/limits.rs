@@ -62,7 +62,7 @@ fn bdf_has_its_published_angles() {
 fn stiff_limits_follow_from_the_leading_terms() {
     // The roots tend to -i z_I for FE-BDF2, and to -1 - i z_I for FE-CN2.
     assert!((Stability::of(FeBdf2).stiff_advection_limit().value().unwrap() - 1.0).abs() < 1e-9);
-    assert_eq!(Stability::of(FeCn2).stiff_advection_limit(), Limit::UpTo(0.0));
+    assert_eq!(Stability::of(FeCn2).stiff_advection_limit().value(), Some(0.0));
     assert_eq!(Stability::of(ExBdf4).stiff_advection_limit(), Limit::Unbounded);
     assert_eq!(Stability::of(SspAm3).stiff_advection_limit(), Limit::Unstable);
 }
@@ -83,6 +83,30 @@ fn a_member_of_a_family_agrees_with_its_declaration() {
     let euler = Coefficients::explicit(&[1.0], &[1.0, 0.0]).unwrap();
     let corrector = Coefficients::implicit(&[1.0], &[0.375, 0.0625], 0.5625).unwrap();
     assert_eq!(Stability::new("FE-MCN2", euler, corrector).unwrap(), Stability::of(FeMcn2));
+}
+
+#[test]
+fn a_table_in_rounded_decimals_is_analysed_as_it_runs() {
+    // Its alpha sums to 1 + 1e-6, which taken literally is a root outside the unit circle.
+    simi_core::scheme! {
+        struct RoundedBdf3 {
+            order: 3,
+            tolerance: 1e-5,
+            predictor: extrapolation(3),
+            corrector: { alpha: [1.636364, -0.818181, 0.181818], beta_new: 0.545455 },
+        }
+    }
+    let rounded = Stability::of(RoundedBdf3);
+    assert!(rounded.polynomial(0.0, 0.0).unwrap().is_stable());
+    assert_eq!(format!("{:.2}", rounded.a_alpha_degrees().unwrap()), "86.03");
+}
+
+#[test]
+fn the_additive_form_takes_the_pairs_that_the_macro_proved_fit() {
+    for scheme in all() {
+        let additive = Stability::of(scheme).in_form(simi_core::Form::Additive);
+        assert_eq!(additive.is_ok(), scheme.pair_order().is_some(), "{}", scheme.name());
+    }
 }
 
 #[test]

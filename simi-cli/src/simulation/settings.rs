@@ -5,7 +5,7 @@ use crate::arguments::{self, Discretisation};
 use anyhow::{Result, ensure};
 use clap::ValueEnum;
 use serde::{Deserialize, Serialize};
-use simi::AnyScheme;
+use simi::{AnyScheme, StiffLimit};
 use std::fmt;
 
 #[derive(Debug, Clone, Copy, PartialEq, ValueEnum, Serialize, Deserialize)]
@@ -33,6 +33,11 @@ pub enum Stepping {
 }
 
 impl Stepping {
+    /// Whether the corrector amplifies very stiff modes, as those of Adams-Moulton do.
+    pub fn amplifies_stiff_modes(self) -> bool {
+        matches!(self, Self::Fixed { scheme, .. } if scheme.stiff_limit() == StiffLimit::Unbounded)
+    }
+
     pub fn name(self) -> &'static str {
         match self {
             Self::Fixed { scheme, .. } => scheme.name(),
@@ -117,6 +122,9 @@ impl Settings {
 
     fn with(self, options: &arguments::Run) -> Result<Self> {
         let t_end = options.discretisation.t_end.unwrap_or(self.t_end);
+        if let Some(dt) = options.dt {
+            ensure!(dt <= t_end, "--dt {dt:?} is longer than the run, which ends at t = {t_end:?}");
+        }
         let step = options.dt.or(options.steps.map(|steps| t_end / f64::from(steps)));
         let stepping = match (options.rtol, self.stepping) {
             (Some(rtol), _) => Stepping::Adaptive { rtol, atol: options.atol.unwrap_or(rtol) },
