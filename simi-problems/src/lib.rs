@@ -3,9 +3,7 @@
 //! Everything here is built on the public interface of the integrators, so each problem is also a
 //! model for one of your own. A field on a grid is a slice in row-major order.
 
-mod closure;
 mod grid;
-mod lines;
 mod paper;
 mod reaction;
 mod stencil;

@@ -10,8 +10,8 @@ use std::array::from_fn;
 use std::marker::PhantomData;
 use std::sync::Arc;
 
-/// Pieces of at most this many nodes stay in the first cache between the stencil and the reaction.
-const PIECE: usize = 1024;
+/// Pieces of at most this many nodes stay in the cache between the stencil and the reaction.
+const PIECE: usize = 4096;
 /// The nodes in one turn of the vectorised loop.
 const LANES: usize = 32;
 

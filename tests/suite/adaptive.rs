@@ -45,6 +45,7 @@ fn a_stiff_explicit_argument_gives_an_accurate_result_or_says_so() {
                 "k = {k}: {error}"
             ),
         }
+        assert!(2 * run.stats().split_limited_steps() > run.stats().steps(), "k = {k}: {run:?}");
     }
 }
 

@@ -176,6 +176,8 @@ fn gray_scott_runs_under_a_tolerance_with_both_splits() {
                 .unwrap();
         run.advance_to(500.0).unwrap();
         assert!(gray_scott_miss(run.state(), &GRAY_SCOTT_500) < 1e-5, "{split:?}");
+        // The paper's explicit diffusion bounds the step, and the statistics say so.
+        assert_eq!(run.stats().split_limited_steps() > 0, split == Split::Paper);
     }
 }
 

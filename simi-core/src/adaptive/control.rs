@@ -27,9 +27,14 @@ impl Errors {
         self.formula.max(self.split)
     }
 
-    /// Whether the defect is so far above the formula's error that the split must be stiff.
-    pub fn split_is_stiff(&self) -> bool {
-        self.split > 1e-5 && self.split > 8.0 * self.formula
+    /// Whether stiffness in the explicit argument sets the step, if this step can tell.
+    fn split_is_stiff(&self) -> Option<bool> {
+        if self.split > 1e-5 && self.split > 8.0 * self.formula {
+            return Some(true);
+        }
+        // At the edge of stability the error is an oscillation, which no order does better on.
+        let coupled = self.split > 1e-5 && self.split > 0.3 * self.formula;
+        self.lower.map(|lower| coupled && lower < 2.0 * self.formula)
     }
 }
 
@@ -73,6 +78,12 @@ impl<R: RealScalar> Control<R> {
         (self.order - 1).max(1)
     }
 
+    /// Whether a stiff split has been holding the run back.
+    #[inline]
+    pub fn is_split_limited(&self) -> bool {
+        self.split_share > 0.3
+    }
+
     pub fn change(&mut self, size: R, order: usize, limits: &Limits<R>) {
         let step = limits.clamp(size.abs()) * self.step.signum();
         if (step, order) != (self.step, self.order) {
@@ -84,13 +95,16 @@ impl<R: RealScalar> Control<R> {
     fn best(&self, errors: &Errors) -> (f64, usize) {
         // The defect is a multiple of the prediction's error, so it scales with the formula's.
         let split = errors.worst() / errors.formula.max(1e-30);
+        // The errors of order 1 add up the most, so it must promise a far longer step to be chosen.
+        let merit = |(gain, order): (f64, usize)| if order == 1 { 0.3 * gain } else { gain };
         let mut best = (factor(errors.worst(), self.order), self.order);
         // The estimate for a higher order is inflated by the uneven steps that it looks back on.
         let higher = errors.higher.map(|error| 0.5 * error);
         for (error, order) in [(errors.lower, self.order - 1), (higher, self.order + 1)] {
-            let candidate = error.map_or(0.0, |error| factor(error * split.max(1.0), order));
-            if candidate > best.0 {
-                best = (candidate, order);
+            let candidate =
+                (error.map_or(0.0, |error| factor(error * split.max(1.0), order)), order);
+            if merit(candidate) > merit(best) {
+                best = candidate;
             }
         }
         best
@@ -102,8 +116,9 @@ impl<R: RealScalar> Control<R> {
         let review = self.reviews();
         self.last_order = self.order;
         self.held = if self.held < self.settling() + 2 { self.held + 1 } else { self.settling() };
-        self.split_share +=
-            0.02 * (f64::from(u8::from(errors.split_is_stiff())) - self.split_share);
+        if let Some(stiff) = errors.split_is_stiff() {
+            self.split_share += 0.05 * (f64::from(u8::from(stiff)) - self.split_share);
+        }
         if !review && errors.worst() <= WARNING {
             return;
         }
@@ -113,7 +128,7 @@ impl<R: RealScalar> Control<R> {
         let ratio = (size / self.step).approximate();
         self.ramping &= gain >= 2.0
             || (errors.higher.is_none() && self.order < limits.max_order && gain >= 1.0);
-        if ratio >= MIN_GAIN || errors.worst() > WARNING {
+        if ratio >= MIN_GAIN || errors.worst() > WARNING || (self.order == 1 && order == 2) {
             self.change(size, order, limits);
         } else if order < self.order {
             self.change(self.step, order, limits);

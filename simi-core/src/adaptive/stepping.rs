@@ -3,8 +3,7 @@
 use super::Adaptive;
 use super::control::Control;
 use crate::problem::calls::Failure;
-use crate::vector::Algebra;
-use crate::{Error, LinearSplit, Operand, Real, RealScalar, Term, Vector};
+use crate::{Error, LinearSplit, Real, RealScalar};
 use num_traits::{Float, Zero};
 
 /// Failures in a row after which the run gives up. The step has shrunk at least 2^60 times by then.
@@ -42,11 +41,7 @@ impl<P: LinearSplit> Adaptive<P> {
         let of = Real::<P::State>::of;
         if control.taken >= self.limits.max_steps {
             let (time, limit) = (self.time.approximate(), self.limits.max_steps);
-            return Err(if self.is_pinned(control, target) {
-                Error::StiffExplicitArgument { time }
-            } else {
-                self.give_up(control, Error::TooManySteps { time, limit })
-            });
+            return Err(self.give_up(control, Error::TooManySteps { time, limit }));
         }
         let floor = Float::max(
             of(4.0) * Real::<P::State>::precision() * Float::abs(self.time),
@@ -70,8 +65,8 @@ impl<P: LinearSplit> Adaptive<P> {
             };
             if let Some(errors) = attempt.as_ref().ok().filter(|errors| errors.worst() <= 1.0) {
                 self.commit(control, h, t);
-                self.stats.split_limited_steps += u64::from(errors.split_is_stiff());
                 control.accept(h, errors, &self.limits);
+                self.stats.split_limited_steps += u64::from(control.is_split_limited());
                 return Ok(());
             }
 
@@ -136,34 +131,10 @@ impl<P: LinearSplit> Adaptive<P> {
         control.taken += 1;
     }
 
-    /// Whether the stability of the explicit argument sets the step: that argument acts within a few
-    /// steps, and yet the solution hardly moves. The defect is then no larger than the other error.
-    #[cold]
-    fn is_pinned(
-        &mut self,
-        control: &Control<Real<P::State>>,
-        target: Option<Real<P::State>>,
-    ) -> bool {
-        let (newest, one) = (self.history.newest(), Real::<P::State>::of(1.0));
-        let change = Term::new(Operand::Difference, &self.history.states[1], [Some(one)]);
-        let [motion] = newest.totals(Vector::weighted_squares(
-            newest,
-            std::iter::once(change),
-            self.tolerance.weights(),
-        ));
-        let bounded = self.limits.max_step.is_some_and(|max| Float::abs(control.step) >= max);
-        if bounded || motion > self.size * RealScalar::of(100.0) {
-            return false;
-        }
-        let (h, t) = self.plan(control.step, target);
-        self.stats.rejected_steps += 1;
-        self.attempt(control, h, t).is_ok_and(|errors| errors.split > 0.1 * errors.formula)
-    }
-
     /// `error`, unless the split is to blame.
     #[cold]
     fn give_up(&self, control: &Control<Real<P::State>>, error: Error) -> Error {
-        if control.split_share > 0.3 {
+        if control.is_split_limited() {
             Error::StiffExplicitArgument { time: self.time.approximate() }
         } else {
             error

@@ -154,7 +154,7 @@ impl Operator {
     }
 
     fn apply(&self, v: &[f64], out: &mut [f64]) -> Result<(), ProblemError> {
-        const PIECE: usize = 1024;
+        const PIECE: usize = 2048;
         fits(v.len(), self.drift[0].len()).and(fits(out.len(), v.len()))?;
         kernel::for_each_block(
             [out],

@@ -1,11 +1,16 @@
 //! Central differences.
 
-use crate::closure::{Row, Rows};
-use crate::lines::Recursions;
+mod closure;
+mod lines;
+mod sum;
+mod sweep;
+
 use crate::{Boundary, End, Grid};
-use simi_core::num_complex::ComplexFloat;
-use simi_core::{Error, ProblemError, RealScalar, Scalar, kernel};
+use closure::Rows;
+use lines::Recursions;
+use simi_core::{Error, ProblemError, RealScalar, Scalar};
 use std::ops::Range;
+use sweep::Source;
 
 /// The order of a central difference.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -64,12 +69,6 @@ pub struct Stencil<const D: usize> {
     diffusion: [f64; D],
     drift: [f64; D],
 }
-
-/// The most neighbours of a node: six along each of three axes.
-const TERMS: usize = 18;
-
-/// Each neighbour's weight, and its data.
-type Terms<'a, T> = [(<T as ComplexFloat>::Real, &'a [T]); TERMS];
 
 impl<const D: usize> Stencil<D> {
     /// `Σ diffusion[k] ∂²/∂x_k² + drift[k] ∂/∂x_k`.
@@ -252,180 +251,6 @@ impl<const D: usize> Stencil<D> {
             );
         }
         Ok(())
-    }
-
-    fn sweep<T: Scalar>(&self, source: Source<'_, T>, first: usize, out: &mut [T]) {
-        let granule = if D == 1 { 1 } else { self.grid.shape()[D - 1] };
-        kernel::for_each_block([out], granule, |start, [out]| {
-            self.nodes(source, first + start, out)
-        });
-    }
-
-    #[inline(always)]
-    fn row<T: Copy>(&self, source: Source<'_, T>, axis: usize, i: usize) -> &Row {
-        if axis == 0 && source.halo.is_some() {
-            &self.axes[0].interior
-        } else {
-            self.axes[axis].at(i)
-        }
-    }
-
-    /// Goes by runs of lines whose neighbours all lie at the same distances. A run is swept as one
-    /// flat range, and the nodes near the ends of its lines are then done again.
-    fn nodes<T: Scalar>(&self, source: Source<'_, T>, mut node: usize, mut out: &mut [T]) {
-        let mut shape = self.grid.shape();
-        shape[0] = source.field.len() / self.strides[0];
-        let (n, radius) = (shape[D - 1], self.radius);
-        let mut terms = [(T::Real::of(0.0), source.field); TERMS];
-        while !out.is_empty() {
-            let indices = self.grid.indices(node);
-            let first = indices[D - 1];
-            let lines = match D.checked_sub(2) {
-                Some(axis) if indices[axis] >= radius => {
-                    shape[axis].saturating_sub(radius + indices[axis]).max(1)
-                }
-                _ => 1,
-            };
-            let (run, rest) = out.split_at_mut(out.len().min(lines * n - first));
-            let across: [_; D] = std::array::from_fn(|axis| {
-                (self.row(source, axis, indices[axis]), self.strides[axis])
-            });
-            let own = across[..D - 1].iter().fold(0.0, |own, (row, _)| own + row.own);
-
-            let head = radius.saturating_sub(first);
-            let tail = (lines * n).saturating_sub(radius + first).min(run.len());
-            if head < tail {
-                let along = &self.axes[D - 1].interior;
-                let count = gather(&mut terms, source, node + head, &across[..D - 1], along);
-                sum_terms(
-                    &source.field[node + head..],
-                    own,
-                    (&mut terms, count),
-                    1,
-                    &mut run[head..tail],
-                );
-            }
-
-            for i in (0..radius.min(n)).chain(n.saturating_sub(radius).max(radius)..n) {
-                let k = if i >= first { i - first } else { i + n - first };
-                if k < run.len() {
-                    let row = self.row(source, D - 1, i);
-                    let count = gather(&mut terms, source, node + k, &across[..D - 1], row);
-                    sum_terms(
-                        &source.field[node + k..],
-                        own + row.own,
-                        (&mut terms, count),
-                        n,
-                        &mut run[k..],
-                    );
-                }
-            }
-            (node, out) = (node + run.len(), rest);
-        }
-    }
-}
-
-/// Lists each neighbour's weight, with its data from that of `node` on, and returns their number.
-#[inline(always)]
-fn gather<'a, T: Scalar>(
-    terms: &mut Terms<'a, T>,
-    source: Source<'a, T>,
-    node: usize,
-    across: &[(&Row, usize)],
-    along: &Row,
-) -> usize {
-    let mut count = 0;
-    for axis in 0..=across.len() {
-        let (row, stride) = across.get(axis).copied().unwrap_or((along, 1));
-        for &(offset, weight) in &row.terms {
-            terms[count] = (RealScalar::of(weight), source.from(node, offset * stride as isize));
-            count += 1;
-        }
-    }
-    count
-}
-
-/// Writes every `stride`th node of `out`. The first `count` terms are the node's; the rest are spare.
-fn sum_terms<'a, T: Scalar>(
-    centre: &'a [T],
-    own: f64,
-    (terms, count): (&mut Terms<'a, T>, usize),
-    stride: usize,
-    out: &mut [T],
-) {
-    // The list is padded to one of a few lengths, so that the loop over it unrolls.
-    macro_rules! padded {
-        ($($length:literal)*) => {
-            match count {
-                $(..=$length => {
-                    terms[count..$length].fill((RealScalar::of(0.0), centre));
-                    sum_unrolled::<T, $length>(centre, RealScalar::of(own), terms, stride, out)
-                })*
-                _ => unreachable!("a node has at most {TERMS} neighbours"),
-            }
-        };
-    }
-    padded!(2 4 8 12 18)
-}
-
-#[inline(always)]
-fn sum_unrolled<T: Scalar, const N: usize>(
-    centre: &[T],
-    own: T::Real,
-    terms: &Terms<'_, T>,
-    stride: usize,
-    out: &mut [T],
-) {
-    #[inline(always)]
-    fn each<T: Scalar, const N: usize>(
-        centre: &[T],
-        own: T::Real,
-        terms: &Terms<'_, T>,
-        stride: usize,
-        out: &mut [T],
-    ) {
-        let len = (out.len() - 1) / stride * stride + 1;
-        let (centre, out) = (&centre[..len], &mut out[..len]);
-        let (mut weights, mut from) = ([own; N], [centre; N]);
-        for j in 0..N {
-            (weights[j], from[j]) = (terms[j].0, &terms[j].1[..len]);
-        }
-        let mut i = 0;
-        while i < len {
-            let mut sum = centre[i].times(own);
-            for j in 0..N {
-                sum = sum + (from[j][i] - centre[i]).times(weights[j]);
-            }
-            out[i] = sum;
-            i += stride;
-        }
-    }
-    if stride == 1 {
-        kernel::vectorised(
-            #[inline(always)]
-            || each::<T, N>(centre, own, terms, 1, out),
-        );
-    } else {
-        each::<T, N>(centre, own, terms, stride, out);
-    }
-}
-
-#[derive(Clone, Copy)]
-struct Source<'a, T> {
-    field: &'a [T],
-    halo: Option<[&'a [T]; 2]>,
-}
-
-impl<'a, T> Source<'a, T> {
-    /// The data from `node + shift` on, in the field or in its halo.
-    #[inline(always)]
-    fn from(&self, node: usize, shift: isize) -> &'a [T] {
-        let at = node.wrapping_add_signed(shift);
-        match self.halo {
-            Some([before, _]) if (at as isize) < 0 => &before[before.len().wrapping_add(at)..],
-            Some([_, after]) if at >= self.field.len() => &after[at - self.field.len()..],
-            _ => &self.field[at..],
-        }
     }
 }
 
