@@ -96,5 +96,5 @@ fn an_observer_sees_every_step_and_can_stop_or_fail() {
         .observe(|_| Err(ProblemError::fatal("disk full")))
         .run()
         .unwrap_err();
-    assert_eq!((error.to_string().as_str(), solution.states().len()), ("at t = 1: disk full", 1));
+    assert_eq!((error.to_string().as_str(), solution.states().len()), ("at t = 1.0: disk full", 1));
 }

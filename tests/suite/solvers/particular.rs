@@ -137,7 +137,7 @@ fn newton_reports_when_it_does_not_converge() {
     for problem in [Box::new(free) as Box<dyn LinearSplit<State = f64>>, Box::new(direct)] {
         let error = Integrator::new(SiEuler, problem, 0.0, 1.0, 1.0).unwrap().step().unwrap_err();
         assert!(
-            error.to_string().starts_with("at t = 1: Newton's method did not converge"),
+            error.to_string().starts_with("at t = 1.0: Newton's method did not converge"),
             "{error}"
         );
     }
