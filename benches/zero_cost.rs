@@ -9,7 +9,7 @@ use std::time::Instant;
 
 const DT: f64 = 1e-4;
 
-fn race<const N: usize>(rounds: usize, mut rivals: [&mut dyn FnMut(); N]) -> [f64; N] {
+fn race<const N: usize>(rounds: usize, rivals: [&mut dyn FnMut(); N]) -> [f64; N] {
     let mut best = [f64::INFINITY; N];
     for k in (0..rounds).flat_map(|_| 0..N) {
         let start = Instant::now();

@@ -61,7 +61,7 @@ impl<V: Vector, F> Ode<V, F> {
         self,
         matrix: M,
         fill: G,
-    ) -> Ode<V, F, Given<Assembled<V, M, Varying<G>>>>
+    ) -> Ode<V, F, Stored<V, M, G>>
     where
         G: FnMut(Real<V>, &V, &mut M) -> O,
     {
@@ -123,6 +123,8 @@ pub trait Jacobian<V: Vector> {
 
 #[derive(Debug, Clone)]
 pub struct Given<A>(A);
+
+type Stored<V, M, G> = Given<Assembled<V, M, Varying<G>>>;
 
 impl<V: Vector, A: Operator<V, V>> Jacobian<V> for Given<A> {
     fn add_product<O>(

@@ -12,7 +12,7 @@
 //!   is not stiff.
 //! - One leaves the *values* at the earlier nodes alone. Its sweep is exact in the stiff limit.
 
-use super::systems::{Counted, System};
+use super::system::{Counted, System};
 use crate::history::{History, MAX_ORDER, Ring, Row, Work};
 use crate::problem::calls::Failure;
 use crate::scheme::Slots;

@@ -3,7 +3,7 @@
 use super::grid::Grid;
 use super::irregular::Irregular;
 use super::output::Side;
-use super::systems::{Coefficients, Counted, Past, System};
+use super::system::{Coefficients, Counted, Past, System};
 use crate::history::{History, MAX_ORDER, Ring, Work};
 use crate::problem::calls::{Calls, Failure, admit, finite, same_extent};
 use crate::scheme::{Form, Method, SchemeLike, Slots, Storage};

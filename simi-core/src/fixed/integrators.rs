@@ -1,7 +1,7 @@
 //! The three public faces of the engine.
 
 use super::engine::Engine;
-use super::systems::{Parts, PredictorCorrector, Sum};
+use super::forms::{Parts, PredictorCorrector, Sum};
 use crate::drive::stepper_verbs;
 use crate::scheme::{Form, PairLike, SchemeLike};
 use crate::{AdditiveSplit, Checkpoint, Error, LinearSplit, PartitionedSystem, Real};

@@ -4,7 +4,7 @@ use super::collocation::first_step;
 use super::engine::Engine;
 use super::grid::Grid;
 use super::output::Side;
-use super::systems::{Counted, System};
+use super::system::{Counted, System};
 use crate::history::{Bdf, History, Work};
 use crate::problem::calls::Failure;
 use crate::scheme::{SchemeLike, Slots, Storage};

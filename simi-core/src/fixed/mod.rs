@@ -2,11 +2,12 @@
 
 mod collocation;
 mod engine;
+mod forms;
 mod grid;
 mod integrators;
 mod irregular;
 mod output;
 mod resume;
-mod systems;
+mod system;
 
 pub use integrators::{Additive, Integrator, Partitioned};

@@ -3,7 +3,7 @@
 use super::engine::Engine;
 use super::grid::Place;
 use super::irregular::{Irregular, bdf_step};
-use super::systems::System;
+use super::system::System;
 use crate::history::{History, MAX_ORDER, evaluate};
 use crate::problem::calls::{Failure, finite};
 use crate::scheme::{SchemeLike, Slots, Storage};

@@ -4,7 +4,7 @@ use super::engine::Engine;
 use super::grid::Grid;
 use super::irregular::Irregular;
 use super::output::Side;
-use super::systems::System;
+use super::system::System;
 use crate::checkpoint::{
     Checkpoint, Run, SavedFixed, SavedIrregular, SavedScheme, SavedSide, refuse, require,
 };

@@ -118,6 +118,7 @@ impl<V: Contiguous, const B: usize> Matrix<V> for Blocks<V::Scalar, B> {
 /// assert_eq!(x, [-5.0, -2.0]);
 /// ```
 #[inline(always)]
+#[expect(clippy::needless_range_loop, reason = "plain loops are sure to unroll")]
 pub fn solve_block<T: Scalar, const B: usize>(
     mut a: [[T; B]; B],
     gamma: T::Real,

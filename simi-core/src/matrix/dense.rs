@@ -125,7 +125,10 @@ impl<V: Contiguous> Matrix<V> for Dense<V::Scalar> {
         self.n = like.element_count();
         self.stray.place = None;
         match like.element_count() {
-            n @ ..=SMALL => Ok(self.small.entries[..n * n].fill(num_traits::Zero::zero())),
+            n @ ..=SMALL => {
+                self.small.entries[..n * n].fill(num_traits::Zero::zero());
+                Ok(())
+            }
             n @ ..=LARGEST => zeroed(&mut self.large.entries, Some(n * n)),
             n => Err(ProblemError::fatal(format!(
                 "{n} unknowns are too many for a dense matrix: choose a banded, sparse or matrix-free one"

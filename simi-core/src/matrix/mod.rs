@@ -95,7 +95,10 @@ impl<T: Scalar> Stray<T> {
 fn zeroed<T: Scalar>(entries: &mut Vec<T>, len: Option<usize>) -> Result<(), ProblemError> {
     entries.clear();
     match len.filter(|&len| entries.try_reserve_exact(len).is_ok()) {
-        Some(len) => Ok(entries.resize(len, T::zero())),
+        Some(len) => {
+            entries.resize(len, T::zero());
+            Ok(())
+        }
         None => Err(ProblemError::fatal("the matrix does not fit in memory")),
     }
 }

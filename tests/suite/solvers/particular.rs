@@ -147,7 +147,8 @@ fn newton_reports_when_it_does_not_converge() {
 fn an_entry_or_a_shape_that_does_not_fit_is_an_error() {
     let u = Array2::from_elem((3, 5), 1.0);
     let linear = || Linear::homogeneous(&u);
-    let problems: [(Box<dyn LinearSplit<State = Array2<f64>>>, &str); 8] = [
+    type Boxed<'a> = Box<dyn LinearSplit<State = Array2<f64>> + 'a>;
+    let problems: [(Boxed, &str); 8] = [
         (Box::new(linear().constant_matrix(Dense::new(), |a| a[(15, 0)] = 1.0)), "(15, 0)"),
         (Box::new(linear().constant_matrix(Banded::new(1, 1), |a| a[(0, 2)] = 1.0)), "band"),
         (Box::new(linear().constant_matrix(Sparse::new(), |a| a.add(0, 99, 1.0))), "(0, 99)"),

@@ -1,0 +1,172 @@
+//! What the engine asks of a form, and the history as the form's step sees it.
+
+use crate::history::{History, Ring, Work};
+use crate::problem::calls::{Calls, Failure};
+use crate::scheme::{Form, Method, Ratio, Slots, Storage};
+use crate::{Operand, ProblemError, Real, RealScalar, SolverWork, Stage, Stats, Term, Vector};
+
+/// The problem, with the count and the checks of the calls to it.
+#[derive(Debug)]
+pub(super) struct Counted<F> {
+    pub system: F,
+    pub stats: Stats,
+    pub calls: Calls,
+}
+
+/// One level's coefficients, explicit then implicit. `beta` includes the factor `dt`.
+#[derive(Clone, Copy)]
+pub(super) struct Coefficients<R> {
+    alpha: [R; 2],
+    beta: [R; 2],
+}
+
+impl<R: RealScalar> Coefficients<R> {
+    pub fn new(method: Method<'_>, age: usize, dt: R) -> Self {
+        let at = |list: &[Ratio]| list.get(age).map_or(R::zero(), Ratio::to_real);
+        let mut alpha = method.tables.map(|table| at(table.alpha));
+        if method.form == Form::Additive {
+            // The formulas share alpha, which leaves the first place for the extrapolation weights.
+            let binomial =
+                (0..=age).fold(-1.0, |c, k| c * (k as f64 - method.order as f64) / (k + 1) as f64);
+            alpha[0] = R::of(binomial);
+        }
+        Self { alpha, beta: method.tables.map(|table| dt * at(table.beta)) }
+    }
+}
+
+/// The history as the terms of the two formulas. Whether a weight is zero is read from the
+/// scheme's constant tables, so those terms vanish when the step is compiled.
+pub(super) struct Past<'a, F: System, M: Storage> {
+    pub method: Method<'static>,
+    pub coefficients: &'a [Coefficients<Real<F::State>>],
+    pub gamma: Real<F::State>,
+    pub history: &'a History<F::State, M::Levels>,
+    pub explicit: &'a Ring<F::Explicit, M::Explicit>,
+    pub implicit: &'a Ring<F::Implicit, M::Implicit>,
+}
+
+#[inline(always)]
+fn read(list: &[Ratio], age: usize) -> bool {
+    age < list.len() && list[age].to_f64() != 0.0
+}
+
+type Weight<V> = Option<Real<V>>;
+
+impl<'a, F: System, M: Storage> Past<'a, F, M> {
+    #[inline(always)]
+    fn alpha(&self, formula: usize, age: usize) -> Weight<F::State> {
+        let used = match (F::FORM, formula) {
+            (Form::Additive, EXPLICIT) => age < self.method.order,
+            _ => read(self.method.tables[formula].alpha, age),
+        };
+        used.then_some(self.coefficients[age].alpha[formula])
+    }
+
+    #[inline(always)]
+    pub fn beta(&self, formula: usize, age: usize) -> Weight<F::State> {
+        read(self.method.tables[formula].beta, age).then_some(self.coefficients[age].beta[formula])
+    }
+
+    /// `alpha[j] (u[n-j] - u[n])` of these formulas. With `u[n]` as the base, `alpha[0]` is implied.
+    #[inline(always)]
+    pub fn levels<const K: usize>(
+        &self,
+        formulas: [usize; K],
+    ) -> impl Iterator<Item = Term<'_, F::State, K>> + Clone {
+        (1..self.method.steps()).map(
+            #[inline(always)]
+            move |age| {
+                let mut weights = [None; K];
+                for k in 0..K {
+                    weights[k] = self.alpha(formulas[k], age);
+                }
+                Term::new(Operand::Difference, &self.history.states[age], weights)
+            },
+        )
+    }
+}
+
+/// `dt beta[j] F[n-j]`, oldest first, since the newest value is the last to be ready.
+#[inline(always)]
+pub(super) fn slopes<V: Vector, L: Slots, const K: usize>(
+    ring: &Ring<V, L>,
+    weights: impl Fn(usize) -> [Weight<V>; K] + Clone,
+) -> impl Iterator<Item = Term<'_, V, K>> + Clone {
+    (0..ring.len()).rev().map(
+        #[inline(always)]
+        move |age| Term::new(Operand::Value, &ring[age], weights(age)),
+    )
+}
+
+pub(super) const EXPLICIT: usize = 0;
+pub(super) const IMPLICIT: usize = 1;
+
+/// A problem in one of the three forms.
+pub(super) trait System: Sized {
+    type State: Vector;
+    /// The values of the first right-hand side, and of the second.
+    type Explicit: Vector<Scalar = <Self::State as Vector>::Scalar>;
+    type Implicit: Vector<Scalar = <Self::State as Vector>::Scalar>;
+    const FORM: Form;
+
+    fn shapes(state: &Self::State) -> (&Self::Explicit, &Self::Implicit);
+    fn explicit(
+        &mut self,
+        t: Real<Self::State>,
+        u: &Self::State,
+        out: &mut Self::Explicit,
+    ) -> Result<(), ProblemError>;
+    fn implicit(
+        &mut self,
+        t: Real<Self::State>,
+        u: &Self::State,
+        out: &mut Self::Implicit,
+    ) -> Result<(), ProblemError>;
+
+    /// Writes the scheme's next level into `work.next`. Returns whether its inputs were finite.
+    fn step<M: Storage>(
+        this: &mut Counted<Self>,
+        past: &Past<'_, Self, M>,
+        t: Real<Self::State>,
+        work: &mut Work<Self::State>,
+    ) -> Result<bool, ProblemError>;
+
+    /// Solves `next = known + gamma H(t, predicted, next)`, where `H` takes from `predicted` what
+    /// the form treats explicitly. The start-up and the side step need nothing else.
+    fn correct(
+        this: &mut Counted<Self>,
+        t: Real<Self::State>,
+        gamma: Real<Self::State>,
+        work: &mut Work<Self::State>,
+    ) -> Result<(), ProblemError>;
+
+    fn invalidate(&mut self);
+    fn validate(&self, state: &Self::State) -> Result<(), ProblemError>;
+    fn work(&self) -> SolverWork;
+}
+
+impl<F: System> Counted<F> {
+    /// [`System::correct`], with its result checked.
+    pub fn correct(
+        &mut self,
+        t: Real<F::State>,
+        gamma: Real<F::State>,
+        work: &mut Work<F::State>,
+    ) -> Result<(), Failure> {
+        F::correct(self, t, gamma, work)?;
+        self.calls.accept(&work.known, work.next.all_finite())
+    }
+
+    #[inline(always)]
+    pub fn solve(
+        &mut self,
+        t: Real<F::State>,
+        gamma: Real<F::State>,
+        work: &mut Work<F::State>,
+        solve: impl FnOnce(&mut F, &Stage<'_, F::State>, &mut F::State) -> Result<(), ProblemError>,
+    ) -> Result<(), ProblemError> {
+        self.stats.solves += 1;
+        let stage = Stage::new(t, gamma, &work.known, &work.predicted).with_guess(&work.predicted);
+        self.calls.write(&work.known, &mut work.next, |v| solve(&mut self.system, &stage, v))
+    }
+}
