@@ -8,7 +8,7 @@ use super::Adaptive;
 use super::control::{Control, Errors};
 use crate::history::{Bdf, Work, lagrange};
 use crate::problem::calls::{Calls, Failure};
-use crate::vector::Algebra;
+use crate::vector::{Algebra, listed};
 use crate::{LinearSplit, Operand, Real, RealScalar, Stage, Term, Vector};
 use num_traits::{Float, One, Zero};
 
@@ -53,19 +53,19 @@ impl<P: LinearSplit> Adaptive<P> {
             let levels = order + 2 * usize::from(higher);
             let (fewer, more) =
                 (lagrange::values(&distances[..order]), lagrange::values(&distances[..levels]));
-            let neighbours = (0..levels).map(|age| {
+            let neighbours = listed(levels, #[inline(always)] |age| {
                 let weights =
                     [None, None, (age < order).then_some(fewer[age]), higher.then_some(more[age])];
                 Term::new(Operand::Difference, &self.history.states[age], weights)
             });
-            let own = own.iter().map(|term| {
+            let own = listed(3, #[inline(always)] |k| { let term = own[k];
                 let [miss, defect] = term.weights();
                 Term::new(term.operand(), term.vector(), [miss, defect, None, None])
             });
-            calls.settle(next, Vector::weighted_squares(next, own.chain(neighbours), weights))?
+            calls.settle(next, Vector::weighted_squares(next, own.then(neighbours), weights))?
         } else {
             let [miss, defect] =
-                calls.settle(next, Vector::weighted_squares(next, own.into_iter(), weights))?;
+                calls.settle(next, Vector::weighted_squares(next, listed(3, #[inline(always)] |k| own[k]), weights))?;
             [miss, defect, Zero::zero(), Zero::zero()]
         };
         if Float::is_nan(miss + defect) {

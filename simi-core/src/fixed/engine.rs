@@ -213,6 +213,26 @@ impl<S: SchemeLike, M: Storage, F: System> Engine<S, M, F> {
         Ok(())
     }
 
+    /// Takes regular steps up to the grid point `last`, whose time the grid is known to resolve.
+    pub fn march(&mut self, last: i64) -> Result<(), Error> {
+        let (first, mut outcome) = (self.grid.index, Ok(()));
+        while self.grid.index < last {
+            outcome = self.scheme_step(self.grid.time(self.grid.index + 1));
+            if outcome.is_err() {
+                break;
+            }
+            self.history.push_even(&mut self.work.next);
+            self.grid.index += 1;
+        }
+        let steps = self.grid.index - first;
+        if steps > 0 {
+            self.problem.stats.steps += steps as u64;
+            self.previous = if steps == 1 { self.time } else { self.grid.time(self.grid.index - 1) };
+            self.time = self.grid.time(self.grid.index);
+        }
+        outcome.map_err(|failure| self.failed(failure, self.grid.time(self.grid.index + 1)))
+    }
+
     #[cold]
     pub fn failed(&mut self, failure: Failure, t: Real<F::State>) -> Error {
         (self.slopes_known, self.previous) = (false, self.time);

@@ -68,8 +68,8 @@ impl<P: LinearSplit> System for PredictorCorrector<P> {
         work: &mut Work<P::State>,
     ) -> Result<bool, ProblemError> {
         // û = the explicit formula, and r = the implicit one without its beta_new term.
-        let f = slopes(past.explicit, |age| [past.beta(EXPLICIT, age), past.beta(IMPLICIT, age)]);
-        let terms = past.levels([EXPLICIT, IMPLICIT]).chain(f);
+        let f = slopes(past.explicit, #[inline(always)] |age| [past.beta(EXPLICIT, age), past.beta(IMPLICIT, age)]);
+        let terms = past.levels([EXPLICIT, IMPLICIT]).then(f);
         let finite =
             Vector::combine([&mut work.predicted, &mut work.known], past.history.newest(), terms);
         // u[n+1] = the v that solves v = r + γ H(t, û, v).
@@ -128,9 +128,9 @@ impl<P: AdditiveSplit> System for Sum<P> {
         t: Real<P::State>,
         work: &mut Work<P::State>,
     ) -> Result<bool, ProblemError> {
-        let f = slopes(past.explicit, |age| [None, past.beta(EXPLICIT, age)]);
-        let g = slopes(past.implicit, |age| [None, past.beta(IMPLICIT, age)]);
-        let terms = past.levels([EXPLICIT, IMPLICIT]).chain(f).chain(g);
+        let f = slopes(past.explicit, #[inline(always)] |age| [None, past.beta(EXPLICIT, age)]);
+        let g = slopes(past.implicit, #[inline(always)] |age| [None, past.beta(IMPLICIT, age)]);
+        let terms = past.levels([EXPLICIT, IMPLICIT]).then(f).then(g);
         let finite =
             Vector::combine([&mut work.predicted, &mut work.known], past.history.newest(), terms);
         this.solve(t, past.gamma, work, |system, stage, v| system.0.solve(stage, v))?;
@@ -192,12 +192,12 @@ impl<P: PartitionedSystem> System for Parts<P> {
         work: &mut Work<Self::State>,
     ) -> Result<bool, ProblemError> {
         let ((y, z), (next_y, next_z)) = (past.history.newest(), &mut work.next);
-        let f = slopes(past.explicit, |age| [past.beta(EXPLICIT, age)]);
-        let ys = past.levels([EXPLICIT]).map(|term| term.map(|level| &level.0));
-        let g = slopes(past.implicit, |age| [past.beta(IMPLICIT, age)]);
-        let zs = past.levels([IMPLICIT]).map(|term| term.map(|level| &level.1));
-        let finite = Vector::combine([&mut *next_y], y, ys.chain(f))
-            & Vector::combine([&mut work.known.1], z, zs.chain(g));
+        let f = slopes(past.explicit, #[inline(always)] |age| [past.beta(EXPLICIT, age)]);
+        let ys = past.levels([EXPLICIT]).each(|term| term.map(|level| &level.0));
+        let g = slopes(past.implicit, #[inline(always)] |age| [past.beta(IMPLICIT, age)]);
+        let zs = past.levels([IMPLICIT]).each(|term| term.map(|level| &level.1));
+        let finite = Vector::combine([&mut *next_y], y, ys.then(f))
+            & Vector::combine([&mut work.known.1], z, zs.then(g));
         this.stats.solves += 1;
         let stage = Stage::new(t, past.gamma, &work.known.1, &*next_y).with_guess(z);
         this.calls.write(z, next_z, |z| this.system.0.solve(&stage, z))?;

@@ -103,9 +103,10 @@ impl<S: SchemeLike, M: Storage, F: System> Engine<S, M, F> {
         if self.side.is_some() && self.grid.index < place.index() {
             self.leave_side()?;
         }
-        while self.grid.index < place.index() {
-            self.advance()?;
+        while self.grid.index < place.index() && self.irregular.is_some() {
+            self.advance_once()?;
         }
+        self.march(place.index())?;
         self.land(place, t)
     }
 

@@ -3,6 +3,7 @@
 use crate::history::{History, Ring, Work};
 use crate::problem::calls::{Calls, Failure};
 use crate::scheme::{Form, Method, Ratio, Slots, Storage};
+use crate::vector::{Listed, listed};
 use crate::{Operand, ProblemError, Real, RealScalar, SolverWork, Stage, Stats, Term, Vector};
 
 /// The problem, with the count and the checks of the calls to it.
@@ -72,10 +73,11 @@ impl<'a, F: System, M: Storage> Past<'a, F, M> {
     pub fn levels<const K: usize>(
         &self,
         formulas: [usize; K],
-    ) -> impl Iterator<Item = Term<'_, F::State, K>> + Clone {
-        (1..self.method.steps()).map(
+    ) -> Listed<impl Fn(usize) -> Term<'a, F::State, K> + Clone> {
+        listed(self.method.steps() - 1,
             #[inline(always)]
-            move |age| {
+            move |index| {
+                let age = index + 1;
                 let mut weights = [None; K];
                 for k in 0..K {
                     weights[k] = self.alpha(formulas[k], age);
@@ -88,13 +90,13 @@ impl<'a, F: System, M: Storage> Past<'a, F, M> {
 
 /// `dt beta[j] F[n-j]`, oldest first, since the newest value is the last to be ready.
 #[inline(always)]
-pub(super) fn slopes<V: Vector, L: Slots, const K: usize>(
-    ring: &Ring<V, L>,
+pub(super) fn slopes<'a, V: Vector, L: Slots, const K: usize>(
+    ring: &'a Ring<V, L>,
     weights: impl Fn(usize) -> [Weight<V>; K] + Clone,
-) -> impl Iterator<Item = Term<'_, V, K>> + Clone {
-    (0..ring.len()).rev().map(
+) -> Listed<impl Fn(usize) -> Term<'a, V, K> + Clone> {
+    listed(ring.len(),
         #[inline(always)]
-        move |age| Term::new(Operand::Value, &ring[age], weights(age)),
+        move |index| { let age = ring.len() - 1 - index; Term::new(Operand::Value, &ring[age], weights(age)) },
     )
 }
 

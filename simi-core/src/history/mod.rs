@@ -8,7 +8,7 @@ pub(crate) use ring::Ring;
 
 use crate::checkpoint::SavedHistory;
 use crate::scheme::Slots;
-use crate::vector::Algebra;
+use crate::vector::{Algebra, listed};
 use crate::{Operand, Real, RealScalar, Term, Vector};
 use num_traits::{Float, Zero};
 
@@ -81,10 +81,15 @@ impl<V: Vector, L: Slots> History<V, L> {
         self.set_lags(&[Zero::zero()]);
     }
 
-    /// Swaps `state` in as the newest level of an even history.
+    /// Makes `state` the newest level of an even history, and leaves scratch in its place.
     #[inline(always)]
     pub fn push_even(&mut self, state: &mut V) {
-        std::mem::swap(self.states.recycle(), state);
+        if std::mem::needs_drop::<V>() {
+            std::mem::swap(self.states.recycle(), state);
+        } else {
+            // Data held inline is cheaper to write from the registers than to swap through memory.
+            self.states.recycle().copy(state);
+        }
         self.count = (self.count + 1).min(self.states.len());
     }
 
@@ -126,7 +131,8 @@ impl<V: Vector, L: Slots> History<V, L> {
     /// Makes the prediction and the known part of `formula` in one pass.
     #[inline(always)]
     pub fn predict(&self, formula: &Bdf<Real<V>>, work: &mut Work<V>) -> bool {
-        let terms = (1..formula.levels).map(|age| {
+        let terms = listed(formula.levels - 1, #[inline(always)] |index| {
+            let age = index + 1;
             let weights = [Some(formula.predicted[age]), Some(formula.known[age])];
             Term::new(Operand::Difference, &self.states[age], weights)
         });

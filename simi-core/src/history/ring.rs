@@ -20,7 +20,9 @@ impl<T, L: Slots> Ring<T, L> {
 
     #[inline(always)]
     fn slot(&self, age: usize) -> usize {
-        (self.newest + age) % self.len()
+        // The first line changes nothing, but shows the compiler that the result is in bounds.
+        let slot = self.newest.min(self.len() - 1) + age;
+        if slot < self.len() { slot } else { slot - self.len() }
     }
 
     /// Makes the oldest entry the newest, and returns it to be overwritten.

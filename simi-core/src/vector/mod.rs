@@ -2,11 +2,13 @@
 
 mod contiguous;
 mod fields;
+mod listed;
 mod passes;
 mod terms;
 
 pub use contiguous::{Contiguous, SliceStorage};
 pub use fields::add_squares;
+pub(crate) use listed::{Listed, listed};
 pub use terms::{Operand, Term, Weights};
 
 use crate::{ProblemError, Scalar};
@@ -124,7 +126,7 @@ pub(crate) trait Algebra: Vector {
     #[inline(always)]
     fn blend<const N: usize>(&mut self, keep: Real<Self>, terms: [(Real<Self>, &Self); N]) {
         let real = Self::Scalar::from_real;
-        self.accumulate(real(keep), terms.iter().map(|&(c, x)| (real(c), x)));
+        self.accumulate(real(keep), listed(N, #[inline(always)] |k| (real(terms[k].0), terms[k].1)));
     }
 
     #[inline(always)]

@@ -105,19 +105,15 @@ fn short_sums<'a, V: Contiguous + 'a, const K: usize>(
 ) -> [[V::Scalar; SHORT]; K] {
     // Adding to -0 changes no bit, so the compiler drops the first addition.
     let mut sums = [[-V::Scalar::zero(); SHORT]; K];
-    terms.for_each(
-        #[inline(always)]
-        |term| {
-            let x = term.vector().elements();
-            for (sum, weight) in sums.iter_mut().zip(term.weights()) {
-                let Some(weight) = weight else { continue };
-                for i in 0..base.len() {
-                    let x = if term.operand() == Operand::Value { x[i] } else { x[i] - base[i] };
-                    sum[i] = sum[i] + x.times(weight);
-                }
+    for term in terms {
+        let (x, weights) = (term.vector().elements(), term.weights());
+        each_output!(|k in K| if let Some(weight) = weights[k] {
+            for i in 0..base.len() {
+                let x = if term.operand() == Operand::Value { x[i] } else { x[i] - base[i] };
+                sums[k][i] = sums[k][i] + x.times(weight);
             }
-        },
-    );
+        });
+    }
     sums
 }
 
@@ -144,15 +140,27 @@ pub fn combine<'a, V: Contiguous + 'a, const K: usize>(
         gather(terms, &mut inputs);
         return combine_long(out.map(V::elements_mut), &base, &inputs);
     }
-    let mut check = -V::Scalar::zero();
-    for (out, sum) in out.into_iter().zip(&short_sums(&base, terms)) {
-        let out = out.elements_mut();
+    let (mut out, sums) = (out.map(V::elements_mut), short_sums(&base, terms));
+    let mut lanes = [-V::Scalar::zero(); SHORT];
+    for (out, sum) in out.iter_mut().zip(&sums) {
         for i in 0..base.len() {
             out[i] = base[i] + sum[i];
-            check = check + taint(out[i]);
+            lanes[i] = lanes[i] + out[i];
         }
     }
-    !check.is_nan()
+    surely_finite(&lanes[..base.len()]) || out.iter().all(|out| exactly_finite(out))
+}
+
+/// A sum is finite only if its terms are, but it may overflow.
+#[inline(always)]
+fn surely_finite<T: Scalar>(x: &[T]) -> bool {
+    !taint(total(x)).is_nan()
+}
+
+#[inline(always)]
+fn exactly_finite<T: Scalar>(x: &[T]) -> bool {
+    std::hint::cold_path();
+    x.iter().all(|x| x.is_finite())
 }
 
 fn combine_long<T: Scalar, const K: usize>(
@@ -256,16 +264,17 @@ pub fn accumulate<'a, V: Contiguous + 'a>(
         terms.for_each(|(c, x)| inputs.push((c, x.elements())));
         return accumulate_long(out, keep, &inputs);
     }
-    out.iter_mut().for_each(|x| *x = if keep.is_zero() { Zero::zero() } else { keep * *x });
-    terms.for_each(
-        #[inline(always)]
-        |(c, x)| {
-            let x = x.elements();
-            for i in 0..out.len() {
-                out[i] = out[i] + c * x[i];
-            }
-        },
-    );
+    // As in `short_sums`, a sum starts from -0, unless it has no terms.
+    let start = if terms.size_hint().0 > 0 { -V::Scalar::zero() } else { Zero::zero() };
+    for x in out.iter_mut() {
+        *x = if keep.is_zero() { start } else { keep * *x };
+    }
+    for (c, x) in terms {
+        let x = x.elements();
+        for i in 0..out.len() {
+            out[i] = out[i] + c * x[i];
+        }
+    }
 }
 
 fn accumulate_long<T: Scalar>(out: &mut [T], keep: T, inputs: &[(T, Cow<'_, [T]>)]) {
@@ -323,7 +332,7 @@ pub fn inner_product<T: Scalar>(conjugated: &[T], x: &[T]) -> T {
 #[inline(always)]
 pub fn all_finite<T: Scalar>(x: &[T]) -> bool {
     if x.len() <= SHORT {
-        return !x.iter().fold(-T::zero(), |sum, x| sum + taint(*x)).is_nan();
+        return surely_finite(x) || exactly_finite(x);
     }
     !sum_long(x, x, |_, x| taint(x)).is_nan()
 }
