@@ -57,13 +57,10 @@ fn complex() -> Result<(), simi::Error> {
 
 /// `u' = -u²` has the solution `1 / (1 + t)`, here to far more digits than an `f64` holds.
 fn double_double() -> Result<(), simi::Error> {
-    // `twofloat` 0.8 divides by an `f64` to 32 digits, but by a `TwoFloat` only to 16. With `Ode`
-    // and given first levels, such a division touches only a small correction.
     let exact = |t: f64| TwoFloat::from(1.0) / (1.0 + t);
-    let dt = 1.0 / 8192.0;
-    let levels: Vec<_> = (0..6).map(|i| [exact(f64::from(i) * dt)]).collect();
-    let problem = Ode::new(&levels[0], |_, u, f| f[0] = -u[0] * u[0]);
-    let mut run = Integrator::from_history(ExBdf6, problem, 0.0.into(), levels, dt.into())?;
+    let u0 = [exact(0.0)];
+    let problem = Linear::homogeneous(&u0).matrix(Dense::new(), |_, u, a| a[(0, 0)] = -u[0]);
+    let mut run = Integrator::new(ExBdf6, problem, 0.0.into(), u0, (1.0 / 8192.0).into())?;
     run.advance_to(2.0.into())?;
 
     let error = (run.state()[0] - exact(2.0)).abs().hi();

@@ -190,8 +190,13 @@ impl From<SolveError> for ProblemError {
 }
 
 /// What a callback may return: a plain `T`, or a `Result<T, ProblemError>` if it can fail.
+#[diagnostic::on_unimplemented(
+    message = "this callback must return `{T}` or `Result<{T}, ProblemError>`, not `{Self}`",
+    note = "a right-hand side writes into its last argument, as in `|t, u, f| *f = -u`"
+)]
 pub trait Outcome<T = ()>: sealed::Returned<T> {}
 
+#[diagnostic::do_not_recommend]
 impl<T, O: sealed::Returned<T>> Outcome<T> for O {}
 
 pub(crate) mod sealed {
@@ -201,6 +206,7 @@ pub(crate) mod sealed {
         message = "this callback must return `{T}` or `Result<{T}, ProblemError>`, not `{Self}`"
     )]
     pub trait Returned<T> {
+        #[doc(hidden)]
         fn checked(self) -> Result<T, ProblemError>;
     }
 

@@ -26,7 +26,7 @@ impl Boundary {
     }
 }
 
-/// One end of an axis.
+/// One end of an axis. There will be no third.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum End {
     /// Where the coordinate is smallest.

@@ -121,6 +121,12 @@ where
     }
 
     fn validate(&self, state: &impl Contiguous) -> Result<(), ProblemError> {
+        let (axes, grid) = (state.axis_lengths(), self.grid.shape());
+        if axes.len() >= D && D > 1 && axes != [S, self.grid.nodes()] && !axes.ends_with(&grid) {
+            return Err(ProblemError::fatal(format!(
+                "shape mismatch: a state of shape {axes:?} is not made of fields on a {grid:?} grid"
+            )));
+        }
         fits(state.element_count(), S * self.grid.nodes())
     }
 
@@ -133,8 +139,11 @@ where
         out: &mut V,
         local: impl Fn([f64; S], Local<S>, [[f64; S]; 2]) -> [f64; S] + Sync + Copy,
     ) -> Result<(), ProblemError> {
-        [u, w, out].into_iter().chain(diffused).try_for_each(|state| self.validate(state))?;
         let nodes = self.grid.nodes();
+        [u, w, out]
+            .into_iter()
+            .chain(diffused)
+            .try_for_each(|state| fits(state.element_count(), S * nodes))?;
         let (diffused, u, w) = (diffused.map(V::elements), u.elements(), w.elements());
         let mut fields = out.elements_mut().chunks_exact_mut(nodes);
         let fields: [_; S] = from_fn(|_| fields.next().unwrap_or_default());

@@ -205,3 +205,30 @@ fn f32_runs_under_a_tolerance() {
     run.advance_to(100.0).unwrap();
     assert!((run.state() - 100.0_f32.cos()).abs() < 1e-3);
 }
+
+fn rotation_miss(problem: impl LinearSplit<State = State>, limits: Limits, outputs: u32) -> f64 {
+    let run = Adaptive::new(problem, 0.0, [1.0, 0.0], Tolerance::new(1e-4, 1e-4)).unwrap();
+    let mut run = run.with_limits(limits).unwrap();
+    for k in 0..=outputs {
+        run.advance_to(2.0 + 4.0 * f64::from(k) / f64::from(outputs)).unwrap();
+    }
+    distance(run.state(), &[6.0_f64.cos(), 6.0_f64.sin()])
+}
+
+#[test]
+fn a_long_row_of_slivers_does_no_harm() {
+    let rotation = Ode::new(&[1.0_f64; 2], |_, u, f| *f = [-u[1], u[0]]);
+    assert!(
+        rotation_miss(rotation.clone(), Limits::new(), 100_000)
+            < rotation_miss(rotation, Limits::new(), 1)
+    );
+}
+
+#[test]
+fn an_iterative_solve_improves_on_a_prediction_that_is_already_within_the_tolerance() {
+    let (like, short) = ([1.0_f64; 2], Limits::new().max_step(1e-3));
+    let gmres = Linear::homogeneous(&like)
+        .matrix_free(Krylov::gmres(&like), |_, _, v, out| *out = [-v[1], v[0]]);
+    let newton = Newton::new(&like, |_, _, v, out| *out = [-v[1], v[0]]);
+    assert!(rotation_miss(gmres, short, 1).max(rotation_miss(newton, short, 1)) < 1e-4);
+}

@@ -322,3 +322,11 @@ fn every_level_of_the_start_is_as_accurate_as_the_scheme_at_any_stiffness() {
         }
     }
 }
+
+#[test]
+fn many_outputs_within_rounding_of_each_other_move_the_state_too() {
+    let clock = Ode::new(&0.0_f32, |_, _, f| *f = 1.0);
+    let mut run = Integrator::new(ExBdf2, clock, 1000.0, 0.0, 0.01).unwrap();
+    (1..=2500_u16).for_each(|k| run.advance_to(1000.0 + f32::from(k) * 4e-4).unwrap());
+    assert!((run.state() - 1.0).abs() < 1e-3, "{}", run.state());
+}

@@ -10,6 +10,7 @@ mod grammar;
 mod manufactured;
 mod output;
 mod paper;
+mod scalars;
 mod solvers;
 mod stencils;
 mod step_changes;

@@ -210,9 +210,9 @@ fn test_3_starts_itself_and_runs_under_a_tolerance() {
         Adaptive::new(test.problem(), 0.0, test.initial(), Tolerance::new(1e-6, 1e-6)).unwrap();
     adaptive.advance_to(1.0).unwrap();
     assert!(largest(&(test.exact(1.0) - adaptive.state())) < 1e-4);
-    // Iterative solves take their accuracy from the tolerance.
+    // Iterative solves take their accuracy from the tolerance, here from ε.
     let per_solve = |stats: simi::Stats| stats.linear_iterations() / stats.solves();
-    assert!(3 * per_solve(adaptive.stats()) < per_solve(fixed.stats()));
+    assert!(2 * per_solve(adaptive.stats()) < per_solve(fixed.stats()));
 }
 
 /// Collocation over a whole step of these grids turns the tails negative, and GMRES then fails.

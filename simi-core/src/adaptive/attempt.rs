@@ -53,19 +53,42 @@ impl<P: LinearSplit> Adaptive<P> {
             let levels = order + 2 * usize::from(higher);
             let (fewer, more) =
                 (lagrange::values(&distances[..order]), lagrange::values(&distances[..levels]));
-            let neighbours = listed(levels, #[inline(always)] |age| {
-                let weights =
-                    [None, None, (age < order).then_some(fewer[age]), higher.then_some(more[age])];
-                Term::new(Operand::Difference, &self.history.states[age], weights)
-            });
-            let own = listed(3, #[inline(always)] |k| { let term = own[k];
-                let [miss, defect] = term.weights();
-                Term::new(term.operand(), term.vector(), [miss, defect, None, None])
-            });
+            let neighbours = listed(
+                levels,
+                #[inline(always)]
+                |age| {
+                    let weights = [
+                        None,
+                        None,
+                        (age < order).then_some(fewer[age]),
+                        higher.then_some(more[age]),
+                    ];
+                    Term::new(Operand::Difference, &self.history.states[age], weights)
+                },
+            );
+            let own = listed(
+                3,
+                #[inline(always)]
+                |k| {
+                    let term = own[k];
+                    let [miss, defect] = term.weights();
+                    Term::new(term.operand(), term.vector(), [miss, defect, None, None])
+                },
+            );
             calls.settle(next, Vector::weighted_squares(next, own.then(neighbours), weights))?
         } else {
-            let [miss, defect] =
-                calls.settle(next, Vector::weighted_squares(next, listed(3, #[inline(always)] |k| own[k]), weights))?;
+            let [miss, defect] = calls.settle(
+                next,
+                Vector::weighted_squares(
+                    next,
+                    listed(
+                        3,
+                        #[inline(always)]
+                        |k| own[k],
+                    ),
+                    weights,
+                ),
+            )?;
             [miss, defect, Zero::zero(), Zero::zero()]
         };
         if Float::is_nan(miss + defect) {

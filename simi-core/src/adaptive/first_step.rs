@@ -72,7 +72,9 @@ impl<P: LinearSplit> Adaptive<P> {
                 }
             }
         };
-        let step = self.limits.clamp(Float::max(step, floor)) * direction;
+        // Through `f64`, so that the step of a dual number carries no derivative.
+        let step = self.limits.clamp(of(Float::max(step, floor).approximate()))
+            * of(direction.approximate());
         next.blend(Zero::zero(), [(one, u), (-step, &self.slope)]);
         std::mem::swap(&mut self.history.states[1], next);
         self.history.set_lags(&[Zero::zero(), step]);

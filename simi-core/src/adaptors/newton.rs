@@ -191,11 +191,11 @@ where
                     update.local_weighted_square(v, weights),
                     of(ACCURACY * ACCURACY * v.element_count() as f64),
                 ],
-                None => {
-                    [update.local_square(), of(16.0) * precision * precision * v.local_square()]
-                }
+                None => [update.local_square(), v.local_square()],
             };
-            let [size, allowed] = calls.settle(v, local)?.map(Float::sqrt);
+            let [size, bound] = calls.settle(v, local)?.map(Float::sqrt);
+            let allowed =
+                if stage.accuracy().is_some() { bound } else { of(4.0) * precision * bound };
             if !Float::is_finite(size + allowed) {
                 return Err(SolveError::NonFinite.into());
             }

@@ -15,6 +15,7 @@
 use super::system::{Counted, System};
 use crate::history::{History, MAX_ORDER, Ring, Row, Work};
 use crate::problem::calls::Failure;
+use crate::scalar::{inverse, quotient};
 use crate::scheme::Slots;
 use crate::vector::Algebra;
 use crate::{Operand, Real, RealScalar, Term, Vector};
@@ -71,9 +72,9 @@ impl<R: RealScalar> Tableau<R> {
         let mut d = [zeros; MAX_ORDER + 1];
         for (j, k) in (1..=m).flat_map(|j| (1..=m).map(move |k| (j, k))) {
             d[j][k] = if j == k {
-                others(j).fold(R::zero(), |sum, gap| sum + gap.recip())
+                others(j).fold(R::zero(), |sum, gap| sum + inverse(gap))
             } else {
-                product(j) / (product(k) * (nodes[j] - nodes[k]))
+                quotient(product(j), product(k) * (nodes[j] - nodes[k]))
             };
         }
         // The differentiation matrix is U L⁻¹: elimination from the last row up leaves L⁻¹.
@@ -81,13 +82,13 @@ impl<R: RealScalar> Tableau<R> {
             from_fn(|j| from_fn(|k| if j == k { R::one() } else { R::zero() }));
         let mut upper = identity;
         for (k, j) in (1..=m).rev().flat_map(|k| (1..k).map(move |j| (k, j))) {
-            upper[j][k] = d[j][k] / d[k][k];
+            upper[j][k] = quotient(d[j][k], d[k][k]);
             (1..=k).for_each(|i| d[j][i] = d[j][i] - upper[j][k] * d[k][i]);
         }
         let mut lower = [zeros; MAX_ORDER + 1];
         for (j, k) in (1..=m).flat_map(|j| (1..=j).map(move |k| (j, k))) {
-            lower[j][k] =
-                (k..j).fold(identity[j][k], |rest, i| rest - d[j][i] * lower[i][k]) / d[j][j];
+            lower[j][k] = (k..j).fold(identity[j][k], |rest, i| rest - d[j][i] * lower[i][k])
+                * inverse(d[j][j]);
         }
         // Its inverse, L U⁻¹, integrates.
         let mut integral = lower;

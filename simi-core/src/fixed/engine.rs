@@ -215,22 +215,27 @@ impl<S: SchemeLike, M: Storage, F: System> Engine<S, M, F> {
 
     /// Takes regular steps up to the grid point `last`, whose time the grid is known to resolve.
     pub fn march(&mut self, last: i64) -> Result<(), Error> {
-        let (first, mut outcome) = (self.grid.index, Ok(()));
-        while self.grid.index < last {
-            outcome = self.scheme_step(self.grid.time(self.grid.index + 1));
-            if outcome.is_err() {
-                break;
+        let first = self.grid.index;
+        let failure = loop {
+            if self.grid.index >= last {
+                break None;
+            }
+            if let Err(failure) = self.scheme_step(self.grid.time(self.grid.index + 1)) {
+                break Some(failure);
             }
             self.history.push_even(&mut self.work.next);
             self.grid.index += 1;
-        }
+        };
         let steps = self.grid.index - first;
         if steps > 0 {
             self.problem.stats.steps += steps as u64;
-            self.previous = if steps == 1 { self.time } else { self.grid.time(self.grid.index - 1) };
+            self.previous =
+                if steps == 1 { self.time } else { self.grid.time(self.grid.index - 1) };
             self.time = self.grid.time(self.grid.index);
         }
-        outcome.map_err(|failure| self.failed(failure, self.grid.time(self.grid.index + 1)))
+        failure.map_or(Ok(()), |failure| {
+            Err(self.failed(failure, self.grid.time(self.grid.index + 1)))
+        })
     }
 
     #[cold]

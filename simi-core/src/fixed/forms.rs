@@ -68,7 +68,11 @@ impl<P: LinearSplit> System for PredictorCorrector<P> {
         work: &mut Work<P::State>,
     ) -> Result<bool, ProblemError> {
         // û = the explicit formula, and r = the implicit one without its beta_new term.
-        let f = slopes(past.explicit, #[inline(always)] |age| [past.beta(EXPLICIT, age), past.beta(IMPLICIT, age)]);
+        let f = slopes(
+            past.explicit,
+            #[inline(always)]
+            |age| [past.beta(EXPLICIT, age), past.beta(IMPLICIT, age)],
+        );
         let terms = past.levels([EXPLICIT, IMPLICIT]).then(f);
         let finite =
             Vector::combine([&mut work.predicted, &mut work.known], past.history.newest(), terms);
@@ -128,8 +132,16 @@ impl<P: AdditiveSplit> System for Sum<P> {
         t: Real<P::State>,
         work: &mut Work<P::State>,
     ) -> Result<bool, ProblemError> {
-        let f = slopes(past.explicit, #[inline(always)] |age| [None, past.beta(EXPLICIT, age)]);
-        let g = slopes(past.implicit, #[inline(always)] |age| [None, past.beta(IMPLICIT, age)]);
+        let f = slopes(
+            past.explicit,
+            #[inline(always)]
+            |age| [None, past.beta(EXPLICIT, age)],
+        );
+        let g = slopes(
+            past.implicit,
+            #[inline(always)]
+            |age| [None, past.beta(IMPLICIT, age)],
+        );
         let terms = past.levels([EXPLICIT, IMPLICIT]).then(f).then(g);
         let finite =
             Vector::combine([&mut work.predicted, &mut work.known], past.history.newest(), terms);
@@ -192,9 +204,17 @@ impl<P: PartitionedSystem> System for Parts<P> {
         work: &mut Work<Self::State>,
     ) -> Result<bool, ProblemError> {
         let ((y, z), (next_y, next_z)) = (past.history.newest(), &mut work.next);
-        let f = slopes(past.explicit, #[inline(always)] |age| [past.beta(EXPLICIT, age)]);
+        let f = slopes(
+            past.explicit,
+            #[inline(always)]
+            |age| [past.beta(EXPLICIT, age)],
+        );
         let ys = past.levels([EXPLICIT]).each(|term| term.map(|level| &level.0));
-        let g = slopes(past.implicit, #[inline(always)] |age| [past.beta(IMPLICIT, age)]);
+        let g = slopes(
+            past.implicit,
+            #[inline(always)]
+            |age| [past.beta(IMPLICIT, age)],
+        );
         let zs = past.levels([IMPLICIT]).each(|term| term.map(|level| &level.1));
         let finite = Vector::combine([&mut *next_y], y, ys.then(f))
             & Vector::combine([&mut work.known.1], z, zs.then(g));

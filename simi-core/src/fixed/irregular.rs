@@ -7,6 +7,7 @@ use super::output::Side;
 use super::system::{Counted, System};
 use crate::history::{Bdf, History, Work};
 use crate::problem::calls::Failure;
+use crate::scalar::quotient;
 use crate::scheme::{SchemeLike, Slots, Storage};
 use crate::{Error, Real, RealScalar};
 
@@ -101,7 +102,7 @@ impl Irregular {
         (h, end): (Real<F::State>, Real<F::State>),
         parts: usize,
     ) -> Result<(), Failure> {
-        let gap = h / RealScalar::of(parts as f64);
+        let gap = quotient(h, RealScalar::of(parts as f64));
         for left in (0..parts).rev() {
             let t = end - gap * RealScalar::of(left as f64);
             if let Err(failure) = bdf_step(problem, history, work, order, gap, t) {

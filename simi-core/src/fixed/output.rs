@@ -9,6 +9,7 @@ use crate::problem::calls::{Failure, finite};
 use crate::scheme::{SchemeLike, Slots, Storage};
 use crate::vector::Algebra;
 use crate::{Error, Real, Vector};
+use num_traits::Zero;
 
 /// The run stands beside its grid, and its state is `Engine::side_state`.
 pub(super) struct Side<V: Vector, L: Slots> {
@@ -71,7 +72,13 @@ impl<S: SchemeLike, M: Storage, F: System> Engine<S, M, F> {
     /// Where `t` lies, or `None` if the run is there already.
     fn aim(&mut self, t: Real<F::State>) -> Result<Option<Place>, Error> {
         let ahead = self.grid.beyond(finite("t", t)?, self.time);
-        if ahead <= self.grid.rounding(t) {
+        // Rounding counts from the grid point, so that many small moves of the time do not add up.
+        let point = match &self.side {
+            None => Some(self.grid.index),
+            Some(side) => side.almost_next.then_some(self.grid.index + 1),
+        };
+        let near = |index| self.grid.beyond(t, self.grid.time(index)) <= self.grid.rounding(t);
+        if ahead <= Zero::zero() || point.is_some_and(near) {
             if -ahead > self.grid.rounding(t) {
                 let cause = format_args!(
                     "{t:?} lies behind the run, at {:?} with dt = {:?}",

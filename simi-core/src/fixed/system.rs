@@ -74,7 +74,8 @@ impl<'a, F: System, M: Storage> Past<'a, F, M> {
         &self,
         formulas: [usize; K],
     ) -> Listed<impl Fn(usize) -> Term<'a, F::State, K> + Clone> {
-        listed(self.method.steps() - 1,
+        listed(
+            self.method.steps() - 1,
             #[inline(always)]
             move |index| {
                 let age = index + 1;
@@ -94,9 +95,13 @@ pub(super) fn slopes<'a, V: Vector, L: Slots, const K: usize>(
     ring: &'a Ring<V, L>,
     weights: impl Fn(usize) -> [Weight<V>; K] + Clone,
 ) -> Listed<impl Fn(usize) -> Term<'a, V, K> + Clone> {
-    listed(ring.len(),
+    listed(
+        ring.len(),
         #[inline(always)]
-        move |index| { let age = ring.len() - 1 - index; Term::new(Operand::Value, &ring[age], weights(age)) },
+        move |index| {
+            let age = ring.len() - 1 - index;
+            Term::new(Operand::Value, &ring[age], weights(age))
+        },
     )
 }
 

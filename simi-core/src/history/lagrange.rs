@@ -1,6 +1,7 @@
 //! Weights of the polynomial through a few levels.
 
 use crate::RealScalar;
+use crate::scalar::{inverse, quotient};
 
 /// The highest order of the start-up, the side step and the dense output. Beyond it they would
 /// amplify rounding more than they gain.
@@ -23,7 +24,7 @@ pub(crate) fn values<R: RealScalar>(distances: &[R]) -> Row<R> {
                 below = below * ((distance - distances[j]) * scale);
             }
         }
-        *weight = above / below;
+        *weight = quotient(above, below);
     }
     weights
 }
@@ -48,7 +49,7 @@ impl<R: RealScalar> Bdf<R> {
         let mut known = [R::zero(); MAX_ORDER + 1];
         let mut sum = R::zero();
         for (share, &distance) in known.iter_mut().zip(distances) {
-            *share = gamma / distance;
+            *share = quotient(gamma, distance);
             sum = sum + *share;
         }
         for j in 0..distances.len() {
@@ -61,7 +62,7 @@ impl<R: RealScalar> Bdf<R> {
     pub fn of_full_order(distances: &[R]) -> Self {
         Self::with_gamma(
             distances,
-            distances.iter().fold(R::zero(), |sum, d| sum + d.recip()).recip(),
+            inverse(distances.iter().fold(R::zero(), |sum, &d| sum + inverse(d))),
         )
     }
 }

@@ -131,11 +131,15 @@ impl<V: Vector, L: Slots> History<V, L> {
     /// Makes the prediction and the known part of `formula` in one pass.
     #[inline(always)]
     pub fn predict(&self, formula: &Bdf<Real<V>>, work: &mut Work<V>) -> bool {
-        let terms = listed(formula.levels - 1, #[inline(always)] |index| {
-            let age = index + 1;
-            let weights = [Some(formula.predicted[age]), Some(formula.known[age])];
-            Term::new(Operand::Difference, &self.states[age], weights)
-        });
+        let terms = listed(
+            formula.levels - 1,
+            #[inline(always)]
+            |index| {
+                let age = index + 1;
+                let weights = [Some(formula.predicted[age]), Some(formula.known[age])];
+                Term::new(Operand::Difference, &self.states[age], weights)
+            },
+        );
         V::combine([&mut work.predicted, &mut work.known], self.newest(), terms)
     }
 

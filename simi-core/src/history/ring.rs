@@ -3,9 +3,11 @@
 use crate::scheme::Slots;
 
 /// Entries by age, the newest at 0.
+// With the index first, the compiler knows that a write to a slot leaves it alone.
+#[repr(C)]
 pub(crate) struct Ring<T, L: Slots> {
-    slots: L::List<T>,
     newest: usize,
+    slots: L::List<T>,
 }
 
 impl<T, L: Slots> Ring<T, L> {

@@ -3,6 +3,7 @@
 mod cg;
 mod gmres;
 mod preconditioner;
+mod scaling;
 mod system;
 
 pub use preconditioner::Preconditioner;
@@ -160,7 +161,8 @@ impl<V: Vector, P> Krylov<V, P> {
     ///
     /// [`Integrator`](crate::Integrator) and [`Additive`](crate::Additive) keep their order, but
     /// are only as stable as the preconditioner is good, and [`check_split`](crate::check_split)
-    /// reports the solve as inexact. Under error control this setting has no effect.
+    /// reports the solve as inexact. [`Partitioned`](crate::Partitioned) predicts no `z`, and falls
+    /// to order 1. Under error control this setting has no effect.
     pub fn one_pass(mut self) -> Self {
         self.settings.one_pass = true;
         self

@@ -1,5 +1,6 @@
 //! What GMRES and CG share: the operator, and the outer loop on the true residual.
 
+use super::scaling::Scaling;
 use super::{Method, Settings};
 use crate::problem::calls::Calls;
 use crate::vector::Algebra;
@@ -91,6 +92,9 @@ impl<'a, V: Vector> System<'a, V> {
             x.set_zero();
         }
 
+        // The squares in a norm halve the range of exponents. A system beyond it is scaled.
+        let mut scaling: Option<Scaling<Real<V>>> = None;
+        let mut first = None;
         let (mut scale, mut previous, mut promised) = (None, Real::<V>::infinity(), false);
         loop {
             let residual = &mut basis[0];
@@ -113,13 +117,24 @@ impl<'a, V: Vector> System<'a, V> {
             ];
             let [norm, weighted, right, state, root_count] =
                 self.calls.settle(x, local)?.map(Float::sqrt);
+            if scale.is_none() && scaling.is_none() && !Scaling::needless(right) {
+                let Some(found) = Scaling::of(b)? else {
+                    x.set_zero();
+                    return Ok(());
+                };
+                found.apply(x);
+                // A guess so far from so small a solution is worse than none.
+                if !x.everywhere(x.local_square() < Scaling::<Real<V>>::limit()) {
+                    x.set_zero();
+                }
+                scaling = Some(found);
+                continue;
+            }
             if !Float::is_finite(norm + right) {
                 return Err(SolveError::NonFinite.into());
             }
-            if scale.is_none() && right.is_zero() {
-                x.copy(b);
-                return Ok(());
-            }
+            let (state, accuracy) =
+                if scaling.is_some() { (Zero::zero(), None) } else { (state, accuracy) };
             let (scale, rough) = *scale.get_or_insert(match unknown {
                 Unknown::State => (right, Zero::zero()),
                 Unknown::Correction => (Float::max(right, state), Zero::zero()),
@@ -127,8 +142,10 @@ impl<'a, V: Vector> System<'a, V> {
                     (right, right * Float::powf(Real::<V>::precision(), of(0.3)))
                 }
             });
+            // The guess is always improved on: error control reads its distance from the result.
+            let first = *first.get_or_insert(norm);
             let wanted = if accuracy.is_some() {
-                norm * of(ACCURACY) * root_count / weighted
+                of(ACCURACY) * Float::min(norm * root_count / weighted, first)
             } else {
                 Zero::zero()
             };
@@ -138,6 +155,7 @@ impl<'a, V: Vector> System<'a, V> {
             let stalled = norm > of(0.5) * previous;
             let floor = Float::max(Float::sqrt(Real::<V>::precision()) * scale, of(1000.0) * rough);
             if norm <= target || (stalled && promised && norm <= floor) {
+                scaling.inspect(|scaling| scaling.undo(x));
                 return Ok(());
             }
             // Give up on an iteration that crawls: early under error control, where a smaller step is

@@ -103,8 +103,10 @@ impl<V: Vector, M: Matrix<V>, F> Assembled<V, M, F> {
 
 /// The part of a solver that does not depend on the type of the explicit argument.
 pub trait Upkeep {
+    #[doc(hidden)]
     fn invalidate(&mut self) {}
 
+    #[doc(hidden)]
     fn work(&self) -> SolverWork {
         SolverWork::default()
     }

@@ -2,6 +2,7 @@
 
 use super::lu::Pivots;
 use super::{Differenced, Matrix, Stray, sealed, zeroed};
+use crate::scalar::inverse;
 use crate::{Contiguous, ProblemError, Real, Scalar, SolveError};
 use std::ops::{Index, IndexMut};
 
@@ -112,7 +113,7 @@ impl<T: Scalar> Banded<T> {
                     rows.swap(at(0) + j, at(best) + j);
                 }
             }
-            let inverse = rows[at(0)].recip();
+            let inverse = inverse(rows[at(0)]);
             rows[at(0)] = inverse;
             let (pivot_row, below) = rows.split_at_mut(wide);
             for i in 1..lower + 1 {

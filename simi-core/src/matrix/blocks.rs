@@ -1,6 +1,7 @@
 //! Block-diagonal matrices: a few unknowns coupled at each grid point.
 
 use super::{Matrix, lu};
+use crate::scalar::inverse;
 use crate::{Contiguous, ProblemError, Real, Scalar};
 use std::array::from_fn;
 use std::ops::{Deref, DerefMut};
@@ -139,7 +140,7 @@ pub fn solve_block<T: Scalar, const B: usize>(
             }
             (b[k], b[i]) = ordered(swap, b[k], b[i]);
         }
-        a[k][k] = a[k][k].recip();
+        a[k][k] = inverse(a[k][k]);
         for i in k + 1..B {
             let factor = a[i][k] * a[k][k];
             for j in k + 1..B {

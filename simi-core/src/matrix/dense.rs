@@ -31,6 +31,7 @@ pub struct Dense<T> {
     #[cfg(feature = "faer")]
     faer: super::faer_lu::DenseLu,
     stray: Stray<T>,
+    misfit: Option<usize>,
 }
 
 #[derive(Clone)]
@@ -51,15 +52,17 @@ impl<T: Scalar> Dense<T> {
             #[cfg(feature = "faer")]
             faer: Default::default(),
             stray: Stray::new(),
+            misfit: None,
         }
     }
 
-    /// Sets the entries from the top left corner on, row by row.
+    /// Sets all entries, row by row. Another size than the state's makes the step fail.
     #[inline(always)]
     pub fn set_rows<const N: usize>(&mut self, rows: [[T; N]; N]) {
         if N == self.n && N <= SMALL {
             return self.small.entries[..N * N].copy_from_slice(rows.as_flattened());
         }
+        self.misfit = (N != self.n).then_some(N);
         for (i, row) in rows.iter().enumerate() {
             row.iter().enumerate().for_each(|(j, entry)| self[(i, j)] = *entry);
         }
@@ -123,7 +126,7 @@ impl<V: Contiguous> Matrix<V> for Dense<V::Scalar> {
     #[inline(always)]
     fn clear(&mut self, like: &V) -> Result<(), ProblemError> {
         self.n = like.element_count();
-        self.stray.place = None;
+        (self.stray.place, self.misfit) = (None, None);
         match like.element_count() {
             n @ ..=SMALL => {
                 self.small.entries[..n * n].fill(num_traits::Zero::zero());
@@ -138,6 +141,12 @@ impl<V: Contiguous> Matrix<V> for Dense<V::Scalar> {
 
     #[inline(always)]
     fn finish(&mut self) -> Result<(), ProblemError> {
+        if let Some(rows) = self.misfit {
+            return Err(ProblemError::fatal(format!(
+                "shape mismatch: `set_rows` got {rows} rows for {} unknowns",
+                self.n
+            )));
+        }
         self.stray.report(format_args!("the {0} × {0} matrix", self.n))
     }
 

@@ -2,6 +2,7 @@
 //!
 //! Everything is inlined, so that the loops unroll where the size is a constant.
 
+use crate::scalar::{inverse, is_wide};
 use crate::{RealScalar, Scalar, SolveError};
 
 /// The range of the pivots of `I - γA`.
@@ -71,10 +72,11 @@ pub(super) fn factorise<T: Scalar>(
                 lu.swap(k * n + j, best * n + j);
             }
         }
-        let inverse = lu[k * n + k].recip();
+        let inverse = inverse(lu[k * n + k]);
         lu[k * n + k] = inverse;
         for i in k + 1..n {
-            if !lu[i * n + k].is_zero() {
+            // A dual number can be zero and yet have a derivative.
+            if is_wide::<T>() || !lu[i * n + k].is_zero() {
                 let factor = lu[i * n + k] * inverse;
                 lu[i * n + k] = factor;
                 for j in k + 1..n {

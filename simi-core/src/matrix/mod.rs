@@ -50,12 +50,41 @@ pub trait Matrix<V: Vector> {
     fn solve(&mut self, b: &mut V) -> Result<(), ProblemError>;
 }
 
+macro_rules! through_pointer {
+    ($($pointer:ty),*) => {$(
+        impl<V: Vector, M: Matrix<V> + ?Sized> Matrix<V> for $pointer {
+            fn clear(&mut self, like: &V) -> Result<(), ProblemError> {
+                (**self).clear(like)
+            }
+
+            fn finish(&mut self) -> Result<(), ProblemError> {
+                (**self).finish()
+            }
+
+            fn multiply_add(&mut self, v: &V, out: &mut V) -> Result<(), ProblemError> {
+                (**self).multiply_add(v, out)
+            }
+
+            fn factorise(&mut self, gamma: Real<V>, like: &V) -> Result<(), ProblemError> {
+                (**self).factorise(gamma, like)
+            }
+
+            fn solve(&mut self, b: &mut V) -> Result<(), ProblemError> {
+                (**self).solve(b)
+            }
+        }
+    )*};
+}
+
+through_pointer!(&mut M, Box<M>);
+
 /// A matrix that finite differences can fill: [`Dense`] or [`Banded`].
 pub trait Differenced<T>: std::ops::IndexMut<(usize, usize), Output = T> + sealed::Band {}
 
 pub(crate) mod sealed {
     pub trait Band {
         /// The diagonals below and above the main one.
+        #[doc(hidden)]
         fn bandwidths(&self) -> (usize, usize);
     }
 }

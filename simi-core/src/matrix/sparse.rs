@@ -8,8 +8,8 @@ use std::fmt;
 
 /// A sparse matrix, factorised by `faer`. Its scalar must be made of `f32` or `f64`.
 ///
-/// Entries are [added](Self::add) in any order. The pattern is whatever has been added so far, and
-/// is analysed again only if a new place appears.
+/// Entries are [added](Self::add) in any order. The pattern is the places that were added to, and
+/// is analysed again only when they change: add a zero to keep a place.
 ///
 /// ```
 /// use simi_core::{Linear, Sparse};
@@ -31,6 +31,7 @@ pub struct Sparse<T> {
     pattern: Pattern,
     /// `I - γA` on the pattern.
     shifted: Vec<Complex64>,
+    used: Vec<bool>,
     lu: Option<Box<SparseLu>>,
     stray: Stray<T>,
 }
@@ -43,6 +44,7 @@ impl<T: Scalar> Sparse<T> {
             entries: Vec::new(),
             pattern: Pattern::default(),
             shifted: Vec::new(),
+            used: Vec::new(),
             lu: None,
             stray: Stray::new(),
         }
@@ -58,27 +60,27 @@ impl<T: Scalar> Sparse<T> {
         }
     }
 
-    /// Writes `I - γA` on the pattern, or finds a place that the pattern lacks.
+    /// Writes `I - γA` on the pattern, unless the entries have other places. A pattern that
+    /// remembered earlier entries would make the rounding depend on the past.
     fn scatter(&mut self, gamma: f64) -> Option<()> {
         let Pattern { starts, rows } = &self.pattern;
         self.shifted.clear();
         self.shifted.resize(rows.len(), 0.0.into());
+        self.used.clear();
+        self.used.resize(rows.len(), false);
         let scaled = self.entries.iter().map(|&(i, j, a)| (i, j, -gamma * widen(a)));
         for (i, j, value) in scaled.chain((0..self.n).map(|i| (i, i, 1.0.into()))) {
             let (start, end) = (*starts.get(j)?, *starts.get(j + 1)?);
-            self.shifted[start + rows[start..end].binary_search(&i).ok()?] += value;
+            let place = start + rows[start..end].binary_search(&i).ok()?;
+            self.shifted[place] += value;
+            self.used[place] = true;
         }
-        Some(())
+        (!self.used.contains(&false)).then_some(())
     }
 
-    fn grow_pattern(&mut self) {
-        let Pattern { starts, rows } = &self.pattern;
-        let old = starts
-            .windows(2)
-            .enumerate()
-            .flat_map(|(j, span)| rows[span[0]..span[1]].iter().map(move |&i| (j, i)));
+    fn find_pattern(&mut self) {
         let new = self.entries.iter().map(|&(i, j, _)| (j, i)).chain((0..self.n).map(|i| (i, i)));
-        let mut places: Vec<_> = old.chain(new).collect();
+        let mut places: Vec<_> = new.collect();
         places.sort_unstable();
         places.dedup();
         let starts = (0..=self.n).map(|j| places.partition_point(|place| place.0 < j)).collect();
@@ -132,7 +134,7 @@ impl<V: Contiguous> Matrix<V> for Sparse<V::Scalar> {
             return Ok(());
         }
         while self.scatter(gamma.approximate()).is_none() {
-            self.grow_pattern();
+            self.find_pattern();
         }
         if !self.shifted.iter().all(|entry| entry.is_finite()) {
             return Err(SolveError::NonFinite.into());

@@ -97,3 +97,66 @@ pub trait PartitionedSystem {
         SolverWork::default()
     }
 }
+
+macro_rules! through_pointer {
+    ($($pointer:ty),*) => {$(
+        impl<P: AdditiveSplit + ?Sized> AdditiveSplit for $pointer {
+            type State = P::State;
+
+            fn explicit(&mut self, t: Real<P::State>, u: &P::State, out: &mut P::State) -> Result<(), ProblemError> {
+                (**self).explicit(t, u, out)
+            }
+
+            fn implicit(&mut self, t: Real<P::State>, u: &P::State, out: &mut P::State) -> Result<(), ProblemError> {
+                (**self).implicit(t, u, out)
+            }
+
+            fn solve(&mut self, stage: &Stage<'_, P::State>, v: &mut P::State) -> Result<(), ProblemError> {
+                (**self).solve(stage, v)
+            }
+
+            fn validate(&self, state: &P::State) -> Result<(), ProblemError> {
+                (**self).validate(state)
+            }
+
+            fn invalidate(&mut self) {
+                (**self).invalidate()
+            }
+
+            fn work(&self) -> SolverWork {
+                (**self).work()
+            }
+        }
+
+        impl<P: PartitionedSystem + ?Sized> PartitionedSystem for $pointer {
+            type Y = P::Y;
+            type Z = P::Z;
+
+            fn explicit(&mut self, t: Real<P::Y>, y: &P::Y, z: &P::Z, out: &mut P::Y) -> Result<(), ProblemError> {
+                (**self).explicit(t, y, z, out)
+            }
+
+            fn implicit(&mut self, t: Real<P::Y>, y: &P::Y, z: &P::Z, out: &mut P::Z) -> Result<(), ProblemError> {
+                (**self).implicit(t, y, z, out)
+            }
+
+            fn solve(&mut self, stage: &Stage<'_, P::Z, P::Y>, z: &mut P::Z) -> Result<(), ProblemError> {
+                (**self).solve(stage, z)
+            }
+
+            fn validate(&self, y: &P::Y, z: &P::Z) -> Result<(), ProblemError> {
+                (**self).validate(y, z)
+            }
+
+            fn invalidate(&mut self) {
+                (**self).invalidate()
+            }
+
+            fn work(&self) -> SolverWork {
+                (**self).work()
+            }
+        }
+    )*};
+}
+
+through_pointer!(&mut P, Box<P>);

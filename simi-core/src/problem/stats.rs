@@ -85,8 +85,9 @@ stats! {
     newton_iterations,
     /// Times that the history was thrown away.
     restarts,
-    /// Accepted steps that were held back by stiffness in the explicit argument. If they are a
-    /// large share of all steps, move more of the problem into the implicit argument.
+    /// Accepted steps that looked held back by stiffness in the explicit argument. If they are a
+    /// large share, and a looser tolerance saves few steps, move more of the problem into the
+    /// implicit argument. A solution with a sharp front can raise this count under a sound split.
     split_limited_steps,
 }
 

@@ -34,9 +34,7 @@ impl Ratio {
             if text.starts_with('-') { -magnitude } else { magnitude }
         };
         let (numerator, denominator) = (integer(self.numerator), integer(self.denominator));
-        // One Newton step, because double-double types multiply more accurately than they divide.
-        let quotient = numerator / denominator;
-        quotient + (numerator - quotient * denominator) / denominator
+        crate::scalar::quotient(numerator, denominator)
     }
 }
 

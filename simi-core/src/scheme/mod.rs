@@ -56,7 +56,7 @@ pub trait Scheme: Debug + Copy + Default + Send + Sync + 'static {
 /// accurate(Second);
 /// ```
 #[diagnostic::on_unimplemented(
-    message = "the order of `{Self}` is less than {P}",
+    message = "`{Self}` is not proved to have order {P} or more",
     label = "this needs a scheme of order {P} or more"
 )]
 pub trait OrderAtLeast<const P: usize>: Scheme {}

@@ -26,8 +26,10 @@ impl<const N: usize> StepCount for Steps<N> {
 
 /// A list whose length is a constant, or is known only at run time.
 pub trait Slots: 'static {
+    #[doc(hidden)]
     type List<T>: AsRef<[T]> + AsMut<[T]>;
 
+    #[doc(hidden)]
     fn list<T>(len: usize, entry: impl FnMut(usize) -> T) -> Self::List<T>;
 }
 

@@ -10,7 +10,7 @@ use std::borrow::Cow;
 /// A [`Vector`] whose local elements can be seen as one slice, which the direct solvers need.
 #[diagnostic::on_unimplemented(
     message = "the elements of `{Self}` are not one slice, which a stored matrix needs",
-    note = "`MatrixFree` and `Newton` work on any `Vector`"
+    note = "the method `matrix_free`, and `Newton`, work on any `Vector`"
 )]
 pub trait Contiguous: Vector {
     /// The elements in row-major order. Only an array in another layout is copied.

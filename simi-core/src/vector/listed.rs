@@ -19,14 +19,25 @@ pub(crate) fn listed<T, F: Fn(usize) -> T + Clone>(len: usize, entry: F) -> List
 impl<T, F: Fn(usize) -> T + Clone> Listed<F> {
     /// These entries, and then those of `other`. Neither has been advanced.
     #[inline(always)]
-    pub fn then(self, other: Listed<impl Fn(usize) -> T + Clone>) -> Listed<impl Fn(usize) -> T + Clone> {
-        listed(self.len + other.len, #[inline(always)] move |k| if k < self.len { (self.entry)(k) } else { (other.entry)(k - self.len) })
+    pub fn then(
+        self,
+        other: Listed<impl Fn(usize) -> T + Clone>,
+    ) -> Listed<impl Fn(usize) -> T + Clone> {
+        listed(
+            self.len + other.len,
+            #[inline(always)]
+            move |k| if k < self.len { (self.entry)(k) } else { (other.entry)(k - self.len) },
+        )
     }
 
     /// Each entry, converted.
     #[inline(always)]
     pub fn each<U>(self, convert: impl Fn(T) -> U + Clone) -> Listed<impl Fn(usize) -> U + Clone> {
-        listed(self.len, #[inline(always)] move |k| convert((self.entry)(k)))
+        listed(
+            self.len,
+            #[inline(always)]
+            move |k| convert((self.entry)(k)),
+        )
     }
 }
 

@@ -126,7 +126,14 @@ pub(crate) trait Algebra: Vector {
     #[inline(always)]
     fn blend<const N: usize>(&mut self, keep: Real<Self>, terms: [(Real<Self>, &Self); N]) {
         let real = Self::Scalar::from_real;
-        self.accumulate(real(keep), listed(N, #[inline(always)] |k| (real(terms[k].0), terms[k].1)));
+        self.accumulate(
+            real(keep),
+            listed(
+                N,
+                #[inline(always)]
+                |k| (real(terms[k].0), terms[k].1),
+            ),
+        );
     }
 
     #[inline(always)]

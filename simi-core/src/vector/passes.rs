@@ -8,8 +8,7 @@ use super::terms::Rule;
 use super::{Contiguous, Operand, Real, Term, Weights};
 use crate::Scalar;
 use crate::kernel::fold_blocks;
-use crate::scalar::square;
-use num_complex::ComplexFloat;
+use crate::scalar::{quotient, square};
 use num_traits::{Float, One, Zero};
 use smallvec::SmallVec;
 use std::array::from_fn;
@@ -315,7 +314,7 @@ pub fn divide_shifted<V: Contiguous>(out: &mut V, gamma: Real<V>, diagonal: &V) 
         #[inline(always)]
         |start, [out]| {
             for (x, d) in out.iter_mut().zip(&diagonal[start..]) {
-                *x = *x / (V::Scalar::one() - d.times(gamma));
+                *x = quotient(*x, V::Scalar::one() - d.times(gamma));
             }
         },
     );

@@ -148,7 +148,8 @@ fn an_entry_or_a_shape_that_does_not_fit_is_an_error() {
     let u = Array2::from_elem((3, 5), 1.0);
     let linear = || Linear::homogeneous(&u);
     type Boxed<'a> = Box<dyn LinearSplit<State = Array2<f64>> + 'a>;
-    let problems: [(Boxed, &str); 8] = [
+    let problems: [(Boxed, &str); 9] = [
+        (Box::new(linear().constant_matrix(Dense::new(), |a| a.set_rows([[1.0]]))), "1 rows"),
         (Box::new(linear().constant_matrix(Dense::new(), |a| a[(15, 0)] = 1.0)), "(15, 0)"),
         (Box::new(linear().constant_matrix(Banded::new(1, 1), |a| a[(0, 2)] = 1.0)), "band"),
         (Box::new(linear().constant_matrix(Sparse::new(), |a| a.add(0, 99, 1.0))), "(0, 99)"),
@@ -219,4 +220,45 @@ fn check_split_finds_a_transpose_and_a_stale_factorisation() {
             .contains(place)
         );
     }
+}
+
+/// An Euler step divides the first component by 3, and the second by 2.
+#[test]
+fn iterations_work_where_squares_underflow_or_overflow() {
+    fn decays(problem: impl LinearSplit<State = [f32; 2]>, start: f32, tolerance: f64) {
+        let mut run = Integrator::new(SiEuler, problem, 0.0, [start; 2], 1.0).unwrap();
+        for n in 1..400 {
+            run.step().unwrap();
+            let wanted = f64::from(start) * 0.5_f64.powi(n);
+            assert!(
+                (f64::from(run.state()[1]) - wanted).abs() < tolerance * wanted + 1e-40,
+                "step {n}: {:?}",
+                run.state()
+            );
+        }
+    }
+    let like = [1.0_f32; 2];
+    let product = |_, _: &_, v: &[f32; 2], out: &mut [f32; 2]| *out = [-2.0 * v[0], -v[1]];
+    decays(Linear::homogeneous(&like).matrix_free(Krylov::gmres(&like), product), 1e30, 1e-3);
+    decays(Linear::homogeneous(&like).matrix_free(Krylov::cg(&like), product), 1e30, 1e-3);
+    decays(Newton::new(&like, product), 1.0, 1e-2);
+}
+
+#[test]
+fn a_sparse_solve_does_not_depend_on_earlier_patterns() {
+    let u0: State = (0..40).map(|i| 1.0 + f64::from(i).sin()).collect();
+    let upwind = || {
+        Linear::homogeneous(&u0).matrix(Sparse::new(), |t, _, a| {
+            for i in 0..40 {
+                let wind = 30.0 * (3.0 * t + 0.4 * i as f64).sin();
+                a.add(i, i, -wind.abs());
+                a.add(i, (i + if wind > 0.0 { 39 } else { 1 }) % 40, wind.abs());
+            }
+        })
+    };
+    let mut run = Integrator::new(ExBdf2, upwind(), 0.0, u0.clone(), 0.05).unwrap();
+    run.advance_to(1.0).unwrap();
+    let mut resumed = Integrator::resume(ExBdf2, upwind(), run.checkpoint()).unwrap();
+    run.advance_to(2.0).and(resumed.advance_to(2.0)).unwrap();
+    assert_eq!(run.state(), resumed.state());
 }
