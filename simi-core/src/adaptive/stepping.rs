@@ -118,7 +118,8 @@ impl<P: LinearSplit> Adaptive<P> {
         t: Real<P::State>,
     ) {
         let [step, gap] = [control.step, self.history.lag(1) + h].map(Float::abs);
-        let before = || Float::abs(self.history.lag(self.history.count().min(3) - 1) - self.history.lag(1));
+        let before =
+            || Float::abs(self.history.lag(self.history.count().min(3) - 1) - self.history.lag(1));
         // A sliver of a step replaces the newest level: two so close would amplify their rounding.
         // A long row of slivers must not, or the older levels would go stale.
         let sliver = Float::abs(h) < Float::min(step, gap) * RealScalar::of(1e-3);

@@ -247,6 +247,7 @@ impl<S: SchemeLike, M: Storage, F: System> Engine<S, M, F> {
     /// Applies the scheme to a regular history, and leaves the level at `t` in `work.next`.
     #[inline(always)]
     pub fn scheme_step(&mut self, t: Real<F::State>) -> Result<(), Failure> {
+        let gamma = self.gamma;
         if !self.slopes_known {
             self.evaluate_older_slopes()?;
         }
@@ -254,7 +255,7 @@ impl<S: SchemeLike, M: Storage, F: System> Engine<S, M, F> {
         let past = Past::<F, M> {
             method: self.method(),
             coefficients: self.coefficients.as_ref(),
-            gamma: self.gamma,
+            gamma,
             history: &self.history,
             explicit: &self.explicit,
             implicit: &self.implicit,

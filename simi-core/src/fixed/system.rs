@@ -2,6 +2,7 @@
 
 use crate::history::{History, Ring, Work};
 use crate::problem::calls::{Calls, Failure};
+use crate::scalar::is_wide;
 use crate::scheme::{Form, Method, Ratio, Slots, Storage};
 use crate::vector::{Listed, listed};
 use crate::{Operand, ProblemError, Real, RealScalar, SolverWork, Stage, Stats, Term, Vector};
@@ -56,11 +57,14 @@ type Weight<V> = Option<Real<V>>;
 impl<'a, F: System, M: Storage> Past<'a, F, M> {
     #[inline(always)]
     fn alpha(&self, formula: usize, age: usize) -> Weight<F::State> {
-        let used = match (F::FORM, formula) {
-            (Form::Additive, EXPLICIT) => age < self.method.order,
-            _ => read(self.method.tables[formula].alpha, age),
-        };
-        used.then_some(self.coefficients[age].alpha[formula])
+        let (table, stored) =
+            (self.method.tables[formula].alpha, self.coefficients[age].alpha[formula]);
+        match (F::FORM, formula) {
+            (Form::Additive, EXPLICIT) => (age < self.method.order).then_some(stored),
+            _ if !read(table, age) => None,
+            _ if is_wide::<<F::State as Vector>::Scalar>() => Some(stored),
+            _ => Some(RealScalar::of(table[age].to_f64())),
+        }
     }
 
     #[inline(always)]

@@ -88,7 +88,9 @@ impl<V: Vector, L: Slots> History<V, L> {
             std::mem::swap(self.states.recycle(), state);
         } else {
             // Data held inline is cheaper to write from the registers than to swap through memory.
-            self.states.recycle().copy(state);
+            let mut level = state.zeros_like();
+            level.copy(state);
+            *self.states.recycle() = level;
         }
         self.count = (self.count + 1).min(self.states.len());
     }

@@ -22,16 +22,21 @@ impl<T, L: Slots> Ring<T, L> {
 
     #[inline(always)]
     fn slot(&self, age: usize) -> usize {
-        // The first line changes nothing, but shows the compiler that the result is in bounds.
-        let slot = self.newest.min(self.len() - 1) + age;
-        if slot < self.len() { slot } else { slot - self.len() }
+        let slot = self.newest + age;
+        if self.len().is_power_of_two() {
+            slot & (self.len() - 1)
+        } else if age == 0 || slot < self.len() {
+            slot
+        } else {
+            slot - self.len()
+        }
     }
 
     /// Makes the oldest entry the newest, and returns it to be overwritten.
     #[inline(always)]
     pub fn recycle(&mut self) -> &mut T {
         self.newest = self.slot(self.len() - 1);
-        &mut self.slots.as_mut()[self.newest]
+        &mut self[0]
     }
 
     /// Makes the newest entry the oldest: the next to be recycled.

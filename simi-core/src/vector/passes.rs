@@ -9,6 +9,7 @@ use super::{Contiguous, Operand, Real, Term, Weights};
 use crate::Scalar;
 use crate::kernel::fold_blocks;
 use crate::scalar::{quotient, square};
+use num_complex::ComplexFloat;
 use num_traits::{Float, One, Zero};
 use smallvec::SmallVec;
 use std::array::from_fn;
@@ -144,22 +145,10 @@ pub fn combine<'a, V: Contiguous + 'a, const K: usize>(
     for (out, sum) in out.iter_mut().zip(&sums) {
         for i in 0..base.len() {
             out[i] = base[i] + sum[i];
-            lanes[i] = lanes[i] + out[i];
+            lanes[i] = lanes[i] + taint(out[i]);
         }
     }
-    surely_finite(&lanes[..base.len()]) || out.iter().all(|out| exactly_finite(out))
-}
-
-/// A sum is finite only if its terms are, but it may overflow.
-#[inline(always)]
-fn surely_finite<T: Scalar>(x: &[T]) -> bool {
-    !taint(total(x)).is_nan()
-}
-
-#[inline(always)]
-fn exactly_finite<T: Scalar>(x: &[T]) -> bool {
-    std::hint::cold_path();
-    x.iter().all(|x| x.is_finite())
+    !total(&lanes[..base.len()]).is_nan()
 }
 
 fn combine_long<T: Scalar, const K: usize>(
@@ -331,7 +320,7 @@ pub fn inner_product<T: Scalar>(conjugated: &[T], x: &[T]) -> T {
 #[inline(always)]
 pub fn all_finite<T: Scalar>(x: &[T]) -> bool {
     if x.len() <= SHORT {
-        return surely_finite(x) || exactly_finite(x);
+        return !x.iter().fold(-T::zero(), |sum, x| sum + taint(*x)).is_nan();
     }
     !sum_long(x, x, |_, x| taint(x)).is_nan()
 }
