@@ -19,6 +19,7 @@ import matplotlib.pyplot as plt
 
 SIMI, DIFFSOL = "../release/simi-comparison", "release/diffsol-peer"
 ROUNDS = 7
+plt.rcParams.update({"svg.fonttype": "none", "svg.hashsalt": ""})
 
 
 @dataclass(frozen=True)
@@ -96,18 +97,20 @@ def back_to_back(problem, entries, repeats):
 
 
 def draw(problem, curves):
-    figure, axes = plt.subplots(figsize=(5.2, 3.6), layout="constrained")
-    for (contender, points), marker in zip(curves.items(), "osD^vP*X"):
-        kept = [(e, 1e3 * s) for e, s, _ in points if e < 0.1]
-        if kept:
-            style = "-" if contender.program == SIMI else "--"
-            axes.loglog(*zip(*kept), style, marker=marker, markersize=3.5, linewidth=1, label=contender.label)
+    """Every run is a mark. A line joins those that no other run of the contender beats."""
+    figure, axes = plt.subplots(figsize=(5.2, 4.2), layout="constrained")
+    for k, (contender, points) in enumerate(curves.items()):
+        runs = sorted((e, 1e3 * s) for e, s, _ in points if e < 0.1)
+        front = [run for i, run in enumerate(runs) if all(run[1] < other[1] for other in runs[:i])]
+        if runs:
+            look = {"color": f"C{k}", "marker": "osD^vP"[k], "markersize": 3.5}
+            axes.loglog(*zip(*runs), linestyle="none", alpha=0.35, **look)
+            axes.loglog(*zip(*front), "-" if contender.program == SIMI else "--", linewidth=1, label=contender.label, **look)
     axes.set(title=problem, xlabel="error at the end", ylabel="time (ms)")
     axes.invert_xaxis()
     axes.grid(alpha=0.3)
-    axes.legend(fontsize=7)
-    with plt.rc_context({"svg.fonttype": "none"}):
-        figure.savefig(f"{problem}.svg", metadata={"Date": None, "Creator": None})
+    figure.legend(loc="outside lower center", ncols=2, fontsize=8, frameon=False)
+    figure.savefig(f"{problem}.svg", metadata={"Date": None, "Creator": None})
 
 
 def to_targets(problem, targets, contenders):
@@ -149,9 +152,9 @@ def reaction_diffusion():
 
 def gray_scott():
     to_targets("gray-scott", [1e-3, 1e-6], [
-        Contender("simi", SIMI, "adaptive", tolerances(4, 9)),
-        Contender("simi, two threads", SIMI, "adaptive", tolerances(4, 9), threads=2),
-        Contender("CVODE", "./gray-scott", "cvode", tolerances(4, 9)),
+        Contender("simi", SIMI, "adaptive", tolerances(3, 9)),
+        Contender("simi, two threads", SIMI, "adaptive", tolerances(3, 9), threads=2),
+        Contender("CVODE", "./gray-scott", "cvode", tolerances(3, 9)),
         Contender("ARKODE, fixed step", "./gray-scott", "arkode", counts(25, 60)),
     ])
 
