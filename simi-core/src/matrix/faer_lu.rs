@@ -1,4 +1,5 @@
-//! The factorisations of `faer`, always in `f64`, so that they are compiled once, here.
+//! The factorisations of `faer`, always in `f64`. They are slow to compile: the real ones are
+//! compiled once, here, and the complex ones only in a crate that uses them.
 //!
 //! They run on one thread, so that results do not depend on the number. `faer` does not report a
 //! numerically singular matrix: it divides by the zero pivot, so that is checked here.
@@ -73,69 +74,32 @@ impl DenseLu {
             f64::from(u8::from(i == j)) - gamma.approximate() * widen(a[i * n + j])
         };
         self.factors.load::<T>((0..n).flat_map(|j| (0..n).map(move |i| entry(i, j))));
-        self.factorise_loaded(n)
+        self.rows.iter_mut().for_each(|rows| rows.resize(n, 0));
+        if const { is_complex::<T>() } {
+            dense_factorise(&mut self.factors.complex, &mut self.rows, &mut self.scratch)
+        } else {
+            self.factorise_real()
+        }
     }
 
-    fn factorise_loaded(&mut self, n: usize) -> Result<(), SolveError> {
-        fn run<E: ComplexField + Scalar<Real = f64>>(
-            lu: &mut [E],
-            [rows, inverse]: &mut [Vec<usize>; 2],
-            scratch: &mut Scratch,
-        ) -> Result<(), SolveError> {
-            let n = rows.len();
-            if lu.is_empty() {
-                return Ok(());
-            }
-            let stack = scratch.stack(factor::lu_in_place_scratch::<usize, E>(
-                n,
-                n,
-                Par::Seq,
-                Default::default(),
-            ));
-            let matrix = MatMut::from_column_major_slice_mut(lu, n, n);
-            factor::lu_in_place(matrix, rows, inverse, Par::Seq, stack, Default::default());
-            let mut pivots = Pivots::new();
-            (0..n).for_each(|k| pivots.note(lu[k * n + k].l1_norm()));
-            pivots.verdict()
-        }
-        self.rows.iter_mut().for_each(|rows| rows.resize(n, 0));
-        run(&mut self.factors.real, &mut self.rows, &mut self.scratch)?;
-        run(&mut self.factors.complex, &mut self.rows, &mut self.scratch)
+    #[inline(never)]
+    fn factorise_real(&mut self) -> Result<(), SolveError> {
+        dense_factorise(&mut self.factors.real, &mut self.rows, &mut self.scratch)
     }
 
     pub fn solve<T: Scalar>(&mut self, b: &mut [T]) {
         self.b.load::<T>(b.iter().map(|&x| widen(x)));
-        self.solve_loaded();
+        if const { is_complex::<T>() } {
+            dense_solve(&self.factors.complex, &self.rows, &mut self.b.complex, &mut self.scratch);
+        } else {
+            self.solve_real();
+        }
         self.b.store(b);
     }
 
-    fn solve_loaded(&mut self) {
-        fn run<E: ComplexField>(
-            lu: &[E],
-            [rows, inverse]: &[Vec<usize>; 2],
-            b: &mut [E],
-            scratch: &mut Scratch,
-        ) {
-            let n = b.len();
-            if n > 0 {
-                let stack =
-                    scratch.stack(solve::solve_in_place_scratch::<usize, E>(n, 1, Par::Seq));
-                let (lu, b) = (
-                    MatRef::from_column_major_slice(lu, n, n),
-                    MatMut::from_column_major_slice_mut(b, n, 1),
-                );
-                solve::solve_in_place(
-                    lu,
-                    lu,
-                    PermRef::new_checked(rows, inverse, n),
-                    b,
-                    Par::Seq,
-                    stack,
-                );
-            }
-        }
-        run(&self.factors.real, &self.rows, &mut self.b.real, &mut self.scratch);
-        run(&self.factors.complex, &self.rows, &mut self.b.complex, &mut self.scratch);
+    #[inline(never)]
+    fn solve_real(&mut self) {
+        dense_solve(&self.factors.real, &self.rows, &mut self.b.real, &mut self.scratch);
     }
 }
 
@@ -178,66 +142,113 @@ impl SparseLu {
         values: &[Complex64],
     ) -> Result<(), ProblemError> {
         self.values.load::<T>(values.iter().copied());
-        self.factorise_loaded(pattern)
+        let outcome = if const { is_complex::<T>() } {
+            sparse_factorise(
+                &self.symbolic,
+                &mut self.complex,
+                (pattern, &self.values.complex),
+                &mut self.scratch,
+            )
+        } else {
+            self.factorise_real(pattern)
+        };
+        outcome.map_err(|error| match error {
+            LuError::SymbolicSingular { .. } => SolveError::Singular.into(),
+            LuError::Generic(error) => ProblemError::fatal(error),
+        })
     }
 
-    fn factorise_loaded(&mut self, pattern: &Pattern) -> Result<(), ProblemError> {
-        fn run<E: ComplexField>(
-            symbolic: &SymbolicLu<usize>,
-            numeric: &mut NumericLu<usize, E>,
-            (pattern, values): (&Pattern, &[E]),
-            scratch: &mut Scratch,
-        ) -> Result<(), LuError> {
-            if !values.is_empty() {
-                let stack = scratch.stack(
-                    symbolic.factorize_numeric_lu_scratch::<E>(Par::Seq, Default::default()),
-                );
-                let matrix = SparseColMatRef::new(pattern.view(), values);
-                symbolic.factorize_numeric_lu(
-                    numeric,
-                    matrix,
-                    Par::Seq,
-                    stack,
-                    Default::default(),
-                )?;
-            }
-            Ok(())
-        }
-        let Self { symbolic, real, complex, values, scratch, .. } = self;
-        run(symbolic, real, (pattern, &values.real), scratch)
-            .and_then(|()| run(symbolic, complex, (pattern, &values.complex), scratch))
-            .map_err(|error| match error {
-                LuError::SymbolicSingular { .. } => SolveError::Singular.into(),
-                LuError::Generic(error) => ProblemError::fatal(error),
-            })
+    #[inline(never)]
+    fn factorise_real(&mut self, pattern: &Pattern) -> Result<(), LuError> {
+        sparse_factorise(
+            &self.symbolic,
+            &mut self.real,
+            (pattern, &self.values.real),
+            &mut self.scratch,
+        )
     }
 
     pub fn solve<T: Scalar>(&mut self, b: &mut [T]) {
         self.b.load::<T>(b.iter().map(|&x| widen(x)));
-        self.solve_loaded();
+        if const { is_complex::<T>() } {
+            sparse_solve(&self.symbolic, &self.complex, &mut self.b.complex, &mut self.scratch);
+        } else {
+            self.solve_real();
+        }
         self.b.store(b);
     }
 
-    fn solve_loaded(&mut self) {
-        fn run<E: ComplexField>(
-            symbolic: &SymbolicLu<usize>,
-            numeric: &NumericLu<usize, E>,
-            b: &mut [E],
-            scratch: &mut Scratch,
-        ) {
-            let n = b.len();
-            if n > 0 {
-                let stack = scratch.stack(symbolic.solve_in_place_scratch::<E>(1, Par::Seq));
-                let b = MatMut::from_column_major_slice_mut(b, n, 1);
-                LuRef::new_unchecked(symbolic, numeric).solve_in_place_with_conj(
-                    Conj::No,
-                    b,
-                    Par::Seq,
-                    stack,
-                );
-            }
-        }
-        run(&self.symbolic, &self.real, &mut self.b.real, &mut self.scratch);
-        run(&self.symbolic, &self.complex, &mut self.b.complex, &mut self.scratch);
+    #[inline(never)]
+    fn solve_real(&mut self) {
+        sparse_solve(&self.symbolic, &self.real, &mut self.b.real, &mut self.scratch);
+    }
+}
+
+fn dense_factorise<E: ComplexField + Scalar<Real = f64>>(
+    lu: &mut [E],
+    [rows, inverse]: &mut [Vec<usize>; 2],
+    scratch: &mut Scratch,
+) -> Result<(), SolveError> {
+    let n = rows.len();
+    if lu.is_empty() {
+        return Ok(());
+    }
+    let stack =
+        scratch.stack(factor::lu_in_place_scratch::<usize, E>(n, n, Par::Seq, Default::default()));
+    let matrix = MatMut::from_column_major_slice_mut(lu, n, n);
+    factor::lu_in_place(matrix, rows, inverse, Par::Seq, stack, Default::default());
+    let mut pivots = Pivots::new();
+    (0..n).for_each(|k| pivots.note(lu[k * n + k].l1_norm()));
+    pivots.verdict()
+}
+
+fn dense_solve<E: ComplexField>(
+    lu: &[E],
+    [rows, inverse]: &[Vec<usize>; 2],
+    b: &mut [E],
+    scratch: &mut Scratch,
+) {
+    let n = b.len();
+    if n > 0 {
+        let stack = scratch.stack(solve::solve_in_place_scratch::<usize, E>(n, 1, Par::Seq));
+        let (lu, b) = (
+            MatRef::from_column_major_slice(lu, n, n),
+            MatMut::from_column_major_slice_mut(b, n, 1),
+        );
+        solve::solve_in_place(lu, lu, PermRef::new_checked(rows, inverse, n), b, Par::Seq, stack);
+    }
+}
+
+fn sparse_factorise<E: ComplexField>(
+    symbolic: &SymbolicLu<usize>,
+    numeric: &mut NumericLu<usize, E>,
+    (pattern, values): (&Pattern, &[E]),
+    scratch: &mut Scratch,
+) -> Result<(), LuError> {
+    if !values.is_empty() {
+        let stack =
+            scratch.stack(symbolic.factorize_numeric_lu_scratch::<E>(Par::Seq, Default::default()));
+        let matrix = SparseColMatRef::new(pattern.view(), values);
+        symbolic.factorize_numeric_lu(numeric, matrix, Par::Seq, stack, Default::default())?;
+    }
+    Ok(())
+}
+
+fn sparse_solve<E: ComplexField>(
+    symbolic: &SymbolicLu<usize>,
+    numeric: &NumericLu<usize, E>,
+    b: &mut [E],
+    scratch: &mut Scratch,
+) {
+    let n = b.len();
+    if n > 0 {
+        let stack = scratch.stack(symbolic.solve_in_place_scratch::<E>(1, Par::Seq));
+        let b = MatMut::from_column_major_slice_mut(b, n, 1);
+        LuRef::new_unchecked(symbolic, numeric).solve_in_place_with_conj(
+            Conj::No,
+            b,
+            Par::Seq,
+            stack,
+        );
     }
 }
