@@ -45,6 +45,11 @@ impl<P: LinearSplit> Adaptive<P> {
             Term::new(Operand::Difference, &*known, [None, Some(one)]),
             Term::new(Operand::Value, &self.slope, [None, Some(gamma)]),
         ];
+        let own = listed(
+            own.len(),
+            #[inline(always)]
+            |k| own[k],
+        );
         // v less the extrapolations through one level fewer and one more.
         let lower = order > 1 && control.reviews();
         let higher =
@@ -66,29 +71,17 @@ impl<P: LinearSplit> Adaptive<P> {
                     Term::new(Operand::Difference, &self.history.states[age], weights)
                 },
             );
-            let own = listed(
-                3,
+            let own = own.each(
                 #[inline(always)]
-                |k| {
-                    let term = own[k];
+                |term| {
                     let [miss, defect] = term.weights();
                     Term::new(term.operand(), term.vector(), [miss, defect, None, None])
                 },
             );
             calls.settle(next, Vector::weighted_squares(next, own.then(neighbours), weights))?
         } else {
-            let [miss, defect] = calls.settle(
-                next,
-                Vector::weighted_squares(
-                    next,
-                    listed(
-                        3,
-                        #[inline(always)]
-                        |k| own[k],
-                    ),
-                    weights,
-                ),
-            )?;
+            let [miss, defect] =
+                calls.settle(next, Vector::weighted_squares(next, own, weights))?;
             [miss, defect, Zero::zero(), Zero::zero()]
         };
         if Float::is_nan(miss + defect) {

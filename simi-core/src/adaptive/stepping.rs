@@ -117,16 +117,16 @@ impl<P: LinearSplit> Adaptive<P> {
         h: Real<P::State>,
         t: Real<P::State>,
     ) {
-        let [step, gap] = [control.step, self.history.lag(1) + h].map(Float::abs);
+        let merged = self.history.lag(1) + h;
+        let [step, gap] = [control.step, merged].map(Float::abs);
         let before =
             || Float::abs(self.history.lag(self.history.count().min(3) - 1) - self.history.lag(1));
         // A sliver of a step replaces the newest level: two so close would amplify their rounding.
         // A long row of slivers must not, or the older levels would go stale.
         let sliver = Float::abs(h) < Float::min(step, gap) * RealScalar::of(1e-3);
         if sliver && gap < Float::max(step, before()) * RealScalar::of(1.5) {
-            let gap = self.history.lag(1) + h;
             self.history.remove(0);
-            self.history.push(&mut self.work.next, gap);
+            self.history.push(&mut self.work.next, merged);
         } else {
             self.history.push(&mut self.work.next, h);
         }

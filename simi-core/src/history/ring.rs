@@ -22,6 +22,7 @@ impl<T, L: Slots> Ring<T, L> {
 
     #[inline(always)]
     fn slot(&self, age: usize) -> usize {
+        // No division, and for age 0 the index that `recycle` wrote to, so its value stays in a register.
         let slot = self.newest + age;
         if self.len().is_power_of_two() {
             slot & (self.len() - 1)

@@ -97,7 +97,7 @@ impl ConvectionDiffusion {
     }
 
     /// The same, with each fixed step solved in [`one_pass`](Krylov::one_pass). That is many times
-    /// cheaper, and stable with EX-BDF up to order 3.
+    /// cheaper, but less stable: use EX-BDF up to order 3, and 101 nodes a side or more.
     pub fn approximate_problem(
         &self,
     ) -> impl LinearSplit<State = Array3<f64>> + Send + Sync + use<> {
