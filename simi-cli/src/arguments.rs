@@ -1,7 +1,7 @@
 //! The grammar of the command line.
 
 use crate::simulation::{Problem, Split, Start};
-use clap::{Args, Parser, Subcommand, value_parser};
+use clap::{ArgGroup, Args, Parser, Subcommand, value_parser};
 use simi::AnyScheme;
 use simi::schemes::find;
 use std::path::PathBuf;
@@ -87,6 +87,7 @@ pub struct Converge {
 }
 
 #[derive(Args)]
+#[command(group = ArgGroup::new("relative_tolerance").args(["rtol", "resume"]).multiple(true))]
 pub struct Run {
     #[command(flatten)]
     pub discretisation: Discretisation,
@@ -103,7 +104,7 @@ pub struct Run {
     #[arg(long, value_name = "R", group = "step", conflicts_with_all = ["scheme", "start"], allow_hyphen_values = true, value_parser = positive)]
     pub rtol: Option<f64>,
     /// The absolute tolerance [default: R]
-    #[arg(long, value_name = "A", requires = "rtol", conflicts_with_all = ["steps", "dt"], allow_hyphen_values = true, value_parser = positive)]
+    #[arg(long, value_name = "A", requires = "relative_tolerance", conflicts_with_all = ["steps", "dt", "scheme", "start"], allow_hyphen_values = true, value_parser = positive)]
     pub atol: Option<f64>,
     /// Where the first levels come from [default: automatic]
     #[arg(long, value_name = "HOW")]

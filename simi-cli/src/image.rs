@@ -1,13 +1,12 @@
 //! A field as a PNG.
 
-use crate::simulation::State;
-use simi::ndarray::Axis;
+use simi::ndarray::{Array3, Axis};
 
 /// Viridis: even to the eye, and monotone in grey.
 pub const COLOUR_MAP: colorous::Gradient = colorous::VIRIDIS;
 
 /// The last species, with `x` to the right and `y` upwards. Small grids are enlarged by a whole factor.
-pub fn png(state: &State, [low, high]: [f64; 2]) -> anyhow::Result<Vec<u8>> {
+pub fn png(state: &Array3<f64>, [low, high]: [f64; 2]) -> anyhow::Result<Vec<u8>> {
     let (species, columns, rows) = state.dim();
     let field = state.index_axis(Axis(0), species - 1);
     let zoom = 400_usize.div_ceil(columns);

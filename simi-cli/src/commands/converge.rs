@@ -1,5 +1,6 @@
 //! `simi converge`.
 
+use super::choice;
 use crate::report::Report;
 use crate::simulation::{Problem, Refinement, Setup};
 use crate::{arguments, files};
@@ -17,7 +18,7 @@ pub fn converge(options: &arguments::Converge) -> Result<Report> {
         Problem::GrayScott => (64, 20.0, 0.25),
         Problem::ConvectionDiffusion => (101, problem.end(), 0.05),
     };
-    let setup = Setup { grid, ..Setup::standard(problem) }.with(&options.discretisation);
+    let setup = choice::setup(Setup { grid, ..Setup::standard(problem) }, &options.discretisation);
     let t_end = options.discretisation.t_end.unwrap_or(t_end);
     let steps = options.steps.map_or((t_end / dt).ceil().max(10.0), f64::from);
     let refinement = Refinement { setup, t_end, steps, halvings: 3 };

@@ -1,5 +1,6 @@
 //! `simi run`.
 
+use super::choice;
 use crate::report::{Report, table};
 use crate::simulation::{
     Diverged, ErrorNorms, Frames, Problem, Saved, Saver, Settings, Simulation, Stepping,
@@ -13,8 +14,8 @@ use std::time::Instant;
 
 pub fn run(options: &arguments::Run) -> Result<Report> {
     let mut simulation = match options.resume.as_deref().map(Saved::load).transpose()? {
-        Some(saved) => Simulation::new(saved.settings.resumed(options)?, Some(saved.run))?,
-        None => Simulation::new(Settings::fresh(options)?, None)?,
+        Some(saved) => Simulation::new(choice::resumed(saved.settings, options)?, Some(saved.run))?,
+        None => Simulation::new(choice::fresh(options)?, None)?,
     };
     let (settings, folder) = (simulation.settings, options.output.as_deref());
     folder.map(|folder| files::prepare_folder("--output", folder)).transpose()?;

@@ -1,8 +1,7 @@
-//! Everything that decides a trajectory, and how the options make it.
+//! Everything that decides a trajectory.
 
-use super::{Case, Problem, Setup};
-use crate::arguments::{self, Discretisation};
-use anyhow::{Result, ensure};
+use super::{Case, Setup};
+use anyhow::Result;
 use clap::ValueEnum;
 use serde::{Deserialize, Serialize};
 use simi::{AnyScheme, StiffLimit};
@@ -66,18 +65,6 @@ impl fmt::Display for Setup {
     }
 }
 
-impl Setup {
-    /// This setup, with what the options change.
-    pub fn with(self, options: &Discretisation) -> Self {
-        Self {
-            problem: options.problem,
-            grid: options.grid.unwrap_or(self.grid),
-            split: options.split.unwrap_or(self.split),
-            epsilon: options.epsilon.or(self.epsilon),
-        }
-    }
-}
-
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
 pub struct Settings {
     #[serde(flatten)]
@@ -94,55 +81,6 @@ impl Settings {
 
     pub fn standard(setup: Setup) -> Result<Self> {
         Ok(Self::fixed(setup, setup.problem.scheme(), Case::new(setup)?.dt(), setup.problem.end()))
-    }
-
-    /// The options, with defaults for the rest.
-    pub fn fresh(options: &arguments::Run) -> Result<Self> {
-        let problem: Problem = options.discretisation.problem;
-        Self::standard(Setup::standard(problem).with(&options.discretisation))?.with(options)
-    }
-
-    /// The settings of a checkpoint. The options may repeat them, and change only the final time.
-    pub fn resumed(self, options: &arguments::Run) -> Result<Self> {
-        let asked = self.with(options)?;
-        ensure!(
-            asked.setup == self.setup,
-            "--resume: the checkpoint is of {}, but the options ask for {}",
-            self.setup,
-            asked.setup
-        );
-        ensure!(
-            asked.stepping == self.stepping,
-            "--resume: the checkpoint is of {}, but the options ask for {}",
-            self.stepping,
-            asked.stepping
-        );
-        Ok(asked)
-    }
-
-    fn with(self, options: &arguments::Run) -> Result<Self> {
-        let t_end = options.discretisation.t_end.unwrap_or(self.t_end);
-        if let Some(dt) = options.dt {
-            ensure!(dt <= t_end, "--dt {dt:?} is longer than the run, which ends at t = {t_end:?}");
-        }
-        let step = options.dt.or(options.steps.map(|steps| t_end / f64::from(steps)));
-        let stepping = match (options.rtol, self.stepping) {
-            (Some(rtol), _) => Stepping::Adaptive { rtol, atol: options.atol.unwrap_or(rtol) },
-            (None, Stepping::Fixed { scheme, dt, start }) => Stepping::Fixed {
-                scheme: options.scheme.unwrap_or(scheme),
-                dt: step.unwrap_or(dt),
-                start: options.start.unwrap_or(start),
-            },
-            (None, adaptive) => {
-                let fixed = step.is_some() || options.scheme.is_some() || options.start.is_some();
-                ensure!(
-                    !fixed,
-                    "--resume: the checkpoint is of {adaptive}, but the options ask for a fixed step"
-                );
-                adaptive
-            }
-        };
-        Ok(Self { setup: self.setup.with(&options.discretisation), stepping, t_end })
     }
 }
 

@@ -2,6 +2,7 @@
 
 mod checkpoints;
 mod inspection;
+mod repeated_settings;
 mod runs;
 
 use serde_json::Value;
