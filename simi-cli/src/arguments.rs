@@ -115,15 +115,19 @@ pub struct Run {
     /// Frames to write, evenly spaced from 0 to T
     #[arg(long, value_name = "F", default_value_t = 7, requires = "output", allow_negative_numbers = true, value_parser = value_parser!(u16).range(2..=10_000))]
     pub frames: u16,
-    /// Save the run to this file periodically, on Ctrl-C and at the end
+    /// Save the run to this file periodically, on Ctrl-C or SIGTERM, and at the end
     #[arg(long, value_name = "FILE")]
     pub checkpoint: Option<PathBuf>,
     /// Seconds between checkpoints
-    #[arg(long, value_name = "SECONDS", default_value_t = 10.0, requires = "checkpoint", allow_hyphen_values = true, value_parser = positive)]
+    #[arg(long, value_name = "SECONDS", default_value_t = Run::CHECKPOINT_EVERY, requires = "checkpoint", allow_hyphen_values = true, value_parser = positive)]
     pub checkpoint_every: f64,
     /// Go on from a checkpoint, with its settings
     #[arg(long, value_name = "FILE")]
     pub resume: Option<PathBuf>,
+}
+
+impl Run {
+    pub const CHECKPOINT_EVERY: f64 = 10.0;
 }
 
 #[derive(Args)]

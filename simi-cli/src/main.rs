@@ -7,12 +7,13 @@ mod image;
 mod paper;
 mod progress;
 mod report;
+mod signals;
 mod simulation;
 
 use arguments::{Arguments, Command};
 use clap::Parser;
 use report::Report;
-use simulation::Interrupted;
+use signals::Interrupted;
 use std::io::{ErrorKind, Write, stderr, stdout};
 use std::process::ExitCode;
 
@@ -31,19 +32,22 @@ fn main() -> ExitCode {
     if arguments.json {
         let _ = writeln!(stdout(), "{:#}", serde_json::json!({ "error": format!("{error:#}") }));
     }
-    ExitCode::from(if error.is::<Interrupted>() { Interrupted::STATUS } else { 1 })
+    ExitCode::from(error.downcast_ref::<Interrupted>().map_or(1, |stop| stop.signal.status()))
 }
 
 fn execute(arguments: &Arguments) -> anyhow::Result<Report> {
+    signals::watch(matches!(&arguments.command, Command::Run(run) if run.checkpoint.is_some()))?;
     // From inside the pool, a parallel loop does not have to wake another thread and wait for it.
     let pool = rayon::ThreadPoolBuilder::new()
         .num_threads(arguments.threads.map_or(0, usize::from))
         .build()?;
-    pool.install(|| match &arguments.command {
+    let outcome = pool.install(|| match &arguments.command {
         Command::Schemes { name } => Ok(commands::schemes(*name)),
         Command::Stability(options) => commands::stability(options),
         Command::Converge(options) => commands::converge(options),
         Command::Run(options) => commands::run(options),
         Command::Paper(options) => paper::reproduce(options),
-    })
+    });
+    let swept = files::leftovers::sweep();
+    outcome.and_then(|report| swept.map(|()| report))
 }

@@ -1,5 +1,6 @@
 //! One file a command, and what they make of their options. `simi paper` has a folder of its own.
 
+mod advice;
 mod choice;
 mod converge;
 mod run;

@@ -1,16 +1,19 @@
 //! `simi run`.
 
-use super::choice;
+use super::{advice, choice};
+use crate::files::{self, Destinations};
 use crate::report::{Report, table};
 use crate::simulation::{
     Diverged, ErrorNorms, Frames, Problem, Saved, Saver, Settings, Simulation, Stepping,
 };
-use crate::{arguments, files};
-use anyhow::{Result, anyhow, ensure};
+use crate::{arguments, progress};
+use anyhow::{Context, Result, anyhow, ensure};
 use ndarray_npy::WriteNpyExt;
 use serde_json::json;
 use simi::Stats;
 use std::time::Instant;
+
+const FINAL: &str = "final.npy";
 
 pub fn run(options: &arguments::Run) -> Result<Report> {
     let mut simulation = match options.resume.as_deref().map(Saved::load).transpose()? {
@@ -18,13 +21,20 @@ pub fn run(options: &arguments::Run) -> Result<Report> {
         None => Simulation::new(choice::fresh(options)?, None)?,
     };
     let (settings, folder) = (simulation.settings, options.output.as_deref());
-    folder.map(|folder| files::prepare_folder("--output", folder)).transpose()?;
     let mut frames = folder.map(|folder| Frames::new(folder, "frame", options.frames));
-    let mut saver = options
-        .checkpoint
-        .as_deref()
-        .map(|path| Saver::new(path, options.checkpoint_every))
-        .transpose()?;
+    check_paths(options, frames.as_ref())?;
+    if let Some(frames) = &frames {
+        if options.resume.is_none() {
+            frames.supersede_all().context("--output")?;
+        } else if let Some(aside) = frames.set_aside_misfits(&settings).context("--output")? {
+            progress::announce(format_args!(
+                "note: the frames of another spacing or another run are now in {}",
+                aside.display()
+            ));
+        }
+    }
+    let mut saver = (options.checkpoint.as_deref())
+        .map(|path| Saver::new(path, options.checkpoint_every, advice::resume_line(options, path)));
 
     let clock = Instant::now();
     let outcome = simulation.finish(|simulation| {
@@ -56,16 +66,34 @@ pub fn run(options: &arguments::Run) -> Result<Report> {
     if let Some(folder) = folder {
         let mut bytes = Vec::new();
         run.state().as_standard_layout().write_npy(&mut bytes)?;
-        files::replace(&folder.join("final.npy"), bytes)?;
+        files::replace(&folder.join(FINAL), bytes)?;
         lines.push((
             "wrote",
-            format!("final.npy and {} frames in {}", frames.len(), folder.display()),
+            format!("{FINAL} and {} frames in {}", frames.len(), folder.display()),
         ));
     }
     Ok(Report {
         text: table(lines.into_iter().map(|(label, value)| [label.into(), value])),
         json: json!({ "settings": settings, "errors": error, "stats": run.stats(), "seconds": seconds, "frames": frames }),
     })
+}
+
+/// Proves that every file can be written, and that the output leaves the checkpoints alone.
+fn check_paths(options: &arguments::Run, frames: Option<&Frames>) -> Result<()> {
+    let mut destinations = Destinations::default();
+    if let Some((folder, frames)) = options.output.as_deref().zip(frames) {
+        destinations.add_folder("--output", folder, frames.names().chain([FINAL.into()]))?;
+        for (flag, path) in [("--resume", &options.resume), ("--checkpoint", &options.checkpoint)] {
+            let Some(path) = path else { continue };
+            destinations.spare(flag, path)?;
+            ensure!(
+                !frames.reserves(path),
+                "{flag}: {} would be removed, since --output takes it for an old frame",
+                path.display()
+            );
+        }
+    }
+    options.checkpoint.iter().try_for_each(|path| destinations.add("--checkpoint", path))
 }
 
 fn summary(

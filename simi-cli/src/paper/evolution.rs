@@ -1,6 +1,7 @@
 //! The frames of Tests 2 and 3.
 
 use super::{Effort, Figure, page};
+use crate::files::leftovers;
 use crate::simulation::{Frames, Problem, Settings, Setup, Simulation, Split};
 use anyhow::Result;
 use serde_json::json;
@@ -13,6 +14,26 @@ struct Film {
     frames: u16,
     field: &'static str,
     half_width: f64,
+}
+
+const TEST_2: Film = Film {
+    title: "Figure 4. Test 2: the Gray-Scott model",
+    stem: "test-2",
+    frames: 6,
+    field: "ω₂",
+    half_width: 1.0,
+};
+const TEST_3: Film = Film {
+    title: "Figure 5. Test 3: nonlinear convection-diffusion",
+    stem: "test-3",
+    frames: 4,
+    field: "ω",
+    half_width: 10.0,
+};
+
+pub fn files(folder: &Path) -> Vec<String> {
+    let films = [TEST_2, TEST_3].map(|film| Frames::new(folder, film.stem, film.frames));
+    films.iter().flat_map(Frames::names).collect()
 }
 
 pub fn gray_scott(folder: &Path, effort: Effort) -> Result<Figure> {
@@ -31,14 +52,7 @@ pub fn gray_scott(folder: &Path, effort: Effort) -> Result<Figure> {
              and the reaction explicitly, at 200 times the paper's step.",
         );
     }
-    let film = Film {
-        title: "Figure 4. Test 2: the Gray-Scott model",
-        stem: "test-2",
-        frames: 6,
-        field: "ω₂",
-        half_width: 1.0,
-    };
-    shoot(folder, settings, &film, &differences)
+    shoot(folder, settings, &TEST_2, &differences)
 }
 
 pub fn convection_diffusion(folder: &Path, _: Effort) -> Result<Figure> {
@@ -49,17 +63,10 @@ pub fn convection_diffusion(folder: &Path, _: Effort) -> Result<Figure> {
          is unstable for ε ≤ 1e-4; it needs ε = 1e-3, or a quarter of the step. EX-BDF4, whose advection limit grows with the \
          stiffness, runs at the paper's step.",
     ];
-    let film = Film {
-        title: "Figure 5. Test 3: nonlinear convection-diffusion",
-        stem: "test-3",
-        frames: 4,
-        field: "ω",
-        half_width: 10.0,
-    };
     shoot(
         folder,
         Settings::standard(Setup::standard(Problem::ConvectionDiffusion))?,
-        &film,
+        &TEST_3,
         &differences,
     )
 }
@@ -67,6 +74,7 @@ pub fn convection_diffusion(folder: &Path, _: Effort) -> Result<Figure> {
 fn shoot(folder: &Path, settings: Settings, film: &Film, differences: &[&str]) -> Result<Figure> {
     let mut simulation = Simulation::new(settings, None)?;
     let mut frames = Frames::new(folder, film.stem, film.frames);
+    leftovers::mark(frames.names().map(|name| folder.join(name)).filter(|path| path.is_file()));
     simulation.finish(|simulation| frames.observe(simulation))?;
     let Simulation { case, run, .. } = simulation;
     let error = case.exact(run.time()).map(|exact| case.error(run.state(), &exact));

@@ -12,6 +12,8 @@ use serde_json::{Value, json};
 use std::path::Path;
 use std::time::Instant;
 
+const PAGE: &str = "index.html";
+
 #[derive(Clone, Copy, PartialEq)]
 enum Effort {
     Quick,
@@ -42,7 +44,9 @@ const RECIPES: [(&str, Recipe); 5] = [
 
 pub fn reproduce(options: &arguments::Paper) -> Result<Report> {
     let folder = &options.output;
-    files::prepare_folder("--output", folder)?;
+    let names = stability::files().chain(order::FILES.map(String::from));
+    let names = names.chain(evolution::files(folder)).chain([PAGE.into()]);
+    files::Destinations::default().add_folder("--output", folder, names)?;
     let effort = if options.quick { Effort::Quick } else { Effort::Full };
     let mut figures = Vec::new();
     for (number, (subject, recipe)) in (1..).zip(RECIPES) {
@@ -50,7 +54,7 @@ pub fn reproduce(options: &arguments::Paper) -> Result<Report> {
         let clock = Instant::now();
         figures.push((recipe(folder, effort)?, clock.elapsed().as_secs_f64()));
     }
-    let path = folder.join("index.html");
+    let path = folder.join(PAGE);
     files::replace(&path, page::render(&figures, effort))?;
 
     let times = table(

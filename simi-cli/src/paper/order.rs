@@ -10,6 +10,7 @@ use simi::analysis::{Convergence, Plot};
 use simi::schemes::{AbBdf3, AbBdf4, AbBdf5, FeBdf2, FeCn2, SspBdf3, SspBdf4};
 use std::path::Path;
 
+pub const FILES: [&str; 3] = ["test-1-both.svg", "test-1-second.svg", "test-1-time.svg"];
 const PROBLEM: Problem = Problem::ReactionDiffusion;
 const SCHEMES: [AnyScheme; 7] = [
     AnyScheme::new(FeCn2),
@@ -42,9 +43,9 @@ pub fn reaction_diffusion(folder: &Path, effort: Effort) -> Result<Figure> {
     let in_time = refinement.measure(&SCHEMES)?;
 
     let plots = [
-        ("test-1-both.svg", "(a) ℓ₁ error of ω = (ω₁, ω₂)", &both),
-        ("test-1-second.svg", "(b) ℓ₁ error of ω₂", &second),
-        ("test-1-time.svg", "(c) ℓ₁ error of ω in time alone", &in_time),
+        (FILES[0], "(a) ℓ₁ error of ω = (ω₁, ω₂)", &both),
+        (FILES[1], "(b) ℓ₁ error of ω₂", &second),
+        (FILES[2], "(c) ℓ₁ error of ω in time alone", &in_time),
     ];
     for (file, title, tables) in plots {
         files::replace(&folder.join(file), Plot::convergence(title, tables)?.to_string())?;
@@ -69,7 +70,7 @@ pub fn reaction_diffusion(folder: &Path, effort: Effort) -> Result<Figure> {
         panels: plots.iter().map(|(file, title, _)| page::plot(file, title)).collect(),
         footer: page::table(heads.collect(), rows.collect()),
         differences,
-        files: plots.iter().map(|(file, ..)| (*file).into()).collect(),
+        files: FILES.map(String::from).into(),
         data: json!({ "grids": grids, "both_species": both, "second_species": second, "in_time": in_time }),
     })
 }

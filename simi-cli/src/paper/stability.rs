@@ -8,38 +8,40 @@ use simi::analysis::{Plot, Stability, Window};
 use std::path::Path;
 
 const STIFFNESSES: [f64; 3] = [-1.0, -5.0, -100.0];
+const CLASSICAL: [&[&str]; 6] = [
+    &["SI-Euler"],
+    &["FE-CN2", "FE-MCN2"],
+    &["FE-BDF2"],
+    &["AB-AM3", "AB-AM4"],
+    &["AB-BDF3"],
+    &["AB-BDF4"],
+];
+const STRONG: [&[&str]; 6] =
+    [&["AB-AM3"], &["SSP-AM3"], &["SSP2-AM3"], &["SSP-BDF3"], &["SSP2-BDF3"], &["SSP-BDF4"]];
+
+pub fn files() -> impl Iterator<Item = String> {
+    CLASSICAL.into_iter().chain(STRONG).map(file_of)
+}
+
+fn file_of(names: &[&str]) -> String {
+    format!("stability-{}.svg", names.join("-").to_lowercase())
+}
 
 pub fn classical(folder: &Path, _: Effort) -> Result<Figure> {
-    let panels = [
-        &["SI-Euler"][..],
-        &["FE-CN2", "FE-MCN2"],
-        &["FE-BDF2"],
-        &["AB-AM3", "AB-AM4"],
-        &["AB-BDF3"],
-        &["AB-BDF4"],
-    ];
     let differences = [
         "The paper builds the predictor's polynomial σ̃ from the corrector's weights. That is a misprint, and here it has the predictor's.",
         "The paper's text does not list the schemes of its panels. These are the ones that it derives, up to order four.",
     ];
-    figure(folder, "Figure 1. Stability regions, orders one to four", panels, differences)
+    figure(folder, "Figure 1. Stability regions, orders one to four", CLASSICAL, differences)
 }
 
 pub fn strong(folder: &Path, _: Effort) -> Result<Figure> {
-    let panels = [
-        &["AB-AM3"][..],
-        &["SSP-AM3"],
-        &["SSP2-AM3"],
-        &["SSP-BDF3"],
-        &["SSP2-BDF3"],
-        &["SSP-BDF4"],
-    ];
     let differences = [
         "The paper finds AM3 stable at large stiffness once its predictor is SSP. No predictor can do that: at z<sub>I</sub> = 0 \
          the predictor drops out, and AM3 alone is unstable for z<sub>R</sub> &lt; −6. All three AM3 regions end there.",
         "The two-step SSP predictor has a negative weight, so its coefficient of 1/2 needs a downwind operator. Without one it is 0.",
     ];
-    figure(folder, "Figure 2. Stability regions with SSP predictors", panels, differences)
+    figure(folder, "Figure 2. Stability regions with SSP predictors", STRONG, differences)
 }
 
 fn figure(
@@ -65,7 +67,7 @@ fn figure(
             row.push(scheme.stiff_advection_limit().to_string());
             rows.push(row);
         }
-        let file = format!("stability-{}.svg", names.join("-").to_lowercase());
+        let file = file_of(names);
         files::replace(&folder.join(&file), Plot::regions(&regions)?.to_string())?;
         images.push(page::plot(&file, &format!("Stability region of {}", names.join(" and "))));
         written.push(file);

@@ -2,18 +2,15 @@
 
 use super::{Settings, Simulation, State};
 use crate::files;
+use crate::signals::{Deferral, Interrupted};
 use anyhow::{Context, Result, bail, ensure};
 use serde::{Deserialize, Serialize};
 use simi::Checkpoint;
-use std::fmt;
 use std::path::Path;
-use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Instant;
 
 const MAGIC: &str = "simi-checkpoint";
 const VERSION: u32 = 1;
-
-static INTERRUPTED: AtomicBool = AtomicBool::new(false);
 
 #[derive(Serialize, Deserialize)]
 pub struct Saved {
@@ -49,47 +46,25 @@ fn checksum(body: &[u8]) -> String {
     format!("{:08x}", crc32fast::hash(body))
 }
 
-/// Ctrl-C ended the run, after it was saved.
-#[derive(Debug)]
-pub struct Interrupted(String);
-
-impl Interrupted {
-    /// The exit status that shells give a process ended by Ctrl-C.
-    pub const STATUS: u8 = 130;
-}
-
-impl fmt::Display for Interrupted {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(&self.0)
-    }
-}
-
-impl std::error::Error for Interrupted {}
-
-/// Saves a run at its start and its end, periodically, and on Ctrl-C.
+/// Saves a run at its start and its end, periodically, and when a signal stops it.
 pub struct Saver<'a> {
     path: &'a Path,
     seconds: f64,
+    /// The command that goes on from the file.
+    resume_line: String,
     last: Option<Instant>,
+    deferral: Deferral,
 }
 
 impl<'a> Saver<'a> {
-    pub fn new(path: &'a Path, seconds: f64) -> Result<Self> {
-        files::prepare_file("--checkpoint", path)?;
-        // A second Ctrl-C does not wait for the step to end. The last file saved stays whole.
-        let on_interrupt = || {
-            if INTERRUPTED.swap(true, Ordering::Relaxed) {
-                std::process::exit(Interrupted::STATUS.into());
-            }
-        };
-        ctrlc::set_handler(on_interrupt).context("cannot watch for Ctrl-C")?;
-        Ok(Self { path, seconds, last: None })
+    pub fn new(path: &'a Path, seconds: f64, resume_line: String) -> Self {
+        Self { path, seconds, resume_line, last: None, deferral: Deferral::begin() }
     }
 
     pub fn observe(&mut self, Simulation { settings, run, .. }: &Simulation) -> Result<()> {
-        let interrupted = INTERRUPTED.load(Ordering::Relaxed);
+        let signal = self.deferral.pending();
         let due = self.last.is_none_or(|last| last.elapsed().as_secs_f64() >= self.seconds);
-        if interrupted || due || run.time() >= settings.t_end {
+        if signal.is_some() || due || run.time() >= settings.t_end {
             let body =
                 serde_json::to_string(&Saved { settings: *settings, run: run.checkpoint() })?;
             files::replace(
@@ -98,11 +73,10 @@ impl<'a> Saver<'a> {
             )?;
             self.last = Some(Instant::now());
         }
-        if interrupted {
-            let (time, problem, path) = (run.time(), settings.setup.problem, self.path.display());
-            bail!(Interrupted(format!(
-                "interrupted at t = {time}; go on with `simi run {problem} --resume {path} --checkpoint {path}`"
-            )));
+        if let Some(signal) = signal {
+            let message =
+                format!("interrupted at t = {}; go on with `{}`", run.time(), self.resume_line);
+            bail!(Interrupted { signal, message });
         }
         Ok(())
     }

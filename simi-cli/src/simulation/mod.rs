@@ -8,7 +8,7 @@ mod refinement;
 mod settings;
 
 pub use case::{Case, ErrorNorms, Problem, Setup, Split};
-pub use checkpoint::{Interrupted, Saved, Saver};
+pub use checkpoint::{Saved, Saver};
 pub use frames::Frames;
 pub use refinement::Refinement;
 pub use settings::{Settings, Start, Stepping};

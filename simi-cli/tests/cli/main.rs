@@ -1,9 +1,13 @@
 //! The `simi` binary, as a user meets it.
 
 mod checkpoints;
+mod frames;
 mod inspection;
+mod paths;
 mod repeated_settings;
 mod runs;
+#[cfg(unix)]
+mod signals;
 
 use serde_json::Value;
 use simi::ndarray::Array3;
@@ -35,4 +39,14 @@ fn refused(folder: &Path, line: &str, words: &str) {
 
 fn final_state(folder: &Path) -> Array3<f64> {
     ndarray_npy::read_npy(folder.join("final.npy")).unwrap()
+}
+
+/// The names in a folder, in order.
+fn listing(folder: &Path) -> Vec<String> {
+    let name = |entry: std::io::Result<std::fs::DirEntry>| {
+        entry.unwrap().file_name().to_string_lossy().into()
+    };
+    let mut names: Vec<_> = folder.read_dir().unwrap().map(name).collect();
+    names.sort();
+    names
 }
