@@ -3,9 +3,7 @@
 use super::{advice, choice};
 use crate::files::{self, Destinations};
 use crate::report::{Report, table};
-use crate::simulation::{
-    Diverged, ErrorNorms, Frames, Problem, Saved, Saver, Settings, Simulation, Stepping,
-};
+use crate::simulation::{Diverged, ErrorNorms, Frames, Saved, Saver, Settings, Simulation};
 use crate::{arguments, progress};
 use anyhow::{Context, Result, anyhow, ensure};
 use ndarray_npy::WriteNpyExt;
@@ -36,13 +34,14 @@ pub fn run(options: &arguments::Run) -> Result<Report> {
     let mut saver = (options.checkpoint.as_deref())
         .map(|path| Saver::new(path, options.checkpoint_every, advice::resume_line(options, path)));
 
+    let hint = advice::remedy(settings, options.resume.is_some());
     let clock = Instant::now();
     let outcome = simulation.finish(|simulation| {
         frames.iter_mut().try_for_each(|frames| frames.observe(simulation))?;
         saver.iter_mut().try_for_each(|saver| saver.observe(simulation))
     });
     outcome.map_err(|error| {
-        if error.is::<Diverged>() { anyhow!("{error}\nhint: {}", hint(settings)) } else { error }
+        if error.is::<Diverged>() { anyhow!("{error}\nhint: {hint}") } else { error }
     })?;
     let seconds = clock.elapsed().as_secs_f64();
 
@@ -54,14 +53,13 @@ pub fn run(options: &arguments::Run) -> Result<Report> {
     // A stable scheme can be that far off at a long step. An unstable one has begun to blow up.
     ensure!(
         !(swamped && settings.stepping.amplifies_stiff_modes()),
-        "at t = {:?}: the solution is blowing up, with an error larger than itself\nhint: {}",
-        run.time(),
-        hint(settings)
+        "at t = {:?}: the solution is blowing up, with an error larger than itself\nhint: {hint}",
+        run.time()
     );
     let frames = frames.map(|frames| frames.written).unwrap_or_default();
     let mut lines = summary(settings, error.as_ref(), run.stats(), seconds);
     if swamped {
-        lines.push(("note", format!("the error is larger than the solution: {}", hint(settings))));
+        lines.push(("note", format!("the error is larger than the solution: {hint}")));
     }
     if let Some(folder) = folder {
         let mut bytes = Vec::new();
@@ -125,28 +123,7 @@ fn summary(
         error.map(|error| ("error", format!("l1 {:.3e}, max {:.3e}", error.l1, error.max))),
     );
     if 2 * stats.split_limited_steps() > stats.steps() {
-        lines.push((
-            "note",
-            "stiffness in the explicit argument set most steps; another split may be faster".into(),
-        ));
+        lines.push(("note", advice::on_stiffness(settings.setup)));
     }
     lines
-}
-
-fn hint(Settings { setup, stepping, t_end }: Settings) -> &'static str {
-    match (stepping, setup.problem) {
-        _ if stepping.amplifies_stiff_modes() => {
-            "this scheme's corrector is unstable on stiff modes; take a BDF one, such as --scheme SSP-BDF4, or a far smaller --dt"
-        }
-        (_, Problem::ReactionDiffusion) if t_end > setup.problem.end() => {
-            "this problem amplifies every error by exp(3.5 t); take an earlier --t-end"
-        }
-        (Stepping::Adaptive { .. }, _) => "try a tighter --rtol or --atol",
-        (_, Problem::ConvectionDiffusion) => {
-            "take a smaller --dt, a larger --epsilon such as 1e-3, or --scheme EX-BDF4"
-        }
-        _ => {
-            "the step is probably too large; take a smaller --dt or more --steps, or let --rtol choose"
-        }
-    }
 }

@@ -1,7 +1,7 @@
 //! The order in time, measured on one grid.
 
-use super::{Diverged, Settings, Setup, Simulation};
-use anyhow::{Context, Result};
+use super::{Diverged, MOST_STEPS, Settings, Setup, Simulation};
+use anyhow::{Context, Result, ensure};
 use simi::AnyScheme;
 use simi::analysis::Convergence;
 use simi::schemes::ExBdf5;
@@ -28,6 +28,11 @@ impl Refinement {
 
     /// The ℓ1 errors of each scheme at the end.
     pub fn measure(&self, schemes: &[AnyScheme]) -> Result<Vec<Convergence>> {
+        ensure!(
+            self.t_end / self.step(self.halvings) * REFERENCE_REFINEMENT <= MOST_STEPS,
+            "--t-end {:e}: the reference run would take over {MOST_STEPS:e} steps; take an earlier end or fewer --steps",
+            self.t_end
+        );
         // A scheme that does not fit the split is refused before the long reference run.
         schemes.iter().try_for_each(|&scheme| self.start(scheme, 0).map(drop))?;
         let mut reference = Simulation::new(self.reference(), None)?;

@@ -2,6 +2,7 @@
 
 mod checkpoints;
 mod frames;
+mod hints;
 mod inspection;
 mod paths;
 mod repeated_settings;
