@@ -6,41 +6,39 @@
 
 mod adaptive;
 mod adaptors;
+mod assembled;
 mod checkpoint;
 mod conformance;
 mod drive;
 mod error;
 mod fixed;
 mod history;
-pub mod kernel;
 mod krylov;
-mod matrix;
 mod problem;
-mod scalar;
 mod scheme;
-mod vector;
 
 pub use adaptive::{Adaptive, Limits, Tolerance};
 pub use adaptors::{Imex, Linear, Newton, Ode, Parameterised, Partition, StiffPart, TwoSolutions};
 pub use checkpoint::Checkpoint;
 pub use drive::{Direction, Ending, Events, Hit, Leg, Solution, Step, Stepper};
-pub use error::{Error, Outcome, ProblemError, SolveError};
+pub use error::Error;
 pub use fixed::{Additive, Integrator, Partitioned};
 pub use krylov::{Krylov, Preconditioner};
-#[cfg(feature = "fft")]
-pub use matrix::Circulant;
-#[cfg(feature = "faer")]
-pub use matrix::Sparse;
-pub use matrix::{Banded, Blocks, Dense, Diagonal, Differenced, Matrix, solve_block};
 pub use problem::{
     AdditiveSplit, LinearSplit, PartitionedSystem, SolverWork, Stage, Stats, check_split,
 };
-pub use scalar::{RealScalar, Scalar};
 pub use scheme::{
     AnyScheme, Descriptor, Form, Formula, ImexPair, OrderAtLeast, PairLike, Ratio, Scheme,
     SchemeLike, StepCount, Steps, StiffBounded, StiffLimit,
 };
-pub use vector::{Contiguous, Operand, Real, SliceStorage, Term, Vector, Weights};
+#[cfg(feature = "fft")]
+pub use simi_linalg::Circulant;
+#[cfg(feature = "faer")]
+pub use simi_linalg::Sparse;
+pub use simi_linalg::{Banded, Blocks, Dense, Diagonal, Differenced, Matrix, solve_block};
+pub use simi_linalg::{Contiguous, Operand, Real, SliceStorage, Term, Vector, Weights};
+pub use simi_linalg::{Outcome, ProblemError, SolveError, impl_vector, kernel};
+pub use simi_linalg::{RealScalar, Scalar};
 pub use {ndarray, num_complex, num_traits, typenum};
 
 /// What the macros expand to. It is not part of the interface.
@@ -50,7 +48,6 @@ pub mod __private {
         Arrays, Descriptor, Form, Formula, ImexPair, Proved, Ratio, Reaches, Scheme, Steps,
         StiffBounded, StiffLimit, Table,
     };
-    pub use crate::vector::add_squares;
     pub use core::option::Option::{None, Some};
     pub use {paste::paste, simi_ode_macros::declare, typenum};
 

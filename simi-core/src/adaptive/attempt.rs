@@ -7,10 +7,11 @@
 use super::Adaptive;
 use super::control::{Control, Errors};
 use crate::history::{Bdf, Work, lagrange};
-use crate::problem::calls::{Calls, Failure};
-use crate::vector::{Algebra, listed};
+use crate::problem::failure::Failure;
 use crate::{LinearSplit, Operand, Real, RealScalar, Stage, Term, Vector};
 use num_traits::{Float, One, Zero};
+use simi_linalg::calls::Calls;
+use simi_linalg::vector::{Algebra, listed};
 
 /// `1 + 1/2 + .. + 1/k`, in sixtieths.
 const HARMONIC: [f64; 6] = [0.0, 60.0, 90.0, 110.0, 125.0, 137.0];

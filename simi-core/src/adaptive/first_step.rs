@@ -3,10 +3,11 @@
 use super::Adaptive;
 use super::control::Control;
 use crate::history::Work;
-use crate::problem::calls::{Calls, Failure};
-use crate::vector::Algebra;
+use crate::problem::failure::Failure;
 use crate::{LinearSplit, Real, RealScalar, Vector};
 use num_traits::{Float, One, Zero};
+use simi_linalg::calls::Calls;
+use simi_linalg::vector::Algebra;
 
 impl<P: LinearSplit> Adaptive<P> {
     /// Chooses the first step towards `span` ahead, and gives the history the second level that

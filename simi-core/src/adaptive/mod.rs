@@ -11,11 +11,12 @@ pub use settings::{Limits, Tolerance};
 
 use crate::drive::{Core, stepper_verbs};
 use crate::history::{History, Work};
-use crate::problem::calls::{admit, finite, same_extent};
-use crate::vector::Algebra;
+use crate::problem::failure::{admit, finite};
 use crate::{Checkpoint, Error, LinearSplit, Real, RealScalar, SolverWork, Stats, Steps, Vector};
 use control::Control;
 use settings::{AnyTolerance, MAX_ORDER};
+use simi_linalg::calls::same_extent;
+use simi_linalg::vector::Algebra;
 use std::fmt;
 
 const LEVELS: usize = MAX_ORDER + 1;

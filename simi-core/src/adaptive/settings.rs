@@ -1,8 +1,9 @@
 //! What the user asks of error control.
 
-use crate::problem::calls::{admit, same_extent};
-use crate::vector::Algebra;
+use crate::problem::failure::admit;
 use crate::{Error, Real, RealScalar, Vector, Weights};
+use simi_linalg::calls::same_extent;
+use simi_linalg::vector::Algebra;
 
 pub(super) const MAX_ORDER: usize = 5;
 

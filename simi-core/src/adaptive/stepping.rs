@@ -2,7 +2,7 @@
 
 use super::Adaptive;
 use super::control::Control;
-use crate::problem::calls::Failure;
+use crate::problem::failure::Failure;
 use crate::{Error, LinearSplit, Real, RealScalar};
 use num_traits::{Float, Zero};
 

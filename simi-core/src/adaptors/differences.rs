@@ -1,10 +1,10 @@
 //! Jacobians by forward differences.
 
-use crate::matrix::Differenced;
-use crate::vector::Algebra;
 use crate::{Contiguous, ProblemError, Real, RealScalar, Scalar, Vector, Weights};
 use num_complex::ComplexFloat;
 use num_traits::{Float, One, Zero};
+use simi_linalg::matrix::Differenced;
+use simi_linalg::vector::Algebra;
 
 /// A perturbed state, and the function's value there.
 #[derive(Debug, Clone)]

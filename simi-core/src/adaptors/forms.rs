@@ -1,10 +1,10 @@
 //! Additive and partitioned problems, from closures and the other adaptors.
 
-use crate::problem::calls::write_zeroed;
 use crate::{
     AdditiveSplit, LinearSplit, Outcome, PartitionedSystem, ProblemError, Real, SolverWork, Stage,
     Vector,
 };
+use simi_linalg::calls::write_zeroed;
 
 pub(super) mod sealed {
     pub trait Sealed {}
@@ -272,7 +272,7 @@ impl<P: LinearSplit> PartitionedSystem for TwoSolutions<P> {
     }
 
     fn validate(&self, y: &P::State, z: &P::State) -> Result<(), ProblemError> {
-        crate::problem::calls::same_extent(&y.extent(), z).and(self.0.validate(z))
+        simi_linalg::calls::same_extent(&y.extent(), z).and(self.0.validate(z))
     }
 
     fn work(&self) -> SolverWork {

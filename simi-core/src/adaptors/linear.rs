@@ -3,12 +3,12 @@
 use super::StiffPart;
 use super::forms::{sealed, split_from_stiff_part};
 use super::operator::{MatrixFree, Operator, in_turn};
+use crate::assembled::{Assembled, Constant, Varying};
 use crate::krylov::Unknown;
-use crate::matrix::assembled::{Assembled, Constant, Varying};
-use crate::problem::calls::{same_extent, write_zeroed};
-use crate::vector::Algebra;
 use crate::{Krylov, Matrix, Outcome, ProblemError, Real, SolverWork, Stage, Vector};
 use num_traits::One;
+use simi_linalg::calls::{same_extent, write_zeroed};
+use simi_linalg::vector::Algebra;
 
 /// The problem `H(t, u, v) = K(t, u) + A(t, u) v`: one linear solve a step, and no iteration on `H`.
 ///

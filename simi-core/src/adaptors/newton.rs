@@ -3,14 +3,14 @@
 use super::StiffPart;
 use super::differences::Probe;
 use super::forms::{sealed, split_from_stiff_part};
+use crate::assembled::{Assembled, Upkeep};
 use crate::krylov::{ACCURACY, Preconditioner, Unknown};
-use crate::matrix::assembled::{Assembled, Upkeep};
-use crate::problem::calls::{Calls, same_extent, write_zeroed};
-use crate::vector::Algebra;
 use crate::{
     Krylov, Matrix, Outcome, ProblemError, Real, RealScalar, SolveError, SolverWork, Stage, Vector,
 };
 use num_traits::{Float, One, Zero};
+use simi_linalg::calls::{Calls, same_extent, write_zeroed};
+use simi_linalg::vector::Algebra;
 
 /// With a fixed step there is nothing else to try; under error control a smaller step is cheaper.
 const MAX_ITERATIONS: [usize; 2] = [50, 8];
@@ -209,7 +209,7 @@ where
             previous = Some((size, size / allowed));
         }
         let excess = previous.map_or(f64::NAN, |(_, excess)| excess.approximate());
-        Err(SolveError::NotConverged { method: "Newton's method", iterations, excess }.into())
+        Err(simi_linalg::error::not_converged("Newton's method", iterations, excess))
     }
 
     fn fits(&self, u: &U, v: &V) -> Result<(), ProblemError> {

@@ -2,16 +2,16 @@
 
 use super::differences::Probe;
 use super::operator::{MatrixFree, Operator, in_turn};
+use crate::assembled::{Assembled, Upkeep, Varying};
 use crate::krylov::Unknown;
-use crate::matrix::Differenced;
-use crate::matrix::assembled::{Assembled, Upkeep, Varying};
-use crate::problem::calls::{same_extent, write_zeroed};
-use crate::vector::Algebra;
 use crate::{
     Contiguous, Dense, Krylov, LinearSplit, Matrix, Outcome, ProblemError, Real, SolverWork, Stage,
     Vector, Weights,
 };
 use num_traits::{One, Zero};
+use simi_linalg::calls::{same_extent, write_zeroed};
+use simi_linalg::matrix::Differenced;
+use simi_linalg::vector::Algebra;
 
 /// The problem `u' = f(t, u)`, as `H(t, u, v) = f(t, u) + J(t, u) (v - u)`: one linear solve a
 /// step, and no Newton iteration.

@@ -1,11 +1,11 @@
 //! `A(t, u)`, stored or matrix-free, behind one interface.
 
+use crate::assembled::{Assembled, Fill, Upkeep};
 use crate::krylov::{Preconditioner, Unknown};
-use crate::matrix::assembled::{Assembled, Fill, Upkeep};
-use crate::problem::calls::write_zeroed;
-use crate::vector::Algebra;
 use crate::{Krylov, Matrix, Outcome, ProblemError, Real, SolverWork, Stage, Vector};
 use num_traits::One;
+use simi_linalg::calls::write_zeroed;
+use simi_linalg::vector::Algebra;
 
 #[diagnostic::on_unimplemented(
     message = "this problem has no matrix yet",

@@ -5,12 +5,12 @@
 //! format that rounds floats, as JSON readers may, cannot change a bit.
 
 use super::Checkpoint;
-use crate::scalar::is_complex;
 use crate::{Real, Vector};
 use base64::Engine;
 use base64::engine::general_purpose::STANDARD;
 use serde::de::{self, DeserializeOwned};
 use serde::{Deserialize, Deserializer, Serialize, Serializer, ser};
+use simi_linalg::scalar::is_complex;
 use std::fmt;
 
 const VERSION: u32 = 1;

@@ -4,10 +4,11 @@
 //! to them needs a new version, with a migration from this one. Appending a variant does not.
 
 use super::{refuse, require};
-use crate::problem::calls::{admit, same_extent};
+use crate::problem::failure::admit;
 use crate::scheme::{Descriptor, Form};
 use crate::{Error, ProblemError, Real, Vector};
 use num_traits::{Float, Zero};
+use simi_linalg::calls::same_extent;
 
 macro_rules! stored {
     ($($item:item)*) => {$(

@@ -1,7 +1,7 @@
 //! The description of events, and what their handlers see.
 
-use crate::error::sealed::Returned;
 use crate::{Outcome, ProblemError, Real, Vector};
+use simi_linalg::error::sealed::Returned;
 use std::fmt;
 
 /// The way in which a function must cross zero, in the order of the run.

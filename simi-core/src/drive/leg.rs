@@ -2,10 +2,11 @@
 
 use super::roots::Watch;
 use super::{Events, Solution, Stepper};
-use crate::error::sealed::Returned;
-use crate::problem::calls::{Calls, Failure, finite};
+use crate::problem::failure::{Failure, finite};
 use crate::{Error, Outcome, ProblemError, Real, RealScalar, Stats, Vector};
 use num_traits::{Float, Zero};
+use simi_linalg::calls::Calls;
+use simi_linalg::error::sealed::Returned;
 use std::fmt;
 
 /// So many cuts in a row, each at the very start of a step, mean that the events chatter.

@@ -1,11 +1,12 @@
 //! Finding the roots of the event functions within a step.
 
 use super::events::{Direction, Events, Hit};
-use crate::problem::calls::{Calls, Failure};
-use crate::vector::Algebra;
+use crate::problem::failure::Failure;
 use crate::{Error, ProblemError, Real, RealScalar, Scalar, Stepper, Vector};
 use num_complex::ComplexFloat;
 use num_traits::{Float, Zero};
+use simi_linalg::calls::Calls;
+use simi_linalg::vector::Algebra;
 
 /// A root at which the run must be cut: a handler changed the state, or asked to stop.
 pub(super) struct Cut<V: Vector> {

@@ -1,10 +1,11 @@
 //! The verbs of every integrator.
 
 use super::{Leg, Solution};
-use crate::problem::calls::{finite, same_extent};
-use crate::vector::Algebra;
+use crate::problem::failure::finite;
 use crate::{Checkpoint, Error, Real, Stats, Vector};
 use num_traits::Float;
+use simi_linalg::calls::same_extent;
+use simi_linalg::vector::Algebra;
 
 /// What an integrator itself provides. The public verbs are written once on top of it.
 pub(crate) trait Core {

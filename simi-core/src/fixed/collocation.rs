@@ -14,11 +14,11 @@
 
 use super::system::{Counted, System};
 use crate::history::{History, MAX_ORDER, Ring, Row, Work};
-use crate::problem::calls::Failure;
-use crate::scalar::{inverse, quotient};
+use crate::problem::failure::Failure;
 use crate::scheme::Slots;
-use crate::vector::Algebra;
 use crate::{Operand, Real, RealScalar, Term, Vector};
+use simi_linalg::scalar::{inverse, quotient};
+use simi_linalg::vector::Algebra;
 use std::array::from_fn;
 
 /// On the diagonal of the slope basis, `γ` makes sweeps diverge at large stiffness. This much more

@@ -5,11 +5,12 @@ use super::irregular::Irregular;
 use super::output::Side;
 use super::system::{Coefficients, Counted, Past, System};
 use crate::history::{History, MAX_ORDER, Ring, Work};
-use crate::problem::calls::{Calls, Failure, admit, finite, same_extent};
+use crate::problem::failure::{Failure, admit, finite};
 use crate::scheme::{Form, Method, SchemeLike, Slots, Storage};
-use crate::vector::Algebra;
 use crate::{Error, ProblemError, Real, RealScalar, SolverWork, Stats, Vector};
 use num_traits::{Float, One};
+use simi_linalg::calls::{Calls, same_extent};
+use simi_linalg::vector::Algebra;
 
 pub(super) struct Engine<S, M: Storage, F: System> {
     pub scheme: S,
@@ -261,7 +262,11 @@ impl<S: SchemeLike, M: Storage, F: System> Engine<S, M, F> {
             implicit: &self.implicit,
         };
         let finite = F::step(&mut self.problem, &past, t, &mut self.work)?;
-        self.problem.calls.accept(&self.work.known, finite & self.work.next.all_finite())
+        crate::problem::failure::conclude(
+            &mut self.problem.calls,
+            &self.work.known,
+            finite & self.work.next.all_finite(),
+        )
     }
 
     #[cold]

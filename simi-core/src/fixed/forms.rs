@@ -3,11 +3,11 @@
 use super::system::{Counted, EXPLICIT, IMPLICIT, Past, System, slopes};
 use crate::history::Work;
 use crate::scheme::{Form, Storage};
-use crate::vector::Algebra;
 use crate::{
     AdditiveSplit, LinearSplit, PartitionedSystem, ProblemError, Real, SolverWork, Stage, Vector,
 };
 use num_traits::One;
+use simi_linalg::vector::Algebra;
 
 macro_rules! forward_upkeep {
     (|$problem:ident, $state:ident| $validate:expr) => {

@@ -1,6 +1,6 @@
 //! The times of the levels.
 
-use crate::problem::calls::finite;
+use crate::problem::failure::finite;
 use crate::{Error, RealScalar};
 
 /// The times `origin + index * dt`: multiplied, never summed, so that they do not drift.

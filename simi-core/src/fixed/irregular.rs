@@ -6,10 +6,10 @@ use super::grid::Grid;
 use super::output::Side;
 use super::system::{Counted, System};
 use crate::history::{Bdf, History, Work};
-use crate::problem::calls::Failure;
-use crate::scalar::quotient;
+use crate::problem::failure::Failure;
 use crate::scheme::{SchemeLike, Slots, Storage};
 use crate::{Error, Real, RealScalar};
+use simi_linalg::scalar::quotient;
 
 /// The growth of the step, over as many steps as the order, past which a run restarts.
 const MAX_STRETCH: f64 = 1.25;

@@ -5,11 +5,11 @@ use super::grid::Place;
 use super::irregular::{Irregular, bdf_step};
 use super::system::System;
 use crate::history::{History, MAX_ORDER, evaluate};
-use crate::problem::calls::{Failure, finite};
+use crate::problem::failure::{Failure, finite};
 use crate::scheme::{SchemeLike, Slots, Storage};
-use crate::vector::Algebra;
 use crate::{Error, Real, Vector};
 use num_traits::Zero;
+use simi_linalg::vector::Algebra;
 
 /// The run stands beside its grid, and its state is `Engine::side_state`.
 pub(super) struct Side<V: Vector, L: Slots> {

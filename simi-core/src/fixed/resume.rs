@@ -9,11 +9,12 @@ use crate::checkpoint::{
     Checkpoint, Run, SavedFixed, SavedIrregular, SavedScheme, SavedSide, refuse, require,
 };
 use crate::history::{History, MAX_ORDER};
-use crate::problem::calls::{Failure, admit, same_extent};
+use crate::problem::failure::{Failure, admit};
 use crate::scheme::{SchemeLike, Storage};
-use crate::vector::Algebra;
 use crate::{Error, Stats};
 use num_traits::Float;
+use simi_linalg::calls::same_extent;
+use simi_linalg::vector::Algebra;
 
 impl Irregular {
     fn save(self) -> SavedIrregular {
@@ -103,8 +104,13 @@ impl<S: SchemeLike, M: Storage, F: System> Engine<S, M, F> {
         // Right-hand sides follow from the states, so they are evaluated again rather than stored.
         if run.slopes_known && irregular.is_none() {
             let evaluated = engine.evaluate_older_slopes().map_err(Failure::from);
-            let settled =
-                evaluated.and_then(|()| engine.problem.calls.accept(&engine.work.known, true));
+            let settled = evaluated.and_then(|()| {
+                crate::problem::failure::conclude(
+                    &mut engine.problem.calls,
+                    &engine.work.known,
+                    true,
+                )
+            });
             settled.map_err(|failure| refuse(failure.at(saved.time)))?;
         }
         engine.problem.stats = Stats::from_list(&saved.stats);

@@ -1,11 +1,12 @@
 //! What the engine asks of a form, and the history as the form's step sees it.
 
 use crate::history::{History, Ring, Work};
-use crate::problem::calls::{Calls, Failure};
-use crate::scalar::is_wide;
+use crate::problem::failure::Failure;
 use crate::scheme::{Form, Method, Ratio, Slots, Storage};
-use crate::vector::{Listed, listed};
 use crate::{Operand, ProblemError, Real, RealScalar, SolverWork, Stage, Stats, Term, Vector};
+use simi_linalg::calls::Calls;
+use simi_linalg::scalar::is_wide;
+use simi_linalg::vector::{Listed, listed};
 
 /// The problem, with the count and the checks of the calls to it.
 #[derive(Debug)]
@@ -165,7 +166,7 @@ impl<F: System> Counted<F> {
         work: &mut Work<F::State>,
     ) -> Result<(), Failure> {
         F::correct(self, t, gamma, work)?;
-        self.calls.accept(&work.known, work.next.all_finite())
+        crate::problem::failure::conclude(&mut self.calls, &work.known, work.next.all_finite())
     }
 
     #[inline(always)]

@@ -1,7 +1,7 @@
 //! Weights of the polynomial through a few levels.
 
 use crate::RealScalar;
-use crate::scalar::{inverse, quotient};
+use simi_linalg::scalar::{inverse, quotient};
 
 /// The highest order of the start-up, the side step and the dense output. Beyond it they would
 /// amplify rounding more than they gain.

@@ -8,9 +8,9 @@ pub(crate) use ring::Ring;
 
 use crate::checkpoint::SavedHistory;
 use crate::scheme::Slots;
-use crate::vector::{Algebra, listed};
 use crate::{Operand, Real, RealScalar, Term, Vector};
 use num_traits::{Float, Zero};
+use simi_linalg::vector::{Algebra, listed};
 
 /// The scratch vectors of a step.
 #[derive(Clone)]

@@ -1,10 +1,10 @@
 //! One cycle of GMRES, preconditioned on the right (Saad and Schultz, 1986).
 
 use super::system::System;
-use crate::vector::Algebra;
 use crate::{ProblemError, Real, RealScalar, Scalar, SolveError, Vector};
 use num_complex::ComplexFloat;
 use num_traits::{Float, One, Zero};
+use simi_linalg::vector::Algebra;
 use std::iter::once;
 
 impl<V: Vector> System<'_, V> {

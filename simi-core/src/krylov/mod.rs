@@ -9,11 +9,11 @@ mod system;
 pub use preconditioner::Preconditioner;
 pub(crate) use system::{ACCURACY, Unknown};
 
-use crate::matrix::assembled::{Assembled, Constant, Upkeep, Varying};
-use crate::problem::calls::same_extent;
+use crate::assembled::{Assembled, Constant, Upkeep, Varying};
 use crate::{Matrix, Outcome, ProblemError, Real, RealScalar, SolverWork, Stage, Vector};
 use num_traits::Float;
 use preconditioner::{Custom, Jacobi};
+use simi_linalg::calls::same_extent;
 use std::fmt;
 use system::System;
 

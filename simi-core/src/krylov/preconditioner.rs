@@ -1,8 +1,8 @@
 //! The kinds of preconditioner.
 
-use crate::matrix::assembled::{Assembled, Fill, Upkeep};
-use crate::problem::calls::write_zeroed;
+use crate::assembled::{Assembled, Fill, Upkeep};
 use crate::{Matrix, Outcome, ProblemError, Real, Stage, Vector};
+use simi_linalg::calls::write_zeroed;
 
 /// The second parameter of a [`Krylov`](crate::Krylov), for a problem of your own that holds one:
 /// `impl<P: Preconditioner<V>> LinearSplit for Mine<P>`. It is sealed.

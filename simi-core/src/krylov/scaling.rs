@@ -1,7 +1,7 @@
 //! A power of two that brings a right-hand side to where its square neither underflows nor overflows.
 
-use crate::vector::Algebra;
 use crate::{Real, RealScalar, SolveError, Vector};
+use simi_linalg::vector::Algebra;
 
 /// `factor`, applied `times` times: the product itself may be out of range.
 #[derive(Clone, Copy)]

@@ -2,10 +2,10 @@
 
 use super::scaling::Scaling;
 use super::{Method, Settings};
-use crate::problem::calls::Calls;
-use crate::vector::Algebra;
 use crate::{ProblemError, Real, RealScalar, SolveError, Vector, Weights};
 use num_traits::{Float, One, Zero};
+use simi_linalg::calls::Calls;
+use simi_linalg::vector::Algebra;
 
 /// The share of a step's tolerance that an iterative solve may use.
 pub(crate) const ACCURACY: f64 = 0.05;
@@ -170,12 +170,7 @@ impl<'a, V: Vector> System<'a, V> {
             if self.iterations >= settings.max_iterations || norm >= previous || crawling {
                 let method = if settings.method == Method::Gmres { "GMRES" } else { "CG" };
                 let excess = (norm / target).approximate();
-                return Err(SolveError::NotConverged {
-                    method,
-                    iterations: self.iterations,
-                    excess,
-                }
-                .into());
+                return Err(simi_linalg::error::not_converged(method, self.iterations, excess));
             }
             // Aiming a little lower saves a second cycle when the two norms do not fall alike.
             let (goal, budget) = (of(0.7) * target, settings.max_iterations - self.iterations);

@@ -1,9 +1,10 @@
 //! A test that a problem's two methods describe the same `H`.
 
-use super::calls::{Calls, Failure, admit, finite};
-use crate::vector::Algebra;
+use crate::problem::failure::{Failure, admit, finite};
 use crate::{Error, LinearSplit, Real, RealScalar, Stage, Vector};
 use num_traits::{Float, Zero};
+use simi_linalg::calls::Calls;
+use simi_linalg::vector::Algebra;
 
 /// Checks that `solve` and `rhs` agree near the state `u` at time `t`, for steps of about `dt`.
 ///
@@ -46,7 +47,11 @@ pub fn check_split<P: LinearSplit>(
             known.blend(-gamma, [(of(1.0), &wanted)]);
             let stage = Stage::new(time, gamma, &known, &explicit).with_guess(u);
             calls.write(u, &mut found, |v| problem.solve(&stage, v))?;
-            calls.accept(u, known.all_finite() && found.all_finite())
+            crate::problem::failure::conclude(
+                &mut calls,
+                u,
+                known.all_finite() && found.all_finite(),
+            )
         };
         attempt().map_err(|failure: Failure| failure.at(time))?;
 

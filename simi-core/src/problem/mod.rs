@@ -1,7 +1,7 @@
 //! The contracts between a problem and an integrator.
 
-pub(crate) mod calls;
 mod check;
+pub(crate) mod failure;
 mod forms;
 mod stage;
 mod stats;

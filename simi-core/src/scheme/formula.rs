@@ -34,7 +34,7 @@ impl Ratio {
             if text.starts_with('-') { -magnitude } else { magnitude }
         };
         let (numerator, denominator) = (integer(self.numerator), integer(self.denominator));
-        crate::scalar::quotient(numerator, denominator)
+        simi_linalg::scalar::quotient(numerator, denominator)
     }
 }
 

@@ -1,45 +1,16 @@
 //! Calls into the user's code: their outputs checked, their failures shared between ranks.
 
 use crate::vector::Algebra;
-use crate::{Error, ProblemError, Real, RealScalar, Scalar, Vector};
+use crate::{ProblemError, Real, Scalar, Vector};
 use num_complex::ComplexFloat;
 use num_traits::{One, Zero};
-
-/// Why a step was not taken.
-#[derive(Debug, Clone)]
-pub(crate) enum Failure {
-    Problem(ProblemError),
-    NonFinite,
-}
-
-impl From<ProblemError> for Failure {
-    fn from(error: ProblemError) -> Self {
-        Self::Problem(error)
-    }
-}
-
-impl Failure {
-    /// Whether a smaller step may help.
-    pub fn is_recoverable(&self) -> bool {
-        !matches!(self, Self::Problem(error) if !error.is_recoverable())
-    }
-
-    #[cold]
-    pub fn at(self, time: impl RealScalar) -> Error {
-        let time = time.approximate();
-        match self {
-            Self::Problem(cause) => Error::Problem { time, cause },
-            Self::NonFinite => Error::NonFinite { time },
-        }
-    }
-}
 
 /// The calls between two reductions.
 ///
 /// A lone process returns at the first failure. A rank must not, since the others would wait for it
 /// in the next call's exchanges: it notes the failure and goes on to [`settle`](Self::settle).
 #[derive(Debug, Default)]
-pub(crate) struct Calls {
+pub struct Calls {
     made: usize,
     failed: Option<(usize, ProblemError)>,
 }
@@ -108,18 +79,11 @@ impl Calls {
         }
         Ok(())
     }
-
-    /// Ends a step: succeeds if no call failed and `finite` holds on every rank.
-    #[inline(always)]
-    pub fn accept<V: Vector>(&mut self, like: &V, finite: bool) -> Result<(), Failure> {
-        let [faults] = self.settle(like, [if finite { Zero::zero() } else { One::one() }])?;
-        if faults.is_zero() { Ok(()) } else { Err(Failure::NonFinite) }
-    }
 }
 
 /// Undoes a callback's change to the shape of its output, and reports it.
 #[inline(always)]
-pub(crate) fn restore_extent<V: Vector>(like: &V, out: &mut V) -> Result<(), ProblemError> {
+pub fn restore_extent<V: Vector>(like: &V, out: &mut V) -> Result<(), ProblemError> {
     let outcome = same_extent::<V>(&like.extent(), out);
     if outcome.is_err() {
         *out = like.zeros_like();
@@ -128,7 +92,7 @@ pub(crate) fn restore_extent<V: Vector>(like: &V, out: &mut V) -> Result<(), Pro
 }
 
 #[inline(always)]
-pub(crate) fn same_extent<V: Vector>(expected: &V::Extent, vector: &V) -> Result<(), ProblemError> {
+pub fn same_extent<V: Vector>(expected: &V::Extent, vector: &V) -> Result<(), ProblemError> {
     #[cold]
     fn mismatch(expected: &dyn std::fmt::Debug, found: &dyn std::fmt::Debug) -> ProblemError {
         ProblemError::fatal(format!("shape mismatch: expected {expected:?}, found {found:?}"))
@@ -137,28 +101,9 @@ pub(crate) fn same_extent<V: Vector>(expected: &V::Extent, vector: &V) -> Result
     if found == *expected { Ok(()) } else { Err(mismatch(expected, &found)) }
 }
 
-pub(crate) fn finite<R: RealScalar>(argument: &'static str, value: R) -> Result<R, Error> {
-    if num_traits::Float::is_finite(value) {
-        Ok(value)
-    } else {
-        Err(Error::invalid(argument, format_args!("it must be finite, not {value:?}")))
-    }
-}
-
-/// Checks a state given by the user. `verdict` is that of the problem and of the shape.
-pub(crate) fn admit<V: Vector>(
-    argument: &'static str,
-    state: &V,
-    verdict: Result<(), ProblemError>,
-) -> Result<(), Error> {
-    let finite = state.all_finite().then_some(());
-    let finite = finite.ok_or_else(|| ProblemError::fatal("it is not finite (NaN or infinite)"));
-    state.agree(verdict.and(finite)).map_err(|cause| Error::invalid(argument, cause))
-}
-
 /// Calls one of the user's closures with a zeroed output, which must keep the extent of `like`.
 #[inline(always)]
-pub(crate) fn write_zeroed<V: Vector, O: crate::Outcome>(
+pub fn write_zeroed<V: Vector, O: crate::Outcome>(
     like: &V,
     out: &mut V,
     write: impl FnOnce(&mut V) -> O,

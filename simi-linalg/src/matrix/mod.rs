@@ -1,6 +1,5 @@
 //! Stored matrices `A`, each with its solver for `I - γA`.
 
-pub(crate) mod assembled;
 mod banded;
 mod blocks;
 #[cfg(feature = "fft")]
@@ -81,7 +80,7 @@ through_pointer!(&mut M, Box<M>);
 /// A matrix that finite differences can fill: [`Dense`] or [`Banded`].
 pub trait Differenced<T>: std::ops::IndexMut<(usize, usize), Output = T> + sealed::Band {}
 
-pub(crate) mod sealed {
+pub mod sealed {
     pub trait Band {
         /// The diagonals below and above the main one.
         #[doc(hidden)]

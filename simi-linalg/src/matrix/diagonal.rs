@@ -2,7 +2,7 @@
 
 use super::Matrix;
 use super::lu::Pivots;
-use crate::problem::calls::same_extent;
+use crate::calls::same_extent;
 use crate::vector::Algebra;
 use crate::{Contiguous, ProblemError, Real, Scalar};
 use num_complex::ComplexFloat;

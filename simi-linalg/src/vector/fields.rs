@@ -93,7 +93,7 @@ macro_rules! impl_vector {
             where
                 Self: 'a,
             {
-                $crate::__private::add_squares([$(<$part as $crate::Vector>::weighted_squares(
+                $crate::vector::add_squares([$(<$part as $crate::Vector>::weighted_squares(
                     &base.$field,
                     terms.clone().map(|term| term.map(|x| &x.$field)),
                     weights.map(|x| &x.$field),

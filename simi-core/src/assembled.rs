@@ -1,6 +1,6 @@
 //! A matrix with the closure that fills it, and the memory of what is up to date.
 
-use super::Matrix;
+use crate::Matrix;
 use crate::{Outcome, ProblemError, Real, SolverWork, Vector};
 
 /// How a matrix gets its entries.

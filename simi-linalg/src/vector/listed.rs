@@ -4,15 +4,15 @@
 ///
 /// The standard adaptors are inlined only at the compiler's discretion. Where they are not, a
 /// scheme's constant weights stay in the step, which on a short vector is then several times slower.
-#[derive(Clone)]
-pub(crate) struct Listed<F> {
+#[derive(Debug, Clone)]
+pub struct Listed<F> {
     next: usize,
     len: usize,
     entry: F,
 }
 
 #[inline(always)]
-pub(crate) fn listed<T, F: Fn(usize) -> T + Clone>(len: usize, entry: F) -> Listed<F> {
+pub fn listed<T, F: Fn(usize) -> T + Clone>(len: usize, entry: F) -> Listed<F> {
     Listed { next: 0, len, entry }
 }
 

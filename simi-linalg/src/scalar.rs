@@ -75,30 +75,30 @@ where
     }
 }
 
-pub(crate) const fn is_complex<T: Scalar>() -> bool {
+pub const fn is_complex<T: Scalar>() -> bool {
     size_of::<T>() != size_of::<T::Real>()
 }
 
 /// `|x|²`, without a square root.
 #[inline(always)]
-pub(crate) fn square<T: Scalar>(x: T) -> T::Real {
+pub fn square<T: Scalar>(x: T) -> T::Real {
     if is_complex::<T>() { x.re() * x.re() + x.im() * x.im() } else { x.re() * x.re() }
 }
 
 /// Whether `T` is more than hardware floats, as a double-double or a dual number is.
-pub(crate) const fn is_wide<T: Scalar>() -> bool {
+pub const fn is_wide<T: Scalar>() -> bool {
     size_of::<T::Real>() > size_of::<f64>()
 }
 
 /// `a / b`. It is refined for a wide scalar, whose own division may keep only half of its digits.
 #[inline(always)]
-pub(crate) fn quotient<T: Scalar>(a: T, b: T) -> T {
+pub fn quotient<T: Scalar>(a: T, b: T) -> T {
     let rough = a / b;
     if is_wide::<T>() { rough + (a - rough * b) / b } else { rough }
 }
 
 /// `1 / x`, as a [`quotient`].
 #[inline(always)]
-pub(crate) fn inverse<T: Scalar>(x: T) -> T {
+pub fn inverse<T: Scalar>(x: T) -> T {
     if is_wide::<T>() { quotient(T::one(), x) } else { x.recip() }
 }

@@ -8,7 +8,7 @@ mod terms;
 
 pub use contiguous::{Contiguous, SliceStorage};
 pub use fields::add_squares;
-pub(crate) use listed::{Listed, listed};
+pub use listed::{Listed, listed};
 pub use terms::{Operand, Term, Weights};
 
 use crate::{ProblemError, Scalar};
@@ -116,7 +116,7 @@ pub trait Vector: Clone {
 }
 
 /// Shorthands for the operations of [`Vector`].
-pub(crate) trait Algebra: Vector {
+pub trait Algebra: Vector {
     #[inline(always)]
     fn set_zero(&mut self) {
         self.accumulate(Zero::zero(), std::iter::empty());

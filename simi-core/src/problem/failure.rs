@@ -1,0 +1,64 @@
+//! Failed steps and refused arguments, as errors.
+
+use crate::{Error, ProblemError, RealScalar, Vector};
+use num_traits::{One, Zero};
+use simi_linalg::calls::Calls;
+
+/// Why a step was not taken.
+#[derive(Debug, Clone)]
+pub(crate) enum Failure {
+    Problem(ProblemError),
+    NonFinite,
+}
+
+impl From<ProblemError> for Failure {
+    fn from(error: ProblemError) -> Self {
+        Self::Problem(error)
+    }
+}
+
+impl Failure {
+    /// Whether a smaller step may help.
+    pub fn is_recoverable(&self) -> bool {
+        !matches!(self, Self::Problem(error) if !error.is_recoverable())
+    }
+
+    #[cold]
+    pub fn at(self, time: impl RealScalar) -> Error {
+        let time = time.approximate();
+        match self {
+            Self::Problem(cause) => Error::Problem { time, cause },
+            Self::NonFinite => Error::NonFinite { time },
+        }
+    }
+}
+
+/// Ends a step: succeeds if no call failed and `finite` holds on every rank.
+#[inline(always)]
+pub(crate) fn conclude<V: Vector>(
+    calls: &mut Calls,
+    like: &V,
+    finite: bool,
+) -> Result<(), Failure> {
+    let [faults] = calls.settle(like, [if finite { Zero::zero() } else { One::one() }])?;
+    if faults.is_zero() { Ok(()) } else { Err(Failure::NonFinite) }
+}
+
+pub(crate) fn finite<R: RealScalar>(argument: &'static str, value: R) -> Result<R, Error> {
+    if num_traits::Float::is_finite(value) {
+        Ok(value)
+    } else {
+        Err(Error::invalid(argument, format_args!("it must be finite, not {value:?}")))
+    }
+}
+
+/// Checks a state given by the user. `verdict` is that of the problem and of the shape.
+pub(crate) fn admit<V: Vector>(
+    argument: &'static str,
+    state: &V,
+    verdict: Result<(), ProblemError>,
+) -> Result<(), Error> {
+    let finite = state.all_finite().then_some(());
+    let finite = finite.ok_or_else(|| ProblemError::fatal("it is not finite (NaN or infinite)"));
+    state.agree(verdict.and(finite)).map_err(|cause| Error::invalid(argument, cause))
+}

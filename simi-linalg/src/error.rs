@@ -1,0 +1,132 @@
+//! What can go wrong in a callback or a solve.
+
+use std::error::Error as StdError;
+use std::fmt;
+use std::sync::Arc;
+
+/// A failure inside a problem or a callback: the user's own error, and whether a smaller step may
+/// help.
+///
+/// ```
+/// let error = simi_core::ProblemError::recoverable("the density is negative");
+/// assert!(error.is_recoverable());
+/// ```
+#[derive(Debug, Clone)]
+pub struct ProblemError(Arc<Failure>);
+
+#[derive(Debug)]
+struct Failure {
+    error: Box<dyn StdError + Send + Sync>,
+    recoverable: bool,
+}
+
+impl ProblemError {
+    /// A failure that a smaller step may avoid. Error control retries; a fixed step reports it.
+    #[cold]
+    pub fn recoverable(error: impl Into<Box<dyn StdError + Send + Sync>>) -> Self {
+        Self(Arc::new(Failure { error: error.into(), recoverable: true }))
+    }
+
+    /// A failure that ends the run.
+    #[cold]
+    pub fn fatal(error: impl Into<Box<dyn StdError + Send + Sync>>) -> Self {
+        Self(Arc::new(Failure { error: error.into(), recoverable: false }))
+    }
+
+    /// Whether a smaller step may help.
+    pub fn is_recoverable(&self) -> bool {
+        self.0.recoverable
+    }
+
+    /// The error inside, if it is an `E`. The built-in solvers use [`SolveError`].
+    pub fn downcast_ref<E: StdError + 'static>(&self) -> Option<&E> {
+        self.0.error.downcast_ref()
+    }
+}
+
+impl fmt::Display for ProblemError {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.0.error.fmt(f)
+    }
+}
+
+impl StdError for ProblemError {
+    fn source(&self) -> Option<&(dyn StdError + 'static)> {
+        self.0.error.source()
+    }
+}
+
+/// How a linear or nonlinear solve failed. Each converts into a recoverable [`ProblemError`].
+#[derive(Debug, Clone, PartialEq, thiserror::Error)]
+#[non_exhaustive]
+pub enum SolveError {
+    /// `I - γA` has no inverse.
+    #[error("the matrix I - γA is singular")]
+    Singular,
+    /// Conjugate gradients met a direction of non-positive curvature.
+    #[error("CG needs I - γA and its preconditioner to be symmetric positive definite; use GMRES")]
+    NotPositiveDefinite,
+    /// A NaN or an infinity entered the solve.
+    #[error("the linear system is not finite (NaN or infinite)")]
+    NonFinite,
+    /// An iteration ran out, or stalled, short of its accuracy.
+    #[error(
+        "{method} did not converge in {iterations} iterations (it stands at {excess:.1e} times its tolerance)"
+    )]
+    #[non_exhaustive]
+    NotConverged {
+        /// The iteration's name.
+        method: &'static str,
+        /// The iterations spent.
+        iterations: usize,
+        /// The last residual or update over its tolerance.
+        excess: f64,
+    },
+}
+
+/// A [`SolveError::NotConverged`].
+pub fn not_converged(method: &'static str, iterations: usize, excess: f64) -> ProblemError {
+    SolveError::NotConverged { method, iterations, excess }.into()
+}
+
+impl From<SolveError> for ProblemError {
+    fn from(error: SolveError) -> Self {
+        Self::recoverable(error)
+    }
+}
+
+/// What a callback may return: a plain `T`, or a `Result<T, ProblemError>` if it can fail.
+#[diagnostic::on_unimplemented(
+    message = "this callback must return `{T}` or `Result<{T}, ProblemError>`, not `{Self}`",
+    note = "a right-hand side writes into its last argument, as in `|t, u, f| *f = -u`"
+)]
+pub trait Outcome<T = ()>: sealed::Returned<T> {}
+
+#[diagnostic::do_not_recommend]
+impl<T, O: sealed::Returned<T>> Outcome<T> for O {}
+
+pub mod sealed {
+    use super::ProblemError;
+
+    #[diagnostic::on_unimplemented(
+        message = "this callback must return `{T}` or `Result<{T}, ProblemError>`, not `{Self}`"
+    )]
+    pub trait Returned<T> {
+        #[doc(hidden)]
+        fn checked(self) -> Result<T, ProblemError>;
+    }
+
+    impl<T> Returned<T> for T {
+        #[inline(always)]
+        fn checked(self) -> Result<T, ProblemError> {
+            Ok(self)
+        }
+    }
+
+    impl<T> Returned<T> for Result<T, ProblemError> {
+        #[inline(always)]
+        fn checked(self) -> Self {
+            self
+        }
+    }
+}
