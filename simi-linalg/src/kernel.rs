@@ -102,9 +102,23 @@ impl Threads {
     #[cfg(feature = "threads")]
     pub fn for_elements(count: usize) -> Self {
         // A thread of the pool forks in a microsecond; any other must sleep and be woken.
-        let enough =
-            count >= 1 << 18 || (count >= 1 << 15 && rayon::current_thread_index().is_some());
+        let inside = || rayon::current_thread_index().is_some();
+        let enough = count >= 1 << 15 && (inside() || (count >= 1 << 18 && Self::pool_runs()));
         if enough && rayon::current_num_threads() > 1 { Self::Pool } else { Self::One }
+    }
+
+    /// Starts the global pool unless it runs already. Left to itself, `rayon` would panic where the
+    /// system refuses it threads; here the work is then done on one.
+    #[cfg(feature = "threads")]
+    fn pool_runs() -> bool {
+        use std::error::Error;
+        static RUNS: std::sync::OnceLock<bool> = std::sync::OnceLock::new();
+        *RUNS.get_or_init(|| match rayon::ThreadPoolBuilder::new().build_global() {
+            Ok(()) => true,
+            Err(refusal) if refusal.source().is_some() => false,
+            // The program has started it, or has tried to. Only asking tells which.
+            Err(_) => std::panic::catch_unwind(rayon::current_num_threads).is_ok(),
+        })
     }
 
     #[cfg(not(feature = "threads"))]

@@ -93,6 +93,13 @@ pub const fn is_wide<T: Scalar>() -> bool {
 /// `a / b`. It is refined for a wide scalar, whose own division may keep only half of its digits.
 #[inline(always)]
 pub fn quotient<T: Scalar>(a: T, b: T) -> T {
+    // Complex division squares the divisor, which halves the range of exponents.
+    let (a, b) = if is_complex::<T>() {
+        let scale = Float::recip(b.l1_norm());
+        (a.times(scale), b.times(scale))
+    } else {
+        (a, b)
+    };
     let rough = a / b;
     if is_wide::<T>() { rough + (a - rough * b) / b } else { rough }
 }
@@ -100,5 +107,5 @@ pub fn quotient<T: Scalar>(a: T, b: T) -> T {
 /// `1 / x`, as a [`quotient`].
 #[inline(always)]
 pub fn inverse<T: Scalar>(x: T) -> T {
-    if is_wide::<T>() { quotient(T::one(), x) } else { x.recip() }
+    if is_wide::<T>() || is_complex::<T>() { quotient(T::one(), x) } else { x.recip() }
 }

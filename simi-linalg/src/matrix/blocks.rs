@@ -1,8 +1,10 @@
 //! Block-diagonal matrices: a few unknowns coupled at each grid point.
 
+use super::entries::Entries;
+use super::product::Product;
 use super::{Matrix, lu};
 use crate::scalar::inverse;
-use crate::{Contiguous, ProblemError, Real, Scalar};
+use crate::{Contiguous, ProblemError, Real, RealScalar, Scalar};
 use std::array::from_fn;
 use std::ops::{Deref, DerefMut};
 
@@ -26,6 +28,7 @@ pub struct Blocks<T, const B: usize> {
     layout: Layout,
     blocks: Vec<[[T; B]; B]>,
     factors: Vec<([[T; B]; B], [usize; B])>,
+    product: Product<T>,
 }
 
 #[derive(Debug, Clone, Copy)]
@@ -37,18 +40,45 @@ enum Layout {
 impl<T, const B: usize> Blocks<T, B> {
     /// For a state that holds all of the first species, then all of the second, and so on.
     pub fn planar() -> Self {
-        Self { layout: Layout::Planar, blocks: Vec::new(), factors: Vec::new() }
+        Self {
+            layout: Layout::Planar,
+            blocks: Vec::new(),
+            factors: Vec::new(),
+            product: Product::new(),
+        }
     }
 
     /// For a state that holds the `B` unknowns of each point together.
     pub fn interleaved() -> Self {
         Self { layout: Layout::Interleaved, ..Self::planar() }
     }
+}
 
-    fn indices(&self, point: usize) -> [usize; B] {
-        match self.layout {
-            Layout::Planar => from_fn(|species| species * self.blocks.len() + point),
-            Layout::Interleaved => from_fn(|species| point * B + species),
+impl Layout {
+    #[inline(always)]
+    fn indices<const B: usize>(self, point: usize, points: usize) -> [usize; B] {
+        match self {
+            Self::Planar => from_fn(|species| species * points + point),
+            Self::Interleaved => from_fn(|species| point * B + species),
+        }
+    }
+}
+
+impl<T: Scalar, const B: usize> Entries<T> for (Layout, &[[[T; B]; B]]) {
+    fn size(self) -> usize {
+        B * self.1.len()
+    }
+
+    #[inline(always)]
+    fn for_each(self, mut visit: impl FnMut(usize, usize, T)) {
+        let (layout, blocks) = self;
+        for (point, block) in blocks.iter().enumerate() {
+            let indices = layout.indices::<B>(point, blocks.len());
+            for (row, i) in block.iter().zip(indices) {
+                for (&value, j) in row.iter().zip(indices) {
+                    visit(i, j, value);
+                }
+            }
         }
     }
 }
@@ -75,19 +105,14 @@ impl<V: Contiguous, const B: usize> Matrix<V> for Blocks<V::Scalar, B> {
                 "shape mismatch: {n} unknowns do not make blocks of {B}"
             )));
         }
+        self.product.invalidate();
         self.blocks.clear();
         self.blocks.resize(n / B, [[num_traits::Zero::zero(); B]; B]);
         Ok(())
     }
 
     fn multiply_add(&mut self, v: &V, out: &mut V) -> Result<(), ProblemError> {
-        let (v, out) = (v.elements(), out.elements_mut());
-        for (point, block) in self.blocks.iter().enumerate() {
-            let indices = self.indices(point);
-            for (row, i) in block.iter().zip(indices) {
-                out[i] = row.iter().zip(indices).fold(out[i], |sum, (a, j)| sum + *a * v[j]);
-            }
-        }
+        self.product.add((self.layout, &self.blocks[..]), &v.elements(), out.elements_mut());
         Ok(())
     }
 
@@ -102,16 +127,20 @@ impl<V: Contiguous, const B: usize> Matrix<V> for Blocks<V::Scalar, B> {
     fn solve(&mut self, b: &mut V) -> Result<(), ProblemError> {
         let b = b.elements_mut();
         for (point, (factors, swaps)) in self.factors.iter().enumerate() {
-            let indices = self.indices(point);
+            let indices = self.layout.indices::<B>(point, self.factors.len());
             let mut x = indices.map(|i| b[i]);
             lu::solve(factors.as_flattened(), swaps, &mut x);
             indices.into_iter().zip(x).for_each(|(i, x)| b[i] = x);
         }
         Ok(())
     }
+
+    fn product_is_exact(&self) -> bool {
+        true
+    }
 }
 
-/// Solves `(I - γA) x = b` for one small block, with partial pivoting and without a branch, so
+/// Solves `(I - γA) x = b` for one small block, with pivoting and without a branch, so
 /// that a loop over grid points vectorises. A singular block gives a result that is not finite.
 ///
 /// ```
@@ -134,7 +163,11 @@ pub fn solve_block<T: Scalar, const B: usize>(
     let ordered = |swap: bool, x: T, y: T| (if swap { y } else { x }, if swap { x } else { y });
     for k in 0..B {
         for i in k + 1..B {
-            let swap = a[i][k].l1_norm() > a[k][k].l1_norm();
+            // The two products have the same units, as the two candidates alone have not.
+            let (pivot, other) = (a[k][k].l1_norm(), a[i][k].l1_norm());
+            let swamps = other * a[k][i].l1_norm() > pivot * a[i][i].l1_norm();
+            let small = pivot < RealScalar::of(0.1);
+            let swap = if k + 2 == B { swamps } else { (other > pivot) & (swamps | small) };
             for j in k..B {
                 (a[k][j], a[i][j]) = ordered(swap, a[k][j], a[i][j]);
             }

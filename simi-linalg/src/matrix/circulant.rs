@@ -1,6 +1,7 @@
 //! Constant stencils on periodic grids.
 
 use super::fourier::{Field, Plan};
+use super::product::Line;
 use super::{Matrix, fits_f64, widen};
 use crate::kernel::{Threads, for_each_block};
 use crate::{Contiguous, ProblemError, Real, RealScalar, Scalar, SolveError};
@@ -43,6 +44,27 @@ type Stencil<T> = Vec<([usize; 3], T)>;
 fn padded<E: Copy, const D: usize>(values: [E; D], filler: E) -> [E; 3] {
     const { assert!(1 <= D && D <= 3, "`Circulant` has 1, 2 or 3 dimensions") };
     std::array::from_fn(|axis| (axis + D).checked_sub(3).map_or(filler, |own| values[own]))
+}
+
+/// The sum of the weights. One that is only their rounding would make the mean drift, and is zero.
+fn total<T: Scalar>(stencil: &Stencil<T>) -> T {
+    let mut row = Line::new();
+    stencil.iter().for_each(|&(offset, weight)| row.add(weight, offset == [0; 3]));
+    if row.sums_to_zero() { T::zero() } else { row.sum() }
+}
+
+/// Whether an array with these axes can be fields on `grid` in row-major order: within a field,
+/// its axes may join those of the grid but not cut across them.
+fn is_laid_out_on(axes: &[usize], grid: &[usize]) -> bool {
+    fn strides(lengths: &[usize]) -> impl Iterator<Item = usize> {
+        lengths.iter().rev().scan(1, |stride, &len| {
+            *stride = len.saturating_mul(*stride);
+            Some(*stride)
+        })
+    }
+    let nodes = strides(grid).last().unwrap_or(1);
+    strides(axes)
+        .all(|own| own == 1 || own.is_multiple_of(nodes) || strides(grid).any(|s| s == own))
 }
 
 impl<T: Scalar, const D: usize> Circulant<T, D> {
@@ -102,7 +124,7 @@ impl<V: Contiguous, const D: usize> Matrix<V> for Circulant<V::Scalar, D> {
         // it is done only before the first solve.
         let crossed = self.plan.is_none() && D > 1 && {
             let axes = like.axis_lengths();
-            axes.len() >= D && !axes.ends_with(grid)
+            axes.len() >= D && !is_laid_out_on(&axes, grid)
         };
         if !n.is_multiple_of(self.nodes()) || crossed {
             let message = format!(
@@ -139,13 +161,19 @@ impl<V: Contiguous, const D: usize> Matrix<V> for Circulant<V::Scalar, D> {
                         (line / (planes * rows), line / rows % planes, line % rows);
                     let wrap =
                         |index: usize, len: usize| if index < len { index } else { index - len };
+                    // Differences from the node itself, so that a smooth field's terms are small.
+                    let (own, total) = (&v[line * n..][..n], total(&stencils[field]));
+                    out.iter_mut().zip(own).for_each(|(out, own)| *out = *out + total * *own);
                     for &([i, j, shift], weight) in &stencils[field] {
                         let source =
                             (field * planes + wrap(plane + i, planes)) * rows + wrap(row + j, rows);
                         let (before, after) = v[source * n..][..n].split_at(shift);
                         let (head, tail) = out.split_at_mut(n - shift);
-                        for (out, v) in [(head, after), (tail, before)] {
-                            out.iter_mut().zip(v).for_each(|(out, v)| *out = *out + weight * *v);
+                        for (out, v, own) in [(head, after, own), (tail, before, &own[n - shift..])]
+                        {
+                            for (out, (v, own)) in out.iter_mut().zip(v.iter().zip(own)) {
+                                *out = *out + weight * (*v - *own);
+                            }
                         }
                     }
                 }
@@ -162,15 +190,20 @@ impl<V: Contiguous, const D: usize> Matrix<V> for Circulant<V::Scalar, D> {
             let plan = self.plan.get_or_insert_with(|| Plan::new::<V::Scalar>(self.shape));
             self.fields.resize_with(self.stencils.len(), Field::default);
             for (stencil, field) in self.stencils.iter().zip(&mut self.fields) {
-                let stencil: Vec<_> =
+                let wide: Vec<_> =
                     stencil.iter().map(|&(offset, weight)| (offset, widen(weight))).collect();
-                plan.diagonalise(&stencil, field);
+                plan.diagonalise(&wide, widen(total(stencil)), field);
             }
             self.diagonalised.clone_from(&self.stencils);
         }
         self.gamma = gamma.approximate();
-        let singular =
-            self.fields.iter().any(|field| field.smallest_pivot(self.gamma) <= 16.0 * f64::EPSILON);
+        let singular = self.fields.iter().zip(&self.stencils).any(|(field, stencil)| {
+            // A pivot is singular within the rounding of its terms, but never if it is near the 1
+            // that a stiff stencil leaves to its slowest mode.
+            let bulk: f64 = stencil.iter().map(|entry| widen(entry.1).l1_norm()).sum();
+            let rounding = Real::<V>::precision().approximate() * (1.0 + self.gamma.abs() * bulk);
+            field.smallest_pivot(self.gamma) <= (32.0 * rounding).min(1.0 / 64.0)
+        });
         if singular { Err(SolveError::Singular.into()) } else { Ok(()) }
     }
 

@@ -1,5 +1,7 @@
 //! Full matrices.
 
+use super::entries::Full;
+use super::product::Product;
 use super::{Differenced, Matrix, Stray, lu, sealed, zeroed};
 use crate::{Contiguous, ProblemError, Real, Scalar};
 use std::fmt;
@@ -29,7 +31,8 @@ pub struct Dense<T> {
     small: Parts<[T; SMALL * SMALL], [usize; SMALL]>,
     large: Parts<Vec<T>, Vec<usize>>,
     #[cfg(feature = "faer")]
-    faer: super::faer_lu::DenseLu,
+    faer: super::faer_lu::DenseLu<T>,
+    product: Product<T>,
     stray: Stray<T>,
     misfit: Option<usize>,
 }
@@ -50,7 +53,8 @@ impl<T: Scalar> Dense<T> {
             small: Parts { entries: zeros, factors: zeros, swaps: [0; SMALL] },
             large: Parts { entries: Vec::new(), factors: Vec::new(), swaps: Vec::new() },
             #[cfg(feature = "faer")]
-            faer: Default::default(),
+            faer: super::faer_lu::DenseLu::new(),
+            product: Product::new(),
             stray: Stray::new(),
             misfit: None,
         }
@@ -127,6 +131,7 @@ impl<V: Contiguous> Matrix<V> for Dense<V::Scalar> {
     fn clear(&mut self, like: &V) -> Result<(), ProblemError> {
         self.n = like.element_count();
         (self.stray.place, self.misfit) = (None, None);
+        self.product.invalidate();
         match like.element_count() {
             n @ ..=SMALL => {
                 self.small.entries[..n * n].fill(num_traits::Zero::zero());
@@ -152,12 +157,8 @@ impl<V: Contiguous> Matrix<V> for Dense<V::Scalar> {
 
     #[inline]
     fn multiply_add(&mut self, v: &V, out: &mut V) -> Result<(), ProblemError> {
-        let v = v.elements();
-        for (out, row) in
-            out.elements_mut().iter_mut().zip(self.entries(v.len()).chunks(v.len().max(1)))
-        {
-            *out = row.iter().zip(v.iter()).fold(*out, |sum, (a, v)| sum + *a * *v);
-        }
+        let entries = if self.n <= SMALL { &self.small.entries[..] } else { &self.large.entries };
+        self.product.add(Full(self.n, entries), &v.elements(), out.elements_mut());
         Ok(())
     }
 
@@ -171,7 +172,7 @@ impl<V: Contiguous> Matrix<V> for Dense<V::Scalar> {
         let Parts { entries, factors, swaps } = &mut self.large;
         #[cfg(feature = "faer")]
         if super::fits_f64::<V::Scalar>() {
-            return Ok(self.faer.factorise(entries, n, gamma)?);
+            return self.faer.factorise(Full(n, entries), gamma);
         }
         zeroed(factors, Some(n * n))?;
         swaps.resize(n, 0);
@@ -187,5 +188,9 @@ impl<V: Contiguous> Matrix<V> for Dense<V::Scalar> {
             b => lu::solve(&self.large.factors, &self.large.swaps, b),
         }
         Ok(())
+    }
+
+    fn product_is_exact(&self) -> bool {
+        true
     }
 }

@@ -1,12 +1,11 @@
 //! Diagonal matrices.
 
 use super::Matrix;
-use super::lu::Pivots;
 use crate::calls::same_extent;
 use crate::vector::Algebra;
-use crate::{Contiguous, ProblemError, Real, Scalar};
+use crate::{Contiguous, ProblemError, Real, RealScalar, Scalar, SolveError};
 use num_complex::ComplexFloat;
-use num_traits::{One, Zero};
+use num_traits::{Float, One, Zero};
 use std::ops::{Deref, DerefMut};
 
 /// A diagonal matrix. It dereferences to its diagonal, a vector like the state.
@@ -76,10 +75,13 @@ impl<V: Contiguous> Matrix<V> for Diagonal<V> {
     #[inline]
     fn factorise(&mut self, gamma: Real<V>, _: &V) -> Result<(), ProblemError> {
         self.gamma = gamma;
+        let least = Real::<V>::of(64.0) * Real::<V>::precision();
         self.diagonal.elements().iter().try_for_each(|a| {
-            let mut pivot = Pivots::new();
-            pivot.note((V::Scalar::one() - a.times(gamma)).l1_norm());
-            Ok(pivot.verdict()?)
+            match (V::Scalar::one() - a.times(gamma)).l1_norm() {
+                pivot if !Float::is_finite(pivot) => Err(SolveError::NonFinite.into()),
+                pivot if pivot <= least => Err(SolveError::Singular.into()),
+                _ => Ok(()),
+            }
         })
     }
 

@@ -1,11 +1,13 @@
 //! The factorisations of `faer`, always in `f64`. They are slow to compile: the real ones are
 //! compiled once, here, and the complex ones only in a crate that uses them.
 //!
-//! They run on one thread, so that results do not depend on the number. `faer` does not report a
-//! numerically singular matrix: it divides by the zero pivot, so that is checked here.
+//! They run on one thread, so that results do not depend on the number. `faer` takes the largest
+//! entry for a pivot and divides by it even if it is zero, so matrices are balanced before and
+//! judged after.
 
-use super::lu::Pivots;
-use super::{narrow, widen};
+use super::conditioning::Conditioning;
+use super::entries::Full;
+use super::{emptied, narrow, widen};
 use crate::scalar::is_complex;
 use crate::{ProblemError, RealScalar, Scalar, SolveError};
 use faer::dyn_stack::{MemStack, StackReq};
@@ -27,6 +29,14 @@ struct Numbers {
 }
 
 impl Numbers {
+    fn reserve<T: Scalar>(&mut self, len: usize) -> Result<usize, ProblemError> {
+        if is_complex::<T>() {
+            emptied(&mut self.complex, Some(len))
+        } else {
+            emptied(&mut self.real, Some(len))
+        }
+    }
+
     fn load<T: Scalar>(&mut self, values: impl Iterator<Item = Complex64>) {
         self.real.clear();
         self.complex.clear();
@@ -37,9 +47,14 @@ impl Numbers {
         }
     }
 
-    fn store<T: Scalar>(&self, out: &mut [T]) {
+    /// Takes a vector into the balanced `units`.
+    fn load_in<T: Scalar>(&mut self, units: &[f64], b: &[T]) {
+        self.load::<T>(b.iter().zip(units).map(|(&b, unit)| widen(b) / unit));
+    }
+
+    fn store_from<T: Scalar>(&self, units: &[f64], out: &mut [T]) {
         let values = self.real.iter().map(|&x| x.into()).chain(self.complex.iter().copied());
-        out.iter_mut().zip(values).for_each(|(out, z)| *out = narrow(z));
+        out.iter_mut().zip(values.zip(units)).for_each(|(out, (z, unit))| *out = narrow(z * unit));
     }
 }
 
@@ -53,8 +68,34 @@ impl Scratch {
     }
 }
 
+#[derive(Clone)]
+pub(super) struct DenseLu<T> {
+    factors: DenseFactors,
+    /// On the heap, since most dense matrices are small and never need it.
+    conditioning: Option<Box<Conditioning<T>>>,
+}
+
+impl<T: Scalar> DenseLu<T> {
+    pub fn new() -> Self {
+        Self { factors: DenseFactors::default(), conditioning: None }
+    }
+
+    pub fn factorise(&mut self, a: Full<'_, T>, gamma: T::Real) -> Result<(), ProblemError> {
+        let conditioning = self.conditioning.get_or_insert_with(|| Box::new(Conditioning::new()));
+        conditioning.balance(a, gamma)?;
+        self.factors.factorise(a, gamma.approximate(), conditioning.units())?;
+        Ok(conditioning.verdict(a, gamma, |units, b| self.factors.solve(units, b))?)
+    }
+
+    pub fn solve(&mut self, b: &mut [T]) {
+        if let Some(conditioning) = &self.conditioning {
+            self.factors.solve(conditioning.units(), b);
+        }
+    }
+}
+
 #[derive(Clone, Default)]
-pub(super) struct DenseLu {
+struct DenseFactors {
     /// Column-major.
     factors: Numbers,
     rows: [Vec<usize>; 2],
@@ -62,39 +103,40 @@ pub(super) struct DenseLu {
     scratch: Scratch,
 }
 
-impl DenseLu {
-    /// `a` is row-major.
-    pub fn factorise<T: Scalar>(
+impl DenseFactors {
+    fn factorise<T: Scalar>(
         &mut self,
-        a: &[T],
-        n: usize,
-        gamma: T::Real,
-    ) -> Result<(), SolveError> {
+        Full(n, a): Full<'_, T>,
+        gamma: f64,
+        units: &[f64],
+    ) -> Result<(), ProblemError> {
         let entry = |i: usize, j: usize| {
-            f64::from(u8::from(i == j)) - gamma.approximate() * widen(a[i * n + j])
+            f64::from(u8::from(i == j)) - gamma * (units[j] / units[i]) * widen(a[i * n + j])
         };
+        self.factors.reserve::<T>(n * n)?;
         self.factors.load::<T>((0..n).flat_map(|j| (0..n).map(move |i| entry(i, j))));
         self.rows.iter_mut().for_each(|rows| rows.resize(n, 0));
         if const { is_complex::<T>() } {
-            dense_factorise(&mut self.factors.complex, &mut self.rows, &mut self.scratch)
+            dense_factorise(&mut self.factors.complex, &mut self.rows, &mut self.scratch);
         } else {
-            self.factorise_real()
+            self.factorise_real();
         }
+        Ok(())
     }
 
     #[inline(never)]
-    fn factorise_real(&mut self) -> Result<(), SolveError> {
-        dense_factorise(&mut self.factors.real, &mut self.rows, &mut self.scratch)
+    fn factorise_real(&mut self) {
+        dense_factorise(&mut self.factors.real, &mut self.rows, &mut self.scratch);
     }
 
-    pub fn solve<T: Scalar>(&mut self, b: &mut [T]) {
-        self.b.load::<T>(b.iter().map(|&x| widen(x)));
+    fn solve<T: Scalar>(&mut self, units: &[f64], b: &mut [T]) {
+        self.b.load_in(units, b);
         if const { is_complex::<T>() } {
             dense_solve(&self.factors.complex, &self.rows, &mut self.b.complex, &mut self.scratch);
         } else {
             self.solve_real();
         }
-        self.b.store(b);
+        self.b.store_from(units, b);
     }
 
     #[inline(never)]
@@ -168,14 +210,14 @@ impl SparseLu {
         )
     }
 
-    pub fn solve<T: Scalar>(&mut self, b: &mut [T]) {
-        self.b.load::<T>(b.iter().map(|&x| widen(x)));
+    pub fn solve<T: Scalar>(&mut self, units: &[f64], b: &mut [T]) {
+        self.b.load_in(units, b);
         if const { is_complex::<T>() } {
             sparse_solve(&self.symbolic, &self.complex, &mut self.b.complex, &mut self.scratch);
         } else {
             self.solve_real();
         }
-        self.b.store(b);
+        self.b.store_from(units, b);
     }
 
     #[inline(never)]
@@ -184,22 +226,16 @@ impl SparseLu {
     }
 }
 
-fn dense_factorise<E: ComplexField + Scalar<Real = f64>>(
+fn dense_factorise<E: ComplexField>(
     lu: &mut [E],
     [rows, inverse]: &mut [Vec<usize>; 2],
     scratch: &mut Scratch,
-) -> Result<(), SolveError> {
+) {
     let n = rows.len();
-    if lu.is_empty() {
-        return Ok(());
-    }
     let stack =
         scratch.stack(factor::lu_in_place_scratch::<usize, E>(n, n, Par::Seq, Default::default()));
     let matrix = MatMut::from_column_major_slice_mut(lu, n, n);
     factor::lu_in_place(matrix, rows, inverse, Par::Seq, stack, Default::default());
-    let mut pivots = Pivots::new();
-    (0..n).for_each(|k| pivots.note(lu[k * n + k].l1_norm()));
-    pivots.verdict()
 }
 
 fn dense_solve<E: ComplexField>(

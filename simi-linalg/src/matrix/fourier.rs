@@ -79,8 +79,8 @@ impl Plan {
         if self.slab().is_multiple_of(32) { self.slab() + 4 } else { self.slab() }
     }
 
-    /// Gives `field` the eigenvalues of the stencil `Σ weight u[i + offset]`.
-    pub fn diagonalise(&self, stencil: &[([usize; 3], C)], field: &mut Field) {
+    /// Gives `field` the eigenvalues of the stencil `Σ weight u[i + offset]`, whose weights add up to `sum`.
+    pub fn diagonalise(&self, stencil: &[([usize; 3], C)], sum: C, field: &mut Field) {
         let [planes, rows, _] = self.shape;
         // e^(iθ) - 1 is summed apart from the weights, which keeps the small eigenvalues accurate.
         let turns = self.shape.map(|n| -> Vec<C> {
@@ -94,7 +94,6 @@ impl Plan {
         };
         let compose = |a: C, b: C| a + b + a * b;
         let magnitude: f64 = stencil.iter().map(|entry| entry.1.l1_norm()).sum();
-        let sum: C = stencil.iter().map(|entry| entry.1).sum();
         let noise = 4.0 * f64::EPSILON * magnitude;
         for part in [&mut field.real, &mut field.imaginary] {
             part.clear();
@@ -116,11 +115,8 @@ impl Plan {
                 }
             }
         }
-        // Weights that sum to zero but for rounding would make the mean drift.
-        if sum.l1_norm() > noise {
-            field.real.iter_mut().for_each(|re| *re += sum.re);
-            field.imaginary.iter_mut().for_each(|im| *im += sum.im);
-        }
+        field.real.iter_mut().for_each(|re| *re += sum.re);
+        field.imaginary.iter_mut().for_each(|im| *im += sum.im);
         if field.imaginary.iter().all(|im| im.abs() <= noise) {
             field.imaginary.clear();
         }

@@ -1,16 +1,20 @@
 //! Stored matrices `A`, each with its solver for `I - γA`.
 
+mod band_lu;
 mod banded;
 mod blocks;
 #[cfg(feature = "fft")]
 mod circulant;
+mod conditioning;
 mod dense;
 mod diagonal;
+mod entries;
 #[cfg(feature = "faer")]
 mod faer_lu;
 #[cfg(feature = "fft")]
 mod fourier;
 mod lu;
+mod product;
 #[cfg(feature = "faer")]
 mod sparse;
 
@@ -47,6 +51,13 @@ pub trait Matrix<V: Vector> {
 
     /// Replaces `b` by `(I - γA)⁻¹ b`.
     fn solve(&mut self, b: &mut V) -> Result<(), ProblemError>;
+
+    /// Whether stiffness costs the solve digits that it does not cost the product, so that it pays
+    /// to solve for a small correction.
+    #[doc(hidden)]
+    fn product_is_exact(&self) -> bool {
+        false
+    }
 }
 
 macro_rules! through_pointer {
@@ -70,6 +81,10 @@ macro_rules! through_pointer {
 
             fn solve(&mut self, b: &mut V) -> Result<(), ProblemError> {
                 (**self).solve(b)
+            }
+
+            fn product_is_exact(&self) -> bool {
+                (**self).product_is_exact()
             }
         }
     )*};
@@ -121,14 +136,16 @@ impl<T: Scalar> Stray<T> {
 
 /// Makes `entries` hold `len` zeros, or says that memory will not do.
 fn zeroed<T: Scalar>(entries: &mut Vec<T>, len: Option<usize>) -> Result<(), ProblemError> {
+    let len = emptied(entries, len)?;
+    entries.resize(len, T::zero());
+    Ok(())
+}
+
+/// Empties `entries` and makes room for `len`, which it returns; or says that memory will not do.
+fn emptied<T>(entries: &mut Vec<T>, len: Option<usize>) -> Result<usize, ProblemError> {
     entries.clear();
-    match len.filter(|&len| entries.try_reserve_exact(len).is_ok()) {
-        Some(len) => {
-            entries.resize(len, T::zero());
-            Ok(())
-        }
-        None => Err(ProblemError::fatal("the matrix does not fit in memory")),
-    }
+    len.filter(|&len| entries.try_reserve_exact(len).is_ok())
+        .ok_or_else(|| ProblemError::fatal("the matrix does not fit in memory"))
 }
 
 /// Whether `T` is made of `f32` or `f64`, so that a library that works in `f64` loses nothing.

@@ -1,8 +1,11 @@
 //! General sparse matrices.
 
+use super::conditioning::Conditioning;
+use super::entries::Entries;
 use super::faer_lu::{Pattern, SparseLu};
+use super::product::Product;
 use super::{Matrix, Stray, fits_f64, widen};
-use crate::{Contiguous, ProblemError, Real, RealScalar, Scalar, SolveError};
+use crate::{Contiguous, ProblemError, Real, RealScalar, Scalar};
 use num_complex::Complex64;
 use std::fmt;
 
@@ -29,11 +32,26 @@ pub struct Sparse<T> {
     n: usize,
     entries: Vec<(usize, usize, T)>,
     pattern: Pattern,
-    /// `I - γA` on the pattern.
+    /// `I - γA` on the pattern, balanced.
     shifted: Vec<Complex64>,
     used: Vec<bool>,
     lu: Option<Box<SparseLu>>,
+    conditioning: Conditioning<T>,
+    product: Product<T>,
     stray: Stray<T>,
+}
+
+impl<T: Scalar> Entries<T> for (usize, &[(usize, usize, T)]) {
+    fn size(self) -> usize {
+        self.0
+    }
+
+    #[inline(always)]
+    fn for_each(self, mut visit: impl FnMut(usize, usize, T)) {
+        for &(i, j, value) in self.1 {
+            visit(i, j, value);
+        }
+    }
 }
 
 impl<T: Scalar> Sparse<T> {
@@ -46,6 +64,8 @@ impl<T: Scalar> Sparse<T> {
             shifted: Vec::new(),
             used: Vec::new(),
             lu: None,
+            conditioning: Conditioning::new(),
+            product: Product::new(),
             stray: Stray::new(),
         }
     }
@@ -68,7 +88,9 @@ impl<T: Scalar> Sparse<T> {
         self.shifted.resize(rows.len(), 0.0.into());
         self.used.clear();
         self.used.resize(rows.len(), false);
-        let scaled = self.entries.iter().map(|&(i, j, a)| (i, j, -gamma * widen(a)));
+        let units = self.conditioning.units();
+        let scaled =
+            self.entries.iter().map(|&(i, j, a)| (i, j, -gamma * widen(a) * (units[j] / units[i])));
         for (i, j, value) in scaled.chain((0..self.n).map(|i| (i, i, 1.0.into()))) {
             let (start, end) = (*starts.get(j)?, *starts.get(j + 1)?);
             let place = start + rows[start..end].binary_search(&i).ok()?;
@@ -115,6 +137,7 @@ impl<V: Contiguous> Matrix<V> for Sparse<V::Scalar> {
             *self = Self { n: like.element_count(), ..Self::new() };
         }
         self.entries.clear();
+        self.product.invalidate();
         self.stray.place = None;
         Ok(())
     }
@@ -124,8 +147,7 @@ impl<V: Contiguous> Matrix<V> for Sparse<V::Scalar> {
     }
 
     fn multiply_add(&mut self, v: &V, out: &mut V) -> Result<(), ProblemError> {
-        let (v, out) = (v.elements(), out.elements_mut());
-        self.entries.iter().for_each(|&(i, j, a)| out[i] = out[i] + a * v[j]);
+        self.product.add((self.n, &self.entries[..]), &v.elements(), out.elements_mut());
         Ok(())
     }
 
@@ -133,29 +155,27 @@ impl<V: Contiguous> Matrix<V> for Sparse<V::Scalar> {
         if self.n == 0 {
             return Ok(());
         }
+        self.conditioning.balance((self.n, &self.entries[..]), gamma)?;
         while self.scatter(gamma.approximate()).is_none() {
             self.find_pattern();
-        }
-        if !self.shifted.iter().all(|entry| entry.is_finite()) {
-            return Err(SolveError::NonFinite.into());
         }
         let lu = match &mut self.lu {
             Some(lu) => lu,
             none => none.insert(Box::new(SparseLu::analyse(&self.pattern)?)),
         };
-        lu.factorise::<V::Scalar>(&self.pattern, &self.shifted)
+        lu.factorise::<V::Scalar>(&self.pattern, &self.shifted)?;
+        let entries = (self.n, &self.entries[..]);
+        Ok(self.conditioning.verdict(entries, gamma, |units, b| lu.solve(units, b))?)
     }
 
     fn solve(&mut self, b: &mut V) -> Result<(), ProblemError> {
-        let (Some(lu), b) = (&mut self.lu, b.elements_mut()) else { return Ok(()) };
-        let size = |b: &[V::Scalar]| b.iter().map(|&x| widen(x).l1_norm()).sum::<f64>();
-        let before = size(b);
-        lu.solve(b);
-        // The pivots are out of reach, but a vanishing one shows in the solution.
-        match size(b) * 16.0 * f64::EPSILON <= before {
-            true => Ok(()),
-            false if before.is_finite() => Err(SolveError::Singular.into()),
-            false => Err(SolveError::NonFinite.into()),
+        if let Some(lu) = &mut self.lu {
+            lu.solve(self.conditioning.units(), b.elements_mut());
         }
+        Ok(())
+    }
+
+    fn product_is_exact(&self) -> bool {
+        true
     }
 }

@@ -1,0 +1,222 @@
+//! Gaussian elimination within a band.
+
+use super::conditioning::{Conditioning, is_sound};
+use super::entries::Entries;
+use super::zeroed;
+use crate::scalar::inverse;
+use crate::{ProblemError, Scalar};
+use num_traits::Zero;
+
+/// The diagonals below and above the main one.
+#[derive(Debug, Clone, Copy)]
+pub(super) struct Band {
+    pub lower: usize,
+    pub upper: usize,
+}
+
+impl Band {
+    #[inline(always)]
+    pub fn width(self) -> usize {
+        self.lower + 1 + self.upper
+    }
+
+    /// The band with room for what exchanges of rows fill in.
+    fn filled(self) -> Self {
+        Self { upper: self.upper + self.lower, ..self }
+    }
+
+    /// Where the first of the rows has its diagonal entry, as seen from the `i`th row after it.
+    #[inline(always)]
+    fn below(self, i: usize) -> usize {
+        i * self.width() + self.lower - i
+    }
+
+    /// Calls `work` with constants for the tridiagonal and pentadiagonal bands, so that it unrolls.
+    #[inline(always)]
+    fn unrolled<R>(self, work: impl FnOnce(Self) -> R) -> R {
+        match (self.lower, self.upper) {
+            (1, 1) => work(Self { lower: 1, upper: 1 }),
+            (2, 2) => work(Self { lower: 2, upper: 2 }),
+            _ => work(self),
+        }
+    }
+}
+
+/// A banded matrix of `n` rows. Row `i` holds the columns from `i - lower` to `i + upper`.
+#[derive(Clone, Copy)]
+pub(super) struct Rows<'a, T> {
+    pub n: usize,
+    pub band: Band,
+    pub values: &'a [T],
+}
+
+impl<T: Scalar> Entries<T> for Rows<'_, T> {
+    #[inline(always)]
+    fn size(self) -> usize {
+        self.n
+    }
+
+    #[inline(always)]
+    fn for_each(self, mut visit: impl FnMut(usize, usize, T)) {
+        let Band { lower, upper } = self.band;
+        for (i, row) in self.values.chunks_exact(self.band.width()).enumerate() {
+            for j in i.saturating_sub(lower)..(i + upper + 1).min(self.n) {
+                visit(i, j, row[j + lower - i]);
+            }
+        }
+    }
+}
+
+#[derive(Debug, Clone)]
+pub(super) struct BandLu<T> {
+    factors: Factors<T>,
+    conditioning: Conditioning<T>,
+}
+
+#[derive(Debug, Clone)]
+struct Factors<T> {
+    band: Band,
+    /// Laid out as [`Rows`], with the reciprocals of the pivots, and `lower` rows of zeros after.
+    values: Vec<T>,
+    /// How far below each row its pivot was found. Empty if no rows were exchanged.
+    swaps: Vec<usize>,
+    /// The right-hand side with zeros after it. The padding spares the loops every edge case.
+    padded: Vec<T>,
+}
+
+impl<T: Scalar> BandLu<T> {
+    pub fn new() -> Self {
+        let band = Band { lower: 0, upper: 0 };
+        let factors = Factors { band, values: Vec::new(), swaps: Vec::new(), padded: Vec::new() };
+        Self { factors, conditioning: Conditioning::new() }
+    }
+
+    pub fn factorise(&mut self, a: Rows<'_, T>, gamma: T::Real) -> Result<(), ProblemError> {
+        self.factors.shift(a, a.band, gamma)?;
+        let sound = a.band.unrolled(
+            #[inline(always)]
+            |band| self.factors.eliminate_in_order(band, a.values, gamma),
+        );
+        if sound { Ok(()) } else { self.factorise_with_exchanges(a, gamma) }
+    }
+
+    #[cold]
+    fn factorise_with_exchanges(
+        &mut self,
+        a: Rows<'_, T>,
+        gamma: T::Real,
+    ) -> Result<(), ProblemError> {
+        let (Self { factors, conditioning }, band) = (self, a.band.filled());
+        conditioning.balance(a, gamma)?;
+        factors.shift(a, band, gamma)?;
+        let units = conditioning.row_units();
+        for k in 0..a.n {
+            let rows = &mut factors.values[k * band.width()..][..(band.lower + 1) * band.width()];
+            let candidates = (0..=band.lower).map(|i| rows[band.below(i)]);
+            let best = Conditioning::choose(&mut units[k..], candidates);
+            (0..=band.upper).for_each(|j| rows.swap(band.lower + j, band.below(best) + j));
+            factors.swaps.push(best);
+            eliminate(band, rows);
+        }
+        Ok(conditioning.verdict(a, gamma, |_, b| factors.solve(b))?)
+    }
+
+    pub fn solve(&mut self, b: &mut [T]) {
+        self.factors.solve(b);
+    }
+}
+
+/// Clears the column below the pivot of the first of `rows`.
+#[inline(always)]
+fn eliminate<T: Scalar>(band: Band, rows: &mut [T]) {
+    let (pivot_row, below) = rows.split_at_mut(band.width());
+    let inverse = inverse(pivot_row[band.lower]);
+    pivot_row[band.lower] = inverse;
+    for i in 1..band.lower + 1 {
+        let row = &mut below[band.below(i) - band.width()..][..=band.upper];
+        let factor = row[0] * inverse;
+        row[0] = factor;
+        for j in 1..band.upper + 1 {
+            row[j] = row[j] - factor * pivot_row[band.lower + j];
+        }
+    }
+}
+
+impl<T: Scalar> Factors<T> {
+    /// Becomes `I - γA`, laid out in `band`.
+    fn shift(&mut self, a: Rows<'_, T>, band: Band, gamma: T::Real) -> Result<(), ProblemError> {
+        let (width, len) = (band.width(), (a.n + band.lower).checked_mul(band.width()));
+        if Some(self.values.len()) != len {
+            zeroed(&mut self.values, len)?;
+        }
+        self.band = band;
+        self.swaps.clear();
+        let (values, padding) = self.values.split_at_mut(a.n * width);
+        padding.fill(T::zero());
+        if width == a.band.width() {
+            values.iter_mut().zip(a.values).for_each(|(value, a)| *value = a.times(-gamma));
+        } else {
+            let rows = a.values.chunks_exact(a.band.width());
+            for (row, a) in values.chunks_exact_mut(width).zip(rows) {
+                (0..width).for_each(|j| row[j] = a.get(j).map_or(T::zero(), |a| a.times(-gamma)));
+            }
+        }
+        for row in values.chunks_exact_mut(width) {
+            row[band.lower] = row[band.lower] + T::one();
+        }
+        Ok(())
+    }
+
+    /// Eliminates down the diagonal. Returns whether every pivot was sound.
+    #[inline(always)]
+    fn eliminate_in_order(&mut self, band: Band, a: &[T], gamma: T::Real) -> bool {
+        let (lower, width) = (band.lower, band.width());
+        for (k, a) in a.chunks_exact(width).enumerate() {
+            let diagonal = k * width + lower;
+            let mut added = T::Real::zero();
+            for j in 1..lower.min(band.upper) + 1 {
+                if j <= k {
+                    let above = self.values[diagonal - j * width + j];
+                    added = added + (self.values[diagonal - j] * above).l1_norm();
+                }
+            }
+            let rows = &mut self.values[k * width..][..(lower + 1) * width];
+            if !is_sound(rows[lower], a[lower].times(gamma), added) {
+                return false;
+            }
+            eliminate(band, rows);
+        }
+        true
+    }
+
+    fn solve(&mut self, b: &mut [T]) {
+        self.padded.clear();
+        self.padded.extend_from_slice(b);
+        self.padded.resize(b.len() + self.band.width(), T::zero());
+        self.band.unrolled(
+            #[inline(always)]
+            |band| self.substitute(band, b.len()),
+        );
+        b.copy_from_slice(&self.padded[..b.len()]);
+    }
+
+    #[inline(always)]
+    fn substitute(&mut self, band: Band, n: usize) {
+        let (lower, width) = (band.lower, band.width());
+        for k in 0..n {
+            let rows = &self.values[k * width..][..(lower + 1) * width];
+            let b = &mut self.padded[k..][..=lower];
+            if let Some(&swap) = self.swaps.get(k) {
+                b.swap(0, swap);
+            }
+            for i in 1..lower + 1 {
+                b[i] = b[i] - rows[band.below(i)] * b[0];
+            }
+        }
+        for k in (0..n).rev() {
+            let row = &self.values[k * width + lower..][..=band.upper];
+            let x = &mut self.padded[k..][..=band.upper];
+            x[0] = (1..band.upper + 1).rev().fold(x[0], |rest, j| rest - row[j] * x[j]) * row[0];
+        }
+    }
+}
