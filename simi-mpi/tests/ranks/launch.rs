@@ -1,8 +1,9 @@
 //! Running a test on ranks.
 
 use crate::mpirun::mpirun;
-use simi::ProblemError;
 use simi_mpi::Ranks;
+use simi_mpi::mpi::topology::SimpleCommunicator;
+use simi_mpi::mpi::traits::{Communicator, CommunicatorCollectives};
 use std::process::{Command, ExitStatus};
 use std::sync::Mutex;
 
@@ -48,8 +49,19 @@ pub fn on_ranks(sizes: &[usize], body: fn(&Ranks)) {
     on_processes(sizes, || body(&Ranks::initialize().unwrap()));
 }
 
-/// Asserts that all ranks hold the same text.
+/// Asserts that all ranks hold the same text. It asks MPI itself, and nothing that is under test.
+#[track_caller]
 pub fn same_everywhere(ranks: &Ranks, text: &str) {
-    let agreed = ranks.agree(Err(ProblemError::fatal(text.to_owned())));
-    assert_eq!(agreed.unwrap_err().to_string(), text);
+    let world = SimpleCommunicator::world();
+    assert_eq!(world.size() as usize, ranks.size());
+    let mut lengths = vec![0; ranks.size()];
+    world.all_gather_into(&text.len(), &mut lengths[..]);
+    // One byte more, so that no buffer is empty.
+    let width = lengths.iter().max().unwrap() + 1;
+    let (mut own, mut all) = (text.as_bytes().to_vec(), vec![0_u8; width * ranks.size()]);
+    own.resize(width, 0);
+    world.all_gather_into(&own[..], &mut all[..]);
+    for (rank, (other, length)) in all.chunks(width).zip(lengths).enumerate() {
+        assert_eq!(String::from_utf8_lossy(&other[..length]), text, "rank {rank} differs");
+    }
 }
