@@ -50,7 +50,7 @@ pub mod __private {
         Arrays, Descriptor, Form, Formula, ImexPair, Proved, Ratio, Reaches, Scheme, Steps,
         StiffBounded, StiffLimit, Table,
     };
-    pub use crate::vector::add_squares;
+    pub use crate::vector::{Share, add_squares};
     pub use core::option::Option::{None, Some};
     pub use {paste::paste, simi_ode_macros::declare, typenum};
 

@@ -9,6 +9,9 @@ use std::borrow::Cow;
 ///
 /// Only reductions communicate. A stored matrix acts on the local part alone, so `Diagonal` and
 /// `Blocks` are exact solvers, and any other is a block-Jacobi preconditioner.
+///
+/// It may be a field of a pair or of an `impl_vector!` struct, at any depth. The fields that are
+/// not distributed must then be the same on every rank.
 #[derive(Debug, Clone)]
 pub struct Distributed<V> {
     local: V,
@@ -111,6 +114,10 @@ impl<V: Vector<Scalar: Equivalence>> Vector for Distributed<V> {
 
     fn all_finite(&self) -> bool {
         self.local.all_finite()
+    }
+
+    fn rank_and_size(&self) -> (usize, usize) {
+        (self.ranks.rank(), self.ranks.size())
     }
 
     fn sum_over_ranks(&self, sums: &mut [V::Scalar]) {

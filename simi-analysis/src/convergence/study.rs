@@ -3,7 +3,7 @@
 use super::Convergence;
 use num_complex::ComplexFloat;
 use num_traits::{One, Zero};
-use simi_core::{Error, Real, RealScalar, Stepper, Vector};
+use simi_core::{Error, Real, RealScalar, Scalar, Stepper, Vector};
 use std::fmt;
 use std::ops::Range;
 use std::sync::Arc;
@@ -154,10 +154,12 @@ fn peak_up_to<R: Stepper>(run: &mut R, end: Real<R::State>) -> Result<f64, Error
 }
 
 fn rms<V: Vector>(state: &V) -> f64 {
-    let mut square = [V::Scalar::zero()];
-    state.add_inner_products(std::iter::once(state), &mut square);
-    state.sum_over_ranks(&mut square);
-    (square[0].re().approximate() / state.element_count().max(1) as f64).sqrt()
+    let count = V::Scalar::from_real(RealScalar::of(state.element_count() as f64));
+    let mut sums = [V::Scalar::zero(), count];
+    state.add_inner_products(std::iter::once(state), &mut sums[..1]);
+    state.sum_over_ranks(&mut sums);
+    let [square, count] = sums.map(|sum| sum.re().approximate());
+    (square / count.max(1.0)).sqrt()
 }
 
 fn rms_difference<V: Vector>(state: &V, reference: &V) -> f64 {

@@ -79,7 +79,9 @@ impl<R: RealScalar, V: Vector<Scalar: num_complex::ComplexFloat<Real = R>>>
         // x / (x + |x|) is 1/2 for a positive x, and enormous for a negative one.
         let square = atol
             .local_weighted_square(atol, Weights::new(R::one(), R::zero()).with_components(atol));
-        if !atol.everywhere(square <= R::of(atol.element_count() as f64)) {
+        // Summed first, since a field that all ranks hold is counted on only some of them.
+        let [square, count] = atol.totals([square, R::of(atol.element_count() as f64)]);
+        if !(R::zero()..=count).contains(&square) {
             return Err(Error::invalid("atol", "no component may be negative"));
         }
         Ok(())

@@ -5,7 +5,7 @@ use super::forms::{sealed, split_from_stiff_part};
 use super::operator::{MatrixFree, Operator, in_turn};
 use crate::krylov::Unknown;
 use crate::matrix::assembled::{Assembled, Constant, Varying};
-use crate::problem::calls::{same_extent, write_zeroed};
+use crate::problem::calls::{in_unison, same_extent, write_zeroed};
 use crate::vector::Algebra;
 use crate::{Krylov, Matrix, Outcome, ProblemError, Real, SolverWork, Stage, Vector};
 use num_traits::One;
@@ -121,7 +121,7 @@ where
     fn evaluate(&mut self, t: Real<V>, u: &U, v: &V, out: &mut V) -> Result<(), ProblemError> {
         self.fits(u, v).and(self.fits(u, out))?;
         let source = write_zeroed(v, out, |k| (self.source)(t, u, k));
-        in_turn::<V>(source, || self.operator.add_product(t, u, v, out))
+        in_turn::<(V, U)>(source, || self.operator.add_product(t, u, v, out))
     }
 
     #[inline(always)]
@@ -130,6 +130,7 @@ where
         // (I - γA) v = r + γK
         let source =
             write_zeroed(stage.known(), v, |k| (self.source)(stage.time(), stage.explicit(), k));
+        let source = in_unison(stage.explicit(), source, v);
         v.blend(stage.gamma(), [(One::one(), stage.known())]);
         in_turn::<V>(source, || self.operator.solve(Unknown::State, stage, v))
     }

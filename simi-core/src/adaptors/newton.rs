@@ -5,7 +5,7 @@ use super::differences::Probe;
 use super::forms::{sealed, split_from_stiff_part};
 use crate::krylov::{ACCURACY, Preconditioner, Unknown};
 use crate::matrix::assembled::{Assembled, Upkeep};
-use crate::problem::calls::{Calls, same_extent, write_zeroed};
+use crate::problem::calls::{Calls, in_unison, same_extent, write_zeroed};
 use crate::vector::Algebra;
 use crate::{
     Krylov, Matrix, Outcome, ProblemError, Real, RealScalar, SolveError, SolverWork, Stage, Vector,
@@ -173,7 +173,9 @@ where
         let (t, u, of, one) = (stage.time(), stage.explicit(), Real::<V>::of, Real::<V>::one());
         self.fits(u, stage.known()).and(self.fits(u, stage.guess())).and(self.fits(u, v))?;
         let Self { function, derivative, value, update, .. } = self;
-        let mut h = |v: &V, out: &mut V| write_zeroed(v, out, |out| function(t, u, v, out));
+        let mut h = |v: &V, out: &mut V| {
+            in_unison(u, write_zeroed(v, out, |out| function(t, u, v, out)), out)
+        };
         v.copy(stage.guess());
         let (mut calls, mut previous) = (Calls::default(), None);
         let iterations = MAX_ITERATIONS[usize::from(stage.accuracy().is_some())];
@@ -182,7 +184,8 @@ where
             calls.note(v, h(v, value))?;
             update
                 .blend(Zero::zero(), [(one, stage.known()), (-one, &*v), (stage.gamma(), &*value)]);
-            calls.note(v, derivative.solve(&mut h, stage, (v, value), update))?;
+            let solved = derivative.solve(&mut h, stage, (v, value), update);
+            calls.note(v, in_unison(u, solved, update))?;
             v.blend(one, [(one, &*update)]);
 
             let precision = Real::<V>::precision();

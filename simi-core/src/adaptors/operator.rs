@@ -2,7 +2,7 @@
 
 use crate::krylov::{Preconditioner, Unknown};
 use crate::matrix::assembled::{Assembled, Fill, Upkeep};
-use crate::problem::calls::write_zeroed;
+use crate::problem::calls::{in_unison, write_zeroed};
 use crate::vector::Algebra;
 use crate::{Krylov, Matrix, Outcome, ProblemError, Real, SolverWork, Stage, Vector};
 use num_traits::One;
@@ -66,7 +66,8 @@ impl<V: Vector, P: Upkeep, F> Upkeep for MatrixFree<V, P, F> {
     }
 }
 
-impl<V: Vector, U, P: Preconditioner<V, U>, F, O: Outcome> Operator<V, U> for MatrixFree<V, P, F>
+impl<V: Vector, U: Vector, P: Preconditioner<V, U>, F, O: Outcome> Operator<V, U>
+    for MatrixFree<V, P, F>
 where
     F: FnMut(Real<V>, &U, &V, &mut V) -> O,
 {
@@ -84,7 +85,8 @@ where
         b: &mut V,
     ) -> Result<(), ProblemError> {
         let apply = &mut |v: &V, out: &mut V| {
-            (self.apply)(stage.time(), stage.explicit(), v, out).checked()
+            let applied = (self.apply)(stage.time(), stage.explicit(), v, out).checked();
+            in_unison(stage.explicit(), applied, out)
         };
         self.krylov.solve_for(unknown, stage, apply, b)
     }

@@ -279,11 +279,13 @@ impl<S: SchemeLike, M: Storage, F: System> Engine<S, M, F> {
         let (explicit, implicit) = F::shapes(u);
         if age < self.explicit.len() {
             stats.rhs_evaluations += 1;
-            calls.write(explicit, self.explicit.recycle(), |out| system.explicit(t, u, out))?;
+            let out = self.explicit.recycle();
+            calls.write_part(u, explicit, out, |out| system.explicit(t, u, out))?;
         }
         if age < self.implicit.len() {
             stats.rhs_evaluations += 1;
-            calls.write(implicit, self.implicit.recycle(), |out| system.implicit(t, u, out))?;
+            let out = self.implicit.recycle();
+            calls.write_part(u, implicit, out, |out| system.implicit(t, u, out))?;
         }
         Ok(())
     }

@@ -218,9 +218,17 @@ impl<P: PartitionedSystem> System for Parts<P> {
         let zs = past.levels([IMPLICIT]).each(|term| term.map(|level| &level.1));
         let finite = Vector::combine([&mut *next_y], y, ys.then(f))
             & Vector::combine([&mut work.known.1], z, zs.then(g));
+        if P::Y::DISTRIBUTED && !P::Z::DISTRIBUTED {
+            // Each rank solves for z by itself. After a fault on one, their inputs would differ,
+            // and so would their numbers of callbacks, which may communicate.
+            this.calls.settle(&work.known, [])?;
+            if !work.known.everywhere(finite) {
+                return Ok(false);
+            }
+        }
         this.stats.solves += 1;
         let stage = Stage::new(t, past.gamma, &work.known.1, &*next_y).with_guess(z);
-        this.calls.write(z, next_z, |z| this.system.0.solve(&stage, z))?;
+        this.calls.write_part(&work.known, z, next_z, |z| this.system.0.solve(&stage, z))?;
         Ok(finite)
     }
 
@@ -233,10 +241,11 @@ impl<P: PartitionedSystem> System for Parts<P> {
         let Work { predicted: (y, guess), known, next } = work;
         this.stats.solves += 1;
         let stage = Stage::new(t, gamma, &known.1, &*y).with_guess(guess);
-        this.calls.write(guess, &mut next.1, |z| this.system.0.solve(&stage, z))?;
+        this.calls.write_part(known, guess, &mut next.1, |z| this.system.0.solve(&stage, z))?;
         // F sees the solved z: in the two-solution form it is as stiff in z as G is.
         this.stats.rhs_evaluations += 1;
-        this.calls.write(y, &mut next.0, |f| this.system.0.explicit(t, y, &next.1, f))?;
+        this.calls
+            .write_part(known, y, &mut next.0, |f| this.system.0.explicit(t, y, &next.1, f))?;
         next.0.blend(gamma, [(One::one(), &known.0)]);
         Ok(())
     }

@@ -1,7 +1,7 @@
 //! Calls into the user's code: their outputs checked, their failures shared between ranks.
 
 use crate::vector::Algebra;
-use crate::{Error, ProblemError, Real, RealScalar, Scalar, Vector};
+use crate::{Error, ProblemError, Real, RealScalar, Scalar, SolveError, Vector};
 use num_complex::ComplexFloat;
 use num_traits::{One, Zero};
 
@@ -53,9 +53,22 @@ impl Calls {
         out: &mut V,
         write: impl FnOnce(&mut V) -> Result<(), ProblemError>,
     ) -> Result<(), ProblemError> {
+        self.write_part(like, like, out, write)
+    }
+
+    /// [`write`](Self::write) for a part of the state `whole`. It is the whole that decides whether
+    /// other ranks are waiting.
+    #[inline(always)]
+    pub fn write_part<W: Vector, V: Vector>(
+        &mut self,
+        whole: &W,
+        like: &V,
+        out: &mut V,
+        write: impl FnOnce(&mut V) -> Result<(), ProblemError>,
+    ) -> Result<(), ProblemError> {
         let outcome = write(out);
         let outcome = outcome.and(restore_extent(like, out));
-        self.note(like, outcome)
+        self.note(whole, outcome)
     }
 
     #[inline(always)]
@@ -115,6 +128,22 @@ impl Calls {
         let [faults] = self.settle(like, [if finite { Zero::zero() } else { One::one() }])?;
         if faults.is_zero() { Ok(()) } else { Err(Failure::NonFinite) }
     }
+}
+
+/// The outcome of a callback that wrote `out`, inside a solve for a `z` that every rank holds beside
+/// a distributed `y`. Such a solve has no reduction of its own to carry news of a failure or a NaN,
+/// and a rank that left it alone would miss the reductions in the others' later callbacks.
+#[inline(always)]
+pub(crate) fn in_unison<Y: Vector, Z: Vector>(
+    y: &Y,
+    outcome: Result<(), ProblemError>,
+    out: &Z,
+) -> Result<(), ProblemError> {
+    if !Y::DISTRIBUTED || Z::DISTRIBUTED {
+        return outcome;
+    }
+    let finite = out.all_finite().then_some(()).ok_or_else(|| SolveError::NonFinite.into());
+    y.agree(outcome.and(finite))
 }
 
 /// Undoes a callback's change to the shape of its output, and reports it.

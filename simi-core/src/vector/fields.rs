@@ -16,7 +16,8 @@
 /// impl_vector!(Pond { algae: Array2<f64>, nutrients: [f64; 2] });
 /// ```
 ///
-/// Sums over ranks go through the first field, so all fields must be spread over the same ranks.
+/// The struct is distributed if any field is, and all such fields must be spread over the same
+/// ranks. Every other field must then be the same on each rank, and counts once in a sum over them.
 #[macro_export]
 macro_rules! impl_vector {
     ([$($generics:tt)*] $vector:ty { $first:tt: $head:ty $(, $field:tt: $part:ty)* $(,)? }) => {
@@ -32,7 +33,7 @@ macro_rules! impl_vector {
         impl<$($generics)*> $crate::Vector for $vector {
             type Scalar = <$head as $crate::Vector>::Scalar;
             type Extent = ($(<$part as $crate::Vector>::Extent,)*);
-            const DISTRIBUTED: bool = <$head as $crate::Vector>::DISTRIBUTED;
+            const DISTRIBUTED: bool = false $(|| <$part as $crate::Vector>::DISTRIBUTED)*;
 
             fn zeros_like(&self) -> Self {
                 ($zeros)(self)
@@ -43,7 +44,7 @@ macro_rules! impl_vector {
             }
 
             fn element_count(&self) -> usize {
-                0 $(+ $crate::Vector::element_count(&self.$field))*
+                0 $(+ $crate::__private::Share::of::<Self, $part>(self).count($crate::Vector::element_count(&self.$field)))*
             }
 
             fn combine<'a, const K: usize>(
@@ -82,7 +83,11 @@ macro_rules! impl_vector {
             ) where
                 Self: 'a,
             {
-                $($crate::Vector::add_inner_products(&self.$field, others.clone().map(|x| &x.$field), sums);)*
+                $($crate::__private::Share::of::<Self, $part>(self).add_inner_products(
+                    &self.$field,
+                    others.clone().map(|x| &x.$field),
+                    sums,
+                );)*
             }
 
             fn weighted_squares<'a, const K: usize>(
@@ -93,10 +98,12 @@ macro_rules! impl_vector {
             where
                 Self: 'a,
             {
-                $crate::__private::add_squares([$(<$part as $crate::Vector>::weighted_squares(
-                    &base.$field,
-                    terms.clone().map(|term| term.map(|x| &x.$field)),
-                    weights.map(|x| &x.$field),
+                $crate::__private::add_squares([$($crate::__private::Share::of::<Self, $part>(base).squares(
+                    <$part as $crate::Vector>::weighted_squares(
+                        &base.$field,
+                        terms.clone().map(|term| term.map(|x| &x.$field)),
+                        weights.map(|x| &x.$field),
+                    ),
                 )),*])
             }
 
@@ -104,7 +111,17 @@ macro_rules! impl_vector {
                 true $(&& $crate::Vector::all_finite(&self.$field))*
             }
 
+            fn rank_and_size(&self) -> (usize, usize) {
+                $(if <$part as $crate::Vector>::DISTRIBUTED {
+                    return $crate::Vector::rank_and_size(&self.$field);
+                })*
+                $crate::Vector::rank_and_size(&self.$first)
+            }
+
             fn sum_over_ranks(&self, sums: &mut [Self::Scalar]) {
+                $(if <$part as $crate::Vector>::DISTRIBUTED {
+                    return $crate::Vector::sum_over_ranks(&self.$field, sums);
+                })*
                 $crate::Vector::sum_over_ranks(&self.$first, sums);
             }
 
@@ -112,6 +129,9 @@ macro_rules! impl_vector {
                 &self,
                 outcome: ::core::result::Result<(), $crate::ProblemError>,
             ) -> ::core::result::Result<(), $crate::ProblemError> {
+                $(if <$part as $crate::Vector>::DISTRIBUTED {
+                    return $crate::Vector::agree(&self.$field, outcome);
+                })*
                 $crate::Vector::agree(&self.$first, outcome)
             }
         }
@@ -121,7 +141,8 @@ macro_rules! impl_vector {
     };
 }
 
-use crate::{RealScalar, Vector};
+use crate::{RealScalar, Scalar, Vector};
+use num_traits::Zero;
 
 impl_vector! {
     @parts [Y: Vector, Z: Vector<Scalar = Y::Scalar>] (Y, Z), 0: Y, { 0: Y, 1: Z }
@@ -131,4 +152,59 @@ impl_vector! {
 /// The sums of squares of all fields, output by output.
 pub fn add_squares<R: RealScalar, const K: usize, const N: usize>(fields: [[R; K]; N]) -> [R; K] {
     std::array::from_fn(|k| fields.iter().fold(R::zero(), |sum, field| sum + field[k]))
+}
+
+/// What this rank adds, for one field, to the sums over all ranks.
+///
+/// A field that every rank holds must count once, or norms would depend on the number of ranks and
+/// a symmetric operator would not be symmetric to CG. Each rank adds an equal part, rather than
+/// one rank all, so that a NaN in any copy reaches the sum.
+#[derive(Debug, Clone, Copy)]
+pub struct Share {
+    rank: usize,
+    holders: usize,
+}
+
+impl Share {
+    /// The share in a field of `whole` that has the type `Field`.
+    #[inline(always)]
+    pub fn of<V: Vector, Field: Vector>(whole: &V) -> Self {
+        let replicated = V::DISTRIBUTED && !Field::DISTRIBUTED;
+        let (rank, holders) = if replicated { whole.rank_and_size() } else { (0, 1) };
+        Self { rank, holders }
+    }
+
+    /// This rank's part of the field's elements.
+    #[inline(always)]
+    pub fn count(self, elements: usize) -> usize {
+        elements / self.holders + usize::from(self.rank < elements % self.holders)
+    }
+
+    /// This rank's part of the field's sums of squares.
+    #[inline(always)]
+    pub fn squares<R: RealScalar, const K: usize>(self, sums: [R; K]) -> [R; K] {
+        if self.holders == 1 { sums } else { sums.map(|sum| sum * self.weight::<R>()) }
+    }
+
+    /// Adds this rank's part of [`Vector::add_inner_products`].
+    #[inline(always)]
+    pub fn add_inner_products<'a, V: Vector + 'a>(
+        self,
+        field: &V,
+        others: impl Iterator<Item = &'a V> + Clone,
+        sums: &mut [V::Scalar],
+    ) {
+        if self.holders == 1 {
+            return field.add_inner_products(others, sums);
+        }
+        for (sum, other) in sums.iter_mut().zip(others) {
+            let mut product = [V::Scalar::zero()];
+            field.add_inner_products(std::iter::once(other), &mut product);
+            *sum = *sum + product[0].times(self.weight());
+        }
+    }
+
+    fn weight<R: RealScalar>(self) -> R {
+        R::of(1.0 / self.holders as f64)
+    }
 }

@@ -7,7 +7,7 @@ mod passes;
 mod terms;
 
 pub use contiguous::{Contiguous, SliceStorage};
-pub use fields::add_squares;
+pub use fields::{Share, add_squares};
 pub(crate) use listed::{Listed, listed};
 pub use terms::{Operand, Term, Weights};
 
@@ -50,7 +50,7 @@ pub trait Vector: Clone {
     /// The shape.
     fn extent(&self) -> Self::Extent;
 
-    /// The number of local elements.
+    /// The number of local elements. Its sum over the ranks counts every element once.
     fn element_count(&self) -> usize;
 
     /// Sets `out[k] = base + Σ weight[k] * operand` over the terms, in one pass, and returns
@@ -100,6 +100,13 @@ pub trait Vector: Clone {
         let one = Real::<Self>::one();
         let itself = std::iter::once(Term::new(Operand::Difference, self, [Some(one)]));
         Float::is_finite(Self::weighted_squares(self, itself, Weights::new(Zero::zero(), one))[0])
+    }
+
+    /// The number of this rank, from 0, and the number of ranks. In a pair or a struct they divide
+    /// the weight of a field that is not distributed; by default each rank gives it its full weight.
+    #[inline(always)]
+    fn rank_and_size(&self) -> (usize, usize) {
+        (0, 1)
     }
 
     /// Replaces each entry by its sum over all ranks, the same bits on each.

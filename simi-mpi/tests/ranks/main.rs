@@ -4,6 +4,7 @@ mod agreement;
 mod checkpoints;
 mod examples;
 mod faults;
+mod fields;
 mod launch;
 mod model;
 mod mpirun;
