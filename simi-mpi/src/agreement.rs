@@ -89,7 +89,10 @@ impl Ranks {
     fn text_of(&self, rank: usize, own: String) -> String {
         let mut bytes = own.into_bytes();
         bytes.resize(self.told_by(rank, bytes.len() as u64) as usize, 0);
-        self.communicator().process_at_rank(rank as i32).broadcast_into(&mut bytes[..]);
+        // An empty `Vec<u8>` points at address 1, which Open MPI takes for `MPI_IN_PLACE`.
+        if !bytes.is_empty() {
+            self.communicator().process_at_rank(rank as i32).broadcast_into(&mut bytes[..]);
+        }
         String::from_utf8_lossy(&bytes).into_owned()
     }
 }

@@ -22,6 +22,7 @@
 mod agreement;
 mod distributed;
 mod halo;
+mod panics;
 mod part;
 mod ranks;
 mod slabs;

@@ -1,6 +1,7 @@
 //! The processes of a run: the start and end of MPI, and the reductions.
 
 use crate::Traffic;
+use crate::panics::{self, Watch};
 use mpi::Threading;
 use mpi::collective::SystemOperation;
 use mpi::environment::{self, Universe};
@@ -14,8 +15,8 @@ use std::{fmt, mem, thread};
 /// The processes that share a run. Clones are cheap, and refer to one private communicator.
 ///
 /// It is not `Send`, so every MPI call is made from the thread that made it, whatever threads the
-/// kernels use. A panic that drops the last clone aborts all ranks, which would otherwise wait for
-/// this one for ever.
+/// kernels use. A panic aborts all ranks, which would otherwise wait for this one for ever. It may
+/// be caught only if it drops no clone, and this rank then goes on to communicate.
 #[derive(Clone)]
 pub struct Ranks(Rc<Shared>);
 
@@ -23,21 +24,25 @@ struct Shared {
     // Fields drop in this order, and a communicator must go before MPI is finalised.
     communicator: SimpleCommunicator,
     _universe: Option<Universe>,
+    _watch: Watch,
     rank: usize,
     size: usize,
     traffic: Cell<Traffic>,
 }
 
-/// That of a Rust program which panics.
-const PANIC_STATUS: i32 = 101;
+impl Drop for Ranks {
+    fn drop(&mut self) {
+        if thread::panicking() && !environment::is_finalized() {
+            panics::abort();
+        }
+    }
+}
 
 impl Drop for Shared {
     fn drop(&mut self) {
         if environment::is_finalized() {
             // It went with the user's own universe, and to free it now would be fatal.
             mem::forget(mem::replace(&mut self.communicator, SimpleCommunicator::world()));
-        } else if thread::panicking() {
-            self.communicator.abort(PANIC_STATUS);
         }
     }
 }
@@ -55,8 +60,8 @@ impl Ranks {
         Self::sharing(&universe.world(), Some(universe))
     }
 
-    /// The ranks of a communicator of your own. All of them must call this, on the thread that
-    /// initialised MPI, and be done with their runs before it is finalised.
+    /// The ranks of a communicator of your own. All of them must call this, and be done with their
+    /// runs before MPI is finalised.
     ///
     /// ```no_run
     /// use simi_mpi::{Ranks, mpi};
@@ -68,7 +73,8 @@ impl Ranks {
     ///
     /// # Errors
     ///
-    /// MPI is not running or does not bear other threads, or this is an inter-communicator.
+    /// MPI is not running or does not bear other threads; it runs with `Threading::Funneled` and
+    /// another thread initialised it; or this is an inter-communicator.
     pub fn new(communicator: &impl Communicator) -> Result<Self, Error> {
         Self::sharing(communicator, None)
     }
@@ -77,8 +83,14 @@ impl Ranks {
         if !environment::is_initialized() || environment::is_finalized() {
             return Err(Error::invalid("MPI", "it is not initialised, or is finalised already"));
         }
-        if environment::threading_support() < Threading::Funneled {
+        let threading = environment::threading_support();
+        if threading < Threading::Funneled {
             let cause = "the kernels may use threads, so it must run with `Threading::Funneled`";
+            return Err(Error::invalid("MPI", cause));
+        }
+        if threading == Threading::Funneled && !on_main_thread() {
+            let cause =
+                "with `Threading::Funneled`, only the thread that initialised it may call it";
             return Err(Error::invalid("MPI", cause));
         }
         if given.test_inter() {
@@ -87,6 +99,7 @@ impl Ranks {
         Ok(Self(Rc::new(Shared {
             communicator: given.duplicate(),
             _universe: universe,
+            _watch: Watch::new(),
             rank: given.rank() as usize,
             size: given.size() as usize,
             traffic: Cell::default(),
@@ -145,8 +158,18 @@ impl Ranks {
     }
 
     pub(crate) fn count(&self, more: impl FnOnce(Traffic) -> Traffic) {
+        panics::forgive();
         self.0.traffic.update(more);
     }
+}
+
+/// Whether this thread initialised MPI, which must be running.
+#[expect(unsafe_code, reason = "`mpi` does not wrap this query")]
+fn on_main_thread() -> bool {
+    let mut flag = 0;
+    // SAFETY: the standard lets any thread make this query, and it only writes to `flag`.
+    unsafe { mpi::ffi::MPI_Is_thread_main(&raw mut flag) };
+    flag != 0
 }
 
 impl fmt::Debug for Ranks {

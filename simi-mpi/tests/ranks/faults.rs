@@ -127,6 +127,18 @@ fn a_rank_that_fails_in_an_exchange_still_finishes_it() {
 }
 
 #[test]
+fn an_error_with_no_text_reaches_all() {
+    on_ranks(&[2], |ranks| {
+        let silent = || Err(ProblemError::fatal(""));
+        let of_one = ranks.agree(if ranks.rank() == 1 { silent() } else { Ok(()) });
+        assert_eq!(of_one.unwrap_err().to_string(), "rank 1: ");
+        assert_eq!(ranks.agree(silent()).unwrap_err().to_string(), "");
+        let mixed = ranks.agree(Err(ProblemError::fatal(["", "no"][ranks.rank()])));
+        assert_eq!(mixed.unwrap_err().to_string(), "rank 0: ");
+    });
+}
+
+#[test]
 fn a_panic_on_one_rank_aborts_all() {
     if inside() {
         let ranks = Ranks::initialize().unwrap();

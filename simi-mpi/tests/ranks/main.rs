@@ -8,5 +8,6 @@ mod fields;
 mod launch;
 mod model;
 mod mpirun;
+mod panics;
 mod setup;
 mod traffic;

@@ -54,6 +54,25 @@ fn an_mpi_that_bears_no_threads_is_refused() {
 }
 
 #[test]
+fn a_thread_that_may_not_call_mpi_is_refused() {
+    on_processes(&[2], || {
+        let _ranks = Ranks::initialize().unwrap();
+        let join = || Ranks::new(&SimpleCommunicator::world()).map(drop);
+        refused(std::thread::spawn(join).join().unwrap(), "invalid `MPI`: with `Threading::Funn");
+        join().unwrap();
+    });
+}
+
+#[test]
+fn any_thread_is_welcome_where_mpi_allows_it() {
+    on_processes(&[2], || {
+        let _universe = mpi::initialize_with_threading(mpi::Threading::Serialized).unwrap();
+        let sum = || Ranks::new(&SimpleCommunicator::world()).unwrap().sum(1.0);
+        assert_eq!(std::thread::spawn(sum).join().unwrap(), 2.0);
+    });
+}
+
+#[test]
 fn solvers_that_need_the_whole_state_say_so() {
     on_ranks(&[2], |ranks| {
         let u0 = Distributed::new(ranks, vec![1.0_f64; 4]);
