@@ -6,7 +6,6 @@
 
 mod adaptive;
 mod adaptors;
-mod assembled;
 mod checkpoint;
 mod conformance;
 mod drive;
@@ -14,6 +13,7 @@ mod error;
 mod fixed;
 mod history;
 mod krylov;
+mod linearisation;
 mod problem;
 mod scheme;
 

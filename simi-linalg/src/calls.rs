@@ -1,7 +1,7 @@
 //! Calls into the user's code: their outputs checked, their failures shared between ranks.
 
 use crate::vector::Algebra;
-use crate::{ProblemError, Real, Scalar, Vector};
+use crate::{ProblemError, Real, Scalar, SolveError, Vector};
 use num_complex::ComplexFloat;
 use num_traits::{One, Zero};
 
@@ -24,9 +24,22 @@ impl Calls {
         out: &mut V,
         write: impl FnOnce(&mut V) -> Result<(), ProblemError>,
     ) -> Result<(), ProblemError> {
+        self.write_part(like, like, out, write)
+    }
+
+    /// [`write`](Self::write) for a part of the state `whole`. It is the whole that decides whether
+    /// other ranks are waiting.
+    #[inline(always)]
+    pub fn write_part<W: Vector, V: Vector>(
+        &mut self,
+        whole: &W,
+        like: &V,
+        out: &mut V,
+        write: impl FnOnce(&mut V) -> Result<(), ProblemError>,
+    ) -> Result<(), ProblemError> {
         let outcome = write(out);
         let outcome = outcome.and(restore_extent(like, out));
-        self.note(like, outcome)
+        self.note(whole, outcome)
     }
 
     #[inline(always)]
@@ -81,6 +94,22 @@ impl Calls {
     }
 }
 
+/// The outcome of a callback that wrote `out`, inside a solve for a `z` that every rank holds beside
+/// a distributed `y`. Such a solve has no reduction of its own to carry news of a failure or a NaN,
+/// and a rank that left it alone would miss the reductions in the others' later callbacks.
+#[inline(always)]
+pub fn in_unison<Y: Vector, Z: Vector>(
+    y: &Y,
+    outcome: Result<(), ProblemError>,
+    out: &Z,
+) -> Result<(), ProblemError> {
+    if !Y::DISTRIBUTED || Z::DISTRIBUTED {
+        return outcome;
+    }
+    let finite = out.all_finite().then_some(()).ok_or_else(|| SolveError::NonFinite.into());
+    y.agree(outcome.and(finite))
+}
+
 /// Undoes a callback's change to the shape of its output, and reports it.
 #[inline(always)]
 pub fn restore_extent<V: Vector>(like: &V, out: &mut V) -> Result<(), ProblemError> {
@@ -111,4 +140,14 @@ pub fn write_zeroed<V: Vector, O: crate::Outcome>(
     out.set_zero();
     let outcome = write(out).checked();
     outcome.and(restore_extent(like, out))
+}
+
+/// `first`, then `second`. A rank runs `second` even after a failure, since it may hold exchanges
+/// that the other ranks wait for.
+#[inline(always)]
+pub fn in_turn<V: Vector>(
+    first: Result<(), ProblemError>,
+    second: impl FnOnce() -> Result<(), ProblemError>,
+) -> Result<(), ProblemError> {
+    if first.is_err() && !V::DISTRIBUTED { first } else { first.and(second()) }
 }

@@ -7,11 +7,17 @@
 pub mod calls;
 #[doc(hidden)]
 pub mod error;
+#[doc(hidden)]
+pub mod judge;
 pub mod kernel;
+#[doc(hidden)]
+pub mod krylov;
 #[doc(hidden)]
 pub mod matrix;
 #[doc(hidden)]
 pub mod scalar;
+#[doc(hidden)]
+pub mod scale;
 #[doc(hidden)]
 pub mod vector;
 

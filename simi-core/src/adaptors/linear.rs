@@ -2,12 +2,12 @@
 
 use super::StiffPart;
 use super::forms::{sealed, split_from_stiff_part};
-use super::operator::{MatrixFree, Operator, in_turn};
-use crate::assembled::{Assembled, Constant, Varying};
-use crate::krylov::Unknown;
-use crate::{Krylov, Matrix, Outcome, ProblemError, Real, SolverWork, Stage, Vector};
-use num_traits::One;
-use simi_linalg::calls::{same_extent, write_zeroed};
+use crate::linearisation::{Constant, Linearisation, MatrixFree, Point, Reach, Stored, Varying, as_residual};
+use crate::{Krylov, Matrix, Outcome, ProblemError, Real, RealScalar, SolverWork, Stage, Vector};
+use num_complex::ComplexFloat;
+use num_traits::{Float, One};
+use simi_linalg::calls::{in_turn, in_unison, same_extent, write_zeroed};
+use simi_linalg::scale::Scale;
 use simi_linalg::vector::Algebra;
 
 /// The problem `H(t, u, v) = K(t, u) + A(t, u) v`: one linear solve a step, and no iteration on `H`.
@@ -34,6 +34,8 @@ pub struct Linear<V: Vector, K, A = (), U: Vector = V> {
     extents: (U::Extent, V::Extent),
     source: K,
     operator: A,
+    /// The state that a solve corrects. Allocated by the first that needs it.
+    base: Option<V>,
 }
 
 super::opaque_debug!([V: Vector, K, A, U: Vector] Linear<V, K, A, U>);
@@ -62,11 +64,11 @@ impl<V: Vector, K, U: Vector> Linear<V, K, (), U> {
     where
         K: FnMut(Real<V>, &U, &mut V) -> O,
     {
-        Self { extents: (y.extent(), z.extent()), source, operator: () }
+        Self { extents: (y.extent(), z.extent()), source, operator: (), base: None }
     }
 
     fn with<A>(self, operator: A) -> Linear<V, K, A, U> {
-        Linear { extents: self.extents, source: self.source, operator }
+        Linear { extents: self.extents, source: self.source, operator, base: None }
     }
 
     /// `fill(t, u, matrix)` writes `A(t, u)`, which is factorised at every step.
@@ -74,11 +76,11 @@ impl<V: Vector, K, U: Vector> Linear<V, K, (), U> {
         self,
         matrix: M,
         fill: F,
-    ) -> Linear<V, K, Assembled<V, M, Varying<F>>, U>
+    ) -> Linear<V, K, Stored<V, M, Varying<F>>, U>
     where
         F: FnMut(Real<V>, &U, &mut M) -> O,
     {
-        self.with(Assembled::new(matrix, Varying(fill)))
+        self.with(Stored::new(matrix, Varying(fill)))
     }
 
     /// `fill(matrix)` writes a constant `A`, once after each restart. It is factorised again only
@@ -87,11 +89,11 @@ impl<V: Vector, K, U: Vector> Linear<V, K, (), U> {
         self,
         matrix: M,
         fill: F,
-    ) -> Linear<V, K, Assembled<V, M, Constant<F>>, U>
+    ) -> Linear<V, K, Stored<V, M, Constant<F>>, U>
     where
         F: FnMut(&mut M) -> O,
     {
-        self.with(Assembled::new(matrix, Constant(fill)))
+        self.with(Stored::new(matrix, Constant(fill)))
     }
 
     /// `apply(t, u, v, out)` writes `A(t, u) v`, and `krylov` solves with it.
@@ -107,9 +109,28 @@ impl<V: Vector, K, U: Vector> Linear<V, K, (), U> {
     }
 }
 
+/// In place of the function that differences would call: a linear problem's matrix is given.
+fn given<V>(_: &V, _: &mut V) -> Result<(), ProblemError> {
+    Err(ProblemError::fatal("a linear problem is not differenced"))
+}
+
+/// The guess, but for elements so large that adding a correction to them would cancel half of the
+/// digits. A predictor that reads the slope of a stiff transient gives such.
+fn tame<'a, V: Vector, U>(stage: &Stage<'a, V, U>, base: &'a mut Option<V>) -> &'a V {
+    if !V::ELEMENTWISE {
+        return stage.guess();
+    }
+    let root = Float::sqrt(Real::<V>::precision());
+    let base = base.get_or_insert_with(|| stage.known().zeros_like());
+    base.update_elements([stage.guess(), stage.known()], move |_, [guess, known]| {
+        if root * guess.l1_norm() <= known.l1_norm() { guess } else { known }
+    });
+    base
+}
+
 impl<V: Vector, K, A, U: Vector> sealed::Sealed for Linear<V, K, A, U> {}
 
-impl<V: Vector, U: Vector<Scalar = V::Scalar>, K, A: Operator<V, U>, O: Outcome> StiffPart
+impl<V: Vector, U: Vector<Scalar = V::Scalar>, K, A: Linearisation<V, U>, O: Outcome> StiffPart
     for Linear<V, K, A, U>
 where
     K: FnMut(Real<V>, &U, &mut V) -> O,
@@ -121,17 +142,36 @@ where
     fn evaluate(&mut self, t: Real<V>, u: &U, v: &V, out: &mut V) -> Result<(), ProblemError> {
         self.fits(u, v).and(self.fits(u, out))?;
         let source = write_zeroed(v, out, |k| (self.source)(t, u, k));
-        in_turn::<V>(source, || self.operator.add_product(t, u, v, out))
+        in_turn::<(V, U)>(source, || {
+            let at = Point { time: t, explicit: u, scale: Scale::of_size(v), value: v };
+            self.operator.evaluate(&mut given, &at, Reach::Change(v))?;
+            self.operator.add_product(&mut given, &at, v, out)
+        })
     }
 
     #[inline(always)]
     fn solve_stage(&mut self, stage: &Stage<'_, V, U>, v: &mut V) -> Result<(), ProblemError> {
-        self.fits(stage.explicit(), stage.known()).and(self.fits(stage.explicit(), v))?;
-        // (I - γA) v = r + γK
-        let source =
-            write_zeroed(stage.known(), v, |k| (self.source)(stage.time(), stage.explicit(), k));
-        v.blend(stage.gamma(), [(One::one(), stage.known())]);
-        in_turn::<V>(source, || self.operator.solve(Unknown::State, stage, v))
+        let (t, u, known, gamma) = (stage.time(), stage.explicit(), stage.known(), stage.gamma());
+        self.fits(u, known).and(self.fits(u, stage.guess())).and(self.fits(u, v))?;
+        let (operator, one) = (&mut self.operator, Real::<V>::one());
+        let source = in_unison(u, write_zeroed(known, v, |k| (self.source)(t, u, k)), v);
+        let base = operator.favours_corrections().then(|| tame(stage, &mut self.base));
+        let near = base.unwrap_or(known);
+        let at = Point { time: t, explicit: u, scale: Scale::new(near, stage.accuracy()), value: near };
+        in_turn::<V>(source, || {
+            operator.evaluate(&mut given, &at, Reach::Step(gamma))?;
+            let Some(base) = base else {
+                // (I - γA) v = r + γK
+                v.blend(gamma, [(one, known)]);
+                return operator.solve(&mut given, &at, stage, v);
+            };
+            // (I - γA) (v - û) = r - û + γ (K + A û), so that the solve's rounding falls on a small number.
+            let product = in_unison(u, operator.add_product(&mut given, &at, base, v), v);
+            as_residual(v, gamma, known, base);
+            in_turn::<V>(product, || operator.solve(&mut given, &at, stage, v))?;
+            v.blend(one, [(one, base)]);
+            Ok(())
+        })
     }
 
     #[inline(always)]
@@ -148,7 +188,7 @@ where
     }
 }
 
-impl<V: Vector, K, A: Operator<V, V>, O: Outcome> crate::LinearSplit for Linear<V, K, A>
+impl<V: Vector, K, A: Linearisation<V, V>, O: Outcome> crate::LinearSplit for Linear<V, K, A>
 where
     K: FnMut(Real<V>, &V, &mut V) -> O,
 {

@@ -2,12 +2,11 @@
 //!
 //! Every closure gets its output zeroed, and returns `()` or a `Result<(), ProblemError>`.
 
-mod differences;
 mod forms;
 mod linear;
 mod newton;
+mod newton_solve;
 mod ode;
-mod operator;
 mod parameters;
 
 pub use forms::{Imex, Partition, StiffPart, TwoSolutions};

@@ -1,19 +1,11 @@
 //! An `H(t, u, v)` that is not linear in `v`.
 
 use super::StiffPart;
-use super::differences::Probe;
 use super::forms::{sealed, split_from_stiff_part};
-use crate::assembled::{Assembled, Upkeep};
-use crate::krylov::{ACCURACY, Preconditioner, Unknown};
-use crate::{
-    Krylov, Matrix, Outcome, ProblemError, Real, RealScalar, SolveError, SolverWork, Stage, Vector,
-};
-use num_traits::{Float, One, Zero};
-use simi_linalg::calls::{Calls, same_extent, write_zeroed};
-use simi_linalg::vector::Algebra;
-
-/// With a fixed step there is nothing else to try; under error control a smaller step is cheaper.
-const MAX_ITERATIONS: [usize; 2] = [50, 8];
+use super::newton_solve::Iteration;
+use crate::linearisation::{JacobianFree, Linearisation, OfIterate, Stored};
+use crate::{Krylov, Matrix, Outcome, ProblemError, Real, SolverWork, Stage, Vector};
+use simi_linalg::calls::{in_unison, same_extent, write_zeroed};
 
 /// The problem `u' = H(t, u, u)` for any `H`, solved for its last argument by Newton's method.
 ///
@@ -32,16 +24,15 @@ const MAX_ITERATIONS: [usize; 2] = [50, 8];
 /// ```
 ///
 /// With a fixed step it iterates until only rounding is left, and under error control until the
-/// stage's [`accuracy`](Stage::accuracy) is met.
+/// stage's [`accuracy`](Stage::accuracy) is met. An approximate Jacobian costs iterations, and one
+/// that is far off gives an error. Jacobian-free, a complex `H` need not be holomorphic.
 #[derive(Clone)]
 #[must_use]
 pub struct Newton<V: Vector, H, J = JacobianFree<V, ()>, U: Vector = V> {
     extent: U::Extent,
     function: H,
     derivative: J,
-    value: V,
-    update: V,
-    iterations: u64,
+    iteration: Iteration<V>,
 }
 
 super::opaque_debug!([V: Vector, H, J, U: Vector] Newton<V, H, J, U>);
@@ -62,25 +53,19 @@ impl<V: Vector, H, U: Vector> Newton<V, H, JacobianFree<V, ()>, U> {
     where
         H: FnMut(Real<V>, &U, &V, &mut V) -> O,
     {
-        let derivative = JacobianFree { krylov: Krylov::gmres(z), probe: None };
-        Self {
-            extent: y.extent(),
-            function: g,
-            derivative,
-            value: z.zeros_like(),
-            update: z.zeros_like(),
-            iterations: 0,
-        }
+        let derivative = JacobianFree::new(Krylov::gmres(z), z);
+        Self { extent: y.extent(), function: g, derivative, iteration: Iteration::like(z) }
     }
 
     fn with<J>(self, derivative: J) -> Newton<V, H, J, U> {
-        let Self { extent, function, value, update, iterations, .. } = self;
-        Newton { extent, function, derivative, value, update, iterations }
+        let Self { extent, function, iteration, .. } = self;
+        Newton { extent, function, derivative, iteration }
     }
 
     /// Stays Jacobian-free, with this Krylov method and its preconditioner.
     pub fn krylov<P>(self, krylov: Krylov<V, P>) -> Newton<V, H, JacobianFree<V, P>, U> {
-        self.with(JacobianFree { krylov, probe: None })
+        let derivative = JacobianFree::new(krylov, self.iteration.like_state());
+        self.with(derivative)
     }
 
     /// `fill(t, u, v, matrix)` writes `∂H/∂v`, at every iteration.
@@ -88,75 +73,17 @@ impl<V: Vector, H, U: Vector> Newton<V, H, JacobianFree<V, ()>, U> {
         self,
         matrix: M,
         fill: F,
-    ) -> Newton<V, H, Assembled<V, M, F>, U>
+    ) -> Newton<V, H, Stored<V, M, OfIterate<F>>, U>
     where
         F: FnMut(Real<V>, &U, &V, &mut M) -> O,
     {
-        self.with(Assembled::new(matrix, fill))
-    }
-}
-
-pub trait Derivative<V: Vector, U>: Upkeep {
-    /// Replaces `b` by `(I - γ ∂H/∂v)⁻¹ b` at the iterate `v`, where `h(v) = value`.
-    fn solve(
-        &mut self,
-        h: impl FnMut(&V, &mut V) -> Result<(), ProblemError>,
-        stage: &Stage<'_, V, U>,
-        at: (&V, &V),
-        b: &mut V,
-    ) -> Result<(), ProblemError>;
-}
-
-impl<V: Vector, U, M: Matrix<V>, F, O: Outcome> Derivative<V, U> for Assembled<V, M, F>
-where
-    F: FnMut(Real<V>, &U, &V, &mut M) -> O,
-{
-    fn solve(
-        &mut self,
-        _: impl FnMut(&V, &mut V) -> Result<(), ProblemError>,
-        stage: &Stage<'_, V, U>,
-        (v, _): (&V, &V),
-        b: &mut V,
-    ) -> Result<(), ProblemError> {
-        self.refill(v, |fill, matrix| fill(stage.time(), stage.explicit(), v, matrix).checked())?;
-        self.solve_shifted(stage.gamma(), b)
-    }
-}
-
-#[derive(Debug, Clone)]
-pub struct JacobianFree<V: Vector, P> {
-    krylov: Krylov<V, P>,
-    probe: Option<Probe<V>>,
-}
-
-impl<V: Vector, P: Upkeep> Upkeep for JacobianFree<V, P> {
-    fn invalidate(&mut self) {
-        self.krylov.invalidate();
-    }
-
-    fn work(&self) -> SolverWork {
-        self.krylov.work()
-    }
-}
-
-impl<V: Vector, U, P: Preconditioner<V, U>> Derivative<V, U> for JacobianFree<V, P> {
-    fn solve(
-        &mut self,
-        mut h: impl FnMut(&V, &mut V) -> Result<(), ProblemError>,
-        stage: &Stage<'_, V, U>,
-        (v, value): (&V, &V),
-        b: &mut V,
-    ) -> Result<(), ProblemError> {
-        let (probe, at) =
-            (self.probe.get_or_insert_with(|| Probe::like(v)), (v, value, v.length()));
-        let apply = &mut |direction: &V, out: &mut V| probe.directional(&mut h, at, direction, out);
-        self.krylov.solve_for(Unknown::NewtonStep, stage, apply, b)
+        self.with(Stored::new(matrix, OfIterate(fill)))
     }
 }
 
 impl<V: Vector, H, J, U: Vector> sealed::Sealed for Newton<V, H, J, U> {}
 
-impl<V: Vector, U: Vector<Scalar = V::Scalar>, H, J: Derivative<V, U>, O: Outcome> StiffPart
+impl<V: Vector, U: Vector<Scalar = V::Scalar>, H, J: Linearisation<V, U>, O: Outcome> StiffPart
     for Newton<V, H, J, U>
 where
     H: FnMut(Real<V>, &U, &V, &mut V) -> O,
@@ -170,50 +97,16 @@ where
     }
 
     fn solve_stage(&mut self, stage: &Stage<'_, V, U>, v: &mut V) -> Result<(), ProblemError> {
-        let (t, u, of, one) = (stage.time(), stage.explicit(), Real::<V>::of, Real::<V>::one());
+        let (t, u) = (stage.time(), stage.explicit());
         self.fits(u, stage.known()).and(self.fits(u, stage.guess())).and(self.fits(u, v))?;
-        let Self { function, derivative, value, update, .. } = self;
-        let mut h = |v: &V, out: &mut V| write_zeroed(v, out, |out| function(t, u, v, out));
-        v.copy(stage.guess());
-        let (mut calls, mut previous) = (Calls::default(), None);
-        let iterations = MAX_ITERATIONS[usize::from(stage.accuracy().is_some())];
-        for _ in 0..iterations {
-            self.iterations += 1;
-            calls.note(v, h(v, value))?;
-            update
-                .blend(Zero::zero(), [(one, stage.known()), (-one, &*v), (stage.gamma(), &*value)]);
-            calls.note(v, derivative.solve(&mut h, stage, (v, value), update))?;
-            v.blend(one, [(one, &*update)]);
-
-            let precision = Real::<V>::precision();
-            let local = match stage.accuracy() {
-                Some(weights) => [
-                    update.local_weighted_square(v, weights),
-                    of(ACCURACY * ACCURACY * v.element_count() as f64),
-                ],
-                None => [update.local_square(), v.local_square()],
-            };
-            let [size, bound] = calls.settle(v, local)?.map(Float::sqrt);
-            let allowed =
-                if stage.accuracy().is_some() { bound } else { of(4.0) * precision * bound };
-            if !Float::is_finite(size + allowed) {
-                return Err(SolveError::NonFinite.into());
-            }
-            // At a rate θ, an error of θ / (1 - θ) times the update is left.
-            let rate = previous.map_or(one, |(previous, _)| size / previous);
-            let stalled = stage.accuracy().is_none() && previous.is_some() && rate > of(0.5);
-            let rounding = stalled && size <= allowed / Float::powf(precision, of(0.4));
-            if size <= allowed || rate * size <= (one - rate) * allowed || rounding {
-                return Ok(());
-            }
-            previous = Some((size, size / allowed));
-        }
-        let excess = previous.map_or(f64::NAN, |(_, excess)| excess.approximate());
-        Err(simi_linalg::error::not_converged("Newton's method", iterations, excess))
+        let h = &mut |v: &V, out: &mut V| {
+            in_unison(u, write_zeroed(v, out, |out| (self.function)(t, u, v, out)), out)
+        };
+        self.iteration.solve(h, &mut self.derivative, stage, v)
     }
 
     fn fits(&self, u: &U, v: &V) -> Result<(), ProblemError> {
-        same_extent(&self.extent, u).and(same_extent(&self.value.extent(), v))
+        same_extent(&self.extent, u).and(same_extent(&self.iteration.like_state().extent(), v))
     }
 
     fn forget(&mut self) {
@@ -221,11 +114,11 @@ where
     }
 
     fn solver_work(&self) -> SolverWork {
-        self.derivative.work().with_newton_iterations(self.iterations)
+        self.derivative.work().with_newton_iterations(self.iteration.count())
     }
 }
 
-impl<V: Vector, H, J: Derivative<V, V>, O: Outcome> crate::LinearSplit for Newton<V, H, J>
+impl<V: Vector, H, J: Linearisation<V, V>, O: Outcome> crate::LinearSplit for Newton<V, H, J>
 where
     H: FnMut(Real<V>, &V, &V, &mut V) -> O,
 {

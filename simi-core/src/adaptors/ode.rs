@@ -1,16 +1,13 @@
 //! A plain `f(t, u)`, made linearly implicit.
 
-use super::differences::Probe;
-use super::operator::{MatrixFree, Operator, in_turn};
-use crate::assembled::{Assembled, Upkeep, Varying};
-use crate::krylov::Unknown;
+use crate::linearisation::{Differences, Linearisation, MatrixFree, Point, Reach, Stored, Varying};
 use crate::{
-    Contiguous, Dense, Krylov, LinearSplit, Matrix, Outcome, ProblemError, Real, SolverWork, Stage,
-    Vector, Weights,
+    Dense, Differenced, Krylov, LinearSplit, Matrix, Outcome, ProblemError, Real, SolverWork, Stage,
+    Vector,
 };
 use num_traits::{One, Zero};
-use simi_linalg::calls::{same_extent, write_zeroed};
-use simi_linalg::matrix::Differenced;
+use simi_linalg::calls::{in_turn, same_extent, write_zeroed};
+use simi_linalg::scale::Scale;
 use simi_linalg::vector::Algebra;
 
 /// The problem `u' = f(t, u)`, as `H(t, u, v) = f(t, u) + J(t, u) (v - u)`: one linear solve a
@@ -19,6 +16,9 @@ use simi_linalg::vector::Algebra;
 /// By default the Jacobian `J` is dense and found by finite differences. Any approximation keeps
 /// the order; a good one keeps the stability. Each closure gets its output zeroed, and returns `()`
 /// or a `Result<(), ProblemError>`.
+///
+/// Differences take a complex `f` as a function of real and imaginary parts, so it need not be
+/// holomorphic. A complex Jacobian of your own cannot describe a term such as `|u|² u`.
 ///
 /// ```
 /// use simi_core::{Adaptive, Dense, Ode, Tolerance};
@@ -48,7 +48,7 @@ impl<V: Vector, F> Ode<V, F> {
     where
         F: FnMut(Real<V>, &V, &mut V) -> O,
     {
-        let jacobian = Differences(Assembled::new(Dense::new(), None));
+        let jacobian = Differences::new(Dense::new());
         Self { function: f, jacobian, scratch: [like.zeros_like(), like.zeros_like()] }
     }
 
@@ -61,11 +61,11 @@ impl<V: Vector, F> Ode<V, F> {
         self,
         matrix: M,
         fill: G,
-    ) -> Ode<V, F, Stored<V, M, G>>
+    ) -> Ode<V, F, Stored<V, M, Varying<G>>>
     where
         G: FnMut(Real<V>, &V, &mut M) -> O,
     {
-        self.with(Given(Assembled::new(matrix, Varying(fill))))
+        self.with(Stored::new(matrix, Varying(fill)))
     }
 
     /// Finds the Jacobian by finite differences in a matrix of your choice. A
@@ -74,7 +74,7 @@ impl<V: Vector, F> Ode<V, F> {
         self,
         matrix: M,
     ) -> Ode<V, F, Differences<V, M>> {
-        self.with(Differences(Assembled::new(matrix, None)))
+        self.with(Differences::new(matrix))
     }
 
     /// `apply(t, u, w, out)` writes `J(t, u) w`, and `krylov` solves with it.
@@ -82,138 +82,15 @@ impl<V: Vector, F> Ode<V, F> {
         self,
         krylov: Krylov<V, P>,
         apply: G,
-    ) -> Ode<V, F, Given<MatrixFree<V, P, G>>>
+    ) -> Ode<V, F, MatrixFree<V, P, G>>
     where
         G: FnMut(Real<V>, &V, &V, &mut V) -> O,
     {
-        self.with(Given(MatrixFree::new(krylov, apply)))
+        self.with(MatrixFree::new(krylov, apply))
     }
 }
 
-/// The point of linearisation.
-#[derive(Debug)]
-pub struct Point<'a, V: Vector> {
-    t: Real<V>,
-    u: &'a V,
-    f: &'a V,
-}
-
-pub trait Jacobian<V: Vector> {
-    /// Adds `J w` to `out`.
-    fn add_product<O: Outcome>(
-        &mut self,
-        f: impl FnMut(Real<V>, &V, &mut V) -> O,
-        at: Point<'_, V>,
-        w: &V,
-        out: &mut V,
-    ) -> Result<(), ProblemError>;
-
-    /// Replaces `b` by `(I - γJ)⁻¹ b`.
-    fn solve<O: Outcome>(
-        &mut self,
-        f: impl FnMut(Real<V>, &V, &mut V) -> O,
-        at: Point<'_, V>,
-        stage: &Stage<'_, V>,
-        b: &mut V,
-    ) -> Result<(), ProblemError>;
-
-    fn upkeep(&mut self) -> &mut dyn Upkeep;
-    fn work(&self) -> SolverWork;
-}
-
-#[derive(Debug, Clone)]
-pub struct Given<A>(A);
-
-type Stored<V, M, G> = Given<Assembled<V, M, Varying<G>>>;
-
-impl<V: Vector, A: Operator<V, V>> Jacobian<V> for Given<A> {
-    fn add_product<O>(
-        &mut self,
-        _: impl FnMut(Real<V>, &V, &mut V) -> O,
-        at: Point<'_, V>,
-        w: &V,
-        out: &mut V,
-    ) -> Result<(), ProblemError> {
-        self.0.add_product(at.t, at.u, w, out)
-    }
-
-    #[inline(always)]
-    fn solve<O>(
-        &mut self,
-        _: impl FnMut(Real<V>, &V, &mut V) -> O,
-        _: Point<'_, V>,
-        stage: &Stage<'_, V>,
-        b: &mut V,
-    ) -> Result<(), ProblemError> {
-        self.0.solve(Unknown::Correction, stage, b)
-    }
-
-    fn upkeep(&mut self) -> &mut dyn Upkeep {
-        &mut self.0
-    }
-
-    fn work(&self) -> SolverWork {
-        self.0.work()
-    }
-}
-
-#[derive(Debug, Clone)]
-pub struct Differences<V: Vector, M>(Assembled<V, M, Option<Probe<V>>>);
-
-impl<V: Contiguous, M: Matrix<V> + Differenced<V::Scalar>> Differences<V, M> {
-    #[inline]
-    fn update<O: Outcome>(
-        &mut self,
-        mut f: impl FnMut(Real<V>, &V, &mut V) -> O,
-        at: Point<'_, V>,
-        accuracy: Option<Weights<'_, V>>,
-    ) -> Result<(), ProblemError> {
-        self.0.refill(at.u, |probe, matrix| {
-            let f = |u: &V, out: &mut V| write_zeroed(u, out, |out| f(at.t, u, out));
-            probe.get_or_insert_with(|| Probe::like(at.u)).jacobian(
-                f,
-                (at.u, at.f),
-                accuracy,
-                matrix,
-            )
-        })
-    }
-}
-
-impl<V: Contiguous, M: Matrix<V> + Differenced<V::Scalar>> Jacobian<V> for Differences<V, M> {
-    fn add_product<O: Outcome>(
-        &mut self,
-        f: impl FnMut(Real<V>, &V, &mut V) -> O,
-        at: Point<'_, V>,
-        w: &V,
-        out: &mut V,
-    ) -> Result<(), ProblemError> {
-        self.update(f, at, None)?;
-        self.0.matrix.multiply_add(w, out)
-    }
-
-    #[inline]
-    fn solve<O: Outcome>(
-        &mut self,
-        f: impl FnMut(Real<V>, &V, &mut V) -> O,
-        at: Point<'_, V>,
-        stage: &Stage<'_, V>,
-        b: &mut V,
-    ) -> Result<(), ProblemError> {
-        self.update(f, at, stage.accuracy())?;
-        self.0.solve_shifted(stage.gamma(), b)
-    }
-
-    fn upkeep(&mut self) -> &mut dyn Upkeep {
-        &mut self.0
-    }
-
-    fn work(&self) -> SolverWork {
-        self.0.work()
-    }
-}
-
-impl<V: Vector, F: FnMut(Real<V>, &V, &mut V) -> O, O: Outcome, J: Jacobian<V>> LinearSplit
+impl<V: Vector, F: FnMut(Real<V>, &V, &mut V) -> O, O: Outcome, J: Linearisation<V, V>> LinearSplit
     for Ode<V, F, J>
 {
     type State = V;
@@ -228,8 +105,11 @@ impl<V: Vector, F: FnMut(Real<V>, &V, &mut V) -> O, O: Outcome, J: Jacobian<V>> 
         let [f, change] = &mut self.scratch;
         f.copy(out);
         change.blend(Zero::zero(), [(One::one(), v), (-Real::<V>::one(), u)]);
+        let at = Point { time: t, explicit: u, scale: Scale::of_size(u), value: &*f };
+        let h = &mut |u: &V, out: &mut V| write_zeroed(u, out, |out| (self.function)(t, u, out));
         in_turn::<V>(value, || {
-            self.jacobian.add_product(&mut self.function, Point { t, u, f }, change, out)
+            self.jacobian.evaluate(h, &at, Reach::Change(change))?;
+            self.jacobian.add_product(h, &at, change, out)
         })
     }
 
@@ -241,15 +121,22 @@ impl<V: Vector, F: FnMut(Real<V>, &V, &mut V) -> O, O: Outcome, J: Jacobian<V>> 
         let f = &mut self.scratch[0];
         let value = write_zeroed(u, f, |f| (self.function)(t, u, f));
         v.blend(Zero::zero(), [(one, stage.known()), (-one, u), (stage.gamma(), &*f)]);
-        in_turn::<V>(value, || {
-            self.jacobian.solve(&mut self.function, Point { t, u, f }, stage, v)
+        let at = Point { time: t, explicit: u, scale: Scale::new(u, stage.accuracy()), value: &*f };
+        let h = &mut |u: &V, out: &mut V| write_zeroed(u, out, |out| (self.function)(t, u, out));
+        in_turn::<V>(value, #[inline(always)] || {
+            self.jacobian.evaluate(h, &at, Reach::Step(stage.gamma()))?;
+            self.jacobian.solve(h, &at, stage, v)
         })?;
         v.blend(one, [(one, u)]);
         Ok(())
     }
 
     fn invalidate(&mut self) {
-        self.jacobian.upkeep().invalidate();
+        self.jacobian.invalidate();
+    }
+
+    fn is_linearised(&self) -> bool {
+        true
     }
 
     #[inline(always)]

@@ -99,4 +99,8 @@ impl<T, B: FnMut(&T) -> P, P: LinearSplit> LinearSplit for Parameterised<T, B, P
     fn work(&self) -> SolverWork {
         self.earlier + self.problem.work()
     }
+
+    fn is_linearised(&self) -> bool {
+        self.problem.is_linearised()
+    }
 }

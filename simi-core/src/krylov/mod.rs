@@ -1,21 +1,17 @@
 //! Iterative solves of `(I - γA) x = b`, on any vector.
 
-mod cg;
-mod gmres;
 mod preconditioner;
-mod scaling;
-mod system;
 
 pub use preconditioner::Preconditioner;
-pub(crate) use system::{ACCURACY, Unknown};
 
-use crate::assembled::{Assembled, Constant, Upkeep, Varying};
+use crate::linearisation::{Constant, Stored, Upkeep, Varying};
 use crate::{Matrix, Outcome, ProblemError, Real, RealScalar, SolverWork, Stage, Vector};
-use num_traits::Float;
+use num_traits::One;
 use preconditioner::{Custom, Jacobi};
-use simi_linalg::calls::same_extent;
+use simi_linalg::calls::{in_turn, same_extent, write_zeroed};
+use simi_linalg::krylov::{Method, Products, Settings, Space, System};
+use simi_linalg::vector::Algebra;
 use std::fmt;
-use system::System;
 
 /// Restarted GMRES or conjugate gradients, with an optional preconditioner `P`.
 ///
@@ -33,55 +29,43 @@ use system::System;
 /// # simi_core::check_split(&mut problem, 0.0, &u0, 0.1).unwrap();
 /// ```
 ///
-/// Convergence is judged on the true residual. Under error control it must meet the stage's
-/// [`accuracy`](Stage::accuracy); with a fixed step, the [`tolerance`](Self::tolerance).
+/// It solves for the correction to the stage's guess, and is judged by the true residual. Under
+/// error control that must meet the stage's [`accuracy`](Stage::accuracy); with a fixed step, the
+/// [`tolerance`](Self::tolerance). GMRES takes each unknown in its own unit, and CG needs them to
+/// share one.
 #[derive(Clone)]
 #[must_use]
 pub struct Krylov<V: Vector, P = ()> {
-    settings: Settings<Real<V>>,
+    settings: Settings,
+    one_pass: bool,
     preconditioner: P,
     extent: V::Extent,
-    space: system::Space<V>,
+    space: Space<V>,
     iterations: u64,
 }
 
-#[derive(Debug, Clone, Copy)]
-struct Settings<R> {
-    method: Method,
-    restart: usize,
-    max_iterations: usize,
-    tolerance: R,
-    one_pass: bool,
-}
-
-#[derive(Debug, Clone, Copy, PartialEq)]
-enum Method {
-    Gmres,
-    Cg,
-}
-
 impl<V: Vector> Krylov<V> {
-    /// GMRES for states like `like`. It keeps `restart + 3` vectors.
+    /// GMRES for states like `like`. It keeps `restart + 3` vectors, and up to two more for the units.
     pub fn gmres(like: &V) -> Self {
-        let tolerance = Real::<V>::of(16.0) * Real::<V>::precision();
+        let tolerance = 16.0 * Real::<V>::precision().approximate();
         let settings = Settings {
             method: Method::Gmres,
             restart: 30,
             max_iterations: 5000,
             tolerance,
-            one_pass: false,
         };
         Self {
             settings,
+            one_pass: false,
             preconditioner: (),
             extent: like.extent(),
-            space: system::Space::EMPTY,
+            space: Space::EMPTY,
             iterations: 0,
         }
     }
 
     /// Conjugate gradients, for a symmetric (or Hermitian) `A` with `I - γA` positive definite, and
-    /// a preconditioner that is so too. It keeps 4 vectors.
+    /// a preconditioner that is so too. It keeps up to 5 vectors.
     pub fn cg(like: &V) -> Self {
         let mut krylov = Self::gmres(like);
         krylov.settings.method = Method::Cg;
@@ -89,8 +73,8 @@ impl<V: Vector> Krylov<V> {
     }
 
     fn with<P>(self, preconditioner: P) -> Krylov<V, P> {
-        let Self { settings, extent, space, iterations, .. } = self;
-        Krylov { settings, preconditioner, extent, space, iterations }
+        let Self { settings, one_pass, extent, space, iterations, .. } = self;
+        Krylov { settings, one_pass, preconditioner, extent, space, iterations }
     }
 
     /// Preconditions with the diagonal of `A(t, u)`, which `diagonal(t, u, out)` writes.
@@ -115,11 +99,11 @@ impl<V: Vector> Krylov<V> {
         self,
         matrix: M,
         fill: F,
-    ) -> Krylov<V, Assembled<V, M, Varying<F>>>
+    ) -> Krylov<V, Stored<V, M, Varying<F>>>
     where
         F: FnMut(Real<V>, &V, &mut M) -> O,
     {
-        self.with(Assembled::new(matrix, Varying(fill)))
+        self.with(Stored::new(matrix, Varying(fill)))
     }
 
     /// Preconditions with a constant approximation of `A`, such as its diffusion.
@@ -127,11 +111,11 @@ impl<V: Vector> Krylov<V> {
         self,
         matrix: M,
         fill: F,
-    ) -> Krylov<V, Assembled<V, M, Constant<F>>>
+    ) -> Krylov<V, Stored<V, M, Constant<F>>>
     where
         F: FnMut(&mut M) -> O,
     {
-        self.with(Assembled::new(matrix, Constant(fill)))
+        self.with(Stored::new(matrix, Constant(fill)))
     }
 }
 
@@ -148,11 +132,11 @@ impl<V: Vector, P> Krylov<V, P> {
         self
     }
 
-    /// The residual, relative to the right-hand side, at which a fixed step's solve ends. The
-    /// default is 16 rounding errors. A solve also ends where rounding stalls it, if its residual is
-    /// then below the square root of the precision.
+    /// The residual, relative to the state, at which a fixed step's solve ends. The default is 16
+    /// rounding errors. Unless each unknown is that accurate, the first residual must also have
+    /// fallen by the square root of this. A solve also ends where rounding stalls it.
     pub fn tolerance(mut self, relative: Real<V>) -> Self {
-        self.settings.tolerance = relative;
+        self.settings.tolerance = relative.approximate();
         self
     }
 
@@ -164,7 +148,7 @@ impl<V: Vector, P> Krylov<V, P> {
     /// reports the solve as inexact. [`Partitioned`](crate::Partitioned) predicts no `z`, and falls
     /// to order 1. Under error control this setting has no effect.
     pub fn one_pass(mut self) -> Self {
-        self.settings.one_pass = true;
+        self.one_pass = true;
         self
     }
 
@@ -184,15 +168,34 @@ impl<V: Vector, P> Krylov<V, P> {
     where
         P: Preconditioner<V, U>,
     {
-        self.solve_for(Unknown::State, stage, &mut |v, out| apply(v, out).checked(), x)
+        let (guess, one) = (stage.guess(), Real::<V>::one());
+        same_extent(&self.extent, x).and(same_extent(&self.extent, guess))?;
+        let product = self.spare(guess);
+        let applied = write_zeroed(guess, product, |out| apply(guess, out));
+        x.blend(one, [(-one, guess), (stage.gamma(), &*product)]);
+        let apply = &mut |v: &V, out: &mut V| apply(v, out).checked();
+        in_turn::<V>(applied, || self.correct(stage, guess, Products::Exact, apply, x))?;
+        x.blend(one, [(one, guess)]);
+        Ok(())
     }
 
-    pub(crate) fn solve_for<U>(
+    pub(crate) fn iterates(&self) -> bool {
+        !self.one_pass
+    }
+
+    /// A vector that is free between solves.
+    pub(crate) fn spare(&mut self, like: &V) -> &mut V {
+        self.space.spare(like)
+    }
+
+    /// Replaces `b` by `(I - γA)⁻¹ b`, which is a correction to the state `near`.
+    pub(crate) fn correct<U>(
         &mut self,
-        unknown: Unknown,
         stage: &Stage<'_, V, U>,
+        near: &V,
+        products: Products,
         apply: &mut dyn FnMut(&V, &mut V) -> Result<(), ProblemError>,
-        x: &mut V,
+        b: &mut V,
     ) -> Result<(), ProblemError>
     where
         P: Preconditioner<V, U>,
@@ -203,23 +206,21 @@ impl<V: Vector, P> Krylov<V, P> {
                 "invalid `restart`: {restart} is not from 1 to 1000"
             )));
         }
-        if Float::is_nan(tolerance) || !(0.0..1.0).contains(&tolerance.approximate()) {
+        if !(0.0..1.0).contains(&tolerance) {
             return Err(ProblemError::fatal(format!(
                 "invalid `tolerance`: {tolerance:?} is not from 0 to 1"
             )));
         }
-        let shapes = same_extent(&self.extent, x).and(same_extent(&self.extent, stage.guess()));
-        x.agree(shapes.and_then(|()| self.preconditioner.prepare(stage)))?;
+        let shapes = same_extent(&self.extent, b).and(same_extent(&self.extent, stage.guess()));
+        b.agree(shapes.and_then(|()| self.preconditioner.prepare(stage)))?;
         let precondition = &mut |x: &mut V| self.preconditioner.apply(stage, x);
-        let mut system = System::new(stage.gamma(), apply, precondition);
-        let outcome = system.solve(
-            &self.settings,
-            unknown,
-            (stage.guess(), stage.accuracy()),
-            &mut self.space,
-            x,
-        );
-        self.iterations += system.iterations as u64;
+        let mut system = System::new(stage.gamma(), products, apply, precondition);
+        let outcome = if self.one_pass && stage.accuracy().is_none() {
+            system.solve_in_one_pass(near, b)
+        } else {
+            system.solve(self.settings, (near, stage.accuracy()), &mut self.space, b)
+        };
+        self.iterations += system.iterations() as u64;
         outcome
     }
 }

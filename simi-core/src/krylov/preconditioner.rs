@@ -1,6 +1,6 @@
 //! The kinds of preconditioner.
 
-use crate::assembled::{Assembled, Fill, Upkeep};
+use crate::linearisation::{Fill, Stored, Upkeep};
 use crate::{Matrix, Outcome, ProblemError, Real, Stage, Vector};
 use simi_linalg::calls::write_zeroed;
 
@@ -71,8 +71,8 @@ impl<V: Vector, F: FnMut(Real<V>, &V, &mut V) -> O, O: Outcome> Preconditioner<V
     }
 }
 
-impl<V: Vector, U, M: Matrix<V>, F: Fill<Real<V>, U, M>> Preconditioner<V, U>
-    for Assembled<V, M, F>
+impl<V: Vector, U, M: Matrix<V>, F: Fill<V, U, M>> Preconditioner<V, U>
+    for Stored<V, M, F>
 {
     fn prepare(&mut self, stage: &Stage<'_, V, U>) -> Result<(), ProblemError> {
         self.update(stage.time(), stage.explicit(), stage.guess())?;

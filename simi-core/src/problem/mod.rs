@@ -87,6 +87,13 @@ pub trait LinearSplit {
     fn work(&self) -> SolverWork {
         SolverWork::default()
     }
+
+    /// Whether the split is a linearisation, so that the user has a Jacobian and no explicit
+    /// argument to mend.
+    #[doc(hidden)]
+    fn is_linearised(&self) -> bool {
+        false
+    }
 }
 
 /// Implements [`LinearSplit`]'s methods by passing them to `$inner`, a place reached from `$this`.
@@ -122,6 +129,10 @@ macro_rules! forward_split {
 
         fn work(&$this) -> $crate::SolverWork {
             $inner.work()
+        }
+
+        fn is_linearised(&$this) -> bool {
+            $inner.is_linearised()
         }
     };
 }

@@ -76,6 +76,17 @@ slice_storage! {
 
 macro_rules! contiguous_operations {
     () => {
+        const ELEMENTWISE: bool = true;
+
+        #[inline]
+        fn update_elements<const N: usize>(
+            &mut self,
+            inputs: [&Self; N],
+            rule: impl Fn(Self::Scalar, [Self::Scalar; N]) -> Self::Scalar + Copy + Sync,
+        ) {
+            passes::update_elements(self, inputs, rule);
+        }
+
         #[inline(always)]
         fn combine<'a, const K: usize>(
             out: [&mut Self; K],

@@ -7,11 +7,11 @@ mod passes;
 mod terms;
 
 pub use contiguous::{Contiguous, SliceStorage};
-pub use fields::add_squares;
+pub use fields::{Share, add_squares};
 pub use listed::{Listed, listed};
 pub use terms::{Operand, Term, Weights};
 
-use crate::{ProblemError, Scalar};
+use crate::{ProblemError, RealScalar, Scalar};
 use num_complex::ComplexFloat;
 use num_traits::{Float, One, Zero};
 use std::fmt::Debug;
@@ -44,13 +44,17 @@ pub trait Vector: Clone {
     /// step's one reduction, and [`agree`](Self::agree) is called only after a failure.
     const DISTRIBUTED: bool = false;
 
+    /// Whether [`update_elements`](Self::update_elements) is implemented. Without it a state takes
+    /// no bounds, and the iterative solvers need its unknowns to be of like size.
+    const ELEMENTWISE: bool = false;
+
     /// A vector of the same extent, full of zeros.
     fn zeros_like(&self) -> Self;
 
     /// The shape.
     fn extent(&self) -> Self::Extent;
 
-    /// The number of local elements.
+    /// The number of local elements. Its sum over the ranks counts every element once.
     fn element_count(&self) -> usize;
 
     /// Sets `out[k] = base + Σ weight[k] * operand` over the terms, in one pass, and returns
@@ -95,11 +99,28 @@ pub trait Vector: Clone {
     where
         Self: 'a;
 
+    /// Replaces each local element by `rule(element, the elements of inputs at its place)`. It is
+    /// called only if [`ELEMENTWISE`](Self::ELEMENTWISE) is set.
+    fn update_elements<const N: usize>(
+        &mut self,
+        inputs: [&Self; N],
+        rule: impl Fn(Self::Scalar, [Self::Scalar; N]) -> Self::Scalar + Copy + Sync,
+    ) {
+        let _ = (inputs, rule);
+    }
+
     /// Whether no local element is a NaN or an infinity.
     fn all_finite(&self) -> bool {
         let one = Real::<Self>::one();
         let itself = std::iter::once(Term::new(Operand::Difference, self, [Some(one)]));
         Float::is_finite(Self::weighted_squares(self, itself, Weights::new(Zero::zero(), one))[0])
+    }
+
+    /// The number of this rank, from 0, and the number of ranks. In a pair or a struct they divide
+    /// the weight of a field that is not distributed; by default each rank gives it its full weight.
+    #[inline(always)]
+    fn rank_and_size(&self) -> (usize, usize) {
+        (0, 1)
     }
 
     /// Replaces each entry by its sum over all ranks, the same bits on each.
@@ -164,7 +185,29 @@ pub trait Algebra: Vector {
 
     /// The Euclidean norm over all ranks.
     fn length(&self) -> Real<Self> {
-        Float::sqrt(self.totals([self.local_square()])[0])
+        self.length_from(self.totals([self.local_square()])[0])
+    }
+
+    /// The same, given the sum of the squares. Squares halve the range of exponents, so near its
+    /// ends the sum is taken again in another unit.
+    fn length_from(&self, square: Real<Self>) -> Real<Self> {
+        let (least, precision) = (Real::<Self>::min_positive_value(), Real::<Self>::precision());
+        let small = Float::sqrt(least) * precision;
+        let unit = match square {
+            square if square < least / precision => small,
+            square if square == Float::infinity() => Float::recip(small),
+            square => return Float::sqrt(square),
+        };
+        let square = self.local_weighted_square(self, Weights::new(Zero::zero(), unit));
+        Float::sqrt(self.totals([square])[0]) * unit
+    }
+
+    /// Divides by a number that may be too small to have a reciprocal.
+    fn divide(&mut self, divisor: Real<Self>) {
+        if divisor >= Float::min_positive_value() {
+            return self.blend(Float::recip(divisor), []);
+        }
+        (0..2).for_each(|_| self.blend(Float::recip(Float::sqrt(divisor)), []));
     }
 
     /// The local sum of squares of `self`, scaled by `weights` at `base`.

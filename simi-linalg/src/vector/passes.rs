@@ -310,6 +310,42 @@ pub fn divide_shifted<V: Contiguous>(out: &mut V, gamma: Real<V>, diagonal: &V) 
 }
 
 #[inline(always)]
+pub fn update_elements<V: Contiguous, const N: usize>(
+    out: &mut V,
+    inputs: [&V; N],
+    rule: impl Fn(V::Scalar, [V::Scalar; N]) -> V::Scalar + Copy + Sync,
+) {
+    let (out, inputs) = (out.elements_mut(), inputs.map(V::elements));
+    if out.len() <= SHORT {
+        return update_block(out, inputs.each_ref().map(|x| &x[..]), rule);
+    }
+    crate::kernel::for_each_block(
+        [out],
+        STRIP,
+        #[inline(always)]
+        |start, [out]| update_block(out, inputs.each_ref().map(|x| &x[start..]), rule),
+    );
+}
+
+#[inline(always)]
+fn update_block<T: Copy, const N: usize>(
+    out: &mut [T],
+    mut inputs: [&[T]; N],
+    rule: impl Fn(T, [T; N]) -> T,
+) {
+    for input in &mut inputs {
+        *input = &input[..out.len()];
+    }
+    for i in 0..out.len() {
+        let mut elements = [out[i]; N];
+        for k in 0..N {
+            elements[k] = inputs[k][i];
+        }
+        out[i] = rule(out[i], elements);
+    }
+}
+
+#[inline(always)]
 pub fn inner_product<T: Scalar>(conjugated: &[T], x: &[T]) -> T {
     if x.len() <= SHORT {
         return conjugated.iter().zip(x).fold(T::zero(), |sum, (c, x)| sum + c.conj() * *x);

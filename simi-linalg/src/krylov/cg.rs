@@ -1,18 +1,17 @@
 //! Preconditioned conjugate gradients (Hestenes and Stiefel, 1952).
 
-use super::system::System;
+use super::system::{Cycle, System};
 use crate::{ProblemError, Real, SolveError, Vector};
 use num_complex::ComplexFloat;
 use num_traits::{One, Zero};
-use simi_linalg::vector::Algebra;
+use crate::vector::Algebra;
 use std::iter::once;
 
 impl<V: Vector> System<'_, V> {
-    /// Improves `x`, whose residual is `vectors[0]`. Returns whether it met `goal`.
+    /// Improves `x`, whose residual is `vectors[0]`. Returns whether it met its goal.
     pub(super) fn cg(
         &mut self,
-        goal: Real<V>,
-        budget: usize,
+        Cycle { goal, budget, length, .. }: Cycle<'_, V>,
         vectors: &mut [V],
         spare: &mut V,
         x: &mut V,
@@ -44,7 +43,7 @@ impl<V: Vector> System<'_, V> {
             if curvature <= Zero::zero() || energy <= Zero::zero() {
                 return Err(SolveError::NotPositiveDefinite.into());
             }
-            x.blend(one, [(energy / curvature, &*direction)]);
+            x.blend(one, [(energy / curvature * length, &*direction)]);
             residual.blend(one, [(-energy / curvature, &*spare)]);
         }
         Ok(false)

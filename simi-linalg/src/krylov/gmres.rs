@@ -1,18 +1,18 @@
 //! One cycle of GMRES, preconditioned on the right (Saad and Schultz, 1986).
 
-use super::system::System;
+use super::Products;
+use super::system::{Cycle, System};
 use crate::{ProblemError, Real, RealScalar, Scalar, SolveError, Vector};
 use num_complex::ComplexFloat;
 use num_traits::{Float, One, Zero};
-use simi_linalg::vector::Algebra;
+use crate::vector::Algebra;
 use std::iter::once;
 
 impl<V: Vector> System<'_, V> {
-    /// Improves `x`, whose residual of this `norm` is `basis[0]`. Returns whether it met `goal`.
+    /// Improves `x`, whose residual is `basis[0]`. Returns whether it met its goal.
     pub(super) fn gmres(
         &mut self,
-        (norm, goal): (Real<V>, Real<V>),
-        budget: usize,
+        Cycle { goal, budget, length, units }: Cycle<'_, V>,
         basis: &mut [V],
         spare: &mut V,
         numbers: &mut Vec<V::Scalar>,
@@ -24,8 +24,7 @@ impl<V: Vector> System<'_, V> {
         let (cosines, rest) = rest.split_at_mut(height);
         let (sines, rest) = rest.split_at_mut(height);
         let (dots, hessenberg) = rest.split_at_mut(height);
-        basis[0].blend(Float::recip(norm), []);
-        g[0] = V::Scalar::from_real(norm);
+        g[0] = One::one();
 
         let (mut size, mut met) = (0, false);
         while size < most && !met {
@@ -33,9 +32,19 @@ impl<V: Vector> System<'_, V> {
                 unreachable!("size < most")
             };
             let column = &mut hessenberg[size * height..][..=size];
-            spare.copy(&known[size]);
+            match units {
+                Some(units) => spare.update_elements([&known[size], units], |_, [v, unit]| v.times(unit.re())),
+                None => spare.copy(&known[size]),
+            }
             self.precondition(x, spare)?;
-            self.multiply(spare, w)?;
+            self.product(spare, w)?;
+            let gamma = self.gamma;
+            match units {
+                Some(units) => w.update_elements([spare, units], move |w, [v, unit]| {
+                    (v - w.times(gamma)).times(Float::recip(unit.re()))
+                }),
+                None => w.blend(-gamma, [(One::one(), &*spare)]),
+            }
             self.iterations += 1;
             let (next, whole) = self.orthogonalise(w, known, column, dots)?;
 
@@ -68,8 +77,11 @@ impl<V: Vector> System<'_, V> {
                 / hessenberg[i * height + i];
         }
         spare.accumulate(Zero::zero(), g[..size].iter().copied().zip(basis.iter()));
+        if let Some(units) = units {
+            spare.update_elements([units], |v, [unit]| v.times(unit.re()));
+        }
         self.precondition(x, spare)?;
-        x.blend(One::one(), [(One::one(), &*spare)]);
+        x.blend(One::one(), [(length, &*spare)]);
         Ok(met)
     }
 
@@ -89,6 +101,9 @@ impl<V: Vector> System<'_, V> {
             dots.fill(Zero::zero());
             w.add_inner_products(known.iter(), dots);
             self.share(w, dots)?;
+            if self.products == Products::RealDifferences {
+                dots.iter_mut().for_each(|dot| *dot = V::Scalar::from_real(dot.re()));
+            }
             w.accumulate(One::one(), dots.iter().map(|&dot| -dot).zip(known));
             column.iter_mut().zip(dots.iter()).for_each(|(entry, dot)| *entry = *entry + *dot);
             let left = w.length();

@@ -1,0 +1,182 @@
+//! Newton's iteration on `v = known + γ h(v)`.
+
+use crate::linearisation::{Function, Linearisation, Point, Reach, as_residual};
+use crate::{ProblemError, Real, RealScalar, SolveError, Stage, Vector};
+use num_traits::{Float, One, Zero};
+use simi_linalg::calls::{Calls, in_unison};
+use simi_linalg::error::not_converged;
+use simi_linalg::judge::{ACCURACY, Aim, Verdict, error_after};
+use simi_linalg::scale::{Scale, gather_terms, scatter};
+use simi_linalg::vector::Algebra;
+
+/// With a fixed step there is nothing else to try; under error control a smaller step is cheaper.
+const MAX_ITERATIONS: [usize; 2] = [50, 8];
+
+/// The iterations without progress after which it is asked whether noise in `h` is the cause.
+const STALLS: usize = 3;
+
+#[derive(Debug, Clone)]
+pub(super) struct Iteration<V> {
+    /// `h` at the iterate.
+    value: V,
+    /// The residual, and then the update that is solved from it.
+    update: V,
+    /// Without a tolerance, the size of the terms of each equation.
+    terms: V,
+    /// A state off the iterate, and `h` there.
+    probe: V,
+    probed: V,
+    count: u64,
+}
+
+impl<V: Vector> Iteration<V> {
+    pub fn like(state: &V) -> Self {
+        let [value, update, terms, probe, probed] = [(); 5].map(|()| state.zeros_like());
+        Self { value, update, terms, probe, probed, count: 0 }
+    }
+
+    pub fn like_state(&self) -> &V {
+        &self.value
+    }
+
+    pub fn count(&self) -> u64 {
+        self.count
+    }
+
+    /// Ends when the residual is small, which bounds the error unless the problem is unstable; or
+    /// when the update is, at a rate that has been measured.
+    pub fn solve<U: Vector>(
+        &mut self,
+        h: &mut impl Function<V>,
+        derivative: &mut impl Linearisation<V, U>,
+        stage: &Stage<'_, V, U>,
+        v: &mut V,
+    ) -> Result<(), ProblemError> {
+        let (accuracy, precision) = (stage.accuracy(), Real::<V>::precision().approximate());
+        let (target, reach) =
+            if accuracy.is_some() { (ACCURACY, 0.1) } else { (4.0 * precision, precision.powf(2.0 / 3.0)) };
+        let most = MAX_ITERATIONS[usize::from(accuracy.is_some())];
+        let (mut calls, mut previous, mut stalls) = (Calls::default(), f64::INFINITY, 0);
+        v.copy(stage.guess());
+        for done in 0..most {
+            calls.note(v, h(v, &mut self.value))?;
+            self.update.copy(&self.value);
+            as_residual(&mut self.update, stage.gamma(), stage.known(), v);
+            let own = Scale::new(&*v, accuracy);
+            // The guess is always improved on, since error control reads its distance from the result.
+            if done > 0 && means(&mut calls, v, [own.local_square(&self.update)])?[0] <= target {
+                return Ok(());
+            }
+            if accuracy.is_none() && V::ELEMENTWISE && done < 2 {
+                self.measure_terms(h, stage.gamma(), v);
+            }
+
+            self.count += 1;
+            let scale = scale_at(v, stage, &self.terms);
+            let before = scale.local_square(&self.update);
+            let at = Point { time: stage.time(), explicit: stage.explicit(), scale, value: &self.value };
+            let solved = derivative
+                .evaluate(h, &at, Reach::Step(stage.gamma()))
+                .and_then(|()| derivative.solve(h, &at, stage, &mut self.update));
+            calls.note(v, in_unison(stage.explicit(), solved, &self.update))?;
+            let faults = if self.update.all_finite() { Zero::zero() } else { One::one() };
+            let squares = [before, scale.local_square(&self.update), own.local_square(&self.update), faults];
+            let [residual, update, own, faults] = means(&mut calls, v, squares)?;
+            if faults > 0.0 {
+                return Err(SolveError::NonFinite.into());
+            }
+
+            // A residual within the rounding of its terms leaves nothing to be gained.
+            let floor = if accuracy.is_none() && residual <= 64.0 * precision { f64::MAX } else { 0.0 };
+            let verdict = Aim { target: 0.0, floor, rounds: f64::INFINITY }.judge(update, 0.9 * previous);
+            stalls += usize::from(matches!(verdict, Verdict::Stalled | Verdict::NotFinite));
+            let converged = if residual == 0.0 || (verdict == Verdict::Done && update > 0.0) {
+                true
+            } else if own <= 4.0 * target {
+                error_after(own, self.rate(h, stage, v, reach / own, residual)?) <= target
+            } else {
+                accuracy.is_none() && stalls >= STALLS && self.is_lost_in_the_whole(stage, v, own)
+                    && (derivative.is_exact() || self.rate(h, stage, v, 1e3 / own.min(1.0), residual)? < 0.5)
+            };
+            v.blend(One::one(), [(One::one(), &self.update)]);
+            if converged {
+                return Ok(());
+            }
+            if done + 1 == most || (accuracy.is_some() && stalls >= STALLS) {
+                return Err(not_converged("Newton's method", done + 1, own.max(residual) / target));
+            }
+            previous = update;
+        }
+        unreachable!("the last iteration returns")
+    }
+
+    /// Finds the size of the terms of each equation, given the residual in `update`.
+    fn measure_terms(&mut self, h: &mut impl Function<V>, gamma: Real<V>, v: &V) {
+        let (one, root) = (Real::<V>::one(), Float::sqrt(Real::<V>::precision()));
+        scatter(v, &self.update, &mut self.probe);
+        self.probe.blend(root, [(one, v)]);
+        // A probe that leaves the domain tells nothing, and a real failure shows in the iteration.
+        if h(&self.probe, &mut self.terms).is_err() {
+            self.terms.copy(&self.value);
+        }
+        self.terms.blend(one, [(-one, &self.value)]);
+        self.terms.blend(gamma / root, []);
+        gather_terms(&mut self.terms, &self.update);
+    }
+
+    /// The share of the `residual` that the update leaves. It is read from `h` at a multiple of the
+    /// update, where rounding does not hide it.
+    fn rate<U>(
+        &mut self,
+        h: &mut impl Function<V>,
+        stage: &Stage<'_, V, U>,
+        v: &V,
+        multiple: f64,
+        residual: f64,
+    ) -> Result<f64, ProblemError> {
+        let (one, gamma) = (Real::<V>::one(), stage.gamma());
+        let most = Float::sqrt(Real::<V>::max_value()).approximate();
+        for side in [1.0, -1.0] {
+            let multiple = Real::<V>::of(side * multiple.clamp(1.0, most));
+            self.probe.blend(Zero::zero(), [(one, v), (multiple, &self.update)]);
+            let mut calls = Calls::default();
+            let probed = calls.note(v, h(&self.probe, &mut self.probed));
+            self.probed.blend(one, [(-one, &self.value)]);
+            self.probe.copy(&self.value);
+            as_residual(&mut self.probe, gamma, stage.known(), v);
+            self.probe.blend(one, [(-one, &self.update), (gamma / multiple, &self.probed)]);
+            let left = scale_at(v, stage, &self.terms).local_square(&self.probe);
+            match probed.and_then(|()| means(&mut calls, v, [left])) {
+                Ok([left]) if left.is_finite() => return Ok(left / residual),
+                Err(error) if !error.is_recoverable() => return Err(error),
+                _ => {}
+            }
+        }
+        Ok(1.0)
+    }
+
+    /// Whether the update, whose relative size is `own`, is nothing beside what the step changes.
+    /// An unknown that has decayed can be mere noise of a constant inside `h`, as in `exp(v) - 1`.
+    fn is_lost_in_the_whole<U>(&mut self, stage: &Stage<'_, V, U>, v: &V, own: f64) -> bool {
+        let (one, root) = (Real::<V>::one(), Float::sqrt(Real::<V>::precision()));
+        self.probe.blend(Zero::zero(), [(one, v), (-one, stage.known())]);
+        let whole = if V::ELEMENTWISE { self.probe.length() } else { v.length() };
+        own <= root.approximate() || self.update.length() <= root * whole
+    }
+}
+
+fn scale_at<'a, V: Vector, U>(v: &'a V, stage: &Stage<'a, V, U>, terms: &'a V) -> Scale<'a, V> {
+    stage.accuracy().map_or(Scale::of_terms(v, terms), |weights| Scale::of_tolerance(v, weights))
+}
+
+/// The root mean squares over all ranks, from up to four local sums.
+fn means<V: Vector, const K: usize>(
+    calls: &mut Calls,
+    like: &V,
+    squares: [Real<V>; K],
+) -> Result<[f64; K], ProblemError> {
+    let mut local = [Real::<V>::of(like.element_count() as f64); 5];
+    local[..K].copy_from_slice(&squares);
+    let sums = calls.settle(like, local)?.map(RealScalar::approximate);
+    Ok(std::array::from_fn(|k| (sums[k] / sums[4].max(1.0)).sqrt()))
+}

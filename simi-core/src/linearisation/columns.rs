@@ -1,0 +1,184 @@
+//! A Jacobian by differences, column by column, on a real state.
+
+use super::{Function, Reach};
+use crate::{Contiguous, Differenced, ProblemError, Real, RealScalar, Scalar, Vector};
+use num_complex::ComplexFloat;
+use num_traits::{Float, Zero};
+use simi_linalg::scale::Scale;
+use simi_linalg::vector::Algebra;
+
+/// An increment that leaves the function's domain is turned round and shortened this often.
+pub(super) const RETREATS: usize = 3;
+
+/// The factor of such a retreat. After the last, an increment still has an eighth of the digits.
+pub(super) fn retreat<R: RealScalar>() -> R {
+    -R::precision().sqrt().sqrt().sqrt()
+}
+
+/// An increment beyond this share of its unknown feels the curvature of even a square, so it is
+/// taken twice and extrapolated.
+pub(super) const LARGE: f64 = 1e-2;
+
+/// The rounds in which increments are chosen again from the Jacobian that they gave.
+const REVISIONS: usize = 4;
+
+#[derive(Debug, Clone)]
+pub struct Columns<V> {
+    /// A perturbed state, and the function's value there.
+    state: V,
+    value: V,
+    /// The increment of each column that is still to be found; zero for the others.
+    pending: V,
+    /// The increment that each column was last asked for.
+    asked: V,
+}
+
+/// The rows of column `j`, or with the bandwidths exchanged the columns of row `j`.
+#[inline(always)]
+fn span(j: usize, n: usize, (lower, upper): (usize, usize)) -> std::ops::Range<usize> {
+    j.saturating_sub(upper)..(j + lower + 1).min(n)
+}
+
+impl<V: Vector> Columns<V> {
+    pub fn like(state: &V) -> Self {
+        let [state, value, pending, asked] = [(); 4].map(|()| state.zeros_like());
+        Self { state, value, pending, asked }
+    }
+}
+
+impl<V: Contiguous> Columns<V> {
+    /// Fills `matrix` with the derivative of `f` at the state of `scale`, where it has this `value`.
+    #[inline]
+    pub fn fill(
+        &mut self,
+        f: &mut impl Function<V>,
+        (scale, value): (Scale<'_, V>, &V),
+        reach: &Reach<'_, V>,
+        matrix: &mut impl Differenced<V::Scalar>,
+    ) -> Result<(), ProblemError> {
+        self.state.copy(scale.at());
+        let (u, value, increment) = (scale.at().elements(), value.elements(), scale.increment());
+        let components = scale.weights().components().map(V::elements);
+        let first = |j: usize| increment(u[j], components.as_ref().map_or(Zero::zero(), |c| c[j]));
+        for j in 0..u.len() {
+            // With no scale to go by, a tiny increment is exact in the equations that are at rest.
+            let tiny = Float::sqrt(Real::<V>::min_positive_value());
+            self.ask(j, u[j], if Float::is_normal(first(j)) { first(j) } else { tiny });
+        }
+        let (lower, upper) = matrix.bandwidths();
+        let spacing = (lower + upper + 1).min(u.len());
+        for round in 0..=REVISIONS {
+            // Columns that share no row are perturbed together.
+            for group in 0..spacing {
+                self.fill_group(f, (&u, &value), (group..u.len()).step_by(spacing), matrix)?;
+            }
+            if round == REVISIONS || !self.revise((&u, &value), first, reach, matrix) {
+                break;
+            }
+        }
+        Ok(())
+    }
+
+    /// Increments point away from zero, which is the edge of many domains.
+    #[inline(always)]
+    fn ask(&mut self, j: usize, u: V::Scalar, size: Real<V>) {
+        let signed = if u.re() < Zero::zero() { -size } else { size };
+        self.pending.elements_mut()[j] = V::Scalar::from_real(signed);
+        self.asked.elements_mut()[j] = V::Scalar::from_real(size);
+    }
+
+    #[inline]
+    fn fill_group(
+        &mut self,
+        f: &mut impl Function<V>,
+        (u, value): (&[V::Scalar], &[V::Scalar]),
+        columns: impl Iterator<Item = usize> + Clone,
+        matrix: &mut impl Differenced<V::Scalar>,
+    ) -> Result<(), ProblemError> {
+        let (band, of) = (matrix.bandwidths(), Real::<V>::of);
+        let pending = self.pending.elements_mut();
+        // The half increments of the second evaluation, which follows a column's first.
+        let mut halved = false;
+        let mut retreats = 0;
+        while columns.clone().any(|j| !pending[j].is_zero()) {
+            let share = of(if halved { 0.5 } else { 1.0 });
+            let state = self.state.elements_mut();
+            columns.clone().for_each(|j| state[j] = u[j] + pending[j].times(share));
+            let outcome = f(&self.state, &mut self.value);
+            let (state, moved) = (self.state.elements_mut(), self.value.elements());
+            let is_defined = |j| span(j, u.len(), band).all(|i| moved[i].is_finite());
+            let undefined = |&j: &usize| !pending[j].is_zero() && (outcome.is_err() || !is_defined(j));
+            let strayed = columns.clone().any(|j| undefined(&j));
+            let retry = strayed && !halved && retreats < RETREATS;
+            if outcome.as_ref().is_err_and(|error| !error.is_recoverable() || !(retry || halved)) {
+                return outcome;
+            }
+            for j in columns.clone() {
+                let step = (std::mem::replace(&mut state[j], u[j]) - u[j]).re();
+                if retry && !pending[j].is_zero() && (outcome.is_err() || !is_defined(j)) {
+                    pending[j] = pending[j].times(retreat());
+                }
+                if retry || pending[j].is_zero() {
+                    continue;
+                }
+                for i in span(j, u.len(), band).filter(|_| !(halved && strayed)) {
+                    let quotient = (moved[i] - value[i]).times(Float::recip(step));
+                    let entry = &mut matrix[(i, j)];
+                    *entry = if halved { quotient + (quotient - *entry) } else { quotient };
+                }
+                let tiny = Float::sqrt(Real::<V>::min_positive_value());
+                if halved || Float::abs(step) <= Float::max(of(LARGE) * u[j].l1_norm(), tiny) {
+                    pending[j] = Zero::zero();
+                }
+            }
+            (halved, retreats) = (!retry, retreats + 1);
+        }
+        Ok(())
+    }
+
+    /// An unknown near zero can be far smaller than the terms of its equation, and its increment
+    /// lost in their rounding. The Jacobian shows how large they are. Returns whether any column
+    /// must be found again.
+    #[inline]
+    fn revise(
+        &mut self,
+        (u, value): (&[V::Scalar], &[V::Scalar]),
+        first: impl Fn(usize) -> Real<V>,
+        reach: &Reach<'_, V>,
+        matrix: &impl Differenced<V::Scalar>,
+    ) -> bool {
+        let ((lower, upper), n) = (matrix.bandwidths(), u.len());
+        let eighth = -retreat::<Real<V>>();
+        let (wanted, slack) = (Float::powi(eighth, 5), Float::recip(eighth));
+        let change = match reach {
+            Reach::Change(change) => Some(change.elements()),
+            Reach::Step(_) => None,
+        };
+        // An unknown that is zero counts with the size that an earlier round found for it.
+        let sizes = self.value.elements_mut();
+        for (j, asked) in self.asked.elements().iter().enumerate() {
+            let found = u[j].is_zero() && asked.re() > first(j) + Float::sqrt(Float::min_positive_value());
+            sizes[j] = if found { asked.times(Float::recip(wanted)) } else { u[j] };
+        }
+        let mut again = false;
+        for j in 0..n {
+            let motion = match (reach, &change) {
+                (&Reach::Step(gamma), _) => {
+                    let sizes = self.value.elements_mut();
+                    let others = span(j, n, (upper, lower)).filter(|&k| k != j);
+                    let terms = others.fold(value[j].l1_norm(), |sum, k| {
+                        sum + (matrix[(j, k)] * sizes[k]).l1_norm()
+                    });
+                    terms / (Float::recip(Float::abs(gamma)) + matrix[(j, j)].l1_norm())
+                }
+                (_, change) => change.as_ref().map_or(Zero::zero(), |change| change[j].l1_norm()),
+            };
+            let (asked, size) = (self.asked.elements_mut()[j].re(), Float::max(wanted * motion, first(j)));
+            if Float::is_normal(size) && (size > slack * asked || asked > slack * slack * size) {
+                self.ask(j, u[j], size);
+                again = true;
+            }
+        }
+        again
+    }
+}

@@ -1,0 +1,172 @@
+//! Products with a Jacobian by differences along a direction, for Krylov's methods.
+
+use super::columns::{LARGE, RETREATS, retreat};
+use super::{Function, Linearisation, Point, Reach, Upkeep};
+use crate::{
+    Krylov, Preconditioner, ProblemError, Real, RealScalar, Scalar, SolverWork, Stage, Vector,
+    Weights,
+};
+use num_complex::Complex;
+use num_traits::{Float, One, Zero};
+use simi_linalg::calls::{Calls, in_turn};
+use simi_linalg::krylov::{Products};
+use simi_linalg::scalar::is_complex;
+use simi_linalg::vector::Algebra;
+
+#[derive(Debug, Clone)]
+pub struct JacobianFree<V: Vector, P> {
+    krylov: Krylov<V, P>,
+    probe: Probe<V>,
+    /// For the test of a complex function.
+    turned: Option<[V; 2]>,
+}
+
+#[derive(Debug, Clone)]
+struct Probe<V> {
+    /// A perturbed state, and the function's value there.
+    state: V,
+    value: V,
+    /// The increment that suits each unknown.
+    increments: V,
+}
+
+impl<V: Vector, P> JacobianFree<V, P> {
+    pub(crate) fn new(krylov: Krylov<V, P>, like: &V) -> Self {
+        let [state, value, increments] = [(); 3].map(|()| like.zeros_like());
+        Self { krylov, probe: Probe { state, value, increments }, turned: None }
+    }
+}
+
+impl<V: Vector> Probe<V> {
+    /// Writes the derivative of `h` along `direction`.
+    fn derivative<U>(
+        &mut self,
+        h: &mut impl Function<V>,
+        at: &Point<'_, V, U>,
+        direction: &V,
+        out: &mut V,
+    ) -> Result<(), ProblemError> {
+        let (v, of, one) = (at.scale.at(), Real::<V>::of, Real::<V>::one());
+        let (mut step, large) = self.step(v, direction);
+        let mut outcome = Ok(());
+        for retreats in 0..=RETREATS {
+            self.state.blend(Zero::zero(), [(one, v), (step, direction)]);
+            outcome = h(&self.state, out);
+            let strayed = outcome.as_ref().map_or_else(ProblemError::is_recoverable, |()| !out.all_finite());
+            let fatal = outcome.is_err() && !strayed;
+            let [strayed, fatal] = v.totals([strayed, fatal].map(|flag| of(f64::from(u8::from(flag)))));
+            if retreats == RETREATS || strayed.is_zero() || !fatal.is_zero() {
+                break;
+            }
+            step = step * retreat();
+        }
+        out.blend(one, [(-one, at.value)]);
+        if large {
+            self.state.blend(Zero::zero(), [(one, v), (of(0.5) * step, direction)]);
+            outcome = in_turn::<V>(outcome, || h(&self.state, &mut self.value));
+            self.value.blend(one, [(-one, at.value)]);
+            out.blend(-one, [(of(4.0), &self.value)]);
+        }
+        out.divide(Float::abs(step));
+        if step < Zero::zero() {
+            out.blend(-one, []);
+        }
+        outcome
+    }
+
+    /// The multiple of `direction` that moves the unknowns by their increments, and whether that is
+    /// large for any of them.
+    fn step(&self, v: &V, direction: &V) -> (Real<V>, bool) {
+        let (of, root) = (Real::<V>::of, Float::sqrt(Real::<V>::precision()));
+        if !V::ELEMENTWISE {
+            let step = root * v.length() / direction.length();
+            return (if Float::is_normal(step) { step } else { root }, false);
+        }
+        // The direction may be in any unit. If its squares overflow, they are taken in a larger one.
+        for unit in [One::one(), Float::sqrt(Real::<V>::max_value())] {
+            let square = |scale| direction.local_weighted_square(scale, Weights::new(unit, Zero::zero()));
+            let count = of(v.element_count() as f64);
+            let [moved, relative, count] = v.totals([square(&self.increments), square(v), count]);
+            if Float::is_normal(moved) {
+                let step = Float::sqrt(count / moved);
+                return (step / unit, step * Float::sqrt(relative) > of(LARGE));
+            }
+        }
+        (root, false)
+    }
+}
+
+impl<V: Vector, P: Upkeep> Upkeep for JacobianFree<V, P> {
+    fn invalidate(&mut self) {
+        self.krylov.invalidate();
+    }
+
+    fn work(&self) -> SolverWork {
+        self.krylov.work()
+    }
+}
+
+impl<V: Vector, P> JacobianFree<V, P> {
+    /// Whether `J (i b) = i J b`, as GMRES on complex numbers takes for granted.
+    fn is_holomorphic<U>(
+        &mut self,
+        h: &mut impl Function<V>,
+        at: &Point<'_, V, U>,
+        b: &V,
+    ) -> Result<bool, ProblemError> {
+        let [turned, product] = self.turned.get_or_insert_with(|| [(); 2].map(|()| b.zeros_like()));
+        let (i, mut calls) = (V::Scalar::from_complex(Complex::i()), Calls::default());
+        turned.accumulate(Zero::zero(), std::iter::once((i, b)));
+        calls.note(b, self.probe.derivative(h, at, turned, product))?;
+        calls.note(b, self.probe.derivative(h, at, b, turned))?;
+        product.accumulate(One::one(), std::iter::once((-i, &*turned)));
+        let [miss, size] = calls.settle(b, [&*product, turned].map(|x| at.scale.local_square(x)))?;
+        Ok(miss <= Float::sqrt(Real::<V>::precision()) * size && Float::is_finite(size))
+    }
+}
+
+impl<V: Vector, U, P: Preconditioner<V, U>> Linearisation<V, U> for JacobianFree<V, P> {
+    fn evaluate(
+        &mut self,
+        _: &mut impl Function<V>,
+        at: &Point<'_, V, U>,
+        _: Reach<'_, V>,
+    ) -> Result<(), ProblemError> {
+        let increment = at.scale.increment();
+        at.scale.write(&mut self.probe.increments, move |v, component| {
+            // An unknown with no scale sets no limit.
+            Some(increment(v, component)).filter(|size| !size.is_zero()).unwrap_or(Float::max_value())
+        });
+        Ok(())
+    }
+
+    fn add_product(
+        &mut self,
+        h: &mut impl Function<V>,
+        at: &Point<'_, V, U>,
+        w: &V,
+        out: &mut V,
+    ) -> Result<(), ProblemError> {
+        let product = self.krylov.spare(w);
+        let outcome = self.probe.derivative(h, at, w, product);
+        out.blend(One::one(), [(One::one(), &*product)]);
+        outcome
+    }
+
+    fn solve(
+        &mut self,
+        h: &mut impl Function<V>,
+        at: &Point<'_, V, U>,
+        stage: &Stage<'_, V, U>,
+        b: &mut V,
+    ) -> Result<(), ProblemError> {
+        let real = is_complex::<V::Scalar>() && !self.is_holomorphic(h, at, b)?;
+        let products = if real { Products::RealDifferences } else { Products::Differences };
+        let apply = &mut |direction: &V, out: &mut V| self.probe.derivative(h, at, direction, out);
+        self.krylov.correct(stage, at.scale.at(), products, apply, b)
+    }
+
+    fn is_exact(&self) -> bool {
+        self.krylov.iterates()
+    }
+}

@@ -1,0 +1,106 @@
+//! `A = ∂H/∂v` at a point, however it is given: evaluated, applied, and solved with.
+
+mod columns;
+mod differences;
+mod directional;
+mod matrix_free;
+mod stored;
+
+pub use differences::Differences;
+pub use directional::JacobianFree;
+pub use matrix_free::MatrixFree;
+pub use stored::{Constant, Fill, OfIterate, Stored, Varying};
+
+use crate::{ProblemError, Real, Scalar, SolverWork, Stage, Vector};
+use num_traits::One;
+use simi_linalg::vector::Algebra;
+use simi_linalg::scale::Scale;
+
+/// Where `H(time, explicit, v)` is linearised in `v`.
+#[derive(Debug)]
+pub struct Point<'a, V: Vector, U> {
+    pub time: Real<V>,
+    pub explicit: &'a U,
+    /// `v`, with the scale of each of its unknowns.
+    pub scale: Scale<'a, V>,
+    /// `H` at the point. Only differences read it.
+    pub value: &'a V,
+}
+
+/// How far from the point the linearisation will be used.
+#[derive(Debug)]
+pub enum Reach<'a, V: Vector> {
+    /// As far as an implicit step with this `γ` goes.
+    Step(Real<V>),
+    /// By this change of `v`.
+    Change(&'a V),
+}
+
+/// `v ↦ H(time, explicit, v)`, for differences.
+pub trait Function<V>: FnMut(&V, &mut V) -> Result<(), ProblemError> {}
+
+impl<V, F: FnMut(&V, &mut V) -> Result<(), ProblemError>> Function<V> for F {}
+
+/// What a run does to any solver, whatever the type of the explicit argument.
+pub trait Upkeep {
+    #[doc(hidden)]
+    fn invalidate(&mut self) {}
+
+    #[doc(hidden)]
+    fn work(&self) -> SolverWork {
+        SolverWork::default()
+    }
+}
+
+#[diagnostic::on_unimplemented(
+    message = "this problem has no matrix yet",
+    note = "call `matrix`, `constant_matrix` or `matrix_free` on it"
+)]
+pub trait Linearisation<V: Vector, U>: Upkeep {
+    /// Evaluates `A` at a point. The other methods are given the same one.
+    fn evaluate(
+        &mut self,
+        h: &mut impl Function<V>,
+        at: &Point<'_, V, U>,
+        reach: Reach<'_, V>,
+    ) -> Result<(), ProblemError>;
+
+    /// Adds `A w` to `out`.
+    fn add_product(
+        &mut self,
+        h: &mut impl Function<V>,
+        at: &Point<'_, V, U>,
+        w: &V,
+        out: &mut V,
+    ) -> Result<(), ProblemError>;
+
+    /// Replaces `b` by the correction `(I - γA)⁻¹ b`, factorising for the stage's `γ` if need be.
+    fn solve(
+        &mut self,
+        h: &mut impl Function<V>,
+        at: &Point<'_, V, U>,
+        stage: &Stage<'_, V, U>,
+        b: &mut V,
+    ) -> Result<(), ProblemError>;
+
+    /// Whether a linear problem gains by solving for a correction and not for the state.
+    fn favours_corrections(&self) -> bool {
+        true
+    }
+
+    /// Whether it is sure to solve with the derivative of `H`, and not with a user's idea of it.
+    fn is_exact(&self) -> bool {
+        false
+    }
+}
+
+/// Turns `H` at `v` into `known - v + γH`, from which a correction to `v` is solved. The states are subtracted first, which is exact.
+#[inline(always)]
+pub(crate) fn as_residual<V: Vector>(h: &mut V, gamma: Real<V>, known: &V, v: &V) {
+    if V::ELEMENTWISE {
+        h.update_elements([known, v], move |h, [known, v]| known - v + h.times(gamma));
+    } else {
+        h.blend(gamma, [(One::one(), known), (-Real::<V>::one(), v)]);
+    }
+}
+
