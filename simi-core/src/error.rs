@@ -25,6 +25,7 @@ pub enum Error {
         /// The time that the step aimed at.
         time: f64,
         /// The failure, with the user's own error inside.
+        #[source]
         cause: ProblemError,
     },
     /// A step produced a NaN or an infinity.
@@ -47,7 +48,7 @@ pub enum Error {
     },
     /// Error control used up its steps.
     #[error(
-        "at t = {time:?}: the limit of {limit} steps is reached; raise `max_steps` or loosen the tolerance"
+        "at t = {time:?}: the limit of {limit} steps is reached; {}", advice(.hindrance.as_ref())
     )]
     #[non_exhaustive]
     TooManySteps {
@@ -55,6 +56,8 @@ pub enum Error {
         time: f64,
         /// The limit in force.
         limit: u64,
+        /// How a longer step fails, if not by its error.
+        hindrance: Option<ProblemError>,
     },
     /// Error control gave up while the error of the split, not of the formula, set the step.
     #[error(
@@ -65,6 +68,33 @@ pub enum Error {
         /// The time reached.
         time: f64,
     },
+    /// Error control gave up while the error of an [`Ode`](crate::Ode)'s linearisation set the step.
+    #[error(
+        "at t = {time:?}: the Jacobian does not describe f, which forces tiny steps; check its entries and its band, and that f has no jump here and, if it is complex, is holomorphic"
+    )]
+    #[non_exhaustive]
+    PoorJacobian {
+        /// The time reached.
+        time: f64,
+    },
+    /// Error control gave up while the error of the problem's `solve` set the step.
+    #[error(
+        "at t = {time:?}: `solve` is far from solving the equation that `rhs` gives, which forces tiny steps; test the problem with `check_split`, and check any Jacobian"
+    )]
+    #[non_exhaustive]
+    InaccurateSolve {
+        /// The time reached.
+        time: f64,
+    },
+    /// The equation takes the solution across a bound.
+    #[error(
+        "at t = {time:?}: the equation drives the solution through a bound; to hold it there, make its slope vanish on the bound"
+    )]
+    #[non_exhaustive]
+    OutOfBounds {
+        /// The time reached.
+        time: f64,
+    },
     /// Events keep changing the state without time moving on.
     #[error("at t = {time:?}: events follow one another with no time between them")]
     #[non_exhaustive]
@@ -72,6 +102,13 @@ pub enum Error {
         /// The time reached.
         time: f64,
     },
+}
+
+fn advice(hindrance: Option<&ProblemError>) -> String {
+    match hindrance {
+        Some(cause) => format!("raise `max_steps`, or mend what makes a longer step fail: {cause}"),
+        None => "raise `max_steps` or loosen the tolerance".to_owned(),
+    }
 }
 
 impl Error {
@@ -89,6 +126,9 @@ impl Error {
             | Self::StepTooSmall { time, .. }
             | Self::TooManySteps { time, .. }
             | Self::StiffExplicitArgument { time }
+            | Self::PoorJacobian { time }
+            | Self::InaccurateSolve { time }
+            | Self::OutOfBounds { time }
             | Self::EventsAccumulate { time } => Some(time),
         }
     }

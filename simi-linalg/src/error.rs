@@ -60,7 +60,7 @@ impl StdError for ProblemError {
 #[derive(Debug, Clone, PartialEq, thiserror::Error)]
 #[non_exhaustive]
 pub enum SolveError {
-    /// `I - γA` has no inverse.
+    /// `I - γA` has no inverse, or none that survives the rounding of its entries.
     #[error("the matrix I - γA is singular")]
     Singular,
     /// Conjugate gradients met a direction of non-positive curvature.
@@ -71,7 +71,7 @@ pub enum SolveError {
     NonFinite,
     /// An iteration ran out, or stalled, short of its accuracy.
     #[error(
-        "{method} did not converge in {iterations} iterations (it stands at {excess:.1e} times its tolerance)"
+        "{method} did not converge in {iterations} iterations (it stands at {excess:.1e} times its tolerance); {}", advice(.method)
     )]
     #[non_exhaustive]
     NotConverged {
@@ -82,6 +82,13 @@ pub enum SolveError {
         /// The last residual or update over its tolerance.
         excess: f64,
     },
+}
+
+fn advice(method: &str) -> &'static str {
+    match method {
+        "GMRES" | "CG" => "precondition it, or shorten the step",
+        _ => "check the Jacobian, or shorten the step",
+    }
 }
 
 /// A [`SolveError::NotConverged`].

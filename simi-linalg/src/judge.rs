@@ -42,7 +42,8 @@ impl Aim {
             Verdict::Done
         } else if rate >= 1.0 {
             Verdict::Stalled
-        } else if error * rate.powf(self.rounds) > self.target.max(self.floor) || self.rounds <= 0.0 {
+        } else if error * rate.powf(self.rounds) > self.target.max(self.floor) || self.rounds <= 0.0
+        {
             Verdict::TooSlow
         } else {
             Verdict::GoOn

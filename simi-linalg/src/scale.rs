@@ -89,11 +89,7 @@ impl<'a, V: Vector> Scale<'a, V> {
     }
 
     /// Writes `rule(element, its entry in the weights' components)` for each element of the state.
-    pub fn write(
-        &self,
-        out: &mut V,
-        rule: impl Fn(V::Scalar, V::Scalar) -> Real<V> + Copy + Sync,
-    ) {
+    pub fn write(&self, out: &mut V, rule: impl Fn(V::Scalar, V::Scalar) -> Real<V> + Copy + Sync) {
         let real = V::Scalar::from_real;
         match self.weights.components() {
             Some(components) => {
@@ -110,7 +106,8 @@ pub fn scatter<V: Vector>(at: &V, b: &V, direction: &mut V) {
     direction.update_elements([at, b], |_, [u, b]| {
         let hash = |x: V::Scalar| {
             let bits = x.l1_norm().approximate().to_bits() ^ u64::from(x.re() < Zero::zero());
-            ((bits ^ bits >> 29).wrapping_mul(0x9e37_79b9_7f4a_7c15) >> 40) as f64 / f64::from(1 << 24)
+            ((bits ^ bits >> 29).wrapping_mul(0x9e37_79b9_7f4a_7c15) >> 40) as f64
+                / f64::from(1 << 24)
         };
         let size = if u.is_zero() { V::Scalar::from_real(b.l1_norm()) } else { u };
         size.times(RealScalar::of(0.25 + hash(size)))

@@ -16,20 +16,41 @@ use simi_linalg::vector::{Algebra, listed};
 /// `1 + 1/2 + .. + 1/k`, in sixtieths.
 const HARMONIC: [f64; 6] = [0.0, 60.0, 90.0, 110.0, 125.0, 137.0];
 
+/// A step to try.
+#[derive(Clone, Copy)]
+pub(super) struct Try<R> {
+    /// Its length, with its sign.
+    pub h: R,
+    /// The length that `γ` is taken from. Any that is near keeps the order.
+    pub nominal: R,
+    /// Its end.
+    pub t: R,
+}
+
+/// When the defect is examined.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Scrutiny {
+    AsNeeded,
+    Always,
+}
+
 impl<P: LinearSplit> Adaptive<P> {
-    /// Leaves the state at `t`, a step `h` on, in `work.next`.
+    /// Leaves the state at the end of the step in `work.next`.
     #[inline(always)]
     pub(super) fn attempt(
         &mut self,
         control: &Control<Real<P::State>>,
-        h: Real<P::State>,
-        t: Real<P::State>,
+        Try { h, nominal, t }: Try<Real<P::State>>,
+        scrutiny: Scrutiny,
     ) -> Result<Errors, Failure> {
         let of = Real::<P::State>::of;
-        let (order, one) = (control.order, Real::<P::State>::one());
+        let (order, one, t) = (control.order, Real::<P::State>::one(), self.clear_of_breaks(t));
         let distances = self.history.distances(h, self.history.count());
-        let gamma = h * of(60.0) / of(HARMONIC[order]);
+        let gamma = nominal * of(60.0) / of(HARMONIC[order]);
         self.history.predict(&Bdf::with_gamma(&distances[..=order], gamma), &mut self.work);
+        if self.bounds.exist() {
+            self.bounds.project(&mut self.work.predicted);
+        }
 
         let (Work { predicted, known, next }, weights) = (&mut self.work, self.tolerance.weights());
         let mut calls = Calls::default();
@@ -37,6 +58,13 @@ impl<P: LinearSplit> Adaptive<P> {
             Stage::new(t, gamma, &*known, &*predicted).with_guess(predicted).with_accuracy(weights);
         self.stats.solves += 1;
         calls.write(known, next, |v| self.problem.solve(&stage, v))?;
+        let mut outside = Zero::zero();
+        if self.bounds.exist() {
+            self.slope.copy(next);
+            self.bounds.project(next);
+            self.slope.blend(one, [(-one, &*next)]);
+            outside = self.slope.local_weighted_square(next, weights);
+        }
         self.stats.rhs_evaluations += 1;
         calls.write(known, &mut self.slope, |out| self.problem.rhs(t, next, next, out))?;
 
@@ -55,7 +83,7 @@ impl<P: LinearSplit> Adaptive<P> {
         let lower = order > 1 && control.reviews();
         let higher =
             order < self.limits.max_order && order + 2 <= self.history.count() && control.reviews();
-        let [miss, mut defect, below, above] = if lower || higher {
+        let [miss, defect, below, above] = if lower || higher {
             let levels = order + 2 * usize::from(higher);
             let (fewer, more) =
                 (lagrange::values(&distances[..order]), lagrange::values(&distances[..levels]));
@@ -79,68 +107,39 @@ impl<P: LinearSplit> Adaptive<P> {
                     Term::new(term.operand(), term.vector(), [miss, defect, None, None])
                 },
             );
-            calls.settle(next, Vector::weighted_squares(next, own.then(neighbours), weights))?
+            Vector::weighted_squares(next, own.then(neighbours), weights)
         } else {
-            let [miss, defect] =
-                calls.settle(next, Vector::weighted_squares(next, own, weights))?;
+            let [miss, defect] = Vector::weighted_squares(next, own, weights);
             [miss, defect, Zero::zero(), Zero::zero()]
         };
+        let [miss, defect, below, above, outside] =
+            calls.settle(next, [miss, defect, below, above, outside])?;
         if Float::is_nan(miss + defect) {
             return Err(Failure::NonFinite);
         }
 
-        let notable = Float::max(of(0.01) * self.size, of(100.0) * miss);
-        if defect > notable {
-            defect = Float::min(defect, self.own_defect(t, gamma, notable)?);
-        }
-
-        let norm = |square: Real<P::State>| (square / self.size).approximate().sqrt();
+        // The error constants on uneven steps, as in DASSL, assume that the solution is as smooth
+        // in this step as in those before. A short step has no such excuse: none is taken to be
+        // smaller than on even steps, where it is 1 / (k + 1).
         let share = |age: usize| (h / distances[age]).approximate();
-        // The error constant on uneven steps, as in DASSL: 1 / (k + 1) on even ones.
+        let constant = |order: usize| share(order).max(1.0 / (order + 1) as f64);
         let uneven = (0..=order).map(share).sum::<f64>() - HARMONIC[order] / 60.0;
-        Ok(Errors {
-            formula: norm(miss) * share(order).max(uneven.abs()),
-            split: norm(defect),
-            lower: lower.then(|| norm(below) * share(order - 1)),
-            higher: higher.then(|| norm(above) * share(order + 1)),
-        })
-    }
-
-    /// The square of the defect, less what the split is not to blame for.
-    ///
-    /// The defect holds the solve's residual and the rounding of `H`, and both grow with the
-    /// stiffness. `γ (H(t, v, v) - H(t, û, v))` is free of the first. If that is still `notable`, it
-    /// counts unless a change of `v` by a few rounding errors would explain it.
-    #[cold]
-    fn own_defect(
-        &mut self,
-        t: Real<P::State>,
-        gamma: Real<P::State>,
-        notable: Real<P::State>,
-    ) -> Result<Real<P::State>, Failure> {
-        let (Work { predicted, known, next }, weights) = (&mut self.work, self.tolerance.weights());
-        let (mut calls, one) = (Calls::default(), Real::<P::State>::one());
-        self.stats.rhs_evaluations += 1;
-        calls.write(next, known, |out| self.problem.rhs(t, predicted, next, out))?;
-        self.slope.blend(gamma, [(-gamma, &*known)]);
-        let [defect] = calls.settle(next, [self.slope.local_weighted_square(next, weights)])?;
-        if defect <= notable {
-            return Ok(defect);
-        }
-
-        // H's response to a change of v along the defect, by the square root of the precision.
-        let precision = Real::<P::State>::precision();
-        let reach = Float::sqrt(precision * self.size / defect) / weights.relative();
-        self.slope.blend(reach, [(one, &*next)]);
-        self.stats.rhs_evaluations += 1;
-        let probed =
-            calls.write(next, predicted, |out| self.problem.rhs(t, next, &self.slope, out));
-        predicted.blend(gamma, [(-gamma, &*known)]);
-        let response = probed
-            .and_then(|()| calls.settle(next, [predicted.local_weighted_square(next, weights)]));
-        let explained = |[response]: [Real<P::State>; 1]| {
-            Float::is_finite(response) && defect <= response * precision * RealScalar::of(256.0)
+        let miss = self.norm(miss);
+        let mut errors = Errors {
+            formula: miss * constant(order).max(uneven.abs()),
+            split: self.norm(defect),
+            outside: if self.bounds.exist() { self.norm(outside) } else { 0.0 },
+            cause: None,
+            lower: lower.then(|| self.norm(below) * constant(order - 1)),
+            higher: higher.then(|| self.norm(above) * constant(order + 1)),
         };
-        Ok(if response.is_ok_and(explained) { Zero::zero() } else { defect })
+        let noisy = control.noisy && scrutiny == Scrutiny::AsNeeded;
+        let usual = if noisy { errors.formula } else { 10.0 * miss };
+        if (errors.split > usual.max(0.1) && errors.formula <= 1.0) || scrutiny == Scrutiny::Always
+        {
+            let (split, cause) = self.examine((t, gamma), errors.split, noisy)?;
+            (errors.split, errors.cause) = (split, Some(cause));
+        }
+        Ok(errors)
     }
 }

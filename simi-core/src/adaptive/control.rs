@@ -10,6 +10,20 @@ const WARNING: f64 = 0.5;
 /// A smaller gain does not repay a new factorisation.
 const MIN_GAIN: f64 = 1.2;
 
+/// Steps in a row that only a bound holds back, after which the equation is taken to cross it.
+const MAX_PINNED: usize = 500;
+
+/// What a large defect comes from.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(super) enum Cause {
+    /// Rounding or a small residual, multiplied by stiffness.
+    Rounding,
+    /// The explicit argument, or the Jacobian of a linearised problem.
+    Split,
+    /// A solve that is far from solving its equation.
+    Solve,
+}
+
 /// A step's errors, as multiples of the tolerance.
 #[derive(Debug, Clone, Copy)]
 pub(super) struct Errors {
@@ -17,6 +31,10 @@ pub(super) struct Errors {
     pub formula: f64,
     /// The defect of the split: what the explicit argument costs.
     pub split: f64,
+    /// What the defect comes from, if it was examined.
+    pub cause: Option<Cause>,
+    /// How far the step ended outside the bounds.
+    pub outside: f64,
     /// What the formula's error would have been one order lower, and one higher.
     pub lower: Option<f64>,
     pub higher: Option<f64>,
@@ -24,11 +42,14 @@ pub(super) struct Errors {
 
 impl Errors {
     pub fn worst(&self) -> f64 {
-        self.formula.max(self.split)
+        self.formula.max(self.split).max(self.outside)
     }
 
     /// Whether stiffness in the explicit argument sets the step, if this step can tell.
     fn split_is_stiff(&self) -> Option<bool> {
+        if self.cause == Some(Cause::Rounding) || self.outside > 0.01 * self.split {
+            return Some(false);
+        }
         if self.split > 1e-5 && self.split > 8.0 * self.formula {
             return Some(true);
         }
@@ -53,6 +74,12 @@ pub(super) struct Control<R> {
     pub taken: u64,
     /// The recent share of steps that a stiff split held back.
     pub split_share: f64,
+    /// Whether the last defect that was examined turned out far larger than the error.
+    pub noisy: bool,
+    /// Steps in a row that only a bound held back.
+    pub pinned: usize,
+    /// Ticks of the time in a row over which the problem jumped.
+    pub rough: usize,
 }
 
 /// The factor on the step that brings `error`, made at `order`, to the target.
@@ -62,7 +89,18 @@ fn factor(error: f64, order: usize) -> f64 {
 
 impl<R: RealScalar> Control<R> {
     pub fn new(step: R) -> Self {
-        Self { step, order: 1, last_order: 1, held: 0, ramping: true, taken: 0, split_share: 0.0 }
+        Self {
+            step,
+            order: 1,
+            last_order: 1,
+            held: 0,
+            ramping: true,
+            taken: 0,
+            split_share: 0.0,
+            noisy: false,
+            pinned: 0,
+            rough: 0,
+        }
     }
 
     /// Whether the step about to be taken should estimate the errors of the neighbouring orders.
@@ -84,8 +122,25 @@ impl<R: RealScalar> Control<R> {
         self.split_share > 0.3
     }
 
+    /// Whether the solution has long been pressing through a bound. Asking starts the count anew.
+    #[inline]
+    pub fn take_pinned(&mut self) -> bool {
+        let pinned = self.pinned >= MAX_PINNED;
+        if pinned {
+            self.pinned = 0;
+        }
+        pinned
+    }
+
+    #[inline]
+    fn note(&mut self, errors: &Errors) {
+        if let Some(cause) = errors.cause {
+            self.noisy = cause == Cause::Rounding;
+        }
+    }
+
     pub fn change(&mut self, size: R, order: usize, limits: &Limits<R>) {
-        let step = limits.clamp(size.abs()) * self.step.signum();
+        let step = limits.clamp(size.abs().max(R::min_positive_value())) * self.step.signum();
         if (step, order) != (self.step, self.order) {
             (self.step, self.order, self.held) = (step, order, 0);
         }
@@ -115,6 +170,9 @@ impl<R: RealScalar> Control<R> {
     pub fn accept(&mut self, taken: R, errors: &Errors, limits: &Limits<R>) {
         let review = self.reviews();
         self.last_order = self.order;
+        self.note(errors);
+        self.pinned =
+            if errors.outside > (30.0 * errors.formula).max(1e-3) { self.pinned + 1 } else { 0 };
         self.held = if self.held < self.settling() + 2 { self.held + 1 } else { self.settling() };
         if let Some(stiff) = errors.split_is_stiff() {
             self.split_share += 0.05 * (f64::from(u8::from(stiff)) - self.split_share);
@@ -143,6 +201,7 @@ impl<R: RealScalar> Control<R> {
         failures: usize,
         limits: &Limits<R>,
     ) {
+        errors.inspect(|errors| self.note(errors));
         let (gain, order) = match errors {
             Some(errors) => self.best(&Errors { higher: None, ..*errors }),
             None => (0.25, self.order),

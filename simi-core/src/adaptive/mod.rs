@@ -1,7 +1,11 @@
 //! Integration under a tolerance.
 
 mod attempt;
+mod bounds;
 mod control;
+mod creep;
+mod defect;
+mod diagnosis;
 mod first_step;
 mod resume;
 mod settings;
@@ -9,11 +13,13 @@ mod stepping;
 
 pub use settings::{Limits, Tolerance};
 
-use crate::drive::{Core, stepper_verbs};
+use crate::drive::{Breaks, Core, stepper_verbs};
 use crate::history::{History, Work};
 use crate::problem::failure::{admit, finite};
 use crate::{Checkpoint, Error, LinearSplit, Real, RealScalar, SolverWork, Stats, Steps, Vector};
+use bounds::Bounds;
 use control::Control;
+use num_traits::{Float, One};
 use settings::{AnyTolerance, MAX_ORDER};
 use simi_linalg::calls::same_extent;
 use simi_linalg::vector::Algebra;
@@ -46,13 +52,19 @@ pub struct Adaptive<P: LinearSplit> {
     problem: P,
     tolerance: AnyTolerance<P::State>,
     limits: Limits<Real<P::State>>,
+    bounds: Bounds<P::State>,
+    breaks: Breaks<Real<P::State>>,
     history: History<P::State, Steps<LEVELS>>,
     work: Work<P::State>,
     slope: P::State,
+    /// For the examination of a defect, which many runs never need.
+    scratch: Option<Box<[P::State; 3]>>,
     /// The number of elements on all ranks, or 1 if there are none.
     size: Real<P::State>,
     /// `None` until the first step.
     control: Option<Control<Real<P::State>>>,
+    /// 1 or -1.
+    direction: Real<P::State>,
     previous: Real<P::State>,
     time: Real<P::State>,
     stats: Stats,
@@ -96,9 +108,13 @@ impl<P: LinearSplit> Adaptive<P> {
             problem,
             tolerance,
             limits: Limits::new(),
+            bounds: Bounds::NONE,
+            breaks: Breaks::NONE,
+            scratch: None,
+            direction: One::one(),
             work: Work::like(state),
             slope: state.zeros_like(),
-            size: num_traits::Float::max(size, RealScalar::of(1.0)),
+            size: Float::max(size, RealScalar::of(1.0)),
             history,
             control: None,
             previous: time,
@@ -130,6 +146,31 @@ impl<P: LinearSplit> Adaptive<P> {
         Ok(())
     }
 
+    /// The run with times at which the problem jumps or has a kink, in any order. It ends a step at
+    /// each and restarts there, so that a pulse cannot be stepped over. The problem is evaluated a
+    /// few rounding errors short of such a time, and then past it. This replaces earlier times.
+    ///
+    /// ```
+    /// use simi_core::{Adaptive, Ode, Tolerance};
+    ///
+    /// let pulse = Ode::new(&0.0_f64, |t, _, f| *f = f64::from((500.0..501.0).contains(&t)));
+    /// let mut run = Adaptive::new(pulse, 0.0, 0.0, Tolerance::new(1e-6, 1e-6))?
+    ///     .with_discontinuities([500.0, 501.0])?;
+    /// run.advance_to(1e4)?;
+    /// assert!((run.state() - 1.0).abs() < 1e-12);
+    /// # Ok::<(), simi_core::Error>(())
+    /// ```
+    ///
+    /// # Errors
+    ///
+    /// A time is not finite.
+    pub fn with_discontinuities(
+        self,
+        times: impl IntoIterator<Item = Real<P::State>>,
+    ) -> Result<Self, Error> {
+        Ok(Self { breaks: Breaks::new(times)?, ..self })
+    }
+
     /// The step that will be tried next; `None` before the first.
     pub fn dt(&self) -> Option<Real<P::State>> {
         self.control.map(|control| control.step)
@@ -138,6 +179,17 @@ impl<P: LinearSplit> Adaptive<P> {
     /// The order of the last step; `None` before the first.
     pub fn order(&self) -> Option<usize> {
         self.control.map(|control| control.last_order)
+    }
+
+    /// The root mean square, from the sum of squares over all ranks.
+    #[inline(always)]
+    fn norm(&self, square: Real<P::State>) -> f64 {
+        (square / self.size).approximate().sqrt()
+    }
+
+    #[inline(always)]
+    fn clear_of_breaks(&self, t: Real<P::State>) -> Real<P::State> {
+        self.breaks.clear_of(self.time, t, self.direction)
     }
 
     fn forget(&mut self) {
@@ -188,13 +240,26 @@ impl<P: LinearSplit> Core for Adaptive<P> {
     }
 
     fn dense(&self, t: Real<P::State>, out: &mut P::State) {
-        self.history.interpolate(self.order().unwrap_or(0), t - self.time, out);
+        let order = self.order().unwrap_or(0);
+        // After a tick of many short steps, the history covers only its end.
+        let (ahead, oldest) =
+            (t - self.time, -self.history.lag(order.min(self.history.count() - 1)));
+        let covered = Float::abs(ahead) <= Float::abs(oldest);
+        self.history.interpolate(order, if covered { ahead } else { oldest }, out);
+        self.bounds.project(out);
     }
 
     fn start_at(&mut self, t: Real<P::State>, u: P::State) -> Result<(), Error> {
         finite("t", t)?;
         admit("u", &u, same_extent(&self.current().extent(), &u).and(self.problem.validate(&u)))?;
+        self.bounds.check("u", &u)?;
         self.history.states[0].copy(&u);
+        // A restart within the last step, as at an event, goes on the way that it went.
+        if (t - self.previous) * (self.time - t) < num_traits::Zero::zero()
+            || self.previous == self.time
+        {
+            self.direction = One::one();
+        }
         self.time = t;
         self.forget();
         Ok(())

@@ -3,21 +3,21 @@
 use super::control::Control;
 use super::settings::MAX_ORDER;
 use super::{Adaptive, LEVELS, Limits, Tolerance};
-use crate::checkpoint::{Checkpoint, Run, SavedAdaptive, SavedControl, refuse, require};
+use crate::checkpoint::{Checkpoint, Extra, Run, SavedAdaptive, SavedControl, refuse, require};
+use crate::drive::Breaks;
 use crate::history::History;
-use crate::{Error, LinearSplit, Stats};
-use num_traits::Float;
+use crate::{Error, LinearSplit, Real, Stats};
+use num_traits::{Float, One, Zero};
 
 impl<P: LinearSplit> Adaptive<P> {
     pub(super) fn to_checkpoint(&self) -> Checkpoint<P::State> {
         let (relative, absolute, components) = self.tolerance.to_parts();
         let Limits { first_step, min_step, max_step, max_order, max_steps } = self.limits;
-        let control =
-            self.control.map(
-                |Control { step, order, last_order, held, ramping, taken, split_share }| {
-                    SavedControl { step, order, last_order, held, ramping, taken, split_share }
-                },
-            );
+        let control = self.control.map(
+            |Control { step, order, last_order, held, ramping, taken, split_share, .. }| {
+                SavedControl { step, order, last_order, held, ramping, taken, split_share }
+            },
+        );
         let run = SavedAdaptive {
             relative,
             absolute,
@@ -34,17 +34,54 @@ impl<P: LinearSplit> Adaptive<P> {
             self.stats(),
             self.history.save(),
             Run::Adaptive(run),
+            self.extras(),
         )
     }
 
-    /// Goes on from a checkpoint, with its tolerance and limits, and with the same bits as a run
+    fn extras(&self) -> Vec<Extra<P::State, Real<P::State>>> {
+        let (times, backwards) = (self.breaks.times(), self.direction < Zero::zero());
+        let watchful =
+            self.control.filter(|control| control.noisy || control.pinned + control.rough > 0);
+        let extras = [
+            // Otherwise the sign of the step tells.
+            (backwards && self.control.is_none()).then_some(Extra::Backwards),
+            self.bounds.lower.clone().map(Extra::LowerBounds),
+            self.bounds.upper.clone().map(Extra::UpperBounds),
+            (!times.is_empty()).then(|| Extra::Discontinuities(times.to_vec())),
+            watchful.map(|Control { noisy, pinned, rough, .. }| Extra::Watchfulness {
+                noisy,
+                pinned,
+                rough,
+            }),
+        ];
+        extras.into_iter().flatten().collect()
+    }
+
+    fn restore(&mut self, extra: Extra<P::State, Real<P::State>>) -> Result<(), Error> {
+        match (extra, &mut self.control) {
+            (Extra::Backwards, None) => self.direction = -Real::<P::State>::one(),
+            (Extra::LowerBounds(lower), _) => self.bounds.lower = Some(lower),
+            (Extra::UpperBounds(upper), _) => self.bounds.upper = Some(upper),
+            (Extra::Discontinuities(times), _) => {
+                self.breaks = Breaks::new(times).map_err(refuse)?
+            }
+            (Extra::Watchfulness { noisy, pinned, rough }, Some(control)) => {
+                require(pinned.max(rough) < 1 << 30, "step")?;
+                *control = Control { noisy, pinned, rough, ..*control };
+            }
+            _ => require(false, "step")?,
+        }
+        Ok(())
+    }
+
+    /// Goes on from a checkpoint, with its tolerance, limits, bounds and discontinuities, and with the same bits as a run
     /// that was never stopped.
     ///
     /// # Errors
     ///
     /// The checkpoint is of another integrator, or the problem refuses its state.
     pub fn resume(problem: P, checkpoint: Checkpoint<P::State>) -> Result<Self, Error> {
-        let saved = checkpoint.into_saved();
+        let (saved, extras) = checkpoint.into_saved();
         let Run::Adaptive(run) = saved.run else {
             return Err(refuse("it was written by a fixed-step integrator, not by `Adaptive`"));
         };
@@ -70,16 +107,21 @@ impl<P: LinearSplit> Adaptive<P> {
                     ramping,
                     taken,
                     split_share,
+                    ..Control::new(step)
                 })
             },
         );
         let history = History::restore(LEVELS, saved.history);
-        Ok(Self {
+        let control = control.transpose()?;
+        let mut run = Self {
             limits,
-            control: control.transpose()?,
+            control,
+            direction: control.map_or(One::one(), |control| Float::signum(control.step)),
             previous: saved.previous,
             stats: Stats::from_list(&saved.stats),
             ..Self::assemble(problem, tolerance, saved.time, history)
-        })
+        };
+        extras.into_iter().try_for_each(|extra| run.restore(extra))?;
+        run.bounds.check("checkpoint", run.history.newest()).map(|()| run)
     }
 }

@@ -2,7 +2,9 @@
 
 use crate::problem::failure::admit;
 use crate::{Error, Real, RealScalar, Vector, Weights};
+use num_complex::ComplexFloat;
 use simi_linalg::calls::same_extent;
+use simi_linalg::scale::Scale;
 use simi_linalg::vector::Algebra;
 
 pub(super) const MAX_ORDER: usize = 5;
@@ -16,6 +18,8 @@ pub(super) const MAX_ORDER: usize = 5;
 /// let kinetics = Tolerance::per_component(1e-6, [1e-8, 1e-14, 1e-8]);
 /// ```
 ///
+/// With `rtol = 0` the tolerance is absolute, down to 64 rounding errors of each unknown. With
+/// `atol = 0` it is relative, which an unknown that starts from zero may not be able to meet.
 /// The values are checked by [`Adaptive::new`](crate::Adaptive::new).
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub struct Tolerance<R = f64, A = ()> {
@@ -57,15 +61,30 @@ impl<R: RealScalar, V: Vector<Scalar: num_complex::ComplexFloat<Real = R>>>
 
     #[inline(always)]
     pub(super) fn weights(&self) -> Weights<'_, V> {
-        let weights = Weights::new(self.relative, self.absolute);
+        // Without this, a large unknown would be asked for more digits than it has.
+        let least = || R::of(64.0) * R::precision();
+        let relative = if self.relative.is_zero() { least() } else { self.relative };
+        let weights = Weights::new(relative, self.absolute);
         self.components.as_ref().map_or(weights, |components| weights.with_components(components))
+    }
+
+    /// Whether an element of `state` is so near zero, with no absolute tolerance, that it may have no error.
+    pub(super) fn leaves_no_room(&self, state: &V) -> bool {
+        let mut cramped = state.zeros_like();
+        let (weights, least) = (self.weights(), R::min_positive_value() / R::precision());
+        let (relative, absolute) = (weights.relative(), weights.absolute());
+        Scale::of_tolerance(state, weights).write(&mut cramped, move |u, component| {
+            let none = (absolute + component.re()).is_zero() && relative * u.l1_norm() < least;
+            if none { R::one() } else { R::zero() }
+        });
+        !state.everywhere(cramped.local_square().is_zero())
     }
 
     pub(super) fn check(&self, state: &V) -> Result<(), Error> {
         let smallest = R::of(8.0) * R::precision();
-        if !(smallest..R::one()).contains(&self.relative) {
+        if !(smallest..R::one()).contains(&self.relative) && !self.relative.is_zero() {
             let cause = format_args!(
-                "it must lie between {:.1e}, the precision of the scalar, and 1, not at {:?}",
+                "it must be zero, or lie between {:.1e}, the precision of the scalar, and 1, not at {:?}",
                 smallest.approximate(),
                 self.relative
             );
@@ -75,7 +94,17 @@ impl<R: RealScalar, V: Vector<Scalar: num_complex::ComplexFloat<Real = R>>>
             let cause = format_args!("it must be finite and not negative, not {:?}", self.absolute);
             return Err(Error::invalid("atol", cause));
         }
-        let Some(atol) = &self.components else { return Ok(()) };
+        if let Some(atol) = &self.components {
+            Self::check_components(atol, state)?;
+        }
+        let zero = || self.components.is_none() || self.leaves_no_room(&state.zeros_like());
+        if self.relative.is_zero() && self.absolute.is_zero() && zero() {
+            return Err(Error::invalid("atol", "it must be positive where `rtol` is zero"));
+        }
+        Ok(())
+    }
+
+    fn check_components(atol: &V, state: &V) -> Result<(), Error> {
         admit("atol", atol, same_extent(&state.extent(), atol))?;
         // x / (x + |x|) is 1/2 for a positive x, and enormous for a negative one.
         let square = atol
@@ -125,7 +154,8 @@ impl<R: RealScalar> Limits<R> {
         }
     }
 
-    /// The first step to try, after every restart.
+    /// The first step to try, after every restart. One that is over ten times too long for the
+    /// tolerance is not tried, since it could pass over all that happens.
     pub fn first_step(self, size: R) -> Self {
         Self { first_step: Some(size), ..self }
     }
@@ -145,7 +175,8 @@ impl<R: RealScalar> Limits<R> {
         Self { max_order: order, ..self }
     }
 
-    /// The most steps on the way to one requested time. After that error, the run can go on.
+    /// The most steps on the way to one requested time. After that error, the run can go on. Calls
+    /// to `step` are not limited.
     pub fn max_steps(self, count: u64) -> Self {
         Self { max_steps: count, ..self }
     }

@@ -1,6 +1,7 @@
 //! Trying a step until it is accepted, or nothing is left to try.
 
 use super::Adaptive;
+use super::attempt::{Scrutiny, Try};
 use super::control::Control;
 use crate::problem::failure::Failure;
 use crate::{Error, LinearSplit, Real, RealScalar};
@@ -9,23 +10,40 @@ use num_traits::{Float, Zero};
 /// Failures in a row after which the run gives up. The step has shrunk at least 2^60 times by then.
 const MAX_FAILURES: usize = 60;
 
+/// The failures of the step in hand.
+#[derive(Default)]
+pub(super) struct Failures {
+    pub count: usize,
+    /// The last that was not merely too large an error.
+    pub last: Option<Error>,
+}
+
 impl<P: LinearSplit> Adaptive<P> {
     /// Takes one step, towards `target` and not past it.
     pub(super) fn take_step(&mut self, target: Option<Real<P::State>>) -> Result<(), Error> {
-        let span = target.map(|t| t - self.time);
-        if self
-            .control
-            .zip(span)
-            .is_some_and(|(control, span)| (control.step < Zero::zero()) != (span < Zero::zero()))
+        let turns = target.is_some_and(|t| (t < self.time) != (self.direction < Zero::zero()));
+        if turns {
+            self.direction = -self.direction;
+        }
+        let [behind, ahead] = self.breaks.around(self.time, self.direction);
+        if self.control.is_some()
+            && (turns || (behind == Some(self.time) && self.previous != self.time))
         {
             self.forget();
         }
-        let mut control = match self.control {
-            Some(control) => control,
-            None => self.begin(span).map_err(|failure| failure.at(self.time))?,
+        let goal = match (target, ahead) {
+            (Some(target), Some(at)) if (target - at) * self.direction < Zero::zero() => {
+                Some(target)
+            }
+            _ => ahead.or(target),
         };
-        let outcome = self.retry(&mut control, target);
-        if outcome.is_err() || Some(self.time) == target {
+        let (mut control, opening) = match self.control {
+            Some(control) => (control, None),
+            None => self.begin(goal).map_err(|failure| failure.at(self.time))?,
+        };
+        let outcome = self.retry(&mut control, opening, goal);
+        let outcome = outcome.map_err(|error| self.explain(error, &control, goal));
+        if outcome.is_err() || target.is_none_or(|t| t == self.time) {
             control.taken = 0;
         }
         self.control = Some(control);
@@ -36,87 +54,117 @@ impl<P: LinearSplit> Adaptive<P> {
     fn retry(
         &mut self,
         control: &mut Control<Real<P::State>>,
-        target: Option<Real<P::State>>,
+        mut opening: Option<Real<P::State>>,
+        goal: Option<Real<P::State>>,
     ) -> Result<(), Error> {
-        let of = Real::<P::State>::of;
+        let time = self.time.approximate();
         if control.taken >= self.limits.max_steps {
-            let (time, limit) = (self.time.approximate(), self.limits.max_steps);
-            return Err(self.give_up(control, Error::TooManySteps { time, limit }));
+            return Err(Error::TooManySteps {
+                time,
+                limit: self.limits.max_steps,
+                hindrance: None,
+            });
         }
-        let floor = Float::max(
-            of(4.0) * Real::<P::State>::precision() * Float::abs(self.time),
-            Float::min_positive_value(),
-        );
-        let mut failures = 0;
+        if control.take_pinned() {
+            return Err(Error::OutOfBounds { time });
+        }
+        let mut failures = Failures::default();
         loop {
-            let (h, t) = self.plan(control.step, target);
-            let too_small = || Error::StepTooSmall {
-                time: self.time.approximate(),
-                step: Float::abs(h).approximate(),
-            };
-            if Float::abs(h) < floor && Some(t) != target {
-                return Err(self.give_up(control, too_small()));
+            let step = opening.take().unwrap_or(control.step);
+            if Float::abs(step) < self.resolution() {
+                return self.creep(control, goal, failures);
             }
-            let too_small = too_small();
-            let attempt = if Float::is_finite(t) {
-                self.attempt(control, h, t)
-            } else {
-                Err(Failure::NonFinite)
-            };
-            if let Some(errors) = attempt.as_ref().ok().filter(|errors| errors.worst() <= 1.0) {
-                self.commit(control, h, t);
-                control.accept(h, errors, &self.limits);
-                self.stats.split_limited_steps += u64::from(control.is_split_limited());
+            let (h, t) = self.plan(step, goal, failures.count);
+            // Rounding the time changes the step a little, which is no reason to factorise again.
+            let rounded = Float::abs(h - step) <= Float::abs(step) * RealScalar::of(1e-3);
+            let step = Try { h, nominal: if rounded { step } else { h }, t };
+            if self.try_step(control, step, &mut failures)? {
+                if control.rough > 0 && Float::abs(h) > self.resolution() * RealScalar::of(8.0) {
+                    control.rough = 0;
+                }
+                (self.previous, self.time) = (self.time, t);
                 return Ok(());
             }
-
-            failures += 1;
-            self.stats.rejected_steps += 1;
-            let fatal = attempt.as_ref().is_err_and(|failure| !failure.is_recoverable());
-            let smallest = Float::abs(h) <= Float::max(self.limits.min_step, of(10.0) * floor);
-            if fatal || smallest || failures == MAX_FAILURES {
-                return Err(attempt
-                    .map_or_else(|failure| failure.at(t), |_| self.give_up(control, too_small)));
-            }
-            control.reject(h, attempt.ok().as_ref(), failures, &self.limits);
         }
     }
 
-    /// The step and its end. A target is met by the last two steps together, not by a sliver.
+    /// The shortest step that the time can follow.
     #[inline(always)]
-    fn plan(
-        &self,
-        step: Real<P::State>,
-        target: Option<Real<P::State>>,
-    ) -> (Real<P::State>, Real<P::State>) {
-        let of = Real::<P::State>::of;
-        if let Some(target) = target {
-            let (left, size) = (target - self.time, Float::abs(step));
-            let slack = of(8.0) * Real::<P::State>::precision() * Float::abs(target);
-            if Float::abs(left) <= self.limits.clamp(of(1.05) * size) + slack {
-                return (left, target);
-            }
-            if Float::abs(left) < of(1.5) * size
-                && of(0.5) * Float::abs(left) >= self.limits.min_step
-            {
-                let t = self.time + of(0.5) * left;
-                return (t - self.time, t);
-            }
-        }
-        // Where rounding the time would falsify the step, the step follows the time.
-        let t = self.time + step;
-        let coarse = Float::abs(t - self.time - step)
-            > self.tolerance.weights().relative() * of(1e-2) * Float::abs(step);
-        (if coarse { t - self.time } else { step }, t)
+    pub(super) fn resolution(&self) -> Real<P::State> {
+        let relative = Real::<P::State>::of(4.0) * Real::<P::State>::precision();
+        Float::max(relative * Float::abs(self.time), Float::min_positive_value())
     }
 
+    /// Adds the step to the history and returns `true`, or chooses a shorter one.
     #[inline(always)]
-    fn commit(
+    pub(super) fn try_step(
         &mut self,
         control: &mut Control<Real<P::State>>,
-        h: Real<P::State>,
-        t: Real<P::State>,
-    ) {
+        step: Try<Real<P::State>>,
+        failures: &mut Failures,
+    ) -> Result<bool, Error> {
+        let attempt = if Float::is_finite(step.t) {
+            self.attempt(control, step, Scrutiny::AsNeeded)
+        } else {
+            Err(Failure::NonFinite)
+        };
+        if let Some(errors) = attempt.as_ref().ok().filter(|errors| errors.worst() <= 1.0) {
+            self.commit(control, step.h);
+            control.accept(step.h, errors, &self.limits);
+            self.stats.split_limited_steps +=
+                u64::from(control.is_split_limited() && !self.problem.is_linearised());
+            return Ok(true);
+        }
+
+        failures.count += 1;
+        self.stats.rejected_steps += 1;
+        let fatal = attempt.as_ref().is_err_and(|failure| !failure.is_recoverable());
+        let errors = attempt.map_err(|failure| failure.at(step.t));
+        failures.last = errors.as_ref().err().cloned();
+        let least = Float::max(self.limits.min_step, Real::<P::State>::min_positive_value());
+        if fatal || Float::abs(step.nominal) <= least || failures.count == MAX_FAILURES {
+            return Err(self.too_small(step.h, failures));
+        }
+        control.reject(step.nominal, errors.ok().as_ref(), failures.count, &self.limits);
+        Ok(false)
+    }
+
+    /// The error of a run that no step can take further.
+    #[cold]
+    pub(super) fn too_small(&self, h: Real<P::State>, failures: &mut Failures) -> Error {
+        let (time, step) = (self.time.approximate(), Float::abs(h).approximate());
+        failures.last.take().unwrap_or(Error::StepTooSmall { time, step })
+    }
+
+    /// The step and its end. A goal is met by the last two steps together, not by a sliver.
+    #[inline(always)]
+    pub(super) fn plan(
+        &self,
+        step: Real<P::State>,
+        goal: Option<Real<P::State>>,
+        failures: usize,
+    ) -> (Real<P::State>, Real<P::State>) {
+        let of = Real::<P::State>::of;
+        let mut t = self.time + step;
+        if let Some(goal) = goal {
+            let (left, size) = (Float::abs(goal - self.time), Float::abs(step));
+            let slack =
+                if failures == 0 { self.resolution() + self.resolution() } else { Zero::zero() };
+            if left
+                <= self.limits.clamp(of(1.05) * size)
+                    * (of(1.0) + of(8.0) * Real::<P::State>::precision())
+                    + slack
+            {
+                t = goal;
+            } else if left < of(1.5) * size && of(0.5) * left >= self.limits.min_step {
+                t = self.time + of(0.5) * left * self.direction;
+            }
+        }
+        (t - self.time, t)
+    }
+
+    #[inline(always)]
+    fn commit(&mut self, control: &mut Control<Real<P::State>>, h: Real<P::State>) {
         let merged = self.history.lag(1) + h;
         let [step, gap] = [control.step, merged].map(Float::abs);
         let before =
@@ -130,18 +178,7 @@ impl<P: LinearSplit> Adaptive<P> {
         } else {
             self.history.push(&mut self.work.next, h);
         }
-        (self.previous, self.time) = (self.time, t);
         self.stats.steps += 1;
         control.taken += 1;
-    }
-
-    /// `error`, unless the split is to blame.
-    #[cold]
-    fn give_up(&self, control: &Control<Real<P::State>>, error: Error) -> Error {
-        if control.is_split_limited() {
-            Error::StiffExplicitArgument { time: self.time.approximate() }
-        } else {
-            error
-        }
     }
 }

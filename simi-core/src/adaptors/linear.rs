@@ -2,7 +2,9 @@
 
 use super::StiffPart;
 use super::forms::{sealed, split_from_stiff_part};
-use crate::linearisation::{Constant, Linearisation, MatrixFree, Point, Reach, Stored, Varying, as_residual};
+use crate::linearisation::{
+    Constant, Linearisation, MatrixFree, Point, Reach, Stored, Varying, as_residual,
+};
 use crate::{Krylov, Matrix, Outcome, ProblemError, Real, RealScalar, SolverWork, Stage, Vector};
 use num_complex::ComplexFloat;
 use num_traits::{Float, One};
@@ -157,7 +159,8 @@ where
         let source = in_unison(u, write_zeroed(known, v, |k| (self.source)(t, u, k)), v);
         let base = operator.favours_corrections().then(|| tame(stage, &mut self.base));
         let near = base.unwrap_or(known);
-        let at = Point { time: t, explicit: u, scale: Scale::new(near, stage.accuracy()), value: near };
+        let at =
+            Point { time: t, explicit: u, scale: Scale::new(near, stage.accuracy()), value: near };
         in_turn::<V>(source, || {
             operator.evaluate(&mut given, &at, Reach::Step(gamma))?;
             let Some(base) = base else {

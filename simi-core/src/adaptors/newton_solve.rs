@@ -53,8 +53,11 @@ impl<V: Vector> Iteration<V> {
         v: &mut V,
     ) -> Result<(), ProblemError> {
         let (accuracy, precision) = (stage.accuracy(), Real::<V>::precision().approximate());
-        let (target, reach) =
-            if accuracy.is_some() { (ACCURACY, 0.1) } else { (4.0 * precision, precision.powf(2.0 / 3.0)) };
+        let (target, reach) = if accuracy.is_some() {
+            (ACCURACY, 0.1)
+        } else {
+            (4.0 * precision, precision.powf(2.0 / 3.0))
+        };
         let most = MAX_ITERATIONS[usize::from(accuracy.is_some())];
         let (mut calls, mut previous, mut stalls) = (Calls::default(), f64::INFINITY, 0);
         v.copy(stage.guess());
@@ -74,29 +77,36 @@ impl<V: Vector> Iteration<V> {
             self.count += 1;
             let scale = scale_at(v, stage, &self.terms);
             let before = scale.local_square(&self.update);
-            let at = Point { time: stage.time(), explicit: stage.explicit(), scale, value: &self.value };
+            let at =
+                Point { time: stage.time(), explicit: stage.explicit(), scale, value: &self.value };
             let solved = derivative
                 .evaluate(h, &at, Reach::Step(stage.gamma()))
                 .and_then(|()| derivative.solve(h, &at, stage, &mut self.update));
             calls.note(v, in_unison(stage.explicit(), solved, &self.update))?;
             let faults = if self.update.all_finite() { Zero::zero() } else { One::one() };
-            let squares = [before, scale.local_square(&self.update), own.local_square(&self.update), faults];
+            let squares =
+                [before, scale.local_square(&self.update), own.local_square(&self.update), faults];
             let [residual, update, own, faults] = means(&mut calls, v, squares)?;
             if faults > 0.0 {
                 return Err(SolveError::NonFinite.into());
             }
 
             // A residual within the rounding of its terms leaves nothing to be gained.
-            let floor = if accuracy.is_none() && residual <= 64.0 * precision { f64::MAX } else { 0.0 };
-            let verdict = Aim { target: 0.0, floor, rounds: f64::INFINITY }.judge(update, 0.9 * previous);
+            let floor =
+                if accuracy.is_none() && residual <= 64.0 * precision { f64::MAX } else { 0.0 };
+            let verdict =
+                Aim { target: 0.0, floor, rounds: f64::INFINITY }.judge(update, 0.9 * previous);
             stalls += usize::from(matches!(verdict, Verdict::Stalled | Verdict::NotFinite));
             let converged = if residual == 0.0 || (verdict == Verdict::Done && update > 0.0) {
                 true
             } else if own <= 4.0 * target {
                 error_after(own, self.rate(h, stage, v, reach / own, residual)?) <= target
             } else {
-                accuracy.is_none() && stalls >= STALLS && self.is_lost_in_the_whole(stage, v, own)
-                    && (derivative.is_exact() || self.rate(h, stage, v, 1e3 / own.min(1.0), residual)? < 0.5)
+                accuracy.is_none()
+                    && stalls >= STALLS
+                    && self.is_lost_in_the_whole(stage, v, own)
+                    && (derivative.is_exact()
+                        || self.rate(h, stage, v, 1e3 / own.min(1.0), residual)? < 0.5)
             };
             v.blend(One::one(), [(One::one(), &self.update)]);
             if converged {

@@ -2,8 +2,8 @@
 
 use crate::linearisation::{Differences, Linearisation, MatrixFree, Point, Reach, Stored, Varying};
 use crate::{
-    Dense, Differenced, Krylov, LinearSplit, Matrix, Outcome, ProblemError, Real, SolverWork, Stage,
-    Vector,
+    Dense, Differenced, Krylov, LinearSplit, Matrix, Outcome, ProblemError, Real, SolverWork,
+    Stage, Vector,
 };
 use num_traits::{One, Zero};
 use simi_linalg::calls::{in_turn, same_extent, write_zeroed};
@@ -123,10 +123,14 @@ impl<V: Vector, F: FnMut(Real<V>, &V, &mut V) -> O, O: Outcome, J: Linearisation
         v.blend(Zero::zero(), [(one, stage.known()), (-one, u), (stage.gamma(), &*f)]);
         let at = Point { time: t, explicit: u, scale: Scale::new(u, stage.accuracy()), value: &*f };
         let h = &mut |u: &V, out: &mut V| write_zeroed(u, out, |out| (self.function)(t, u, out));
-        in_turn::<V>(value, #[inline(always)] || {
-            self.jacobian.evaluate(h, &at, Reach::Step(stage.gamma()))?;
-            self.jacobian.solve(h, &at, stage, v)
-        })?;
+        in_turn::<V>(
+            value,
+            #[inline(always)]
+            || {
+                self.jacobian.evaluate(h, &at, Reach::Step(stage.gamma()))?;
+                self.jacobian.solve(h, &at, stage, v)
+            },
+        )?;
         v.blend(one, [(one, u)]);
         Ok(())
     }

@@ -13,7 +13,7 @@ use serde::{Deserialize, Deserializer, Serialize, Serializer, ser};
 use simi_linalg::scalar::is_complex;
 use std::fmt;
 
-const VERSION: u32 = 1;
+const VERSION: u32 = 2;
 
 #[derive(Serialize, Deserialize)]
 #[serde(rename = "Checkpoint")]
@@ -27,7 +27,7 @@ struct Envelope {
 
 fn known_version<'de, D: Deserializer<'de>>(deserializer: D) -> Result<u32, D::Error> {
     match u32::deserialize(deserializer)? {
-        VERSION => Ok(VERSION),
+        known @ 1..=VERSION => Ok(known),
         0 => Err(de::Error::custom("the checkpoint is damaged: there is no format version 0")),
         newer => Err(de::Error::custom(format_args!(
             "the checkpoint has format version {newer}, newer than the {VERSION} that this release of simi reads"
@@ -45,9 +45,13 @@ where
     Real<V>: Serialize,
 {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        let content = postcard::to_stdvec(&self.0).map_err(ser::Error::custom)?;
+        let (version, content) = match &self.1[..] {
+            [] => (1, postcard::to_stdvec(&self.0)),
+            extras => (2, postcard::to_stdvec(&(&self.0, extras))),
+        };
+        let content = content.map_err(ser::Error::custom)?;
         let checksum = crc32fast::hash(&content);
-        Envelope { version: VERSION, scalar: scalar::<V>(), checksum, content: Bytes(content) }
+        Envelope { version, scalar: scalar::<V>(), checksum, content: Bytes(content) }
             .serialize(serializer)
     }
 }
@@ -57,7 +61,7 @@ where
     Real<V>: DeserializeOwned,
 {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-        let Envelope { scalar: found, checksum, content: Bytes(content), .. } =
+        let Envelope { version, scalar: found, checksum, content: Bytes(content) } =
             Envelope::deserialize(deserializer)?;
         if crc32fast::hash(&content) != checksum {
             return Err(de::Error::custom(
@@ -70,9 +74,18 @@ where
                 "the checkpoint holds {found} numbers, not {expected} ones"
             )));
         }
-        match postcard::take_from_bytes(&content) {
-            Ok((saved, [])) => Ok(Self(saved)),
-            _ => Err(de::Error::custom("the checkpoint holds states of another type or shape")),
+        let misfit = || de::Error::custom("the checkpoint holds states of another type or shape");
+        let (saved, rest) = postcard::take_from_bytes(&content).map_err(|_| misfit())?;
+        match (version, rest) {
+            (1, []) => Ok(Self(saved, Vec::new())),
+            (1, _) => Err(misfit()),
+            (_, []) => Err(de::Error::custom(format_args!(
+                "the checkpoint is damaged: it claims format version {version}, which is newer than its content"
+            ))),
+            (_, rest) => match postcard::take_from_bytes(rest) {
+                Ok((extras, [])) => Ok(Self(saved, extras)),
+                _ => Err(misfit()),
+            },
         }
     }
 }

@@ -28,7 +28,7 @@ use std::fmt;
 /// # Ok::<(), simi_core::Error>(())
 /// ```
 #[derive(Clone)]
-pub struct Checkpoint<V: Vector>(Saved<V, Real<V>>);
+pub struct Checkpoint<V: Vector>(Saved<V, Real<V>>, Vec<Extra<V, Real<V>>>);
 
 impl<V: Vector> Checkpoint<V> {
     pub(crate) fn new(
@@ -36,12 +36,14 @@ impl<V: Vector> Checkpoint<V> {
         stats: Stats,
         history: SavedHistory<V, Real<V>>,
         run: Run<V, Real<V>>,
+        extras: Vec<Extra<V, Real<V>>>,
     ) -> Self {
-        Self(Saved { previous, time, stats: stats.to_list(), history, run })
+        Self(Saved { previous, time, stats: stats.to_list(), history, run }, extras)
     }
 
-    pub(crate) fn into_saved(self) -> Saved<V, Real<V>> {
-        self.0
+    #[expect(clippy::type_complexity, reason = "it is the two fields")]
+    pub(crate) fn into_saved(self) -> (Saved<V, Real<V>>, Vec<Extra<V, Real<V>>>) {
+        (self.0, self.1)
     }
 
     /// The time that the run had reached.
@@ -55,8 +57,12 @@ impl<V: Vector> Checkpoint<V> {
     }
 
     /// Converts every vector in it, for instance to or from one that can be serialised.
-    pub fn map<W: Vector<Scalar = V::Scalar>>(self, convert: impl FnMut(V) -> W) -> Checkpoint<W> {
-        Checkpoint(self.0.map(convert))
+    pub fn map<W: Vector<Scalar = V::Scalar>>(
+        self,
+        mut convert: impl FnMut(V) -> W,
+    ) -> Checkpoint<W> {
+        let saved = self.0.map(&mut convert);
+        Checkpoint(saved, self.1.into_iter().map(|extra| extra.map(&mut convert)).collect())
     }
 }
 

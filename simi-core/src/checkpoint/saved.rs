@@ -1,7 +1,8 @@
-//! The content of a checkpoint, format version 1.
+//! The content of a checkpoint: [`Saved`] in format version 1, and a list of [`Extra`]s after it in
+//! version 2. A run that has no extras is written as version 1.
 //!
 //! These types are the format: they are encoded field by field, in order, without names. A change
-//! to them needs a new version, with a migration from this one. Appending a variant does not.
+//! to them needs a new version, with a migration from these.
 
 use super::{refuse, require};
 use crate::problem::failure::admit;
@@ -35,6 +36,15 @@ stored! {
     pub(crate) enum Run<V, R> {
         Fixed(SavedFixed<V, R>),
         Adaptive(SavedAdaptive<V, R>),
+    }
+
+    /// What only some runs have. Any that there are follow [`Saved`], as a list.
+    pub(crate) enum Extra<V, R> {
+        Backwards,
+        LowerBounds(V),
+        UpperBounds(V),
+        Discontinuities(Vec<R>),
+        Watchfulness { noisy: bool, pinned: usize, rough: usize },
     }
 
     pub(crate) struct SavedFixed<V, R> {
@@ -135,6 +145,20 @@ impl<V, R> Saved<V, R> {
             }),
         };
         Saved { previous: self.previous, time: self.time, stats: self.stats, history, run }
+    }
+}
+
+impl<V, R> Extra<V, R> {
+    pub fn map<W>(self, convert: impl FnOnce(V) -> W) -> Extra<W, R> {
+        match self {
+            Self::Backwards => Extra::Backwards,
+            Self::LowerBounds(lower) => Extra::LowerBounds(convert(lower)),
+            Self::UpperBounds(upper) => Extra::UpperBounds(convert(upper)),
+            Self::Discontinuities(times) => Extra::Discontinuities(times),
+            Self::Watchfulness { noisy, pinned, rough } => {
+                Extra::Watchfulness { noisy, pinned, rough }
+            }
+        }
     }
 }
 

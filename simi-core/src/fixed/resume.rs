@@ -58,12 +58,13 @@ impl<S: SchemeLike, M: Storage, F: System> Engine<S, M, F> {
             self.stats(),
             self.history.save(),
             Run::Fixed(run),
+            Vec::new(),
         )
     }
 
     pub fn resume(scheme: S, system: F, saved: Checkpoint<F::State>) -> Result<Self, Error> {
         let method = Self::admit_scheme(scheme)?;
-        let saved = saved.into_saved();
+        let (saved, _) = saved.into_saved();
         let Run::Fixed(run) = saved.run else {
             return Err(refuse("it was written by `Adaptive`, not by a fixed-step integrator"));
         };

@@ -48,12 +48,8 @@ impl<V: Vector> Krylov<V> {
     /// GMRES for states like `like`. It keeps `restart + 3` vectors, and up to two more for the units.
     pub fn gmres(like: &V) -> Self {
         let tolerance = 16.0 * Real::<V>::precision().approximate();
-        let settings = Settings {
-            method: Method::Gmres,
-            restart: 30,
-            max_iterations: 5000,
-            tolerance,
-        };
+        let settings =
+            Settings { method: Method::Gmres, restart: 30, max_iterations: 5000, tolerance };
         Self {
             settings,
             one_pass: false,

@@ -71,9 +71,7 @@ impl<V: Vector, F: FnMut(Real<V>, &V, &mut V) -> O, O: Outcome> Preconditioner<V
     }
 }
 
-impl<V: Vector, U, M: Matrix<V>, F: Fill<V, U, M>> Preconditioner<V, U>
-    for Stored<V, M, F>
-{
+impl<V: Vector, U, M: Matrix<V>, F: Fill<V, U, M>> Preconditioner<V, U> for Stored<V, M, F> {
     fn prepare(&mut self, stage: &Stage<'_, V, U>) -> Result<(), ProblemError> {
         self.update(stage.time(), stage.explicit(), stage.guess())?;
         self.factorise(stage.gamma(), stage.guess())

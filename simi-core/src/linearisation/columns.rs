@@ -107,7 +107,8 @@ impl<V: Contiguous> Columns<V> {
             let outcome = f(&self.state, &mut self.value);
             let (state, moved) = (self.state.elements_mut(), self.value.elements());
             let is_defined = |j| span(j, u.len(), band).all(|i| moved[i].is_finite());
-            let undefined = |&j: &usize| !pending[j].is_zero() && (outcome.is_err() || !is_defined(j));
+            let undefined =
+                |&j: &usize| !pending[j].is_zero() && (outcome.is_err() || !is_defined(j));
             let strayed = columns.clone().any(|j| undefined(&j));
             let retry = strayed && !halved && retreats < RETREATS;
             if outcome.as_ref().is_err_and(|error| !error.is_recoverable() || !(retry || halved)) {
@@ -157,7 +158,8 @@ impl<V: Contiguous> Columns<V> {
         // An unknown that is zero counts with the size that an earlier round found for it.
         let sizes = self.value.elements_mut();
         for (j, asked) in self.asked.elements().iter().enumerate() {
-            let found = u[j].is_zero() && asked.re() > first(j) + Float::sqrt(Float::min_positive_value());
+            let found =
+                u[j].is_zero() && asked.re() > first(j) + Float::sqrt(Float::min_positive_value());
             sizes[j] = if found { asked.times(Float::recip(wanted)) } else { u[j] };
         }
         let mut again = false;
@@ -173,7 +175,8 @@ impl<V: Contiguous> Columns<V> {
                 }
                 (_, change) => change.as_ref().map_or(Zero::zero(), |change| change[j].l1_norm()),
             };
-            let (asked, size) = (self.asked.elements_mut()[j].re(), Float::max(wanted * motion, first(j)));
+            let (asked, size) =
+                (self.asked.elements_mut()[j].re(), Float::max(wanted * motion, first(j)));
             if Float::is_normal(size) && (size > slack * asked || asked > slack * slack * size) {
                 self.ask(j, u[j], size);
                 again = true;

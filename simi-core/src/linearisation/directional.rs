@@ -9,7 +9,7 @@ use crate::{
 use num_complex::Complex;
 use num_traits::{Float, One, Zero};
 use simi_linalg::calls::{Calls, in_turn};
-use simi_linalg::krylov::{Products};
+use simi_linalg::krylov::Products;
 use simi_linalg::scalar::is_complex;
 use simi_linalg::vector::Algebra;
 
@@ -52,9 +52,11 @@ impl<V: Vector> Probe<V> {
         for retreats in 0..=RETREATS {
             self.state.blend(Zero::zero(), [(one, v), (step, direction)]);
             outcome = h(&self.state, out);
-            let strayed = outcome.as_ref().map_or_else(ProblemError::is_recoverable, |()| !out.all_finite());
+            let strayed =
+                outcome.as_ref().map_or_else(ProblemError::is_recoverable, |()| !out.all_finite());
             let fatal = outcome.is_err() && !strayed;
-            let [strayed, fatal] = v.totals([strayed, fatal].map(|flag| of(f64::from(u8::from(flag)))));
+            let [strayed, fatal] =
+                v.totals([strayed, fatal].map(|flag| of(f64::from(u8::from(flag)))));
             if retreats == RETREATS || strayed.is_zero() || !fatal.is_zero() {
                 break;
             }
@@ -84,7 +86,8 @@ impl<V: Vector> Probe<V> {
         }
         // The direction may be in any unit. If its squares overflow, they are taken in a larger one.
         for unit in [One::one(), Float::sqrt(Real::<V>::max_value())] {
-            let square = |scale| direction.local_weighted_square(scale, Weights::new(unit, Zero::zero()));
+            let square =
+                |scale| direction.local_weighted_square(scale, Weights::new(unit, Zero::zero()));
             let count = of(v.element_count() as f64);
             let [moved, relative, count] = v.totals([square(&self.increments), square(v), count]);
             if Float::is_normal(moved) {
@@ -120,7 +123,8 @@ impl<V: Vector, P> JacobianFree<V, P> {
         calls.note(b, self.probe.derivative(h, at, turned, product))?;
         calls.note(b, self.probe.derivative(h, at, b, turned))?;
         product.accumulate(One::one(), std::iter::once((-i, &*turned)));
-        let [miss, size] = calls.settle(b, [&*product, turned].map(|x| at.scale.local_square(x)))?;
+        let [miss, size] =
+            calls.settle(b, [&*product, turned].map(|x| at.scale.local_square(x)))?;
         Ok(miss <= Float::sqrt(Real::<V>::precision()) * size && Float::is_finite(size))
     }
 }
@@ -135,7 +139,9 @@ impl<V: Vector, U, P: Preconditioner<V, U>> Linearisation<V, U> for JacobianFree
         let increment = at.scale.increment();
         at.scale.write(&mut self.probe.increments, move |v, component| {
             // An unknown with no scale sets no limit.
-            Some(increment(v, component)).filter(|size| !size.is_zero()).unwrap_or(Float::max_value())
+            Some(increment(v, component))
+                .filter(|size| !size.is_zero())
+                .unwrap_or(Float::max_value())
         });
         Ok(())
     }

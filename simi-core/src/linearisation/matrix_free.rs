@@ -4,7 +4,7 @@ use super::{Function, Linearisation, Point, Reach, Upkeep};
 use crate::{Krylov, Outcome, Preconditioner, ProblemError, Real, SolverWork, Stage, Vector};
 use num_traits::One;
 use simi_linalg::calls::{in_unison, write_zeroed};
-use simi_linalg::krylov::{Products};
+use simi_linalg::krylov::Products;
 use simi_linalg::vector::Algebra;
 
 #[derive(Debug, Clone)]

@@ -13,8 +13,8 @@ pub use stored::{Constant, Fill, OfIterate, Stored, Varying};
 
 use crate::{ProblemError, Real, Scalar, SolverWork, Stage, Vector};
 use num_traits::One;
-use simi_linalg::vector::Algebra;
 use simi_linalg::scale::Scale;
+use simi_linalg::vector::Algebra;
 
 /// Where `H(time, explicit, v)` is linearised in `v`.
 #[derive(Debug)]
@@ -103,4 +103,3 @@ pub(crate) fn as_residual<V: Vector>(h: &mut V, gamma: Real<V>, known: &V, v: &V
         h.blend(gamma, [(One::one(), known), (-Real::<V>::one(), v)]);
     }
 }
-

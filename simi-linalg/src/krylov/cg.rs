@@ -1,10 +1,10 @@
 //! Preconditioned conjugate gradients (Hestenes and Stiefel, 1952).
 
 use super::system::{Cycle, System};
+use crate::vector::Algebra;
 use crate::{ProblemError, Real, SolveError, Vector};
 use num_complex::ComplexFloat;
 use num_traits::{One, Zero};
-use crate::vector::Algebra;
 use std::iter::once;
 
 impl<V: Vector> System<'_, V> {

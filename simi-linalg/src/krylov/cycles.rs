@@ -93,8 +93,18 @@ impl<V: Vector> System<'_, V> {
         x.set_zero();
         let (scale, zero) = (Scale::new(near, accuracy), Zero::zero());
         let reading = Reading { length: zero, scaled: zero };
-        let mut solve =
-            Solve { system: self, settings, scale, units: None, b, x, spare, basis, numbers, reading };
+        let mut solve = Solve {
+            system: self,
+            settings,
+            scale,
+            units: None,
+            b,
+            x,
+            spare,
+            basis,
+            numbers,
+            reading,
+        };
         if accuracy.is_none() {
             return solve.reach_rounding(units, kept);
         }
@@ -147,7 +157,8 @@ impl<'a, V: Vector> Solve<'a, '_, V> {
         let target = (tolerance * state).min(tolerance.sqrt() * first).max(share * first);
         let floor = (forced * first).max(Real::<V>::precision().approximate().sqrt() * state);
         let rounds = 10.0 * self.settings.max_iterations as f64 / self.settings.restart as f64;
-        let aim = |reading| if is_settled(reading, 1.0) { (f64::MAX, 0.0) } else { (target, floor) };
+        let aim =
+            |reading| if is_settled(reading, 1.0) { (f64::MAX, 0.0) } else { (target, floor) };
         let whole = self.iterate(Norm::Length, rounds, aim)?;
         if whole.is_ok() && is_settled(self.reading, 4.0) {
             return Ok(());
@@ -163,7 +174,10 @@ impl<'a, V: Vector> Solve<'a, '_, V> {
         self.system.product(self.spare, kept)?;
         kept.blend(self.system.gamma, []);
         gather_terms(kept, self.b);
-        self.take_units(units.get_or_insert_with(|| near.zeros_like()), Scale::of_terms(near, kept));
+        self.take_units(
+            units.get_or_insert_with(|| near.zeros_like()),
+            Scale::of_terms(near, kept),
+        );
         kept.copy(self.x);
         if whole.is_err() {
             self.x.set_zero();
@@ -172,7 +186,8 @@ impl<'a, V: Vector> Solve<'a, '_, V> {
         let first = self.units.as_deref().map(|units| Scale::of_size(units).local_square(self.b));
         let first = self.read_with(first.unwrap_or(Zero::zero()))?[0].approximate();
         let tight = share * first;
-        let fair = if whole.is_ok() { (tolerance.powf(0.3) * first).max(16.0 * tight) } else { tight };
+        let fair =
+            if whole.is_ok() { (tolerance.powf(0.3) * first).max(16.0 * tight) } else { tight };
         let aim = |reading: Reading<Real<V>>| {
             let target = if reading.length.approximate() <= reached { fair } else { tight };
             (target, (forced * first).max(fair))
@@ -260,7 +275,8 @@ impl<'a, V: Vector> Solve<'a, '_, V> {
                 units.update_elements([self.x, residual], move |unit, [x, r]| {
                     let found = relative * (x.l1_norm() + r.l1_norm());
                     // An unknown that is not reached yet must not weigh on the norm.
-                    let found = if found.is_zero() { Float::sqrt(Float::max_value()) } else { found };
+                    let found =
+                        if found.is_zero() { Float::sqrt(Float::max_value()) } else { found };
                     let found = V::Scalar::from_real(-found - Float::min_positive_value());
                     if unit.re() < Zero::zero() { found } else { unit }
                 });
@@ -271,7 +287,8 @@ impl<'a, V: Vector> Solve<'a, '_, V> {
         let count = RealScalar::of(residual.element_count() as f64);
         let local = [residual.local_square(), scaled, square, count];
         let [length, scaled, square, count] = self.system.calls.settle(residual, local)?;
-        self.reading = Reading { length: residual.length_from(length), scaled: Float::sqrt(scaled) };
+        self.reading =
+            Reading { length: residual.length_from(length), scaled: Float::sqrt(scaled) };
         Ok([square, count].map(Float::sqrt))
     }
 

@@ -2,10 +2,10 @@
 
 use super::Products;
 use super::system::{Cycle, System};
+use crate::vector::Algebra;
 use crate::{ProblemError, Real, RealScalar, Scalar, SolveError, Vector};
 use num_complex::ComplexFloat;
 use num_traits::{Float, One, Zero};
-use crate::vector::Algebra;
 use std::iter::once;
 
 impl<V: Vector> System<'_, V> {
@@ -33,7 +33,9 @@ impl<V: Vector> System<'_, V> {
             };
             let column = &mut hessenberg[size * height..][..=size];
             match units {
-                Some(units) => spare.update_elements([&known[size], units], |_, [v, unit]| v.times(unit.re())),
+                Some(units) => {
+                    spare.update_elements([&known[size], units], |_, [v, unit]| v.times(unit.re()))
+                }
                 None => spare.copy(&known[size]),
             }
             self.precondition(x, spare)?;

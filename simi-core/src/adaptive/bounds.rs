@@ -1,0 +1,127 @@
+//! Bounds on the unknowns.
+
+use super::Adaptive;
+use crate::{Error, LinearSplit, Vector};
+use num_complex::ComplexFloat;
+use num_traits::{One, Zero};
+use simi_linalg::calls::same_extent;
+use simi_linalg::scalar::is_complex;
+use simi_linalg::vector::Algebra;
+
+#[derive(Clone)]
+pub(super) struct Bounds<V> {
+    pub lower: Option<V>,
+    pub upper: Option<V>,
+}
+
+/// Whether `holds(x, y)` for every pair of elements, on all ranks.
+fn for_all<V: Vector>(x: &V, y: &V, holds: fn(V::Scalar, V::Scalar) -> bool) -> bool {
+    let mut faults = x.zeros_like();
+    faults.update_elements(
+        [x, y],
+        move |_, [x, y]| if holds(x, y) { Zero::zero() } else { One::one() },
+    );
+    faults.everywhere(faults.local_square().is_zero())
+}
+
+impl<V: Vector> Bounds<V> {
+    pub const NONE: Self = Self { lower: None, upper: None };
+
+    #[inline(always)]
+    pub fn exist(&self) -> bool {
+        self.lower.is_some() || self.upper.is_some()
+    }
+
+    /// Moves each element that is outside onto its bound. A NaN stays.
+    pub fn project(&self, x: &mut V) {
+        if let Some(lower) = &self.lower {
+            x.update_elements([lower], |x, [bound]| if x.re() < bound.re() { bound } else { x });
+        }
+        if let Some(upper) = &self.upper {
+            x.update_elements([upper], |x, [bound]| if x.re() > bound.re() { bound } else { x });
+        }
+    }
+
+    /// Refuses bounds that a state like this cannot have, or that it lies outside of.
+    pub fn check(&self, argument: &'static str, state: &V) -> Result<(), Error> {
+        let refuse = |cause| Err(Error::invalid(argument, cause));
+        if self.exist() && is_complex::<V::Scalar>() {
+            return refuse("complex numbers have no order, and so no bounds");
+        }
+        if self.exist() && !V::ELEMENTWISE {
+            return refuse("bounds need a state that implements `Vector::update_elements`");
+        }
+        for bound in self.lower.iter().chain(&self.upper) {
+            let fits = state.agree(same_extent(&state.extent(), bound));
+            fits.map_err(|cause| Error::invalid(argument, cause))?;
+            if !for_all(bound, bound, |bound, _| !bound.is_nan()) {
+                return refuse("a bound is NaN; an infinite one leaves its unknown free");
+            }
+        }
+        let ordered = |low: &V, high: &V| for_all(low, high, |low, high| low.re() <= high.re());
+        if self.lower.as_ref().is_some_and(|lower| !ordered(lower, state)) {
+            return refuse("the state lies below a lower bound");
+        }
+        if self.upper.as_ref().is_some_and(|upper| !ordered(state, upper)) {
+            return refuse("the state lies above an upper bound");
+        }
+        Ok(())
+    }
+}
+
+impl<P: LinearSplit> Adaptive<P> {
+    /// The run with every unknown held at or above zero: [`with_lower_bounds`](Self::with_lower_bounds)
+    /// of zeros.
+    ///
+    /// ```
+    /// use simi_core::{Adaptive, Ode, Tolerance};
+    ///
+    /// // A tank drains in finite time, and the root is not defined below zero.
+    /// let tank = Ode::new(&1.0_f64, |_, u, f| *f = -u.sqrt());
+    /// let mut run = Adaptive::new(tank, 0.0, 1.0, Tolerance::new(1e-6, 1e-6))?.non_negative()?;
+    /// run.advance_to(3.0)?;
+    /// assert!((0.0..1e-6).contains(run.state()));
+    /// # Ok::<(), simi_core::Error>(())
+    /// ```
+    ///
+    /// # Errors
+    ///
+    /// The state is negative somewhere, or is complex.
+    pub fn non_negative(self) -> Result<Self, Error> {
+        let lower = Some(self.history.newest().zeros_like());
+        self.bounded("non_negative", |bounds| bounds.lower = lower)
+    }
+
+    /// The run with each unknown held at or above its element of `lower`, at every step and in
+    /// interpolated output. An infinite element leaves its unknown free. This replaces earlier
+    /// lower bounds.
+    ///
+    /// A bound is for a solution that keeps it, and that only the error of a step would take
+    /// across: what it corrects counts as error. If the equation itself crosses a bound, the run
+    /// ends with [`Error::OutOfBounds`].
+    ///
+    /// # Errors
+    ///
+    /// The state lies below a bound or is complex, or `lower` has another shape or a NaN.
+    pub fn with_lower_bounds(self, lower: P::State) -> Result<Self, Error> {
+        self.bounded("lower", |bounds| bounds.lower = Some(lower))
+    }
+
+    /// As [`with_lower_bounds`](Self::with_lower_bounds), from above.
+    ///
+    /// # Errors
+    ///
+    /// The state lies above a bound or is complex, or `upper` has another shape or a NaN.
+    pub fn with_upper_bounds(self, upper: P::State) -> Result<Self, Error> {
+        self.bounded("upper", |bounds| bounds.upper = Some(upper))
+    }
+
+    fn bounded(
+        mut self,
+        argument: &'static str,
+        set: impl FnOnce(&mut Bounds<P::State>),
+    ) -> Result<Self, Error> {
+        set(&mut self.bounds);
+        self.bounds.check(argument, self.history.newest()).map(|()| self)
+    }
+}

@@ -1,0 +1,71 @@
+//! Steps that are shorter than the time can resolve.
+//!
+//! A jump in the problem, or a fast transient at a late time, may need them. The history holds only
+//! the lengths of steps, so it can follow; the problem sees the time rounded.
+
+use super::Adaptive;
+use super::attempt::Try;
+use super::control::Control;
+use super::stepping::Failures;
+use crate::history::Work;
+use crate::problem::failure::Failure;
+use crate::{Error, LinearSplit, Real, RealScalar};
+use num_traits::{Float, Zero};
+use simi_linalg::calls::Calls;
+use simi_linalg::vector::Algebra;
+
+/// The tries within one tick of the time. A solution that needs more is singular.
+const MAX_TRIES: usize = 2000;
+/// The ticks in a row over which the problem may jump. Near a pole it does so over every one.
+const MAX_ROUGH_TICKS: usize = 2;
+
+impl<P: LinearSplit> Adaptive<P> {
+    /// Moves the time on by one tick, in as many steps as that takes.
+    #[cold]
+    pub(super) fn creep(
+        &mut self,
+        control: &mut Control<Real<P::State>>,
+        goal: Option<Real<P::State>>,
+        mut failures: Failures,
+    ) -> Result<(), Error> {
+        let tick = self.time + self.resolution() * self.direction * RealScalar::of(0.5);
+        let end =
+            goal.filter(|&goal| (goal - tick) * self.direction < Zero::zero()).unwrap_or(tick);
+        let length = end - self.time;
+        let rough = self.is_rough(end, length).map_err(|failure| failure.at(end))?;
+        control.rough = if rough { control.rough + 1 } else { 0 };
+        if control.rough > MAX_ROUGH_TICKS {
+            return Err(self.too_small(control.step, &mut failures));
+        }
+        let mut done = Real::<P::State>::zero();
+        for _ in 0..MAX_TRIES {
+            let last = Float::abs(control.step) >= Float::abs(length - done);
+            let h = if last { length - done } else { control.step };
+            let t = if last { end } else { self.time + (done + h) };
+            if self.try_step(control, Try { h, nominal: h, t }, &mut failures)? {
+                // The state has moved on, so the last step can no longer be interpolated.
+                (self.previous, done, failures.count) = (self.time, done + h, 0);
+                if last || done == length {
+                    self.time = end;
+                    return Ok(());
+                }
+            }
+        }
+        Err(self.too_small(control.step, &mut failures))
+    }
+
+    /// Whether it matters, to the tolerance, at which end of the tick the problem is evaluated.
+    fn is_rough(&mut self, end: Real<P::State>, length: Real<P::State>) -> Result<bool, Failure> {
+        let [from, to] = [self.time, end].map(|t| self.clear_of_breaks(t));
+        let (u, Work { known, next, .. }) = (self.history.newest(), &mut self.work);
+        let mut calls = Calls::default();
+        self.stats.rhs_evaluations += 2;
+        calls.write(u, known, |out| self.problem.rhs(from, u, u, out))?;
+        calls.write(u, next, |out| self.problem.rhs(to, u, u, out))?;
+        next.blend(length, [(-length, &*known)]);
+        let fault = if simi_linalg::Vector::all_finite(next) { 0.0 } else { 1.0 };
+        let square = next.local_weighted_square(u, self.tolerance.weights());
+        let [square, faults] = calls.settle(u, [square, RealScalar::of(fault)])?;
+        if faults.is_zero() { Ok(self.norm(square) > 0.01) } else { Err(Failure::NonFinite) }
+    }
+}

@@ -1,0 +1,125 @@
+//! What a large defect `D = r + γ H(t, v, v) - v` says about the error of `v`.
+//!
+//! That error is `(I - γJ)⁻¹ D`, with the true Jacobian `J`. Stiffness multiplies the rounding of
+//! `v` and the residual of its solve, so `D` may be far larger. But the image of `D` under the
+//! problem's own solve is no bound either: it is small too if the solve is what is wrong. So that
+//! image is applied, and what it leaves of `D` counts in full. Both are taken at a large multiple
+//! of `D`, where rounding is negligible.
+
+use super::Adaptive;
+use super::control::Cause;
+use crate::history::Work;
+use crate::linearisation::as_residual;
+use crate::problem::failure::Failure;
+use crate::{LinearSplit, Operand, ProblemError, Real, RealScalar, Stage, Term, Vector};
+use num_traits::{One, Zero};
+use simi_linalg::calls::Calls;
+use simi_linalg::judge::{ACCURACY, Aim, Verdict};
+use simi_linalg::vector::Algebra;
+
+/// The solves that one defect may cost.
+const ROUNDS: usize = 8;
+/// The least multiple of the defect, and so the share of its rounding that is left.
+const MULTIPLE: f64 = 100.0;
+
+/// The time and the `γ` of the step.
+type At<P> = (Real<<P as LinearSplit>::State>, Real<<P as LinearSplit>::State>);
+
+impl<P: LinearSplit> Adaptive<P> {
+    /// The error that stands behind a `defect` of this norm, and its cause. `work.next` is
+    /// corrected if that makes the error smaller.
+    #[cold]
+    pub(super) fn examine(
+        &mut self,
+        at: At<P>,
+        defect: f64,
+        known_as_noise: bool,
+    ) -> Result<(f64, Cause), Failure> {
+        let linearised = self.problem.is_linearised();
+        // A defect that the solve's own residual does not share is the split's, and is real.
+        if !linearised && !known_as_noise && self.residual(at)? < defect / 30.0 {
+            return Ok((defect, Cause::Split));
+        }
+        let culprit = if linearised { Cause::Split } else { Cause::Solve };
+        match self.refine(at, defect, culprit) {
+            Ok(Some(refined)) => Ok(refined),
+            Err(error) if !error.is_recoverable() => Err(error.into()),
+            _ => Ok((defect, culprit)),
+        }
+    }
+
+    /// The norm of `r + γ H(t, û, v) - v`.
+    fn residual(&mut self, (t, gamma): At<P>) -> Result<f64, ProblemError> {
+        let (Work { predicted, known, next }, mut calls) = (&self.work, Calls::default());
+        self.stats.rhs_evaluations += 1;
+        calls.write(next, &mut self.slope, |out| self.problem.rhs(t, predicted, next, out))?;
+        as_residual(&mut self.slope, gamma, known, next);
+        let square = self.slope.local_weighted_square(next, self.tolerance.weights());
+        Ok(self.norm(calls.settle(next, [square])?[0]))
+    }
+
+    /// Iterates on `x = r + (α - 1) D + γ H(t, x, x)`, whose solution is `α` errors away from `v`.
+    fn refine(
+        &mut self,
+        (t, gamma): At<P>,
+        defect: f64,
+        culprit: Cause,
+    ) -> Result<Option<(f64, Cause)>, ProblemError> {
+        let (of, one, size) = (Real::<P::State>::of, Real::<P::State>::one(), self.size);
+        let (Work { predicted, known, next: v }, weights) =
+            (&mut self.work, self.tolerance.weights());
+        let [shifted, working, x] =
+            &mut **self.scratch.get_or_insert_with(|| Box::new([(); 3].map(|()| v.zeros_like())));
+        let (left, mut calls) = (&mut self.slope, Calls::default());
+        let (mut multiple, mut previous) = (MULTIPLE * defect.max(1.0), None);
+        let mut cause = Cause::Rounding;
+        for round in (0..ROUNDS).rev() {
+            if previous.is_none() {
+                self.stats.rhs_evaluations += 1;
+                calls.write(v, left, |out| self.problem.rhs(t, v, v, out))?;
+                as_residual(left, gamma, known, v);
+                shifted.blend(Zero::zero(), [(one, &*known), (of(multiple - 1.0), &*left)]);
+                working.copy(shifted);
+            }
+            working.blend(one, [(one, &*left)]);
+            let stage =
+                Stage::new(t, gamma, &*working, &*predicted).with_guess(v).with_accuracy(weights);
+            self.stats.solves += 1;
+            calls.write(v, x, |x| self.problem.solve(&stage, x))?;
+            self.stats.rhs_evaluations += 1;
+            calls.write(v, left, |out| self.problem.rhs(t, x, x, out))?;
+            as_residual(left, gamma, shifted, x);
+            let terms = [
+                Term::new(Operand::Difference, &*x, [Some(one), None]),
+                Term::new(Operand::Value, &*left, [None, Some(of(1.0 / multiple))]),
+            ];
+            let squares =
+                calls.settle(v, Vector::weighted_squares(v, terms.into_iter(), weights))?;
+            let [moved, rest] = squares.map(|square| (square / size).approximate().sqrt());
+
+            let aim = Aim { target: ACCURACY, floor: 0.0, rounds: round as f64 };
+            let verdict = aim.judge(rest, previous.unwrap_or(defect));
+            if previous.is_none() && verdict != Verdict::Done && moved < 1e-3 && round > 0 {
+                // So stiff that even the multiple may be lost in the rounding of `x`.
+                multiple *= 0.1 / moved.max(1e-10);
+                continue;
+            }
+            if previous.is_none() && rest > 2.0 / MULTIPLE * defect {
+                cause = culprit;
+            }
+            if verdict == Verdict::GoOn {
+                previous = Some(rest);
+                continue;
+            }
+            let error = moved / multiple + rest;
+            if error.is_nan() || error >= defect {
+                break;
+            }
+            x.blend(one, [(-one, &*v)]);
+            v.blend(one, [(of(1.0 / multiple), &*x)]);
+            self.bounds.project(v);
+            return Ok(Some((error, cause)));
+        }
+        Ok(None)
+    }
+}
