@@ -4,6 +4,7 @@ use crate::problem::failure::{Failure, admit, finite};
 use crate::{Error, LinearSplit, Real, RealScalar, Stage, Vector};
 use num_traits::{Float, Zero};
 use simi_linalg::calls::Calls;
+use simi_linalg::scale::scatter;
 use simi_linalg::vector::Algebra;
 
 /// Checks that `solve` and `rhs` agree near the state `u` at time `t`, for steps of about `dt`.
@@ -11,7 +12,8 @@ use simi_linalg::vector::Algebra;
 /// It picks a `v`, makes from `rhs` the stage that `v` solves, and asks `solve` to find it again.
 /// The explicit argument, the guess and `v` all differ, and `gamma` and the time change from one
 /// stage to the next, so a transposed matrix, swapped arguments and a stale factorisation show.
-/// Choose a `u` with no zeros and no symmetry.
+/// Choose a `u` with no zeros and no symmetry, whose unknowns are of like size: the miss is measured
+/// in the Euclidean norm, and what the rounding of stiff terms explains is allowed.
 ///
 /// # Errors
 ///
@@ -58,7 +60,9 @@ pub fn check_split<P: LinearSplit>(
         found.blend(of(1.0), [(of(-1.0), &wanted)]);
         let (miss, size) = (found.length(), wanted.length());
         let precision = Real::<P::State>::precision();
-        if miss > precision.powf(of(0.6)) * size + of(16.0) * precision * known.length() {
+        let allowed = precision.powf(of(0.6)) * size + of(16.0) * precision * known.length();
+        let mut rounding = || terms(problem, time, &explicit, &wanted) * gamma.abs() * precision;
+        if miss > allowed && miss > rounding() {
             let cause = format!(
                 "`solve` and `rhs` disagree at {change}: with t = {time:?} and gamma = {gamma:?}, \
                  `solve` misses the v of v = known + gamma * rhs(t, explicit, v) by {:.1e} of its size",
@@ -68,4 +72,25 @@ pub fn check_split<P: LinearSplit>(
         }
     }
     Ok(())
+}
+
+/// The size of the terms of `H` that depend on `v`, before they cancel; zero if it cannot be had.
+fn terms<P: LinearSplit>(
+    problem: &mut P,
+    t: Real<P::State>,
+    u: &P::State,
+    v: &P::State,
+) -> Real<P::State> {
+    let (one, root) = (Real::<P::State>::of(1.0), Real::<P::State>::precision().sqrt());
+    let [mut moved, mut here, mut there] = [(); 3].map(|()| v.zeros_like());
+    scatter(v, v, &mut moved);
+    moved.blend(root, [(one, v)]);
+    let mut calls = Calls::default();
+    let evaluated = calls
+        .write(v, &mut here, |out| problem.rhs(t, u, v, out))
+        .and_then(|()| calls.write(v, &mut there, |out| problem.rhs(t, u, &moved, out)))
+        .and_then(|()| calls.settle(v, []));
+    there.blend(one, [(-one, &here)]);
+    let size = there.length() / root;
+    if evaluated.is_ok() && size.is_finite() { size } else { Zero::zero() }
 }

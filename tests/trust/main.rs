@@ -1,0 +1,12 @@
+//! The right answer or an error: the kinds of fault that are reported against stiff integrators.
+
+mod bounds;
+mod discontinuities;
+mod invariance;
+mod iterations;
+mod messages;
+mod models;
+mod rounding;
+mod singular;
+mod steps;
+mod units;

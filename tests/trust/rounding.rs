@@ -1,0 +1,153 @@
+//! Operators so stiff that their rounding matters.
+
+use crate::models::*;
+use simi::prelude::*;
+use simi::problems::{Accuracy, Axis, Grid, Stencil};
+use std::f64::consts::{PI, TAU};
+
+/// A chain of cells, each passing `rate(from, to)` of its content to its neighbours, in each kind of matrix.
+fn chain(n: usize, rate: fn(usize, usize) -> f64) -> [Problem<'static>; 3] {
+    let links = move || (1..n).flat_map(|i| [(i - 1, i), (i, i - 1)]);
+    let entries = move || links().flat_map(move |(j, i)| [(i, j, rate(j, i)), (j, j, -rate(j, i))]);
+    let linear = || Linear::homogeneous(&vec![0.0; n]);
+    [
+        Box::new(linear().constant_matrix(Banded::new(1, 1), move |a| entries().for_each(|(i, j, x)| a[(i, j)] += x))),
+        Box::new(linear().constant_matrix(Dense::new(), move |a| entries().for_each(|(i, j, x)| a[(i, j)] += x))),
+        Box::new(linear().constant_matrix(Sparse::new(), move |a| entries().for_each(|(i, j, x)| a.add(i, j, x)))),
+    ]
+}
+
+#[test]
+fn a_closed_system_keeps_its_total() {
+    let u0: State = (0..100).map(|i| 1.0 + step(i < 30)).collect();
+    let rates: [fn(usize, usize) -> f64; 3] = [
+        |_, _| 1e4,
+        |i, j| 1e4 * (1.1 + ((i + j) as f64).sin()),
+        // Only the columns of this one sum to zero.
+        |i, j| 1e4 * (1.5 + (0.7 * i as f64 + 1.9 * j as f64).sin()),
+    ];
+    for (kind, problem) in rates.into_iter().flat_map(|rate| chain(100, rate)).enumerate() {
+        let mut run = run(problem, &u0, [1e-3; 2]);
+        run.advance_to(1e12).unwrap_or_else(|error| panic!("{kind}: {error}"));
+        assert_near(run.state().iter().sum(), 130.0, 1e-7);
+        assert_steps(&run, 300);
+    }
+}
+
+/// `u_t = -u_xxxx` between hinged ends, with its slowest mode and that mode's rate.
+fn beam(cells: usize) -> (Problem<'static>, State, f64) {
+    let (n, c) = (cells - 1, (1.001 * cells as f64).powi(4));
+    let u0: State = (1..=n).map(|i| (PI * i as f64 / cells as f64).sin()).collect();
+    let problem = Linear::homogeneous(&u0).constant_matrix(Banded::new(2, 2), move |a| {
+        for (i, j) in (0..n).flat_map(|i| (i.saturating_sub(2)..(i + 3).min(n)).map(move |j| (i, j))) {
+            let centre = if i == 0 || i == n - 1 { 5.0 } else { 6.0 };
+            a[(i, j)] = -c * [centre, -4.0, 1.0][i.abs_diff(j)];
+        }
+    });
+    (Box::new(problem), u0, 16.0 * c * (0.5 * PI / cells as f64).sin().powi(4))
+}
+
+#[test]
+fn a_fourth_derivative_on_a_fine_grid_costs_neither_digits_nor_steps() {
+    let decayed = |u0: &State, rate: f64| u0.iter().map(|u| u * (-0.01 * rate).exp()).collect::<State>();
+    let (problem, u0, rate) = beam(4000);
+    let miss = distance(&fixed(ExBdf4, problem, &u0, [1e-5, 0.01]).unwrap(), &decayed(&u0, rate));
+    assert!(miss < 1e-11, "{miss:e}");
+
+    let (mut problem, u0, rate) = beam(2000);
+    check_split(&mut problem, 0.0, &u0, 1e-3).unwrap();
+    let mut run = run(problem, &u0, [1e-8; 2]);
+    run.advance_to(0.01).unwrap();
+    assert!(distance(run.state(), &decayed(&u0, rate)) < 1e-6);
+    assert_steps(&run, 80);
+}
+
+/// `h_t = -(h³ h_xxx)_x` between walls, with its exact Jacobian.
+fn thin_film(n: usize) -> Run<'static> {
+    let u0: State = (0..n).map(|i| 1.0 + 0.6 * (TAU * (i as f64 + 0.5) / n as f64).cos()).collect();
+    let c = (n as f64).powi(4);
+    let cells = move |face: usize| [face.saturating_sub(2), face - 1, face, (face + 1).min(n - 1)];
+    let parts = move |h: &State, face| {
+        let [a, b, c, d] = cells(face).map(|i| h[i]);
+        (0.5 * (b + c), d - 3.0 * c + 3.0 * b - a)
+    };
+    let problem = Ode::new(&u0, move |_, h, f| {
+        for face in 1..n {
+            let (mean, third) = parts(h, face);
+            f[face - 1] -= c * mean.powi(3) * third;
+            f[face] += c * mean.powi(3) * third;
+        }
+    })
+    .jacobian(Banded::new(2, 2), move |_, h, a| {
+        for face in 1..n {
+            let (mean, third) = parts(h, face);
+            let (mobility, drift) = (mean.powi(3), 1.5 * mean * mean * third);
+            for (j, slope) in cells(face).into_iter().zip([-mobility, 3.0 * mobility + drift, drift - 3.0 * mobility, mobility]) {
+                a[(face - 1, j)] -= c * slope;
+                a[(face, j)] += c * slope;
+            }
+        }
+    });
+    run(problem, &u0, [1e-6; 2])
+}
+
+#[test]
+fn the_steps_of_a_thin_film_do_not_grow_with_the_grid() {
+    let [coarse, fine] = [512, 8192].map(|n| {
+        let mut run = thin_film(n);
+        run.advance_to(2e-3).unwrap();
+        assert_near(run.state().iter().sum::<f64>() / n as f64, 1.0, 1e-6);
+        assert_eq!(run.stats().split_limited_steps(), 0);
+        (run.stats().steps(), run.state()[0])
+    });
+    assert!(2 * fine.0 < 3 * coarse.0, "{coarse:?} {fine:?}");
+    assert_near(fine.1, coarse.1, 1e-4);
+}
+
+#[test]
+fn weights_that_sum_to_zero_but_for_rounding_keep_a_constant() {
+    const N: usize = 1024;
+    let grid = Grid::new([Axis::periodic(0.0..0.9, N)]).unwrap();
+    let stencil = Stencil::laplacian(&grid, Accuracy::Sixth, 1.0).unwrap();
+    let u0 = vec![1.0_f32; N];
+    let entries = || {
+        (0..N).flat_map(|i| stencil.entries::<f32>().map(move |([k], w)| (i, (i + N).wrapping_add_signed(k) % N, w)))
+    };
+    let linear = || Linear::homogeneous(&u0);
+    let problems: [Box<dyn LinearSplit<State = Vec<f32>>>; 2] = [
+        Box::new(linear().constant_matrix(Circulant::new([N]), |a| a.add(0, stencil.entries()))),
+        Box::new(linear().constant_matrix(Sparse::new(), |a| entries().for_each(|(i, j, w)| a.add(i, j, w)))),
+    ];
+    for problem in problems {
+        let mut run = Integrator::new(FeBdf2, problem, 0.0, u0.clone(), 0.01).unwrap();
+        run.advance_to(1.0).unwrap();
+        assert!(run.state().iter().all(|u| (u - 1.0).abs() < 1e-5), "{}", run.state()[0]);
+    }
+}
+
+/// The large entries cancel, but are no rounding of the decay on the diagonal.
+#[test]
+fn a_diagonal_entry_is_not_lost_beside_entries_in_other_units() {
+    let u0 = vec![1.0; 3];
+    let problem = Linear::homogeneous(&u0)
+        .constant_matrix(Dense::new(), |a| a.set_rows([[-1.0, 1e20, -1e20], [0.0; 3], [0.0; 3]]));
+    assert_near(fixed(ExBdf4, problem, &u0, [0.01, 1.0]).unwrap()[0], (-1.0_f64).exp(), 1e-8);
+}
+
+#[test]
+fn no_stiffness_is_too_great() {
+    for k in [1e12, 1e18, 1e30, 1e60] {
+        let u0 = vec![0.0];
+        let linear = || Linear::new(&u0, |t, _, out| out[0] = k * t.cos()).constant_matrix(Dense::new(), |a| a[(0, 0)] = -k);
+        // This predictor reads the slope, and so predicts about `k`.
+        assert_near(fixed(FeBdf2, linear(), &u0, [0.1, 3.0]).unwrap()[0], 3.0_f64.cos(), 1e-7);
+        let newton = Newton::new(&u0, |t, _, v, h| h[0] = k * (t.cos() - v[0]));
+        let exact = scalar(|t, u| k * (t.cos() - u));
+        for (kind, problem) in [Box::new(linear()), exact, Box::new(newton)].into_iter().enumerate() {
+            let mut run = run(problem, &[1.0], [1e-6; 2]);
+            run.advance_to(10.0).unwrap_or_else(|error| panic!("{k}, {kind}: {error}"));
+            assert_near(run.state()[0], 10.0_f64.cos(), 1e-6);
+            assert_steps(&run, 400);
+        }
+    }
+}
