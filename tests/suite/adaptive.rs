@@ -230,5 +230,5 @@ fn an_iterative_solve_improves_on_a_prediction_that_is_already_within_the_tolera
     let gmres = Linear::homogeneous(&like)
         .matrix_free(Krylov::gmres(&like), |_, _, v, out| *out = [-v[1], v[0]]);
     let newton = Newton::new(&like, |_, _, v, out| *out = [-v[1], v[0]]);
-    assert!(rotation_miss(gmres, short, 1).max(rotation_miss(newton, short, 1)) < 1e-4);
+    assert!(worst([rotation_miss(gmres, short, 1), rotation_miss(newton, short, 1)]) < 1e-4);
 }

@@ -45,7 +45,7 @@ fn order_survives_on_a_heat_equation_with_moving_boundary_values() {
                     .unwrap();
             let errors = [2.3, 2.6, 3.0]
                 .map(|t| run.advance_to(t).map(|()| distance(run.state(), &exact(t))).unwrap());
-            errors.into_iter().fold(0.0, f64::max)
+            worst(errors)
         };
         assert_order(scheme.name(), scheme.order(), 100, error);
     }
@@ -64,7 +64,7 @@ fn the_answer_does_not_jump_when_the_end_moves_by_an_ulp() {
             assert!(run.problem().latest <= end);
             *run.state()
         });
-        assert!(distance(&below, &at).max(distance(&above, &at)) < 1e-14, "{}", scheme.name());
+        assert!(worst([below, above].map(|u| distance(&u, &at))) < 1e-14, "{}", scheme.name());
     }
 }
 

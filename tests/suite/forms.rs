@@ -24,7 +24,7 @@ fn every_fit_pair_starts_itself_at_its_order_in_the_additive_form() {
                 Additive::new(scheme, additive(), 0.0, 2.0, 1.0 / (steps as f64 + 0.4)).unwrap();
             let errors = [0.4, 0.7, 1.0]
                 .map(|t| run.advance_to(t).map(|()| (run.state() - exact(t)[0]).abs()).unwrap());
-            errors.into_iter().fold(0.0, f64::max)
+            worst(errors)
         });
     }
 }
@@ -79,7 +79,7 @@ fn every_fit_pair_starts_itself_at_its_order_on_parts_of_different_types() {
             )
             .unwrap();
             run.advance_to(1.5).unwrap();
-            (run.state().0 - exact(1.5)[0]).abs().max(distance(&run.state().1, &z_of(1.5)))
+            worst([(run.state().0 - exact(1.5)[0]).abs(), distance(&run.state().1, &z_of(1.5))])
         });
     }
 }
@@ -94,7 +94,7 @@ fn the_two_solution_form_has_the_order_of_the_pair_through_step_changes() {
             run.advance_to(0.5).unwrap();
             run.set_dt(0.8 * dt).unwrap();
             run.advance_to(1.5).unwrap();
-            distance(&run.state().0, &exact(1.5)).max(distance(&run.state().1, &exact(1.5)))
+            worst([&run.state().0, &run.state().1].map(|u| distance(u, &exact(1.5))))
         });
     }
 }

@@ -63,12 +63,24 @@ pub fn scalar(f: fn(f64, f64) -> f64) -> impl LinearSplit<State = f64> + Clone {
     Ode::new(&0.0, move |t, u, out| *out = f(t, *u))
 }
 
+/// The largest error, or a NaN if there is one, which `f64::max` would drop.
+pub fn worst(errors: impl IntoIterator<Item = f64>) -> f64 {
+    errors
+        .into_iter()
+        .fold(0.0, |most, error| if most.is_nan() || most > error { most } else { error })
+}
+
 pub fn distance(a: &[f64], b: &[f64]) -> f64 {
     assert_eq!(a.len(), b.len());
-    a.iter()
-        .zip(b)
-        .map(|(a, b)| (a - b).abs())
-        .fold(0.0, |worst, miss| if miss <= worst { worst } else { miss })
+    worst(a.iter().zip(b).map(|(a, b)| (a - b).abs()))
+}
+
+#[test]
+fn a_nan_anywhere_makes_the_distance_a_nan() {
+    for a in [[f64::NAN, 5.0, 1.0], [5.0, f64::NAN, 1.0], [5.0, 1.0, f64::NAN]] {
+        assert!(distance(&a, &[0.0; 3]).is_nan());
+    }
+    assert_eq!(distance(&[1.0, -5.0, 2.0], &[0.0; 3]), 5.0);
 }
 
 pub fn miss(run: &impl Stepper<State = State>) -> f64 {
@@ -82,7 +94,7 @@ pub fn worst_miss(run: &mut impl Stepper<State = State>, times: &[f64]) -> f64 {
         assert_eq!(run.time(), t);
         miss(run)
     };
-    times.iter().map(at).fold(0.0, f64::max)
+    worst(times.iter().map(at))
 }
 
 pub fn wave(scheme: AnyScheme, dt: f64) -> Integrator<AnyScheme, Wave> {

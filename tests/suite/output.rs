@@ -15,11 +15,7 @@ fn dense_output_has_the_order_of_the_scheme_from_the_first_step_on() {
                 let times: Vec<_> = (0..=500).map(|k| end * f64::from(k) / 500.0).collect();
                 let solution = run.solve_at(&times).unwrap();
                 assert_eq!(solution.times().to_vec(), times);
-                times
-                    .iter()
-                    .zip(solution.states())
-                    .map(|(&t, u)| distance(u, &exact(t)))
-                    .fold(0.0, f64::max)
+                worst(times.iter().zip(solution.states()).map(|(&t, u)| distance(u, &exact(t))))
             });
         }
     }

@@ -73,7 +73,7 @@ const GRAY_SCOTT_1500: [[f64; 7]; 2] = [
 const PROBES: [(usize, usize); 5] = [(100, 100), (112, 112), (125, 90), (140, 140), (160, 100)];
 
 fn largest(error: &Array3<f64>) -> f64 {
-    error.fold(0.0, |worst, e| e.abs().max(worst))
+    crate::manufactured::worst(error.iter().map(|e| e.abs()))
 }
 
 fn test_1_matches(level: usize, schemes: impl Fn(&str) -> bool) {

@@ -20,13 +20,13 @@ fn varied(
         factor(0) / steps as f64,
     )
     .unwrap();
-    let (mut worst, mut k) = (0.0_f64, 0);
+    let (mut most, mut k) = (0.0_f64, 0);
     while run.time() < 2.0 {
         run.set_dt(factor(k) / steps as f64).unwrap();
         run.step().unwrap();
-        (worst, k) = (worst.max(miss(&run)), k + 1);
+        (most, k) = (worst([most, miss(&run)]), k + 1);
     }
-    (worst, run.stats().restarts())
+    (most, run.stats().restarts())
 }
 
 #[test]
@@ -82,7 +82,7 @@ fn a_change_after_output_anchors_a_new_grid_there() {
     for scheme in predictor_correctors() {
         assert_order(scheme.name(), scheme.order(), 50, |steps| {
             let dt = 1.0 / steps as f64;
-            let (mut run, mut worst) = (wave(scheme, dt), 0.0_f64);
+            let (mut run, mut most) = (wave(scheme, dt), 0.0_f64);
             for share in [0.4, 3.5, 1e-7, 0.9, 7.02, 0.01].into_iter().cycle().take(steps / 5 * 3) {
                 let t = run.time() + share * dt;
                 run.advance_to(t).unwrap();
@@ -90,9 +90,9 @@ fn a_change_after_output_anchors_a_new_grid_there() {
                 assert_eq!(run.time(), t);
                 run.step().unwrap();
                 assert_eq!(run.time(), t + dt);
-                worst = worst.max(miss(&run));
+                most = worst([most, miss(&run)]);
             }
-            worst
+            most
         });
     }
 }

@@ -50,7 +50,7 @@ const BRUSS: [(usize, f64); 16] = [
 ];
 
 fn relative_error(found: &[f64], wanted: impl IntoIterator<Item = (usize, f64)>) -> f64 {
-    wanted.into_iter().map(|(i, y)| (found[i] / y - 1.0).abs()).fold(0.0, f64::max)
+    crate::manufactured::worst(wanted.into_iter().map(|(i, y)| (found[i] / y - 1.0).abs()))
 }
 
 fn all(values: &[f64]) -> Vec<(usize, f64)> {

@@ -38,6 +38,7 @@ fn growth(mut run: impl Stepper<State = [C; 1]>) -> f64 {
         run.step().unwrap();
         sizes.push(run.state()[0].norm());
     }
+    assert!(!sizes.iter().any(|size| size.is_nan()));
     let peak = |start: usize| sizes[start..start + STRETCH].iter().copied().fold(0.0, f64::max);
     let (early, late) = (sizes.len() / 3, sizes.len() - STRETCH);
     (peak(late) / peak(early)).powf(1.0 / (late - early) as f64)
