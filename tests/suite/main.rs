@@ -12,6 +12,7 @@ mod output;
 mod paper;
 mod scalars;
 mod solvers;
+mod start;
 mod stencils;
 mod step_changes;
 mod stiff;

@@ -12,6 +12,7 @@
 //!   is not stiff.
 //! - One leaves the *values* at the earlier nodes alone. Its sweep is exact in the stiff limit.
 
+use super::settling::Corrections;
 use super::system::{Counted, System};
 use crate::history::{History, MAX_ORDER, Ring, Row, Work};
 use crate::problem::calls::Failure;
@@ -24,6 +25,9 @@ use std::array::from_fn;
 /// On the diagonal of the slope basis, `γ` makes sweeps diverge at large stiffness. This much more
 /// makes them contract in the whole left half-plane, and any factor keeps the gain in order.
 const RELAXATION: f64 = 1.4;
+
+/// The slowest contraction, at order 8, takes about this many pairs of sweeps to reach rounding.
+const MAX_PAIRS: usize = 48;
 
 /// Indexed by node, then by basis polynomial, from 1. Node 0 is the start of the step.
 type Square<R> = Row<Row<R>>;
@@ -41,6 +45,8 @@ struct Tableau<R> {
     by_value: Basis<R>,
     /// Its slopes are the identity.
     by_slope: Basis<R>,
+    /// Of each polynomial of `by_value`: its leading coefficient, its value at 1 and its slope at 0.
+    shape: Row<[R; 3]>,
 }
 
 /// The zeros of `P[m] - P[m-1]`, moved to (0, 1]. They need only be near: any nodes give order `m`.
@@ -98,12 +104,21 @@ impl<R: RealScalar> Tableau<R> {
         }
         let by_value = Basis { values: lower, slopes: upper, gamma: from_fn(|j| lower[j][j]) };
         let gamma = from_fn(|j| R::of(RELAXATION) * integral[j][j]);
-        Self { nodes, by_value, by_slope: Basis { values: integral, slopes: identity, gamma } }
+        let by_slope = Basis { values: integral, slopes: identity, gamma };
+        let shape = from_fn(|k| {
+            let weighted = |weight: &dyn Fn(usize) -> R| {
+                (1..=m)
+                    .fold(R::zero(), |sum, j| sum + weight(j) * quotient(lower[j][k], product(j)))
+            };
+            [weighted(&|_| R::one()), lower[m][k], weighted(&|j| -quotient(product(0), nodes[j]))]
+        });
+        Self { nodes, by_value, by_slope, shape }
     }
 }
 
 /// Steps from the only level of `history`, at `end - h`, to `end`, and leaves `order + 1` levels.
-/// From order 3 on it takes `2 order (order - 1)` solves. After a failure the history is as it was.
+/// From order 3 on it takes at least `2 order (order - 1)` solves. After a failure the history is
+/// as it was.
 pub(super) fn first_step<F: System, L: Slots>(
     problem: &mut Counted<F>,
     history: &mut History<F::State, L>,
@@ -112,7 +127,7 @@ pub(super) fn first_step<F: System, L: Slots>(
     h: Real<F::State>,
     end: Real<F::State>,
 ) -> Result<(), Failure> {
-    let Tableau { nodes, by_value, by_slope } = Tableau::<Real<F::State>>::new(order);
+    let Tableau { nodes, by_value, by_slope, shape } = Tableau::<Real<F::State>>::new(order);
     let [zero, one] = [0.0, 1.0].map(Real::<F::State>::of);
     // Place 0 holds y0, and the free places hold the coefficients.
     let x = &mut history.states;
@@ -128,25 +143,31 @@ pub(super) fn first_step<F: System, L: Slots>(
         x[j].blend(zero, [(one / values[j], &work.predicted)]);
     }
 
-    let mut sweep =
-        |x: &mut Ring<F::State, L>, work: &mut Work<F::State>, basis: &Basis<Real<F::State>>| {
-            for j in 1..=order {
-                // The prediction is P, and the known part P - γ P'.
-                let (values, slopes, gamma) = (&basis.values[j], &basis.slopes[j], basis.gamma[j]);
-                let terms = (1..=order).map(|k| {
-                    Term::new(
-                        Operand::Value,
-                        &x[k],
-                        [Some(values[k]), Some(values[k] - gamma * slopes[k])],
-                    )
-                });
-                Vector::combine([&mut work.predicted, &mut work.known], &x[0], terms);
-                problem.correct(end - (one - nodes[j]) * h, gamma * h, work)?;
-                work.next.blend(one, [(-one, &work.predicted)]);
-                x[j].blend(one, [(one / gamma, &work.next)]);
+    let mut sweep = |x: &mut Ring<F::State, L>,
+                     work: &mut Work<F::State>,
+                     basis: &Basis<Real<F::State>>,
+                     judged: bool| {
+        let mut corrections = Corrections::new();
+        for j in 1..=order {
+            // The prediction is P, and the known part P - γ P'.
+            let (values, slopes, gamma) = (&basis.values[j], &basis.slopes[j], basis.gamma[j]);
+            let terms = (1..=order).map(|k| {
+                Term::new(
+                    Operand::Value,
+                    &x[k],
+                    [Some(values[k]), Some(values[k] - gamma * slopes[k])],
+                )
+            });
+            Vector::combine([&mut work.predicted, &mut work.known], &x[0], terms);
+            problem.correct(end - (one - nodes[j]) * h, gamma * h, work)?;
+            work.next.blend(one, [(-one, &work.predicted)]);
+            x[j].blend(one, [(one / gamma, &work.next)]);
+            if judged {
+                corrections.add(&work.next, &work.predicted);
             }
-            Ok::<(), Failure>(())
-        };
+        }
+        Ok::<_, Failure>(corrections)
+    };
     // The change of basis is triangular, so it is done in place.
     let convert =
         |x: &mut Ring<F::State, L>, spare: &mut F::State, j: usize, sign: Real<F::State>| {
@@ -156,12 +177,23 @@ pub(super) fn first_step<F: System, L: Slots>(
             std::mem::swap(&mut x[j], spare);
         };
     if order > 1 {
-        sweep(x, work, &by_value)?;
-        for _ in 0..(order - 2).max(1) {
+        // So many pairs reach the order where the problem is not stiff, or very stiff.
+        let least = (order - 2).max(1);
+        let mut earlier = sweep(x, work, &by_value, least == 1)?;
+        for pairs in 1..=MAX_PAIRS {
             (1..order).for_each(|j| convert(x, &mut work.next, j, one));
-            sweep(x, work, &by_slope)?;
+            sweep(x, work, &by_slope, false)?;
             (1..order).rev().for_each(|j| convert(x, &mut work.next, j, -one));
-            sweep(x, work, &by_value)?;
+            let last = sweep(x, work, &by_value, pairs + 1 >= least)?;
+            let shape = (1..=order).map(|k| Term::new(Operand::Value, &x[k], shape[k].map(Some)));
+            // At a low order, one more pair would lengthen the start by half.
+            let thrifty = order <= 3 && pairs == least;
+            if pairs >= least
+                && !last.call_for_more(&earlier, (order, thrifty), &work.predicted, shape)
+            {
+                break;
+            }
+            earlier = last;
         }
     }
 

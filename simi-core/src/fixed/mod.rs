@@ -8,6 +8,7 @@ mod integrators;
 mod irregular;
 mod output;
 mod resume;
+mod settling;
 mod system;
 
 pub use integrators::{Additive, Integrator, Partitioned};
