@@ -11,7 +11,7 @@ pub use settings::{Limits, Tolerance};
 
 use crate::drive::{Core, stepper_verbs};
 use crate::history::{History, Work};
-use crate::problem::calls::{admit, finite, same_extent};
+use crate::problem::calls::{Calls, admit, finite, same_extent};
 use crate::vector::Algebra;
 use crate::{Checkpoint, Error, LinearSplit, Real, RealScalar, SolverWork, Stats, Steps, Vector};
 use control::Control;
@@ -206,6 +206,13 @@ impl<P: LinearSplit> Core for Adaptive<P> {
 
     fn save(&self) -> Checkpoint<P::State> {
         self.to_checkpoint()
+    }
+
+    fn slope(&mut self, t: Real<P::State>, u: &P::State, out: &mut P::State) -> bool {
+        let mut calls = Calls::default();
+        self.stats.rhs_evaluations += 1;
+        calls.write(u, out, |out| self.problem.rhs(t, u, u, out)).is_ok()
+            && calls.accept(u, out.all_finite()).is_ok()
     }
 }
 

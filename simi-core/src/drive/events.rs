@@ -1,7 +1,9 @@
 //! The description of events, and what their handlers see.
 
+use super::watch::Trail;
 use crate::error::sealed::Returned;
 use crate::{Outcome, ProblemError, Real, Vector};
+use num_traits::Zero;
 use std::fmt;
 
 /// The way in which a function must cross zero, in the order of the run.
@@ -16,6 +18,12 @@ pub enum Direction {
     Any,
 }
 
+impl Direction {
+    pub(super) fn admits(self, found: Self) -> bool {
+        self == found || self == Self::Any
+    }
+}
+
 type Function<'f, V> = Box<dyn FnMut(Real<V>, &V) -> Result<Real<V>, ProblemError> + 'f>;
 type Handler<'f, V> = Box<dyn FnMut(&mut Hit<'_, V>) -> Result<(), ProblemError> + 'f>;
 
@@ -23,8 +31,6 @@ pub(super) struct Event<'f, V: Vector> {
     pub direction: Direction,
     pub function: Function<'f, V>,
     pub handler: Handler<'f, V>,
-    /// The time of its last root, and the function's value there.
-    pub fired: Option<(Real<V>, Real<V>)>,
 }
 
 /// Functions `g(t, u)` whose roots are located on the dense output, each with a handler.
@@ -41,16 +47,27 @@ pub(super) struct Event<'f, V: Vector> {
 /// # Ok::<(), simi_core::Error>(())
 /// ```
 ///
-/// A root shows as a change of sign over a step, so two within one step are missed: bound the step
-/// if that can happen. A function that is zero at the start does not fire there. Events with the
-/// same root all fire, in the order in which they were added. On several ranks, a function is the
-/// sum of what each returns.
-pub struct Events<'f, V: Vector>(pub(super) Vec<Event<'f, V>>);
+/// Each step is sampled at least four times, and more densely where a function bends, so it may
+/// hold many roots. Two can still be missed if the function gives no sign of them at the samples,
+/// as with a narrow spike: bound the step if that can happen. A function may be undefined (not
+/// finite, or a recoverable error) past a root at which the run stops or turns away.
+///
+/// A function that is zero at the start does not fire there. Events with the same root all fire, in
+/// the order in which they were added. A root fires once, however legs end around it, if they share
+/// their `Events`. On several ranks, a function is the sum of what each returns.
+///
+/// A solution that a handler turns round or halts does not go on through the surface: if no step
+/// can keep it back, the leg ends in [`EventsAccumulate`](crate::Error::EventsAccumulate). To tell
+/// which way it heads, the functions are also called on its tangent at a root.
+pub struct Events<'f, V: Vector> {
+    pub(super) list: Vec<Event<'f, V>>,
+    pub(super) trail: Trail<V>,
+}
 
 impl<'f, V: Vector> Events<'f, V> {
     /// No events yet. The state only gives the closures their types.
     pub fn new(_like: &V) -> Self {
-        Self(Vec::new())
+        Self { list: Vec::new(), trail: Trail::at(Zero::zero()) }
     }
 
     /// Calls `handler` where `function` crosses zero in `direction`.
@@ -61,11 +78,10 @@ impl<'f, V: Vector> Events<'f, V> {
         mut function: impl FnMut(Real<V>, &V) -> G + 'f,
         mut handler: impl FnMut(&mut Hit<'_, V>) -> H + 'f,
     ) -> Self {
-        self.0.push(Event {
+        self.list.push(Event {
             direction,
             function: Box::new(move |t, u| Returned::checked(function(t, u))),
             handler: Box::new(move |hit| Returned::checked(handler(hit))),
-            fired: None,
         });
         self
     }
@@ -73,7 +89,7 @@ impl<'f, V: Vector> Events<'f, V> {
 
 impl<V: Vector> fmt::Debug for Events<'_, V> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_list().entries(self.0.iter().map(|event| event.direction)).finish()
+        f.debug_list().entries(self.list.iter().map(|event| event.direction)).finish()
     }
 }
 

@@ -1,15 +1,14 @@
 //! A stretch of a run with output, events and an observer.
 
-use super::roots::Watch;
+use super::chatter::Chatter;
+use super::gauge::Gauge;
+use super::watch::{Cause, Listen};
 use super::{Events, Solution, Stepper};
 use crate::error::sealed::Returned;
 use crate::problem::calls::{Calls, Failure, finite};
 use crate::{Error, Outcome, ProblemError, Real, RealScalar, Stats, Vector};
 use num_traits::{Float, Zero};
 use std::fmt;
-
-/// So many cuts in a row, each at the very start of a step, mean that the events chatter.
-const MAX_IDLE_CUTS: usize = 1000;
 
 /// Why a [`Leg`] ended.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -30,7 +29,8 @@ pub enum Ending {
 type Observer<'a, V> = Box<dyn FnMut(&mut Step<'_, V>) -> Result<(), ProblemError> + 'a>;
 
 /// The stretch of a run up to a time, made by [`Stepper::until`]. It keeps nothing but what it is
-/// asked to [`record`](Self::record).
+/// asked to [`record`](Self::record). The time may be infinite if an event or an observer will stop
+/// the leg.
 ///
 /// ```
 /// use simi_core::{Adaptive, Ending, Ode, Tolerance};
@@ -48,30 +48,6 @@ pub struct Leg<'a, R: Stepper + ?Sized> {
     solution: Option<&'a mut Solution<R::State>>,
     events: Option<&'a mut dyn Listen<R>>,
     observer: Option<Observer<'a, R::State>>,
-}
-
-/// [`Events`] without the lifetime of its closures, which would otherwise be a parameter of [`Leg`].
-trait Listen<R: Stepper + ?Sized> {
-    fn watch(&mut self, run: &R) -> Result<Watch<R::State>, Error>;
-    fn scan(
-        &mut self,
-        run: &R,
-        watch: &mut Watch<R::State>,
-    ) -> Result<Option<super::roots::Cut<R::State>>, Error>;
-}
-
-impl<R: Stepper + ?Sized> Listen<R> for Events<'_, R::State> {
-    fn watch(&mut self, run: &R) -> Result<Watch<R::State>, Error> {
-        Watch::new(run, self)
-    }
-
-    fn scan(
-        &mut self,
-        run: &R,
-        watch: &mut Watch<R::State>,
-    ) -> Result<Option<super::roots::Cut<R::State>>, Error> {
-        watch.scan(run, self)
-    }
 }
 
 impl<'a, R: Stepper + ?Sized> Leg<'a, R> {
@@ -103,46 +79,68 @@ impl<'a, R: Stepper + ?Sized> Leg<'a, R> {
     ///
     /// # Errors
     ///
-    /// A step or a callback fails, the times to record are out of order, or events accumulate.
+    /// A step or a callback fails, the times to record are out of order, or events accumulate. An
+    /// infinite end is refused without an event or an observer, and fails if the time overflows.
     pub fn run(mut self) -> Result<Ending, Error> {
-        let start = self.stepper.time();
+        let (start, end) = (self.stepper.time(), self.target()?);
         self.check_times(start)?;
         self.record_until(start, start)?;
-        let mut watch =
-            self.events.as_mut().map(|events| events.watch(self.stepper)).transpose()?;
-        let mut idle_cuts = 0;
-        while self.stepper.time() != self.end {
+        let events = self.events.take().filter(|events| !events.is_empty());
+        let mut watched = events.map(|events| (events, Gauge::new(self.stepper.state())));
+        if let Some((events, gauge)) = &mut watched {
+            events.resume(self.stepper, gauge)?;
+        }
+        let mut chatter = Chatter::new(start);
+        while self.stepper.time() != end {
             let from = self.stepper.time();
-            self.stepper.step_towards(self.end)?;
-            let cut = match (&mut self.events, &mut watch) {
-                (Some(events), Some(watch)) => events.scan(self.stepper, watch)?,
-                _ => None,
+            let cut = match &mut watched {
+                Some((events, gauge)) => events.step(self.stepper, gauge, end)?,
+                None => self.stepper.step_towards(end).map(|()| None)?,
             };
+            let step = self.stepper.time() - from;
             let reached = cut.as_ref().map_or(self.stepper.time(), |cut| cut.time);
             self.record_until(from, reached)?;
             let observed = self.show(from, reached);
-            let share = ((reached - from) / (self.stepper.time() - from)).approximate();
-            idle_cuts = if cut.is_some() && share < 1e-3 { idle_cuts + 1 } else { 0 };
-            if let Some(cut) = cut {
-                self.stepper.reset(cut.time, cut.state)?;
-                if let (Some(index), Ok(_)) = (cut.stopped_by, &observed) {
-                    return Ok(Ending::Event { index });
+            let cause = cut.map(|cut| self.stepper.reset(cut.time, cut.state).map(|()| cut.cause));
+            let accumulated = Error::EventsAccumulate { time: reached.approximate() };
+            match (cause.transpose()?, observed?, &mut watched) {
+                (Some(Cause::Stopped(index)), ..) => return Ok(Ending::Event { index }),
+                (Some(Cause::Accumulated), ..) => return Err(accumulated),
+                (_, true, _) => return Ok(Ending::Observer),
+                (Some(Cause::Changed), _, Some((events, gauge))) => {
+                    if chatter.is_endless(reached, step, end) {
+                        return Err(accumulated);
+                    }
+                    events.resume(self.stepper, gauge)?;
                 }
-                watch =
-                    self.events.as_mut().map(|events| events.watch(self.stepper)).transpose()?;
+                _ => {}
             }
-            if observed? {
-                return Ok(Ending::Observer);
-            }
-            if idle_cuts > MAX_IDLE_CUTS {
-                return Err(Error::EventsAccumulate { time: reached.approximate() });
-            }
+        }
+        if end != self.end {
+            let cause = ProblemError::fatal("nothing stopped the leg before the time overflowed");
+            return Err(Failure::from(cause).at(end));
         }
         Ok(Ending::Reached)
     }
 
+    /// The time to step towards: for an infinite end, the last that there is.
+    fn target(&self) -> Result<Real<R::State>, Error> {
+        if !Float::is_infinite(self.end) {
+            return finite("t", self.end);
+        }
+        if self.observer.is_none() && self.events.as_ref().is_none_or(|events| events.is_empty()) {
+            let cause = format_args!(
+                "it must be finite, not {:?}, unless an event or an observer can stop the leg",
+                self.end
+            );
+            return Err(Error::invalid("t", cause));
+        }
+        let last: Real<R::State> = Float::max_value();
+        Ok(if self.end > Zero::zero() { last } else { -last })
+    }
+
     fn check_times(&self, start: Real<R::State>) -> Result<(), Error> {
-        let (direction, mut previous) = (finite("t", self.end)? - start, start);
+        let (direction, mut previous) = (self.end - start, start);
         for &time in self.solution.iter().flat_map(|solution| solution.pending()) {
             if (finite("times", time)? - previous) * Float::signum(direction) < Zero::zero() {
                 let cause = format_args!(

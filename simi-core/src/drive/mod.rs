@@ -1,13 +1,20 @@
 //! What all integrators share: their verbs, and the output and events written on those.
 
+mod chatter;
+mod contact;
+mod departure;
 mod events;
+mod gauge;
 mod leg;
+mod pace;
 mod roots;
 mod solution;
 mod stepper;
+mod track;
+mod watch;
 
 pub use events::{Direction, Events, Hit};
 pub use leg::{Ending, Leg, Step};
 pub use solution::Solution;
 pub use stepper::Stepper;
-pub(crate) use stepper::{Core, stepper_verbs};
+pub(crate) use stepper::{Core, Internals, Token, stepper_verbs};

@@ -1,210 +1,220 @@
-//! Finding the roots of the event functions within a step.
+//! Finding the roots of the event functions within a step, and firing them.
 
-use super::events::{Direction, Events, Hit};
+use super::contact::{Contact, reach};
+use super::events::{Direction, Hit};
+use super::gauge::{Reading, Tangent, Values};
+use super::pace::resolution;
+use super::watch::{Cause, Cut, Watch};
 use crate::problem::calls::{Calls, Failure};
 use crate::vector::Algebra;
-use crate::{Error, ProblemError, Real, RealScalar, Scalar, Stepper, Vector};
-use num_complex::ComplexFloat;
+use crate::{Error, Real, RealScalar, Stepper, Vector};
 use num_traits::{Float, Zero};
 
-/// A root at which the run must be cut: a handler changed the state, or asked to stop.
-pub(super) struct Cut<V: Vector> {
-    pub time: Real<V>,
-    pub state: V,
-    pub stopped_by: Option<usize>,
+/// Roots of one event within so many roundings of the time are near the end of what it can tell.
+const CROWDED: f64 = 1024.0;
+
+/// The functions at one time.
+struct Sample<V: Vector> {
+    time: Real<V>,
+    values: Values<V>,
 }
 
-/// The signs of the event functions, followed from step to step.
-pub(super) struct Watch<V: Vector> {
-    /// At the time reached. Zero means that the sign is not known yet.
-    values: Vec<Real<V>>,
-    far: Vec<Real<V>>,
-    trial: Vec<Real<V>>,
-    /// One a function, and a spare that carries news of a failure.
-    sums: Vec<V::Scalar>,
-    state: V,
+/// The result of a search for the earliest root.
+enum Search<V: Vector> {
+    /// The samples just before and just after it.
+    Found([Sample<V>; 2]),
+    Undefined(Real<V>, Error),
 }
 
-fn crossing<R: RealScalar>(direction: Direction, before: R, after: R) -> Option<Direction> {
-    let found = match (before < R::zero(), before > R::zero()) {
-        (true, _) if after >= R::zero() => Direction::Rising,
-        (_, true) if after <= R::zero() => Direction::Falling,
-        _ => return None,
-    };
-    (direction == found || direction == Direction::Any).then_some(found)
-}
-
-impl<V: Vector> Watch<V> {
-    pub fn new<R: Stepper<State = V> + ?Sized>(
-        run: &R,
-        events: &mut Events<'_, V>,
-    ) -> Result<Self, Error> {
-        let zeros = vec![Zero::zero(); events.0.len()];
-        let (sums, state) = (vec![Zero::zero(); zeros.len() + 1], run.state().zeros_like());
-        let mut watch =
-            Self { values: zeros.clone(), far: zeros.clone(), trial: zeros, sums, state };
-        watch.evaluate(run, events, run.time())?;
-        for ((value, &now), event) in watch.values.iter_mut().zip(&watch.trial).zip(&events.0) {
-            // A function that has just fired sits a rounding error past zero. If the handler turned
-            // the solution round, that sign would fire again at once.
-            let on_root =
-                |(time, at_root)| time == run.time() && Float::abs(now) <= Float::abs(at_root);
-            *value = if event.fired.is_some_and(on_root) { Zero::zero() } else { now };
-        }
-        Ok(watch)
-    }
-
-    /// Leaves the solution at `t` in `state`, and the functions there in `trial`.
-    fn evaluate<R: Stepper<State = V> + ?Sized>(
-        &mut self,
-        run: &R,
-        events: &mut Events<'_, V>,
-        t: Real<V>,
-    ) -> Result<(), Error> {
-        let state = if t == run.time() {
-            run.state()
-        } else {
-            run.interpolate(t, &mut self.state)?;
-            &self.state
-        };
-        let mut outcome = Ok(());
-        for (index, (sum, event)) in self.sums.iter_mut().zip(&mut events.0).enumerate() {
-            match (event.function)(t, state) {
-                Ok(value) if Float::is_finite(value) => *sum = V::Scalar::from_real(value),
-                Ok(_) => {
-                    outcome = outcome.and(Err(ProblemError::fatal(format!(
-                        "event function {index} is not finite"
-                    ))))
-                }
-                Err(error) => outcome = outcome.and(Err(error)),
-            }
-        }
-        let mut calls = Calls::default();
-        let noted = calls.note(state, outcome);
-        let summed = noted.and_then(|()| calls.settle_scalars(state, &mut self.sums));
-        summed.map_err(|error| Failure::from(error).at(t))?;
-        self.trial.iter_mut().zip(&self.sums).for_each(|(value, sum)| *value = sum.re());
-        Ok(())
-    }
-
-    fn crosses(&self, events: &Events<'_, V>, after: &[Real<V>]) -> bool {
-        (0..after.len())
-            .any(|k| crossing(events.0[k].direction, self.values[k], after[k]).is_some())
-    }
-
+impl<R: Stepper + ?Sized> Watch<'_, '_, R> {
     /// Fires the events of the last step in order, up to the first that cuts the run.
-    pub fn scan<R: Stepper<State = V> + ?Sized>(
-        &mut self,
-        run: &R,
-        events: &mut Events<'_, V>,
-    ) -> Result<Option<Cut<V>>, Error> {
-        let (mut from, end) = (run.previous_time(), run.time());
-        let of = Real::<V>::of;
-        let width =
-            of(4.0) * Real::<V>::precision() * Float::max(Float::abs(from), Float::abs(end));
-        while from != end {
-            // A function that sits on zero gets its sign from just after.
-            let nudge = Float::max(
-                of(4.0) * width,
-                Float::abs(end - from) * Float::sqrt(Real::<V>::precision()),
-            );
-            let unsigned = self.values.iter().any(Zero::is_zero) && nudge < Float::abs(end - from);
-            let nudged = unsigned.then(|| from + nudge * Float::signum(end - from));
-            let mut root = None;
-            for to in nudged.into_iter().chain([end]) {
-                self.evaluate(run, events, to)?;
-                if self.crosses(events, &self.trial) {
-                    root = Some(self.bracket(run, events, (from, to), width)?);
-                    break;
+    pub fn scan(&mut self) -> Result<Option<Cut<R::State>>, Error> {
+        let (end, of) = (self.run.time(), Real::<R::State>::of);
+        let width = resolution(self.trail.time, end);
+        self.trail.pace.begin_step(self.trail.time, end);
+        self.gauge.forget();
+        // The earliest time at which a function is known to be undefined. The samples close in on
+        // it, since a root before it may turn the solution away.
+        let mut undefined = None::<(Real<R::State>, Error)>;
+        while self.trail.time != end {
+            let (from, pace) = (self.trail.time, &self.trail.pace);
+            let mut time = pace.next(from);
+            if let Some((limit, error)) = &undefined {
+                if Float::abs(*limit - from) <= width {
+                    return Err(error.clone());
                 }
-                std::mem::swap(&mut self.values, &mut self.trial);
-                from = to;
+                if Float::abs(time - from) > of(0.5) * Float::abs(*limit - from) {
+                    time = from + of(0.5) * (*limit - from);
+                }
             }
-            let Some(root) = root else { break };
-            if let Some(cut) = self.fire(run, events, root)? {
-                return Ok(Some(cut));
+            let values =
+                match self.gauge.read(self.run, self.events, time, pace.forecast(from, time))? {
+                    Reading::Defined(values) => values,
+                    Reading::Undefined(error) => {
+                        undefined = Some((time, error));
+                        continue;
+                    }
+                };
+            if !self.trail.pace.accepts((from, &self.trail.values), (time, &values)) {
+                continue;
             }
-            std::mem::swap(&mut self.values, &mut self.far);
-            from = root;
+            let sample = Sample { time, values };
+            let cut = if self.crossings(&sample.values).next().is_none() {
+                self.move_to(sample)?
+            } else {
+                match self.bracket(&sample)? {
+                    Search::Found(bracket) => {
+                        undefined = None;
+                        self.fire(bracket, &sample)?
+                    }
+                    Search::Undefined(time, error) => {
+                        undefined = Some((time, error));
+                        None
+                    }
+                }
+            };
+            if cut.is_some() {
+                return Ok(cut);
+            }
         }
         Ok(None)
     }
 
-    /// Shrinks the interval around its earliest root, and returns its far end. The functions there
-    /// are left in `far`. Secant steps alternate with bisection, which bounds the work.
-    fn bracket<R: Stepper<State = V> + ?Sized>(
-        &mut self,
-        run: &R,
-        events: &mut Events<'_, V>,
-        (mut near, mut far): (Real<V>, Real<V>),
-        width: Real<V>,
-    ) -> Result<Real<V>, Error> {
-        let of = Real::<V>::of;
-        std::mem::swap(&mut self.far, &mut self.trial);
+    /// The events that fire between the time reached and these values.
+    fn crossings(&self, after: &[Real<R::State>]) -> impl Iterator<Item = (usize, Direction)> {
+        self.trail.tracks.iter().enumerate().filter_map(|(k, track)| {
+            Some((k, track.crossing(self.events[k].direction, self.trail.values[k], after[k])?))
+        })
+    }
+
+    /// Moves the trail on, or cuts the run where it is if a held solution would go through.
+    fn move_to(&mut self, to: Sample<R::State>) -> Result<Option<Cut<R::State>>, Error> {
+        let trail = &mut *self.trail;
+        if trail.tracks.iter_mut().zip(&to.values).any(|(track, &value)| track.breaches(value)) {
+            // At the start of a step, the dense output only rounds to the state that was read.
+            let time = trail.time;
+            trail.values = self.gauge.read(self.run, self.events, time, [])?.required()?;
+            let state = self.state_reached()?;
+            return Ok(Some(Cut { time, state, cause: Cause::Accumulated }));
+        }
+        (trail.time, trail.values) = (to.time, to.values);
+        let rounding = trail.rounding();
+        for (track, &value) in trail.tracks.iter_mut().zip(&trail.values) {
+            track.pass(to.time, rounding, value);
+        }
+        Ok(None)
+    }
+
+    fn state_reached(&self) -> Result<R::State, Error> {
+        let mut state = self.run.state().zeros_like();
+        self.run.interpolate(self.trail.time, &mut state).map(|()| state)
+    }
+
+    /// Shrinks the interval up to `to` around its earliest root. Secant steps alternate with
+    /// bisection, which bounds the work.
+    fn bracket(&mut self, to: &Sample<R::State>) -> Result<Search<R::State>, Error> {
+        let of = Real::<R::State>::of;
+        let mut near = Sample { time: self.trail.time, values: self.trail.values.clone() };
+        let mut far = Sample::<R::State> { time: to.time, values: to.values.clone() };
+        let width = resolution(near.time, far.time);
         for round in 0..400 {
-            let length = Float::abs(far - near);
+            let length = Float::abs(far.time - near.time);
             if length <= width {
                 break;
             }
-            let crossed =
-                |&k: &usize| crossing(events.0[k].direction, self.values[k], self.far[k]).is_some();
-            let secant = |k: usize| self.values[k] / (self.values[k] - self.far[k]);
-            let earliest =
-                (0..self.far.len()).filter(crossed).map(secant).fold(of(1.0), Float::min);
+            let secant = |(k, _): (usize, _)| near.values[k] / (near.values[k] - far.values[k]);
+            let earliest = self.crossings(&far.values).map(secant).fold(of(1.0), Float::min);
             let margin = of(0.5) * width / length;
             let share = if round % 3 == 2 {
                 of(0.5)
             } else {
                 Float::min(Float::max(earliest, margin), of(1.0) - margin)
             };
-            let t = near + share * (far - near);
-            self.evaluate(run, events, t)?;
-            if self.crosses(events, &self.trial) {
-                std::mem::swap(&mut self.far, &mut self.trial);
-                far = t;
-            } else {
-                std::mem::swap(&mut self.values, &mut self.trial);
-                near = t;
+            let time = near.time + share * (far.time - near.time);
+            match self.gauge.read(self.run, self.events, time, [])? {
+                Reading::Undefined(error) => return Ok(Search::Undefined(time, error)),
+                Reading::Defined(values) if self.crossings(&values).next().is_some() => {
+                    far = Sample { time, values };
+                }
+                Reading::Defined(values) => near = Sample { time, values },
             }
         }
-        Ok(far)
+        Ok(Search::Found([near, far]))
     }
 
-    fn fire<R: Stepper<State = V> + ?Sized>(
+    /// Moves to the far end of the bracket, which was found on the way to `to`, and fires there.
+    fn fire(
         &mut self,
-        run: &R,
-        events: &mut Events<'_, V>,
-        time: Real<V>,
-    ) -> Result<Option<Cut<V>>, Error> {
-        run.interpolate(time, &mut self.state)?;
+        [near, far]: [Sample<R::State>; 2],
+        to: &Sample<R::State>,
+    ) -> Result<Option<Cut<R::State>>, Error> {
+        let (time, of) = (far.time, Real::<R::State>::of);
+        let hits: Vec<_> = self.crossings(&far.values).collect();
+        let from = Sample::<R::State> { time: self.trail.time, values: self.trail.values.clone() };
+        if let Some(cut) = self.move_to(far)? {
+            return Ok(Some(cut));
+        }
+        let state = self.state_reached()?;
+        // Before the handlers, which may change the problem as well as the state.
+        let tangent = Tangent::new(self.run, time, &state);
+        for &(k, direction) in &hits {
+            let (value, rounding) = (self.trail.values[k], self.trail.rounding());
+            let far = of(if direction == Direction::Rising { 1.0 } else { -1.0 });
+            let since = self.trail.tracks[k].fired.map(|last| Float::abs(time - last));
+            let straight = since.into_iter().fold(self.trail.pace.stride(time), Float::min);
+            let grain = Float::abs(value - near.values[k]);
+            let (length, swing) =
+                (Float::abs(to.time - from.time), Float::abs(to.values[k] - from.values[k]));
+            let reach = reach(straight, Float::max(length * (grain / swing), rounding), rounding);
+            let times = self.trail.around(reach, self.end);
+            let approach = tangent
+                .as_ref()
+                .map(|line| far * self.gauge.change(line, self.events, (k, value), times));
+            self.trail.tracks[k].fire(Contact {
+                time,
+                far,
+                grain,
+                blur: swing * Float::min(rounding / length, of(1.0)),
+                straight,
+                reach,
+                approach,
+                crowded: since.is_some_and(|since| since <= of(CROWDED) * rounding),
+            });
+        }
+        let cut = self.handle(&hits, state)?;
+        if cut.is_none() {
+            self.read_afresh()?;
+        }
+        Ok(cut)
+    }
+
+    fn handle(
+        &mut self,
+        hits: &[(usize, Direction)],
+        mut state: R::State,
+    ) -> Result<Option<Cut<R::State>>, Error> {
+        let (time, like) = (self.trail.time, self.run.state());
         let (mut changed, mut stopped_by) = (false, None);
-        for (k, event) in events.0.iter_mut().enumerate() {
-            let Some(direction) = crossing(event.direction, self.values[k], self.far[k]) else {
-                continue;
-            };
-            event.fired = Some((time, self.far[k]));
+        for &(k, direction) in hits {
             let mut asked = [false; 2];
             let mut calls = Calls::default();
-            let handled = calls.write(run.state(), &mut self.state, |state| {
+            let handled = calls.write(like, &mut state, |state| {
                 let mut hit = Hit { time, direction, state, changed: false, stop: false };
-                let outcome = (event.handler)(&mut hit);
+                let outcome = (self.events[k].handler)(&mut hit);
                 asked = [hit.changed, hit.stop];
                 outcome
             });
-            let votes = asked.map(|asked| Real::<V>::of(f64::from(u8::from(asked))));
-            let votes = handled.and_then(|()| calls.settle(run.state(), votes));
+            let votes = asked.map(|asked| Real::<R::State>::of(f64::from(u8::from(asked))));
+            let votes = handled.and_then(|()| calls.settle(like, votes));
             let [change, stop] =
                 votes.map_err(|error| Failure::from(error).at(time))?.map(|vote| !vote.is_zero());
             changed |= change;
             stopped_by = stopped_by.or(stop.then_some(k));
         }
-        if changed && !self.state.everywhere(self.state.all_finite()) {
+        if changed && !state.everywhere(state.all_finite()) {
             return Err(Failure::NonFinite.at(time));
         }
-        Ok((changed || stopped_by.is_some()).then(|| Cut {
-            time,
-            state: self.state.clone(),
-            stopped_by,
-        }))
+        let cause = stopped_by.map(Cause::Stopped).or(changed.then_some(Cause::Changed));
+        Ok(cause.map(|cause| Cut { time, state, cause }))
     }
 }

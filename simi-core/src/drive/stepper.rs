@@ -25,6 +25,13 @@ pub(crate) trait Core {
     /// Starts afresh from the present state, and asks whether the problem still takes it.
     fn restart(&mut self) -> Result<(), Error>;
     fn save(&self) -> Checkpoint<Self::Vector>;
+    /// Writes `u'` at `(t, u)`, and returns whether it is defined and finite on all ranks.
+    fn slope(&mut self, t: Real<Self::Vector>, u: &Self::Vector, out: &mut Self::Vector) -> bool;
+
+    /// Makes the next step begin at the present state, if that is only output beside a grid.
+    fn anchor(&mut self) -> Result<(), Error> {
+        Ok(())
+    }
 
     fn dense_checked(&self, t: Real<Self::Vector>, out: &mut Self::Vector) -> Result<(), Error> {
         let (start, end) = self.span();
@@ -45,6 +52,26 @@ pub(crate) trait Core {
 pub trait Sealed {}
 
 impl<T: Core> Sealed for T {}
+
+/// What events need of [`Core`], for code that holds only a [`Stepper`].
+pub trait Internals<V: Vector> {
+    fn slope(&mut self, t: Real<V>, u: &V, out: &mut V) -> bool;
+    fn anchor(&mut self) -> Result<(), Error>;
+}
+
+impl<V: Vector, T: Core<Vector = V>> Internals<V> for T {
+    fn slope(&mut self, t: Real<V>, u: &V, out: &mut V) -> bool {
+        Core::slope(self, t, u, out)
+    }
+
+    fn anchor(&mut self) -> Result<(), Error> {
+        Core::anchor(self)
+    }
+}
+
+/// No other crate can name this, and so none can reach the [`Internals`].
+#[derive(Debug)]
+pub struct Token;
 
 /// The verbs of [`Integrator`](crate::Integrator), [`Adaptive`](crate::Adaptive),
 /// [`Additive`](crate::Additive) and [`Partitioned`](crate::Partitioned), for generic code and for
@@ -133,7 +160,11 @@ pub trait Stepper: Sealed {
     where
         Self: Sized;
 
+    #[doc(hidden)]
+    fn internals(&mut self, _: Token) -> &mut dyn Internals<Self::State>;
+
     /// Plans the stretch of the run up to `t`, to which output, events and an observer can be added.
+    /// If one of them will stop it, `t` may be infinite.
     fn until(&mut self, t: Real<Self::State>) -> Leg<'_, Self>
     where
         Self: Sized,
@@ -162,6 +193,10 @@ macro_rules! stepper_verbs {
             type State = $state;
             type Problem = $problem;
             $crate::drive::stepper_verbs!(@methods, $state, $problem);
+
+            fn internals(&mut self, _: $crate::drive::Token) -> &mut dyn $crate::drive::Internals<$state> {
+                self
+            }
         }
 
         /// The verbs of [`Stepper`](crate::Stepper), which documents them in full.

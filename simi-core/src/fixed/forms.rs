@@ -91,6 +91,16 @@ impl<P: LinearSplit> System for PredictorCorrector<P> {
         this.solve(t, gamma, work, |system, stage, v| system.0.solve(stage, v))
     }
 
+    fn slope(
+        this: &mut Counted<Self>,
+        t: Real<P::State>,
+        u: &P::State,
+        out: &mut P::State,
+    ) -> Result<(), ProblemError> {
+        this.stats.rhs_evaluations += 1;
+        this.calls.write(u, out, |f| this.system.explicit(t, u, f))
+    }
+
     forward_upkeep!(|problem, state| problem.validate(state));
 }
 
@@ -160,6 +170,20 @@ impl<P: AdditiveSplit> System for Sum<P> {
             .write(&work.known, &mut work.next, |f| this.system.explicit(t, &work.predicted, f))?;
         work.known.blend(One::one(), [(gamma, &work.next)]);
         this.solve(t, gamma, work, |system, stage, v| system.0.solve(stage, v))
+    }
+
+    fn slope(
+        this: &mut Counted<Self>,
+        t: Real<P::State>,
+        u: &P::State,
+        out: &mut P::State,
+    ) -> Result<(), ProblemError> {
+        let mut stiff = u.zeros_like();
+        this.stats.rhs_evaluations += 2;
+        this.calls.write(u, out, |f| this.system.explicit(t, u, f))?;
+        this.calls.write(u, &mut stiff, |g| this.system.implicit(t, u, g))?;
+        out.blend(One::one(), [(One::one(), &stiff)]);
+        Ok(())
     }
 
     forward_upkeep!(|problem, state| problem.validate(state));
@@ -239,6 +263,17 @@ impl<P: PartitionedSystem> System for Parts<P> {
         this.calls.write(y, &mut next.0, |f| this.system.0.explicit(t, y, &next.1, f))?;
         next.0.blend(gamma, [(One::one(), &known.0)]);
         Ok(())
+    }
+
+    fn slope(
+        this: &mut Counted<Self>,
+        t: Real<Self::State>,
+        u: &Self::State,
+        out: &mut Self::State,
+    ) -> Result<(), ProblemError> {
+        this.stats.rhs_evaluations += 2;
+        this.calls.write(&u.0, &mut out.0, |f| this.system.explicit(t, u, f))?;
+        this.calls.write(&u.1, &mut out.1, |g| this.system.implicit(t, u, g))
     }
 
     forward_upkeep!(|problem, state| problem.validate(&state.0, &state.1));

@@ -184,6 +184,14 @@ macro_rules! fixed_step {
             fn save(&self) -> Checkpoint<$state> {
                 self.0.checkpoint()
             }
+
+            fn slope(&mut self, t: Real<$state>, u: &$state, out: &mut $state) -> bool {
+                self.0.slope(t, u, out)
+            }
+
+            fn anchor(&mut self) -> Result<(), Error> {
+                self.0.anchor()
+            }
         }
 
         stepper_verbs!([S: $scheme, P: $problem] $name<S, P>, $state, P);

@@ -9,7 +9,7 @@ use crate::problem::calls::{Failure, finite};
 use crate::scheme::{SchemeLike, Slots, Storage};
 use crate::vector::Algebra;
 use crate::{Error, Real, Vector};
-use num_traits::Zero;
+use num_traits::{Float, Zero};
 
 /// The run stands beside its grid, and its state is `Engine::side_state`.
 pub(super) struct Side<V: Vector, L: Slots> {
@@ -95,6 +95,10 @@ impl<S: SchemeLike, M: Storage, F: System> Engine<S, M, F> {
     }
 
     pub fn step_towards(&mut self, t: Real<F::State>) -> Result<(), Error> {
+        // The last time that there is stands for no end, and has no place on the grid.
+        if self.grid.beyond(t, Zero::zero()) == Float::max_value() {
+            return self.step();
+        }
         let Some(place) = self.aim(t)? else { return Ok(()) };
         if self.grid.index < place.index() {
             self.leave_side()?;
@@ -153,6 +157,18 @@ impl<S: SchemeLike, M: Storage, F: System> Engine<S, M, F> {
         std::mem::swap(&mut self.side_state, &mut self.work.next);
         self.side = Some(Side { almost_next, start_up });
         Ok(())
+    }
+
+    /// Restarts from a side step, which the step after it would otherwise ignore.
+    pub fn anchor(&mut self) -> Result<(), Error> {
+        let aside = self.side.as_ref().is_some_and(|side| !side.almost_next);
+        if aside { self.restart() } else { Ok(()) }
+    }
+
+    /// Writes `u'` at `(t, u)`, and returns whether it is defined and finite on all ranks.
+    pub fn slope(&mut self, t: Real<F::State>, u: &F::State, out: &mut F::State) -> bool {
+        F::slope(&mut self.problem, t, u, out).is_ok()
+            && self.problem.calls.accept(u, out.all_finite()).is_ok()
     }
 
     /// `t` lies in the last step.

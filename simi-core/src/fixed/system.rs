@@ -134,6 +134,14 @@ pub(super) trait System: Sized {
         out: &mut Self::Implicit,
     ) -> Result<(), ProblemError>;
 
+    /// Writes the whole of `u'`.
+    fn slope(
+        this: &mut Counted<Self>,
+        t: Real<Self::State>,
+        u: &Self::State,
+        out: &mut Self::State,
+    ) -> Result<(), ProblemError>;
+
     /// Writes the scheme's next level into `work.next`. Returns whether its inputs were finite.
     fn step<M: Storage>(
         this: &mut Counted<Self>,

@@ -1,0 +1,101 @@
+//! How the solution met a surface, and what the handler has made of its motion.
+
+use crate::RealScalar;
+
+/// How far to follow tangents, for a function that is `straight` for one time and resolves another.
+/// This balances the two errors of a central difference.
+pub(super) fn reach<R: RealScalar>(straight: R, resolved: R, rounding: R) -> R {
+    let share = (resolved / straight).approximate().cbrt().min(0.125);
+    (R::of(share) * straight).max(R::of(4.0) * rounding)
+}
+
+/// How the solution last left the surface.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Launch {
+    Passed,
+    Started,
+    Rebounded,
+}
+
+/// What a handler has done to the motion across the surface.
+pub(super) enum Turn {
+    /// It has not stopped it.
+    Onward,
+    /// The slope points back, but did so before the handler too.
+    Seeming,
+    /// It has stopped it, as far as can be told.
+    Halted,
+    Back,
+}
+
+/// A root that has fired. Sizes are in the unit of the function.
+#[derive(Clone, Copy)]
+pub(super) struct Contact<R> {
+    pub time: R,
+    /// The sign of the side to which the function crossed.
+    pub far: R,
+    /// The function's change across the last bracket: what it can resolve.
+    pub grain: R,
+    /// Its change within the rounding of the time.
+    pub blur: R,
+    /// The time over which the function is nearly straight, and the part of it for which tangents
+    /// are followed.
+    pub straight: R,
+    pub reach: R,
+    /// Its change towards the far side along the tangent, before the handler.
+    pub approach: Option<R>,
+    /// Whether the event's last root was all but at the same time.
+    pub crowded: bool,
+}
+
+impl<R: RealScalar> Contact<R> {
+    pub fn band(&self) -> R {
+        R::of(4.0) * self.grain + self.blur
+    }
+
+    /// How far the solution may drift past the surface without having left it.
+    pub fn slack(&self) -> R {
+        let approach = self.approach.map_or(R::zero(), R::abs);
+        R::precision().sqrt() * approach * (self.straight / (R::of(8.0) * self.reach))
+    }
+
+    /// Whether the function is still at this root.
+    pub fn covers(&self, t: R, rounding: R, value: R) -> bool {
+        let depth = -self.band()..=self.band().max(self.slack());
+        (t - self.time).abs() <= rounding && depth.contains(&(value * self.far))
+    }
+
+    /// What an unresolved wobble of the function may amount to. A jump is no such wobble.
+    pub fn noise(&self) -> R {
+        self.approach.map_or(self.grain, |approach| self.grain.min(approach.abs() / R::of(16.0)))
+    }
+
+    /// The `change` along a tangent over the reach, or zero if it is no motion. A small one may be
+    /// rounding, or the surface's own shape; unlike those, a motion grows in proportion to the reach.
+    pub fn motion(&self, mut change: impl FnMut(R) -> R) -> R {
+        let (near, times) = (change(self.reach), R::of(4.0));
+        let moves = near.abs() > R::of(4.0) * self.noise()
+            || (change(times * self.reach) - times * near).abs() < R::of(2.0) * near.abs();
+        if moves { near } else { R::zero() }
+    }
+
+    /// Judges the change towards the far side along the tangent, after the handler.
+    pub fn turn(&self, onward: R, launch: Launch) -> Turn {
+        let zero = R::zero();
+        let Some(approach) = self.approach else {
+            return if onward < zero { Turn::Back } else { Turn::Onward };
+        };
+        let halted = approach >= R::of(16.0) * self.grain && onward.is_zero();
+        // The tangent can contradict the crossing. After a launch that means a flight too low to
+        // resolve. Otherwise the problem is stiff, and its slope magnifies the error of the state.
+        match launch {
+            _ if halted => Turn::Halted,
+            Launch::Rebounded if onward < zero => Turn::Back,
+            Launch::Rebounded if approach <= zero || onward.is_zero() => Turn::Halted,
+            Launch::Started if approach < zero && onward > zero => Turn::Halted,
+            _ if (onward - approach).abs() < -approach => Turn::Seeming,
+            _ if onward < zero => Turn::Back,
+            _ => Turn::Onward,
+        }
+    }
+}

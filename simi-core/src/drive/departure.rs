@@ -1,0 +1,169 @@
+//! The steps that leave a surface.
+//!
+//! The flight back to a surface can be shorter than a step, and lower than the tolerance. The step
+//! then ends on the far side with no change of sign, or lands while the state is still rising. So
+//! the first step must follow the tangent, and the next ones may only grow by degrees.
+
+use super::Direction;
+use super::gauge::{Reading, Tangent};
+use super::stepper::Token;
+use super::track::{Departure, Track};
+use super::watch::Watch;
+use crate::{Error, Real, RealScalar, Stepper};
+use num_traits::{Float, Zero};
+
+/// The share of its rise along the tangent that a function must keep over the first step. A
+/// parabola then takes at least eight such steps to come back.
+const KEPT_RISE: f64 = 0.875;
+/// A flight that has lasted so many first steps is left to the integrator.
+const GUARDED_STEPS: f64 = 1024.0;
+
+/// A bound on the steps of a flight.
+#[derive(Clone, Copy)]
+pub(super) struct Guard<R> {
+    since: R,
+    first_step: R,
+    /// Whether it cut the last step short.
+    binding: bool,
+}
+
+impl<R: RealScalar> Guard<R> {
+    /// Somewhat more than the first step, so that a fixed step which was short enough stands.
+    fn longest_step(&self, t: R) -> R {
+        (R::of(1.25) * self.first_step).max(R::of(0.25) * (t - self.since).abs())
+    }
+
+    fn has_expired(&self, t: R) -> bool {
+        (t - self.since).abs() > R::of(GUARDED_STEPS) * self.first_step
+    }
+}
+
+/// A function that leaves its surface, to a side from which a return would fire.
+struct Flight<R> {
+    function: usize,
+    /// The sign of that side.
+    side: R,
+    noise: R,
+    rebound: bool,
+}
+
+impl<R: Stepper + ?Sized> Watch<'_, '_, R> {
+    /// Takes a step that does not pass over a flight.
+    pub fn guarded_step(&mut self) -> Result<(), Error> {
+        let from = self.trail.time;
+        let departing = self.trail.tracks.iter().any(Track::is_departing);
+        let start = departing.then(|| self.run.state().clone());
+        match self.trail.guard {
+            Some(guard) => {
+                if guard.binding {
+                    self.run.internals(Token).anchor()?;
+                }
+                let binding = self.step_at_most(guard.longest_step(from))?;
+                self.trail.guard =
+                    (binding || !guard.has_expired(from)).then_some(Guard { binding, ..guard });
+            }
+            None => self.run.step_towards(self.end)?,
+        }
+        start.map_or(Ok(()), |start| self.depart(&start))
+    }
+
+    /// Returns whether `length` has decided the step.
+    fn step_at_most(&mut self, length: Real<R::State>) -> Result<bool, Error> {
+        let from = self.trail.time;
+        let length = Float::max(length, self.trail.rounding());
+        let short = length < Float::abs(self.end - from);
+        let target = if short { from + self.trail.heading * length } else { self.end };
+        self.run.step_towards(target)?;
+        Ok(short && self.run.time() == target)
+    }
+
+    /// Judges the step just taken from `start`, and takes it again, shorter, while it is too long.
+    fn depart(&mut self, start: &R::State) -> Result<(), Error> {
+        let (from, of) = (self.trail.time, Real::<R::State>::of);
+        self.trail.pace.begin_step(from, self.run.time());
+        let tangent = Tangent::new(self.run, from, start);
+        let flights: Vec<_> =
+            (0..self.events.len()).filter_map(|k| self.flight(k, tangent.as_ref())).collect();
+        let Some(tangent) = tangent.filter(|_| !flights.is_empty()) else { return Ok(()) };
+
+        let length = |run: &R| Float::abs(run.time() - from);
+        let shortest =
+            Float::max(self.trail.rounding(), Real::<R::State>::precision() * length(self.run));
+        let mut retaken = false;
+        while length(self.run) > of(4.0) * shortest
+            && !self.resolves(&flights, &tangent, retaken)?
+        {
+            let shorter = of(0.25) * length(self.run);
+            self.run.reset(from, start.clone())?;
+            self.step_at_most(shorter)?;
+            retaken = true;
+        }
+        if retaken || flights.iter().any(|flight| flight.rebound) {
+            self.trail.guard =
+                Some(Guard { since: from, first_step: length(self.run), binding: retaken });
+        }
+        Ok(())
+    }
+
+    /// Settles how function `k` departs, if it does.
+    fn flight(
+        &mut self,
+        k: usize,
+        tangent: Option<&Tangent<'_, R::State>>,
+    ) -> Option<Flight<Real<R::State>>> {
+        let (track, value) = (self.trail.tracks[k], self.trail.values[k]);
+        if !track.is_departing() {
+            return None;
+        }
+        let root = track.departs_from();
+        let change = tangent.map(|line| {
+            let mut change = |reach| {
+                self.gauge.change(line, self.events, (k, value), self.trail.around(reach, self.end))
+            };
+            match root {
+                Some(root) => root.motion(change),
+                None => change(self.trail.pace.stride(self.trail.time)),
+            }
+        });
+        let rebound = match self.trail.tracks[k].depart(value, change) {
+            Departure::Rebound => true,
+            Departure::Free => false,
+            Departure::Unclear => return None,
+        };
+        let side = Float::signum(change?);
+        let back = if side > Zero::zero() { Direction::Falling } else { Direction::Rising };
+        let noise = root.map_or(Zero::zero(), |root| root.noise());
+        self.events[k].direction.admits(back).then_some(Flight {
+            function: k,
+            side,
+            noise,
+            rebound,
+        })
+    }
+
+    /// Whether the last step is short enough for all flights. One that no handler has launched
+    /// objects only to being missed altogether, so that watching does not disturb the steps.
+    fn resolves(
+        &mut self,
+        flights: &[Flight<Real<R::State>>],
+        tangent: &Tangent<'_, R::State>,
+        retaken: bool,
+    ) -> Result<bool, Error> {
+        let t = self.run.time();
+        self.gauge.forget();
+        let Reading::Defined(values) = self.gauge.read(self.run, self.events, t, [])? else {
+            return Ok(!retaken && flights.iter().all(|flight| !flight.rebound));
+        };
+        Ok(flights.iter().all(|&Flight { function: k, side, noise, rebound }| {
+            let rise = |value: Real<R::State>| side * (value - self.trail.values[k]);
+            let actual = rise(values[k]) + noise;
+            let ideal = self.gauge.along(tangent, self.events, k, t).map(rise);
+            if rebound || retaken {
+                let kept = Real::<R::State>::of(KEPT_RISE);
+                ideal.is_some_and(|ideal| ideal >= -noise && actual >= kept * ideal)
+            } else {
+                actual > Zero::zero() || ideal.is_none_or(|ideal| ideal <= noise)
+            }
+        }))
+    }
+}

@@ -1,0 +1,197 @@
+//! Where the solution stands against the surface of one event.
+//!
+//! A root is located a rounding error past the surface. If the solution is turned round there, it
+//! is on the wrong side for a moment, and its sign cannot show whether it falls through. So it is
+//! held: it must come back, and going deeper means that its flight was too short to exist.
+
+use super::Direction;
+use super::contact::{Contact, Launch, Turn};
+use crate::RealScalar;
+
+/// A flight no higher than so many grains gains as much from rounding as a bounce may take away.
+const LOWEST_FLIGHT: f64 = 256.0;
+/// Flights have faded once they are so many times lower than the highest.
+const FADING: f64 = 1024.0;
+
+/// Depths towards the far side of a root, between which the solution is held.
+#[derive(Clone, Copy)]
+struct Hold<R> {
+    root: Contact<R>,
+    released: R,
+    breached: R,
+}
+
+#[derive(Clone, Copy)]
+enum Phase<R> {
+    /// Off the surface: the sign of the value is its side.
+    Clear,
+    /// On the surface, at a root or by starting there, and free to take either side.
+    Touching(Option<Contact<R>>),
+    /// On the surface at a restart, with its heading not known yet.
+    Departing(Option<Contact<R>>),
+    /// Restarted at a root with a slope that points back, through no doing of the handler. A stiff
+    /// solution first sheds the error of the dense output, and then passes the same root again.
+    Passing(Contact<R>),
+    /// Turned round at a root, and not back yet.
+    Rebounding(Hold<R>),
+    /// Brought to a halt at a root. A later restart may send it on.
+    Resting(Hold<R>),
+}
+
+/// How the solution leaves the surface after a restart.
+pub(super) enum Departure {
+    /// Back to the side that it came from.
+    Rebound,
+    /// Freely, to the side of its heading.
+    Free,
+    /// Not at all, or there is no telling.
+    Unclear,
+}
+
+/// One function, followed from sample to sample and from leg to leg.
+#[derive(Clone, Copy)]
+pub(super) struct Track<R> {
+    phase: Phase<R>,
+    launch: Launch,
+    /// The function's greatest size since it last departed, and ever.
+    peak: R,
+    highest: R,
+    /// The time of its last root.
+    pub fired: Option<R>,
+}
+
+impl<R: RealScalar> Track<R> {
+    pub fn new() -> Self {
+        let (peak, highest) = (R::zero(), R::zero());
+        Self { phase: Phase::Clear, launch: Launch::Passed, peak, highest, fired: None }
+    }
+
+    /// The way in which the function crosses between two values, if the event is for that.
+    pub fn crossing(&self, wanted: Direction, before: R, after: R) -> Option<Direction> {
+        let found = match self.phase {
+            Phase::Clear if before < R::zero() && after >= R::zero() => Direction::Rising,
+            Phase::Clear if before > R::zero() && after <= R::zero() => Direction::Falling,
+            _ => return None,
+        };
+        wanted.admits(found).then_some(found)
+    }
+
+    /// Whether a held solution has gone on through the surface. It then stays held for good, so
+    /// that running on fails again.
+    pub fn breaches(&mut self, value: R) -> bool {
+        let (Phase::Rebounding(hold) | Phase::Resting(hold)) = self.phase else { return false };
+        let breached = value * hold.root.far > hold.breached;
+        if breached {
+            self.phase = Phase::Rebounding(hold);
+        }
+        breached
+    }
+
+    pub fn fire(&mut self, root: Contact<R>) {
+        (self.phase, self.fired) = (Phase::Touching(Some(root)), Some(root.time));
+    }
+
+    /// Moves on to a sample at which the event does not fire.
+    pub fn pass(&mut self, t: R, rounding: R, value: R) {
+        (self.peak, self.highest) = (self.peak.max(value.abs()), self.highest.max(value.abs()));
+        self.phase = match self.phase {
+            Phase::Touching(Some(root)) | Phase::Departing(Some(root))
+                if root.covers(t, rounding, value) =>
+            {
+                return;
+            }
+            Phase::Rebounding(hold) | Phase::Resting(hold)
+                if value * hold.root.far >= hold.released =>
+            {
+                return;
+            }
+            Phase::Passing(root)
+                if (t - root.time).abs() <= root.straight && value * root.far <= root.band() =>
+            {
+                return;
+            }
+            Phase::Departing(None) if value.is_zero() => return,
+            _ if value.is_zero() => Phase::Touching(None),
+            _ => Phase::Clear,
+        };
+    }
+
+    /// Takes up the function after a handler or the caller has had the run, and moved it from
+    /// `old` to `value`.
+    pub fn resume(&mut self, t: R, rounding: R, (old, value): (R, R)) {
+        match self.phase {
+            Phase::Rebounding(hold) | Phase::Resting(hold)
+                if (value - old).abs() > hold.root.band() =>
+            {
+                self.phase = Phase::Clear;
+            }
+            _ => {}
+        }
+        self.pass(t, rounding, value);
+    }
+
+    /// The run has restarted at `t`, perhaps with a new heading.
+    pub fn restart(&mut self, t: R, rounding: R) {
+        self.phase = match self.phase {
+            Phase::Touching(root) => Phase::Departing(root),
+            Phase::Resting(Hold { root, .. }) => {
+                Phase::Departing(((t - root.time).abs() <= rounding).then_some(root))
+            }
+            phase => phase,
+        };
+    }
+
+    /// The run has turned round in time, so what a handler did is no longer ahead of it.
+    pub fn reverse(&mut self) {
+        self.launch = Launch::Passed;
+        if !matches!(self.phase, Phase::Clear) {
+            self.phase = Phase::Departing(None);
+        }
+    }
+
+    pub fn is_departing(&self) -> bool {
+        matches!(self.phase, Phase::Departing(_))
+    }
+
+    /// The root from which the function departs, unless it merely starts on the surface.
+    pub fn departs_from(&self) -> Option<Contact<R>> {
+        if let Phase::Departing(root) = self.phase { root } else { None }
+    }
+
+    /// Judges a departure from `value` by the function's `change` along the tangent, if it has one.
+    pub fn depart(&mut self, value: R, change: Option<R>) -> Departure {
+        let (root, launch, zero) = (self.departs_from(), self.launch, R::zero());
+        let peak = std::mem::replace(&mut self.peak, zero);
+        (self.phase, self.launch) = (Phase::Touching(root), Launch::Passed);
+        let Some(change) = change else { return Departure::Unclear };
+        let Some(root) = root else {
+            self.launch = Launch::Started;
+            return if change.is_zero() { Departure::Unclear } else { Departure::Free };
+        };
+        let (depth, onward) = (value * root.far, change * root.far);
+        let breached = depth.max(zero) + root.slack() + R::of(4.0) * root.noise();
+        let hold = Hold { root, released: depth.min(zero), breached };
+        let faded = launch == Launch::Rebounded
+            && peak <= R::of(LOWEST_FLIGHT) * root.grain
+            && peak < self.highest / R::of(FADING);
+        let (phase, departure) = match root.turn(onward, launch) {
+            Turn::Back if faded && root.approach.is_some_and(|approach| -onward <= approach) => {
+                let nowhere = R::neg_infinity();
+                let hold = Hold { root, released: nowhere, breached: nowhere };
+                (Phase::Rebounding(hold), Departure::Unclear)
+            }
+            Turn::Back => (Phase::Rebounding(hold), Departure::Rebound),
+            Turn::Halted => (Phase::Resting(hold), Departure::Unclear),
+            // The handler has put the next root nearer than the arithmetic can tell.
+            _ if root.crowded && depth < zero => (Phase::Resting(hold), Departure::Unclear),
+            Turn::Seeming => (Phase::Passing(root), Departure::Unclear),
+            Turn::Onward if onward > zero => (self.phase, Departure::Free),
+            Turn::Onward => (self.phase, Departure::Unclear),
+        };
+        if matches!(phase, Phase::Rebounding(_) | Phase::Resting(_)) {
+            self.launch = Launch::Rebounded;
+        }
+        self.phase = phase;
+        departure
+    }
+}
