@@ -3,6 +3,7 @@
 mod adaptive;
 mod catalogue;
 mod checkpoints;
+mod event_faults;
 mod events;
 mod fixed_step;
 mod forms;
