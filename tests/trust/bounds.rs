@@ -10,10 +10,19 @@ use simi::prelude::*;
 fn robertson_stays_right_at_a_loose_tolerance() {
     for atol in [1e-2, 1e-4, 1e-6, 1e-10] {
         let exact = simi::problems::stiff::Rober.problem();
-        let mut exact = Adaptive::new(exact, 0.0, [1.0, 0.0, 0.0], Tolerance::new(1e-2, atol)).unwrap().non_negative().unwrap();
-        let mut differenced = run(ode(3, |_, y, f| robertson(y, f)), &[1.0, 0.0, 0.0], [1e-2, atol]).non_negative().unwrap();
+        let mut exact = Adaptive::new(exact, 0.0, [1.0, 0.0, 0.0], Tolerance::new(1e-2, atol))
+            .unwrap()
+            .non_negative()
+            .unwrap();
+        let mut differenced =
+            run(ode(3, |_, y, f| robertson(y, f)), &[1.0, 0.0, 0.0], [1e-2, atol])
+                .non_negative()
+                .unwrap();
         let times: Vec<_> = (0..=180).map(|k| 10_f64.powf(f64::from(k - 50) / 10.0)).collect();
-        let tables = [exact.solve_at(&times).unwrap().to_array(), differenced.solve_at(&times).unwrap().to_array()];
+        let tables = [
+            exact.solve_at(&times).unwrap().to_array(),
+            differenced.solve_at(&times).unwrap().to_array(),
+        ];
         for table in tables {
             assert!(table.iter().all(|&y| y >= 0.0));
             assert_near(table[[180, 0]], 2.083e-10, 3.0 * atol);
@@ -38,10 +47,14 @@ fn bounded_tanks() -> Run<'static> {
 #[test]
 fn chosen_unknowns_are_held_at_steps_and_between_them() {
     let mut run = bounded_tanks();
-    let solution = run.solve_at(&(0..=500).map(|k| f64::from(k) / 100.0).collect::<Vec<_>>()).unwrap();
+    let solution =
+        run.solve_at(&(0..=500).map(|k| f64::from(k) / 100.0).collect::<Vec<_>>()).unwrap();
     for (t, u) in solution.times().iter().zip(solution.states()) {
         let level = (1.0 - 0.5 * t).max(0.0).powi(2);
-        assert!(u[0] >= 0.0 && u[1] <= 1.0 && distance(u, &[level, 1.0 - level, t.sin()]) < 5e-5, "{t}: {u:?}");
+        assert!(
+            u[0] >= 0.0 && u[1] <= 1.0 && distance(u, &[level, 1.0 - level, t.sin()]) < 5e-5,
+            "{t}: {u:?}"
+        );
     }
     assert_steps(&run, 300);
 }

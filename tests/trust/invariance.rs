@@ -32,7 +32,8 @@ struct Disguise {
     origin: f64,
 }
 
-const PLAIN: Disguise = Disguise { units: [1.0; 3], constant: 1.0, rotation: 0, second: 1.0, origin: 0.0 };
+const PLAIN: Disguise =
+    Disguise { units: [1.0; 3], constant: 1.0, rotation: 0, second: 1.0, origin: 0.0 };
 
 #[derive(Clone, Copy)]
 struct Model {
@@ -56,7 +57,9 @@ impl Model {
             Holds::Any => [[a, b, 0.0], [300.0, -1e4, 20.0 * b], [0.5, -3.0, -40.0]],
             Holds::Diagonal => [[a, 0.0, 0.0], [0.0, -1e4, 0.0], [0.0, 0.0, -40.0]],
             Holds::Symmetric => [[a, b, 0.0], [b, -1e4, 20.0], [0.0, 20.0, -40.0]],
-            Holds::Circulant => [0, 1, 2].map(|i| [0, 1, 2].map(|j| [a - 1e3, 1e3 - b, b][(j + 3 - i) % 3])),
+            Holds::Circulant => {
+                [0, 1, 2].map(|i| [0, 1, 2].map(|j| [a - 1e3, 1e3 - b, b][(j + 3 - i) % 3]))
+            }
         }
     }
 
@@ -92,7 +95,13 @@ impl Model {
         for group in (0..self.size - 3).step_by(3) {
             let block = self.block(self.since(t), u[group + first] / self.unit(first));
             for (i, j) in (0..9).map(|k| (group + k / 3, group + k % 3)) {
-                visit(i, j, block[self.kind(i)][self.kind(j)] * self.unit(i) / self.unit(j) / self.disguise.second);
+                visit(
+                    i,
+                    j,
+                    block[self.kind(i)][self.kind(j)] * self.unit(i)
+                        / self.unit(j)
+                        / self.disguise.second,
+                );
             }
         }
     }
@@ -115,12 +124,21 @@ impl Model {
         self.product(t, u, v, out);
     }
 
-    fn stored<M: simi::Matrix<State> + 'static>(self, matrix: M, set: fn(&mut M, usize, usize, f64)) -> Problem<'static> {
+    fn stored<M: simi::Matrix<State> + 'static>(
+        self,
+        matrix: M,
+        set: fn(&mut M, usize, usize, f64),
+    ) -> Problem<'static> {
         let linear = Linear::new(&self.exact(0.0), move |t, _, k| self.source(t, k));
-        Box::new(linear.matrix(matrix, move |t, u, m| self.entries(t, u, |i, j, a| set(m, i, j, a))))
+        Box::new(
+            linear.matrix(matrix, move |t, u, m| self.entries(t, u, |i, j, a| set(m, i, j, a))),
+        )
     }
 
-    fn iterative<P: simi::Preconditioner<State> + 'static>(self, krylov: Krylov<State, P>) -> Problem<'static> {
+    fn iterative<P: simi::Preconditioner<State> + 'static>(
+        self,
+        krylov: Krylov<State, P>,
+    ) -> Problem<'static> {
         let linear = Linear::new(&self.exact(0.0), move |t, _, k| self.source(t, k));
         Box::new(linear.matrix_free(krylov, move |t, u, v, out| self.product(t, u, v, out)))
     }
@@ -130,7 +148,9 @@ impl Model {
     }
 
     fn newton(self) -> Newton<State, impl FnMut(f64, &State, &State, &mut State)> {
-        Newton::new(&self.exact(0.0), move |t, _: &State, v: &State, h: &mut State| self.h(t, v, v, h))
+        Newton::new(&self.exact(0.0), move |t, _: &State, v: &State, h: &mut State| {
+            self.h(t, v, v, h)
+        })
     }
 }
 
@@ -169,7 +189,13 @@ fn disguises() -> impl Strategy<Value = Disguise> {
     let power = |range: std::ops::Range<f64>| range.prop_map(|exponent| 10_f64.powf(exponent));
     let units = [(); 3].map(|()| power(-20.0..23.0));
     (units, power(0.0..20.0), 0..3_usize, power(-15.0..15.0), -1e3..1e3).prop_map(
-        |(units, constant, rotation, second, origin)| Disguise { units, constant, rotation, second, origin },
+        |(units, constant, rotation, second, origin)| Disguise {
+            units,
+            constant,
+            rotation,
+            second,
+            origin,
+        },
     )
 }
 
@@ -183,16 +209,29 @@ struct Journey {
 }
 
 /// The largest error at three times, and the steps to the last.
-fn controlled(solver: Solver, model: Model, tolerance: f64, journey: &Journey) -> Result<(f64, u64), simi::Error> {
+fn controlled(
+    solver: Solver,
+    model: Model,
+    tolerance: f64,
+    journey: &Journey,
+) -> Result<(f64, u64), simi::Error> {
     let atol = (0..model.size).map(|i| tolerance * model.unit(i)).collect();
-    let limits = journey.first_step.map_or(Limits::new(), |first| Limits::new().first_step(first * model.disguise.second));
+    let limits = journey
+        .first_step
+        .map_or(Limits::new(), |first| Limits::new().first_step(first * model.disguise.second));
     let tolerance = Tolerance::per_component(tolerance, atol);
-    let mut run = Adaptive::new(solver.3(model), model.time(0.0), model.exact(0.0), tolerance)?.with_limits(limits)?;
+    let mut run = Adaptive::new(solver.3(model), model.time(0.0), model.exact(0.0), tolerance)?
+        .with_limits(limits)?;
     let times = [0.4, 0.9, END];
     let mut solution = Solution::at(times.map(|s| model.time(s)));
     for &s in journey.stops.iter().chain([&journey.far_end.unwrap_or(END)]) {
         let leg = run.until(model.time(s)).record(&mut solution);
-        leg.observe(|step| if step.time() > model.time(END) { step.stop() }).run()?;
+        leg.observe(|step| {
+            if step.time() > model.time(END) {
+                step.stop()
+            }
+        })
+        .run()?;
     }
     assert_eq!(solution.states().len(), 3);
     let errors = times.iter().zip(solution.states()).map(|(&s, u)| model.error(s, u));
@@ -205,9 +244,14 @@ fn stepped(solver: Solver, model: Model) -> Result<[f64; 3], simi::Error> {
     let mut plain = Integrator::new(ExBdf4, solver.3(model), t0, u0(), dt)?;
     let mut sum = Additive::new(Sbdf3, Imex::new(solver.3(model), |_, _, _| ()), t0, u0(), dt)?;
     // This form takes the stiff terms explicitly too, so it is given only the first step.
-    let mut parts = Partitioned::new(Sbdf2, TwoSolutions::new(solver.3(model)), t0, (u0(), u0()), dt)?;
+    let mut parts =
+        Partitioned::new(Sbdf2, TwoSolutions::new(solver.3(model)), t0, (u0(), u0()), dt)?;
     plain.advance_to(model.time(END)).and(sum.advance_to(model.time(END))).and(parts.step())?;
-    Ok([model.error(END, plain.state()), model.error(END, sum.state()), model.error(0.025, &parts.state().1)])
+    Ok([
+        model.error(END, plain.state()),
+        model.error(END, sum.state()),
+        model.error(0.025, &parts.state().1),
+    ])
 }
 
 proptest! {
@@ -222,7 +266,7 @@ proptest! {
     #[test]
     fn under_a_tolerance(
         disguise in disguises(),
-        digits in 3.0..9.0,
+        digits in 3.0..9.0_f64,
         stops in prop::collection::vec((0.0..END - 0.1, -14.0..-1.0), 0..4),
         first_step in prop::option::of(-20.0..6.0),
         far_end in prop::option::of(1.0..100.0),
@@ -253,7 +297,7 @@ proptest! {
     }
 
     #[test]
-    fn a_far_tighter_rtol_costs_only_the_steps_that_it_asks_for(digits in 3.0..7.0, rtol in prop::option::of(-14.5..-10.0)) {
+    fn a_far_tighter_rtol_costs_only_the_steps_that_it_asks_for(digits in 3.0..7.0_f64, rtol in prop::option::of(-14.5..-10.0)) {
         for solver in SOLVERS {
             let ([model, _], atol) = (models(solver, PLAIN), 10_f64.powf(-digits));
             let [(_, usual), (error, steps)] = [0.01 * atol, rtol.map_or(0.0, |exponent| 10_f64.powf(exponent))].map(|rtol| {

@@ -26,7 +26,9 @@ fn a_stale_jacobian_gives_the_truth_or_is_blamed() {
         for outcome in [controlled, fixed(ExBdf3, stale(k, unit), &u0, [0.01, 3.0])] {
             match outcome {
                 Ok(u) => assert_near(u[0] / unit, exact, 5e-3),
-                Err(error) => assert!(k > 3.0 && error.to_string().contains("Jacobian"), "{k}: {error}"),
+                Err(error) => {
+                    assert!(k > 3.0 && error.to_string().contains("Jacobian"), "{k}: {error}")
+                }
             }
         }
     }
@@ -40,7 +42,11 @@ fn a_tight_relative_tolerance_does_not_excuse_a_stiff_explicit_argument() {
         let mirror = Linear::new(&u0, |_, u, out| (out[0], out[1]) = (k * u[1], k * u[0]))
             .constant_matrix(Diagonal::new(&u0), |a| a.fill(-(k + 1.0)));
         let limits = Limits::new().max_steps(20_000);
-        let error = run(mirror, &u0, [rtol, 1e-6]).with_limits(limits).unwrap().advance_to(2.0).unwrap_err();
+        let error = run(mirror, &u0, [rtol, 1e-6])
+            .with_limits(limits)
+            .unwrap()
+            .advance_to(2.0)
+            .unwrap_err();
         assert!(matches!(error, simi::Error::StiffExplicitArgument { .. }), "{k}: {error}");
     }
 }
@@ -66,10 +72,15 @@ impl LinearSplit for Lazy {
 #[test]
 fn a_solve_of_your_own_that_falls_short_gives_the_truth_or_is_blamed() {
     for share in [0.0, 1e-6, 0.5, 0.99] {
-        let mut run = run(Lazy(share), &[1.0], [1e-6; 2]).with_limits(Limits::new().max_steps(20_000)).unwrap();
+        let mut run = run(Lazy(share), &[1.0], [1e-6; 2])
+            .with_limits(Limits::new().max_steps(20_000))
+            .unwrap();
         match run.advance_to(2.0) {
             Ok(()) => assert_near(run.state()[0], (-2.0_f64).exp(), 1e-3),
-            Err(error) => assert!(share < 0.5 && matches!(error, simi::Error::InaccurateSolve { .. }), "{error}"),
+            Err(error) => assert!(
+                share < 0.5 && matches!(error, simi::Error::InaccurateSolve { .. }),
+                "{error}"
+            ),
         }
     }
 }
@@ -81,7 +92,9 @@ fn a_huge_neighbour_does_not_make_newton_converge() {
     let free = Newton::new(&u0, |_, _, v, h| h[0] = v[0] * v[0] + 1.0);
     let direct = free.clone().jacobian(Dense::new(), |_, _, v, a| a[(0, 0)] = 2.0 * v[0]);
     for problem in [Box::new(free) as Problem, Box::new(direct)] {
-        assert!(fixed(SiEuler, problem, &u0, [1.0, 1.0]).unwrap_err().to_string().contains("Newton"));
+        assert!(
+            fixed(SiEuler, problem, &u0, [1.0, 1.0]).unwrap_err().to_string().contains("Newton")
+        );
     }
 }
 
@@ -92,9 +105,12 @@ fn restarted_gmres_resolves_a_field_in_a_tiny_unit() {
     let (rates, turn) = ([1e2, 1e4], std::f64::consts::PI / (N + 1) as f64);
     let state = |unit: f64, t: f64| -> State {
         let mode = |k: f64, i: usize| {
-            (k * turn * (i % N + 1) as f64).sin() * (-4.0 * rates[i / N] * t * (0.5 * k * turn).sin().powi(2)).exp()
+            (k * turn * (i % N + 1) as f64).sin()
+                * (-4.0 * rates[i / N] * t * (0.5 * k * turn).sin().powi(2)).exp()
         };
-        (0..2 * N).map(|i| [1.0, unit][i / N] * (mode(1.0, i) + 0.3 * mode(2.0, i) + 0.1 * mode(7.0, i))).collect()
+        (0..2 * N)
+            .map(|i| [1.0, unit][i / N] * (mode(1.0, i) + 0.3 * mode(2.0, i) + 0.1 * mode(7.0, i)))
+            .collect()
     };
     let errors = [1.0, 1e-20].map(|unit| {
         let u0 = state(unit, 0.0);
@@ -122,7 +138,8 @@ fn gmres_does_not_chase_the_tails_of_a_spike() {
         });
         let mut run = Integrator::new(ExBdf2, problem, 0.0, u0, 0.02).unwrap();
         run.advance_to(2.0).unwrap();
-        let spread = run.state().iter().zip(-1000..).map(|(u, i)| (u - background) * f64::from(i * i));
+        let spread =
+            run.state().iter().zip(-1000..).map(|(u, i)| (u - background) * f64::from(i * i));
         assert_near(spread.sum(), 400.0, 1e-5);
         run.stats().linear_iterations()
     });

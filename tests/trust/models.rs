@@ -7,8 +7,13 @@ pub type State = Vec<f64>;
 pub type Problem<'a> = Box<dyn LinearSplit<State = State> + 'a>;
 pub type Run<'a> = Adaptive<Problem<'a>>;
 
-pub fn run<'a>(problem: impl LinearSplit<State = State> + 'a, u0: &[f64], [rtol, atol]: [f64; 2]) -> Run<'a> {
-    Adaptive::new(Box::new(problem) as Problem, 0.0, u0.to_vec(), Tolerance::new(rtol, atol)).unwrap()
+pub fn run<'a>(
+    problem: impl LinearSplit<State = State> + 'a,
+    u0: &[f64],
+    [rtol, atol]: [f64; 2],
+) -> Run<'a> {
+    Adaptive::new(Box::new(problem) as Problem, 0.0, u0.to_vec(), Tolerance::new(rtol, atol))
+        .unwrap()
 }
 
 /// The state at `end` after steps of `dt`.

@@ -11,9 +11,15 @@ fn chain(n: usize, rate: fn(usize, usize) -> f64) -> [Problem<'static>; 3] {
     let entries = move || links().flat_map(move |(j, i)| [(i, j, rate(j, i)), (j, j, -rate(j, i))]);
     let linear = || Linear::homogeneous(&vec![0.0; n]);
     [
-        Box::new(linear().constant_matrix(Banded::new(1, 1), move |a| entries().for_each(|(i, j, x)| a[(i, j)] += x))),
-        Box::new(linear().constant_matrix(Dense::new(), move |a| entries().for_each(|(i, j, x)| a[(i, j)] += x))),
-        Box::new(linear().constant_matrix(Sparse::new(), move |a| entries().for_each(|(i, j, x)| a.add(i, j, x)))),
+        Box::new(linear().constant_matrix(Banded::new(1, 1), move |a| {
+            entries().for_each(|(i, j, x)| a[(i, j)] += x)
+        })),
+        Box::new(linear().constant_matrix(Dense::new(), move |a| {
+            entries().for_each(|(i, j, x)| a[(i, j)] += x)
+        })),
+        Box::new(linear().constant_matrix(Sparse::new(), move |a| {
+            entries().for_each(|(i, j, x)| a.add(i, j, x))
+        })),
     ]
 }
 
@@ -39,7 +45,9 @@ fn beam(cells: usize) -> (Problem<'static>, State, f64) {
     let (n, c) = (cells - 1, (1.001 * cells as f64).powi(4));
     let u0: State = (1..=n).map(|i| (PI * i as f64 / cells as f64).sin()).collect();
     let problem = Linear::homogeneous(&u0).constant_matrix(Banded::new(2, 2), move |a| {
-        for (i, j) in (0..n).flat_map(|i| (i.saturating_sub(2)..(i + 3).min(n)).map(move |j| (i, j))) {
+        for (i, j) in
+            (0..n).flat_map(|i| (i.saturating_sub(2)..(i + 3).min(n)).map(move |j| (i, j)))
+        {
             let centre = if i == 0 || i == n - 1 { 5.0 } else { 6.0 };
             a[(i, j)] = -c * [centre, -4.0, 1.0][i.abs_diff(j)];
         }
@@ -49,7 +57,8 @@ fn beam(cells: usize) -> (Problem<'static>, State, f64) {
 
 #[test]
 fn a_fourth_derivative_on_a_fine_grid_costs_neither_digits_nor_steps() {
-    let decayed = |u0: &State, rate: f64| u0.iter().map(|u| u * (-0.01 * rate).exp()).collect::<State>();
+    let decayed =
+        |u0: &State, rate: f64| u0.iter().map(|u| u * (-0.01 * rate).exp()).collect::<State>();
     let (problem, u0, rate) = beam(4000);
     let miss = distance(&fixed(ExBdf4, problem, &u0, [1e-5, 0.01]).unwrap(), &decayed(&u0, rate));
     assert!(miss < 1e-11, "{miss:e}");
@@ -82,7 +91,12 @@ fn thin_film(n: usize) -> Run<'static> {
         for face in 1..n {
             let (mean, third) = parts(h, face);
             let (mobility, drift) = (mean.powi(3), 1.5 * mean * mean * third);
-            for (j, slope) in cells(face).into_iter().zip([-mobility, 3.0 * mobility + drift, drift - 3.0 * mobility, mobility]) {
+            for (j, slope) in cells(face).into_iter().zip([
+                -mobility,
+                3.0 * mobility + drift,
+                drift - 3.0 * mobility,
+                mobility,
+            ]) {
                 a[(face - 1, j)] -= c * slope;
                 a[(face, j)] += c * slope;
             }
@@ -111,12 +125,17 @@ fn weights_that_sum_to_zero_but_for_rounding_keep_a_constant() {
     let stencil = Stencil::laplacian(&grid, Accuracy::Sixth, 1.0).unwrap();
     let u0 = vec![1.0_f32; N];
     let entries = || {
-        (0..N).flat_map(|i| stencil.entries::<f32>().map(move |([k], w)| (i, (i + N).wrapping_add_signed(k) % N, w)))
+        (0..N).flat_map(|i| {
+            stencil.entries::<f32>().map(move |([k], w)| (i, (i + N).wrapping_add_signed(k) % N, w))
+        })
     };
     let linear = || Linear::homogeneous(&u0);
     let problems: [Box<dyn LinearSplit<State = Vec<f32>>>; 2] = [
         Box::new(linear().constant_matrix(Circulant::new([N]), |a| a.add(0, stencil.entries()))),
-        Box::new(linear().constant_matrix(Sparse::new(), |a| entries().for_each(|(i, j, w)| a.add(i, j, w)))),
+        Box::new(
+            linear()
+                .constant_matrix(Sparse::new(), |a| entries().for_each(|(i, j, w)| a.add(i, j, w))),
+        ),
     ];
     for problem in problems {
         let mut run = Integrator::new(FeBdf2, problem, 0.0, u0.clone(), 0.01).unwrap();
@@ -136,14 +155,19 @@ fn a_diagonal_entry_is_not_lost_beside_entries_in_other_units() {
 
 #[test]
 fn no_stiffness_is_too_great() {
-    for k in [1e12, 1e18, 1e30, 1e60] {
-        let u0 = vec![0.0];
-        let linear = || Linear::new(&u0, |t, _, out| out[0] = k * t.cos()).constant_matrix(Dense::new(), |a| a[(0, 0)] = -k);
+    for k in [1e12_f64, 1e18, 1e30, 1e60] {
+        let u0 = vec![0.0_f64];
+        let linear = || {
+            Linear::new(&u0, |t, _, out| out[0] = k * t.cos())
+                .constant_matrix(Dense::new(), |a| a[(0, 0)] = -k)
+        };
         // This predictor reads the slope, and so predicts about `k`.
         assert_near(fixed(FeBdf2, linear(), &u0, [0.1, 3.0]).unwrap()[0], 3.0_f64.cos(), 1e-7);
         let newton = Newton::new(&u0, |t, _, v, h| h[0] = k * (t.cos() - v[0]));
         let exact = scalar(|t, u| k * (t.cos() - u));
-        for (kind, problem) in [Box::new(linear()), exact, Box::new(newton)].into_iter().enumerate() {
+        for (kind, problem) in
+            [Box::new(linear()) as Problem, exact, Box::new(newton)].into_iter().enumerate()
+        {
             let mut run = run(problem, &[1.0], [1e-6; 2]);
             run.advance_to(10.0).unwrap_or_else(|error| panic!("{k}, {kind}: {error}"));
             assert_near(run.state()[0], 10.0_f64.cos(), 1e-6);

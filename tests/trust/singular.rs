@@ -12,9 +12,15 @@ fn euler(entries: &Entries, u0: &[f64], dt: f64) -> [Result<State, simi::Error>;
     let linear = || Linear::homogeneous(&u0.to_vec());
     let band = entries.iter().map(|&(i, j, _)| i.abs_diff(j)).max().unwrap();
     let problems: [Problem; 3] = [
-        Box::new(linear().constant_matrix(Dense::new(), |a| entries.iter().for_each(|&(i, j, x)| a[(i, j)] += x))),
-        Box::new(linear().constant_matrix(Banded::new(band, band), |a| entries.iter().for_each(|&(i, j, x)| a[(i, j)] += x))),
-        Box::new(linear().constant_matrix(Sparse::new(), |a| entries.iter().for_each(|&(i, j, x)| a.add(i, j, x)))),
+        Box::new(linear().constant_matrix(Dense::new(), |a| {
+            entries.iter().for_each(|&(i, j, x)| a[(i, j)] += x)
+        })),
+        Box::new(linear().constant_matrix(Banded::new(band, band), |a| {
+            entries.iter().for_each(|&(i, j, x)| a[(i, j)] += x)
+        })),
+        Box::new(linear().constant_matrix(Sparse::new(), |a| {
+            entries.iter().for_each(|&(i, j, x)| a.add(i, j, x))
+        })),
     ];
     problems.map(|problem| fixed(SiEuler, problem, u0, [dt, dt]))
 }
@@ -42,9 +48,14 @@ fn large_couplings_do_not_make_a_matrix_singular() {
 #[test]
 fn pivots_are_chosen_whatever_the_units() {
     let block = [[1.0 - 1e-14, 2.0, 0.5], [3.0, -1.0, 0.0], [1e-15, 4.0, -2.0]];
-    for (n, units) in [3, 24].into_iter().flat_map(|n| [[1.0; 3], [1e20, 1e-20, 1e23], [1e-20, 1.0, 1e23]].map(|units| (n, units))) {
+    for (n, units) in [3, 24]
+        .into_iter()
+        .flat_map(|n| [[1.0; 3], [1e20, 1e-20, 1e23], [1e-20, 1.0, 1e23]].map(|units| (n, units)))
+    {
         let places = (0..n).flat_map(|i| (0..3).map(move |j| (i, i / 3 * 3 + j)));
-        let entries: Entries = places.map(|(i, j)| (i, j, block[i % 3][j % 3] * units[i % 3] / units[j % 3])).collect();
+        let entries: Entries = places
+            .map(|(i, j)| (i, j, block[i % 3][j % 3] * units[i % 3] / units[j % 3]))
+            .collect();
         let exact: State = (0..n).map(|i| (2.0 + (i as f64).sin()) * units[i % 3]).collect();
         let mut u0 = exact.clone();
         entries.iter().for_each(|&(i, j, a)| u0[i] -= a * exact[j]);
@@ -55,19 +66,26 @@ fn pivots_are_chosen_whatever_the_units() {
 /// `I - γA` is the Laplacian of a path, whose rows sum to zero.
 #[test]
 fn a_singular_matrix_is_refused_whatever_its_weights_and_units() {
-    for (n, size, spread) in [5, 14, 200].into_iter().flat_map(|n| [(n, 1.0, 0.0), (n, 1e6, 0.0), (n, 1e3, 3.0), (n, 1e9, 1.0)]) {
+    for (n, size, spread) in [5, 14, 200]
+        .into_iter()
+        .flat_map(|n| [(n, 1.0, 0.0), (n, 1e6, 0.0), (n, 1e3, 3.0), (n, 1e9, 1.0)])
+    {
         for decades in [0.0, 20.0] {
             let unit = |i: usize| 10_f64.powf(decades * (2.3 * i as f64).sin());
             let mut entries: Entries = (0..n).map(|i| (i, i, 10.0)).collect();
             for i in 1..n {
-                let weight = 10.0 * size * (1.3 + (i as f64).sin()) * 10_f64.powf(spread * (0.7 * i as f64).cos());
+                let weight = 10.0
+                    * size
+                    * (1.3 + (i as f64).sin())
+                    * 10_f64.powf(spread * (0.7 * i as f64).cos());
                 let ratio = unit(i) / unit(i - 1);
                 entries.extend([(i, i, -weight), (i - 1, i - 1, -weight)]);
                 entries.extend([(i, i - 1, weight * ratio), (i - 1, i, weight / ratio)]);
             }
             let u0: State = (0..n).map(|i| unit(i) * (1.0 + i as f64)).collect();
             for (kind, outcome) in euler(&entries, &u0, 0.1).into_iter().enumerate() {
-                let error = outcome.expect_err(&format!("matrix {kind}: {n}, {size}, {spread}, {decades}"));
+                let error =
+                    outcome.expect_err(&format!("matrix {kind}: {n}, {size}, {spread}, {decades}"));
                 let cause = error.problem_error().and_then(ProblemError::downcast_ref);
                 assert_eq!(cause, Some(&SolveError::Singular));
             }

@@ -19,7 +19,8 @@ fn a_step_far_shorter_than_the_last_is_held_to_the_tolerance() {
 fn any_first_step_gives_the_same_answer() {
     for first in [1e-200, 1e-20, 1e-9, 1.0, 1e6] {
         let limits = Limits::new().first_step(first);
-        let mut decay = run(scalar(|_, u| -1e6 * u), &[1.0], [1e-6; 2]).with_limits(limits).unwrap();
+        let mut decay =
+            run(scalar(|_, u| -1e6 * u), &[1.0], [1e-6; 2]).with_limits(limits).unwrap();
         decay.advance_to(1e-6).unwrap();
         assert_near(decay.state()[0], (-1.0_f64).exp(), 2e-5);
         assert_steps(&decay, 60);
@@ -35,8 +36,12 @@ fn any_first_step_gives_the_same_answer() {
 #[test]
 fn a_far_end_does_not_hide_what_happens_at_the_start() {
     for (power, factorial) in [(1, 1.0), (2, 2.0), (4, 24.0)] {
-        for (unit, end, drift) in [(1.0, 1e8, 0.0), (1e-15, 1e30, 0.0), (1e12, 1e200, 0.0), (1.0, 1e6, 1e-9)] {
-            let hump = move |t: f64, _| ((t / unit).min(1e3).powi(power) * (-t / unit).exp() + drift) / unit;
+        for (unit, end, drift) in
+            [(1.0, 1e8, 0.0), (1e-15, 1e30, 0.0), (1e12, 1e200, 0.0), (1.0, 1e6, 1e-9)]
+        {
+            let hump = move |t: f64, _| {
+                ((t / unit).min(1e3).powi(power) * (-t / unit).exp() + drift) / unit
+            };
             let mut run = run(scalar(hump), &[0.0], [1e-6, 1e-9]);
             run.advance_to(end * unit).unwrap();
             assert_near(run.state()[0], factorial + drift * end, 5e-5 * factorial);
@@ -48,7 +53,11 @@ fn a_far_end_does_not_hide_what_happens_at_the_start() {
 fn a_jump_is_crossed_at_the_resolution_of_time() {
     for (at, height, atol) in [(86400.0, 1e3, 1e-9), (1e9, 1e9, 1e-12), (-86400.0, 1e3, 1e-9)] {
         let sign = f64::signum(at);
-        let mut run = run(scalar(|t, u| sign * (height * step(t.abs() > at.abs()) - u)), &[0.0], [1e-6, atol]);
+        let mut run = run(
+            scalar(|t, u| sign * (height * step(t.abs() > at.abs()) - u)),
+            &[0.0],
+            [1e-6, atol],
+        );
         run.advance_to(at + sign).unwrap();
         assert_near(run.state()[0] / height, 1.0 - (-1.0_f64).exp(), 2e-5);
         assert_steps(&run, 600);
@@ -59,7 +68,8 @@ fn a_jump_is_crossed_at_the_resolution_of_time() {
 #[test]
 fn a_transient_faster_than_the_time_resolves_is_followed() {
     let problem = ode(3, |_, y, f| robertson(y, f));
-    let mut run = Adaptive::new(problem, 1e13, vec![1.0, 0.0, 0.0], Tolerance::new(1e-7, 1e-12)).unwrap();
+    let mut run =
+        Adaptive::new(problem, 1e13, vec![1.0, 0.0, 0.0], Tolerance::new(1e-7, 1e-12)).unwrap();
     run.advance_to(1e13 + 100.0).unwrap();
     assert_near(run.state()[0], 0.6172348823960878, 1e-5);
 }
@@ -110,7 +120,10 @@ fn a_tolerance_may_be_absolute_alone() {
     let mut large = run(scalar(|t, _| 1e12 * t.cos()), &[2e12], [0.0, 1e-12]);
     large.advance_to(1.0).unwrap();
     assert_near(large.state()[0] / 1e12, 2.0 + 1.0_f64.sin(), 1e-11);
-    assert_refused(Adaptive::new(scalar(|_, u| u), 0.0, vec![1.0], Tolerance::new(0.0, 0.0)), "atol");
+    assert_refused(
+        Adaptive::new(scalar(|_, u| u), 0.0, vec![1.0], Tolerance::new(0.0, 0.0)),
+        "atol",
+    );
     let none = Tolerance::per_component(0.0, vec![1e-6, 0.0]);
     assert_refused(Adaptive::new(ode(2, |_, _, _| ()), 0.0, vec![1.0; 2], none), "atol");
 }

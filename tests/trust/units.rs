@@ -33,15 +33,20 @@ fn jacobian_free_newton_serves_single_precision() {
 
 #[test]
 fn a_huge_constant_hides_nothing() {
-    let u0 = vec![1.0, 1e12];
+    let u0 = vec![1.0_f64, 1e12];
     let forced = |krylov| {
-        Linear::new(&u0, |t, _, k| k[0] = t.cos() - t.sin()).matrix_free(krylov, |_, _, v, out| out[0] = -v[0])
+        Linear::new(&u0, |t, _, k| k[0] = t.cos() - t.sin())
+            .matrix_free(krylov, |_, _, v, out| out[0] = -v[0])
     };
     for krylov in [Krylov::gmres(&u0), Krylov::cg(&u0)] {
         let mut run = run(forced(krylov.clone()), &u0, [1e-8; 2]);
         run.advance_to(3.0).unwrap();
         assert_near(run.state()[0], 3.0_f64.cos(), 1e-6);
-        assert_near(fixed(ExBdf4, forced(krylov), &u0, [0.01, 3.0]).unwrap()[0], 3.0_f64.cos(), 1e-8);
+        assert_near(
+            fixed(ExBdf4, forced(krylov), &u0, [0.01, 3.0]).unwrap()[0],
+            3.0_f64.cos(),
+            1e-8,
+        );
     }
     let cubic = fixed(ExBdf4, ode(2, |_, u, f| f[0] = -u[0].powi(3)), &[1.0, 1e15], [0.01, 3.0]);
     assert_near(cubic.unwrap()[0], 7.0_f64.powf(-0.5), 1e-7);
@@ -93,10 +98,12 @@ fn differences_serve_an_unknown_that_is_zero_among_large_terms() {
 #[test]
 fn an_unknown_may_decay_into_the_rounding_of_a_constant() {
     let u0 = vec![1.0, 1.0];
-    let diode = |t: f64, u: &[f64], f: &mut [f64]| (f[0], f[1]) = (1e3 * (1.0 - u[0].exp()), t.cos());
+    let diode =
+        |t: f64, u: &[f64], f: &mut [f64]| (f[0], f[1]) = (1e3 * (1.0 - u[0].exp()), t.cos());
     let problems = || -> [Problem; 3] {
         let free = Newton::new(&u0, move |t, _, v, h| diode(t, v, h));
-        let direct = free.clone().jacobian(Dense::new(), |_, _, v, a| a[(0, 0)] = -1e3 * v[0].exp());
+        let direct =
+            free.clone().jacobian(Dense::new(), |_, _, v, a| a[(0, 0)] = -1e3 * v[0].exp());
         [ode(2, diode), Box::new(free), Box::new(direct)]
     };
     let exact = [0.0, 1.0 + 3.0_f64.sin()];

@@ -15,13 +15,13 @@ pub use settings::{Limits, Tolerance};
 
 use crate::drive::{Breaks, Core, stepper_verbs};
 use crate::history::{History, Work};
-use crate::problem::failure::{admit, finite};
+use crate::problem::failure::{admit, conclude, finite};
 use crate::{Checkpoint, Error, LinearSplit, Real, RealScalar, SolverWork, Stats, Steps, Vector};
 use bounds::Bounds;
 use control::Control;
 use num_traits::{Float, One};
 use settings::{AnyTolerance, MAX_ORDER};
-use simi_linalg::calls::same_extent;
+use simi_linalg::calls::{Calls, same_extent};
 use simi_linalg::vector::Algebra;
 use std::fmt;
 
@@ -272,6 +272,13 @@ impl<P: LinearSplit> Core for Adaptive<P> {
 
     fn save(&self) -> Checkpoint<P::State> {
         self.to_checkpoint()
+    }
+
+    fn slope(&mut self, t: Real<P::State>, u: &P::State, out: &mut P::State) -> bool {
+        let mut calls = Calls::default();
+        self.stats.rhs_evaluations += 1;
+        calls.write(u, out, |out| self.problem.rhs(t, u, u, out)).is_ok()
+            && conclude(&mut calls, u, out.all_finite()).is_ok()
     }
 }
 

@@ -5,7 +5,7 @@ use super::irregular::Irregular;
 use super::output::Side;
 use super::system::{Coefficients, Counted, Past, System};
 use crate::history::{History, MAX_ORDER, Ring, Work};
-use crate::problem::failure::{Failure, admit, finite};
+use crate::problem::failure::{Failure, admit, conclude, finite};
 use crate::scheme::{Form, Method, SchemeLike, Slots, Storage};
 use crate::{Error, ProblemError, Real, RealScalar, SolverWork, Stats, Vector};
 use num_traits::{Float, One};
@@ -262,11 +262,7 @@ impl<S: SchemeLike, M: Storage, F: System> Engine<S, M, F> {
             implicit: &self.implicit,
         };
         let finite = F::step(&mut self.problem, &past, t, &mut self.work)?;
-        crate::problem::failure::conclude(
-            &mut self.problem.calls,
-            &self.work.known,
-            finite & self.work.next.all_finite(),
-        )
+        conclude(&mut self.problem.calls, &self.work.known, finite & self.work.next.all_finite())
     }
 
     #[cold]

@@ -9,7 +9,7 @@ use crate::checkpoint::{
     Checkpoint, Run, SavedFixed, SavedIrregular, SavedScheme, SavedSide, refuse, require,
 };
 use crate::history::{History, MAX_ORDER};
-use crate::problem::failure::{Failure, admit};
+use crate::problem::failure::{Failure, admit, conclude};
 use crate::scheme::{SchemeLike, Storage};
 use crate::{Error, Stats};
 use num_traits::Float;
@@ -105,13 +105,8 @@ impl<S: SchemeLike, M: Storage, F: System> Engine<S, M, F> {
         // Right-hand sides follow from the states, so they are evaluated again rather than stored.
         if run.slopes_known && irregular.is_none() {
             let evaluated = engine.evaluate_older_slopes().map_err(Failure::from);
-            let settled = evaluated.and_then(|()| {
-                crate::problem::failure::conclude(
-                    &mut engine.problem.calls,
-                    &engine.work.known,
-                    true,
-                )
-            });
+            let settled = evaluated
+                .and_then(|()| conclude(&mut engine.problem.calls, &engine.work.known, true));
             settled.map_err(|failure| refuse(failure.at(saved.time)))?;
         }
         engine.problem.stats = Stats::from_list(&saved.stats);

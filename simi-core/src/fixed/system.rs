@@ -1,7 +1,7 @@
 //! What the engine asks of a form, and the history as the form's step sees it.
 
 use crate::history::{History, Ring, Work};
-use crate::problem::failure::Failure;
+use crate::problem::failure::{Failure, conclude};
 use crate::scheme::{Form, Method, Ratio, Slots, Storage};
 use crate::{Operand, ProblemError, Real, RealScalar, SolverWork, Stage, Stats, Term, Vector};
 use simi_linalg::calls::Calls;
@@ -135,6 +135,14 @@ pub(super) trait System: Sized {
         out: &mut Self::Implicit,
     ) -> Result<(), ProblemError>;
 
+    /// Writes the whole of `u'`.
+    fn slope(
+        this: &mut Counted<Self>,
+        t: Real<Self::State>,
+        u: &Self::State,
+        out: &mut Self::State,
+    ) -> Result<(), ProblemError>;
+
     /// Writes the scheme's next level into `work.next`. Returns whether its inputs were finite.
     fn step<M: Storage>(
         this: &mut Counted<Self>,
@@ -166,7 +174,7 @@ impl<F: System> Counted<F> {
         work: &mut Work<F::State>,
     ) -> Result<(), Failure> {
         F::correct(self, t, gamma, work)?;
-        crate::problem::failure::conclude(&mut self.calls, &work.known, work.next.all_finite())
+        conclude(&mut self.calls, &work.known, work.next.all_finite())
     }
 
     #[inline(always)]
