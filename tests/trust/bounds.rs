@@ -28,8 +28,10 @@ fn robertson_stays_right_at_a_loose_tolerance() {
             assert_near(table[[180, 0]], 2.083e-10, 3.0 * atol);
             assert_near(table[[180, 2]], 1.0, 3.0 * atol + 1e-6);
         }
-        assert_steps(&exact, 600);
-        assert_steps(&differenced, 600);
+        // Far under `atol`, the prediction of `y[1]` is too rough for one linearisation to mend.
+        let most = if atol > 1e-3 { 2000 } else { 600 };
+        assert_steps(&exact, most);
+        assert_steps(&differenced, most);
     }
 }
 

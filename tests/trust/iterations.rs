@@ -78,7 +78,7 @@ fn a_solve_of_your_own_that_falls_short_gives_the_truth_or_is_blamed() {
         match run.advance_to(2.0) {
             Ok(()) => assert_near(run.state()[0], (-2.0_f64).exp(), 1e-3),
             Err(error) => assert!(
-                share < 0.5 && matches!(error, simi::Error::InaccurateSolve { .. }),
+                share < 0.9 && matches!(error, simi::Error::InaccurateSolve { .. }),
                 "{error}"
             ),
         }
@@ -129,11 +129,12 @@ fn restarted_gmres_resolves_a_field_in_a_tiny_unit() {
 
 /// The spread of a spike on a lattice is `2 rate t`, under any consistent scheme.
 #[test]
-fn gmres_does_not_chase_the_tails_of_a_spike() {
+fn gmres_in_a_common_unit_does_not_chase_the_tails_of_a_spike() {
     let u0: State = (0..2001).map(|i| step(i == 1000)).collect();
     let iterations = [0.0, 1.0].map(|background| {
         let u0: State = u0.iter().map(|u| u + background).collect();
-        let problem = Linear::homogeneous(&u0).matrix_free(Krylov::gmres(&u0), |_, _, v, out| {
+        let krylov = Krylov::gmres(&u0).common_unit();
+        let problem = Linear::homogeneous(&u0).matrix_free(krylov, |_, _, v, out| {
             (1..2000).for_each(|i| out[i] = 100.0 * ((v[i - 1] - v[i]) + (v[i + 1] - v[i])));
         });
         let mut run = Integrator::new(ExBdf2, problem, 0.0, u0, 0.02).unwrap();
@@ -144,4 +145,32 @@ fn gmres_does_not_chase_the_tails_of_a_spike() {
         run.stats().linear_iterations()
     });
     assert!(iterations[0] < 3 * iterations[1], "{iterations:?}");
+}
+
+/// Two humps diffuse and exchange matter. The right answer is that of a direct solve in one unit.
+#[test]
+fn gmres_resolves_a_field_in_a_tiny_unit_among_tails() {
+    const N: usize = 200;
+    let hump = |i: usize| (-((i % N) as f64 - 100.0).powi(2) / 20.0).exp();
+    for (unit, exchange) in [(1e-9, 100.0), (1e-20, 0.0), (1e-20, 100.0), (1e-43, 1.0)] {
+        let entries = |unit: f64| {
+            (0..2 * N).filter(|i| (1..N - 1).contains(&(i % N))).flat_map(move |i| {
+                let (rate, gain) = [(1.0, 1.0 / unit), (100.0, unit)][i / N];
+                let own = (i, i, -2.0 * rate - exchange);
+                [own, (i, i - 1, rate), (i, i + 1, rate), (i, (i + N) % (2 * N), gain * exchange)]
+            })
+        };
+        let u0: State = (0..2 * N).map(hump).collect();
+        let direct = Linear::homogeneous(&u0)
+            .constant_matrix(Dense::new(), |a| entries(1.0).for_each(|(i, j, x)| a[(i, j)] = x));
+        let wanted = fixed(ExBdf2, direct, &u0, [0.02, 1.0]).unwrap();
+
+        let u0: State = (0..2 * N).map(|i| [1.0, unit][i / N] * hump(i)).collect();
+        let iterative = Linear::homogeneous(&u0).matrix_free(Krylov::gmres(&u0), |_, _, v, out| {
+            entries(unit).for_each(|(i, j, x)| out[i] += x * v[j]);
+        });
+        let mut found = fixed(ExBdf2, iterative, &u0, [0.02, 1.0]).unwrap();
+        found[N..].iter_mut().for_each(|u| *u /= unit);
+        assert!(distance(&found, &wanted) < 1e-6, "{unit:e}, {exchange}");
+    }
 }

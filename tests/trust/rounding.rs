@@ -172,6 +172,7 @@ fn no_stiffness_is_too_great() {
             run.advance_to(10.0).unwrap_or_else(|error| panic!("{k}, {kind}: {error}"));
             assert_near(run.state()[0], 10.0_f64.cos(), 1e-6);
             assert_steps(&run, 400);
+            assert_eq!(run.stats().split_limited_steps(), 0, "{k}, {kind}");
         }
     }
 }

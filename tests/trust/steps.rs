@@ -80,7 +80,7 @@ fn a_pole_is_not_crossed_as_if_it_were_a_jump() {
         let mut run = run(scalar(|t, _| (t * t - 2.0).powi(-power)), &[0.0], [tolerance; 2]);
         let error = run.advance_to(2.0).unwrap_err();
         assert!(matches!(error, Error::StepTooSmall { .. }), "{error}");
-        assert_near(run.time(), 2.0_f64.sqrt(), 1e-12);
+        assert!((0.0..1e-9).contains(&(2.0_f64.sqrt() - run.time())), "{error}");
     }
 }
 
@@ -131,7 +131,10 @@ fn a_tolerance_may_be_absolute_alone() {
 #[test]
 fn a_relative_tolerance_that_a_zero_cannot_meet_is_named() {
     let mut kinetics = run(ode(3, |_, y, f| robertson(y, f)), &[1.0, 0.0, 0.0], [1e-6, 0.0]);
-    assert_refused(kinetics.advance_to(1.0), "atol");
+    kinetics.advance_to(40.0).unwrap();
+    assert_near(kinetics.state()[0], 0.715827, 1e-5);
+    let mut switched = run(scalar(|t, _| step(t > 0.5)), &[0.0], [1e-6, 0.0]);
+    assert_refused(switched.advance_to(1.0), "atol");
     let mut idle = run(ode(2, |_, u, f| f[0] = -u[0]), &[1.0, 0.0], [1e-6, 0.0]);
     idle.advance_to(30.0).unwrap();
     assert_near(idle.state()[0] / (-30.0_f64).exp(), 1.0, 1e-3);

@@ -124,10 +124,11 @@ impl<P: LinearSplit> Adaptive<P> {
         let share = |age: usize| (h / distances[age]).approximate();
         let constant = |order: usize| share(order).max(1.0 / (order + 1) as f64);
         let uneven = (0..=order).map(share).sum::<f64>() - HARMONIC[order] / 60.0;
-        let miss = self.norm(miss);
+        let [miss, defect] = [miss, defect].map(|square| self.norm(square));
         let mut errors = Errors {
             formula: miss * constant(order).max(uneven.abs()),
-            split: self.norm(defect),
+            split: defect,
+            coupling: defect / miss * (HARMONIC[order] / 60.0),
             outside: if self.bounds.exist() { self.norm(outside) } else { 0.0 },
             cause: None,
             lower: lower.then(|| self.norm(below) * constant(order - 1)),

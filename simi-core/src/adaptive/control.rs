@@ -10,6 +10,9 @@ const WARNING: f64 = 0.5;
 /// A smaller gain does not repay a new factorisation.
 const MIN_GAIN: f64 = 1.2;
 
+/// A coupling from which the explicit argument can be at the edge of stability.
+const STRONG: f64 = 0.3;
+
 /// Steps in a row that only a bound holds back, after which the equation is taken to cross it.
 const MAX_PINNED: usize = 500;
 
@@ -31,6 +34,8 @@ pub(super) struct Errors {
     pub formula: f64,
     /// The defect of the split: what the explicit argument costs.
     pub split: f64,
+    /// The step times the rate of the explicit argument, along the prediction's error.
+    pub coupling: f64,
     /// What the defect comes from, if it was examined.
     pub cause: Option<Cause>,
     /// How far the step ended outside the bounds.
@@ -43,19 +48,6 @@ pub(super) struct Errors {
 impl Errors {
     pub fn worst(&self) -> f64 {
         self.formula.max(self.split).max(self.outside)
-    }
-
-    /// Whether stiffness in the explicit argument sets the step, if this step can tell.
-    fn split_is_stiff(&self) -> Option<bool> {
-        if self.cause == Some(Cause::Rounding) || self.outside > 0.01 * self.split {
-            return Some(false);
-        }
-        if self.split > 1e-5 && self.split > 8.0 * self.formula {
-            return Some(true);
-        }
-        // At the edge of stability the error is an oscillation, which no order does better on.
-        let coupled = self.split > 1e-5 && self.split > 0.3 * self.formula;
-        self.lower.map(|lower| coupled && lower < 2.0 * self.formula)
     }
 }
 
@@ -76,6 +68,8 @@ pub(super) struct Control<R> {
     pub split_share: f64,
     /// Whether the last defect that was examined turned out far larger than the error.
     pub noisy: bool,
+    /// The last step's [`Errors::coupling`] if it was strong, and otherwise zero.
+    pub coupling: f64,
     /// Steps in a row that only a bound held back.
     pub pinned: usize,
     /// Ticks of the time in a row over which the problem jumped.
@@ -98,6 +92,7 @@ impl<R: RealScalar> Control<R> {
             taken: 0,
             split_share: 0.0,
             noisy: false,
+            coupling: 0.0,
             pinned: 0,
             rough: 0,
         }
@@ -120,6 +115,22 @@ impl<R: RealScalar> Control<R> {
     #[inline]
     pub fn is_split_limited(&self) -> bool {
         self.split_share > 0.3
+    }
+
+    /// Whether stiffness in the explicit argument sets the step, if this step can tell.
+    #[inline]
+    fn split_is_stiff(&self, errors: &Errors) -> Option<bool> {
+        if self.noisy || errors.split <= 1e-5 || errors.outside > 0.01 * errors.split {
+            return Some(false);
+        }
+        if errors.split > 8.0 * errors.formula {
+            // A smaller defect holds nothing back, and is not examined for rounding.
+            return (errors.split > 0.1).then_some(true);
+        }
+        // At the edge of stability the error is one mode, whose coupling is the same in each of a
+        // row of equal steps. That of a front changes as it passes from node to node.
+        let steady = (errors.coupling - self.coupling).abs() < 0.01 * self.coupling;
+        (self.held > 1 || errors.coupling < STRONG).then_some(steady)
     }
 
     /// Whether the solution has long been pressing through a bound. Asking starts the count anew.
@@ -173,10 +184,12 @@ impl<R: RealScalar> Control<R> {
         self.note(errors);
         self.pinned =
             if errors.outside > (30.0 * errors.formula).max(1e-3) { self.pinned + 1 } else { 0 };
-        self.held = if self.held < self.settling() + 2 { self.held + 1 } else { self.settling() };
-        if let Some(stiff) = errors.split_is_stiff() {
+        if let Some(stiff) = self.split_is_stiff(errors) {
             self.split_share += 0.05 * (f64::from(u8::from(stiff)) - self.split_share);
         }
+        self.coupling =
+            if (STRONG..1e6).contains(&errors.coupling) { errors.coupling } else { 0.0 };
+        self.held = if self.held < self.settling() + 2 { self.held + 1 } else { self.settling() };
         if !review && errors.worst() <= WARNING {
             return;
         }

@@ -12,6 +12,7 @@ use crate::history::Work;
 use crate::linearisation::as_residual;
 use crate::problem::failure::Failure;
 use crate::{LinearSplit, Operand, ProblemError, Real, RealScalar, Stage, Term, Vector};
+use num_complex::ComplexFloat;
 use num_traits::{One, Zero};
 use simi_linalg::calls::Calls;
 use simi_linalg::judge::{ACCURACY, Aim, Verdict};
@@ -89,6 +90,12 @@ impl<P: LinearSplit> Adaptive<P> {
             self.stats.rhs_evaluations += 1;
             calls.write(v, left, |out| self.problem.rhs(t, x, x, out))?;
             as_residual(left, gamma, shifted, x);
+            if P::State::ELEMENTWISE {
+                let rounding = of(4.0) * Real::<P::State>::precision();
+                left.update_elements([&*shifted], move |left, [term]| {
+                    if left.l1_norm() <= rounding * term.l1_norm() { Zero::zero() } else { left }
+                });
+            }
             let terms = [
                 Term::new(Operand::Difference, &*x, [Some(one), None]),
                 Term::new(Operand::Value, &*left, [None, Some(of(1.0 / multiple))]),
@@ -104,7 +111,7 @@ impl<P: LinearSplit> Adaptive<P> {
                 multiple *= 0.1 / moved.max(1e-10);
                 continue;
             }
-            if previous.is_none() && rest > 2.0 / MULTIPLE * defect {
+            if previous.is_none() && rest > 2.0 / MULTIPLE * defect.max(1.0) {
                 cause = culprit;
             }
             if verdict == Verdict::GoOn {

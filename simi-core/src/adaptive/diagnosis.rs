@@ -31,9 +31,8 @@ impl<P: LinearSplit> Adaptive<P> {
             return error;
         }
         let (h, t) = self.plan(control.step * RealScalar::of(4.0), goal, 0);
-        if t == self.time {
-            return error;
-        }
+        // A step that the time cannot resolve is tried at its own length.
+        let h = if t == self.time { control.step } else { h };
         let time = self.time.approximate();
         match (self.attempt(control, Try { h, nominal: h, t }, Scrutiny::Always), error) {
             (Err(Failure::Problem(cause)), Error::TooManySteps { limit, .. }) => {

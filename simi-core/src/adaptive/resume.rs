@@ -40,20 +40,20 @@ impl<P: LinearSplit> Adaptive<P> {
 
     fn extras(&self) -> Vec<Extra<P::State, Real<P::State>>> {
         let (times, backwards) = (self.breaks.times(), self.direction < Zero::zero());
-        let watchful =
-            self.control.filter(|control| control.noisy || control.pinned + control.rough > 0);
-        let extras = [
-            // Otherwise the sign of the step tells.
-            (backwards && self.control.is_none()).then_some(Extra::Backwards),
-            self.bounds.lower.clone().map(Extra::LowerBounds),
-            self.bounds.upper.clone().map(Extra::UpperBounds),
-            (!times.is_empty()).then(|| Extra::Discontinuities(times.to_vec())),
-            watchful.map(|Control { noisy, pinned, rough, .. }| Extra::Watchfulness {
-                noisy,
-                pinned,
-                rough,
-            }),
-        ];
+        let watchful = self.control.filter(|control| {
+            control.noisy || control.coupling > 0.0 || control.pinned + control.rough > 0
+        });
+        let extras =
+            [
+                // Otherwise the sign of the step tells.
+                (backwards && self.control.is_none()).then_some(Extra::Backwards),
+                self.bounds.lower.clone().map(Extra::LowerBounds),
+                self.bounds.upper.clone().map(Extra::UpperBounds),
+                (!times.is_empty()).then(|| Extra::Discontinuities(times.to_vec())),
+                watchful.map(|Control { noisy, coupling, pinned, rough, .. }| {
+                    Extra::Watchfulness { noisy, coupling, pinned, rough }
+                }),
+            ];
         extras.into_iter().flatten().collect()
     }
 
@@ -65,9 +65,9 @@ impl<P: LinearSplit> Adaptive<P> {
             (Extra::Discontinuities(times), _) => {
                 self.breaks = Breaks::new(times).map_err(refuse)?
             }
-            (Extra::Watchfulness { noisy, pinned, rough }, Some(control)) => {
+            (Extra::Watchfulness { noisy, coupling, pinned, rough }, Some(control)) => {
                 require(pinned.max(rough) < 1 << 30, "step")?;
-                *control = Control { noisy, pinned, rough, ..*control };
+                *control = Control { noisy, coupling, pinned, rough, ..*control };
             }
             _ => require(false, "step")?,
         }

@@ -12,7 +12,7 @@ use simi_linalg::vector::Algebra;
 /// With a fixed step there is nothing else to try; under error control a smaller step is cheaper.
 const MAX_ITERATIONS: [usize; 2] = [50, 8];
 
-/// The iterations without progress after which it is asked whether noise in `h` is the cause.
+/// The iterations without progress after which a smaller step is tried, or noise in `h` suspected.
 const STALLS: usize = 3;
 
 #[derive(Debug, Clone)]
@@ -92,18 +92,19 @@ impl<V: Vector> Iteration<V> {
             }
 
             // A residual within the rounding of its terms leaves nothing to be gained.
-            let floor =
-                if accuracy.is_none() && residual <= 64.0 * precision { f64::MAX } else { 0.0 };
+            let rounding = accuracy.is_none() && residual <= 64.0 * precision;
+            let floor = if rounding { f64::MAX } else { 0.0 };
             let verdict =
                 Aim { target: 0.0, floor, rounds: f64::INFINITY }.judge(update, 0.9 * previous);
             stalls += usize::from(matches!(verdict, Verdict::Stalled | Verdict::NotFinite));
-            let converged = if residual == 0.0 || (verdict == Verdict::Done && update > 0.0) {
+            let converged = if residual == 0.0 || (rounding && verdict == Verdict::Done) {
                 true
             } else if own <= 4.0 * target {
                 error_after(own, self.rate(h, stage, v, reach / own, residual)?) <= target
             } else {
                 accuracy.is_none()
-                    && stalls >= STALLS
+                    && done >= STALLS
+                    && update > 0.5 * previous
                     && self.is_lost_in_the_whole(stage, v, own)
                     && (derivative.is_exact()
                         || self.rate(h, stage, v, 1e3 / own.min(1.0), residual)? < 0.5)

@@ -44,7 +44,7 @@ stored! {
         LowerBounds(V),
         UpperBounds(V),
         Discontinuities(Vec<R>),
-        Watchfulness { noisy: bool, pinned: usize, rough: usize },
+        Watchfulness { noisy: bool, coupling: f64, pinned: usize, rough: usize },
     }
 
     pub(crate) struct SavedFixed<V, R> {
@@ -155,8 +155,8 @@ impl<V, R> Extra<V, R> {
             Self::LowerBounds(lower) => Extra::LowerBounds(convert(lower)),
             Self::UpperBounds(upper) => Extra::UpperBounds(convert(upper)),
             Self::Discontinuities(times) => Extra::Discontinuities(times),
-            Self::Watchfulness { noisy, pinned, rough } => {
-                Extra::Watchfulness { noisy, pinned, rough }
+            Self::Watchfulness { noisy, coupling, pinned, rough } => {
+                Extra::Watchfulness { noisy, coupling, pinned, rough }
             }
         }
     }

@@ -85,7 +85,9 @@ impl<R: RealScalar> Contact<R> {
         let Some(approach) = self.approach else {
             return if onward < zero { Turn::Back } else { Turn::Onward };
         };
-        let halted = approach >= R::of(16.0) * self.grain && onward.is_zero();
+        // A central difference cannot tell so small a rest of the approach from a curved surface.
+        let rest = zero..=R::precision().sqrt() * approach;
+        let halted = approach >= R::of(16.0) * self.grain && rest.contains(&onward);
         // The tangent can contradict the crossing. After a launch that means a flight too low to
         // resolve. Otherwise the problem is stiff, and its slope magnifies the error of the state.
         match launch {

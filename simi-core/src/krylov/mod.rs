@@ -45,11 +45,16 @@ pub struct Krylov<V: Vector, P = ()> {
 }
 
 impl<V: Vector> Krylov<V> {
-    /// GMRES for states like `like`. It keeps `restart + 3` vectors, and up to two more for the units.
+    /// GMRES for states like `like`. It keeps `restart + 3` vectors, and up to three more for the units.
     pub fn gmres(like: &V) -> Self {
         let tolerance = 16.0 * Real::<V>::precision().approximate();
-        let settings =
-            Settings { method: Method::Gmres, restart: 30, max_iterations: 5000, tolerance };
+        let settings = Settings {
+            method: Method::Gmres,
+            restart: 30,
+            max_iterations: 5000,
+            tolerance,
+            common_unit: false,
+        };
         Self {
             settings,
             one_pass: false,
@@ -133,6 +138,15 @@ impl<V: Vector, P> Krylov<V, P> {
     /// fallen by the square root of this. A solve also ends where rounding stalls it.
     pub fn tolerance(mut self, relative: Real<V>) -> Self {
         self.settings.tolerance = relative.approximate();
+        self
+    }
+
+    /// Declares that the unknowns share one unit, as those of a single field do.
+    ///
+    /// Otherwise GMRES with a fixed step takes every small value for an unknown in a small unit, and
+    /// resolves it. In the tails of a front or a spike that costs several times the iterations.
+    pub fn common_unit(mut self) -> Self {
+        self.settings.common_unit = true;
         self
     }
 

@@ -4,7 +4,7 @@ use super::system::{Cycle, System};
 use super::{Method, Products, Settings};
 use crate::error::not_converged;
 use crate::judge::{ACCURACY, Aim, Verdict};
-use crate::scale::{Scale, gather_terms, scatter};
+use crate::scale::Scale;
 use crate::vector::Algebra;
 use crate::{ProblemError, Real, RealScalar, Scalar, SolveError, Vector, Weights};
 use num_complex::ComplexFloat;
@@ -13,6 +13,8 @@ use num_traits::{Float, One, Zero};
 /// The cycles that may meet their goal and yet not lower the error. Each reaches unknowns that were
 /// zero, and had no scale to be measured in.
 const DISCOVERIES: usize = 12;
+/// The cycles by the length that may meet their goal and yet leave an unknown short of its own.
+const REPEATS: usize = 2;
 
 /// The vectors of a solve, allocated by the first that needs them.
 #[derive(Debug, Clone)]
@@ -21,7 +23,8 @@ pub struct Space<V: Vector> {
     vectors: Vec<V>,
     numbers: Vec<V::Scalar>,
     units: Option<V>,
-    kept: Option<V>,
+    /// Without a tolerance: the size of each unknown, and a solution to fall back on.
+    kept: Option<[V; 2]>,
 }
 
 impl<V: Vector> Space<V> {
@@ -40,38 +43,43 @@ impl<V: Vector> Space<V> {
 
 /// The norms of a residual.
 #[derive(Clone, Copy)]
-struct Reading<R> {
-    length: R,
+pub(super) struct Reading<R> {
+    pub length: R,
     /// In the scale of each unknown; not yet divided by their number.
-    scaled: R,
+    pub scaled: R,
 }
 
-/// The norm in which cycles are run and judged.
+/// The norms in which cycles are run and judged.
 #[derive(Clone, Copy, PartialEq)]
-enum Norm {
+pub(super) enum Norm {
+    /// Both by the length.
     Length,
+    /// Run by the length, and judged in the scale of each unknown.
+    Mixed,
+    /// Both in the scale of each unknown.
     Scaled,
 }
 
-struct Shortfall {
+pub(super) struct Shortfall {
     excess: f64,
     verdict: Verdict,
 }
 
 /// A solve in progress. The residual of `x` is `basis[0]`.
-struct Solve<'a, 's, V: Vector> {
-    system: &'a mut System<'s, V>,
-    settings: Settings,
-    scale: Scale<'a, V>,
+pub(super) struct Solve<'a, 's, V: Vector> {
+    pub system: &'a mut System<'s, V>,
+    pub settings: Settings,
+    pub scale: Scale<'a, V>,
     /// `scale`, written out. A negative entry is provisional: its unknown had no scale, and takes
-    /// the one that the iteration finds.
-    units: Option<&'a mut V>,
-    b: &'a V,
-    x: &'a mut V,
-    spare: &'a mut V,
+    /// the one that the iteration finds. An infinite one leaves its unknown out.
+    pub units: &'a mut Option<V>,
+    has_units: bool,
+    pub b: &'a V,
+    pub x: &'a mut V,
+    pub spare: &'a mut V,
     basis: &'a mut [V],
     numbers: &'a mut Vec<V::Scalar>,
-    reading: Reading<Real<V>>,
+    pub reading: Reading<Real<V>>,
 }
 
 impl<V: Vector> System<'_, V> {
@@ -97,7 +105,8 @@ impl<V: Vector> System<'_, V> {
             system: self,
             settings,
             scale,
-            units: None,
+            units,
+            has_units: false,
             b,
             x,
             spare,
@@ -106,18 +115,15 @@ impl<V: Vector> System<'_, V> {
             reading,
         };
         if accuracy.is_none() {
-            return solve.reach_rounding(units, kept);
-        }
-        if V::ELEMENTWISE {
-            solve.take_units(units.get_or_insert_with(|| near.zeros_like()), scale);
+            return solve.reach_rounding(kept);
         }
         solve.reach_tolerance()
     }
 }
 
-impl<'a, V: Vector> Solve<'a, '_, V> {
+impl<V: Vector> Solve<'_, '_, V> {
     /// The share of the right-hand side that may be left, and that which rounding may force.
-    fn shares(&self) -> (f64, f64) {
+    pub(super) fn shares(&self) -> (f64, f64) {
         let precision = Real::<V>::precision().approximate();
         match self.system.products {
             Products::Exact => (self.settings.tolerance, precision.sqrt()),
@@ -125,6 +131,8 @@ impl<'a, V: Vector> Solve<'a, '_, V> {
         }
     }
 
+    /// Cycles in the unknowns' scales come second. They can satisfy one tight unknown and leave noise
+    /// in its neighbours, which then drives it.
     fn reach_tolerance(&mut self) -> Result<(), ProblemError> {
         let state = self.scale.local_square(self.scale.at());
         let [state, tolerance] = self.read_with(state)?.map(RealScalar::approximate);
@@ -135,84 +143,46 @@ impl<'a, V: Vector> Solve<'a, '_, V> {
         let target = target.max(share * first);
         let floor = (forced * first).max((0.5 * first).min(tolerance)).max(ACCURACY * tolerance);
         // A smaller step is cheaper than a crawl.
-        let outcome = self.iterate(Norm::Scaled, 50.0, |_| (target, floor))?;
+        let mut outcome = self.iterate(Norm::Mixed, 50.0, |_| (target, floor))?;
+        if outcome.is_err() && self.can_scale() {
+            if !(..first).contains(&self.reading.scaled.approximate()) {
+                self.start_again();
+            }
+            self.take_units(self.scale);
+            self.read_with(Zero::zero())?;
+            outcome = self.iterate(Norm::Scaled, 50.0, |_| (target, floor))?;
+        }
         outcome.map_err(|shortfall| self.failure(shortfall))
     }
 
-    /// Nothing tells a small unknown from the tail of a front, which no Krylov method resolves at a
-    /// fair price. So the vector is made accurate first, and then each unknown, if that converges.
-    fn reach_rounding(
-        &mut self,
-        units: &'a mut Option<V>,
-        kept: &mut Option<V>,
-    ) -> Result<(), ProblemError> {
-        let near = self.scale.at();
-        let [state, root_count] = self.read_with(near.local_square())?.map(RealScalar::approximate);
-        let (tolerance, (share, forced)) = (self.settings.tolerance, self.shares());
-        let first = self.reading.length.approximate();
-        let is_settled = |reading: Reading<Real<V>>, slack: f64| {
-            reading.scaled.approximate() <= slack * tolerance * root_count
-        };
-        // The state bounds the accuracy that is of use, but may be large through an idle unknown.
-        let target = (tolerance * state).min(tolerance.sqrt() * first).max(share * first);
-        let floor = (forced * first).max(Real::<V>::precision().approximate().sqrt() * state);
-        let rounds = 10.0 * self.settings.max_iterations as f64 / self.settings.restart as f64;
-        let aim =
-            |reading| if is_settled(reading, 1.0) { (f64::MAX, 0.0) } else { (target, floor) };
-        let whole = self.iterate(Norm::Length, rounds, aim)?;
-        if whole.is_ok() && is_settled(self.reading, 4.0) {
-            return Ok(());
-        }
+    /// Whether cycles can still be run in the scale of each unknown.
+    pub(super) fn can_scale(&self) -> bool {
         let spent = self.system.iterations >= self.settings.max_iterations;
-        if !V::ELEMENTWISE || self.settings.method == Method::Cg || spent {
-            return whole.map_err(|shortfall| self.failure(shortfall));
-        }
+        V::ELEMENTWISE
+            && self.settings.method == Method::Gmres
+            && !self.settings.common_unit
+            && !spent
+    }
 
-        let reached = 16.0 * target.max(self.reading.length.approximate());
-        let kept = kept.get_or_insert_with(|| near.zeros_like());
-        scatter(near, self.b, self.spare);
-        self.system.product(self.spare, kept)?;
-        kept.blend(self.system.gamma, []);
-        gather_terms(kept, self.b);
-        self.take_units(
-            units.get_or_insert_with(|| near.zeros_like()),
-            Scale::of_terms(near, kept),
-        );
-        kept.copy(self.x);
-        if whole.is_err() {
-            self.x.set_zero();
-            self.basis[0].copy(self.b);
-        }
-        let first = self.units.as_deref().map(|units| Scale::of_size(units).local_square(self.b));
-        let first = self.read_with(first.unwrap_or(Zero::zero()))?[0].approximate();
-        let tight = share * first;
-        let fair =
-            if whole.is_ok() { (tolerance.powf(0.3) * first).max(16.0 * tight) } else { tight };
-        let aim = |reading: Reading<Real<V>>| {
-            let target = if reading.length.approximate() <= reached { fair } else { tight };
-            (target, (forced * first).max(fair))
-        };
-        let cycles = (self.system.iterations / self.settings.restart) as f64;
-        let rounds = if whole.is_ok() { 8.0 + 2.0 * cycles } else { rounds };
-        match (self.iterate(Norm::Scaled, rounds, aim)?, whole) {
-            (Ok(()), _) => Ok(()),
-            (Err(_), Ok(())) => {
-                self.x.copy(kept);
-                Ok(())
-            }
-            (Err(_), Err(shortfall)) => Err(self.failure(shortfall)),
-        }
+    pub(super) fn start_again(&mut self) {
+        self.x.set_zero();
+        self.basis[0].copy(self.b);
     }
 
     /// Runs cycles until the judge ends them. `aim` gives the target, and the floor that holds if
     /// the cycle met its own goal, so that only rounding can be in the way.
-    fn iterate(
+    pub(super) fn iterate(
         &mut self,
         norm: Norm,
         rounds: f64,
         aim: impl Fn(Reading<Real<V>>) -> (f64, f64),
     ) -> Result<Result<(), Shortfall>, ProblemError> {
-        let (mut previous, mut met, mut discoveries) = (f64::INFINITY, false, 0);
+        let (mut previous, mut met) = (f64::INFINITY, false);
+        let mut patience = match norm {
+            Norm::Length => 0,
+            Norm::Mixed => REPEATS,
+            Norm::Scaled => DISCOVERIES,
+        };
         loop {
             let Reading { length, scaled } = self.reading;
             let error = if norm == Norm::Length { length } else { scaled }.approximate();
@@ -222,28 +192,33 @@ impl<'a, V: Vector> Solve<'a, '_, V> {
             let floor = if met { floor } else { 0.0 };
             match (Aim { target, floor, rounds }).judge(error, previous) {
                 Verdict::Done => return Ok(Ok(())),
-                Verdict::GoOn => {}
-                Verdict::TooSlow | Verdict::Stalled
-                    if met && budget > 0 && norm == Norm::Scaled && discoveries < DISCOVERIES =>
+                Verdict::GoOn if !(met && norm == Norm::Mixed && self.can_scale()) => {}
+                Verdict::GoOn | Verdict::TooSlow | Verdict::Stalled
+                    if met && budget > 0 && patience > 0 =>
                 {
-                    discoveries += 1;
+                    patience -= 1;
                 }
                 verdict => return Ok(Err(Shortfall { excess: error / target, verdict })),
             }
             // Aiming a little lower saves a second cycle when the true residual lags.
             let goal = (0.7 * target / error).max(Real::<V>::precision().approximate());
             met = self.cycle(norm, RealScalar::of(goal), budget)?;
-            self.system.product(self.x, &mut self.basis[0])?;
-            let one = Real::<V>::one();
-            self.basis[0].blend(self.system.gamma, [(one, self.b), (-one, &*self.x)]);
+            self.find_residual()?;
             self.read_with(Zero::zero())?;
             previous = error;
         }
     }
 
+    pub(super) fn find_residual(&mut self) -> Result<(), ProblemError> {
+        self.system.product(self.x, &mut self.basis[0])?;
+        let one = Real::<V>::one();
+        self.basis[0].blend(self.system.gamma, [(one, self.b), (-one, &*self.x)]);
+        Ok(())
+    }
+
     fn cycle(&mut self, norm: Norm, goal: Real<V>, budget: usize) -> Result<bool, ProblemError> {
         let gmres = self.settings.method == Method::Gmres;
-        let units = self.units.as_deref().filter(|_| gmres && norm == Norm::Scaled);
+        let units = self.units.as_ref().filter(|_| gmres && norm == Norm::Scaled);
         let length = if units.is_some() { self.reading.scaled } else { self.reading.length };
         if let Some(units) = units {
             self.basis[0].update_elements([units], |r, [unit]| r.times(Float::recip(unit.re())));
@@ -257,19 +232,20 @@ impl<'a, V: Vector> Solve<'a, '_, V> {
         }
     }
 
-    fn take_units(&mut self, units: &'a mut V, scale: Scale<'_, V>) {
+    pub(super) fn take_units(&mut self, scale: Scale<'_, V>) {
+        let units = self.units.get_or_insert_with(|| scale.at().zeros_like());
         let (absolute, relative) = (scale.weights().absolute(), scale.weights().relative());
         scale.write(units, move |u, component| {
             let unit = absolute + component.re() + relative * u.l1_norm();
             if unit.is_zero() { -Real::<V>::one() } else { unit + Float::min_positive_value() }
         });
-        self.units = Some(units);
+        self.has_units = true;
     }
 
     /// Measures the residual. Returns the roots of the sums of `square` and of the elements' count.
-    fn read_with(&mut self, square: Real<V>) -> Result<[Real<V>; 2], ProblemError> {
+    pub(super) fn read_with(&mut self, square: Real<V>) -> Result<[Real<V>; 2], ProblemError> {
         let residual = &self.basis[0];
-        let scaled = match &mut self.units {
+        let scaled = match self.units.as_mut().filter(|_| self.has_units) {
             Some(units) => {
                 let relative = self.scale.weights().relative();
                 units.update_elements([self.x, residual], move |unit, [x, r]| {
@@ -280,7 +256,7 @@ impl<'a, V: Vector> Solve<'a, '_, V> {
                     let found = V::Scalar::from_real(-found - Float::min_positive_value());
                     if unit.re() < Zero::zero() { found } else { unit }
                 });
-                Scale::of_size(&**units).local_square(residual)
+                Scale::of_size(&*units).local_square(residual)
             }
             None => self.scale.local_square(residual),
         };
@@ -292,7 +268,7 @@ impl<'a, V: Vector> Solve<'a, '_, V> {
         Ok([square, count].map(Float::sqrt))
     }
 
-    fn failure(&self, Shortfall { excess, verdict }: Shortfall) -> ProblemError {
+    pub(super) fn failure(&self, Shortfall { excess, verdict }: Shortfall) -> ProblemError {
         let method = if self.settings.method == Method::Gmres { "GMRES" } else { "CG" };
         match verdict {
             Verdict::NotFinite => SolveError::NonFinite.into(),

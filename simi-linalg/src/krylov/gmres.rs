@@ -8,6 +8,12 @@ use num_complex::ComplexFloat;
 use num_traits::{Float, One, Zero};
 use std::iter::once;
 
+/// A number of units, which is none where the unit is infinite.
+#[inline(always)]
+fn in_unit<T: Scalar>(number: T, unit: T) -> T {
+    if number.is_zero() { number } else { number.times(unit.re()) }
+}
+
 impl<V: Vector> System<'_, V> {
     /// Improves `x`, whose residual is `basis[0]`. Returns whether it met its goal.
     pub(super) fn gmres(
@@ -34,7 +40,7 @@ impl<V: Vector> System<'_, V> {
             let column = &mut hessenberg[size * height..][..=size];
             match units {
                 Some(units) => {
-                    spare.update_elements([&known[size], units], |_, [v, unit]| v.times(unit.re()))
+                    spare.update_elements([&known[size], units], |_, [v, unit]| in_unit(v, unit))
                 }
                 None => spare.copy(&known[size]),
             }
@@ -80,7 +86,7 @@ impl<V: Vector> System<'_, V> {
         }
         spare.accumulate(Zero::zero(), g[..size].iter().copied().zip(basis.iter()));
         if let Some(units) = units {
-            spare.update_elements([units], |v, [unit]| v.times(unit.re()));
+            spare.update_elements([units], |v, [unit]| in_unit(v, unit));
         }
         self.precondition(x, spare)?;
         x.blend(One::one(), [(length, &*spare)]);

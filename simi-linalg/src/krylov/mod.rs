@@ -3,6 +3,7 @@
 mod cg;
 mod cycles;
 mod gmres;
+mod rounding;
 mod system;
 
 pub use cycles::Space;
@@ -19,6 +20,8 @@ pub struct Settings {
     pub max_iterations: usize,
     /// The relative residual at which a solve without a tolerance ends.
     pub tolerance: f64,
+    /// Whether the unknowns share a unit, so that only the vector as a whole need be accurate.
+    pub common_unit: bool,
 }
 
 /// A Krylov method.

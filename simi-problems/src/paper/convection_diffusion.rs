@@ -93,7 +93,7 @@ impl ConvectionDiffusion {
     /// The problem with the paper's `H`, solved by GMRES with
     /// [`Stencil::precondition`].
     pub fn problem(&self) -> impl LinearSplit<State = Array3<f64>> + Send + Sync + use<> {
-        self.solved_by(Krylov::gmres(&self.initial()))
+        self.solved_by(Krylov::gmres(&self.initial()).common_unit())
     }
 
     /// The same, with each fixed step solved in [`one_pass`](Krylov::one_pass). That is many times
@@ -101,7 +101,7 @@ impl ConvectionDiffusion {
     pub fn approximate_problem(
         &self,
     ) -> impl LinearSplit<State = Array3<f64>> + Send + Sync + use<> {
-        self.solved_by(Krylov::gmres(&self.initial()).one_pass())
+        self.solved_by(Krylov::gmres(&self.initial()).common_unit().one_pass())
     }
 
     fn solved_by(
