@@ -27,12 +27,20 @@ fn main() -> ExitCode {
         }
     });
     let Err(error) = outcome else { return ExitCode::SUCCESS };
+    let message = message(&error);
     // If the streams are closed too, the status is all that is left to tell.
-    let _ = writeln!(stderr(), "error: {error:#}");
+    let _ = writeln!(stderr(), "error: {message}");
     if arguments.json {
-        let _ = writeln!(stdout(), "{:#}", serde_json::json!({ "error": format!("{error:#}") }));
+        let _ = writeln!(stdout(), "{:#}", serde_json::json!({ "error": message }));
     }
     ExitCode::from(error.downcast_ref::<Interrupted>().map_or(1, |stop| stop.signal.status()))
+}
+
+/// The error and its causes, less those that the text before them already gives.
+fn message(error: &anyhow::Error) -> String {
+    error.chain().skip(1).map(ToString::to_string).fold(error.to_string(), |text, cause| {
+        if text.contains(&cause) { text } else { format!("{text}: {cause}") }
+    })
 }
 
 fn execute(arguments: &Arguments) -> anyhow::Result<Report> {

@@ -1,8 +1,8 @@
-//! The schemes, vectors, solvers and integrators of simi. Depend on `simi-ode`, which re-exports them.
+//! The schemes, problems and integrators of simi. Depend on `simi-ode`, which re-exports them.
 //!
-//! Modules depend on each other in this order: `scalar`, `error` and `kernel`; `scheme` and
-//! `vector`; `problem`; `checkpoint`, `history` and `drive`; the integrators in `fixed` and
-//! `adaptive`. The solvers in `matrix` and `krylov`, and the `adaptors` on them, know only `problem`.
+//! Modules depend on each other in this order: `error`, `scheme` and `problem`; `checkpoint`,
+//! `history` and `drive`; the integrators in `fixed` and `adaptive`. The solvers in `krylov` and
+//! `linearisation`, and the `adaptors` on them, know only `problem`.
 
 mod adaptive;
 mod adaptors;

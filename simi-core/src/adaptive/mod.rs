@@ -189,7 +189,7 @@ impl<P: LinearSplit> Adaptive<P> {
 
     #[inline(always)]
     fn clear_of_breaks(&self, t: Real<P::State>) -> Real<P::State> {
-        self.breaks.clear_of(self.time, t, self.direction)
+        self.breaks.window(self.time, self.direction).clamp(t)
     }
 
     fn forget(&mut self) {
@@ -276,6 +276,7 @@ impl<P: LinearSplit> Core for Adaptive<P> {
 
     fn slope(&mut self, t: Real<P::State>, u: &P::State, out: &mut P::State) -> bool {
         let mut calls = Calls::default();
+        let t = self.breaks.window(self.previous, self.direction).clamp(t);
         self.stats.rhs_evaluations += 1;
         calls.write(u, out, |out| self.problem.rhs(t, u, u, out)).is_ok()
             && conclude(&mut calls, u, out.all_finite()).is_ok()

@@ -39,7 +39,7 @@ impl<P: LinearSplit> Adaptive<P> {
     }
 
     fn extras(&self) -> Vec<Extra<P::State, Real<P::State>>> {
-        let (times, backwards) = (self.breaks.times(), self.direction < Zero::zero());
+        let backwards = self.direction < Zero::zero();
         let watchful = self.control.filter(|control| {
             control.noisy || control.coupling > 0.0 || control.pinned + control.rough > 0
         });
@@ -49,7 +49,7 @@ impl<P: LinearSplit> Adaptive<P> {
                 (backwards && self.control.is_none()).then_some(Extra::Backwards),
                 self.bounds.lower.clone().map(Extra::LowerBounds),
                 self.bounds.upper.clone().map(Extra::UpperBounds),
-                (!times.is_empty()).then(|| Extra::Discontinuities(times.to_vec())),
+                self.breaks.save(),
                 watchful.map(|Control { noisy, coupling, pinned, rough, .. }| {
                     Extra::Watchfulness { noisy, coupling, pinned, rough }
                 }),
@@ -74,8 +74,8 @@ impl<P: LinearSplit> Adaptive<P> {
         Ok(())
     }
 
-    /// Goes on from a checkpoint, with its tolerance, limits, bounds and discontinuities, and with the same bits as a run
-    /// that was never stopped.
+    /// Goes on from a checkpoint, with its tolerance, limits, bounds and discontinuities, and with
+    /// the same bits as a run that was never stopped.
     ///
     /// # Errors
     ///

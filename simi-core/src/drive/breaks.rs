@@ -1,5 +1,6 @@
 //! Times at which the problem is known to jump.
 
+use crate::checkpoint::Extra;
 use crate::problem::failure::finite;
 use crate::{Error, RealScalar};
 
@@ -22,8 +23,9 @@ impl<R: RealScalar> Breaks<R> {
         Ok(Self(times))
     }
 
-    pub fn times(&self) -> &[R] {
-        &self.0
+    /// What a checkpoint holds of them.
+    pub fn save<V>(&self) -> Option<Extra<V, R>> {
+        (!self.0.is_empty()).then(|| Extra::Discontinuities(self.0.clone()))
     }
 
     /// The last break at or behind `time` and the first ahead of it, going the way of `direction`.
@@ -35,26 +37,35 @@ impl<R: RealScalar> Breaks<R> {
         if forwards { [below, above] } else { [above, below] }
     }
 
-    /// The time at which to evaluate the problem for `t`, in a step from `from`. It keeps a few
-    /// rounding errors clear of the breaks, so that it does not matter whether the problem tests
-    /// `t > at` or `t >= at`.
+    /// The times at which the problem may be evaluated in a step from `from`.
     #[inline]
-    pub fn clear_of(&self, from: R, t: R, direction: R) -> R {
+    pub fn window(&self, from: R, direction: R) -> Window<R> {
         if self.0.is_empty() {
-            return t;
+            return Window::OPEN;
         }
-        let sign = direction.signum();
-        let [behind, ahead] = self.around(from, direction).map(|at| at.map(|at| sign * at));
-        let least = behind.map_or(R::neg_infinity(), |at| at + Self::margin(at));
-        let most = ahead.map_or(R::infinity(), |at| at - Self::margin(at));
-        sign * if least <= most {
-            (sign * t).max(least).min(most)
-        } else {
-            R::of(0.5) * (least + most)
-        }
+        let [behind, ahead] = self.around(from, direction);
+        let [below, above] = if direction > R::zero() { [behind, ahead] } else { [ahead, behind] };
+        let least = below.map_or(R::neg_infinity(), |at| at + Self::margin(at));
+        let most = above.map_or(R::infinity(), |at| at - Self::margin(at));
+        Window(Some(if least <= most { [least, most] } else { [R::of(0.5) * (least + most); 2] }))
     }
 
-    pub fn margin(at: R) -> R {
+    fn margin(at: R) -> R {
         R::of(2.0) * R::precision() * at.abs() + R::min_positive_value()
+    }
+}
+
+/// The stretch between two breaks. It keeps a few rounding errors clear of them, so that it does
+/// not matter whether the problem tests `t > at` or `t >= at`.
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct Window<R>(Option<[R; 2]>);
+
+impl<R: RealScalar> Window<R> {
+    pub const OPEN: Self = Self(None);
+
+    /// The time at which to evaluate the problem for `t`.
+    #[inline(always)]
+    pub fn clamp(&self, t: R) -> R {
+        self.0.map_or(t, |[least, most]| t.max(least).min(most))
     }
 }

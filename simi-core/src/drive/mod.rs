@@ -14,7 +14,7 @@ mod stepper;
 mod track;
 mod watch;
 
-pub(crate) use breaks::Breaks;
+pub(crate) use breaks::{Breaks, Window};
 pub use events::{Direction, Events, Hit};
 pub use leg::{Ending, Leg, Step};
 pub use solution::Solution;

@@ -4,6 +4,7 @@ use super::grid::Grid;
 use super::irregular::Irregular;
 use super::output::Side;
 use super::system::{Coefficients, Counted, Past, System};
+use crate::drive::{Breaks, Window};
 use crate::history::{History, MAX_ORDER, Ring, Work};
 use crate::problem::failure::{Failure, admit, conclude, finite};
 use crate::scheme::{Form, Method, SchemeLike, Slots, Storage};
@@ -18,6 +19,9 @@ pub(super) struct Engine<S, M: Storage, F: System> {
     /// The solver's count when this run took it over.
     pub work_before: SolverWork,
     pub grid: Grid<Real<F::State>>,
+    pub breaks: Breaks<Real<F::State>>,
+    /// The first of them beyond the grid's origin. The run does not pass it without a restart.
+    pub next_break: Option<Real<F::State>>,
     pub coefficients: <M::Levels as Slots>::List<Coefficients<Real<F::State>>>,
     pub gamma: Real<F::State>,
     pub history: History<F::State, M::Levels>,
@@ -122,8 +126,15 @@ impl<S: SchemeLike, M: Storage, F: System> Engine<S, M, F> {
         let mut engine = Self {
             scheme,
             work_before: system.work(),
-            problem: Counted { system, stats: Stats::default(), calls: Calls::default() },
+            problem: Counted {
+                system,
+                stats: Stats::default(),
+                calls: Calls::default(),
+                window: Window::OPEN,
+            },
             grid,
+            breaks: Breaks::NONE,
+            next_break: None,
             coefficients: M::Levels::list(method.levels(), |age| {
                 Coefficients::new(method, age, grid.dt)
             }),
@@ -151,6 +162,7 @@ impl<S: SchemeLike, M: Storage, F: System> Engine<S, M, F> {
         }
         self.gamma = method.tables[1].beta_new.to_real::<Real<F::State>>() * grid.dt;
         (self.grid, self.slopes_known) = (grid, false);
+        self.face_breaks();
     }
 
     pub fn state(&self) -> &F::State {
@@ -248,7 +260,7 @@ impl<S: SchemeLike, M: Storage, F: System> Engine<S, M, F> {
     /// Applies the scheme to a regular history, and leaves the level at `t` in `work.next`.
     #[inline(always)]
     pub fn scheme_step(&mut self, t: Real<F::State>) -> Result<(), Failure> {
-        let gamma = self.gamma;
+        let (gamma, t) = (self.gamma, self.problem.window.clamp(t));
         if !self.slopes_known {
             self.evaluate_older_slopes()?;
         }
@@ -275,8 +287,9 @@ impl<S: SchemeLike, M: Storage, F: System> Engine<S, M, F> {
     /// Adds the right-hand sides at the level of this age to the rings that reach so far back.
     #[inline(always)]
     fn evaluate_slopes(&mut self, age: usize) -> Result<(), ProblemError> {
-        let Counted { system, stats, calls } = &mut self.problem;
-        let (t, u) = (self.grid.time(self.grid.index - age as i64), &self.history.states[age]);
+        let Counted { system, stats, calls, window } = &mut self.problem;
+        let (t, u) =
+            (window.clamp(self.grid.time(self.grid.index - age as i64)), &self.history.states[age]);
         let (explicit, implicit) = F::shapes(u);
         if age < self.explicit.len() {
             stats.rhs_evaluations += 1;
@@ -294,10 +307,11 @@ impl<S: SchemeLike, M: Storage, F: System> Engine<S, M, F> {
 
 impl<S: SchemeLike, M: Storage, F: System + Clone> Clone for Engine<S, M, F> {
     fn clone(&self) -> Self {
-        let (system, stats) = (self.problem.system.clone(), self.problem.stats);
+        let system = self.problem.system.clone();
         let coefficients = self.coefficients.as_ref();
         Self {
-            problem: Counted { system, stats, calls: Calls::default() },
+            problem: Counted { system, calls: Calls::default(), ..self.problem },
+            breaks: self.breaks.clone(),
             coefficients: M::Levels::list(coefficients.len(), |age| coefficients[age]),
             history: self.history.clone(),
             explicit: self.explicit.clone(),

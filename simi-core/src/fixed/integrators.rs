@@ -112,6 +112,21 @@ macro_rules! fixed_step {
                 Engine::resume($admit(scheme), $system(problem), checkpoint).map(Self)
             }
 
+            /// The run with times at which the problem jumps or has a kink, in any order. It ends a
+            /// step at each, and restarts with its grid anchored there, which keeps the order. The
+            /// problem is evaluated a few rounding errors short of such a time, and then past it.
+            /// This replaces earlier times.
+            ///
+            /// # Errors
+            ///
+            /// A time is not finite.
+            pub fn with_discontinuities(
+                mut self,
+                times: impl IntoIterator<Item = Real<$state>>,
+            ) -> Result<Self, Error> {
+                self.0.set_breaks(crate::drive::Breaks::new(times)?).map(|()| self)
+            }
+
             /// The step.
             pub fn dt(&self) -> Real<$state> {
                 self.0.grid.dt

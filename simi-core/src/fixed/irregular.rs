@@ -197,6 +197,7 @@ impl<S: SchemeLike, M: Storage, F: System> Engine<S, M, F> {
         if dt == self.grid.dt && self.side.is_none() {
             return Ok(());
         }
+        self.cross_break()?;
         let relief = MAX_STRETCH.powf(self.grid.index as f64 / self.order() as f64);
         self.stretch = (self.stretch / relief).max(1.0);
         let mut irregular = self.irregular.unwrap_or(Irregular::FRESH);

@@ -1,5 +1,6 @@
 //! Integration with a fixed step: one engine, in three forms.
 
+mod breaks;
 mod collocation;
 mod engine;
 mod forms;

@@ -8,7 +8,7 @@ use crate::history::{History, MAX_ORDER, evaluate};
 use crate::problem::failure::{Failure, conclude, finite};
 use crate::scheme::{SchemeLike, Slots, Storage};
 use crate::{Error, Real, Vector};
-use num_traits::{Float, Zero};
+use num_traits::Zero;
 use simi_linalg::vector::Algebra;
 
 /// The run stands beside its grid, and its state is `Engine::side_state`.
@@ -28,7 +28,7 @@ impl<V: Vector, L: Slots> Clone for Side<V, L> {
 impl<S: SchemeLike, M: Storage, F: System> Engine<S, M, F> {
     /// Goes to the next grid point.
     #[inline(always)]
-    pub fn step(&mut self) -> Result<(), Error> {
+    pub fn step_on_grid(&mut self) -> Result<(), Error> {
         if self.side.is_some() {
             return self.step_from_side();
         }
@@ -94,11 +94,7 @@ impl<S: SchemeLike, M: Storage, F: System> Engine<S, M, F> {
         Ok(Some(place))
     }
 
-    pub fn step_towards(&mut self, t: Real<F::State>) -> Result<(), Error> {
-        // The last time that there is stands for no end, and has no place on the grid.
-        if self.grid.beyond(t, Zero::zero()) == Float::max_value() {
-            return self.step();
-        }
+    pub fn step_on_grid_towards(&mut self, t: Real<F::State>) -> Result<(), Error> {
         let Some(place) = self.aim(t)? else { return Ok(()) };
         if self.grid.index < place.index() {
             self.leave_side()?;
@@ -109,7 +105,7 @@ impl<S: SchemeLike, M: Storage, F: System> Engine<S, M, F> {
         self.land(place, t)
     }
 
-    pub fn advance_to(&mut self, t: Real<F::State>) -> Result<(), Error> {
+    pub fn advance_on_grid(&mut self, t: Real<F::State>) -> Result<(), Error> {
         let Some(place) = self.aim(t)? else { return Ok(()) };
         if self.side.is_some() && self.grid.index < place.index() {
             self.leave_side()?;
@@ -167,6 +163,7 @@ impl<S: SchemeLike, M: Storage, F: System> Engine<S, M, F> {
 
     /// Writes `u'` at `(t, u)`, and returns whether it is defined and finite on all ranks.
     pub fn slope(&mut self, t: Real<F::State>, u: &F::State, out: &mut F::State) -> bool {
+        let t = self.problem.window.clamp(t);
         F::slope(&mut self.problem, t, u, out).is_ok()
             && conclude(&mut self.problem.calls, u, out.all_finite()).is_ok()
     }

@@ -6,8 +6,9 @@ use super::irregular::Irregular;
 use super::output::Side;
 use super::system::System;
 use crate::checkpoint::{
-    Checkpoint, Run, SavedFixed, SavedIrregular, SavedScheme, SavedSide, refuse, require,
+    Checkpoint, Extra, Run, SavedFixed, SavedIrregular, SavedScheme, SavedSide, refuse, require,
 };
+use crate::drive::Breaks;
 use crate::history::{History, MAX_ORDER};
 use crate::problem::failure::{Failure, admit, conclude};
 use crate::scheme::{SchemeLike, Storage};
@@ -58,13 +59,13 @@ impl<S: SchemeLike, M: Storage, F: System> Engine<S, M, F> {
             self.stats(),
             self.history.save(),
             Run::Fixed(run),
-            Vec::new(),
+            self.breaks.save().into_iter().collect(),
         )
     }
 
     pub fn resume(scheme: S, system: F, saved: Checkpoint<F::State>) -> Result<Self, Error> {
         let method = Self::admit_scheme(scheme)?;
-        let (saved, _) = saved.into_saved();
+        let (saved, extras) = saved.into_saved();
         let Run::Fixed(run) = saved.run else {
             return Err(refuse("it was written by `Adaptive`, not by a fixed-step integrator"));
         };
@@ -101,6 +102,12 @@ impl<S: SchemeLike, M: Storage, F: System> Engine<S, M, F> {
             let enough = side.almost_next || count >= method.order.min(MAX_ORDER);
             require(start_up.is_some() || (irregular.is_none() && enough), "side step")?;
             engine.side = Some(Side { almost_next: side.almost_next, start_up });
+        }
+        for extra in extras {
+            let Extra::Discontinuities(times) = extra else {
+                return Err(refuse("it holds what only `Adaptive` has"));
+            };
+            engine.set_breaks(Breaks::new(times).map_err(refuse)?)?;
         }
         // Right-hand sides follow from the states, so they are evaluated again rather than stored.
         if run.slopes_known && irregular.is_none() {

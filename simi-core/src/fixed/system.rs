@@ -1,5 +1,6 @@
 //! What the engine asks of a form, and the history as the form's step sees it.
 
+use crate::drive::Window;
 use crate::history::{History, Ring, Work};
 use crate::problem::failure::{Failure, conclude};
 use crate::scheme::{Form, Method, Ratio, Slots, Storage};
@@ -9,11 +10,11 @@ use simi_linalg::scalar::is_wide;
 use simi_linalg::vector::{Listed, listed};
 
 /// The problem, with the count and the checks of the calls to it.
-#[derive(Debug)]
-pub(super) struct Counted<F> {
+pub(super) struct Counted<F: System> {
     pub system: F,
     pub stats: Stats,
     pub calls: Calls,
+    pub window: Window<Real<F::State>>,
 }
 
 /// One level's coefficients, explicit then implicit. `beta` includes the factor `dt`.
@@ -173,7 +174,7 @@ impl<F: System> Counted<F> {
         gamma: Real<F::State>,
         work: &mut Work<F::State>,
     ) -> Result<(), Failure> {
-        F::correct(self, t, gamma, work)?;
+        F::correct(self, self.window.clamp(t), gamma, work)?;
         conclude(&mut self.calls, &work.known, work.next.all_finite())
     }
 

@@ -87,7 +87,7 @@ stats! {
     restarts,
     /// Accepted steps that looked held back by stiffness in the explicit argument. If they are a
     /// large share, and a looser tolerance saves few steps, move more of the problem into the
-    /// implicit argument. A solution with a sharp front can raise this count under a sound split.
+    /// implicit argument. It stays zero for an [`Ode`](crate::Ode), which has no explicit argument.
     split_limited_steps,
 }
 

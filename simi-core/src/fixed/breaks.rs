@@ -1,0 +1,80 @@
+//! Stopping at each known discontinuity, and starting afresh from it.
+//!
+//! The restart waits for the next step, so that the step before it can still be interpolated.
+
+use super::engine::Engine;
+use super::system::System;
+use crate::drive::Breaks;
+use crate::problem::failure::finite;
+use crate::scheme::{SchemeLike, Storage};
+use crate::{Error, Real, RealScalar};
+use num_traits::{Float, Zero};
+
+impl<S: SchemeLike, M: Storage, F: System> Engine<S, M, F> {
+    pub fn set_breaks(&mut self, breaks: Breaks<Real<F::State>>) -> Result<(), Error> {
+        self.breaks = breaks;
+        self.face_breaks();
+        let passed =
+            self.next_break.is_some_and(|at| self.grid.beyond(self.time, at) > Zero::zero());
+        if passed { self.restart() } else { Ok(()) }
+    }
+
+    /// Finds the breaks on either side of the grid's origin.
+    pub fn face_breaks(&mut self) {
+        [_, self.next_break] = self.breaks.around(self.grid.origin, self.grid.dt);
+        self.problem.window = self.breaks.window(self.grid.origin, self.grid.dt);
+    }
+
+    /// Starts afresh if the run stands at a break.
+    pub fn cross_break(&mut self) -> Result<(), Error> {
+        if self.next_break == Some(self.time) { self.restart() } else { Ok(()) }
+    }
+
+    /// The first break on the way to `t`, or else `t`.
+    fn first_stop(&mut self, t: Real<F::State>) -> Result<Real<F::State>, Error> {
+        if self.grid.beyond(finite("t", t)?, self.time) > Zero::zero() {
+            self.cross_break()?;
+        }
+        Ok(self.next_break.filter(|&at| self.grid.beyond(t, at) > Zero::zero()).unwrap_or(t))
+    }
+
+    /// Goes to the next grid point, or to a break before it.
+    #[inline(always)]
+    pub fn step(&mut self) -> Result<(), Error> {
+        if self.next_break.is_some() {
+            return self.step_before_break();
+        }
+        self.step_on_grid()
+    }
+
+    #[inline(never)]
+    fn step_before_break(&mut self) -> Result<(), Error> {
+        let from = self.time;
+        self.cross_break()?;
+        // A far break may have no place on the grid.
+        let reach = Float::abs(self.grid.dt) * RealScalar::of(3.0);
+        match self.next_break.filter(|&at| self.grid.beyond(at, from) < reach) {
+            Some(at) => self.step_on_grid_towards(at),
+            None => self.step_on_grid(),
+        }
+    }
+
+    pub fn step_towards(&mut self, t: Real<F::State>) -> Result<(), Error> {
+        // The last time that there is stands for no end, and has no place on the grid.
+        if self.grid.beyond(t, Zero::zero()) == Float::max_value() {
+            return self.step();
+        }
+        let stop = self.first_stop(t)?;
+        self.step_on_grid_towards(stop)
+    }
+
+    pub fn advance_to(&mut self, t: Real<F::State>) -> Result<(), Error> {
+        loop {
+            let stop = self.first_stop(t)?;
+            self.advance_on_grid(stop)?;
+            if stop == t {
+                return Ok(());
+            }
+        }
+    }
+}
