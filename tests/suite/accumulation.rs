@@ -226,6 +226,7 @@ fn a_ball_put_to_rest_stays_and_can_be_sent_on() {
     }
 }
 
+/// Each chord of a billiard in the unit circle has the length `2 sin(angle)`.
 #[test]
 fn grazing_a_curved_wall_is_not_accumulation() {
     let free = Ode::new(&[0.0; 4], |_, u, f| *f = [u[2], u[3], 0.0, 0.0]);
@@ -262,5 +263,3 @@ fn a_ball_accumulates_on_a_moving_table() {
         }
     }
 }
-
-/// A fast sensor follows a room that warms or cools at 1, so the relay switches at 1, 3, 5 and on.

@@ -193,7 +193,7 @@ fn an_infinite_leg_that_nothing_stops_fails() {
     assert!(matches!(outcome, Err(Error::TooManySteps { .. })), "{outcome:?}");
 }
 
-/// Each chord of a billiard in the unit circle has the length `2 sin(angle)`.
+/// A fast sensor follows a room that warms or cools at 1, so the relay switches at 1, 3, 5 and on.
 #[test]
 fn a_relay_on_a_stiff_sensor_switches_once_at_each_bound() {
     let room = Ode::new(&[0.0; 3], |_, u, f| *f = [1e6 * (u[1] - u[0]), u[2], 0.0]);
