@@ -16,6 +16,8 @@ pub struct Scale<'a, V: Vector> {
     weights: Weights<'a, V>,
     /// The share of the weights' absolute part below which a difference increment does not go.
     least_increment: Real<V>,
+    /// An increment's share of its unknown.
+    increment: Real<V>,
 }
 
 impl<V: Vector> Clone for Scale<'_, V> {
@@ -30,7 +32,8 @@ impl<'a, V: Vector> Scale<'a, V> {
     /// The scale of an error that a step can just bear.
     #[inline(always)]
     pub fn of_tolerance(at: &'a V, weights: Weights<'a, V>) -> Self {
-        Self { at, weights, least_increment: RealScalar::of(1e-2) }
+        let increment = Float::sqrt(Real::<V>::precision());
+        Self { at, weights, least_increment: RealScalar::of(1e-2), increment }
     }
 
     /// The size of each unknown.
@@ -39,7 +42,7 @@ impl<'a, V: Vector> Scale<'a, V> {
         // Differences lose all but a quarter of the digits in terms that are this much larger.
         let root = Float::sqrt(Real::<V>::precision());
         let weights = Weights::new(One::one(), Zero::zero());
-        Self { at, weights, least_increment: root * Float::sqrt(root) }
+        Self { at, weights, least_increment: root * Float::sqrt(root), increment: root }
     }
 
     /// The size of each unknown, and of the `terms` of its equation: see [`gather_terms`].
@@ -57,6 +60,11 @@ impl<'a, V: Vector> Scale<'a, V> {
     #[inline(always)]
     pub fn new(at: &'a V, accuracy: Option<Weights<'a, V>>) -> Self {
         accuracy.map_or(Self::of_size(at), |weights| Self::of_tolerance(at, weights))
+    }
+
+    /// The scale with increments that stand out of the noise of a function with few digits.
+    pub fn for_noise(self) -> Self {
+        Self { increment: RealScalar::of(1e-2), ..self }
     }
 
     /// The state.
@@ -81,10 +89,10 @@ impl<'a, V: Vector> Scale<'a, V> {
     /// weights' components. It is zero for an unknown that has no scale.
     #[inline(always)]
     pub fn increment(&self) -> impl Fn(V::Scalar, V::Scalar) -> Real<V> + Copy + Sync + use<V> {
-        let (root, least) = (Float::sqrt(Real::<V>::precision()), self.least_increment);
+        let (share, least) = (self.increment, self.least_increment);
         let absolute = self.weights.absolute();
         move |element: V::Scalar, component: V::Scalar| {
-            Float::max(root * element.l1_norm(), least * (absolute + component.re()))
+            Float::max(share * element.l1_norm(), least * (absolute + component.re()))
         }
     }
 

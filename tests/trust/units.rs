@@ -97,24 +97,28 @@ fn differences_serve_an_unknown_that_is_zero_among_large_terms() {
 /// `exp(u) - 1` has no digits left once `u` is small, however small the increment.
 #[test]
 fn an_unknown_may_decay_into_the_rounding_of_a_constant() {
-    let u0 = vec![1.0, 1.0];
-    let diode =
-        |t: f64, u: &[f64], f: &mut [f64]| (f[0], f[1]) = (1e3 * (1.0 - u[0].exp()), t.cos());
-    let problems = || -> [Problem; 3] {
-        let free = Newton::new(&u0, move |t, _, v, h| diode(t, v, h));
-        let direct =
-            free.clone().jacobian(Dense::new(), |_, _, v, a| a[(0, 0)] = -1e3 * v[0].exp());
-        [ode(2, diode), Box::new(free), Box::new(direct)]
-    };
-    let exact = [0.0, 1.0 + 3.0_f64.sin()];
-    for problem in problems() {
-        assert!(distance(&fixed(ExBdf2, problem, &u0, [0.01, 3.0]).unwrap(), &exact) < 1e-4);
-    }
-    for problem in problems() {
-        let mut run = run(problem, &u0, [1e-6, 1e-10]);
-        run.advance_to(3.0).unwrap();
-        assert!(distance(run.state(), &exact) < 1e-4);
-        assert_steps(&run, 400);
+    for (rate, drive) in [(1e3, 1.0), (1e3, 0.0), (30.0, 0.0), (1e6, 0.0)] {
+        let u0 = vec![1.0, 1.0];
+        let diode = move |t: f64, u: &[f64], f: &mut [f64]| {
+            (f[0], f[1]) = (rate * (1.0 - u[0].exp()), drive * t.cos())
+        };
+        let problems = || -> [Problem; 3] {
+            let free = Newton::new(&u0, move |t, _, v, h| diode(t, v, h));
+            let direct = free
+                .clone()
+                .jacobian(Dense::new(), move |_, _, v, a| a[(0, 0)] = -rate * v[0].exp());
+            [ode(2, diode), Box::new(free), Box::new(direct)]
+        };
+        let exact = [0.0, 1.0 + drive * 3.0_f64.sin()];
+        for problem in problems() {
+            assert!(distance(&fixed(ExBdf2, problem, &u0, [0.01, 3.0]).unwrap(), &exact) < 1e-4);
+        }
+        for problem in problems() {
+            let mut run = run(problem, &u0, [1e-6, 1e-10]);
+            run.advance_to(3.0).unwrap();
+            assert!(distance(run.state(), &exact) < 1e-4);
+            assert_steps(&run, 400);
+        }
     }
 }
 
@@ -157,5 +161,18 @@ fn a_complex_function_need_not_be_holomorphic() {
         run.advance_to(10.0).unwrap();
         assert!((run.state()[0] - Complex64::cis(10.0)).norm() < 2e-4);
         assert_steps(&run, 3 * pair.stats().steps() / 2);
+    }
+}
+
+/// Newton's method nears a root of a cubic slowly, which must not pass for noise.
+#[test]
+fn a_slow_iteration_on_a_small_unknown_is_finished() {
+    for unit in [1.0, 1e-20] {
+        let problem = Newton::new(&vec![1.0_f64; 2], move |t, _, v, h| {
+            (h[0], h[1]) = (-1e6 * unit * (v[0] / unit).powi(3), t.cos());
+        });
+        // One Euler step of 1 solves x + 1e6 x³ = 1 + 1e-2.
+        let found = fixed(SiEuler, problem, &[1.01 * unit, 0.0], [1.0, 1.0]).unwrap();
+        assert_near(found[0] / unit, 0.01, 1e-14);
     }
 }

@@ -124,12 +124,12 @@ impl<R: RealScalar> Control<R> {
             return Some(false);
         }
         if errors.split > 8.0 * errors.formula {
-            // A smaller defect holds nothing back, and is not examined for rounding.
-            return (errors.split > 0.1).then_some(true);
+            // A defect that was not examined may be rounding.
+            return errors.cause.map(|_| true);
         }
         // At the edge of stability the error is one mode, whose coupling is the same in each of a
         // row of equal steps. That of a front changes as it passes from node to node.
-        let steady = (errors.coupling - self.coupling).abs() < 0.01 * self.coupling;
+        let steady = (errors.coupling - self.coupling).abs() < 2e-3 * self.coupling;
         (self.held > 1 || errors.coupling < STRONG).then_some(steady)
     }
 

@@ -1,7 +1,8 @@
 //! Newton's iteration on `v = known + γ h(v)`.
 
 use crate::linearisation::{Function, Linearisation, Point, Reach, as_residual};
-use crate::{ProblemError, Real, RealScalar, SolveError, Stage, Vector};
+use crate::{ProblemError, Real, RealScalar, Scalar, SolveError, Stage, Vector};
+use num_complex::ComplexFloat;
 use num_traits::{Float, One, Zero};
 use simi_linalg::calls::{Calls, in_unison};
 use simi_linalg::error::not_converged;
@@ -26,13 +27,15 @@ pub(super) struct Iteration<V> {
     /// A state off the iterate, and `h` there.
     probe: V,
     probed: V,
+    /// The state that the problem was made with.
+    typical: V,
     count: u64,
 }
 
 impl<V: Vector> Iteration<V> {
     pub fn like(state: &V) -> Self {
         let [value, update, terms, probe, probed] = [(); 5].map(|()| state.zeros_like());
-        Self { value, update, terms, probe, probed, count: 0 }
+        Self { value, update, terms, probe, probed, typical: state.clone(), count: 0 }
     }
 
     pub fn like_state(&self) -> &V {
@@ -74,8 +77,17 @@ impl<V: Vector> Iteration<V> {
                 self.measure_terms(h, stage.gamma(), v);
             }
 
+            // The residual bounds the error, even where noise has made `h` flat.
+            if accuracy.is_none()
+                && done + 1 == most
+                && self.is_lost_in_typical(v, 64.0 * precision)
+            {
+                return Ok(());
+            }
+
             self.count += 1;
             let scale = scale_at(v, stage, &self.terms);
+            let scale = if stalls >= STALLS { scale.for_noise() } else { scale };
             let before = scale.local_square(&self.update);
             let at =
                 Point { time: stage.time(), explicit: stage.explicit(), scale, value: &self.value };
@@ -102,12 +114,12 @@ impl<V: Vector> Iteration<V> {
             } else if own <= 4.0 * target {
                 error_after(own, self.rate(h, stage, v, reach / own, residual)?) <= target
             } else {
+                // An iteration that would converge on a far larger scale is held up by noise.
                 accuracy.is_none()
                     && done >= STALLS
-                    && update > 0.5 * previous
+                    && (update > 0.5 * previous || stalls >= STALLS)
                     && self.is_lost_in_the_whole(stage, v, own)
-                    && (derivative.is_exact()
-                        || self.rate(h, stage, v, 1e3 / own.min(1.0), residual)? < 0.5)
+                    && self.rate(h, stage, v, 1e3 * (residual / update).max(1.0), residual)? < 0.5
             };
             v.blend(One::one(), [(One::one(), &self.update)]);
             if converged {
@@ -166,13 +178,26 @@ impl<V: Vector> Iteration<V> {
         Ok(1.0)
     }
 
-    /// Whether the update, whose relative size is `own`, is nothing beside what the step changes.
-    /// An unknown that has decayed can be mere noise of a constant inside `h`, as in `exp(v) - 1`.
+    /// Whether the update, whose relative size is `own`, is nothing beside what the step changes, or
+    /// beside the size that each unknown began with. One that has decayed can be mere noise of a
+    /// constant inside `h`, as in `exp(v) - 1`.
     fn is_lost_in_the_whole<U>(&mut self, stage: &Stage<'_, V, U>, v: &V, own: f64) -> bool {
         let (one, root) = (Real::<V>::one(), Float::sqrt(Real::<V>::precision()));
         self.probe.blend(Zero::zero(), [(one, v), (-one, stage.known())]);
         let whole = if V::ELEMENTWISE { self.probe.length() } else { v.length() };
-        own <= root.approximate() || self.update.length() <= root * whole
+        own <= root.approximate()
+            || self.update.length() <= root * whole
+            || self.is_lost_in_typical(v, root.approximate())
+    }
+
+    /// Whether `update` is within this share of the size that each unknown has, or began with.
+    fn is_lost_in_typical(&mut self, v: &V, share: f64) -> bool {
+        V::ELEMENTWISE && {
+            let size = |_, [typical]: [V::Scalar; 1]| Scalar::from_real(typical.l1_norm());
+            self.probe.update_elements([&self.typical], size);
+            let square = Scale::of_terms(v, &self.probe).local_square(&self.update);
+            v.totals([square])[0].approximate() <= share * share
+        }
     }
 }
 

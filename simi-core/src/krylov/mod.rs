@@ -189,10 +189,6 @@ impl<V: Vector, P> Krylov<V, P> {
         Ok(())
     }
 
-    pub(crate) fn iterates(&self) -> bool {
-        !self.one_pass
-    }
-
     /// A vector that is free between solves.
     pub(crate) fn spare(&mut self, like: &V) -> &mut V {
         self.space.spare(like)

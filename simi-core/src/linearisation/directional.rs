@@ -171,8 +171,4 @@ impl<V: Vector, U, P: Preconditioner<V, U>> Linearisation<V, U> for JacobianFree
         let apply = &mut |direction: &V, out: &mut V| self.probe.derivative(h, at, direction, out);
         self.krylov.correct(stage, at.scale.at(), products, apply, b)
     }
-
-    fn is_exact(&self) -> bool {
-        self.krylov.iterates()
-    }
 }

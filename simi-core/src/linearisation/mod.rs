@@ -87,11 +87,6 @@ pub trait Linearisation<V: Vector, U>: Upkeep {
     fn favours_corrections(&self) -> bool {
         true
     }
-
-    /// Whether it is sure to solve with the derivative of `H`, and not with a user's idea of it.
-    fn is_exact(&self) -> bool {
-        false
-    }
 }
 
 /// Turns `H` at `v` into `known - v + γH`, from which a correction to `v` is solved. The states are subtracted first, which is exact.

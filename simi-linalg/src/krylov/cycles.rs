@@ -54,7 +54,8 @@ pub(super) struct Reading<R> {
 pub(super) enum Norm {
     /// Both by the length.
     Length,
-    /// Run by the length, and judged in the scale of each unknown.
+    /// Run by the length, in the units of `atol` if each unknown has its own, and judged in the
+    /// scale of each unknown.
     Mixed,
     /// Both in the scale of each unknown.
     Scaled,
@@ -218,10 +219,12 @@ impl<V: Vector> Solve<'_, '_, V> {
 
     fn cycle(&mut self, norm: Norm, goal: Real<V>, budget: usize) -> Result<bool, ProblemError> {
         let gmres = self.settings.method == Method::Gmres;
-        let units = self.units.as_ref().filter(|_| gmres && norm == Norm::Scaled);
-        let length = if units.is_some() { self.reading.scaled } else { self.reading.length };
+        let in_atol = norm == Norm::Mixed && self.take_units_of_atol();
+        let units = self.units.as_ref().filter(|_| gmres && (norm == Norm::Scaled || in_atol));
+        let mut length = self.reading.length;
         if let Some(units) = units {
             self.basis[0].update_elements([units], |r, [unit]| r.times(Float::recip(unit.re())));
+            length = if in_atol { self.basis[0].length() } else { self.reading.scaled };
         }
         self.basis[0].divide(length);
         let cycle = Cycle { goal, budget, length, units };
@@ -230,6 +233,20 @@ impl<V: Vector> Solve<'_, '_, V> {
         } else {
             self.system.cg(cycle, self.basis, self.spare, self.x)
         }
+    }
+
+    /// Returns whether the unknowns have an `atol` each, which tells their units.
+    fn take_units_of_atol(&mut self) -> bool {
+        let (at, weights) = (self.scale.at(), self.scale.weights());
+        let known = weights.components().is_some() && self.can_scale();
+        if known {
+            let (absolute, relative) = (weights.absolute(), weights.relative());
+            self.scale.write(self.units.get_or_insert_with(|| at.zeros_like()), move |u, own| {
+                let candidates = [absolute + own.re(), relative * u.l1_norm()];
+                candidates.into_iter().find(|unit| Float::is_normal(*unit)).unwrap_or(One::one())
+            });
+        }
+        known
     }
 
     pub(super) fn take_units(&mut self, scale: Scale<'_, V>) {
