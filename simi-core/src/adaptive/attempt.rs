@@ -57,7 +57,12 @@ impl<P: LinearSplit> Adaptive<P> {
         let stage =
             Stage::new(t, gamma, &*known, &*predicted).with_guess(predicted).with_accuracy(weights);
         self.stats.solves += 1;
-        calls.write(known, next, |v| self.problem.solve(&stage, v))?;
+        calls.write(
+            known,
+            next,
+            #[inline(always)]
+            |v| self.problem.solve(&stage, v),
+        )?;
         let mut outside = Zero::zero();
         if self.bounds.exist() {
             self.slope.copy(next);

@@ -74,7 +74,7 @@ impl<V: Vector> Iteration<V> {
                 return Ok(());
             }
             if accuracy.is_none() && V::ELEMENTWISE && done < 2 {
-                self.measure_terms(h, stage.gamma(), v);
+                calls.note(v, self.measure_terms(h, stage.gamma(), v))?;
             }
 
             // The residual bounds the error, even where noise has made `h` flat.
@@ -134,17 +134,24 @@ impl<V: Vector> Iteration<V> {
     }
 
     /// Finds the size of the terms of each equation, given the residual in `update`.
-    fn measure_terms(&mut self, h: &mut impl Function<V>, gamma: Real<V>, v: &V) {
+    fn measure_terms(
+        &mut self,
+        h: &mut impl Function<V>,
+        gamma: Real<V>,
+        v: &V,
+    ) -> Result<(), ProblemError> {
         let (one, root) = (Real::<V>::one(), Float::sqrt(Real::<V>::precision()));
         scatter(v, &self.update, &mut self.probe);
         self.probe.blend(root, [(one, v)]);
-        // A probe that leaves the domain tells nothing, and a real failure shows in the iteration.
-        if h(&self.probe, &mut self.terms).is_err() {
+        let probed = h(&self.probe, &mut self.terms);
+        if probed.is_err() {
             self.terms.copy(&self.value);
         }
         self.terms.blend(one, [(-one, &self.value)]);
         self.terms.blend(gamma / root, []);
         gather_terms(&mut self.terms, &self.update);
+        // A probe that leaves the domain tells nothing.
+        probed.or_else(|error| if error.is_recoverable() { Ok(()) } else { Err(error) })
     }
 
     /// The share of the `residual` that the update leaves. It is read from `h` at a multiple of the

@@ -13,9 +13,15 @@ pub(crate) type Row<R> = [R; MAX_ORDER + 1];
 /// Each level's weight in the value at a time that lies `distances[j]` after level `j`.
 #[inline(always)]
 pub(crate) fn values<R: RealScalar>(distances: &[R]) -> Row<R> {
+    let mut weights = [R::zero(); MAX_ORDER + 1];
+    write_values(distances, &mut weights);
+    weights
+}
+
+#[inline(always)]
+fn write_values<R: RealScalar>(distances: &[R], weights: &mut Row<R>) {
     // Scaled, so that the products neither overflow nor underflow.
     let scale = distances.iter().fold(R::min_positive_value(), |far, d| far.max(d.abs())).recip();
-    let mut weights = [R::zero(); MAX_ORDER + 1];
     for (j, weight) in weights[..distances.len()].iter_mut().enumerate() {
         let (mut above, mut below) = (R::one(), R::one());
         for (i, &distance) in distances.iter().enumerate() {
@@ -26,7 +32,6 @@ pub(crate) fn values<R: RealScalar>(distances: &[R]) -> Row<R> {
         }
         *weight = quotient(above, below);
     }
-    weights
 }
 
 /// A backward differentiation formula with an extrapolating predictor, on any nodes.
@@ -45,8 +50,11 @@ impl<R: RealScalar> Bdf<R> {
     /// The formula with a given `gamma`, whose order is one less than its levels.
     #[inline(always)]
     pub fn with_gamma(distances: &[R], gamma: R) -> Self {
-        let predicted = values(distances);
-        let mut known = [R::zero(); MAX_ORDER + 1];
+        // In place: copying a row just after its elements were stored stalls the processor.
+        let zeros = [R::zero(); MAX_ORDER + 1];
+        let mut formula = Self { levels: distances.len(), gamma, predicted: zeros, known: zeros };
+        let Self { predicted, known, .. } = &mut formula;
+        write_values(distances, predicted);
         let mut sum = R::zero();
         for (share, &distance) in known.iter_mut().zip(distances) {
             *share = quotient(gamma, distance);
@@ -55,7 +63,7 @@ impl<R: RealScalar> Bdf<R> {
         for j in 0..distances.len() {
             known[j] = predicted[j] * (R::one() - sum + known[j]);
         }
-        Self { levels: distances.len(), gamma, predicted, known }
+        formula
     }
 
     /// The formula whose `gamma` raises its order to the number of its levels.

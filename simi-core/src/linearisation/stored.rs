@@ -95,7 +95,11 @@ impl<V: Vector, M: Matrix<V>, F> Stored<V, M, F> {
         if F::CONSTANT && self.ready != Ready::Nothing {
             return Ok(());
         }
-        self.refill(v, |fill, matrix| fill.fill(t, u, v, matrix))
+        self.refill(
+            v,
+            #[inline(always)]
+            |fill, matrix| fill.fill(t, u, v, matrix),
+        )
     }
 
     #[inline(always)]

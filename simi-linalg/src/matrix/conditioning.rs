@@ -32,6 +32,7 @@ impl<T: Scalar> Conditioning<T> {
         Self { units: Short::new(), sums: Short::new(), probe: Short::new() }
     }
 
+    #[cfg(feature = "faer")]
     pub fn units(&self) -> &[f64] {
         &self.units
     }
