@@ -5,7 +5,8 @@
 //! factorisation lasts as long as `h` and `k` do.
 
 use super::Adaptive;
-use super::control::{Control, Errors};
+use super::control::{Cause, Control, Errors};
+use crate::history::lagrange::Row;
 use crate::history::{Bdf, Work, lagrange};
 use crate::problem::failure::Failure;
 use crate::{LinearSplit, Operand, Real, RealScalar, Stage, Term, Vector};
@@ -34,6 +35,16 @@ pub(super) enum Scrutiny {
     Always,
 }
 
+/// How often a step may be linearised again at its result.
+const RELINEARISATIONS: usize = 3;
+
+impl<R: RealScalar> Control<R> {
+    #[inline(always)]
+    pub fn gamma(&self, step: R) -> R {
+        step * R::of(60.0) / R::of(HARMONIC[self.order])
+    }
+}
+
 impl<P: LinearSplit> Adaptive<P> {
     /// Leaves the state at the end of the step in `work.next`.
     #[inline(always)]
@@ -43,15 +54,59 @@ impl<P: LinearSplit> Adaptive<P> {
         Try { h, nominal, t }: Try<Real<P::State>>,
         scrutiny: Scrutiny,
     ) -> Result<Errors, Failure> {
-        let of = Real::<P::State>::of;
-        let (order, one, t) = (control.order, Real::<P::State>::one(), self.clear_of_breaks(t));
+        let (t, gamma) = (self.clear_of_breaks(t), control.gamma(nominal));
         let distances = self.history.distances(h, self.history.count());
-        let gamma = nominal * of(60.0) / of(HARMONIC[order]);
-        self.history.predict(&Bdf::with_gamma(&distances[..=order], gamma), &mut self.work);
+        let formula = Bdf::with_gamma(&distances[..=control.order], gamma);
+        self.history.predict(&formula, &mut self.work);
         if self.bounds.exist() {
             self.bounds.project(&mut self.work.predicted);
         }
+        let noisy = control.noisy && scrutiny == Scrutiny::AsNeeded;
+        let (weight, mut round, mut previous) = (control.drift.weight(), 0, f64::INFINITY);
+        loop {
+            let (mut errors, miss) = self.correct(control, (t, gamma), &distances, round > 0)?;
+            let defect = errors.split;
+            errors.split *= weight;
+            let usual = if noisy { errors.formula } else { 10.0 * miss };
+            let unusual = errors.split > usual.max(0.1);
+            if (unusual && errors.formula <= 1.0) || scrutiny == Scrutiny::Always {
+                let (split, cause) = self.examine((t, gamma), [defect, weight], noisy)?;
+                (errors.split, errors.cause) = (split, Some(cause));
+            }
+            // Where a kink or a thin layer lies between the prediction and the result, a shorter
+            // step would help only once it resolved the stiffness.
+            let misled =
+                errors.split > errors.formula.max(0.1) && errors.cause != Some(Cause::Rounding);
+            let gaining = round < RELINEARISATIONS && defect < 0.9 * previous;
+            if !(misled && gaining && self.problem.is_linearised()) {
+                return Ok(errors);
+            }
+            self.linearise_at_result(round);
+            (round, previous) = (round + 1, defect);
+        }
+    }
 
+    #[cold]
+    fn linearise_at_result(&mut self, round: usize) {
+        let Work { predicted, next, .. } = &mut self.work;
+        if round == 0 {
+            self.first_prediction
+                .get_or_insert_with(|| Box::new(next.zeros_like()))
+                .copy(predicted);
+        }
+        predicted.copy(next);
+    }
+
+    /// Solves, and returns the errors as they stand and the distance from the prediction.
+    #[inline(always)]
+    fn correct(
+        &mut self,
+        control: &Control<Real<P::State>>,
+        (t, gamma): (Real<P::State>, Real<P::State>),
+        distances: &Row<Real<P::State>>,
+        again: bool,
+    ) -> Result<(Errors, f64), Failure> {
+        let (order, one, h) = (control.order, Real::<P::State>::one(), distances[0]);
         let (Work { predicted, known, next }, weights) = (&mut self.work, self.tolerance.weights());
         let mut calls = Calls::default();
         let stage =
@@ -74,8 +129,9 @@ impl<P: LinearSplit> Adaptive<P> {
         calls.write(known, &mut self.slope, |out| self.problem.rhs(t, next, next, out))?;
 
         // v - û, and the defect r + γ H(t, v, v) - v.
+        let predicted = self.first_prediction.as_deref().filter(|_| again).unwrap_or(predicted);
         let own = [
-            Term::new(Operand::Difference, &*predicted, [Some(one), None]),
+            Term::new(Operand::Difference, predicted, [Some(one), None]),
             Term::new(Operand::Difference, &*known, [None, Some(one)]),
             Term::new(Operand::Value, &self.slope, [None, Some(gamma)]),
         ];
@@ -130,7 +186,7 @@ impl<P: LinearSplit> Adaptive<P> {
         let constant = |order: usize| share(order).max(1.0 / (order + 1) as f64);
         let uneven = (0..=order).map(share).sum::<f64>() - HARMONIC[order] / 60.0;
         let [miss, defect] = [miss, defect].map(|square| self.norm(square));
-        let mut errors = Errors {
+        let errors = Errors {
             formula: miss * constant(order).max(uneven.abs()),
             split: defect,
             coupling: defect / miss * (HARMONIC[order] / 60.0),
@@ -139,13 +195,6 @@ impl<P: LinearSplit> Adaptive<P> {
             lower: lower.then(|| self.norm(below) * constant(order - 1)),
             higher: higher.then(|| self.norm(above) * constant(order + 1)),
         };
-        let noisy = control.noisy && scrutiny == Scrutiny::AsNeeded;
-        let usual = if noisy { errors.formula } else { 10.0 * miss };
-        if (errors.split > usual.max(0.1) && errors.formula <= 1.0) || scrutiny == Scrutiny::Always
-        {
-            let (split, cause) = self.examine((t, gamma), errors.split, noisy)?;
-            (errors.split, errors.cause) = (split, Some(cause));
-        }
-        Ok(errors)
+        Ok((errors, miss))
     }
 }

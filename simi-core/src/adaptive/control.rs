@@ -1,5 +1,6 @@
 //! The choice of the next step and order. It sees only numbers, the same on every rank.
 
+use super::drift::Drift;
 use super::settings::Limits;
 use crate::RealScalar;
 
@@ -11,7 +12,7 @@ const WARNING: f64 = 0.5;
 const MIN_GAIN: f64 = 1.2;
 
 /// A coupling from which the explicit argument can be at the edge of stability.
-const STRONG: f64 = 0.3;
+pub(super) const STRONG: f64 = 0.3;
 
 /// Steps in a row that only a bound holds back, after which the equation is taken to cross it.
 const MAX_PINNED: usize = 500;
@@ -70,6 +71,7 @@ pub(super) struct Control<R> {
     pub noisy: bool,
     /// The last step's [`Errors::coupling`] if it was strong, and otherwise zero.
     pub coupling: f64,
+    pub drift: Drift,
     /// Steps in a row that only a bound held back.
     pub pinned: usize,
     /// Ticks of the time in a row over which the problem jumped.
@@ -93,6 +95,7 @@ impl<R: RealScalar> Control<R> {
             split_share: 0.0,
             noisy: false,
             coupling: 0.0,
+            drift: Drift::NONE,
             pinned: 0,
             rough: 0,
         }

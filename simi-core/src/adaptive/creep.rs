@@ -29,10 +29,9 @@ impl<P: LinearSplit> Adaptive<P> {
         mut failures: Failures,
     ) -> Result<(), Error> {
         let tick = self.time + self.resolution() * self.direction * RealScalar::of(0.5);
-        let end =
-            goal.filter(|&goal| (goal - tick) * self.direction < Zero::zero()).unwrap_or(tick);
+        let end = self.before(tick, goal);
         let length = end - self.time;
-        let rough = self.is_rough(end, length).map_err(|failure| failure.at(end))?;
+        let rough = self.is_rough(end, goal).map_err(|failure| failure.at(end))?;
         control.rough = if rough { control.rough + 1 } else { 0 };
         if control.rough > MAX_ROUGH_TICKS {
             return Err(self.too_small(control.step, &mut failures));
@@ -54,9 +53,37 @@ impl<P: LinearSplit> Adaptive<P> {
         Err(self.too_small(control.step, &mut failures))
     }
 
-    /// Whether it matters, to the tolerance, at which end of the tick the problem is evaluated.
-    fn is_rough(&mut self, end: Real<P::State>, length: Real<P::State>) -> Result<bool, Failure> {
-        let [from, to] = [self.time, end].map(|t| self.clear_of_breaks(t));
+    /// Whether it matters, to the tolerance, at which end of the tick the problem is evaluated, and
+    /// more than a smooth dependence on the time would explain.
+    fn is_rough(
+        &mut self,
+        end: Real<P::State>,
+        goal: Option<Real<P::State>>,
+    ) -> Result<bool, Failure> {
+        let length = end - self.time;
+        let near = self.change_until(end, length)?.ok_or(Failure::NonFinite)?;
+        if near <= 0.01 {
+            return Ok(false);
+        }
+        let far = self.before(self.time + length * RealScalar::of(64.0), goal);
+        let ticks = ((far - self.time) / length).approximate();
+        Ok(ticks < 16.0
+            || self.change_until(far, length)?.is_none_or(|far| far < near * ticks / 8.0))
+    }
+
+    /// `t`, or the goal if that comes first.
+    fn before(&self, t: Real<P::State>, goal: Option<Real<P::State>>) -> Real<P::State> {
+        goal.filter(|&goal| (goal - t) * self.direction < Zero::zero()).unwrap_or(t)
+    }
+
+    /// The norm of what the slope's change from now to `t` makes of a step of this `length`, if it
+    /// is finite.
+    fn change_until(
+        &mut self,
+        t: Real<P::State>,
+        length: Real<P::State>,
+    ) -> Result<Option<f64>, Failure> {
+        let [from, to] = [self.time, t].map(|t| self.clear_of_breaks(t));
         let (u, Work { known, next, .. }) = (self.history.newest(), &mut self.work);
         let mut calls = Calls::default();
         self.stats.rhs_evaluations += 2;
@@ -66,6 +93,6 @@ impl<P: LinearSplit> Adaptive<P> {
         let fault = if simi_linalg::Vector::all_finite(next) { 0.0 } else { 1.0 };
         let square = next.local_weighted_square(u, self.tolerance.weights());
         let [square, faults] = calls.settle(u, [square, RealScalar::of(fault)])?;
-        if faults.is_zero() { Ok(self.norm(square) > 0.01) } else { Err(Failure::NonFinite) }
+        Ok(faults.is_zero().then(|| self.norm(square)))
     }
 }

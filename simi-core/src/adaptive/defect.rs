@@ -28,24 +28,24 @@ type At<P> = (Real<<P as LinearSplit>::State>, Real<<P as LinearSplit>::State>);
 
 impl<P: LinearSplit> Adaptive<P> {
     /// The error that stands behind a `defect` of this norm, and its cause. `work.next` is
-    /// corrected if that makes the error smaller.
+    /// corrected if that makes the error smaller. The tolerance counts as `weight` times tighter.
     #[cold]
     pub(super) fn examine(
         &mut self,
         at: At<P>,
-        defect: f64,
+        [defect, weight]: [f64; 2],
         known_as_noise: bool,
     ) -> Result<(f64, Cause), Failure> {
         let linearised = self.problem.is_linearised();
         // A defect that the solve's own residual does not share is the split's, and is real.
         if !linearised && !known_as_noise && self.residual(at)? < defect / 30.0 {
-            return Ok((defect, Cause::Split));
+            return Ok((weight * defect, Cause::Split));
         }
         let culprit = if linearised { Cause::Split } else { Cause::Solve };
-        match self.refine(at, defect, culprit) {
+        match self.refine(at, [weight * defect, weight], culprit) {
             Ok(Some(refined)) => Ok(refined),
             Err(error) if !error.is_recoverable() => Err(error.into()),
-            _ => Ok((defect, culprit)),
+            _ => Ok((weight * defect, culprit)),
         }
     }
 
@@ -63,7 +63,7 @@ impl<P: LinearSplit> Adaptive<P> {
     fn refine(
         &mut self,
         (t, gamma): At<P>,
-        defect: f64,
+        [defect, weight]: [f64; 2],
         culprit: Cause,
     ) -> Result<Option<(f64, Cause)>, ProblemError> {
         let (of, one, size) = (Real::<P::State>::of, Real::<P::State>::one(), self.size);
@@ -103,6 +103,7 @@ impl<P: LinearSplit> Adaptive<P> {
             let squares =
                 calls.settle(v, Vector::weighted_squares(v, terms.into_iter(), weights))?;
             let [moved, rest] = squares.map(|square| (square / size).approximate().sqrt());
+            let rest = weight * rest;
 
             let aim = Aim { target: ACCURACY, floor: 0.0, rounds: round as f64 };
             let verdict = aim.judge(rest, previous.unwrap_or(defect));
@@ -118,7 +119,7 @@ impl<P: LinearSplit> Adaptive<P> {
                 previous = Some(rest);
                 continue;
             }
-            let error = moved / multiple + rest;
+            let error = weight * moved / multiple + rest;
             if error.is_nan() || error >= defect {
                 break;
             }

@@ -38,8 +38,12 @@ impl<P: LinearSplit> Adaptive<P> {
             (Err(Failure::Problem(cause)), Error::TooManySteps { limit, .. }) => {
                 Error::TooManySteps { time, limit, hindrance: Some(cause) }
             }
+            (Ok(errors), error) if self.problem.is_linearised() => {
+                let limiting = control.is_split_limited() || errors.split > errors.formula.max(1.0);
+                let poor = limiting && errors.cause == Some(Cause::Split);
+                if poor { Error::PoorJacobian { time } } else { error }
+            }
             (Ok(errors), error) if control.is_split_limited() => match errors.cause {
-                Some(Cause::Split) if self.problem.is_linearised() => Error::PoorJacobian { time },
                 Some(Cause::Split) => Error::StiffExplicitArgument { time },
                 Some(Cause::Solve) => Error::InaccurateSolve { time },
                 Some(Cause::Rounding) | None => error,

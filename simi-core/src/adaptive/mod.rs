@@ -6,6 +6,7 @@ mod control;
 mod creep;
 mod defect;
 mod diagnosis;
+mod drift;
 mod first_step;
 mod resume;
 mod settings;
@@ -59,6 +60,10 @@ pub struct Adaptive<P: LinearSplit> {
     slope: P::State,
     /// For the examination of a defect, which many runs never need.
     scratch: Option<Box<[P::State; 3]>>,
+    /// The prediction of a step that was linearised again.
+    first_prediction: Option<Box<P::State>>,
+    /// The sum behind [`Control::drift`].
+    defects: Option<Box<P::State>>,
     /// The number of elements on all ranks, or 1 if there are none.
     size: Real<P::State>,
     /// `None` until the first step.
@@ -111,6 +116,8 @@ impl<P: LinearSplit> Adaptive<P> {
             bounds: Bounds::NONE,
             breaks: Breaks::NONE,
             scratch: None,
+            first_prediction: None,
+            defects: None,
             direction: One::one(),
             work: Work::like(state),
             slope: state.zeros_like(),

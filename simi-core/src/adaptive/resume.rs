@@ -1,13 +1,16 @@
 //! An adaptive run to and from a checkpoint.
 
 use super::control::Control;
+use super::drift::Drift;
 use super::settings::MAX_ORDER;
 use super::{Adaptive, LEVELS, Limits, Tolerance};
 use crate::checkpoint::{Checkpoint, Extra, Run, SavedAdaptive, SavedControl, refuse, require};
 use crate::drive::Breaks;
 use crate::history::History;
-use crate::{Error, LinearSplit, Real, Stats};
+use crate::problem::failure::admit;
+use crate::{Error, LinearSplit, Real, Stats, Vector};
 use num_traits::{Float, One, Zero};
+use simi_linalg::calls::same_extent;
 
 impl<P: LinearSplit> Adaptive<P> {
     pub(super) fn to_checkpoint(&self) -> Checkpoint<P::State> {
@@ -43,6 +46,9 @@ impl<P: LinearSplit> Adaptive<P> {
         let watchful = self.control.filter(|control| {
             control.noisy || control.coupling > 0.0 || control.pinned + control.rough > 0
         });
+        let drift = self.control.map_or(Drift::NONE, |control| control.drift);
+        let Drift { size, pending, strain } = drift;
+        let sum = self.defects.as_deref().filter(|_| pending > 0.0);
         let extras =
             [
                 // Otherwise the sign of the step tells.
@@ -52,6 +58,12 @@ impl<P: LinearSplit> Adaptive<P> {
                 self.breaks.save(),
                 watchful.map(|Control { noisy, coupling, pinned, rough, .. }| {
                     Extra::Watchfulness { noisy, coupling, pinned, rough }
+                }),
+                (drift != Drift::NONE).then(|| Extra::Drift {
+                    sum: sum.cloned(),
+                    size,
+                    pending,
+                    strain,
                 }),
             ];
         extras.into_iter().flatten().collect()
@@ -68,6 +80,14 @@ impl<P: LinearSplit> Adaptive<P> {
             (Extra::Watchfulness { noisy, coupling, pinned, rough }, Some(control)) => {
                 require(pinned.max(rough) < 1 << 30, "step")?;
                 *control = Control { noisy, coupling, pinned, rough, ..*control };
+            }
+            (Extra::Drift { sum, size, pending, strain }, Some(control)) => {
+                if let Some(sum) = &sum {
+                    admit("checkpoint", sum, same_extent(&self.slope.extent(), sum))?;
+                }
+                require((0.0..=1.0).contains(&pending) && size >= 0.0 && strain < 1 << 30, "step")?;
+                (control.drift, self.defects) =
+                    (Drift { size, pending, strain }, sum.map(Box::new));
             }
             _ => require(false, "step")?,
         }

@@ -1,6 +1,6 @@
 //! Newton's iteration on `v = known + γ h(v)`.
 
-use crate::linearisation::{Function, Linearisation, Point, Reach, as_residual};
+use crate::linearisation::{Function, Linearisation, Point, Reach, as_residual, only_fatal};
 use crate::{ProblemError, Real, RealScalar, Scalar, SolveError, Stage, Vector};
 use num_complex::ComplexFloat;
 use num_traits::{Float, One, Zero};
@@ -150,8 +150,7 @@ impl<V: Vector> Iteration<V> {
         self.terms.blend(one, [(-one, &self.value)]);
         self.terms.blend(gamma / root, []);
         gather_terms(&mut self.terms, &self.update);
-        // A probe that leaves the domain tells nothing.
-        probed.or_else(|error| if error.is_recoverable() { Ok(()) } else { Err(error) })
+        probed.or_else(only_fatal)
     }
 
     /// The share of the `residual` that the update leaves. It is read from `h` at a multiple of the

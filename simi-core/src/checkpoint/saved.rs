@@ -45,6 +45,7 @@ stored! {
         UpperBounds(V),
         Discontinuities(Vec<R>),
         Watchfulness { noisy: bool, coupling: f64, pinned: usize, rough: usize },
+        Drift { sum: Option<V>, size: f64, pending: f64, strain: u32 },
     }
 
     pub(crate) struct SavedFixed<V, R> {
@@ -154,6 +155,9 @@ impl<V, R> Extra<V, R> {
             Self::Backwards => Extra::Backwards,
             Self::LowerBounds(lower) => Extra::LowerBounds(convert(lower)),
             Self::UpperBounds(upper) => Extra::UpperBounds(convert(upper)),
+            Self::Drift { sum, size, pending, strain } => {
+                Extra::Drift { sum: sum.map(convert), size, pending, strain }
+            }
             Self::Discontinuities(times) => Extra::Discontinuities(times),
             Self::Watchfulness { noisy, coupling, pinned, rough } => {
                 Extra::Watchfulness { noisy, coupling, pinned, rough }

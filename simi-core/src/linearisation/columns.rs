@@ -63,15 +63,14 @@ impl<V: Contiguous> Columns<V> {
         for j in 0..u.len() {
             // With no scale to go by, a tiny increment is exact in the equations that are at rest.
             let tiny = Float::sqrt(Real::<V>::min_positive_value());
-            self.ask(j, u[j], if Float::is_normal(first(j)) { first(j) } else { tiny });
+            self.ask(
+                j,
+                [u[j], reach.heading(value[j])],
+                if Float::is_normal(first(j)) { first(j) } else { tiny },
+            );
         }
-        let (lower, upper) = matrix.bandwidths();
-        let spacing = (lower + upper + 1).min(u.len());
         for round in 0..=REVISIONS {
-            // Columns that share no row are perturbed together.
-            for group in 0..spacing {
-                self.fill_group(f, (&u, &value), (group..u.len()).step_by(spacing), matrix)?;
-            }
+            self.fill_pending(f, (&u, &value), matrix)?;
             if round == REVISIONS || !self.revise((&u, &value), first, reach, matrix) {
                 break;
             }
@@ -79,10 +78,50 @@ impl<V: Contiguous> Columns<V> {
         Ok(())
     }
 
-    /// Increments point away from zero, which is the edge of many domains.
+    #[inline]
+    pub fn fill_pending(
+        &mut self,
+        f: &mut impl Function<V>,
+        at: (&[V::Scalar], &[V::Scalar]),
+        matrix: &mut impl Differenced<V::Scalar>,
+    ) -> Result<(), ProblemError> {
+        let ((lower, upper), n) = (matrix.bandwidths(), at.0.len());
+        // Columns that share no row are perturbed together.
+        let spacing = (lower + upper + 1).min(n);
+        (0..spacing)
+            .try_for_each(|group| self.fill_group(f, at, (group..n).step_by(spacing), matrix))
+    }
+
+    /// In a stiff transient `γ f` is far larger than the `correction`, which multiplies the rounding
+    /// of `f` in the quotients. If that matters, asks for all columns again, over a share of the
+    /// correction, and returns `true`.
+    pub fn coarsen(
+        &mut self,
+        (u, value): (&[V::Scalar], &[V::Scalar]),
+        gamma: Real<V>,
+        correction: &[V::Scalar],
+    ) -> bool {
+        let (share, eighth) = (Real::<V>::of(LARGE), -retreat::<Real<V>>());
+        let noisy = (0..u.len()).zip(self.asked.elements().iter()).any(|(j, asked)| {
+            let (moved, pull) = (correction[j].l1_norm(), value[j].times(gamma).l1_norm());
+            let noise = Real::<V>::precision() * pull * (moved / asked.re());
+            share * eighth * moved > asked.re()
+                && eighth * pull > moved
+                && noise > Float::powi(eighth, 5) * (u[j].l1_norm() + moved)
+        });
+        for j in (0..u.len()).filter(|_| noisy) {
+            let size = Float::max(self.asked.elements()[j].re(), share * correction[j].l1_norm());
+            self.ask(j, [u[j], correction[j]], size);
+        }
+        noisy
+    }
+
+    /// An increment points the way that its unknown is heading, so that beside a kink it finds the
+    /// side that the step will see. It does not come near zero, which is the edge of many domains.
     #[inline(always)]
-    fn ask(&mut self, j: usize, u: V::Scalar, size: Real<V>) {
-        let signed = if u.re() < Zero::zero() { -size } else { size };
+    fn ask(&mut self, j: usize, [u, slope]: [V::Scalar; 2], size: Real<V>) {
+        let free = size < Real::<V>::of(LARGE) * u.l1_norm() && !slope.is_zero();
+        let signed = if (if free { slope } else { u }).re() < Zero::zero() { -size } else { size };
         self.pending.elements_mut()[j] = V::Scalar::from_real(signed);
         self.asked.elements_mut()[j] = V::Scalar::from_real(size);
     }
@@ -178,7 +217,7 @@ impl<V: Contiguous> Columns<V> {
             let (asked, size) =
                 (self.asked.elements_mut()[j].re(), Float::max(wanted * motion, first(j)));
             if Float::is_normal(size) && (size > slack * asked || asked > slack * slack * size) {
-                self.ask(j, u[j], size);
+                self.ask(j, [u[j], reach.heading(value[j])], size);
                 again = true;
             }
         }

@@ -9,6 +9,7 @@ use crate::{
 use num_complex::{Complex, ComplexFloat};
 use simi_linalg::scalar::is_complex;
 use simi_linalg::scale::Scale;
+use simi_linalg::vector::Algebra;
 
 type OfColumns<V, M> = Stored<V, M, Option<Columns<V>>>;
 
@@ -24,6 +25,27 @@ impl<V: Contiguous, M: Matrix<V> + Differenced<V::Scalar>> OfColumns<V, M> {
             columns.get_or_insert_with(|| Columns::like(at.1)).fill(f, at, reach, matrix)
         })
     }
+
+    /// Solves where no error control will notice the noise of the differences.
+    fn solve_unwatched(
+        &mut self,
+        f: &mut impl Function<V>,
+        (u, value): (&V, &V),
+        gamma: Real<V>,
+        [b, kept]: [&mut V; 2],
+    ) -> Result<(), ProblemError> {
+        kept.copy(b);
+        self.solve_shifted(gamma, b)?;
+        let at = (&*u.elements(), &*value.elements());
+        if !self.fill.as_mut().is_some_and(|columns| columns.coarsen(at, gamma, &b.elements())) {
+            return Ok(());
+        }
+        self.refill(value, |columns, matrix| {
+            columns.as_mut().map_or(Ok(()), |columns| columns.fill_pending(f, at, matrix))
+        })?;
+        b.copy(kept);
+        self.solve_shifted(gamma, b)
+    }
 }
 
 #[derive(Debug, Clone)]
@@ -31,11 +53,13 @@ pub struct Differences<V: Vector, M> {
     stored: OfColumns<V, M>,
     /// For a complex state, in place of `stored`, which only gives the band.
     pairs: Option<Box<Pairs<V, Real<V>>>>,
+    /// The right-hand side of a fixed step.
+    kept: Option<V>,
 }
 
 impl<V: Vector, M> Differences<V, M> {
     pub(crate) fn new(matrix: M) -> Self {
-        Self { stored: Stored::new(matrix, None), pairs: None }
+        Self { stored: Stored::new(matrix, None), pairs: None, kept: None }
     }
 }
 
@@ -93,14 +117,18 @@ impl<V: Contiguous, M: Matrix<V> + Differenced<V::Scalar>> Linearisation<V, V>
     #[inline]
     fn solve(
         &mut self,
-        _: &mut impl Function<V>,
-        _: &Point<'_, V, V>,
+        f: &mut impl Function<V>,
+        at: &Point<'_, V, V>,
         stage: &Stage<'_, V>,
         b: &mut V,
     ) -> Result<(), ProblemError> {
         match &mut self.pairs {
             Some(pairs) if const { is_complex::<V::Scalar>() } => pairs.solve(stage.gamma(), b),
-            _ => self.stored.solve_shifted(stage.gamma(), b),
+            _ if stage.accuracy().is_some() => self.stored.solve_shifted(stage.gamma(), b),
+            _ => {
+                let kept = self.kept.get_or_insert_with(|| b.zeros_like());
+                self.stored.solve_unwatched(f, (at.scale.at(), at.value), stage.gamma(), [b, kept])
+            }
         }
     }
 }

@@ -1,12 +1,12 @@
 //! Products with a Jacobian by differences along a direction, for Krylov's methods.
 
 use super::columns::{LARGE, RETREATS, retreat};
-use super::{Function, Linearisation, Point, Reach, Upkeep};
+use super::{Function, Linearisation, Point, Reach, Upkeep, only_fatal};
 use crate::{
     Krylov, Preconditioner, ProblemError, Real, RealScalar, Scalar, SolverWork, Stage, Vector,
     Weights,
 };
-use num_complex::Complex;
+use num_complex::{Complex, ComplexFloat};
 use num_traits::{Float, One, Zero};
 use simi_linalg::calls::{Calls, in_turn};
 use simi_linalg::krylov::Products;
@@ -22,18 +22,20 @@ pub struct JacobianFree<V: Vector, P> {
 }
 
 #[derive(Debug, Clone)]
-struct Probe<V> {
+struct Probe<V: Vector> {
     /// A perturbed state, and the function's value there.
     state: V,
     value: V,
     /// The increment that suits each unknown.
     increments: V,
+    /// Without a tolerance: the step's `γ`, and room for two more quotients.
+    tails: Option<(Real<V>, Box<[V; 2]>)>,
 }
 
 impl<V: Vector, P> JacobianFree<V, P> {
     pub(crate) fn new(krylov: Krylov<V, P>, like: &V) -> Self {
         let [state, value, increments] = [(); 3].map(|()| like.zeros_like());
-        Self { krylov, probe: Probe { state, value, increments }, turned: None }
+        Self { krylov, probe: Probe { state, value, increments, tails: None }, turned: None }
     }
 }
 
@@ -46,8 +48,74 @@ impl<V: Vector> Probe<V> {
         direction: &V,
         out: &mut V,
     ) -> Result<(), ProblemError> {
+        let (step, large) = self.step(at.scale.at(), direction);
+        let outcome = self.quotient(h, at, direction, (step, large), out);
+        match (self.tails.is_some(), at.scale.weights().components()) {
+            (true, Some(terms)) => {
+                in_turn::<V>(outcome, || self.mend(h, at, [direction, terms], step, out))
+            }
+            _ => outcome,
+        }
+    }
+
+    /// A tail of tiny values can make the `step` so short that the large ones do not feel it. Takes
+    /// the step that suits those, and uses it in each equation that is linear over it.
+    fn mend<U>(
+        &mut self,
+        h: &mut impl Function<V>,
+        at: &Point<'_, V, U>,
+        [direction, terms]: [&V; 2],
+        step: Real<V>,
+        out: &mut V,
+    ) -> Result<(), ProblemError> {
         let (v, of, one) = (at.scale.at(), Real::<V>::of, Real::<V>::one());
-        let (mut step, large) = self.step(v, direction);
+        let length = direction.length();
+        self.state.update_elements([direction, &self.increments], move |_, [w, increment]| {
+            let limited = increment.re() < Float::max_value();
+            if limited { w.times(increment.re() / length) } else { Zero::zero() }
+        });
+        let long = self.state.length() / length;
+        let Some((gamma, quotients)) = self.tails.as_mut().filter(|_| long > of(16.0) * step)
+        else {
+            return Ok(());
+        };
+        let [whole, half] = &mut **quotients;
+        let mut outcome = Ok(());
+        for (step, quotient) in [(long, &mut *whole), (of(0.5) * long, &mut *half)] {
+            self.state.blend(Zero::zero(), [(one, v), (step, direction)]);
+            let probed = h(&self.state, quotient);
+            let unknown = if probed.is_ok() { Real::<V>::zero() } else { Float::nan() };
+            quotient.update_elements([at.value], move |h, [value]| {
+                (h - value).times(Float::recip(step) + unknown)
+            });
+            outcome = outcome.and(probed.or_else(only_fatal));
+        }
+        let (precision, gamma) = (Real::<V>::precision(), Float::abs(*gamma));
+        let (share, rounding) = (Float::cbrt(precision), of(64.0) * precision / long);
+        out.update_elements(
+            [&*whole, &*half, at.value, terms],
+            move |short, [whole, half, value, terms]| {
+                let noise = rounding * (value.l1_norm() + terms.re() / gamma);
+                if (whole - half).l1_norm() <= share * half.l1_norm() + noise {
+                    whole
+                } else {
+                    short
+                }
+            },
+        );
+        outcome
+    }
+
+    /// The difference quotient over `step`, extrapolated if that is `large`.
+    fn quotient<U>(
+        &mut self,
+        h: &mut impl Function<V>,
+        at: &Point<'_, V, U>,
+        direction: &V,
+        (mut step, large): (Real<V>, bool),
+        out: &mut V,
+    ) -> Result<(), ProblemError> {
+        let (v, of, one) = (at.scale.at(), Real::<V>::of, Real::<V>::one());
         let mut outcome = Ok(());
         for retreats in 0..=RETREATS {
             self.state.blend(Zero::zero(), [(one, v), (step, direction)]);
@@ -166,6 +234,11 @@ impl<V: Vector, U, P: Preconditioner<V, U>> Linearisation<V, U> for JacobianFree
         stage: &Stage<'_, V, U>,
         b: &mut V,
     ) -> Result<(), ProblemError> {
+        let kept = self.probe.tails.take().map(|tails| tails.1);
+        if V::ELEMENTWISE && stage.accuracy().is_none() {
+            let quotients = kept.unwrap_or_else(|| Box::new([(); 2].map(|()| b.zeros_like())));
+            self.probe.tails = Some((stage.gamma(), quotients));
+        }
         let real = is_complex::<V::Scalar>() && !self.is_holomorphic(h, at, b)?;
         let products = if real { Products::RealDifferences } else { Products::Differences };
         let apply = &mut |direction: &V, out: &mut V| self.probe.derivative(h, at, direction, out);

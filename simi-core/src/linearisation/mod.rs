@@ -12,7 +12,7 @@ pub use matrix_free::MatrixFree;
 pub use stored::{Constant, Fill, OfIterate, Stored, Varying};
 
 use crate::{ProblemError, Real, Scalar, SolverWork, Stage, Vector};
-use num_traits::One;
+use num_traits::{Float, One, Zero};
 use simi_linalg::scale::Scale;
 use simi_linalg::vector::Algebra;
 
@@ -34,6 +34,14 @@ pub enum Reach<'a, V: Vector> {
     Step(Real<V>),
     /// By this change of `v`.
     Change(&'a V),
+}
+
+impl<V: Vector> Reach<'_, V> {
+    /// A number with the sign of the way that an unknown with this `slope` goes; zero if unknown.
+    #[inline(always)]
+    fn heading(&self, slope: V::Scalar) -> V::Scalar {
+        slope.times(if let Self::Step(gamma) = *self { gamma.signum() } else { Zero::zero() })
+    }
 }
 
 /// `v ↦ H(time, explicit, v)`, for differences.
@@ -97,4 +105,9 @@ pub(crate) fn as_residual<V: Vector>(h: &mut V, gamma: Real<V>, known: &V, v: &V
     } else {
         h.blend(gamma, [(One::one(), known), (-Real::<V>::one(), v)]);
     }
+}
+
+/// A probe that leaves the function's domain tells nothing, and is no failure.
+pub(crate) fn only_fatal(error: ProblemError) -> Result<(), ProblemError> {
+    if error.is_recoverable() { Ok(()) } else { Err(error) }
 }

@@ -59,7 +59,7 @@ enum Ready<R> {
 #[derive(Debug, Clone)]
 pub struct Stored<V: Vector, M, F> {
     pub(crate) matrix: M,
-    fill: F,
+    pub(super) fill: F,
     ready: Ready<Real<V>>,
     factorisations: u64,
 }

@@ -115,10 +115,8 @@ impl<V: Vector> System<'_, V> {
             numbers,
             reading,
         };
-        if accuracy.is_none() {
-            return solve.reach_rounding(kept);
-        }
-        solve.reach_tolerance()
+        if accuracy.is_none() { solve.reach_rounding(kept) } else { solve.reach_tolerance() }?;
+        if solve.system.amplified { solve.check_regular() } else { Ok(()) }
     }
 }
 
@@ -154,6 +152,13 @@ impl<V: Vector> Solve<'_, '_, V> {
             outcome = self.iterate(Norm::Scaled, 50.0, |_| (target, floor))?;
         }
         outcome.map_err(|shortfall| self.failure(shortfall))
+    }
+
+    /// If all of the right-hand side is lost in the rounding of the solution, a small residual is luck.
+    fn check_regular(&mut self) -> Result<(), ProblemError> {
+        let [share] = self.x.totals([Scale::of_size(&*self.x).local_square(self.b)]);
+        let lost = Float::sqrt(share) < Real::<V>::of(64.0) * Real::<V>::precision();
+        if lost { Err(SolveError::Singular.into()) } else { Ok(()) }
     }
 
     /// Whether cycles can still be run in the scale of each unknown.

@@ -84,6 +84,8 @@ impl<V: Vector> System<'_, V> {
             g[i] = (i + 1..size).fold(g[i], |rest, j| rest - hessenberg[j * height + i] * g[j])
                 / hessenberg[i * height + i];
         }
+        let most = Float::recip(Real::<V>::of(1e3) * Real::<V>::precision());
+        self.amplified |= g[..size].iter().any(|g| g.abs() > most);
         spare.accumulate(Zero::zero(), g[..size].iter().copied().zip(basis.iter()));
         if let Some(units) = units {
             spare.update_elements([units], |v, [unit]| in_unit(v, unit));

@@ -18,6 +18,8 @@ pub struct System<'a, V: Vector> {
     precondition: Precondition<'a, V>,
     pub(super) calls: Calls,
     pub(super) iterations: usize,
+    /// Whether a cycle has multiplied its residual by nearly the reciprocal of the precision.
+    pub(super) amplified: bool,
 }
 
 impl<'a, V: Vector> System<'a, V> {
@@ -29,7 +31,15 @@ impl<'a, V: Vector> System<'a, V> {
         apply: Apply<'a, V>,
         precondition: Precondition<'a, V>,
     ) -> Self {
-        Self { gamma, products, apply, precondition, calls: Calls::default(), iterations: 0 }
+        Self {
+            gamma,
+            products,
+            apply,
+            precondition,
+            calls: Calls::default(),
+            iterations: 0,
+            amplified: false,
+        }
     }
 
     /// The iterations so far.

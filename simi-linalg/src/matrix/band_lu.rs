@@ -1,10 +1,10 @@
 //! Gaussian elimination within a band.
 
-use super::conditioning::{Conditioning, is_sound};
+use super::conditioning::{Conditioning, Pivots};
 use super::entries::Entries;
 use super::zeroed;
 use crate::scalar::inverse;
-use crate::{ProblemError, Scalar};
+use crate::{ProblemError, RealScalar, Scalar};
 use num_traits::Zero;
 
 /// The diagonals below and above the main one.
@@ -93,11 +93,18 @@ impl<T: Scalar> BandLu<T> {
 
     pub fn factorise(&mut self, a: Rows<'_, T>, gamma: T::Real) -> Result<(), ProblemError> {
         self.factors.shift(a, a.band, gamma)?;
-        let sound = a.band.unrolled(
+        let pivots = a.band.unrolled(
             #[inline(always)]
             |band| self.factors.eliminate_in_order(band, a.values, gamma),
         );
-        if sound { Ok(()) } else { self.factorise_with_exchanges(a, gamma) }
+        if pivots.are_sound() {
+            return Ok(());
+        }
+        self.conditioning.balance(a, gamma)?;
+        if !pivots.tame {
+            self.factorise_with_exchanges(a, gamma)?;
+        }
+        Ok(self.conditioning.verdict(a, gamma, |_, b| self.factors.solve(b))?)
     }
 
     #[cold]
@@ -107,7 +114,6 @@ impl<T: Scalar> BandLu<T> {
         gamma: T::Real,
     ) -> Result<(), ProblemError> {
         let (Self { factors, conditioning }, band) = (self, a.band.filled());
-        conditioning.balance(a, gamma)?;
         factors.shift(a, band, gamma)?;
         let units = conditioning.row_units();
         for k in 0..a.n {
@@ -118,7 +124,7 @@ impl<T: Scalar> BandLu<T> {
             factors.swaps.push(best);
             eliminate(band, rows);
         }
-        Ok(conditioning.verdict(a, gamma, |_, b| factors.solve(b))?)
+        Ok(())
     }
 
     pub fn solve(&mut self, b: &mut [T]) {
@@ -167,10 +173,10 @@ impl<T: Scalar> Factors<T> {
         Ok(())
     }
 
-    /// Eliminates down the diagonal. Returns whether every pivot was sound.
+    /// Eliminates down the diagonal. It stops at a pivot that is swamped.
     #[inline(always)]
-    fn eliminate_in_order(&mut self, band: Band, a: &[T], gamma: T::Real) -> bool {
-        let (lower, width) = (band.lower, band.width());
+    fn eliminate_in_order(&mut self, band: Band, a: &[T], gamma: T::Real) -> Pivots {
+        let (lower, width, mut pivots) = (band.lower, band.width(), Pivots::NONE);
         for (k, a) in a.chunks_exact(width).enumerate() {
             let diagonal = k * width + lower;
             let mut added = T::Real::zero();
@@ -181,12 +187,14 @@ impl<T: Scalar> Factors<T> {
                 }
             }
             let rows = &mut self.values[k * width..][..(lower + 1) * width];
-            if !is_sound(rows[lower], a[lower].times(gamma), added) {
-                return false;
+            let sizes = [a[lower].times(gamma).l1_norm(), rows[lower].l1_norm(), added];
+            pivots = pivots.and(sizes, T::Real::precision());
+            if !pivots.tame {
+                break;
             }
             eliminate(band, rows);
         }
-        true
+        pivots
     }
 
     fn solve(&mut self, b: &mut [T]) {

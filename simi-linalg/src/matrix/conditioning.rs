@@ -1,20 +1,40 @@
 //! Pivots and the verdict "singular", whatever the units of the unknowns.
 //!
 //! A change of units turns `M = I - γA` into `D⁻¹ M D`. Elimination down the diagonal does not
-//! notice that, so it is tried first, and kept if every pivot [`is_sound`]. Otherwise `M` is given
-//! the units in which it is balanced, rows are exchanged in those, and its condition is estimated.
+//! notice that, so it is tried first, and kept unless it swamps a pivot. Then `M` is given the units
+//! in which it is balanced, and rows are exchanged in those. Its condition is estimated after that,
+//! or if a pivot was small.
 
 use super::entries::{Entries, Short, refill};
 use crate::{RealScalar, Scalar, SolveError};
 use num_traits::Float;
 
-/// Whether a diagonal pivot is neither what is left of a cancellation, nor swamped by the
-/// elimination. `entry` is `γ a[k][k]`, and `added` the sum of `|l[k][j] u[j][k]|`.
-#[inline(always)]
-pub(super) fn is_sound<T: Scalar>(pivot: T, entry: T, added: T::Real) -> bool {
-    let own = T::Real::of(1.0) + entry.l1_norm();
-    let least = Float::sqrt(Float::sqrt(T::Real::precision()));
-    (pivot.l1_norm() > least * (own + added)) & (added <= T::Real::of(128.0) * own)
+/// What the pivots of an elimination down the diagonal were like.
+#[derive(Debug, Clone, Copy)]
+pub(super) struct Pivots {
+    /// None was swamped by the elimination, so the factors are accurate.
+    pub tame: bool,
+    /// None was what is left of a cancellation, so the matrix is regular.
+    large: bool,
+}
+
+impl Pivots {
+    pub const NONE: Self = Self { tame: true, large: true };
+
+    /// With one more: the sizes of `γ a[k][k]` and of the pivot, and the sum of `|l[k][j] u[j][k]|`.
+    #[inline(always)]
+    pub fn and<R: RealScalar>(self, [entry, pivot, added]: [R; 3], precision: R) -> Self {
+        let own = R::one() + entry;
+        Self {
+            tame: self.tame & (added <= R::of(128.0) * own) & (pivot > R::zero()),
+            large: self.large & (pivot > precision.sqrt().sqrt() * (own + added)),
+        }
+    }
+
+    #[inline(always)]
+    pub fn are_sound(self) -> bool {
+        self.tame & self.large
+    }
 }
 
 const MAX_SWEEPS: usize = 100;

@@ -3,6 +3,8 @@
 use super::entries::Full;
 use super::product::Product;
 use super::{Differenced, Matrix, Stray, lu, sealed, zeroed};
+#[cfg(feature = "faer")]
+use super::{faer_lu::DenseLu, large_lu::LargeLu, supernodes::Supernodes};
 use crate::{Contiguous, ProblemError, Real, Scalar};
 use std::fmt;
 use std::ops::{Index, IndexMut};
@@ -14,7 +16,7 @@ const LARGEST: usize = 20_000;
 
 /// A full matrix, indexed by `(row, column)`.
 ///
-/// Up to 16 unknowns it lives on the stack. Larger ones are factorised by `faer`, given that
+/// Up to 16 unknowns it lives on the stack. Larger ones use the kernels of `faer`, given that
 /// feature and a scalar made of `f32` or `f64`, and otherwise by plain elimination.
 ///
 /// ```
@@ -31,7 +33,7 @@ pub struct Dense<T> {
     small: Parts<[T; SMALL * SMALL], [usize; SMALL]>,
     large: Parts<Vec<T>, Vec<usize>>,
     #[cfg(feature = "faer")]
-    faer: super::faer_lu::DenseLu<T>,
+    faer: Option<Box<LargeLu<T, DenseLu>>>,
     product: Product<T>,
     stray: Stray<T>,
     misfit: Option<usize>,
@@ -53,7 +55,7 @@ impl<T: Scalar> Dense<T> {
             small: Parts { entries: zeros, factors: zeros, swaps: [0; SMALL] },
             large: Parts { entries: Vec::new(), factors: Vec::new(), swaps: Vec::new() },
             #[cfg(feature = "faer")]
-            faer: super::faer_lu::DenseLu::new(),
+            faer: None,
             product: Product::new(),
             stray: Stray::new(),
             misfit: None,
@@ -172,7 +174,9 @@ impl<V: Contiguous> Matrix<V> for Dense<V::Scalar> {
         let Parts { entries, factors, swaps } = &mut self.large;
         #[cfg(feature = "faer")]
         if super::fits_f64::<V::Scalar>() {
-            return self.faer.factorise(Full(n, entries), gamma);
+            self.faer.take_if(|lu| lu.nodes().turns.len() != n);
+            let lu = self.faer.get_or_insert_with(|| Box::new(LargeLu::new(Supernodes::full(n))));
+            return lu.factorise(Full(n, entries), gamma);
         }
         zeroed(factors, Some(n * n))?;
         swaps.resize(n, 0);
@@ -184,7 +188,7 @@ impl<V: Contiguous> Matrix<V> for Dense<V::Scalar> {
         match b.elements_mut() {
             b if b.len() <= SMALL => lu::solve(&self.small.factors, &self.small.swaps, b),
             #[cfg(feature = "faer")]
-            b if super::fits_f64::<V::Scalar>() => self.faer.solve(b),
+            b if let Some(lu) = &mut self.faer => lu.solve(b),
             b => lu::solve(&self.large.factors, &self.large.swaps, b),
         }
         Ok(())

@@ -1,15 +1,14 @@
-//! The factorisations of `faer`, always in `f64`. They are slow to compile: the real ones are
+//! The factorisations of `faer`, which exchange rows, always in `f64`. They are slow to compile: the real ones are
 //! compiled once, here, and the complex ones only in a crate that uses them.
 //!
 //! They run on one thread, so that results do not depend on the number. `faer` takes the largest
 //! entry for a pivot and divides by it even if it is zero, so matrices are balanced before and
 //! judged after.
 
-use super::conditioning::Conditioning;
 use super::entries::Full;
 use super::{emptied, narrow, widen};
 use crate::scalar::is_complex;
-use crate::{ProblemError, RealScalar, Scalar, SolveError};
+use crate::{ProblemError, Scalar, SolveError};
 use faer::dyn_stack::{MemStack, StackReq};
 use faer::linalg::lu::partial_pivoting::{factor, solve};
 use faer::perm::PermRef;
@@ -23,9 +22,9 @@ use std::mem::MaybeUninit;
 
 /// A real and a complex copy of the numbers; the scalar decides which is used.
 #[derive(Clone, Default)]
-struct Numbers {
-    real: Vec<f64>,
-    complex: Vec<Complex64>,
+pub(super) struct Numbers {
+    pub real: Vec<f64>,
+    pub complex: Vec<Complex64>,
 }
 
 impl Numbers {
@@ -37,7 +36,11 @@ impl Numbers {
         }
     }
 
-    fn load<T: Scalar>(&mut self, values: impl Iterator<Item = Complex64>) {
+    pub fn get<T: Scalar>(&self, index: usize) -> T {
+        narrow(if is_complex::<T>() { self.complex[index] } else { self.real[index].into() })
+    }
+
+    pub fn load<T: Scalar>(&mut self, values: impl Iterator<Item = Complex64>) {
         self.real.clear();
         self.complex.clear();
         if is_complex::<T>() {
@@ -68,34 +71,8 @@ impl Scratch {
     }
 }
 
-#[derive(Clone)]
-pub(super) struct DenseLu<T> {
-    factors: DenseFactors,
-    /// On the heap, since most dense matrices are small and never need it.
-    conditioning: Option<Box<Conditioning<T>>>,
-}
-
-impl<T: Scalar> DenseLu<T> {
-    pub fn new() -> Self {
-        Self { factors: DenseFactors::default(), conditioning: None }
-    }
-
-    pub fn factorise(&mut self, a: Full<'_, T>, gamma: T::Real) -> Result<(), ProblemError> {
-        let conditioning = self.conditioning.get_or_insert_with(|| Box::new(Conditioning::new()));
-        conditioning.balance(a, gamma)?;
-        self.factors.factorise(a, gamma.approximate(), conditioning.units())?;
-        Ok(conditioning.verdict(a, gamma, |units, b| self.factors.solve(units, b))?)
-    }
-
-    pub fn solve(&mut self, b: &mut [T]) {
-        if let Some(conditioning) = &self.conditioning {
-            self.factors.solve(conditioning.units(), b);
-        }
-    }
-}
-
 #[derive(Clone, Default)]
-struct DenseFactors {
+pub(super) struct DenseLu {
     /// Column-major.
     factors: Numbers,
     rows: [Vec<usize>; 2],
@@ -103,8 +80,8 @@ struct DenseFactors {
     scratch: Scratch,
 }
 
-impl DenseFactors {
-    fn factorise<T: Scalar>(
+impl DenseLu {
+    pub fn factorise<T: Scalar>(
         &mut self,
         Full(n, a): Full<'_, T>,
         gamma: f64,
@@ -129,7 +106,7 @@ impl DenseFactors {
         dense_factorise(&mut self.factors.real, &mut self.rows, &mut self.scratch);
     }
 
-    fn solve<T: Scalar>(&mut self, units: &[f64], b: &mut [T]) {
+    pub fn solve<T: Scalar>(&mut self, units: &[f64], b: &mut [T]) {
         self.b.load_in(units, b);
         if const { is_complex::<T>() } {
             dense_solve(&self.factors.complex, &self.rows, &mut self.b.complex, &mut self.scratch);
@@ -147,15 +124,37 @@ impl DenseFactors {
 
 /// The places of a sparse matrix by columns, with each column's rows sorted and distinct, as
 /// `faer` requires.
-#[derive(Debug, Clone, Default)]
+#[derive(Debug, Clone, PartialEq)]
 pub(super) struct Pattern {
-    pub starts: Vec<usize>,
-    pub rows: Vec<usize>,
+    starts: Vec<usize>,
+    rows: Vec<usize>,
 }
 
 impl Pattern {
-    fn view(&self) -> SymbolicSparseColMatRef<'_, usize> {
-        let n = self.starts.len() - 1;
+    /// The diagonal, and these rows and columns.
+    pub fn new(n: usize, places: impl Iterator<Item = (usize, usize)>) -> Self {
+        let mut places: Vec<_> =
+            places.map(|(i, j)| (j, i)).chain((0..n).map(|i| (i, i))).collect();
+        places.sort_unstable();
+        places.dedup();
+        let starts = (0..=n).map(|j| places.partition_point(|place| place.0 < j)).collect();
+        Self { starts, rows: places.iter().map(|place| place.1).collect() }
+    }
+
+    pub fn size(&self) -> usize {
+        self.starts.len() - 1
+    }
+
+    pub fn places(&self) -> impl Iterator<Item = (usize, usize)> {
+        (0..self.size()).flat_map(|j| self.column(j).iter().map(move |&i| (i, j)))
+    }
+
+    fn column(&self, j: usize) -> &[usize] {
+        &self.rows[self.starts[j]..self.starts[j + 1]]
+    }
+
+    pub fn view(&self) -> SymbolicSparseColMatRef<'_, usize> {
+        let n = self.size();
         SymbolicSparseColMatRef::new_checked(n, n, &self.starts, None, &self.rows)
     }
 }
@@ -181,9 +180,20 @@ impl SparseLu {
     pub fn factorise<T: Scalar>(
         &mut self,
         pattern: &Pattern,
-        values: &[Complex64],
+        entries: &[(usize, usize, T)],
+        gamma: f64,
+        units: &[f64],
     ) -> Result<(), ProblemError> {
-        self.values.load::<T>(values.iter().copied());
+        self.values.load::<T>(pattern.places().map(|(i, j)| f64::from(u8::from(i == j)).into()));
+        for &(i, j, a) in entries {
+            let place = pattern.starts[j] + pattern.column(j).partition_point(|&row| row < i);
+            let term = gamma * widen(a) * (units[j] / units[i]);
+            if is_complex::<T>() {
+                self.values.complex[place] -= term;
+            } else {
+                self.values.real[place] -= term.re;
+            }
+        }
         let outcome = if const { is_complex::<T>() } {
             sparse_factorise(
                 &self.symbolic,

@@ -2,10 +2,10 @@
 //!
 //! The usual path is inlined, so that the loops unroll where the size is a constant.
 
-use super::conditioning::{Conditioning, is_sound};
+use super::conditioning::{Conditioning, Pivots};
 use super::entries::Full;
 use crate::scalar::{inverse, is_wide};
-use crate::{Scalar, SolveError};
+use crate::{RealScalar, Scalar, SolveError};
 use num_traits::Zero;
 
 /// Writes the factors of `I - γA` into `lu`, with the reciprocals of the pivots on its diagonal.
@@ -19,20 +19,23 @@ pub(super) fn factorise<T: Scalar>(
     let n = swaps.len();
     let (a, lu) = (&a[..n * n], &mut lu[..n * n]);
     shift(n, a, gamma, lu);
-    let mut sound = true;
+    let mut pivots = Pivots::NONE;
     for k in 0..n {
         let added =
             (0..k).fold(T::Real::zero(), |sum, j| sum + (lu[k * n + j] * lu[j * n + k]).l1_norm());
-        sound &= is_sound(lu[k * n + k], a[k * n + k].times(gamma), added);
+        let sizes = [a[k * n + k].times(gamma).l1_norm(), lu[k * n + k].l1_norm(), added];
+        pivots = pivots.and(sizes, T::Real::precision());
         swaps[k] = k;
         eliminate(n, k, lu);
     }
-    if sound { Ok(()) } else { factorise_with_exchanges(a, gamma, lu, swaps) }
+    if pivots.are_sound() { Ok(()) } else { review(pivots, a, gamma, lu, swaps) }
 }
 
+/// Exchanges rows if need be, and judges the matrix.
 #[cold]
 #[inline(never)]
-fn factorise_with_exchanges<T: Scalar>(
+fn review<T: Scalar>(
+    pivots: Pivots,
     a: &[T],
     gamma: T::Real,
     lu: &mut [T],
@@ -40,12 +43,14 @@ fn factorise_with_exchanges<T: Scalar>(
 ) -> Result<(), SolveError> {
     let (n, mut conditioning) = (swaps.len(), Conditioning::new());
     conditioning.balance(Full(n, a), gamma)?;
-    shift(n, a, gamma, lu);
-    let units = conditioning.row_units();
-    for k in 0..n {
-        swaps[k] = k + Conditioning::choose(&mut units[k..], (k..n).map(|i| lu[i * n + k]));
-        (k..n).for_each(|j| lu.swap(k * n + j, swaps[k] * n + j));
-        eliminate(n, k, lu);
+    if !pivots.tame {
+        shift(n, a, gamma, lu);
+        let units = conditioning.row_units();
+        for k in 0..n {
+            swaps[k] = k + Conditioning::choose(&mut units[k..], (k..n).map(|i| lu[i * n + k]));
+            (k..n).for_each(|j| lu.swap(k * n + j, swaps[k] * n + j));
+            eliminate(n, k, lu);
+        }
     }
     conditioning.verdict(Full(n, a), gamma, |_, b| solve(lu, swaps, b))
 }

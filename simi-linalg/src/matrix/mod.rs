@@ -13,10 +13,16 @@ mod entries;
 mod faer_lu;
 #[cfg(feature = "fft")]
 mod fourier;
+#[cfg(feature = "faer")]
+mod large_lu;
 mod lu;
+#[cfg(feature = "faer")]
+mod panels;
 mod product;
 #[cfg(feature = "faer")]
 mod sparse;
+#[cfg(feature = "faer")]
+mod supernodes;
 
 pub use banded::Banded;
 pub use blocks::{Blocks, solve_block};

@@ -1,15 +1,15 @@
 //! General sparse matrices.
 
-use super::conditioning::Conditioning;
 use super::entries::Entries;
 use super::faer_lu::{Pattern, SparseLu};
+use super::large_lu::LargeLu;
 use super::product::Product;
-use super::{Matrix, Stray, fits_f64, widen};
-use crate::{Contiguous, ProblemError, Real, RealScalar, Scalar};
-use num_complex::Complex64;
+use super::supernodes::Supernodes;
+use super::{Matrix, Stray, fits_f64};
+use crate::{Contiguous, ProblemError, Real, Scalar};
 use std::fmt;
 
-/// A sparse matrix, factorised by `faer`. Its scalar must be made of `f32` or `f64`.
+/// A sparse matrix. Its scalar must be made of `f32` or `f64`.
 ///
 /// Entries are [added](Self::add) in any order. The pattern is the places that were added to, and
 /// is analysed again only when they change: add a zero to keep a place.
@@ -31,12 +31,9 @@ use std::fmt;
 pub struct Sparse<T> {
     n: usize,
     entries: Vec<(usize, usize, T)>,
-    pattern: Pattern,
-    /// `I - γA` on the pattern, balanced.
-    shifted: Vec<Complex64>,
-    used: Vec<bool>,
-    lu: Option<Box<SparseLu>>,
-    conditioning: Conditioning<T>,
+    analysis: Option<Box<(Pattern, LargeLu<T, SparseLu>)>>,
+    /// The row and column of each entry when they were last factorised, and its place in the factors.
+    places: Vec<((usize, usize), usize)>,
     product: Product<T>,
     stray: Stray<T>,
 }
@@ -60,11 +57,8 @@ impl<T: Scalar> Sparse<T> {
         Self {
             n: 0,
             entries: Vec::new(),
-            pattern: Pattern::default(),
-            shifted: Vec::new(),
-            used: Vec::new(),
-            lu: None,
-            conditioning: Conditioning::new(),
+            analysis: None,
+            places: Vec::new(),
             product: Product::new(),
             stray: Stray::new(),
         }
@@ -80,34 +74,25 @@ impl<T: Scalar> Sparse<T> {
         }
     }
 
-    /// Writes `I - γA` on the pattern, unless the entries have other places. A pattern that
-    /// remembered earlier entries would make the rounding depend on the past.
-    fn scatter(&mut self, gamma: f64) -> Option<()> {
-        let Pattern { starts, rows } = &self.pattern;
-        self.shifted.clear();
-        self.shifted.resize(rows.len(), 0.0.into());
-        self.used.clear();
-        self.used.resize(rows.len(), false);
-        let units = self.conditioning.units();
-        let scaled =
-            self.entries.iter().map(|&(i, j, a)| (i, j, -gamma * widen(a) * (units[j] / units[i])));
-        for (i, j, value) in scaled.chain((0..self.n).map(|i| (i, i, 1.0.into()))) {
-            let (start, end) = (*starts.get(j)?, *starts.get(j + 1)?);
-            let place = start + rows[start..end].binary_search(&i).ok()?;
-            self.shifted[place] += value;
-            self.used[place] = true;
+    /// Finds a place for each entry, unless they came as before. A pattern that remembered earlier
+    /// entries would make the rounding depend on the past.
+    fn analyse(&mut self) -> Result<(), ProblemError> {
+        let indices = || self.entries.iter().map(|&(i, j, _)| (i, j));
+        if self.analysis.is_some() && indices().eq(self.places.iter().map(|place| place.0)) {
+            return Ok(());
         }
-        (!self.used.contains(&false)).then_some(())
-    }
-
-    fn find_pattern(&mut self) {
-        let new = self.entries.iter().map(|&(i, j, _)| (j, i)).chain((0..self.n).map(|i| (i, i)));
-        let mut places: Vec<_> = new.collect();
-        places.sort_unstable();
-        places.dedup();
-        let starts = (0..=self.n).map(|j| places.partition_point(|place| place.0 < j)).collect();
-        (self.pattern, self.lu) =
-            (Pattern { starts, rows: places.iter().map(|place| place.1).collect() }, None);
+        let pattern = Pattern::new(self.n, indices());
+        let analysis = match self.analysis.take().filter(|known| known.0 == pattern) {
+            Some(known) => known,
+            None => {
+                let lu = LargeLu::new(Supernodes::of(&pattern)?);
+                Box::new((pattern, lu))
+            }
+        };
+        self.places.clear();
+        self.places.extend(indices().map(|at| (at, analysis.1.nodes().place(at))));
+        self.analysis = Some(analysis);
+        Ok(())
     }
 }
 
@@ -152,25 +137,16 @@ impl<V: Contiguous> Matrix<V> for Sparse<V::Scalar> {
     }
 
     fn factorise(&mut self, gamma: Real<V>, _: &V) -> Result<(), ProblemError> {
-        if self.n == 0 {
-            return Ok(());
+        if self.n > 0 {
+            self.analyse()?;
         }
-        self.conditioning.balance((self.n, &self.entries[..]), gamma)?;
-        while self.scatter(gamma.approximate()).is_none() {
-            self.find_pattern();
-        }
-        let lu = match &mut self.lu {
-            Some(lu) => lu,
-            none => none.insert(Box::new(SparseLu::analyse(&self.pattern)?)),
-        };
-        lu.factorise::<V::Scalar>(&self.pattern, &self.shifted)?;
-        let entries = (self.n, &self.entries[..]);
-        Ok(self.conditioning.verdict(entries, gamma, |units, b| lu.solve(units, b))?)
+        let Some((pattern, lu)) = self.analysis.as_deref_mut() else { return Ok(()) };
+        lu.factorise((pattern, &self.entries), self.places.iter().map(|place| place.1), gamma)
     }
 
     fn solve(&mut self, b: &mut V) -> Result<(), ProblemError> {
-        if let Some(lu) = &mut self.lu {
-            lu.solve(self.conditioning.units(), b.elements_mut());
+        if let Some((_, lu)) = self.analysis.as_deref_mut() {
+            lu.solve(b.elements_mut());
         }
         Ok(())
     }

@@ -1,0 +1,98 @@
+//! The sum of the defects, where they and not the formula set the step.
+//!
+//! A Jacobian or a split that is far too stiff holds the solution still. The defect is then the
+//! whole change that the step should have made, so a short enough step passes any tolerance, and the
+//! run goes wrong one small error at a time. So it does at the edge of stability, where changes of
+//! step turn an oscillation into a bias. The sum of the defects is that error, whereas those of
+//! rounding or of a smooth solution cancel. It therefore tightens the tolerance on the next.
+
+use super::Adaptive;
+use super::control::{Cause, Control, Errors, STRONG};
+use crate::linearisation::as_residual;
+use crate::problem::failure::Failure;
+use crate::{LinearSplit, Real, RealScalar, Vector};
+use num_traits::One;
+use simi_linalg::calls::Calls;
+use simi_linalg::vector::Algebra;
+
+/// The tolerances that defects may add up to for free, as the errors of a sound run do.
+const FREE: f64 = 10.0;
+/// Each so many more make the tolerance `e` times tighter: a million steps add up to about 50.
+const FOLD: f64 = 4.0;
+/// The share of the sum that a sound step keeps.
+const FADING: f64 = 0.9;
+/// The steps with a strong coupling that may pass uncounted, which spares short spells the cost.
+const GRACE: u32 = 50;
+
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(super) struct Drift {
+    /// The norm of the sum.
+    pub size: f64,
+    /// The factor that is still to be applied to the stored sum.
+    pub pending: f64,
+    /// Recent steps with a strong coupling, less those without.
+    pub strain: u32,
+}
+
+impl Drift {
+    pub const NONE: Self = Self { size: 0.0, pending: 0.0, strain: 0 };
+
+    /// The factor by which a defect counts for more.
+    #[inline(always)]
+    pub fn weight(self) -> f64 {
+        if self.size <= FREE { 1.0 } else { ((self.size - FREE) / FOLD).min(100.0).exp() }
+    }
+
+    #[inline(always)]
+    fn faded(self) -> Self {
+        if self.size < 1.0 {
+            return Self { strain: self.strain, ..Self::NONE };
+        }
+        Self { size: FADING * self.size, pending: FADING * self.pending, ..self }
+    }
+}
+
+impl<P: LinearSplit> Adaptive<P> {
+    /// The drift after the step in `work.next`, which ends at `t`.
+    #[inline(always)]
+    pub(super) fn drift_after(
+        &mut self,
+        control: &Control<Real<P::State>>,
+        errors: &Errors,
+        at: (Real<P::State>, Real<P::State>),
+    ) -> Result<Drift, Failure> {
+        let Drift { strain, .. } = control.drift;
+        let counts = errors.split > 1e-4;
+        let strong = counts && errors.coupling > STRONG;
+        let strain = if strong { (strain + 1).min(2 * GRACE) } else { strain.saturating_sub(1) };
+        let drift = Drift { strain, ..control.drift };
+        let dominant = counts && errors.split > 8.0 * errors.formula * drift.weight();
+        match errors.cause {
+            Some(Cause::Rounding) => Ok(Drift::NONE),
+            cause if dominant || strain > GRACE => self.add_defect(drift, at, cause),
+            _ => Ok(drift.faded()),
+        }
+    }
+
+    #[cold]
+    fn add_defect(
+        &mut self,
+        drift: Drift,
+        (t, gamma): (Real<P::State>, Real<P::State>),
+        examined: Option<Cause>,
+    ) -> Result<Drift, Failure> {
+        let (v, mut calls) = (&self.work.next, Calls::default());
+        // An examination has written over the slope.
+        if examined.is_some() {
+            self.stats.rhs_evaluations += 1;
+            calls.write(v, &mut self.slope, |out| self.problem.rhs(t, v, v, out))?;
+        }
+        as_residual(&mut self.slope, gamma, &self.work.known, v);
+        let sum = self.defects.get_or_insert_with(|| Box::new(v.zeros_like()));
+        self.slope.blend(One::one(), [(RealScalar::of(drift.pending), &**sum)]);
+        let square = self.slope.local_weighted_square(v, self.tolerance.weights());
+        let [square] = calls.settle(v, [square])?;
+        std::mem::swap(&mut **sum, &mut self.slope);
+        Ok(Drift { size: self.norm(square).min(1e3), pending: 1.0, ..drift })
+    }
+}

@@ -1,0 +1,113 @@
+//! Where the factors of an elimination down the diagonal are stored.
+//!
+//! The unknowns are ordered to keep the fill of `M + Mᵀ` small. Columns that follow one another and
+//! reach the same rows form a supernode, whose factors are dense panels.
+
+use super::faer_lu::Pattern;
+use crate::ProblemError;
+use faer::Side;
+use faer::sparse::linalg::SupernodalThreshold;
+use faer::sparse::linalg::cholesky::{
+    CholeskySymbolicParams, SymbolicCholeskyRaw, SymmetricOrdering, factorize_symbolic_cholesky,
+};
+use std::ops::Range;
+
+/// Its storage is the columns of the diagonal block with those of `L` below them, and then the
+/// rows of `U` beside that block. Each is contiguous.
+#[derive(Debug, Clone)]
+pub(super) struct Supernode {
+    pub columns: Range<usize>,
+    /// The later rows that it reaches, rising.
+    pub below: Box<[usize]>,
+    pub offset: usize,
+}
+
+impl Supernode {
+    pub fn height(&self) -> usize {
+        self.columns.len() + self.below.len()
+    }
+
+    pub fn len(&self) -> usize {
+        self.columns.len() * (self.height() + self.below.len())
+    }
+
+    /// Where its column `j` of the first panel begins.
+    pub fn column(&self, j: usize) -> usize {
+        self.offset + (j - self.columns.start) * self.height()
+    }
+
+    /// Where its row `i` of the second panel begins.
+    pub fn row(&self, i: usize) -> usize {
+        self.column(self.columns.end) + (i - self.columns.start) * self.below.len()
+    }
+}
+
+#[derive(Debug, Clone, Default)]
+pub(super) struct Supernodes {
+    pub list: Vec<Supernode>,
+    /// The turn in which each unknown is eliminated. All other indices here are turns.
+    pub turns: Vec<usize>,
+    /// The supernode of each turn.
+    pub owners: Vec<usize>,
+}
+
+impl Supernodes {
+    pub fn full(n: usize) -> Self {
+        Self::new((0..n).collect(), [(0..n, &[][..])].into_iter())
+    }
+
+    pub fn of(pattern: &Pattern) -> Result<Self, ProblemError> {
+        let upper =
+            Pattern::new(pattern.size(), pattern.places().map(|(i, j)| (i.min(j), i.max(j))));
+        let parameters = CholeskySymbolicParams {
+            // `FORCE_SUPERNODAL` is zero, which a diagonal matrix does not exceed.
+            supernodal_flop_ratio_threshold: SupernodalThreshold(-1.0),
+            ..Default::default()
+        };
+        let symbolic = factorize_symbolic_cholesky(
+            upper.view(),
+            Side::Upper,
+            SymmetricOrdering::Amd,
+            parameters,
+        )
+        .map_err(ProblemError::fatal)?;
+        let (SymbolicCholeskyRaw::Supernodal(found), Some(order)) =
+            (symbolic.raw(), symbolic.perm())
+        else {
+            return Err(ProblemError::fatal("the sparse matrix could not be ordered"));
+        };
+        let nodes = (0..found.n_supernodes()).map(|s| {
+            (found.supernode_begin()[s]..found.supernode_end()[s], found.supernode(s).pattern())
+        });
+        Ok(Self::new(order.arrays().1.to_vec(), nodes))
+    }
+
+    fn new<'a>(
+        turns: Vec<usize>,
+        nodes: impl Iterator<Item = (Range<usize>, &'a [usize])>,
+    ) -> Self {
+        let mut this = Self { turns, ..Self::default() };
+        for (columns, below) in nodes {
+            this.owners.resize(columns.end, this.list.len());
+            let offset = this.len();
+            this.list.push(Supernode { columns, below: below.into(), offset });
+        }
+        this
+    }
+
+    pub fn len(&self) -> usize {
+        self.list.last().map_or(0, |last| last.offset + last.len())
+    }
+
+    /// Where an entry of the pattern is stored. Its row and column are unknowns, not turns.
+    pub fn place(&self, (row, column): (usize, usize)) -> usize {
+        let (i, j) = (self.turns[row], self.turns[column]);
+        let node = &self.list[self.owners[i.min(j)]];
+        let beyond = |k: usize| node.below.partition_point(|&turn| turn < k);
+        match [i, j].map(|k| node.columns.contains(&k)) {
+            [true, true] => node.column(j) + i - node.columns.start,
+            [false, _] => node.column(j) + node.columns.len() + beyond(i),
+            [true, false] => node.row(i) + beyond(j),
+        }
+    }
+}
