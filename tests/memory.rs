@@ -13,11 +13,16 @@ struct Counting;
 thread_local! {
     /// Allocations, bytes in use, and the most bytes in use.
     static TALLY: Cell<(usize, isize, isize)> = const { Cell::new((0, 0, 0)) };
+    /// The largest request that is granted.
+    static LARGEST: Cell<usize> = const { Cell::new(usize::MAX) };
 }
 
-// SAFETY: every request goes unchanged to the system allocator, and the tally does not allocate.
+// SAFETY: every request is refused or goes unchanged to the system allocator, and the tally does not allocate.
 unsafe impl GlobalAlloc for Counting {
     unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
+        if layout.size() > LARGEST.get() {
+            return std::ptr::null_mut();
+        }
         let (count, used, peak) = TALLY.get();
         let used = used + layout.size() as isize;
         TALLY.set((count + 1, used, peak.max(used)));
@@ -132,4 +137,15 @@ fn peak_memory_is_the_history_and_four_vectors_however_long_the_run() {
         };
         assert_eq!(vectors(measure(adaptive)), 6 + 4);
     }
+}
+
+#[test]
+fn factors_that_do_not_fit_are_an_error() {
+    use simi::Matrix;
+    let (like, mut a) = (vec![0.0_f64; 400], Dense::new());
+    a.clear(&like).unwrap();
+    LARGEST.set(1 << 20);
+    let outcome = a.factorise(1.0, &like);
+    LARGEST.set(usize::MAX);
+    assert!(outcome.unwrap_err().to_string().contains("memory"));
 }

@@ -51,6 +51,12 @@ impl<'a, V: Vector> Scale<'a, V> {
         Self { weights: own.weights.with_components(terms), ..own }
     }
 
+    /// The size of each unknown, and of the `whole`, for unknowns that share a unit.
+    pub fn of_whole(at: &'a V, whole: Real<V>) -> Self {
+        let own = Self::of_size(at);
+        Self { weights: Weights::new(One::one(), whole), least_increment: own.increment, ..own }
+    }
+
     /// A scale whose difference increments are at least these.
     pub fn of_increments(at: &'a V, increments: &'a V) -> Self {
         Self { least_increment: One::one(), ..Self::of_terms(at, increments) }

@@ -174,3 +174,35 @@ fn gmres_resolves_a_field_in_a_tiny_unit_among_tails() {
         assert!(distance(&found, &wanted) < 1e-6, "{unit:e}, {exchange}");
     }
 }
+
+/// Upwind advection into an empty pipe has the solution `1 - e^-t Σ t^k / k!`, over `k` up to `i`.
+#[test]
+fn jacobian_free_newton_resolves_a_front_that_enters_zeros() {
+    let u0 = vec![0.0; 50];
+    let mut term = (-1.0_f64).exp();
+    let exact: State = (1..=50)
+        .scan(1.0, |rest, k| {
+            (*rest, term) = (*rest - term, term / f64::from(k));
+            Some(*rest)
+        })
+        .collect();
+    for krylov in [Krylov::gmres(&u0), Krylov::gmres(&u0).common_unit()] {
+        let pipe = |_, _: &State, v: &State, h: &mut State| {
+            (0..50).for_each(|i| h[i] = if i == 0 { 1.0 } else { v[i - 1] } - v[i]);
+        };
+        let found = fixed(ExBdf3, Newton::new(&u0, pipe).krylov(krylov), &u0, [0.05, 1.0]).unwrap();
+        assert!(distance(&found, &exact) < 1e-4);
+    }
+}
+
+/// The bodies soon share a temperature, and then `2 T' = -1e-12 T⁴`.
+#[test]
+fn jacobian_free_newton_bears_the_noise_of_a_stiff_exchange() {
+    let u0 = vec![3000.0_f64, 3.0];
+    let problem = Newton::new(&u0, |_, _, v, h| {
+        let flow = 1e-3 * (v[0].powi(4) - v[1].powi(4));
+        (h[0], h[1]) = (-flow - 1e-12 * v[0].powi(4), flow);
+    });
+    let exact = (1501.5_f64.powi(-3) + 1.5e-12 * 2e3).powf(-1.0 / 3.0);
+    assert_near(fixed(ExBdf2, problem, &u0, [2.5, 2e3]).unwrap()[0], exact, 0.02);
+}

@@ -2,6 +2,8 @@
 
 mod bounds;
 mod discontinuities;
+mod drift;
+mod factors;
 mod invariance;
 mod iterations;
 mod messages;

@@ -176,3 +176,39 @@ fn no_stiffness_is_too_great() {
         }
     }
 }
+
+#[test]
+fn differences_keep_the_total_through_a_stiff_transient_with_a_fixed_step() {
+    let rod = |_, u: &State, f: &mut State| {
+        for i in 1..100 {
+            let flux = if i < 50 { 1e4 } else { 1e12 } * (u[i] - u[i - 1]);
+            (f[i - 1], f[i]) = (f[i - 1] + flux, f[i] - flux);
+        }
+    };
+    let u0: State = (0..100).map(|i| 1.0 + (0.05 * f64::from(i)).cos()).collect();
+    let problem = Ode::new(&u0, rod).finite_differences(Banded::new(1, 1));
+    let mut cubic = ode(1, |_, u, f| f[0] = -1e6 * u[0].powi(3));
+    check_split(&mut cubic, 0.0, &vec![1.0], 0.1).unwrap();
+    let u = fixed(ExBdf3, problem, &u0, [2e-3, 0.2]).unwrap();
+    assert_near(u.iter().sum::<f64>() / u0.iter().sum::<f64>(), 1.0, 1e-6);
+}
+
+/// The cells shrink towards a wall whose temperature ends up moving by single rounding errors.
+#[test]
+fn a_graded_grid_comes_to_rest() {
+    let widths: State = (0..100).map(|i| 0.2 * 0.8_f64.powi(i)).collect();
+    let (u0, wall) = (vec![0.0; 100], 2.0 / widths[99].powi(2));
+    for tolerance in [1e-8, 1e-10] {
+        let source = Linear::new(&u0, |t: f64, _, k| k[99] = wall * (1.0 - (-5.0 * t).exp()));
+        let problem = source.constant_matrix(Banded::new(1, 1), |a| {
+            a[(99, 99)] -= wall;
+            for (i, j) in (1..100).flat_map(|i| [(i, i - 1), (i - 1, i)]) {
+                a[(i, j)] = 2.0 / (widths[i] + widths[j]) / widths[i];
+                a[(i, i)] -= a[(i, j)];
+            }
+        });
+        let mut run = run(problem, &u0, [tolerance; 2]);
+        run.set_limits(Limits::new().max_steps(1000)).and(run.advance_to(20.0)).unwrap();
+        assert!(distance(run.state(), &[1.0; 100]) < 10.0 * tolerance);
+    }
+}

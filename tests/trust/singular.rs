@@ -103,3 +103,18 @@ fn a_circulant_takes_any_array_whose_axes_follow_the_grid() {
     assert!([&[2, 12][..], &[6, 4], &[2, 3, 4], &[24], &[2, 1, 12]].into_iter().all(fits));
     assert!(![&[12, 2][..], &[4, 3], &[4, 6], &[3, 4, 2]].into_iter().any(fits));
 }
+
+#[test]
+fn gmres_does_not_take_a_lucky_residual_for_a_solution() {
+    for n in [5, 20] {
+        let u0 = vec![1.0; n];
+        let ring = |_, _: &State, v: &State, out: &mut State| {
+            (0..n).for_each(|i| {
+                out[i] = 7.4 * v[i] + 1.3 * v[(i + 1) % n] + 1.3 * v[(i + n - 1) % n]
+            });
+        };
+        let problem = Linear::homogeneous(&u0).matrix_free(Krylov::gmres(&u0), ring);
+        let error = fixed(SiEuler, problem, &u0, [0.1, 0.1]).unwrap_err();
+        assert!(error.to_string().contains("singular"), "{error}");
+    }
+}

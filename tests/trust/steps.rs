@@ -139,3 +139,14 @@ fn a_relative_tolerance_that_a_zero_cannot_meet_is_named() {
     idle.advance_to(30.0).unwrap();
     assert_near(idle.state()[0] / (-30.0_f64).exp(), 1.0, 1e-3);
 }
+
+/// Stiffness multiplies the change of the forcing over one tick of the time, which is still no jump.
+#[test]
+fn a_smooth_forcing_at_a_late_time_is_no_pole() {
+    for (k, start, frequency) in [(1e5, 1.7e9, 1.0), (1e9, 1e6, 314.0), (1e13, 1e3, 314.0)] {
+        let forcing = move |t: f64| (frequency * (t - start)).sin();
+        let mut run = run(scalar(move |t, u| -k * (u - forcing(t))), &[1.0], [1e-6; 2]);
+        run.reset(start, vec![1.0]).and(run.advance_to(start + 0.1)).unwrap();
+        assert_near(run.state()[0], forcing(start + 0.1 - 1.0 / k), 1e-5);
+    }
+}

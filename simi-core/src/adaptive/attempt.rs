@@ -61,16 +61,30 @@ impl<P: LinearSplit> Adaptive<P> {
         if self.bounds.exist() {
             self.bounds.project(&mut self.work.predicted);
         }
+        let found = self.correct(control, (t, gamma), &distances, false)?;
+        if found.0.split <= found.0.formula.max(0.1) && scrutiny == Scrutiny::AsNeeded {
+            return Ok(found.0);
+        }
+        self.reconsider(control, (t, gamma), h, found, scrutiny)
+    }
+
+    /// Looks into a defect that would set the step, given the distance from the prediction.
+    #[inline(never)]
+    fn reconsider(
+        &mut self,
+        control: &Control<Real<P::State>>,
+        at: (Real<P::State>, Real<P::State>),
+        h: Real<P::State>,
+        (mut errors, mut miss): (Errors, f64),
+        scrutiny: Scrutiny,
+    ) -> Result<Errors, Failure> {
         let noisy = control.noisy && scrutiny == Scrutiny::AsNeeded;
         let (weight, mut round, mut previous) = (control.drift.weight(), 0, f64::INFINITY);
         loop {
-            let (mut errors, miss) = self.correct(control, (t, gamma), &distances, round > 0)?;
             let defect = errors.split;
-            errors.split *= weight;
             let usual = if noisy { errors.formula } else { 10.0 * miss };
-            let unusual = errors.split > usual.max(0.1);
-            if (unusual && errors.formula <= 1.0) || scrutiny == Scrutiny::Always {
-                let (split, cause) = self.examine((t, gamma), [defect, weight], noisy)?;
+            if (defect > usual.max(0.1) && errors.formula <= 1.0) || scrutiny == Scrutiny::Always {
+                let (split, cause) = self.examine(at, [defect, weight], noisy)?;
                 (errors.split, errors.cause) = (split, Some(cause));
             }
             // Where a kink or a thin layer lies between the prediction and the result, a shorter
@@ -78,26 +92,23 @@ impl<P: LinearSplit> Adaptive<P> {
             let misled =
                 errors.split > errors.formula.max(0.1) && errors.cause != Some(Cause::Rounding);
             let gaining = round < RELINEARISATIONS && defect < 0.9 * previous;
-            if !(misled && gaining && self.problem.is_linearised()) {
+            if !(self.problem.is_linearised() && misled && gaining) {
                 return Ok(errors);
             }
-            self.linearise_at_result(round);
+            let Work { predicted, next, .. } = &mut self.work;
+            if round == 0 {
+                self.first_prediction
+                    .get_or_insert_with(|| Box::new(next.zeros_like()))
+                    .copy(predicted);
+            }
+            predicted.copy(next);
+            let distances = self.history.distances(h, self.history.count());
+            (errors, miss) = self.correct(control, at, &distances, true)?;
             (round, previous) = (round + 1, defect);
         }
     }
 
-    #[cold]
-    fn linearise_at_result(&mut self, round: usize) {
-        let Work { predicted, next, .. } = &mut self.work;
-        if round == 0 {
-            self.first_prediction
-                .get_or_insert_with(|| Box::new(next.zeros_like()))
-                .copy(predicted);
-        }
-        predicted.copy(next);
-    }
-
-    /// Solves, and returns the errors as they stand and the distance from the prediction.
+    /// Solves, and returns the errors and the distance from the prediction.
     #[inline(always)]
     fn correct(
         &mut self,
@@ -188,7 +199,7 @@ impl<P: LinearSplit> Adaptive<P> {
         let [miss, defect] = [miss, defect].map(|square| self.norm(square));
         let errors = Errors {
             formula: miss * constant(order).max(uneven.abs()),
-            split: defect,
+            split: defect * control.drift.weight(),
             coupling: defect / miss * (HARMONIC[order] / 60.0),
             outside: if self.bounds.exist() { self.norm(outside) } else { 0.0 },
             cause: None,

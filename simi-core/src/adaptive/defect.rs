@@ -28,7 +28,7 @@ type At<P> = (Real<<P as LinearSplit>::State>, Real<<P as LinearSplit>::State>);
 
 impl<P: LinearSplit> Adaptive<P> {
     /// The error that stands behind a `defect` of this norm, and its cause. `work.next` is
-    /// corrected if that makes the error smaller. The tolerance counts as `weight` times tighter.
+    /// corrected if that makes the error smaller. Both norms include the factor `weight`.
     #[cold]
     pub(super) fn examine(
         &mut self,
@@ -38,14 +38,14 @@ impl<P: LinearSplit> Adaptive<P> {
     ) -> Result<(f64, Cause), Failure> {
         let linearised = self.problem.is_linearised();
         // A defect that the solve's own residual does not share is the split's, and is real.
-        if !linearised && !known_as_noise && self.residual(at)? < defect / 30.0 {
-            return Ok((weight * defect, Cause::Split));
+        if !linearised && !known_as_noise && weight * self.residual(at)? < defect / 30.0 {
+            return Ok((defect, Cause::Split));
         }
         let culprit = if linearised { Cause::Split } else { Cause::Solve };
-        match self.refine(at, [weight * defect, weight], culprit) {
+        match self.refine(at, [defect, weight], culprit, known_as_noise) {
             Ok(Some(refined)) => Ok(refined),
             Err(error) if !error.is_recoverable() => Err(error.into()),
-            _ => Ok((weight * defect, culprit)),
+            _ => Ok((defect, culprit)),
         }
     }
 
@@ -65,6 +65,7 @@ impl<P: LinearSplit> Adaptive<P> {
         (t, gamma): At<P>,
         [defect, weight]: [f64; 2],
         culprit: Cause,
+        known_as_noise: bool,
     ) -> Result<Option<(f64, Cause)>, ProblemError> {
         let (of, one, size) = (Real::<P::State>::of, Real::<P::State>::one(), self.size);
         let (Work { predicted, known, next: v }, weights) =
@@ -73,7 +74,7 @@ impl<P: LinearSplit> Adaptive<P> {
             &mut **self.scratch.get_or_insert_with(|| Box::new([(); 3].map(|()| v.zeros_like())));
         let (left, mut calls) = (&mut self.slope, Calls::default());
         let (mut multiple, mut previous) = (MULTIPLE * defect.max(1.0), None);
-        let mut cause = Cause::Rounding;
+        let (mut cause, mut best, mut enlarged) = (Cause::Rounding, None, 0);
         for round in (0..ROUNDS).rev() {
             if previous.is_none() {
                 self.stats.rhs_evaluations += 1;
@@ -120,14 +121,19 @@ impl<P: LinearSplit> Adaptive<P> {
                 continue;
             }
             let error = weight * moved / multiple + rest;
-            if error.is_nan() || error >= defect {
+            if error < best.map_or(defect, |(least, _)| least) {
+                x.blend(one, [(-one, &*v)]);
+                v.blend(one, [(of(1.0 / multiple), &*x)]);
+                self.bounds.project(v);
+                best = Some((error, cause));
+            }
+            // The rounding at `x` may be far more than that at `v`, if `v` is nearly constant.
+            if verdict == Verdict::Done || enlarged == 2 || !(known_as_noise || best.is_some()) {
                 break;
             }
-            x.blend(one, [(-one, &*v)]);
-            v.blend(one, [(of(1.0 / multiple), &*x)]);
-            self.bounds.project(v);
-            return Ok(Some((error, cause)));
+            multiple *= (MULTIPLE * rest).max(1e4);
+            (previous, cause, enlarged) = (None, Cause::Rounding, enlarged + 1);
         }
-        Ok(None)
+        Ok(best)
     }
 }

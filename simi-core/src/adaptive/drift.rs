@@ -7,6 +7,7 @@
 //! rounding or of a smooth solution cancel. It therefore tightens the tolerance on the next.
 
 use super::Adaptive;
+use super::attempt::Try;
 use super::control::{Cause, Control, Errors, STRONG};
 use crate::linearisation::as_residual;
 use crate::problem::failure::Failure;
@@ -43,7 +44,6 @@ impl Drift {
         if self.size <= FREE { 1.0 } else { ((self.size - FREE) / FOLD).min(100.0).exp() }
     }
 
-    #[inline(always)]
     fn faded(self) -> Self {
         if self.size < 1.0 {
             return Self { strain: self.strain, ..Self::NONE };
@@ -53,37 +53,42 @@ impl Drift {
 }
 
 impl<P: LinearSplit> Adaptive<P> {
-    /// The drift after the step in `work.next`, which ends at `t`.
+    /// Takes in the step in `work.next`.
     #[inline(always)]
-    pub(super) fn drift_after(
+    pub(super) fn follow_drift(
+        &mut self,
+        control: &mut Control<Real<P::State>>,
+        errors: &Errors,
+        step: Try<Real<P::State>>,
+    ) -> Result<(), Failure> {
+        let suspect = errors.split > 1e-4 && errors.coupling > STRONG;
+        if suspect || control.drift != Drift::NONE {
+            control.drift = self.drift_after(control, errors, suspect, step)?;
+        }
+        Ok(())
+    }
+
+    #[inline(never)]
+    fn drift_after(
         &mut self,
         control: &Control<Real<P::State>>,
         errors: &Errors,
-        at: (Real<P::State>, Real<P::State>),
+        suspect: bool,
+        step: Try<Real<P::State>>,
     ) -> Result<Drift, Failure> {
         let Drift { strain, .. } = control.drift;
-        let counts = errors.split > 1e-4;
-        let strong = counts && errors.coupling > STRONG;
-        let strain = if strong { (strain + 1).min(2 * GRACE) } else { strain.saturating_sub(1) };
+        let strain = if suspect { (strain + 1).min(2 * GRACE) } else { strain.saturating_sub(1) };
         let drift = Drift { strain, ..control.drift };
-        let dominant = counts && errors.split > 8.0 * errors.formula * drift.weight();
-        match errors.cause {
-            Some(Cause::Rounding) => Ok(Drift::NONE),
-            cause if dominant || strain > GRACE => self.add_defect(drift, at, cause),
-            _ => Ok(drift.faded()),
+        let dominant = suspect && errors.split > 8.0 * errors.formula * drift.weight();
+        if errors.cause == Some(Cause::Rounding) {
+            return Ok(Drift::NONE);
+        } else if !dominant && strain <= GRACE {
+            return Ok(drift.faded());
         }
-    }
-
-    #[cold]
-    fn add_defect(
-        &mut self,
-        drift: Drift,
-        (t, gamma): (Real<P::State>, Real<P::State>),
-        examined: Option<Cause>,
-    ) -> Result<Drift, Failure> {
+        let (t, gamma) = (self.clear_of_breaks(step.t), control.gamma(step.nominal));
         let (v, mut calls) = (&self.work.next, Calls::default());
         // An examination has written over the slope.
-        if examined.is_some() {
+        if errors.cause.is_some() {
             self.stats.rhs_evaluations += 1;
             calls.write(v, &mut self.slope, |out| self.problem.rhs(t, v, v, out))?;
         }

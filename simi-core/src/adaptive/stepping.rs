@@ -109,9 +109,7 @@ impl<P: LinearSplit> Adaptive<P> {
             Err(Failure::NonFinite)
         };
         if let Some(errors) = attempt.as_ref().ok().filter(|errors| errors.worst() <= 1.0) {
-            let at = (self.clear_of_breaks(step.t), control.gamma(step.nominal));
-            control.drift =
-                self.drift_after(control, errors, at).map_err(|failure| failure.at(step.t))?;
+            self.follow_drift(control, errors, step).map_err(|failure| failure.at(step.t))?;
             self.commit(control, step.h);
             control.accept(step.h, errors, &self.limits);
             self.stats.split_limited_steps +=

@@ -17,13 +17,15 @@ const MAX_ITERATIONS: [usize; 2] = [50, 8];
 const STALLS: usize = 3;
 
 #[derive(Debug, Clone)]
-pub(super) struct Iteration<V> {
+pub(super) struct Iteration<V: Vector> {
     /// `h` at the iterate.
     value: V,
     /// The residual, and then the update that is solved from it.
     update: V,
     /// Without a tolerance, the size of the terms of each equation.
     terms: V,
+    /// In place of those, the size of unknowns that share a unit.
+    whole: Option<Real<V>>,
     /// A state off the iterate, and `h` there.
     probe: V,
     probed: V,
@@ -35,7 +37,7 @@ pub(super) struct Iteration<V> {
 impl<V: Vector> Iteration<V> {
     pub fn like(state: &V) -> Self {
         let [value, update, terms, probe, probed] = [(); 5].map(|()| state.zeros_like());
-        Self { value, update, terms, probe, probed, typical: state.clone(), count: 0 }
+        Self { value, update, terms, probe, probed, whole: None, typical: state.clone(), count: 0 }
     }
 
     pub fn like_state(&self) -> &V {
@@ -63,17 +65,20 @@ impl<V: Vector> Iteration<V> {
         };
         let most = MAX_ITERATIONS[usize::from(accuracy.is_some())];
         let (mut calls, mut previous, mut stalls) = (Calls::default(), f64::INFINITY, 0);
+        let common = accuracy.is_none() && (derivative.has_common_unit() || !V::ELEMENTWISE);
         v.copy(stage.guess());
         for done in 0..most {
             calls.note(v, h(v, &mut self.value))?;
             self.update.copy(&self.value);
             as_residual(&mut self.update, stage.gamma(), stage.known(), v);
-            let own = Scale::new(&*v, accuracy);
+            self.whole =
+                common.then(|| root_mean_square(if done == 0 { stage.known() } else { v }));
+            let own = self.whole.map_or(Scale::new(v, accuracy), |whole| Scale::of_whole(v, whole));
             // The guess is always improved on, since error control reads its distance from the result.
             if done > 0 && means(&mut calls, v, [own.local_square(&self.update)])?[0] <= target {
                 return Ok(());
             }
-            if accuracy.is_none() && V::ELEMENTWISE && done < 2 {
+            if accuracy.is_none() && !common && done < 2 {
                 calls.note(v, self.measure_terms(h, stage.gamma(), v))?;
             }
 
@@ -86,7 +91,7 @@ impl<V: Vector> Iteration<V> {
             }
 
             self.count += 1;
-            let scale = scale_at(v, stage, &self.terms);
+            let scale = scale_at(v, stage, &self.terms, self.whole);
             let scale = if stalls >= STALLS { scale.for_noise() } else { scale };
             let before = scale.local_square(&self.update);
             let at =
@@ -174,7 +179,7 @@ impl<V: Vector> Iteration<V> {
             self.probe.copy(&self.value);
             as_residual(&mut self.probe, gamma, stage.known(), v);
             self.probe.blend(one, [(-one, &self.update), (gamma / multiple, &self.probed)]);
-            let left = scale_at(v, stage, &self.terms).local_square(&self.probe);
+            let left = scale_at(v, stage, &self.terms, self.whole).local_square(&self.probe);
             match probed.and_then(|()| means(&mut calls, v, [left])) {
                 Ok([left]) if left.is_finite() => return Ok(left / residual),
                 Err(error) if !error.is_recoverable() => return Err(error),
@@ -190,7 +195,7 @@ impl<V: Vector> Iteration<V> {
     fn is_lost_in_the_whole<U>(&mut self, stage: &Stage<'_, V, U>, v: &V, own: f64) -> bool {
         let (one, root) = (Real::<V>::one(), Float::sqrt(Real::<V>::precision()));
         self.probe.blend(Zero::zero(), [(one, v), (-one, stage.known())]);
-        let whole = if V::ELEMENTWISE { self.probe.length() } else { v.length() };
+        let whole = self.probe.length();
         own <= root.approximate()
             || self.update.length() <= root * whole
             || self.is_lost_in_typical(v, root.approximate())
@@ -207,8 +212,22 @@ impl<V: Vector> Iteration<V> {
     }
 }
 
-fn scale_at<'a, V: Vector, U>(v: &'a V, stage: &Stage<'a, V, U>, terms: &'a V) -> Scale<'a, V> {
-    stage.accuracy().map_or(Scale::of_terms(v, terms), |weights| Scale::of_tolerance(v, weights))
+fn scale_at<'a, V: Vector, U>(
+    v: &'a V,
+    stage: &Stage<'a, V, U>,
+    terms: &'a V,
+    whole: Option<Real<V>>,
+) -> Scale<'a, V> {
+    match (stage.accuracy(), whole) {
+        (Some(weights), _) => Scale::of_tolerance(v, weights),
+        (None, Some(whole)) => Scale::of_whole(v, whole),
+        (None, None) => Scale::of_terms(v, terms),
+    }
+}
+
+fn root_mean_square<V: Vector>(x: &V) -> Real<V> {
+    let [count] = x.totals([Real::<V>::of(x.element_count() as f64)]);
+    x.length() / Float::sqrt(Float::max(count, One::one()))
 }
 
 /// The root mean squares over all ranks, from up to four local sums.

@@ -145,6 +145,7 @@ impl<V: Vector, P> Krylov<V, P> {
     ///
     /// Otherwise GMRES with a fixed step takes every small value for an unknown in a small unit, and
     /// resolves it. In the tails of a front or a spike that costs several times the iterations.
+    /// So does a [`Newton`](crate::Newton) that solves with it.
     pub fn common_unit(mut self) -> Self {
         self.settings.common_unit = true;
         self
@@ -187,6 +188,10 @@ impl<V: Vector, P> Krylov<V, P> {
         in_turn::<V>(applied, || self.correct(stage, guess, Products::Exact, apply, x))?;
         x.blend(one, [(one, guess)]);
         Ok(())
+    }
+
+    pub(crate) fn has_common_unit(&self) -> bool {
+        self.settings.common_unit
     }
 
     /// A vector that is free between solves.

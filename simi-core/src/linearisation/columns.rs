@@ -63,11 +63,7 @@ impl<V: Contiguous> Columns<V> {
         for j in 0..u.len() {
             // With no scale to go by, a tiny increment is exact in the equations that are at rest.
             let tiny = Float::sqrt(Real::<V>::min_positive_value());
-            self.ask(
-                j,
-                [u[j], reach.heading(value[j])],
-                if Float::is_normal(first(j)) { first(j) } else { tiny },
-            );
+            self.ask(j, [u[j], value[j]], if Float::is_normal(first(j)) { first(j) } else { tiny });
         }
         for round in 0..=REVISIONS {
             self.fill_pending(f, (&u, &value), matrix)?;
@@ -217,7 +213,7 @@ impl<V: Contiguous> Columns<V> {
             let (asked, size) =
                 (self.asked.elements_mut()[j].re(), Float::max(wanted * motion, first(j)));
             if Float::is_normal(size) && (size > slack * asked || asked > slack * slack * size) {
-                self.ask(j, [u[j], reach.heading(value[j])], size);
+                self.ask(j, [u[j], value[j]], size);
                 again = true;
             }
         }

@@ -124,7 +124,9 @@ impl<V: Contiguous, M: Matrix<V> + Differenced<V::Scalar>> Linearisation<V, V>
     ) -> Result<(), ProblemError> {
         match &mut self.pairs {
             Some(pairs) if const { is_complex::<V::Scalar>() } => pairs.solve(stage.gamma(), b),
-            _ if stage.accuracy().is_some() => self.stored.solve_shifted(stage.gamma(), b),
+            _ if stage.accuracy().is_some() || stage.literal => {
+                self.stored.solve_shifted(stage.gamma(), b)
+            }
             _ => {
                 let kept = self.kept.get_or_insert_with(|| b.zeros_like());
                 self.stored.solve_unwatched(f, (at.scale.at(), at.value), stage.gamma(), [b, kept])

@@ -244,4 +244,8 @@ impl<V: Vector, U, P: Preconditioner<V, U>> Linearisation<V, U> for JacobianFree
         let apply = &mut |direction: &V, out: &mut V| self.probe.derivative(h, at, direction, out);
         self.krylov.correct(stage, at.scale.at(), products, apply, b)
     }
+
+    fn has_common_unit(&self) -> bool {
+        self.krylov.has_common_unit()
+    }
 }

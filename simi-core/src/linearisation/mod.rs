@@ -12,7 +12,7 @@ pub use matrix_free::MatrixFree;
 pub use stored::{Constant, Fill, OfIterate, Stored, Varying};
 
 use crate::{ProblemError, Real, Scalar, SolverWork, Stage, Vector};
-use num_traits::{Float, One, Zero};
+use num_traits::One;
 use simi_linalg::scale::Scale;
 use simi_linalg::vector::Algebra;
 
@@ -34,14 +34,6 @@ pub enum Reach<'a, V: Vector> {
     Step(Real<V>),
     /// By this change of `v`.
     Change(&'a V),
-}
-
-impl<V: Vector> Reach<'_, V> {
-    /// A number with the sign of the way that an unknown with this `slope` goes; zero if unknown.
-    #[inline(always)]
-    fn heading(&self, slope: V::Scalar) -> V::Scalar {
-        slope.times(if let Self::Step(gamma) = *self { gamma.signum() } else { Zero::zero() })
-    }
 }
 
 /// `v ↦ H(time, explicit, v)`, for differences.
@@ -94,6 +86,11 @@ pub trait Linearisation<V: Vector, U>: Upkeep {
     /// Whether a linear problem gains by solving for a correction and not for the state.
     fn favours_corrections(&self) -> bool {
         true
+    }
+
+    /// Whether the user has declared that the unknowns share one unit.
+    fn has_common_unit(&self) -> bool {
+        false
     }
 }
 

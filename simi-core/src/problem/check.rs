@@ -47,7 +47,8 @@ pub fn check_split<P: LinearSplit>(
         let mut attempt = || {
             calls.write(u, &mut known, |out| problem.rhs(time, &explicit, &wanted, out))?;
             known.blend(-gamma, [(of(1.0), &wanted)]);
-            let stage = Stage::new(time, gamma, &known, &explicit).with_guess(u);
+            let mut stage = Stage::new(time, gamma, &known, &explicit).with_guess(u);
+            stage.literal = true;
             calls.write(u, &mut found, |v| problem.solve(&stage, v))?;
             crate::problem::failure::conclude(
                 &mut calls,

@@ -20,13 +20,15 @@ pub struct Stage<'a, V: Vector, U = V> {
     explicit: &'a U,
     guess: &'a V,
     accuracy: Option<Weights<'a, V>>,
+    /// The result will be compared with `rhs`, so the solve must not improve on its linearisation.
+    pub(crate) literal: bool,
 }
 
 impl<'a, V: Vector, U> Stage<'a, V, U> {
     /// A stage whose guess is `known`, to be solved as accurately as rounding allows.
     #[inline(always)]
     pub fn new(time: Real<V>, gamma: Real<V>, known: &'a V, explicit: &'a U) -> Self {
-        Self { time, gamma, known, explicit, guess: known, accuracy: None }
+        Self { time, gamma, known, explicit, guess: known, accuracy: None, literal: false }
     }
 
     /// Replaces the time.
@@ -46,8 +48,8 @@ impl<'a, V: Vector, U> Stage<'a, V, U> {
 
     /// Replaces the explicit argument.
     pub fn with_explicit<W>(self, explicit: &'a W) -> Stage<'a, V, W> {
-        let Self { time, gamma, known, guess, accuracy, .. } = self;
-        Stage { time, gamma, known, explicit, guess, accuracy }
+        let Self { time, gamma, known, guess, accuracy, literal, .. } = self;
+        Stage { time, gamma, known, explicit, guess, accuracy, literal }
     }
 
     /// Replaces the first iterate.

@@ -126,7 +126,7 @@ impl<V: Vector> Solve<'_, '_, V> {
         let precision = Real::<V>::precision().approximate();
         match self.system.products {
             Products::Exact => (self.settings.tolerance, precision.sqrt()),
-            _ => (precision.powf(0.3), (1000.0 * precision.powf(0.3)).min(0.3)),
+            _ => (precision.powf(0.3), 0.3),
         }
     }
 
