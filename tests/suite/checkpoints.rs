@@ -166,6 +166,24 @@ fn version_1_files_still_resume() {
     assert!(miss(&adaptive) < 1e-6);
 }
 
+/// As those of version 1. Both hold the times of a pulse, and the adaptive one has bounds too.
+#[test]
+fn version_2_files_still_resume() {
+    let pulse = Ode::new(&[0.0_f64; 2], |t, u, f| {
+        *f = [1e3 * f64::from((1.0..1.001).contains(&t)) - u[0], -1.0]
+    });
+    let wanted = [(-2.0_f64).exp() + 1e3 * 1e-3_f64.exp_m1() * (-1.0_f64).exp(), 1.0];
+    let load = |text| serde_json::from_str(text).unwrap();
+    let saved = load(include_str!("../fixtures/integrator-v2.json"));
+    let mut fixed = Integrator::resume(SspBdf4, pulse.clone(), saved).unwrap();
+    let mut adaptive =
+        Adaptive::resume(pulse, load(include_str!("../fixtures/adaptive-v2.json"))).unwrap();
+    fixed.advance_to(2.0).and(adaptive.advance_to(2.0)).unwrap();
+    assert!(distance(fixed.state(), &wanted) < 1e-6 && distance(adaptive.state(), &wanted) < 1e-6);
+    assert!(matches!(adaptive.advance_to(4.0), Err(simi::Error::OutOfBounds { .. })));
+    refusal(adaptive.reset(0.0, [6.0, 0.0]), "u");
+}
+
 #[test]
 fn a_newer_truncated_or_damaged_file_is_refused() {
     let load = |text: &str| serde_json::from_str::<Checkpoint<State>>(text);

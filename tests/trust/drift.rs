@@ -48,6 +48,9 @@ fn the_sum_of_defects_survives_a_checkpoint() {
         unbroken.step().and(broken.step()).unwrap();
     }
     assert_eq!((broken.time(), broken.state()), (unbroken.time(), unbroken.state()));
+    // Written by format version 2, and never regenerated.
+    let saved = serde_json::from_str(include_str!("../fixtures/drifting-v2.json")).unwrap();
+    assert!(is_right(Adaptive::resume(mirror(1e4), saved).unwrap(), 2.0, ((-2.0_f64).exp(), 1e-3)));
 }
 
 /// It rests on the wall until the force turns at π, and then follows `299 - cos t`.

@@ -18,10 +18,23 @@ pub(crate) fn values<R: RealScalar>(distances: &[R]) -> Row<R> {
     weights
 }
 
-#[inline(always)]
+/// The usual numbers of levels are constants here, so that the loops unroll and vectorise.
+#[inline(never)]
 fn write_values<R: RealScalar>(distances: &[R], weights: &mut Row<R>) {
-    // Scaled, so that the products neither overflow nor underflow.
-    let scale = distances.iter().fold(R::min_positive_value(), |far, d| far.max(d.abs())).recip();
+    match distances.len() {
+        3 => write_any(&distances[..3], weights),
+        4 => write_any(&distances[..4], weights),
+        5 => write_any(&distances[..5], weights),
+        6 => write_any(&distances[..6], weights),
+        _ => write_any(distances, weights),
+    }
+}
+
+#[inline(always)]
+fn write_any<R: RealScalar>(distances: &[R], weights: &mut Row<R>) {
+    // Scaled, so that the products neither overflow nor underflow. The farthest level is at an end.
+    let (Some(first), Some(last)) = (distances.first(), distances.last()) else { return };
+    let scale = first.abs().max(last.abs()).max(R::min_positive_value()).recip();
     for (j, weight) in weights[..distances.len()].iter_mut().enumerate() {
         let (mut above, mut below) = (R::one(), R::one());
         for (i, &distance) in distances.iter().enumerate() {
