@@ -162,7 +162,7 @@ where
         let at =
             Point { time: t, explicit: u, scale: Scale::new(near, stage.accuracy()), value: near };
         in_turn::<V>(source, || {
-            operator.evaluate(&mut given, &at, Reach::Step(gamma))?;
+            in_unison(u, operator.evaluate(&mut given, &at, Reach::Step(gamma)), v)?;
             let Some(base) = base else {
                 // (I - γA) v = r + γK
                 v.blend(gamma, [(one, known)]);
