@@ -1,12 +1,13 @@
 """Measures simi against its peers. `run` builds them and starts this in their folder.
 
 Every contender is a program with the arguments PROBLEM METHOD SETTING ATOL REPEATS FILE. SETTING
-is a relative tolerance, or above 1 a number of fixed steps. It prints its best time in seconds and
-writes its final state to FILE, as doubles. Errors are measured here, the same way for all.
+is a relative tolerance, or above 1 a number of fixed steps. It prints its best time in seconds,
+perhaps with its factorisations, and writes its final state to FILE, as doubles. Errors are measured here, the same way for all.
 """
 
 import functools
 import os
+import resource
 import subprocess
 import sys
 from dataclasses import dataclass
@@ -18,6 +19,8 @@ matplotlib.use("svg")
 import matplotlib.pyplot as plt
 
 SIMI, DIFFSOL = "../release/simi-comparison", "release/diffsol-peer"
+SCIPY = os.path.join(os.path.dirname(__file__), "large.py")
+LARGE = ["brusselator-64", "brusselator-128", "coagulation", "network"]
 ROUNDS = 7
 plt.rcParams.update({"svg.fonttype": "none", "svg.hashsalt": ""})
 
@@ -34,11 +37,18 @@ class Contender:
 
     def run(self, problem, setting, repeats):
         """The best time and the final state; infinity and None if the run fails."""
+        return self.counted(problem, setting, repeats)[:2]
+
+    def counted(self, problem, setting, repeats):
+        """The same, and the factorisations."""
         atol = min(setting * self.atol_scale, self.atol_cap)
         arguments = [self.program, problem, self.method, repr(setting), repr(atol), str(repeats), "state"]
-        environment = os.environ | {"RAYON_NUM_THREADS": str(self.threads)}
+        environment = os.environ | {"RAYON_NUM_THREADS": str(self.threads), "OPENBLAS_NUM_THREADS": "1"}
         done = subprocess.run(arguments, env=environment, capture_output=True, text=True)
-        return (float(done.stdout), np.fromfile("state")) if done.returncode == 0 else (np.inf, None)
+        if done.returncode != 0:
+            return np.inf, None, 0
+        words = done.stdout.split()
+        return float(words[0]), np.fromfile("state"), int(words[1]) if words[1:] else 0
 
 
 def tolerances(first, last, per_decade=4):
@@ -61,6 +71,8 @@ def reference(problem):
         return Contender("", "./gray-scott", "rk4", ()).run(problem, 8000, 1)[1]
     if problem == "bruss":
         return Contender("", "./bruss", "cvode", ()).run(problem, 1e-12, 1)[1]
+    if problem in LARGE:
+        return Contender("", f"./{problem}", "exact", ()).run(problem, 1e-11, 1)[1]
     # Hairer and Wanner's test set, and the Bari test set for HIRES.
     return np.array({
         "rober": [0.1786592114209946e-1, 0.7274751468436319e-7, 0.9821340061103859],
@@ -71,10 +83,13 @@ def reference(problem):
 
 
 def error(problem, state):
-    """In the maximum norm: absolute on the PDEs, relative on the stiff problems."""
+    """In the maximum norm: absolute on the PDEs, relative on the stiff problems, and to the largest
+    unknown on the large systems."""
     if state is None:
         return np.inf
     wanted = reference(problem)
+    if problem in LARGE:
+        return np.max(abs(state - wanted)) / np.max(abs(wanted))
     if state.size == 205 * 208:
         state = state.reshape(205, 208)[2:203, 2:203].ravel()
     return np.nan_to_num(np.max(abs(state - wanted) / (abs(wanted) if wanted.size <= 1000 else 1)), nan=np.inf)
@@ -186,6 +201,57 @@ def bruss():
     at_equal_error("bruss", Contender("simi", SIMI, "adaptive", ladder), Contender("CVODE", "./bruss", "cvode", ladder), 2)
 
 
+def large(problem, ladder, rounds):
+    """Fits log time and log factorisations to log error for each, and compares the fits at 1e-5."""
+    dense = problem == "coagulation"
+    scale = 1.0 if problem.startswith("brusselator") else 1e-4
+    contenders = [
+        Contender("simi", SIMI, "dense" if dense else "sparse", ladder, scale),
+        Contender("CVODE", f"./{problem}", "exact", ladder, scale),
+        Contender("diffsol", DIFFSOL, "bdf", ladder, scale),
+        Contender("SciPy BDF", SCIPY, "BDF", ladder, scale),
+    ]
+    if not problem.startswith("brusselator"):
+        contenders.append(Contender("SciPy LSODA", SCIPY, "LSODA", ladder, scale))
+    if dense:
+        contenders.append(Contender("CVODE, differences", f"./{problem}", "differences", ladder, scale))
+    curves = {contender: [] for contender in contenders}
+    for setting in ladder:
+        turns = [[contender.counted(problem, setting, rounds) for contender in contenders] for _ in range(rounds)]
+        for contender, runs in zip(contenders, zip(*turns)):
+            seconds, state, factorisations = min(runs, key=lambda run: run[0])
+            if state is not None:
+                curves[contender].append((error(problem, state), seconds, factorisations))
+    draw(problem, curves)
+    for contender, points in curves.items():
+        errors, *costs = np.log(points).T
+        seconds, factorisations = (np.exp(np.polyval(np.polyfit(errors, cost, 1), np.log(1e-5))) for cost in costs)
+        ours = seconds if contender.program == SIMI else ours
+        span = f"errors {np.exp(errors.max()):.0e} to {np.exp(errors.min()):.0e}"
+        print(f"{problem}: {contender.label:20} {1e3 * seconds:8.0f} ms, {seconds / ours:5.2f} of simi's, {factorisations:4.0f} factorisations ({span})")
+
+
+def brusselator():
+    large("brusselator-64", tolerances(4, 8, 1), 1)
+    large("brusselator-128", (1e-4, 1e-6, 1e-8), 1)
+
+
+def coagulation():
+    large("coagulation", tolerances(3, 8, 1), 2)
+
+
+def network():
+    large("network", tolerances(4, 8, 1), 1)
+
+
+def growth():
+    """The memory is the most that any program has taken so far, so this row runs first."""
+    for problem in ["brusselator-128", "brusselator-400"]:
+        seconds, state, factorisations = Contender("", SIMI, "sparse", ()).counted(problem, 1e-6, 1)
+        peak = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss / 1024
+        print(f"{state.size} unknowns: {seconds:.1f} s, {factorisations} factorisations, at most {peak:.0f} MiB")
+
+
 def step():
     entries = [(Contender("", SIMI, "", ()), 500), (Contender("", "./gray-scott", "hand", ()), 500)]
     ours, theirs = 1e9 * back_to_back("step-200", entries, 2) / (500 * 80000)
@@ -198,7 +264,9 @@ def threads():
     print(f"Gray-Scott at 1024²: {1e3 * two / 30:.2f} ms a step on two threads, {one / two:.2f} times as fast as on one")
 
 
-ROWS = {row.__name__: row for row in [reaction_diffusion, gray_scott, convection_diffusion, small, bruss, step, threads]}
+ROWS = {row.__name__: row for row in [
+    growth, reaction_diffusion, gray_scott, convection_diffusion, small, bruss, brusselator, coagulation, network, step, threads,
+]}
 
 if __name__ == "__main__":
     if not set(sys.argv[1:]) <= set(ROWS):

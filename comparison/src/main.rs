@@ -1,13 +1,16 @@
 //! simi on the problems of the comparison, through its public interface. See `compare.py` for the
 //! protocol. Building the problem is not timed; planning its FFT is.
 
+mod large;
+
 use simi::prelude::*;
 use simi::problems::stiff::{Bruss, Hires, Rober, Vdpol};
 use simi::problems::{ConvectionDiffusion, GrayScott, ReactionDiffusion, Split};
 use std::error::Error;
 use std::time::Instant;
 
-type Measured = Result<(f64, Vec<f64>), simi::Error>;
+/// The seconds, the final state and the work.
+type Measured = Result<(f64, Vec<f64>, simi::Stats), simi::Error>;
 
 #[derive(Clone, Copy)]
 struct Settings<'a> {
@@ -19,8 +22,9 @@ struct Settings<'a> {
 }
 
 fn best_of(repeats: usize, mut run: impl FnMut() -> Measured) -> Measured {
-    (1..repeats)
-        .try_fold(run()?, |(best, _), _| run().map(|(seconds, state)| (seconds.min(best), state)))
+    (1..repeats).try_fold(run()?, |(best, ..), _| {
+        run().map(|(seconds, state, stats)| (seconds.min(best), state, stats))
+    })
 }
 
 fn adaptive<P: LinearSplit<State: Contiguous<Scalar = f64>>>(
@@ -34,7 +38,7 @@ fn adaptive<P: LinearSplit<State: Contiguous<Scalar = f64>>>(
         let mut run =
             Adaptive::new(problem, 0.0, u0, Tolerance::new(settings.setting, settings.atol))?;
         run.advance_to(end)?;
-        Ok((start.elapsed().as_secs_f64(), run.state().elements().to_vec()))
+        Ok((start.elapsed().as_secs_f64(), run.state().elements().to_vec(), run.stats()))
     })
 }
 
@@ -53,7 +57,7 @@ fn pde<P: LinearSplit<State: Contiguous<Scalar = f64>>>(
         let (problem, u0, start) = (problem(), u0.clone(), Instant::now());
         let mut run = Integrator::new(scheme, problem, 0.0, u0, end / settings.setting)?;
         run.advance_to(end)?;
-        Ok((start.elapsed().as_secs_f64(), run.state().elements().to_vec()))
+        Ok((start.elapsed().as_secs_f64(), run.state().elements().to_vec(), run.stats()))
     })
 }
 
@@ -67,11 +71,24 @@ fn paper_steps(nodes: usize, settings: Settings) -> Measured {
         run.advance_to(100.0 * dt)?;
         let start = Instant::now();
         run.advance_to((100.0 + settings.setting) * dt)?;
-        Ok((start.elapsed().as_secs_f64(), run.state().elements().to_vec()))
+        Ok((start.elapsed().as_secs_f64(), run.state().elements().to_vec(), run.stats()))
     })
 }
 
+/// From `f` alone. Finding the pattern is timed.
+fn from_function(system: &large::System, settings: Settings) -> Measured {
+    let large::System { initial, end, f } = system;
+    let ode = || Ode::new(initial, |_, u: &Vec<f64>, out: &mut Vec<f64>| f(u, out));
+    match settings.method {
+        "dense" => adaptive(ode, initial.clone(), *end, settings),
+        _ => adaptive(|| ode().finite_differences(Sparse::new()), initial.clone(), *end, settings),
+    }
+}
+
 fn measure(problem: &str, settings: Settings) -> Measured {
+    if let Some(system) = large::by_name(problem) {
+        return from_function(&system, settings);
+    }
     let (first, second, third) =
         (ReactionDiffusion::new(128)?, GrayScott::new(200)?, ConvectionDiffusion::new(201)?);
     match problem {
@@ -105,7 +122,7 @@ fn main() -> Result<(), Box<dyn Error>> {
         repeats: repeats.parse()?,
     };
     // RAYON_NUM_THREADS sets the size of the pool.
-    let (seconds, state) = rayon::scope(|_| measure(problem, settings))?;
-    println!("{seconds:e}");
+    let (seconds, state, stats) = rayon::scope(|_| measure(problem, settings))?;
+    println!("{seconds:e} {}", stats.factorisations());
     Ok(std::fs::write(file, state.iter().flat_map(|u| u.to_ne_bytes()).collect::<Vec<_>>())?)
 }

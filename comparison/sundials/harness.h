@@ -13,6 +13,7 @@ static double setting, atol_;
 static SUNContext context;
 static void *integrator;
 static double started;
+static long factorisations;
 
 static void prepare(void); /* not timed */
 static void initial(double *state);
@@ -35,6 +36,7 @@ static void finish_bdf(double end, N_Vector state) {
   double reached;
   CHECK(CVodeSetStopTime(integrator, end));
   CHECK(CVode(integrator, end, state, &reached, CV_NORMAL));
+  CHECK(CVodeGetNumLinSolvSetups(integrator, &factorisations));
   CVodeFree(&integrator);
 }
 
@@ -55,7 +57,7 @@ int main(int count, char **arguments) {
     integrate(state);
     best = fmin(best, now() - started);
   }
-  printf("%e\n", best);
+  printf("%e %ld\n", best, factorisations);
   FILE *file = fopen(arguments[6], "wb");
   return !file || fwrite(DATA(state), sizeof(double), LENGTH, file) != LENGTH || fclose(file);
 }

@@ -77,6 +77,17 @@ pub enum Error {
         /// The time reached.
         time: f64,
     },
+    /// The band that differences fill leaves out stiff entries, and the run would crawl.
+    #[error(
+        "at t = {time:?}: equation {row} feels unknowns outside the band of the Jacobian, which forces tiny steps; widen the band, or take `Sparse::periodic_band` on a periodic grid, or `Sparse::new()`"
+    )]
+    #[non_exhaustive]
+    NarrowBand {
+        /// The time reached.
+        time: f64,
+        /// The first such equation that was found.
+        row: usize,
+    },
     /// Error control gave up while the error of the problem's `solve` set the step.
     #[error(
         "at t = {time:?}: `solve` is far from solving the equation that `rhs` gives, which forces tiny steps; test the problem with `check_split`, and check any Jacobian"
@@ -127,6 +138,7 @@ impl Error {
             | Self::TooManySteps { time, .. }
             | Self::StiffExplicitArgument { time }
             | Self::PoorJacobian { time }
+            | Self::NarrowBand { time, .. }
             | Self::InaccurateSolve { time }
             | Self::OutOfBounds { time }
             | Self::EventsAccumulate { time } => Some(time),

@@ -88,3 +88,17 @@ fn a_prediction_on_a_bound_does_not_hide_the_stiffness() {
     assert_near(run.state()[0], 0.0, 1e-6);
     assert_steps(&run, 1000);
 }
+
+#[test]
+fn one_unknown_with_a_wrong_entry_does_not_run_away_among_many() {
+    let u0 = vec![1.0_f64; 100];
+    let problem = Ode::new(&u0, |t: f64, u, f| {
+        f[0] = -0.3 * u[0];
+        (1..100).for_each(|i| f[i] = (20.0 * t).cos() - u[i] - 20.0 * (20.0 * t).sin());
+    })
+    .jacobian(Diagonal::new(&u0), |_, _, a| {
+        a.fill(-1.0);
+        a[0] = -1e4;
+    });
+    assert!(is_right(run(problem, &u0, [1e-2; 2]), 3.5, ((-1.05_f64).exp(), 1e-2)));
+}

@@ -69,6 +69,7 @@ proptest! {
     #![proptest_config(ProptestConfig { rng_seed: RngSeed::Fixed(5), failure_persistence: None, cases: 60, ..Default::default() })]
 
     /// Decay that outweighs the coupling needs no exchanges of rows, and a skew coupling does.
+    /// Whole numbers add up to an exactly symmetric matrix in any order.
     #[test]
     fn any_pattern_is_solved(
         exponents in prop::collection::vec(-20.0..23.0, 17..120),
@@ -79,7 +80,10 @@ proptest! {
         let damped: Vec<_> = links().flat_map(|(i, j, a)| [(i, j, a), (i, i, -1.1 * a.abs())]).collect();
         let turned: Vec<_> = damped.iter().map(|&(i, j, a)| (i, j, Complex64::new(a, 0.3 * a))).collect();
         let skew: Vec<_> = links().flat_map(|(i, j, a)| [(i, j, a), (j, i, -a)]).collect();
-        let misses = [miss(&damped, &units), miss(&turned, &units), miss(&skew, &vec![1.0; n])];
+        let spring = |(i, j, a): Entry<f64>| [(i, j, a.round()), (j, i, a.round()), (i, i, -a.round().abs()), (j, j, -a.round().abs())];
+        let symmetric: Vec<_> = links().flat_map(spring).collect();
+        let indefinite: Vec<_> = symmetric.iter().map(|&(i, j, a)| (i, j, Complex64::new(0.0, a))).collect();
+        let misses = [miss(&symmetric, &vec![1.0; n]), miss(&indefinite, &vec![1.0; n]), miss(&damped, &units), miss(&turned, &units), miss(&skew, &vec![1.0; n])];
         prop_assert!(misses.iter().all(|&miss| miss < 1e-9), "{misses:?}");
     }
 }

@@ -206,3 +206,31 @@ fn jacobian_free_newton_bears_the_noise_of_a_stiff_exchange() {
     let exact = (1501.5_f64.powi(-3) + 1.5e-12 * 2e3).powf(-1.0 / 3.0);
     assert_near(fixed(ExBdf2, problem, &u0, [2.5, 2e3]).unwrap()[0], exact, 0.02);
 }
+
+/// The first iterate overshoots by far. One Euler step solves `v + k v⁴ = k`.
+#[test]
+fn an_overshoot_does_not_set_newtons_scale() {
+    for k in [3e3, 1e4, 1e6, 1e12] {
+        let free = Newton::new(&vec![0.0_f64], move |_, _, v, h| h[0] = k * (1.0 - v[0].powi(4)));
+        let direct = free
+            .clone()
+            .jacobian(Dense::new(), move |_, _, v, a| a[(0, 0)] = -4.0 * k * v[0].powi(3));
+        for problem in [Box::new(free) as Problem, Box::new(direct)] {
+            match fixed(SiEuler, problem, &[0.0], [1.0, 1.0]) {
+                Ok(v) => assert_near(v[0] / k + v[0].powi(4), 1.0, 1e-12),
+                Err(error) => assert!(k > 1e4, "{error}"),
+            }
+        }
+    }
+}
+
+#[test]
+fn newton_follows_an_unknown_until_it_underflows() {
+    let u0 = vec![1.0_f64, 0.5, 0.0];
+    let problem = Newton::new(&u0, |_, _, v, h| {
+        let rate = 1e5 * v[0] * v[1];
+        h.copy_from_slice(&[-rate, -rate, rate]);
+    });
+    let end = fixed(SiEuler, problem, &u0, [1e-3, 0.3]).unwrap();
+    assert!(distance(&end, &[0.5, 0.0, 0.5]) < 1e-12);
+}

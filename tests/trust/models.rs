@@ -30,9 +30,38 @@ pub fn fixed<'a>(
 
 /// `u' = f(t, u)` on `n` unknowns, by differences.
 pub fn ode<'a>(n: usize, mut f: impl FnMut(f64, &[f64], &mut [f64]) + 'a) -> Problem<'a> {
-    type Function<'a> = Box<dyn FnMut(f64, &State, &mut State) + 'a>;
     let f: Function = Box::new(move |t, u, out| f(t, u, out));
     Box::new(Ode::new(&vec![0.0; n], f))
+}
+
+pub type Function<'a> = Box<dyn FnMut(f64, &State, &mut State) + 'a>;
+
+/// `u' = f(t, u)` by differences in a sparse matrix.
+pub fn sparse<'a>(
+    u0: &State,
+    matrix: Sparse<f64>,
+    mut f: impl FnMut(f64, &[f64], &mut [f64]) + 'a,
+) -> Problem<'a> {
+    let f: Function = Box::new(move |t, u, out| f(t, u, out));
+    Box::new(Ode::new(u0, f).finite_differences(matrix))
+}
+
+/// The solution that [`forced`] gives an equation: it varies in time and from unknown to unknown.
+pub fn wanted(n: usize, t: f64) -> State {
+    (0..n).map(|i| 1.5 + (t + i as f64 * std::f64::consts::TAU / n as f64).sin()).collect()
+}
+
+/// `f` with the source that makes [`wanted`] a solution.
+pub fn forced(
+    f: impl Fn(f64, &[f64], &mut [f64]) + Clone,
+) -> impl Fn(f64, &[f64], &mut [f64]) + Clone {
+    move |t, u, out| {
+        let (n, mut there) = (u.len(), vec![0.0; u.len()]);
+        f(t, &wanted(n, t), &mut there);
+        f(t, u, out);
+        let slopes = wanted(n, t + std::f64::consts::FRAC_PI_2);
+        (0..n).for_each(|i| out[i] += slopes[i] - 1.5 - there[i]);
+    }
 }
 
 pub fn scalar<'a>(f: impl Fn(f64, f64) -> f64 + 'a) -> Problem<'a> {

@@ -1,4 +1,6 @@
-//! diffsol's BDF on the small stiff problems, with exact Jacobians. See `compare.py` for the protocol.
+//! diffsol's BDF on the small stiff problems and the large ones, with exact Jacobians. See `compare.py` for the protocol.
+
+mod large;
 
 use diffsol::{NalgebraLU, NalgebraMat, OdeBuilder, OdeSolverMethod, OdeSolverStopReason};
 use std::error::Error;
@@ -75,7 +77,7 @@ fn main() -> Result<(), Box<dyn Error>> {
         "rober" => measure!(rober, [1.0, 0.0, 0.0], 1e5, arguments),
         "hires" => measure!(hires, [1.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0057], 321.8122, arguments),
         "vdpol" => measure!(vdpol, [2.0, 0.0], 2.0, arguments),
-        _ => return Err("unknown problem".into()),
+        name => return large::measure(name, arguments, file),
     };
     println!("{seconds:e}");
     Ok(std::fs::write(file, state)?)

@@ -8,6 +8,7 @@ use super::Adaptive;
 use super::control::{Cause, Control, Errors};
 use crate::history::lagrange::Row;
 use crate::history::{Bdf, Work, lagrange};
+use crate::problem::Reuse;
 use crate::problem::failure::Failure;
 use crate::{LinearSplit, Operand, Real, RealScalar, Stage, Term, Vector};
 use num_traits::{Float, One, Zero};
@@ -33,6 +34,18 @@ pub(super) struct Try<R> {
 pub(super) enum Scrutiny {
     AsNeeded,
     Always,
+}
+
+/// Which of a try's solves this is.
+#[derive(Clone, Copy)]
+struct Solve {
+    saved: bool,
+    follows: bool,
+    reuse: Option<Reuse>,
+}
+
+impl Solve {
+    const FIRST: Self = Self { saved: false, follows: false, reuse: None };
 }
 
 /// How often a step may be linearised again at its result.
@@ -61,7 +74,10 @@ impl<P: LinearSplit> Adaptive<P> {
         if self.bounds.exist() {
             self.bounds.project(&mut self.work.predicted);
         }
-        let found = self.correct(control, (t, gamma), &distances, false)?;
+        if self.prices().is_some() {
+            return self.attempt_keeping(control, Try { h, nominal, t }, gamma, scrutiny);
+        }
+        let found = self.correct(control, (t, gamma), &distances, Solve::FIRST)?;
         if found.0.split <= found.0.formula.max(0.1) && scrutiny == Scrutiny::AsNeeded {
             return Ok(found.0);
         }
@@ -70,7 +86,7 @@ impl<P: LinearSplit> Adaptive<P> {
 
     /// Looks into a defect that would set the step, given the distance from the prediction.
     #[inline(never)]
-    fn reconsider(
+    pub(super) fn reconsider(
         &mut self,
         control: &Control<Real<P::State>>,
         at: (Real<P::State>, Real<P::State>),
@@ -95,17 +111,35 @@ impl<P: LinearSplit> Adaptive<P> {
             if !(self.problem.is_linearised() && misled && gaining) {
                 return Ok(errors);
             }
-            let Work { predicted, next, .. } = &mut self.work;
             if round == 0 {
-                self.first_prediction
-                    .get_or_insert_with(|| Box::new(next.zeros_like()))
-                    .copy(predicted);
+                self.save_prediction();
             }
-            predicted.copy(next);
-            let distances = self.history.distances(h, self.history.count());
-            (errors, miss) = self.correct(control, at, &distances, true)?;
+            self.work.predicted.copy(&self.work.next);
+            (errors, miss) = self.correct_afresh(control, at, h)?;
             (round, previous) = (round + 1, defect);
         }
+    }
+
+    pub(super) fn save_prediction(&mut self) {
+        let predicted = &self.work.predicted;
+        self.first_prediction
+            .get_or_insert_with(|| Box::new(predicted.zeros_like()))
+            .copy(predicted);
+    }
+
+    /// [`correct`](Self::correct) out of line, once the prediction is saved. If it `follows` another,
+    /// `work.predicted` is that one's result and `slope` the slope there.
+    #[inline(never)]
+    pub(super) fn correct_again(
+        &mut self,
+        control: &Control<Real<P::State>>,
+        at: (Real<P::State>, Real<P::State>),
+        h: Real<P::State>,
+        reuse: Option<Reuse>,
+        follows: bool,
+    ) -> Result<(Errors, f64), Failure> {
+        let distances = self.history.distances(h, self.history.count());
+        self.correct(control, at, &distances, Solve { saved: true, follows, reuse })
     }
 
     /// Solves, and returns the errors and the distance from the prediction.
@@ -115,20 +149,32 @@ impl<P: LinearSplit> Adaptive<P> {
         control: &Control<Real<P::State>>,
         (t, gamma): (Real<P::State>, Real<P::State>),
         distances: &Row<Real<P::State>>,
-        again: bool,
+        Solve { saved, follows, reuse }: Solve,
     ) -> Result<(Errors, f64), Failure> {
         let (order, one, h) = (control.order, Real::<P::State>::one(), distances[0]);
         let (Work { predicted, known, next }, weights) = (&mut self.work, self.tolerance.weights());
         let mut calls = Calls::default();
-        let stage =
-            Stage::new(t, gamma, &*known, &*predicted).with_guess(predicted).with_accuracy(weights);
         self.stats.solves += 1;
-        calls.write(
-            known,
-            next,
-            #[inline(always)]
-            |v| self.problem.solve(&stage, v),
-        )?;
+        if reuse == Some(Reuse::Identity) {
+            if !follows {
+                self.stats.rhs_evaluations += 1;
+                calls.write(known, &mut self.slope, |out| {
+                    self.problem.rhs(t, predicted, predicted, out)
+                })?;
+            }
+            next.blend(Zero::zero(), [(one, &*known), (gamma, &self.slope)]);
+        } else {
+            let mut stage = Stage::new(t, gamma, &*known, &*predicted)
+                .with_guess(predicted)
+                .with_accuracy(weights);
+            (stage.reuse, stage.slope) = (reuse, follows.then_some(&self.slope));
+            calls.write(
+                known,
+                next,
+                #[inline(always)]
+                |v| self.problem.solve(&stage, v),
+            )?;
+        }
         let mut outside = Zero::zero();
         if self.bounds.exist() {
             self.slope.copy(next);
@@ -140,7 +186,7 @@ impl<P: LinearSplit> Adaptive<P> {
         calls.write(known, &mut self.slope, |out| self.problem.rhs(t, next, next, out))?;
 
         // v - û, and the defect r + γ H(t, v, v) - v.
-        let predicted = self.first_prediction.as_deref().filter(|_| again).unwrap_or(predicted);
+        let predicted = self.first_prediction.as_deref().filter(|_| saved).unwrap_or(predicted);
         let own = [
             Term::new(Operand::Difference, predicted, [Some(one), None]),
             Term::new(Operand::Difference, &*known, [None, Some(one)]),

@@ -1,15 +1,19 @@
 //! The choice of the next step and order. It sees only numbers, the same on every rank.
 
+use super::damping::Oscillation;
 use super::drift::Drift;
+use super::listening::Listening;
 use super::settings::Limits;
 use crate::RealScalar;
 
 /// The share of the tolerance that a step aims at.
 const TARGET: f64 = 0.15;
 /// An error above this shrinks the next step, though the step itself stands.
-const WARNING: f64 = 0.5;
+pub(super) const WARNING: f64 = 0.5;
 /// A smaller gain does not repay a new factorisation.
 const MIN_GAIN: f64 = 1.2;
+/// By order. Growth stretches the history, and a higher order bears less of that.
+const MAX_GAIN: [f64; 6] = [10.0, 10.0, 5.0, 3.0, 2.5, 2.0];
 
 /// A coupling from which the explicit argument can be at the edge of stability.
 pub(super) const STRONG: f64 = 0.3;
@@ -72,6 +76,8 @@ pub(super) struct Control<R> {
     /// The last step's [`Errors::coupling`] if it was strong, and otherwise zero.
     pub coupling: f64,
     pub drift: Drift,
+    /// The steps that a longer one would have saved since the last change.
+    pub regret: f64,
     /// Steps in a row that only a bound held back.
     pub pinned: usize,
     /// Ticks of the time in a row over which the problem jumped.
@@ -81,6 +87,15 @@ pub(super) struct Control<R> {
 /// The factor on the step that brings `error`, made at `order`, to the target.
 fn factor(error: f64, order: usize) -> f64 {
     (TARGET / error.max(1e-30)).powf(1.0 / (order + 1) as f64)
+}
+
+#[inline(always)]
+fn best_of([own, lower, higher]: [(f64, usize); 3]) -> (f64, usize) {
+    // The errors of order 1 add up the most, so it must promise a far longer step to be chosen.
+    let merit = |(gain, order): (f64, usize)| if order == 1 { 0.3 * gain } else { gain };
+    [lower, higher]
+        .into_iter()
+        .fold(own, |best, next| if merit(next) > merit(best) { next } else { best })
 }
 
 impl<R: RealScalar> Control<R> {
@@ -96,6 +111,7 @@ impl<R: RealScalar> Control<R> {
             noisy: false,
             coupling: 0.0,
             drift: Drift::NONE,
+            regret: 0.0,
             pinned: 0,
             rough: 0,
         }
@@ -156,33 +172,61 @@ impl<R: RealScalar> Control<R> {
     pub fn change(&mut self, size: R, order: usize, limits: &Limits<R>) {
         let step = limits.clamp(size.abs().max(R::min_positive_value())) * self.step.signum();
         if (step, order) != (self.step, self.order) {
-            (self.step, self.order, self.held) = (step, order, 0);
+            (self.step, self.order, self.held, self.regret) = (step, order, 0, 0.0);
         }
+    }
+
+    /// This order and its neighbours, each with its factor on the step; zero if it is not known.
+    #[inline(always)]
+    fn candidates(&self, errors: &Errors) -> [(f64, usize); 3] {
+        // The defect is a multiple of the prediction's error, so it scales with the formula's.
+        let split = (errors.worst() / errors.formula.max(1e-30)).max(1.0);
+        let neighbour = |error: Option<f64>, order| {
+            (error.map_or(0.0, |error| factor(error * split, order)), order)
+        };
+        [
+            (factor(errors.worst(), self.order), self.order),
+            neighbour(errors.lower, self.order - 1),
+            // The estimate for a higher order is inflated by the uneven steps that it looks back on.
+            neighbour(errors.higher.map(|error| 0.5 * error), self.order + 1),
+        ]
     }
 
     /// The best of the three orders, with its factor on the step.
     fn best(&self, errors: &Errors) -> (f64, usize) {
-        // The defect is a multiple of the prediction's error, so it scales with the formula's.
-        let split = errors.worst() / errors.formula.max(1e-30);
-        // The errors of order 1 add up the most, so it must promise a far longer step to be chosen.
-        let merit = |(gain, order): (f64, usize)| if order == 1 { 0.3 * gain } else { gain };
-        let mut best = (factor(errors.worst(), self.order), self.order);
-        // The estimate for a higher order is inflated by the uneven steps that it looks back on.
-        let higher = errors.higher.map(|error| 0.5 * error);
-        for (error, order) in [(errors.lower, self.order - 1), (higher, self.order + 1)] {
-            let candidate =
-                (error.map_or(0.0, |error| factor(error * split.max(1.0), order)), order);
-            if merit(candidate) > merit(best) {
-                best = candidate;
-            }
-        }
-        best
+        best_of(self.candidates(errors))
     }
 
-    /// After a step of size `taken`, which is shorter than planned if it landed on a time.
+    /// The same, among the steps that damp an oscillation. Order 2 is stable at any step, and so the
+    /// way through the lobe: it is taken as soon as it is nearly as good.
+    #[inline(never)]
+    fn best_damping(&self, errors: &Errors, taken: f64, oscillation: Oscillation) -> (f64, usize) {
+        let admitted = self.candidates(errors).map(|(gain, order)| match gain > 0.0 {
+            true => (oscillation.longest(order, gain.min(MAX_GAIN[order]) * taken) / taken, order),
+            false => (0.0, 1),
+        });
+        let (gain, order) = best_of(admitted);
+        // By this factor the error falls from one order to the next.
+        let fall = (oscillation.rate.norm() * taken).min(1.0);
+        let fall = errors.lower.map_or(fall, |lower| fall.min(errors.formula / lower));
+        let second = factor(errors.worst() / fall.powi(self.order as i32 - 2), 2).min(MAX_GAIN[2]);
+        if order > 2 && 1.5 * second > gain { (second, 2) } else { (gain, order) }
+    }
+
+    /// After a step of size `taken`, which is shorter than planned if it landed on a time. `price`
+    /// is that of factorising, in solves, if matrices are kept.
     #[inline]
-    pub fn accept(&mut self, taken: R, errors: &Errors, limits: &Limits<R>) {
+    pub fn accept(
+        &mut self,
+        taken: R,
+        errors: &Errors,
+        limits: &Limits<R>,
+        (price, listening): (Option<f64>, &Listening),
+    ) {
         let review = self.reviews();
+        // What the solves with an old matrix have left says nothing of the step.
+        let solved = price.is_some() && errors.split <= errors.formula.max(TARGET);
+        let errors = &Errors { split: if solved { 0.0 } else { errors.split }, ..*errors };
         self.last_order = self.order;
         self.note(errors);
         self.pinned =
@@ -193,16 +237,34 @@ impl<R: RealScalar> Control<R> {
         self.coupling =
             if (STRONG..1e6).contains(&errors.coupling) { errors.coupling } else { 0.0 };
         self.held = if self.held < self.settling() + 2 { self.held + 1 } else { self.settling() };
-        if !review && errors.worst() <= WARNING {
+        if !review && errors.worst() <= WARNING && !listening.has_just_heard() {
             return;
         }
-        let (gain, order) = self.best(errors);
-        // Growth stretches the history, and a higher order bears less of that.
-        let size = taken * R::of(gain.min([10.0, 10.0, 5.0, 3.0, 2.5, 2.0][order]));
+        let (mut gain, mut order) = self.best(errors);
+        if let Some((oscillation, _)) = listening.found {
+            let length = taken.abs().approximate();
+            let unstable = !oscillation.admits(self.order, length);
+            if unstable || !oscillation.admits(order, length * gain.min(MAX_GAIN[order])) {
+                (gain, order) = self.best_damping(errors, length, oscillation);
+                if unstable || order < self.order || gain >= MIN_GAIN {
+                    self.change(taken * R::of(gain), order, limits);
+                    return;
+                }
+            }
+        }
+        let size = taken * R::of(gain.min(MAX_GAIN[order]));
         let ratio = (size / self.step).approximate();
         self.ramping &= gain >= 2.0
             || (errors.higher.is_none() && self.order < limits.max_order && gain >= 1.0);
-        if ratio >= MIN_GAIN || errors.worst() > WARNING || (self.order == 1 && order == 2) {
+        if let Some(price) = price {
+            // A change is put off until waiting has cost a share of its price.
+            self.regret += 3.0 * (1.0 - 1.0 / gain).max(0.0);
+            if errors.worst() > WARNING {
+                self.change(size * R::of(0.8), order, limits);
+            } else if ratio >= MIN_GAIN && self.regret >= 0.2 * price {
+                self.change(size, order, limits);
+            }
+        } else if ratio >= MIN_GAIN || errors.worst() > WARNING || (self.order == 1 && order == 2) {
             self.change(size, order, limits);
         } else if order < self.order {
             self.change(self.step, order, limits);

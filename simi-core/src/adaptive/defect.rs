@@ -10,6 +10,7 @@ use super::Adaptive;
 use super::control::Cause;
 use crate::history::Work;
 use crate::linearisation::as_residual;
+use crate::problem::Reuse;
 use crate::problem::failure::Failure;
 use crate::{LinearSplit, Operand, ProblemError, Real, RealScalar, Stage, Term, Vector};
 use num_complex::ComplexFloat;
@@ -86,6 +87,7 @@ impl<P: LinearSplit> Adaptive<P> {
             working.blend(one, [(one, &*left)]);
             let stage =
                 Stage::new(t, gamma, &*working, &*predicted).with_guess(v).with_accuracy(weights);
+            let stage = stage.reusing(self.kept.map(|_| Reuse::Factors));
             self.stats.solves += 1;
             calls.write(v, x, |x| self.problem.solve(&stage, x))?;
             self.stats.rhs_evaluations += 1;

@@ -2,7 +2,7 @@
 
 use super::Adaptive;
 use super::attempt::{Scrutiny, Try};
-use super::control::{Cause, Control};
+use super::control::{Cause, Control, Errors};
 use crate::problem::failure::Failure;
 use crate::{Error, LinearSplit, Real, RealScalar, SolveError};
 
@@ -30,18 +30,20 @@ impl<P: LinearSplit> Adaptive<P> {
         if !matches!(error, Error::StepTooSmall { .. } | Error::TooManySteps { .. }) {
             return error;
         }
-        let (h, t) = self.plan(control.step * RealScalar::of(4.0), goal, 0);
-        // A step that the time cannot resolve is tried at its own length.
-        let h = if t == self.time { control.step } else { h };
-        let time = self.time.approximate();
-        match (self.attempt(control, Try { h, nominal: h, t }, Scrutiny::Always), error) {
+        let (time, longer) = (self.time.approximate(), self.try_longer(control, goal));
+        if let Some(row) = self.outside_band().filter(|_| is_misled(control, &longer)) {
+            return Error::NarrowBand { time, row };
+        }
+        match (&longer, error) {
             (Err(Failure::Problem(cause)), Error::TooManySteps { limit, .. }) => {
-                Error::TooManySteps { time, limit, hindrance: Some(cause) }
+                Error::TooManySteps { time, limit, hindrance: Some(cause.clone()) }
             }
-            (Ok(errors), error) if self.problem.is_linearised() => {
-                let limiting = control.is_split_limited() || errors.split > errors.formula.max(1.0);
-                let poor = limiting && errors.cause == Some(Cause::Split);
-                if poor { Error::PoorJacobian { time } } else { error }
+            (Ok(_), error) if self.problem.is_linearised() => {
+                if is_misled(control, &longer) {
+                    Error::PoorJacobian { time }
+                } else {
+                    error
+                }
             }
             (Ok(errors), error) if control.is_split_limited() => match errors.cause {
                 Some(Cause::Split) => Error::StiffExplicitArgument { time },
@@ -50,5 +52,49 @@ impl<P: LinearSplit> Adaptive<P> {
             },
             (_, error) => error,
         }
+    }
+
+    /// Fails if a band that leaves out stiff entries would take a tenth of `max_steps` to the goal.
+    #[cold]
+    pub(super) fn check_band(
+        &mut self,
+        control: &Control<Real<P::State>>,
+        goal: Option<Real<P::State>>,
+    ) -> Result<(), Error> {
+        let steps = goal.map_or(0.0, |goal| ((goal - self.time) / control.step).approximate());
+        let crawls = steps > 0.1 * self.limits.max_steps as f64;
+        match crawls.then(|| self.outside_band()).flatten() {
+            Some(row) if is_misled(control, &self.try_longer(control, goal)) => {
+                Err(Error::NarrowBand { time: self.time.approximate(), row })
+            }
+            _ => Ok(()),
+        }
+    }
+
+    fn outside_band(&mut self) -> Option<usize> {
+        self.problem.outside_band(self.clear_of_breaks(self.time), self.history.newest())
+    }
+
+    fn try_longer(
+        &mut self,
+        control: &Control<Real<P::State>>,
+        goal: Option<Real<P::State>>,
+    ) -> Result<Errors, Failure> {
+        let (h, t) = self.plan(control.step * RealScalar::of(4.0), goal, 0);
+        // A step that the time cannot resolve is tried at its own length.
+        let h = if t == self.time { control.step } else { h };
+        self.attempt(control, Try { h, nominal: h, t }, Scrutiny::Always)
+    }
+}
+
+/// Whether it is the Jacobian that a `longer` step runs into.
+fn is_misled<R: RealScalar>(control: &Control<R>, longer: &Result<Errors, Failure>) -> bool {
+    match longer {
+        Ok(errors) => {
+            let limiting = control.is_split_limited() || errors.split > errors.formula.max(1.0);
+            limiting && errors.cause == Some(Cause::Split)
+        }
+        Err(Failure::Problem(cause)) => cause.downcast_ref::<SolveError>().is_some(),
+        Err(_) => false,
     }
 }

@@ -11,9 +11,11 @@ use super::attempt::Try;
 use super::control::{Cause, Control, Errors, STRONG};
 use crate::linearisation::as_residual;
 use crate::problem::failure::Failure;
-use crate::{LinearSplit, Real, RealScalar, Vector};
-use num_traits::One;
+use crate::{LinearSplit, Real, RealScalar, Scalar, Vector};
+use num_complex::ComplexFloat;
+use num_traits::{One, Zero};
 use simi_linalg::calls::Calls;
+use simi_linalg::scale::Scale;
 use simi_linalg::vector::Algebra;
 
 /// The tolerances that defects may add up to for free, as the errors of a sound run do.
@@ -93,11 +95,32 @@ impl<P: LinearSplit> Adaptive<P> {
             calls.write(v, &mut self.slope, |out| self.problem.rhs(t, v, v, out))?;
         }
         as_residual(&mut self.slope, gamma, &self.work.known, v);
-        let sum = self.defects.get_or_insert_with(|| Box::new(v.zeros_like()));
-        self.slope.blend(One::one(), [(RealScalar::of(drift.pending), &**sum)]);
-        let square = self.slope.local_weighted_square(v, self.tolerance.weights());
-        let [square] = calls.settle(v, [square])?;
+        let (sum, weights) = (
+            self.defects.get_or_insert_with(|| Box::new(v.zeros_like())),
+            self.tolerance.weights(),
+        );
+        let pending = RealScalar::of(drift.pending);
+        let [square, fourth] = if P::State::ELEMENTWISE {
+            // In the tolerances of their time, which an unknown that runs away would loosen.
+            let spare = &mut self.work.predicted;
+            let (absolute, relative) = (weights.absolute(), weights.relative());
+            Scale::of_tolerance(v, weights)
+                .write(spare, move |u, own| absolute + own.re() + relative * u.l1_norm());
+            self.slope.update_elements([spare, sum], move |defect, [unit, sum]| {
+                let defect = if unit.is_zero() { unit } else { defect / unit };
+                defect + sum.times(pending)
+            });
+            spare.update_elements([&self.slope], |_, [sum]| sum * sum);
+            [self.slope.local_square(), spare.local_square()]
+        } else {
+            self.slope.blend(One::one(), [(pending, &**sum)]);
+            [self.slope.local_weighted_square(v, weights), Zero::zero()]
+        };
+        let [square, fourth] = calls.settle(v, [square, fourth])?;
         std::mem::swap(&mut **sum, &mut self.slope);
-        Ok(Drift { size: self.norm(square).min(1e3), pending: 1.0, ..drift })
+        // One unknown that is held still must not hide among many: this is near the largest element.
+        let peak = if dominant { (fourth / square).approximate().sqrt() } else { 0.0 };
+        let size = self.norm(square).max(peak).min(drift.size + 1.0).min(1e3);
+        Ok(Drift { size, pending: 1.0, ..drift })
     }
 }

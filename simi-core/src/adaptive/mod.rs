@@ -4,10 +4,13 @@ mod attempt;
 mod bounds;
 mod control;
 mod creep;
+mod damping;
 mod defect;
 mod diagnosis;
 mod drift;
 mod first_step;
+mod keeping;
+mod listening;
 mod resume;
 mod settings;
 mod stepping;
@@ -20,6 +23,8 @@ use crate::problem::failure::{admit, conclude, finite};
 use crate::{Checkpoint, Error, LinearSplit, Real, RealScalar, SolverWork, Stats, Steps, Vector};
 use bounds::Bounds;
 use control::Control;
+use keeping::Kept;
+use listening::Listening;
 use num_traits::{Float, One};
 use settings::{AnyTolerance, MAX_ORDER};
 use simi_linalg::calls::{Calls, same_extent};
@@ -58,10 +63,16 @@ pub struct Adaptive<P: LinearSplit> {
     history: History<P::State, Steps<LEVELS>>,
     work: Work<P::State>,
     slope: P::State,
-    /// For the examination of a defect, which many runs never need.
+    /// For the examination of a defect or an oscillation, which many runs never need.
     scratch: Option<Box<[P::State; 3]>>,
-    /// The prediction of a step that was linearised again.
+    /// The prediction of a step that solves more than once.
     first_prediction: Option<Box<P::State>>,
+    /// The matrix that the problem keeps, and the state at which it was filled.
+    kept: Option<Kept<Real<P::State>>>,
+    linearised_at: Option<Box<P::State>>,
+    /// The solves that were made without one. Infinite once they have failed.
+    unaided: f64,
+    listening: Listening,
     /// The sum behind [`Control::drift`].
     defects: Option<Box<P::State>>,
     /// The number of elements on all ranks, or 1 if there are none.
@@ -117,6 +128,10 @@ impl<P: LinearSplit> Adaptive<P> {
             breaks: Breaks::NONE,
             scratch: None,
             first_prediction: None,
+            kept: None,
+            linearised_at: None,
+            unaided: 0.0,
+            listening: Listening::NEW,
             defects: None,
             direction: One::one(),
             work: Work::like(state),
@@ -201,7 +216,8 @@ impl<P: LinearSplit> Adaptive<P> {
 
     fn forget(&mut self) {
         self.history.forget();
-        (self.control, self.previous) = (None, self.time);
+        (self.control, self.kept, self.previous) = (None, None, self.time);
+        (self.unaided, self.listening) = (0.0, Listening::NEW);
         self.problem.invalidate();
         self.stats.restarts += 1;
     }

@@ -1,14 +1,20 @@
 //! An adaptive run to and from a checkpoint.
 
 use super::control::Control;
+use super::damping::Oscillation;
 use super::drift::Drift;
+use super::keeping::Kept;
+use super::listening::Listening;
 use super::settings::MAX_ORDER;
 use super::{Adaptive, LEVELS, Limits, Tolerance};
-use crate::checkpoint::{Checkpoint, Extra, Run, SavedAdaptive, SavedControl, refuse, require};
+use crate::checkpoint::{
+    Checkpoint, Extra, Run, SavedAdaptive, SavedControl, SavedKept, refuse, require,
+};
 use crate::drive::Breaks;
 use crate::history::History;
 use crate::problem::failure::admit;
 use crate::{Error, LinearSplit, Real, Stats, Vector};
+use num_complex::Complex64;
 use num_traits::{Float, One, Zero};
 use simi_linalg::calls::same_extent;
 
@@ -49,6 +55,15 @@ impl<P: LinearSplit> Adaptive<P> {
         let drift = self.control.map_or(Drift::NONE, |control| control.drift);
         let Drift { size, pending, strain } = drift;
         let sum = self.defects.as_deref().filter(|_| pending > 0.0);
+        let regret = self.control.map_or(0.0, |control| control.regret);
+        let matrix = self.kept.zip(self.linearised_at.as_deref()).map(
+            |(Kept { filled, gamma, prices, wasted, usual }, point)| {
+                (point.clone(), SavedKept { filled, gamma, prices, wasted, usual })
+            },
+        );
+        let Listening { signs, patience, found, memory } = self.listening;
+        let found =
+            found.map(|(Oscillation { rate, is_line }, life)| ([rate.re, rate.im], is_line, life));
         let extras =
             [
                 // Otherwise the sign of the step tells.
@@ -64,6 +79,19 @@ impl<P: LinearSplit> Adaptive<P> {
                     size,
                     pending,
                     strain,
+                }),
+                // Before the matrix, which is made again with them.
+                self.problem.findings().map(Extra::Findings),
+                self.control.and(self.prices()).map(|_| Extra::Kept {
+                    matrix,
+                    regret,
+                    unaided: self.unaided,
+                }),
+                (self.listening != Listening::NEW).then_some(Extra::Listening {
+                    signs,
+                    patience,
+                    found,
+                    memory,
                 }),
             ];
         extras.into_iter().flatten().collect()
@@ -88,6 +116,22 @@ impl<P: LinearSplit> Adaptive<P> {
                 require((0.0..=1.0).contains(&pending) && size >= 0.0 && strain < 1 << 30, "step")?;
                 (control.drift, self.defects) =
                     (Drift { size, pending, strain }, sum.map(Box::new));
+            }
+            (Extra::Findings(findings), _) => self.problem.recall(findings),
+            (Extra::Kept { matrix, regret, unaided }, Some(control)) => {
+                (control.regret, self.unaided) = (regret, unaided);
+                if let Some((point, SavedKept { filled, gamma, prices, wasted, usual })) = matrix {
+                    admit("checkpoint", &point, same_extent(&self.slope.extent(), &point))?;
+                    let remade = self.remake(Kept { filled, gamma, prices, wasted, usual }, point);
+                    remade.map_err(|failure| refuse(failure.at(filled.0)))?;
+                }
+            }
+            (Extra::Listening { signs, patience, found, memory }, Some(_)) => {
+                require(signs.max(patience) < 1 << 30, "step")?;
+                let found = found.map(|([re, im], is_line, life)| {
+                    (Oscillation { rate: Complex64::new(re, im), is_line }, life)
+                });
+                self.listening = Listening { signs, patience, found, memory };
             }
             _ => require(false, "step")?,
         }

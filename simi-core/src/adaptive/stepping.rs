@@ -10,6 +10,9 @@ use num_traits::{Float, Zero};
 /// Failures in a row after which the run gives up. The step has shrunk at least 2^60 times by then.
 const MAX_FAILURES: usize = 60;
 
+/// The steps to one requested time after which a crawl is looked for.
+const LONG_LEG: u64 = 1024;
+
 /// The failures of the step in hand.
 #[derive(Default)]
 pub(super) struct Failures {
@@ -68,6 +71,9 @@ impl<P: LinearSplit> Adaptive<P> {
         if control.take_pinned() {
             return Err(Error::OutOfBounds { time });
         }
+        if control.taken % LONG_LEG == LONG_LEG - 1 {
+            self.check_band(control, goal)?;
+        }
         let mut failures = Failures::default();
         loop {
             let step = opening.take().unwrap_or(control.step);
@@ -110,10 +116,16 @@ impl<P: LinearSplit> Adaptive<P> {
         };
         if let Some(errors) = attempt.as_ref().ok().filter(|errors| errors.worst() <= 1.0) {
             self.follow_drift(control, errors, step).map_err(|failure| failure.at(step.t))?;
+            self.listen(control, (errors, failures.count), step)
+                .map_err(|failure| failure.at(step.t))?;
             self.commit(control, step.h);
-            control.accept(step.h, errors, &self.limits);
-            self.stats.split_limited_steps +=
-                u64::from(control.is_split_limited() && !self.problem.is_linearised());
+            let price = self.prices().map(|_| self.kept.map_or(0.0, |kept| kept.prices[1]));
+            control.accept(step.h, errors, &self.limits, (price, &self.listening));
+            if control.is_split_limited() && self.problem.is_linearised() {
+                self.stats.jacobian_limited_steps += 1;
+            } else {
+                self.stats.split_limited_steps += u64::from(control.is_split_limited());
+            }
             return Ok(true);
         }
 

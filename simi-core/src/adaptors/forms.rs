@@ -1,5 +1,6 @@
 //! Additive and partitioned problems, from closures and the other adaptors.
 
+use crate::problem::findings;
 use crate::{
     AdditiveSplit, LinearSplit, Outcome, PartitionedSystem, ProblemError, Real, SolverWork, Stage,
     Vector,
@@ -38,6 +39,8 @@ pub trait StiffPart: sealed::Sealed {
     fn forget(&mut self);
     #[doc(hidden)]
     fn solver_work(&self) -> SolverWork;
+
+    findings!();
 }
 
 /// The body of [`LinearSplit`] for a [`StiffPart`] whose two arguments are of one type.
@@ -141,6 +144,8 @@ where
     fn work(&self) -> SolverWork {
         self.stiff.work()
     }
+
+    findings!(self => self.stiff);
 }
 
 /// The system `y' = F(t, y, z)`, `z' = G(t, y, z)`, for [`Partitioned`](crate::Partitioned).
@@ -220,6 +225,8 @@ where
     fn work(&self) -> SolverWork {
         self.stiff.solver_work()
     }
+
+    findings!(self => self.stiff);
 }
 
 /// The two-solution form of `u' = H(t, u, u)`: `y' = z' = H(t, y, z)`, started from `(u0, u0)`.
@@ -278,4 +285,6 @@ impl<P: LinearSplit> PartitionedSystem for TwoSolutions<P> {
     fn work(&self) -> SolverWork {
         self.0.work()
     }
+
+    findings!(self => self.0);
 }

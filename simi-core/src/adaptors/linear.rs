@@ -5,6 +5,7 @@ use super::forms::{sealed, split_from_stiff_part};
 use crate::linearisation::{
     Constant, Linearisation, MatrixFree, Point, Reach, Stored, Varying, as_residual,
 };
+use crate::problem::Prices;
 use crate::{Krylov, Matrix, Outcome, ProblemError, Real, RealScalar, SolverWork, Stage, Vector};
 use num_complex::ComplexFloat;
 use num_traits::{Float, One};
@@ -196,4 +197,9 @@ where
     K: FnMut(Real<V>, &V, &mut V) -> O,
 {
     split_from_stiff_part!(V);
+
+    #[inline(always)]
+    fn prices(&self, like: &V) -> Option<Prices> {
+        self.operator.prices(like).map(|prices| Prices { fill: 0.0, ..prices })
+    }
 }

@@ -3,9 +3,11 @@
 use super::StiffPart;
 use super::forms::{sealed, split_from_stiff_part};
 use super::newton_solve::Iteration;
-use crate::linearisation::{JacobianFree, Linearisation, OfIterate, Stored};
+use crate::linearisation::{Differences, JacobianFree, Linearisation, OfIterate, Stored};
+use crate::problem::{Prices, findings};
 use crate::{Krylov, Matrix, Outcome, ProblemError, Real, SolverWork, Stage, Vector};
 use simi_linalg::calls::{in_unison, same_extent, write_zeroed};
+use simi_linalg::matrix::sealed::Fillable;
 
 /// The problem `u' = H(t, u, u)` for any `H`, solved for its last argument by Newton's method.
 ///
@@ -68,7 +70,16 @@ impl<V: Vector, H, U: Vector> Newton<V, H, JacobianFree<V, ()>, U> {
         self.with(derivative)
     }
 
-    /// `fill(t, u, v, matrix)` writes `∂H/∂v`, at every iteration.
+    /// Finds `∂H/∂v` by finite differences, as [`Ode::finite_differences`](crate::Ode::finite_differences) does.
+    pub fn finite_differences<M: Matrix<V> + Fillable<V::Scalar>>(
+        self,
+        matrix: M,
+    ) -> Newton<V, H, Differences<V, M>, U> {
+        let derivative = Differences::new(matrix, self.iteration.like_state());
+        self.with(derivative)
+    }
+
+    /// `fill(t, u, v, matrix)` writes `∂H/∂v`: at every iteration, unless error control keeps it.
     pub fn jacobian<M: Matrix<V>, F, O: Outcome>(
         self,
         matrix: M,
@@ -78,6 +89,15 @@ impl<V: Vector, H, U: Vector> Newton<V, H, JacobianFree<V, ()>, U> {
         F: FnMut(Real<V>, &U, &V, &mut M) -> O,
     {
         self.with(Stored::new(matrix, OfIterate(fill)))
+    }
+}
+
+impl<V: Vector, H, M, U: Vector> Newton<V, H, Differences<V, M>, U> {
+    /// As [`Ode::preconditioning`](crate::Ode::preconditioning).
+    pub fn preconditioning(self, krylov: Krylov<V>) -> Newton<V, H, Differences<V, M, true>, U> {
+        let Self { extent, function, derivative, iteration } = self;
+        let derivative = derivative.preconditioning(krylov, iteration.like_state());
+        Newton { extent, function, derivative, iteration }
     }
 }
 
@@ -116,6 +136,8 @@ where
     fn solver_work(&self) -> SolverWork {
         self.derivative.work().with_newton_iterations(self.iteration.count())
     }
+
+    findings!(self => self.derivative);
 }
 
 impl<V: Vector, H, J: Linearisation<V, V>, O: Outcome> crate::LinearSplit for Newton<V, H, J>
@@ -123,4 +145,16 @@ where
     H: FnMut(Real<V>, &V, &V, &mut V) -> O,
 {
     split_from_stiff_part!(V);
+
+    #[inline(always)]
+    fn prices(&self, like: &V) -> Option<Prices> {
+        self.derivative.prices(like)
+    }
+
+    fn outside_band(&mut self, t: Real<V>, u: &V) -> Option<usize> {
+        let h = &mut |v: &V, out: &mut V| write_zeroed(v, out, |out| (self.function)(t, u, v, out));
+        self.derivative.outside_band(h, u)
+    }
+
+    findings!(self => self.derivative);
 }

@@ -1,6 +1,7 @@
 //! Newton's iteration on `v = known + γ h(v)`.
 
 use crate::linearisation::{Function, Linearisation, Point, Reach, as_residual, only_fatal};
+use crate::problem::Reuse;
 use crate::{ProblemError, Real, RealScalar, Scalar, SolveError, Stage, Vector};
 use num_complex::ComplexFloat;
 use num_traits::{Float, One, Zero};
@@ -41,7 +42,7 @@ impl<V: Vector> Iteration<V> {
     }
 
     pub fn like_state(&self) -> &V {
-        &self.value
+        &self.typical
     }
 
     pub fn count(&self) -> u64 {
@@ -71,6 +72,14 @@ impl<V: Vector> Iteration<V> {
             calls.note(v, h(v, &mut self.value))?;
             self.update.copy(&self.value);
             as_residual(&mut self.update, stage.gamma(), stage.known(), v);
+            if accuracy.is_none() && V::ELEMENTWISE {
+                // What has all but underflowed has no digits to be resolved.
+                let least = Real::<V>::of(1e3) * Real::<V>::min_positive_value();
+                self.update.update_elements(
+                    [],
+                    move |r, []| if r.l1_norm() < least { Zero::zero() } else { r },
+                );
+            }
             self.whole =
                 common.then(|| root_mean_square(if done == 0 { stage.known() } else { v }));
             let own = self.whole.map_or(Scale::new(v, accuracy), |whole| Scale::of_whole(v, whole));
@@ -78,7 +87,7 @@ impl<V: Vector> Iteration<V> {
             if done > 0 && means(&mut calls, v, [own.local_square(&self.update)])?[0] <= target {
                 return Ok(());
             }
-            if accuracy.is_none() && !common && done < 2 {
+            if accuracy.is_none() && !common {
                 calls.note(v, self.measure_terms(h, stage.gamma(), v))?;
             }
 
@@ -96,9 +105,15 @@ impl<V: Vector> Iteration<V> {
             let before = scale.local_square(&self.update);
             let at =
                 Point { time: stage.time(), explicit: stage.explicit(), scale, value: &self.value };
-            let solved = derivative
-                .evaluate(h, &at, Reach::Step(stage.gamma()))
-                .and_then(|()| derivative.solve(h, &at, stage, &mut self.update));
+            // A kept matrix is that of the guess, so that a resumed run can make it again.
+            let kept = stage.reuse.is_some() && done > 0;
+            let stage = &stage.reusing(if kept { Some(Reuse::Factors) } else { stage.reuse });
+            let evaluated = if stage.keeps_entries() && derivative.is_stored() {
+                Ok(())
+            } else {
+                derivative.evaluate(h, &at, Reach::Step(stage.gamma()))
+            };
+            let solved = evaluated.and_then(|()| derivative.solve(h, &at, stage, &mut self.update));
             calls.note(v, in_unison(stage.explicit(), solved, &self.update))?;
             let faults = if self.update.all_finite() { Zero::zero() } else { One::one() };
             let squares =

@@ -1,19 +1,23 @@
 //! A plain `f(t, u)`, made linearly implicit.
 
-use crate::linearisation::{Differences, Linearisation, MatrixFree, Point, Reach, Stored, Varying};
+use crate::linearisation::{
+    Differences, JacobianFree, Linearisation, MatrixFree, Point, Reach, Stored, Varying,
+};
+use crate::problem::{Prices, findings};
 use crate::{
-    Dense, Differenced, Krylov, LinearSplit, Matrix, Outcome, ProblemError, Real, SolverWork,
-    Stage, Vector,
+    Dense, Krylov, LinearSplit, Matrix, Outcome, ProblemError, Real, SolverWork, Stage, Vector,
 };
 use num_traits::{One, Zero};
 use simi_linalg::calls::{in_turn, same_extent, write_zeroed};
+use simi_linalg::matrix::sealed::Fillable;
 use simi_linalg::scale::Scale;
 use simi_linalg::vector::Algebra;
 
 /// The problem `u' = f(t, u)`, as `H(t, u, v) = f(t, u) + J(t, u) (v - u)`: one linear solve a
 /// step, and no Newton iteration.
 ///
-/// By default the Jacobian `J` is dense and found by finite differences. Any approximation keeps
+/// By default the Jacobian `J` is dense and found by finite differences. Beyond a few hundred
+/// unknowns that each feel only some others, call `finite_differences(Sparse::new())`. Any approximation keeps
 /// the order; a good one keeps the stability. Each closure gets its output zeroed, and returns `()`
 /// or a `Result<(), ProblemError>`.
 ///
@@ -36,7 +40,7 @@ use simi_linalg::vector::Algebra;
 pub struct Ode<V: Vector, F, J = Differences<V, Dense<<V as Vector>::Scalar>>> {
     function: F,
     jacobian: J,
-    /// `f(t, u)`, then `v - u`.
+    /// `f(t, u)`, then `v - u`; at first, the state that the problem was made with.
     scratch: [V; 2],
 }
 
@@ -48,8 +52,8 @@ impl<V: Vector, F> Ode<V, F> {
     where
         F: FnMut(Real<V>, &V, &mut V) -> O,
     {
-        let jacobian = Differences::new(Dense::new());
-        Self { function: f, jacobian, scratch: [like.zeros_like(), like.zeros_like()] }
+        let jacobian = Differences::new(Dense::new(), like);
+        Self { function: f, jacobian, scratch: [like.zeros_like(), like.clone()] }
     }
 
     fn with<J>(self, jacobian: J) -> Ode<V, F, J> {
@@ -69,12 +73,22 @@ impl<V: Vector, F> Ode<V, F> {
     }
 
     /// Finds the Jacobian by finite differences in a matrix of your choice. A
-    /// [`Banded`](crate::Banded) one costs as many evaluations of `f` as it is wide.
-    pub fn finite_differences<M: Matrix<V> + Differenced<V::Scalar>>(
+    /// [`Banded`](crate::Banded) one costs as many evaluations of `f` as it is wide. For a `Sparse` one
+    /// the pattern is found, unless it is given, and a fill costs about as many evaluations as the
+    /// longest row has entries.
+    pub fn finite_differences<M: Matrix<V> + Fillable<V::Scalar>>(
         self,
         matrix: M,
     ) -> Ode<V, F, Differences<V, M>> {
-        self.with(Differences::new(matrix))
+        let jacobian = Differences::new(matrix, &self.scratch[1]);
+        self.with(jacobian)
+    }
+
+    /// Needs no Jacobian: `krylov` applies it by differences of `f`. Under a tolerance, a stored
+    /// preconditioner is kept for as long as it serves.
+    pub fn krylov<P>(self, krylov: Krylov<V, P>) -> Ode<V, F, JacobianFree<V, P>> {
+        let jacobian = JacobianFree::new(krylov, &self.scratch[0]);
+        self.with(jacobian)
     }
 
     /// `apply(t, u, w, out)` writes `J(t, u) w`, and `krylov` solves with it.
@@ -87,6 +101,32 @@ impl<V: Vector, F> Ode<V, F> {
         G: FnMut(Real<V>, &V, &V, &mut V) -> O,
     {
         self.with(MatrixFree::new(krylov, apply))
+    }
+}
+
+impl<V: Vector, F, M> Ode<V, F, Differences<V, M>> {
+    /// Makes the matrix of [`finite_differences`](Ode::finite_differences) the preconditioner of
+    /// `krylov`, which applies the whole Jacobian by differences of `f`. So the matrix may leave
+    /// entries out, such as those of a term that couples all unknowns.
+    ///
+    /// ```
+    /// use simi_core::{Adaptive, Banded, Krylov, Ode, Tolerance};
+    ///
+    /// // Diffusion on a ring, and a stiff pull of the mean towards 1.
+    /// let u0: Vec<f64> = (0..50).map(|i| f64::from(i % 7)).collect();
+    /// let problem = Ode::new(&u0, |_, u, f| {
+    ///     let pull = 1e6 * (1.0 - u.iter().sum::<f64>() / 50.0);
+    ///     (0..50).for_each(|i| f[i] = pull + 1e3 * (u[(i + 49) % 50] - 2.0 * u[i] + u[(i + 1) % 50]));
+    /// });
+    /// let problem = problem.finite_differences(Banded::new(1, 1)).preconditioning(Krylov::gmres(&u0));
+    /// let mut run = Adaptive::new(problem, 0.0, u0, Tolerance::new(1e-6, 1e-6))?;
+    /// run.advance_to(10.0)?;
+    /// assert!((run.state()[0] - 1.0).abs() < 1e-5 && run.stats().steps() < 500);
+    /// # Ok::<(), simi_core::Error>(())
+    /// ```
+    pub fn preconditioning(self, krylov: Krylov<V>) -> Ode<V, F, Differences<V, M, true>> {
+        let Self { function, jacobian, scratch } = self;
+        Ode { function, jacobian: jacobian.preconditioning(krylov, &scratch[0]), scratch }
     }
 }
 
@@ -119,7 +159,13 @@ impl<V: Vector, F: FnMut(Real<V>, &V, &mut V) -> O, O: Outcome, J: Linearisation
         self.validate(u).and(self.validate(stage.known())).and(self.validate(v))?;
         // (I - γJ) (v - û) = r - û + γ f(û), so that the solve's rounding falls on a small number.
         let f = &mut self.scratch[0];
-        let value = write_zeroed(u, f, |f| (self.function)(t, u, f));
+        let value = match stage.slope {
+            Some(slope) => {
+                f.copy(slope);
+                Ok(())
+            }
+            None => write_zeroed(u, f, |f| (self.function)(t, u, f)),
+        };
         v.blend(Zero::zero(), [(one, stage.known()), (-one, u), (stage.gamma(), &*f)]);
         let at = Point { time: t, explicit: u, scale: Scale::new(u, stage.accuracy()), value: &*f };
         let h = &mut |u: &V, out: &mut V| write_zeroed(u, out, |out| (self.function)(t, u, out));
@@ -127,7 +173,9 @@ impl<V: Vector, F: FnMut(Real<V>, &V, &mut V) -> O, O: Outcome, J: Linearisation
             value,
             #[inline(always)]
             || {
-                self.jacobian.evaluate(h, &at, Reach::Step(stage.gamma()))?;
+                if !stage.keeps_entries() || !self.jacobian.is_stored() {
+                    self.jacobian.evaluate(h, &at, Reach::Step(stage.gamma()))?;
+                }
                 self.jacobian.solve(h, &at, stage, v)
             },
         )?;
@@ -137,6 +185,11 @@ impl<V: Vector, F: FnMut(Real<V>, &V, &mut V) -> O, O: Outcome, J: Linearisation
 
     fn invalidate(&mut self) {
         self.jacobian.invalidate();
+    }
+
+    #[inline(always)]
+    fn prices(&self, like: &V) -> Option<Prices> {
+        self.jacobian.prices(like)
     }
 
     fn is_linearised(&self) -> bool {
@@ -151,4 +204,11 @@ impl<V: Vector, F: FnMut(Real<V>, &V, &mut V) -> O, O: Outcome, J: Linearisation
     fn work(&self) -> SolverWork {
         self.jacobian.work()
     }
+
+    fn outside_band(&mut self, t: Real<V>, u: &V) -> Option<usize> {
+        let f = &mut |u: &V, out: &mut V| write_zeroed(u, out, |out| (self.function)(t, u, out));
+        self.jacobian.outside_band(f, u)
+    }
+
+    findings!(self => self.jacobian);
 }

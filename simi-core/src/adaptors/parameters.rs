@@ -1,5 +1,6 @@
 //! Parameters that can be changed during a run.
 
+use crate::problem::{Prices, findings};
 use crate::{LinearSplit, ProblemError, Real, SolverWork, Stage};
 use std::ops::{Deref, DerefMut};
 
@@ -103,4 +104,14 @@ impl<T, B: FnMut(&T) -> P, P: LinearSplit> LinearSplit for Parameterised<T, B, P
     fn is_linearised(&self) -> bool {
         self.problem.is_linearised()
     }
+
+    fn prices(&self, like: &P::State) -> Option<Prices> {
+        self.problem.prices(like)
+    }
+
+    fn outside_band(&mut self, t: Real<P::State>, u: &P::State) -> Option<usize> {
+        self.fresh().outside_band(t, u)
+    }
+
+    findings!(self => self.problem);
 }

@@ -1,10 +1,11 @@
 //! The content of a checkpoint: [`Saved`] in format version 1, and a list of [`Extra`]s after it in
 //! version 2. A run that has no extras is written as version 1.
 //!
-//! These types are the format: they are encoded field by field, in order, without names. A change
+//! These types, with [`Findings`], are the format: they are encoded field by field, in order, without names. A change
 //! to them needs a new version, with a migration from these.
 
 use super::{refuse, require};
+use crate::problem::Findings;
 use crate::problem::failure::admit;
 use crate::scheme::{Descriptor, Form};
 use crate::{Error, ProblemError, Real, Vector};
@@ -46,6 +47,18 @@ stored! {
         Discontinuities(Vec<R>),
         Watchfulness { noisy: bool, coupling: f64, pinned: usize, rough: usize },
         Drift { sum: Option<V>, size: f64, pending: f64, strain: u32 },
+        Kept { matrix: Option<(V, SavedKept<R>)>, regret: f64, unaided: f64 },
+        /// `found` is an eigenvalue, whether it ends a line, and the steps for which it is remembered.
+        Listening { signs: u32, patience: u32, found: Option<([f64; 2], bool, u32)>, memory: u32 },
+        Findings(Findings),
+    }
+
+    pub(crate) struct SavedKept<R> {
+        pub filled: (R, R),
+        pub gamma: R,
+        pub prices: [f64; 2],
+        pub wasted: [f64; 2],
+        pub usual: f64,
     }
 
     pub(crate) struct SavedFixed<V, R> {
@@ -150,7 +163,7 @@ impl<V, R> Saved<V, R> {
 }
 
 impl<V, R> Extra<V, R> {
-    pub fn map<W>(self, convert: impl FnOnce(V) -> W) -> Extra<W, R> {
+    pub fn map<W>(self, mut convert: impl FnMut(V) -> W) -> Extra<W, R> {
         match self {
             Self::Backwards => Extra::Backwards,
             Self::LowerBounds(lower) => Extra::LowerBounds(convert(lower)),
@@ -158,6 +171,15 @@ impl<V, R> Extra<V, R> {
             Self::Drift { sum, size, pending, strain } => {
                 Extra::Drift { sum: sum.map(convert), size, pending, strain }
             }
+            Self::Kept { matrix, regret, unaided } => Extra::Kept {
+                matrix: matrix.map(|(point, kept)| (convert(point), kept)),
+                regret,
+                unaided,
+            },
+            Self::Listening { signs, patience, found, memory } => {
+                Extra::Listening { signs, patience, found, memory }
+            }
+            Self::Findings(findings) => Extra::Findings(findings),
             Self::Discontinuities(times) => Extra::Discontinuities(times),
             Self::Watchfulness { noisy, coupling, pinned, rough } => {
                 Extra::Watchfulness { noisy, coupling, pinned, rough }

@@ -2,6 +2,7 @@
 
 use super::system::{Counted, EXPLICIT, IMPLICIT, Past, System, slopes};
 use crate::history::Work;
+use crate::problem::findings;
 use crate::scheme::{Form, Storage};
 use crate::{
     AdditiveSplit, LinearSplit, PartitionedSystem, ProblemError, Real, SolverWork, Stage, Vector,
@@ -23,6 +24,8 @@ macro_rules! forward_upkeep {
         fn work(&self) -> SolverWork {
             self.0.work()
         }
+
+        findings!(self => self.0);
     };
 }
 

@@ -54,12 +54,13 @@ impl<S: SchemeLike, M: Storage, F: System> Engine<S, M, F> {
             slopes_known: self.slopes_known,
             side,
         };
+        let findings = self.problem.system.findings().map(Extra::Findings);
         Checkpoint::new(
             (self.previous, self.time),
             self.stats(),
             self.history.save(),
             Run::Fixed(run),
-            self.breaks.save().into_iter().collect(),
+            self.breaks.save().into_iter().chain(findings).collect(),
         )
     }
 
@@ -104,10 +105,13 @@ impl<S: SchemeLike, M: Storage, F: System> Engine<S, M, F> {
             engine.side = Some(Side { almost_next: side.almost_next, start_up });
         }
         for extra in extras {
-            let Extra::Discontinuities(times) = extra else {
-                return Err(refuse("it holds what only `Adaptive` has"));
-            };
-            engine.set_breaks(Breaks::new(times).map_err(refuse)?)?;
+            match extra {
+                Extra::Discontinuities(times) => {
+                    engine.set_breaks(Breaks::new(times).map_err(refuse)?)?
+                }
+                Extra::Findings(findings) => engine.problem.system.recall(findings),
+                _ => return Err(refuse("it holds what only `Adaptive` has")),
+            }
         }
         // Right-hand sides follow from the states, so they are evaluated again rather than stored.
         if run.slopes_known && irregular.is_none() {

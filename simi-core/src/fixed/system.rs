@@ -3,6 +3,7 @@
 use crate::drive::Window;
 use crate::history::{History, Ring, Work};
 use crate::problem::failure::{Failure, conclude};
+use crate::problem::findings;
 use crate::scheme::{Form, Method, Ratio, Slots, Storage};
 use crate::{Operand, ProblemError, Real, RealScalar, SolverWork, Stage, Stats, Term, Vector};
 use simi_linalg::calls::Calls;
@@ -164,6 +165,7 @@ pub(super) trait System: Sized {
     fn invalidate(&mut self);
     fn validate(&self, state: &Self::State) -> Result<(), ProblemError>;
     fn work(&self) -> SolverWork;
+    findings!();
 }
 
 impl<F: System> Counted<F> {

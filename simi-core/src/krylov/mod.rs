@@ -5,6 +5,7 @@ mod preconditioner;
 pub use preconditioner::Preconditioner;
 
 use crate::linearisation::{Constant, Stored, Upkeep, Varying};
+use crate::problem::Prices;
 use crate::{Matrix, Outcome, ProblemError, Real, RealScalar, SolverWork, Stage, Vector};
 use num_traits::One;
 use preconditioner::{Custom, Jacobi};
@@ -12,6 +13,9 @@ use simi_linalg::calls::{in_turn, same_extent, write_zeroed};
 use simi_linalg::krylov::{Method, Products, Settings, Space, System};
 use simi_linalg::vector::Algebra;
 use std::fmt;
+
+type Apply<'a, V> = &'a mut dyn FnMut(&V, &mut V) -> Result<(), ProblemError>;
+pub(crate) type Precondition<'a, V> = &'a mut dyn FnMut(&mut V) -> Result<(), ProblemError>;
 
 /// Restarted GMRES or conjugate gradients, with an optional preconditioner `P`.
 ///
@@ -190,6 +194,13 @@ impl<V: Vector, P> Krylov<V, P> {
         Ok(())
     }
 
+    pub(crate) fn prices<U>(&self, like: &V) -> Option<Prices>
+    where
+        P: Preconditioner<V, U>,
+    {
+        self.preconditioner.prices(like)
+    }
+
     pub(crate) fn has_common_unit(&self) -> bool {
         self.settings.common_unit
     }
@@ -205,7 +216,22 @@ impl<V: Vector, P> Krylov<V, P> {
         stage: &Stage<'_, V, U>,
         near: &V,
         products: Products,
-        apply: &mut dyn FnMut(&V, &mut V) -> Result<(), ProblemError>,
+        apply: Apply<'_, V>,
+        b: &mut V,
+    ) -> Result<(), ProblemError>
+    where
+        P: Preconditioner<V, U>,
+    {
+        self.correct_with(stage, near, (products, apply), None, b)
+    }
+
+    /// The same, with `other` in place of the preconditioner.
+    pub(crate) fn correct_with<U>(
+        &mut self,
+        stage: &Stage<'_, V, U>,
+        near: &V,
+        (products, apply): (Products, Apply<'_, V>),
+        other: Option<Precondition<'_, V>>,
         b: &mut V,
     ) -> Result<(), ProblemError>
     where
@@ -224,7 +250,11 @@ impl<V: Vector, P> Krylov<V, P> {
         }
         let shapes = same_extent(&self.extent, b).and(same_extent(&self.extent, stage.guess()));
         b.agree(shapes.and_then(|()| self.preconditioner.prepare(stage)))?;
-        let precondition = &mut |x: &mut V| self.preconditioner.apply(stage, x);
+        let own = &mut |x: &mut V| self.preconditioner.apply(stage, x);
+        let precondition: Precondition<'_, V> = match other {
+            Some(other) => other,
+            None => own,
+        };
         let mut system = System::new(stage.gamma(), products, apply, precondition);
         let outcome = if self.one_pass && stage.accuracy().is_none() {
             system.solve_in_one_pass(near, b)

@@ -1,6 +1,7 @@
 //! The kinds of preconditioner.
 
 use crate::linearisation::{Fill, Stored, Upkeep};
+use crate::problem::Prices;
 use crate::{Matrix, Outcome, ProblemError, Real, Stage, Vector};
 use simi_linalg::calls::write_zeroed;
 
@@ -11,6 +12,11 @@ pub trait Preconditioner<V: Vector, U = V>: Upkeep {
     #[doc(hidden)]
     fn prepare(&mut self, _stage: &Stage<'_, V, U>) -> Result<(), ProblemError> {
         Ok(())
+    }
+
+    #[doc(hidden)]
+    fn prices(&self, _like: &V) -> Option<Prices> {
+        None
     }
 
     /// Replaces `x` by about `(I - γA)⁻¹ x`.
@@ -73,11 +79,18 @@ impl<V: Vector, F: FnMut(Real<V>, &V, &mut V) -> O, O: Outcome> Preconditioner<V
 
 impl<V: Vector, U, M: Matrix<V>, F: Fill<V, U, M>> Preconditioner<V, U> for Stored<V, M, F> {
     fn prepare(&mut self, stage: &Stage<'_, V, U>) -> Result<(), ProblemError> {
+        if self.kept(stage.reuse).is_some() {
+            return Ok(());
+        }
         self.update(stage.time(), stage.explicit(), stage.guess())?;
         self.factorise(stage.gamma(), stage.guess())
     }
 
     fn apply(&mut self, _: &Stage<'_, V, U>, x: &mut V) -> Result<(), ProblemError> {
         self.matrix.solve(x)
+    }
+
+    fn prices(&self, like: &V) -> Option<Prices> {
+        self.own_prices(like)
     }
 }

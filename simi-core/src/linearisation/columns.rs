@@ -1,7 +1,8 @@
 //! A Jacobian by differences, column by column, on a real state.
 
-use super::{Function, Reach};
-use crate::{Contiguous, Differenced, ProblemError, Real, RealScalar, Scalar, Vector};
+use super::shape::{Shape, Slots};
+use super::{Function, Reach, only_fatal};
+use crate::{Contiguous, ProblemError, Real, RealScalar, Scalar, Vector};
 use num_complex::ComplexFloat;
 use num_traits::{Float, Zero};
 use simi_linalg::scale::Scale;
@@ -33,12 +34,6 @@ pub struct Columns<V> {
     asked: V,
 }
 
-/// The rows of column `j`, or with the bandwidths exchanged the columns of row `j`.
-#[inline(always)]
-fn span(j: usize, n: usize, (lower, upper): (usize, usize)) -> std::ops::Range<usize> {
-    j.saturating_sub(upper)..(j + lower + 1).min(n)
-}
-
 impl<V: Vector> Columns<V> {
     pub fn like(state: &V) -> Self {
         let [state, value, pending, asked] = [(); 4].map(|()| state.zeros_like());
@@ -49,14 +44,13 @@ impl<V: Vector> Columns<V> {
 impl<V: Contiguous> Columns<V> {
     /// Fills `matrix` with the derivative of `f` at the state of `scale`, where it has this `value`.
     #[inline]
-    pub fn fill(
+    pub(super) fn fill<S: Shape>(
         &mut self,
         f: &mut impl Function<V>,
         (scale, value): (Scale<'_, V>, &V),
         reach: &Reach<'_, V>,
-        matrix: &mut impl Differenced<V::Scalar>,
+        (shape, matrix): (&S, &mut impl Slots<S::Slot, V::Scalar>),
     ) -> Result<(), ProblemError> {
-        self.state.copy(scale.at());
         let (u, value, increment) = (scale.at().elements(), value.elements(), scale.increment());
         let components = scale.weights().components().map(V::elements);
         let first = |j: usize| increment(u[j], components.as_ref().map_or(Zero::zero(), |c| c[j]));
@@ -66,8 +60,8 @@ impl<V: Contiguous> Columns<V> {
             self.ask(j, [u[j], value[j]], if Float::is_normal(first(j)) { first(j) } else { tiny });
         }
         for round in 0..=REVISIONS {
-            self.fill_pending(f, (&u, &value), matrix)?;
-            if round == REVISIONS || !self.revise((&u, &value), first, reach, matrix) {
+            self.fill_pending(f, (&u, &value), (shape, matrix))?;
+            if round == REVISIONS || !self.revise((&u, &value), first, reach, (shape, matrix)) {
                 break;
             }
         }
@@ -75,17 +69,34 @@ impl<V: Contiguous> Columns<V> {
     }
 
     #[inline]
-    pub fn fill_pending(
+    pub(super) fn fill_pending<S: Shape>(
         &mut self,
         f: &mut impl Function<V>,
         at: (&[V::Scalar], &[V::Scalar]),
-        matrix: &mut impl Differenced<V::Scalar>,
+        (shape, matrix): (&S, &mut impl Slots<S::Slot, V::Scalar>),
     ) -> Result<(), ProblemError> {
-        let ((lower, upper), n) = (matrix.bandwidths(), at.0.len());
-        // Columns that share no row are perturbed together.
-        let spacing = (lower + upper + 1).min(n);
-        (0..spacing)
-            .try_for_each(|group| self.fill_group(f, at, (group..n).step_by(spacing), matrix))
+        self.state.elements_mut().copy_from_slice(at.0);
+        shape.groups().try_for_each(|group| self.fill_group(f, at, group, (shape, matrix)))
+    }
+
+    /// Moves every unknown by a `share` of its last increment. Returns that state and the function's
+    /// value there, if it has one.
+    pub fn probe(
+        &mut self,
+        f: &mut impl Function<V>,
+        (u, value): (&[V::Scalar], &[V::Scalar]),
+        share: impl Fn(usize) -> Real<V>,
+    ) -> Result<Option<(&V, &V)>, ProblemError> {
+        for j in 0..u.len() {
+            let size = self.asked.elements_mut()[j].re();
+            self.ask(j, [u[j], value[j]], size);
+            self.state.elements_mut()[j] = u[j] + self.pending.elements_mut()[j].times(share(j));
+        }
+        self.pending.set_zero();
+        match f(&self.state, &mut self.value) {
+            Ok(()) => Ok(Some((&self.state, &self.value))),
+            Err(error) => only_fatal(error).map(|()| None),
+        }
     }
 
     /// In a stiff transient `γ f` is far larger than the `correction`, which multiplies the rounding
@@ -123,14 +134,14 @@ impl<V: Contiguous> Columns<V> {
     }
 
     #[inline]
-    fn fill_group(
+    fn fill_group<S: Shape>(
         &mut self,
         f: &mut impl Function<V>,
         (u, value): (&[V::Scalar], &[V::Scalar]),
         columns: impl Iterator<Item = usize> + Clone,
-        matrix: &mut impl Differenced<V::Scalar>,
+        (shape, matrix): (&S, &mut impl Slots<S::Slot, V::Scalar>),
     ) -> Result<(), ProblemError> {
-        let (band, of) = (matrix.bandwidths(), Real::<V>::of);
+        let of = Real::<V>::of;
         let pending = self.pending.elements_mut();
         // The half increments of the second evaluation, which follows a column's first.
         let mut halved = false;
@@ -141,7 +152,7 @@ impl<V: Contiguous> Columns<V> {
             columns.clone().for_each(|j| state[j] = u[j] + pending[j].times(share));
             let outcome = f(&self.state, &mut self.value);
             let (state, moved) = (self.state.elements_mut(), self.value.elements());
-            let is_defined = |j| span(j, u.len(), band).all(|i| moved[i].is_finite());
+            let is_defined = |j| shape.column(j).all(|(i, _)| moved[i].is_finite());
             let undefined =
                 |&j: &usize| !pending[j].is_zero() && (outcome.is_err() || !is_defined(j));
             let strayed = columns.clone().any(|j| undefined(&j));
@@ -157,9 +168,10 @@ impl<V: Contiguous> Columns<V> {
                 if retry || pending[j].is_zero() {
                     continue;
                 }
-                for i in span(j, u.len(), band).filter(|_| !(halved && strayed)) {
-                    let quotient = (moved[i] - value[i]).times(Float::recip(step));
-                    let entry = &mut matrix[(i, j)];
+                let reciprocal = Float::recip(step);
+                for (i, slot) in shape.column(j).filter(|_| !(halved && strayed)) {
+                    let quotient = (moved[i] - value[i]).times(reciprocal);
+                    let entry = matrix.slot(slot);
                     *entry = if halved { quotient + (quotient - *entry) } else { quotient };
                 }
                 let tiny = Float::sqrt(Real::<V>::min_positive_value());
@@ -176,14 +188,13 @@ impl<V: Contiguous> Columns<V> {
     /// lost in their rounding. The Jacobian shows how large they are. Returns whether any column
     /// must be found again.
     #[inline]
-    fn revise(
+    fn revise<S: Shape>(
         &mut self,
         (u, value): (&[V::Scalar], &[V::Scalar]),
         first: impl Fn(usize) -> Real<V>,
         reach: &Reach<'_, V>,
-        matrix: &impl Differenced<V::Scalar>,
+        (shape, matrix): (&S, &mut impl Slots<S::Slot, V::Scalar>),
     ) -> bool {
-        let ((lower, upper), n) = (matrix.bandwidths(), u.len());
         let eighth = -retreat::<Real<V>>();
         let (wanted, slack) = (Float::powi(eighth, 5), Float::recip(eighth));
         let change = match reach {
@@ -198,15 +209,19 @@ impl<V: Contiguous> Columns<V> {
             sizes[j] = if found { asked.times(Float::recip(wanted)) } else { u[j] };
         }
         let mut again = false;
-        for j in 0..n {
+        for j in 0..u.len() {
             let motion = match (reach, &change) {
                 (&Reach::Step(gamma), _) => {
                     let sizes = self.value.elements_mut();
-                    let others = span(j, n, (upper, lower)).filter(|&k| k != j);
-                    let terms = others.fold(value[j].l1_norm(), |sum, k| {
-                        sum + (matrix[(j, k)] * sizes[k]).l1_norm()
-                    });
-                    terms / (Float::recip(Float::abs(gamma)) + matrix[(j, j)].l1_norm())
+                    let (mut terms, mut diagonal) = (value[j].l1_norm(), Zero::zero());
+                    for (k, slot) in shape.row(j) {
+                        if k == j {
+                            diagonal = matrix.slot(slot).l1_norm();
+                        } else {
+                            terms = terms + (*matrix.slot(slot) * sizes[k]).l1_norm();
+                        }
+                    }
+                    terms / (Float::recip(Float::abs(gamma)) + diagonal)
                 }
                 (_, change) => change.as_ref().map_or(Zero::zero(), |change| change[j].l1_norm()),
             };

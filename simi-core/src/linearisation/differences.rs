@@ -1,86 +1,88 @@
-//! A stored matrix that differences fill.
+//! A Jacobian that differences find, and that is solved with or preconditions GMRES.
 
-use super::columns::Columns;
-use super::{Function, Linearisation, Point, Reach, Stored, Upkeep};
-use crate::{
-    Banded, Contiguous, Dense, Differenced, Matrix, ProblemError, Real, RealScalar, Scalar,
-    SolverWork, Stage, Vector,
-};
-use num_complex::{Complex, ComplexFloat};
+use super::directional::JacobianFree;
+use super::filler::OfColumns;
+use super::pairs::{Pairs, Twin, on_twin};
+use super::search::Search;
+use super::shape::Band;
+use super::stored::Stored;
+use super::{Function, Linearisation, Point, Reach, Upkeep};
+use crate::problem::{Findings, Prices};
+use crate::{Contiguous, Krylov, Matrix, ProblemError, Real, SolverWork, Stage, Vector};
+use simi_linalg::matrix::sealed::{Fillable, Structure};
 use simi_linalg::scalar::is_complex;
-use simi_linalg::scale::Scale;
-use simi_linalg::vector::Algebra;
 
-type OfColumns<V, M> = Stored<V, M, Option<Columns<V>>>;
-
-impl<V: Contiguous, M: Matrix<V> + Differenced<V::Scalar>> OfColumns<V, M> {
-    #[inline]
-    fn differentiate(
-        &mut self,
-        f: &mut impl Function<V>,
-        at: (Scale<'_, V>, &V),
-        reach: &Reach<'_, V>,
-    ) -> Result<(), ProblemError> {
-        self.refill(at.1, |columns, matrix| {
-            columns.get_or_insert_with(|| Columns::like(at.1)).fill(f, at, reach, matrix)
-        })
-    }
-
-    /// Solves where no error control will notice the noise of the differences.
-    fn solve_unwatched(
-        &mut self,
-        f: &mut impl Function<V>,
-        (u, value): (&V, &V),
-        gamma: Real<V>,
-        [b, kept]: [&mut V; 2],
-    ) -> Result<(), ProblemError> {
-        kept.copy(b);
-        self.solve_shifted(gamma, b)?;
-        let at = (&*u.elements(), &*value.elements());
-        if !self.fill.as_mut().is_some_and(|columns| columns.coarsen(at, gamma, &b.elements())) {
-            return Ok(());
-        }
-        self.refill(value, |columns, matrix| {
-            columns.as_mut().map_or(Ok(()), |columns| columns.fill_pending(f, at, matrix))
-        })?;
-        b.copy(kept);
-        self.solve_shifted(gamma, b)
-    }
-}
-
+/// Unless it is `ITERATED`, only a pattern that leaves rows out needs GMRES.
 #[derive(Debug, Clone)]
-pub struct Differences<V: Vector, M> {
+pub struct Differences<V: Vector, M, const ITERATED: bool = false> {
     stored: OfColumns<V, M>,
     /// For a complex state, in place of `stored`, which only gives the band.
     pairs: Option<Box<Pairs<V, Real<V>>>>,
+    outer: Option<Box<JacobianFree<V, ()>>>,
     /// The right-hand side of a fixed step.
     kept: Option<V>,
 }
 
-impl<V: Vector, M> Differences<V, M> {
-    pub(crate) fn new(matrix: M) -> Self {
-        Self { stored: Stored::new(matrix, None), pairs: None, kept: None }
-    }
-}
-
-impl<V: Vector, M> Upkeep for Differences<V, M> {
-    fn work(&self) -> SolverWork {
-        match self.pairs.as_ref().map(|pairs| &pairs.matrix) {
-            None => self.stored.work(),
-            Some(Twin::Dense(twin)) => twin.work(),
-            Some(Twin::Banded(twin)) => twin.work(),
+/// Does `$body` with the matrix that is filled.
+macro_rules! on_filled {
+    ($this:ident, $($borrow:ident)?, |$filled:ident| $body:expr) => {
+        match &$($borrow)? $this.pairs {
+            Some(pairs) if const { is_complex::<V::Scalar>() } => on_twin!(&$($borrow)? pairs.matrix, |$filled| $body),
+            _ => {
+                let $filled = &$($borrow)? $this.stored;
+                $body
+            }
         }
+    };
+}
+
+impl<V: Vector, M: Fillable<V::Scalar>> Differences<V, M> {
+    pub(crate) fn new(matrix: M, like: &V) -> Self {
+        Self { stored: Stored::differenced(matrix, like), pairs: None, outer: None, kept: None }
     }
 }
 
-impl<V: Contiguous, M: Matrix<V> + Differenced<V::Scalar>> Linearisation<V, V>
-    for Differences<V, M>
+impl<V: Vector, M> Differences<V, M> {
+    pub(crate) fn preconditioning(self, krylov: Krylov<V>, like: &V) -> Differences<V, M, true> {
+        let outer = Some(Box::new(JacobianFree::new(krylov, like)));
+        Differences { stored: self.stored, pairs: self.pairs, outer, kept: None }
+    }
+}
+
+impl<V: Vector, M: Fillable<V::Scalar>, const ITERATED: bool> Differences<V, M, ITERATED> {
+    #[inline(always)]
+    fn iterates(&self) -> bool {
+        ITERATED || on_filled!(self, , |filled| filled.leaves_rows_out())
+    }
+}
+
+impl<V: Vector, M, const ITERATED: bool> Upkeep for Differences<V, M, ITERATED> {
+    fn invalidate(&mut self) {
+        on_filled!(self, mut, |filled| filled.restart());
+    }
+
+    fn work(&self) -> SolverWork {
+        let outer = self.outer.as_ref().map(|outer| outer.work());
+        on_filled!(self, , |filled| filled.all_work()) + outer.unwrap_or_default()
+    }
+
+    fn findings(&self) -> Option<Findings> {
+        on_filled!(self, , |filled| filled.found())
+    }
+
+    fn recall(&mut self, findings: Findings) {
+        on_filled!(self, mut, |filled| filled.fill.recalled = Some(Box::new(findings)));
+    }
+}
+
+impl<V: Contiguous, U, M: Matrix<V> + Fillable<V::Scalar>, const ITERATED: bool> Linearisation<V, U>
+    for Differences<V, M, ITERATED>
 {
     #[inline]
     fn evaluate(
         &mut self,
         f: &mut impl Function<V>,
-        at: &Point<'_, V, V>,
+        at: &Point<'_, V, U>,
         reach: Reach<'_, V>,
     ) -> Result<(), ProblemError> {
         if V::DISTRIBUTED {
@@ -95,7 +97,11 @@ impl<V: Contiguous, M: Matrix<V> + Differenced<V::Scalar>> Linearisation<V, V>
             Some(pairs) => pairs,
             none => {
                 self.stored.matrix.clear(at.value)?;
-                none.insert(Box::new(Pairs::new(at.value, self.stored.matrix.bandwidths())))
+                let like = self.stored.fill.like.as_deref().unwrap_or(at.value);
+                let mut pairs = Pairs::new(like, &self.stored.matrix)?;
+                on_twin!(&mut pairs.matrix, |twin| twin.fill.recalled =
+                    self.stored.fill.recalled.take());
+                none.insert(Box::new(pairs))
             }
         };
         pairs.differentiate(f, at, reach)
@@ -103,11 +109,14 @@ impl<V: Contiguous, M: Matrix<V> + Differenced<V::Scalar>> Linearisation<V, V>
 
     fn add_product(
         &mut self,
-        _: &mut impl Function<V>,
-        _: &Point<'_, V, V>,
+        f: &mut impl Function<V>,
+        at: &Point<'_, V, U>,
         w: &V,
         out: &mut V,
     ) -> Result<(), ProblemError> {
+        if const { ITERATED || M::IS_SPARSE } && self.iterates() {
+            return JacobianFree::at(&mut self.outer, at).add_product(f, at, w, out);
+        }
         match &mut self.pairs {
             Some(pairs) if const { is_complex::<V::Scalar>() } => pairs.add_product(w, out),
             _ => self.stored.matrix.multiply_add(w, out),
@@ -118,113 +127,74 @@ impl<V: Contiguous, M: Matrix<V> + Differenced<V::Scalar>> Linearisation<V, V>
     fn solve(
         &mut self,
         f: &mut impl Function<V>,
-        at: &Point<'_, V, V>,
-        stage: &Stage<'_, V>,
+        at: &Point<'_, V, U>,
+        stage: &Stage<'_, V, U>,
         b: &mut V,
     ) -> Result<(), ProblemError> {
+        let (gamma, reuse) = (stage.gamma(), stage.reuse);
+        if const { ITERATED || M::IS_SPARSE } && self.iterates() {
+            let precondition = &mut |x: &mut V| match &mut self.pairs {
+                Some(pairs) if const { is_complex::<V::Scalar>() } => pairs.solve(gamma, reuse, x),
+                _ => self.stored.solve_reusing(gamma, reuse, x),
+            };
+            return JacobianFree::at(&mut self.outer, at).solve_with(
+                f,
+                at,
+                stage,
+                Some(precondition),
+                b,
+            );
+        }
         match &mut self.pairs {
-            Some(pairs) if const { is_complex::<V::Scalar>() } => pairs.solve(stage.gamma(), b),
+            Some(pairs) if const { is_complex::<V::Scalar>() } => pairs.solve(gamma, reuse, b),
             _ if stage.accuracy().is_some() || stage.literal => {
-                self.stored.solve_shifted(stage.gamma(), b)
+                self.stored.solve_reusing(gamma, reuse, b)
             }
             _ => {
                 let kept = self.kept.get_or_insert_with(|| b.zeros_like());
-                self.stored.solve_unwatched(f, (at.scale.at(), at.value), stage.gamma(), [b, kept])
+                self.stored.solve_unwatched(f, (at.scale.at(), at.value), gamma, [b, kept])
             }
         }
     }
-}
 
-/// A complex function has a complex Jacobian only if it is holomorphic, which `|u|²` is not. So it
-/// is differenced as the real function of real and imaginary parts.
-#[derive(Debug, Clone)]
-struct Pairs<V, R: RealScalar> {
-    matrix: Twin<R>,
-    complex: [V; 2],
-    real: [Vec<R>; 4],
-}
-
-#[derive(Debug, Clone)]
-enum Twin<R: RealScalar> {
-    Dense(Box<OfColumns<Vec<R>, Dense<R>>>),
-    Banded(Box<OfColumns<Vec<R>, Banded<R>>>),
-}
-
-macro_rules! on_twin {
-    ($matrix:expr, |$twin:ident| $body:expr) => {
-        match $matrix {
-            Twin::Dense($twin) => $body,
-            Twin::Banded($twin) => $body,
-        }
-    };
-}
-
-fn split<V: Contiguous>(z: &V, parts: &mut Vec<Real<V>>) {
-    parts.clear();
-    parts.extend(z.elements().iter().flat_map(|z| [z.re(), z.im()]));
-}
-
-fn join<V: Contiguous>(parts: &[Real<V>], z: &mut V) {
-    for (z, &[re, im]) in z.elements_mut().iter_mut().zip(parts.as_chunks().0) {
-        *z = Scalar::from_complex(Complex::new(re, im));
+    fn is_stored(&self) -> bool {
+        on_filled!(self, , |filled| filled.filled)
     }
-}
 
-impl<V: Contiguous> Pairs<V, Real<V>> {
-    fn new(like: &V, (lower, upper): (usize, usize)) -> Self {
-        let matrix = if lower.min(upper) >= like.element_count() {
-            Twin::Dense(Box::new(Stored::new(Dense::new(), None)))
-        } else {
-            Twin::Banded(Box::new(Stored::new(Banded::new(2 * lower + 1, 2 * upper + 1), None)))
+    fn has_common_unit(&self) -> bool {
+        self.outer.as_deref().is_some_and(Linearisation::<V, U>::has_common_unit)
+    }
+
+    #[inline(always)]
+    fn prices(&self, like: &V) -> Option<Prices> {
+        let n = like.element_count();
+        let (fill, factorisation) = (self.stored.colours(n) as f64, self.stored.matrix.price(n)?);
+        // Whether it is kept must not depend on what has been filled, for a resumed run to agree.
+        let first = match self.stored.matrix.structure() {
+            Structure::Band(..) if factorisation < 3.0 => return None,
+            Structure::Band(..) => fill.max(Prices::USUAL),
+            Structure::Pattern => Prices::USUAL,
         };
-        Self { matrix, complex: [(); 2].map(|()| like.zeros_like()), real: Default::default() }
+        Some(self.pairs.as_ref().map_or(Prices { fill, factorisation, first }, |pairs| {
+            on_twin!(&pairs.matrix, |twin| {
+                let price = Matrix::<Vec<Real<V>>>::price(&twin.matrix, 2 * n);
+                Prices {
+                    fill: twin.colours(2 * n) as f64,
+                    factorisation: price.unwrap_or(factorisation),
+                    first,
+                }
+            })
+        }))
     }
 
-    fn differentiate(
-        &mut self,
-        f: &mut impl Function<V>,
-        at: &Point<'_, V, V>,
-        reach: Reach<'_, V>,
-    ) -> Result<(), ProblemError> {
-        let ([z, fz], [u, value, increments, change]) = (&mut self.complex, &mut self.real);
-        split(at.scale.at(), u);
-        split(at.value, value);
-        // Both parts take the increment of their number.
-        let (increment, components) = (at.scale.increment(), at.scale.weights().components());
-        let components = components.map(V::elements);
-        increments.clear();
-        for (j, &z) in at.scale.at().elements().iter().enumerate() {
-            let component = components.as_ref().map_or(num_traits::Zero::zero(), |c| c[j]);
-            increments.extend([increment(z, component); 2]);
-        }
-        let reach = match reach {
-            Reach::Step(gamma) => Reach::Step(gamma),
-            Reach::Change(by) => {
-                split(by, change);
-                Reach::Change(&*change)
+    fn outside_band(&self, f: &mut impl Function<V>, v: &V) -> Option<usize> {
+        let n = v.element_count();
+        match self.stored.matrix.structure() {
+            Structure::Band(lower, upper) if !ITERATED && lower.min(upper) < n => {
+                let band = Band { n, lower: lower.min(n), upper: upper.min(n) };
+                Search::near(f, v, 1e-3, 0)?.outside(f, band)
             }
-        };
-        let f = &mut |parts: &Vec<Real<V>>, out: &mut Vec<Real<V>>| {
-            join(parts, z);
-            f(z, fz).map(|()| split(fz, out))
-        };
-        let scale = Scale::of_increments(&*u, increments);
-        on_twin!(&mut self.matrix, |twin| twin.differentiate(f, (scale, value), &reach))
-    }
-
-    fn add_product(&mut self, w: &V, out: &mut V) -> Result<(), ProblemError> {
-        let [w_parts, out_parts, ..] = &mut self.real;
-        split(w, w_parts);
-        split(out, out_parts);
-        on_twin!(&mut self.matrix, |twin| twin.matrix.multiply_add(&*w_parts, out_parts))?;
-        join(out_parts, out);
-        Ok(())
-    }
-
-    fn solve(&mut self, gamma: Real<V>, b: &mut V) -> Result<(), ProblemError> {
-        split(b, &mut self.real[0]);
-        on_twin!(&mut self.matrix, |twin| twin.solve_shifted(gamma, &mut self.real[0]))?;
-        join(&self.real[0], b);
-        Ok(())
+            _ => None,
+        }
     }
 }

@@ -1,7 +1,9 @@
 //! Products with a Jacobian by differences along a direction, for Krylov's methods.
 
 use super::columns::{LARGE, RETREATS, retreat};
-use super::{Function, Linearisation, Point, Reach, Upkeep, only_fatal};
+use super::{Function, Linearisation, Point, Reach, Upkeep, counted, only_fatal};
+use crate::krylov::Precondition;
+use crate::problem::Prices;
 use crate::{
     Krylov, Preconditioner, ProblemError, Real, RealScalar, Scalar, SolverWork, Stage, Vector,
     Weights,
@@ -19,6 +21,7 @@ pub struct JacobianFree<V: Vector, P> {
     probe: Probe<V>,
     /// For the test of a complex function.
     turned: Option<[V; 2]>,
+    evaluations: u64,
 }
 
 #[derive(Debug, Clone)]
@@ -35,7 +38,12 @@ struct Probe<V: Vector> {
 impl<V: Vector, P> JacobianFree<V, P> {
     pub(crate) fn new(krylov: Krylov<V, P>, like: &V) -> Self {
         let [state, value, increments] = [(); 3].map(|()| like.zeros_like());
-        Self { krylov, probe: Probe { state, value, increments, tails: None }, turned: None }
+        Self {
+            krylov,
+            probe: Probe { state, value, increments, tails: None },
+            turned: None,
+            evaluations: 0,
+        }
     }
 }
 
@@ -173,11 +181,58 @@ impl<V: Vector, P: Upkeep> Upkeep for JacobianFree<V, P> {
     }
 
     fn work(&self) -> SolverWork {
-        self.krylov.work()
+        self.krylov.work().with_difference_evaluations(self.evaluations)
+    }
+}
+
+impl<V: Vector> JacobianFree<V, ()> {
+    /// The one in `place`, or a new one with GMRES, made ready for products at a point.
+    pub(super) fn at<'a, U>(
+        place: &'a mut Option<Box<Self>>,
+        at: &Point<'_, V, U>,
+    ) -> &'a mut Self {
+        let this =
+            place.get_or_insert_with(|| Box::new(Self::new(Krylov::gmres(at.value), at.value)));
+        this.move_to(at);
+        this
     }
 }
 
 impl<V: Vector, P> JacobianFree<V, P> {
+    fn move_to<U>(&mut self, at: &Point<'_, V, U>) {
+        let increment = at.scale.increment();
+        at.scale.write(&mut self.probe.increments, move |v, component| {
+            // An unknown with no scale sets no limit.
+            Some(increment(v, component))
+                .filter(|size| !size.is_zero())
+                .unwrap_or(Float::max_value())
+        });
+    }
+
+    /// As [`Linearisation::solve`], with a preconditioner in place of the Krylov method's own.
+    pub(super) fn solve_with<U>(
+        &mut self,
+        h: &mut impl Function<V>,
+        at: &Point<'_, V, U>,
+        stage: &Stage<'_, V, U>,
+        precondition: Option<Precondition<'_, V>>,
+        b: &mut V,
+    ) -> Result<(), ProblemError>
+    where
+        P: Preconditioner<V, U>,
+    {
+        let kept = self.probe.tails.take().map(|tails| tails.1);
+        if V::ELEMENTWISE && stage.accuracy().is_none() {
+            let quotients = kept.unwrap_or_else(|| Box::new([(); 2].map(|()| b.zeros_like())));
+            self.probe.tails = Some((stage.gamma(), quotients));
+        }
+        let real = is_complex::<V::Scalar>() && !self.is_holomorphic(h, at, b)?;
+        let products = if real { Products::RealDifferences } else { Products::Differences };
+        let h = &mut counted(h, &mut self.evaluations);
+        let apply = &mut |direction: &V, out: &mut V| self.probe.derivative(h, at, direction, out);
+        self.krylov.correct_with(stage, at.scale.at(), (products, apply), precondition, b)
+    }
+
     /// Whether `J (i b) = i J b`, as GMRES on complex numbers takes for granted.
     fn is_holomorphic<U>(
         &mut self,
@@ -204,13 +259,7 @@ impl<V: Vector, U, P: Preconditioner<V, U>> Linearisation<V, U> for JacobianFree
         at: &Point<'_, V, U>,
         _: Reach<'_, V>,
     ) -> Result<(), ProblemError> {
-        let increment = at.scale.increment();
-        at.scale.write(&mut self.probe.increments, move |v, component| {
-            // An unknown with no scale sets no limit.
-            Some(increment(v, component))
-                .filter(|size| !size.is_zero())
-                .unwrap_or(Float::max_value())
-        });
+        self.move_to(at);
         Ok(())
     }
 
@@ -234,18 +283,14 @@ impl<V: Vector, U, P: Preconditioner<V, U>> Linearisation<V, U> for JacobianFree
         stage: &Stage<'_, V, U>,
         b: &mut V,
     ) -> Result<(), ProblemError> {
-        let kept = self.probe.tails.take().map(|tails| tails.1);
-        if V::ELEMENTWISE && stage.accuracy().is_none() {
-            let quotients = kept.unwrap_or_else(|| Box::new([(); 2].map(|()| b.zeros_like())));
-            self.probe.tails = Some((stage.gamma(), quotients));
-        }
-        let real = is_complex::<V::Scalar>() && !self.is_holomorphic(h, at, b)?;
-        let products = if real { Products::RealDifferences } else { Products::Differences };
-        let apply = &mut |direction: &V, out: &mut V| self.probe.derivative(h, at, direction, out);
-        self.krylov.correct(stage, at.scale.at(), products, apply, b)
+        self.solve_with(h, at, stage, None, b)
     }
 
     fn has_common_unit(&self) -> bool {
         self.krylov.has_common_unit()
+    }
+
+    fn prices(&self, like: &V) -> Option<Prices> {
+        self.krylov.prices::<U>(like)
     }
 }

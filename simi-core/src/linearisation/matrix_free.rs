@@ -1,6 +1,7 @@
 //! A product that a closure gives.
 
 use super::{Function, Linearisation, Point, Reach, Upkeep};
+use crate::problem::Prices;
 use crate::{Krylov, Outcome, Preconditioner, ProblemError, Real, SolverWork, Stage, Vector};
 use num_traits::One;
 use simi_linalg::calls::{in_unison, write_zeroed};
@@ -67,5 +68,9 @@ where
             in_unison(at.explicit, (self.apply)(at.time, at.explicit, w, out).checked(), out)
         };
         self.krylov.correct(stage, at.scale.at(), Products::Exact, apply, b)
+    }
+
+    fn prices(&self, like: &V) -> Option<Prices> {
+        self.krylov.prices::<U>(like)
     }
 }

@@ -3,7 +3,12 @@
 mod columns;
 mod differences;
 mod directional;
+mod filler;
 mod matrix_free;
+mod pairs;
+mod pattern;
+mod search;
+mod shape;
 mod stored;
 
 pub use differences::Differences;
@@ -11,6 +16,7 @@ pub use directional::JacobianFree;
 pub use matrix_free::MatrixFree;
 pub use stored::{Constant, Fill, OfIterate, Stored, Varying};
 
+use crate::problem::{Prices, findings};
 use crate::{ProblemError, Real, Scalar, SolverWork, Stage, Vector};
 use num_traits::One;
 use simi_linalg::scale::Scale;
@@ -50,6 +56,8 @@ pub trait Upkeep {
     fn work(&self) -> SolverWork {
         SolverWork::default()
     }
+
+    findings!();
 }
 
 #[diagnostic::on_unimplemented(
@@ -83,6 +91,22 @@ pub trait Linearisation<V: Vector, U>: Upkeep {
         b: &mut V,
     ) -> Result<(), ProblemError>;
 
+    /// Whether it holds entries from an earlier evaluation.
+    fn is_stored(&self) -> bool {
+        false
+    }
+
+    /// What renewing it costs, if `solve` can keep it.
+    #[inline(always)]
+    fn prices(&self, _like: &V) -> Option<Prices> {
+        None
+    }
+
+    /// An equation of `h` that feels an unknown outside the band that is filled, near `v`.
+    fn outside_band(&self, _h: &mut impl Function<V>, _v: &V) -> Option<usize> {
+        None
+    }
+
     /// Whether a linear problem gains by solving for a correction and not for the state.
     fn favours_corrections(&self) -> bool {
         true
@@ -107,4 +131,12 @@ pub(crate) fn as_residual<V: Vector>(h: &mut V, gamma: Real<V>, known: &V, v: &V
 /// A probe that leaves the function's domain tells nothing, and is no failure.
 pub(crate) fn only_fatal(error: ProblemError) -> Result<(), ProblemError> {
     if error.is_recoverable() { Ok(()) } else { Err(error) }
+}
+
+#[inline(always)]
+fn counted<V>(f: &mut impl Function<V>, count: &mut u64) -> impl Function<V> {
+    move |v: &V, out: &mut V| {
+        *count += 1;
+        f(v, out)
+    }
 }

@@ -1,7 +1,9 @@
 //! A matrix that a closure fills.
 
 use super::{Function, Linearisation, Point, Reach, Upkeep};
+use crate::problem::{Prices, Reuse};
 use crate::{Matrix, Outcome, ProblemError, Real, SolverWork, Stage, Vector};
+use simi_linalg::vector::Algebra;
 
 /// What a closure that fills a matrix is told.
 pub trait Fill<V: Vector, U, M> {
@@ -48,25 +50,19 @@ where
 }
 
 /// What of a matrix is up to date.
-#[derive(Debug, Clone, Copy, PartialEq)]
-enum Ready<R> {
-    Nothing,
-    Entries,
-    FactorsFor(R),
-}
-
-/// A matrix with what fills it.
 #[derive(Debug, Clone)]
 pub struct Stored<V: Vector, M, F> {
     pub(crate) matrix: M,
     pub(super) fill: F,
-    ready: Ready<Real<V>>,
-    factorisations: u64,
+    pub(super) filled: bool,
+    /// The `γ` of the factors, and whether they are of the present entries.
+    factors: Option<(Real<V>, bool)>,
+    work: SolverWork,
 }
 
 impl<V: Vector, M, F> Stored<V, M, F> {
     pub(crate) fn new(matrix: M, fill: F) -> Self {
-        Self { matrix, fill, ready: Ready::Nothing, factorisations: 0 }
+        Self { matrix, fill, filled: false, factors: None, work: SolverWork::default() }
     }
 }
 
@@ -78,11 +74,12 @@ impl<V: Vector, M: Matrix<V>, F> Stored<V, M, F> {
         like: &V,
         write: impl FnOnce(&mut F, &mut M) -> Result<(), ProblemError>,
     ) -> Result<(), ProblemError> {
-        self.ready = Ready::Nothing;
+        (self.filled, self.factors) = (false, self.factors.map(|(gamma, _)| (gamma, false)));
+        self.work.matrix_fills += 1;
         self.matrix.clear(like)?;
         write(&mut self.fill, &mut self.matrix)?;
         self.matrix.finish()?;
-        self.ready = Ready::Entries;
+        self.filled = true;
         Ok(())
     }
 
@@ -92,7 +89,7 @@ impl<V: Vector, M: Matrix<V>, F> Stored<V, M, F> {
     where
         F: Fill<V, U, M>,
     {
-        if F::CONSTANT && self.ready != Ready::Nothing {
+        if F::CONSTANT && self.filled {
             return Ok(());
         }
         self.refill(
@@ -104,11 +101,11 @@ impl<V: Vector, M: Matrix<V>, F> Stored<V, M, F> {
 
     #[inline(always)]
     pub(crate) fn factorise(&mut self, gamma: Real<V>, like: &V) -> Result<(), ProblemError> {
-        if self.ready != Ready::FactorsFor(gamma) {
-            self.ready = Ready::Entries;
-            self.factorisations += 1;
+        if self.factors != Some((gamma, true)) {
+            self.factors = None;
+            self.work.factorisations += 1;
             self.matrix.factorise(gamma, like)?;
-            self.ready = Ready::FactorsFor(gamma);
+            self.factors = Some((gamma, true));
         }
         Ok(())
     }
@@ -119,15 +116,43 @@ impl<V: Vector, M: Matrix<V>, F> Stored<V, M, F> {
         self.factorise(gamma, b)?;
         self.matrix.solve(b)
     }
+
+    /// The `γ` of old factors that are to serve.
+    #[inline(always)]
+    pub(crate) fn kept(&self, reuse: Option<Reuse>) -> Option<Real<V>> {
+        self.factors.filter(|_| reuse == Some(Reuse::Factors)).map(|(gamma, _)| gamma)
+    }
+
+    #[inline(always)]
+    pub(super) fn solve_reusing(
+        &mut self,
+        gamma: Real<V>,
+        reuse: Option<Reuse>,
+        b: &mut V,
+    ) -> Result<(), ProblemError> {
+        let Some(old) = self.kept(reuse) else { return self.solve_shifted(gamma, b) };
+        if old != gamma {
+            // Halfway between what suits the slow modes, 1, and the stiff ones, `old / γ`.
+            b.blend((old + old) / (old + gamma), []);
+        }
+        self.matrix.solve(b)
+    }
+
+    /// Those of a matrix that a closure fills.
+    #[inline(always)]
+    pub(crate) fn own_prices(&self, like: &V) -> Option<Prices> {
+        let factorisation = self.matrix.price(like.element_count()).filter(|_| !V::DISTRIBUTED)?;
+        Prices { fill: 1.0, factorisation, first: Prices::USUAL }.if_high()
+    }
 }
 
 impl<V: Vector, M, F> Upkeep for Stored<V, M, F> {
     fn invalidate(&mut self) {
-        self.ready = Ready::Nothing;
+        (self.filled, self.factors) = (false, None);
     }
 
     fn work(&self) -> SolverWork {
-        SolverWork::default().with_factorisations(self.factorisations)
+        self.work
     }
 }
 
@@ -161,7 +186,16 @@ impl<V: Vector, U, M: Matrix<V>, F: Fill<V, U, M>> Linearisation<V, U> for Store
         stage: &Stage<'_, V, U>,
         b: &mut V,
     ) -> Result<(), ProblemError> {
-        self.solve_shifted(stage.gamma(), b)
+        self.solve_reusing(stage.gamma(), stage.reuse, b)
+    }
+
+    #[inline(always)]
+    fn prices(&self, like: &V) -> Option<Prices> {
+        self.own_prices(like).filter(|_| !F::CONSTANT)
+    }
+
+    fn is_stored(&self) -> bool {
+        self.filled
     }
 
     fn favours_corrections(&self) -> bool {

@@ -1,5 +1,6 @@
 //! The problems of the other two uses of a pair.
 
+use super::findings::findings;
 use crate::{ProblemError, Real, SolverWork, Stage, Vector};
 
 /// The problem `u' = f(t, u) + g(t, u)`, where only `g` is stiff.
@@ -46,6 +47,8 @@ pub trait AdditiveSplit {
     fn work(&self) -> SolverWork {
         SolverWork::default()
     }
+
+    findings!();
 }
 
 /// The system `y' = F(t, y, z)`, `z' = G(t, y, z)`, where only `G`'s dependence on `z` is stiff.
@@ -96,6 +99,8 @@ pub trait PartitionedSystem {
     fn work(&self) -> SolverWork {
         SolverWork::default()
     }
+
+    findings!();
 }
 
 macro_rules! through_pointer {
@@ -126,6 +131,8 @@ macro_rules! through_pointer {
             fn work(&self) -> SolverWork {
                 (**self).work()
             }
+
+            findings!(self => **self);
         }
 
         impl<P: PartitionedSystem + ?Sized> PartitionedSystem for $pointer {
@@ -155,6 +162,8 @@ macro_rules! through_pointer {
             fn work(&self) -> SolverWork {
                 (**self).work()
             }
+
+            findings!(self => **self);
         }
     )*};
 }

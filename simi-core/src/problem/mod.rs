@@ -2,12 +2,18 @@
 
 mod check;
 pub(crate) mod failure;
+mod findings;
 mod forms;
+mod reuse;
 mod stage;
 mod stats;
 
 pub use check::check_split;
+pub use findings::Findings;
+pub(crate) use findings::{Quest, findings};
 pub use forms::{AdditiveSplit, PartitionedSystem};
+pub use reuse::Prices;
+pub(crate) use reuse::Reuse;
 pub use stage::Stage;
 pub use stats::{SolverWork, Stats};
 
@@ -94,6 +100,20 @@ pub trait LinearSplit {
     fn is_linearised(&self) -> bool {
         false
     }
+
+    /// What renewing the matrix costs, if it is worth keeping and `solve` can keep it.
+    #[doc(hidden)]
+    fn prices(&self, _like: &Self::State) -> Option<Prices> {
+        None
+    }
+
+    /// An equation that feels an unknown outside the band which differences fill, if there is one.
+    #[doc(hidden)]
+    fn outside_band(&mut self, _t: Real<Self::State>, _u: &Self::State) -> Option<usize> {
+        None
+    }
+
+    findings!();
 }
 
 /// Implements [`LinearSplit`]'s methods by passing them to `$inner`, a place reached from `$this`.
@@ -134,6 +154,17 @@ macro_rules! forward_split {
         fn is_linearised(&$this) -> bool {
             $inner.is_linearised()
         }
+
+        #[inline]
+        fn prices(&$this, like: &Self::State) -> Option<$crate::problem::Prices> {
+            $inner.prices(like)
+        }
+
+        fn outside_band(&mut $this, t: $crate::Real<Self::State>, u: &Self::State) -> Option<usize> {
+            $inner.outside_band(t, u)
+        }
+
+        findings!($this => $inner);
     };
 }
 

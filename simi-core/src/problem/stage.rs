@@ -1,5 +1,6 @@
 //! One implicit equation, as an integrator hands it to a problem.
 
+use super::Reuse;
 use crate::{Real, Vector, Weights};
 use std::fmt;
 
@@ -22,18 +23,32 @@ pub struct Stage<'a, V: Vector, U = V> {
     accuracy: Option<Weights<'a, V>>,
     /// The result will be compared with `rhs`, so the solve must not improve on its linearisation.
     pub(crate) literal: bool,
+    /// `None` unless the problem has [prices](crate::LinearSplit::prices).
+    pub(crate) reuse: Option<Reuse>,
+    /// `H(time, explicit, explicit)`, if it is known.
+    pub(crate) slope: Option<&'a V>,
 }
 
 impl<'a, V: Vector, U> Stage<'a, V, U> {
     /// A stage whose guess is `known`, to be solved as accurately as rounding allows.
     #[inline(always)]
     pub fn new(time: Real<V>, gamma: Real<V>, known: &'a V, explicit: &'a U) -> Self {
-        Self { time, gamma, known, explicit, guess: known, accuracy: None, literal: false }
+        Self {
+            time,
+            gamma,
+            known,
+            explicit,
+            guess: known,
+            accuracy: None,
+            literal: false,
+            reuse: None,
+            slope: None,
+        }
     }
 
     /// Replaces the time.
     pub fn with_time(self, time: Real<V>) -> Self {
-        Self { time, ..self }
+        Self { time, slope: None, ..self }
     }
 
     /// Replaces `gamma`.
@@ -48,8 +63,8 @@ impl<'a, V: Vector, U> Stage<'a, V, U> {
 
     /// Replaces the explicit argument.
     pub fn with_explicit<W>(self, explicit: &'a W) -> Stage<'a, V, W> {
-        let Self { time, gamma, known, guess, accuracy, literal, .. } = self;
-        Stage { time, gamma, known, explicit, guess, accuracy, literal }
+        let Self { time, gamma, known, guess, accuracy, literal, reuse, .. } = self;
+        Stage { time, gamma, known, explicit, guess, accuracy, literal, reuse, slope: None }
     }
 
     /// Replaces the first iterate.
@@ -62,6 +77,17 @@ impl<'a, V: Vector, U> Stage<'a, V, U> {
     #[inline(always)]
     pub fn with_accuracy(self, accuracy: Weights<'a, V>) -> Self {
         Self { accuracy: Some(accuracy), ..self }
+    }
+
+    #[inline(always)]
+    pub(crate) fn reusing(self, reuse: Option<Reuse>) -> Self {
+        Self { reuse, ..self }
+    }
+
+    /// Whether the entries of an earlier solve are to serve.
+    #[inline(always)]
+    pub(crate) fn keeps_entries(&self) -> bool {
+        matches!(self.reuse, Some(Reuse::Entries | Reuse::Factors))
     }
 
     /// The time of the new level.

@@ -6,6 +6,8 @@ pub struct SolverWork {
     pub(crate) factorisations: u64,
     pub(crate) linear_iterations: u64,
     pub(crate) newton_iterations: u64,
+    pub(crate) matrix_fills: u64,
+    pub(crate) difference_evaluations: u64,
 }
 
 impl SolverWork {
@@ -26,6 +28,18 @@ impl SolverWork {
         self.newton_iterations += count;
         self
     }
+
+    /// Adds fills of `A` or of a Jacobian.
+    pub fn with_matrix_fills(mut self, count: u64) -> Self {
+        self.matrix_fills += count;
+        self
+    }
+
+    /// Adds evaluations of the problem that were spent on differences.
+    pub fn with_difference_evaluations(mut self, count: u64) -> Self {
+        self.difference_evaluations += count;
+        self
+    }
 }
 
 impl std::ops::Add for SolverWork {
@@ -35,6 +49,8 @@ impl std::ops::Add for SolverWork {
         self.with_factorisations(other.factorisations)
             .with_linear_iterations(other.linear_iterations)
             .with_newton_iterations(other.newton_iterations)
+            .with_matrix_fills(other.matrix_fills)
+            .with_difference_evaluations(other.difference_evaluations)
     }
 }
 
@@ -89,6 +105,13 @@ stats! {
     /// large share, and a looser tolerance saves few steps, move more of the problem into the
     /// implicit argument. It stays zero for an [`Ode`](crate::Ode), which has no explicit argument.
     split_limited_steps,
+    /// Fills of `A` or of a Jacobian, by a closure or by differences.
+    matrix_fills,
+    /// Evaluations of the problem that were spent on differences, and on finding their pattern.
+    difference_evaluations,
+    /// Steps of an [`Ode`](crate::Ode) that were held back by its Jacobian. If these are a large
+    /// share, it is wrong, or its band or pattern leaves out stiff entries.
+    jacobian_limited_steps,
 }
 
 impl Stats {
@@ -97,6 +120,9 @@ impl Stats {
         self.factorisations += now.factorisations.saturating_sub(before.factorisations);
         self.linear_iterations += now.linear_iterations.saturating_sub(before.linear_iterations);
         self.newton_iterations += now.newton_iterations.saturating_sub(before.newton_iterations);
+        self.matrix_fills += now.matrix_fills.saturating_sub(before.matrix_fills);
+        self.difference_evaluations +=
+            now.difference_evaluations.saturating_sub(before.difference_evaluations);
         self
     }
 }

@@ -5,6 +5,7 @@
 //! band of size, with the larger held. If that disturbs the larger, the bands are coupled, and
 //! cycles run in the scale of each unknown; those do not converge in tails.
 
+use super::Products;
 use super::cycles::{Norm, Reading, Solve};
 use crate::judge::{Aim, Verdict};
 use crate::scale::{Scale, gather_terms, scatter};
@@ -37,6 +38,7 @@ impl<V: Vector> Solve<'_, '_, V> {
         };
         // The state bounds the accuracy that is of use, but may be large through an idle unknown.
         let target = (tolerance * state).min(tolerance.sqrt() * plain).max(share * plain);
+        let target = target.max(Real::<V>::min_positive_value().approximate());
         let floor = (forced * plain).max(Real::<V>::precision().approximate().sqrt() * state);
         let rounds = 10.0 * self.settings.max_iterations as f64 / self.settings.restart as f64;
         let aim =
@@ -85,7 +87,8 @@ impl<V: Vector> Solve<'_, '_, V> {
         };
         whole.map_err(|shortfall| self.failure(shortfall))?;
         self.x.copy(kept);
-        if !coupled {
+        // Differences are only approximate, and so is a solve with them.
+        if !coupled || self.system.products != Products::Exact {
             return Ok(());
         }
 

@@ -73,9 +73,15 @@ impl<T: Scalar> IndexMut<(usize, usize)> for Banded<T> {
     }
 }
 
-impl<T> sealed::Band for Banded<T> {
-    fn bandwidths(&self) -> (usize, usize) {
-        (self.band.lower, self.band.upper)
+impl<T: Scalar> sealed::Fillable<T> for Banded<T> {
+    #[inline(always)]
+    fn structure(&self) -> sealed::Structure {
+        sealed::Structure::Band(self.band.lower, self.band.upper)
+    }
+
+    #[inline(always)]
+    fn entry(&mut self, place: (usize, usize)) -> &mut T {
+        &mut self[place]
     }
 }
 
@@ -109,6 +115,11 @@ impl<V: Contiguous> Matrix<V> for Banded<V::Scalar> {
     fn solve(&mut self, b: &mut V) -> Result<(), ProblemError> {
         self.lu.solve(b.elements_mut());
         Ok(())
+    }
+
+    fn price(&self, unknowns: usize) -> Option<f64> {
+        let [lower, upper] = [self.asked.lower, self.asked.upper].map(|w| w.min(unknowns) as f64);
+        (unknowns > 16).then_some(1.0 + lower * upper / (lower + upper + 1.0))
     }
 
     fn product_is_exact(&self) -> bool {

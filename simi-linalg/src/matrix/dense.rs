@@ -118,10 +118,15 @@ impl<T: Scalar> IndexMut<(usize, usize)> for Dense<T> {
     }
 }
 
-impl<T> sealed::Band for Dense<T> {
+impl<T: Scalar> sealed::Fillable<T> for Dense<T> {
     #[inline(always)]
-    fn bandwidths(&self) -> (usize, usize) {
-        (self.n, self.n)
+    fn structure(&self) -> sealed::Structure {
+        sealed::Structure::Band(usize::MAX / 4, usize::MAX / 4)
+    }
+
+    #[inline(always)]
+    fn entry(&mut self, place: (usize, usize)) -> &mut T {
+        &mut self[place]
     }
 }
 
@@ -141,7 +146,7 @@ impl<V: Contiguous> Matrix<V> for Dense<V::Scalar> {
             }
             n @ ..=LARGEST => zeroed(&mut self.large.entries, Some(n * n)),
             n => Err(ProblemError::fatal(format!(
-                "{n} unknowns are too many for a dense matrix: choose a banded, sparse or matrix-free one"
+                "{n} unknowns are too many for a dense matrix: choose a banded, sparse or matrix-free one; an `Ode` takes `finite_differences(Sparse::new())`"
             ))),
         }
     }
@@ -192,6 +197,12 @@ impl<V: Contiguous> Matrix<V> for Dense<V::Scalar> {
             b => lu::solve(&self.large.factors, &self.large.swaps, b),
         }
         Ok(())
+    }
+
+    #[inline(always)]
+    fn price(&self, unknowns: usize) -> Option<f64> {
+        // It has `n / 3` times the operations of a solve, and runs about six times as fast.
+        (unknowns > SMALL).then_some(4.0 + unknowns as f64 / 18.0)
     }
 
     fn product_is_exact(&self) -> bool {

@@ -149,6 +149,11 @@ impl Pattern {
         (0..self.size()).flat_map(|j| self.column(j).iter().map(move |&i| (i, j)))
     }
 
+    /// The index of an entry among the [places](Self::places).
+    pub fn find(&self, (i, j): (usize, usize)) -> Option<usize> {
+        self.column(j).binary_search(&i).ok().map(|k| self.starts[j] + k)
+    }
+
     fn column(&self, j: usize) -> &[usize] {
         &self.rows[self.starts[j]..self.starts[j + 1]]
     }

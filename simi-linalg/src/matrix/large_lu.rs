@@ -4,7 +4,7 @@ use super::conditioning::{Conditioning, Pivots};
 use super::entries::{Entries, Full};
 use super::faer_lu::{DenseLu, Pattern, SparseLu};
 use super::panels::Panels;
-use super::supernodes::Supernodes;
+use super::supernodes::{Supernodes, Symmetry};
 use crate::{ProblemError, RealScalar, Scalar};
 
 /// An LU with exchanges of rows, of a matrix in balanced units.
@@ -77,7 +77,10 @@ impl<T: Scalar> LargeLu<T, DenseLu> {
     pub fn factorise(&mut self, a: Full<'_, T>, gamma: T::Real) -> Result<(), ProblemError> {
         let Full(n, values) = a;
         let by_columns = (0..n).flat_map(|j| (0..n).map(move |i| (j * n + i, values[i * n + j])));
-        self.pivots = self.panels.factorise(by_columns, gamma.approximate())?;
+        let pairs =
+            (0..n).flat_map(|i| (0..i).map(move |j| (values[i * n + j], values[j * n + i])));
+        self.pivots =
+            self.panels.factorise(by_columns, Symmetry::of(pairs), gamma.approximate())?;
         self.review(a, gamma, |lu, units| {
             lu.get_or_insert_default().factorise(a, gamma.approximate(), units)
         })
@@ -85,15 +88,14 @@ impl<T: Scalar> LargeLu<T, DenseLu> {
 }
 
 impl<T: Scalar> LargeLu<T, SparseLu> {
-    /// `places` has the place in the panels of each entry.
+    /// `placed` has the sum of the `entries` at each place in the panels.
     pub fn factorise(
         &mut self,
         (pattern, entries): (&Pattern, &[(usize, usize, T)]),
-        places: impl Iterator<Item = usize>,
+        (placed, symmetry): (impl Iterator<Item = (usize, T)>, Symmetry),
         gamma: T::Real,
     ) -> Result<(), ProblemError> {
-        let placed = places.zip(entries.iter().map(|entry| entry.2));
-        self.pivots = self.panels.factorise(placed, gamma.approximate())?;
+        self.pivots = self.panels.factorise(placed, symmetry, gamma.approximate())?;
         self.review((pattern.size(), entries), gamma, |lu, units| {
             let lu = match lu {
                 Some(lu) => lu,

@@ -22,6 +22,8 @@ mod product;
 #[cfg(feature = "faer")]
 mod sparse;
 #[cfg(feature = "faer")]
+mod substitution;
+#[cfg(feature = "faer")]
 mod supernodes;
 
 pub use banded::Banded;
@@ -64,6 +66,13 @@ pub trait Matrix<V: Vector> {
     fn product_is_exact(&self) -> bool {
         false
     }
+
+    /// What a factorisation costs in solves, if the factors outlive [`clear`](Self::clear) and the
+    /// matrix is not tiny. It may be a guess until the first.
+    #[doc(hidden)]
+    fn price(&self, _unknowns: usize) -> Option<f64> {
+        None
+    }
 }
 
 macro_rules! through_pointer {
@@ -92,20 +101,48 @@ macro_rules! through_pointer {
             fn product_is_exact(&self) -> bool {
                 (**self).product_is_exact()
             }
+
+            fn price(&self, unknowns: usize) -> Option<f64> {
+                (**self).price(unknowns)
+            }
         }
     )*};
 }
 
 through_pointer!(&mut M, Box<M>);
 
-/// A matrix that finite differences can fill: [`Dense`] or [`Banded`].
-pub trait Differenced<T>: std::ops::IndexMut<(usize, usize), Output = T> + sealed::Band {}
+/// A matrix that finite differences can fill and that can be indexed: [`Dense`] or [`Banded`].
+pub trait Differenced<T>:
+    std::ops::IndexMut<(usize, usize), Output = T> + sealed::Fillable<T>
+{
+}
 
 pub mod sealed {
-    pub trait Band {
-        /// The diagonals below and above the main one.
+    /// Where a matrix has its entries.
+    #[derive(Debug, Clone, Copy, PartialEq)]
+    pub enum Structure {
+        /// On so many diagonals below the main one, and so many above.
+        Band(usize, usize),
+        /// At its [places](Fillable::places), or anywhere if it has none.
+        Pattern,
+    }
+
+    /// What finite differences need of a matrix: it is `Dense`, `Banded` or `Sparse`.
+    pub trait Fillable<T> {
         #[doc(hidden)]
-        fn bandwidths(&self) -> (usize, usize);
+        const IS_SPARSE: bool = false;
+
+        #[doc(hidden)]
+        fn structure(&self) -> Structure;
+
+        #[doc(hidden)]
+        fn places(&self) -> Option<Vec<(usize, usize)>> {
+            None
+        }
+
+        /// In a pattern, each call makes a new entry.
+        #[doc(hidden)]
+        fn entry(&mut self, place: (usize, usize)) -> &mut T;
     }
 }
 

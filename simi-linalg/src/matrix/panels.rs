@@ -1,14 +1,17 @@
 //! Elimination down the diagonal of a large matrix, dense or sparse, a panel at a time.
 //!
-//! `faer` has no LU without exchanges of rows, and those depend on the units of the unknowns.
+//! `faer` has no LU without exchanges of rows, and those depend on the units of the unknowns. A
+//! symmetric matrix gets Cholesky's factors without their roots, `L D Lᵀ`, and has no right panels.
 
 use super::conditioning::Pivots;
 use super::faer_lu::Numbers;
-use super::supernodes::{Supernode, Supernodes};
+use super::substitution::{substitute, subtract};
+use super::supernodes::{Supernode, Supernodes, Symmetry};
 use super::{widen, zeroed};
 use crate::scalar::{inverse, is_complex};
-use crate::{ProblemError, RealScalar, Scalar};
+use crate::{ProblemError, RealScalar, Scalar, kernel};
 use faer::linalg::matmul::matmul;
+use faer::linalg::matmul::triangular::{self, BlockStructure};
 use faer::linalg::triangular_solve::{
     solve_lower_triangular_in_place, solve_unit_lower_triangular_in_place,
 };
@@ -26,6 +29,8 @@ impl<E: Scalar<Real = f64> + ComplexField> Element for E {}
 #[derive(Clone)]
 pub(super) struct Panels {
     pub nodes: Supernodes,
+    symmetry: Symmetry,
+    /// The left panels and then the right ones. The diagonal has the reciprocals of the pivots.
     factors: Numbers,
     /// A supernode's update of the later ones, or a right-hand side.
     work: Numbers,
@@ -38,25 +43,30 @@ pub(super) struct Panels {
 impl Panels {
     pub fn new(nodes: Supernodes) -> Self {
         let (factors, work, targets, sizes) = Default::default();
-        Self { nodes, factors, work, targets, sizes }
+        Self { nodes, symmetry: Symmetry::General, factors, work, targets, sizes }
     }
 
-    /// Factorises `I - γA`, given the entries of `A` at their [places](Supernodes::place).
+    /// Factorises `I - γA`, given each entry of `A` once, at its [place](Supernodes::place).
     pub fn factorise<T: Scalar>(
         &mut self,
         entries: impl Iterator<Item = (usize, T)>,
+        symmetry: Symmetry,
         gamma: f64,
     ) -> Result<Pivots, ProblemError> {
-        let Self { nodes, factors, work, targets, sizes } = self;
+        self.symmetry = symmetry;
+        let Self { nodes, factors, work, targets, sizes, .. } = self;
+        let [lefts, rights] = nodes.lengths();
+        let len = lefts + if symmetry == Symmetry::General { rights } else { 0 };
+        let entries = entries.filter(|entry| entry.0 < len);
         if const { is_complex::<T>() } {
             let values = &mut factors.complex;
-            zeroed(values, Some(nodes.len()))?;
-            entries.for_each(|(place, a)| values[place] -= gamma * widen(a));
-            factorise(nodes, values, (&mut work.complex, targets), sizes)?;
+            zeroed(values, Some(len))?;
+            entries.for_each(|(place, a)| values[place] = -gamma * widen(a));
+            factorise((nodes, symmetry), values, (&mut work.complex, targets), sizes)?;
         } else {
             let values = &mut factors.real;
-            zeroed(values, Some(nodes.len()))?;
-            entries.for_each(|(place, a)| values[place] -= gamma * widen(a).re);
+            zeroed(values, Some(len))?;
+            entries.for_each(|(place, a)| values[place] = -gamma * widen(a).re);
             self.factorise_real()?;
         }
         let precision = T::Real::precision().approximate();
@@ -65,18 +75,22 @@ impl Panels {
 
     #[inline(never)]
     fn factorise_real(&mut self) -> Result<(), ProblemError> {
-        let Self { nodes, factors, work, targets, sizes } = self;
-        factorise(nodes, &mut factors.real, (&mut work.real, targets), sizes)
+        let Self { nodes, symmetry, factors, work, targets, sizes } = self;
+        kernel::vectorised(
+            #[inline(always)]
+            || factorise((nodes, *symmetry), &mut factors.real, (&mut work.real, targets), sizes),
+        )
     }
 
     pub fn solve<T: Scalar>(&mut self, b: &mut [T]) {
-        let turns = self.nodes.turns.iter().copied();
-        self.work.load::<T>(b.iter().map(|_| 0.0.into()));
+        let Self { nodes, symmetry, factors, work, .. } = self;
+        let turns = nodes.turns.iter();
+        work.load::<T>((0..2 * b.len()).map(|_| 0.0.into()));
         if const { is_complex::<T>() } {
-            turns.zip(&*b).for_each(|(turn, &b)| self.work.complex[turn] = widen(b));
-            substitute(&self.nodes, &self.factors.complex, &mut self.work.complex);
+            turns.zip(&*b).for_each(|(&turn, &b)| work.complex[turn] = widen(b));
+            substitute(nodes, *symmetry, &factors.complex, &mut work.complex);
         } else {
-            turns.zip(&*b).for_each(|(turn, &b)| self.work.real[turn] = widen(b).re);
+            turns.zip(&*b).for_each(|(&turn, &b)| work.real[turn] = widen(b).re);
             self.substitute_real();
         }
         b.iter_mut().zip(&self.nodes.turns).for_each(|(b, &turn)| *b = self.work.get(turn));
@@ -84,45 +98,65 @@ impl Panels {
 
     #[inline(never)]
     fn substitute_real(&mut self) {
-        substitute(&self.nodes, &self.factors.real, &mut self.work.real);
+        kernel::vectorised(
+            #[inline(always)]
+            || substitute(&self.nodes, self.symmetry, &self.factors.real, &mut self.work.real),
+        );
     }
 }
 
 /// Adds the identity to `values`, and replaces them by the factors.
+#[inline(always)]
 fn factorise<E: Element>(
-    nodes: &Supernodes,
+    (nodes, symmetry): (&Supernodes, Symmetry),
     values: &mut [E],
-    (update, targets): (&mut Vec<E>, &mut Vec<usize>),
+    (work, targets): (&mut Vec<E>, &mut Vec<usize>),
     sizes: &mut Vec<[f64; 3]>,
 ) -> Result<(), ProblemError> {
+    let (lefts, rights) = values.split_at_mut(nodes.lengths()[0]);
     sizes.clear();
     for node in &nodes.list {
         for (k, j) in node.columns.clone().enumerate() {
-            let diagonal = &mut values[node.column(j) + k];
+            let diagonal = &mut lefts[node.column(j) + k];
             sizes.push([diagonal.l1_norm(), 0.0, 0.0]);
             *diagonal = *diagonal + E::one();
         }
     }
-    let longest = nodes.list.iter().map(|node| node.below.len()).max().unwrap_or(0);
-    if update.len() < longest * longest {
-        zeroed(update, Some(longest * longest))?;
+    let room = nodes.list.iter().map(|node| node.below.len() * node.height()).max().unwrap_or(0);
+    if work.len() < room {
+        zeroed(work, Some(room))?;
     }
     for node in &nodes.list {
         let (width, m) = (node.columns.len(), node.below.len());
-        let (own, update) = (&mut values[node.offset..][..node.len()], &mut update[..m * m]);
-        let (left, right) = own.split_at_mut(width * node.height());
+        let ((update, spare), left) = (work.split_at_mut(m * m), &mut lefts[node.left()]);
+        let right = match symmetry {
+            Symmetry::General => &mut rights[node.right()],
+            Symmetry::Symmetric => mirror(width, left, &mut spare[..width * m]),
+        };
         if width <= NARROW {
             eliminate_narrow(width, left, right, update);
         } else {
-            eliminate_wide(width, left, right, update);
+            eliminate_wide(width, symmetry, [left, right, update]);
         }
-        measure(node, values, sizes);
-        hand_on(nodes, node, update, targets, values);
+        measure(node, left, right, sizes);
+        hand_on((nodes, symmetry), node, update, targets, [lefts, rights]);
     }
     Ok(())
 }
 
+/// Completes the diagonal block of a symmetric supernode, and writes its right panel.
+#[inline(always)]
+fn mirror<'a, E: Element>(width: usize, left: &mut [E], right: &'a mut [E]) -> &'a mut [E] {
+    let (height, m) = (left.len() / width, right.len() / width);
+    for j in 0..width {
+        (0..j).for_each(|i| left[j * height + i] = left[i * height + j]);
+        right[j * m..][..m].copy_from_slice(&left[j * height + width..][..m]);
+    }
+    right
+}
+
 /// Factorises the two panels of a supernode, and writes the product of their outer parts.
+#[inline(always)]
 fn eliminate_narrow<E: Element>(width: usize, left: &mut [E], right: &mut [E], update: &mut [E]) {
     let (height, m) = (left.len() / width, right.len() / width);
     update.fill(E::zero());
@@ -143,21 +177,40 @@ fn eliminate_narrow<E: Element>(width: usize, left: &mut [E], right: &mut [E], u
     }
 }
 
-#[inline(always)]
-fn subtract<E: Element>(from: &mut [E], factor: E, x: &[E]) {
-    from.iter_mut().zip(x).for_each(|(from, &x)| *from = *from - factor * x);
-}
-
-/// As [`eliminate_narrow`].
-fn eliminate_wide<E: Element>(width: usize, left: &mut [E], right: &mut [E], update: &mut [E]) {
+/// As [`eliminate_narrow`]. Of a symmetric product it writes the lower half.
+fn eliminate_wide<E: Element>(
+    width: usize,
+    symmetry: Symmetry,
+    [left, right, update]: [&mut [E]; 3],
+) {
     let m = right.len() / width;
     let (mut block, mut lower) =
         MatMut::from_column_major_slice_mut(left, width + m, width).split_at_row_mut(width);
     let mut upper = MatMut::from_row_major_slice_mut(right, width, m);
-    eliminate_block(block.rb_mut());
-    divide(block.rb(), lower.rb_mut(), upper.rb_mut());
     let update = MatMut::from_column_major_slice_mut(update, m, m);
-    matmul(update, Accum::Replace, lower.rb(), upper.rb(), E::one(), Par::Seq);
+    eliminate_block(block.rb_mut());
+    if symmetry == Symmetry::General {
+        divide(block.rb(), lower.rb_mut(), upper.rb_mut());
+        return matmul(update, Accum::Replace, lower.rb(), upper.rb(), E::one(), Par::Seq);
+    }
+    solve_unit_lower_triangular_in_place(block.rb(), upper.rb_mut(), Par::Seq);
+    for k in 0..width {
+        let reciprocal = inverse(block[(k, k)]);
+        (0..m).for_each(|i| lower[(i, k)] = upper[(k, i)] * reciprocal);
+    }
+    let (half, whole) = (BlockStructure::TriangularLower, BlockStructure::Rectangular);
+    let (lower, upper) = (lower.rb(), upper.rb());
+    triangular::matmul(
+        update,
+        half,
+        Accum::Replace,
+        lower,
+        whole,
+        upper,
+        whole,
+        E::one(),
+        Par::Seq,
+    );
 }
 
 fn eliminate_block<E: Element>(mut block: MatMut<'_, E>) {
@@ -185,28 +238,31 @@ fn divide<E: Element>(block: MatRef<'_, E>, lower: MatMut<'_, E>, upper: MatMut<
     solve_unit_lower_triangular_in_place(block, upper, Par::Seq);
 }
 
-/// Notes the supernode's pivots, and what it adds to later ones.
-fn measure<E: Element>(node: &Supernode, values: &[E], sizes: &mut [[f64; 3]]) {
-    let (width, start) = (node.columns.len(), node.columns.start);
-    for (k, j) in node.columns.clone().enumerate() {
-        let (column, row) = (&values[node.column(j)..], &values[node.row(j)..]);
-        sizes[j][1] = column[k].l1_norm();
+/// Notes the supernode's pivots and what it adds to later ones, and inverts them.
+#[inline(always)]
+fn measure<E: Element>(node: &Supernode, left: &mut [E], right: &[E], sizes: &mut [[f64; 3]]) {
+    let (width, height, start) = (node.columns.len(), node.height(), node.columns.start);
+    for k in 0..width {
+        let (column, row) = (&left[k * height..][..height], &right[k * node.below.len()..]);
         for i in k + 1..width {
-            sizes[start + i][2] += (column[i] * values[node.column(start + i) + k]).l1_norm();
+            sizes[start + i][2] += (column[i] * left[i * height + k]).l1_norm();
         }
         for ((&turn, &l), &u) in node.below.iter().zip(&column[width..]).zip(row) {
             sizes[turn][2] += (l * u).l1_norm();
         }
+        sizes[start + k][1] = column[k].l1_norm();
+        left[k * height + k] = inverse(column[k]);
     }
 }
 
 /// Subtracts the `update` of `node` from the supernodes that own its rows and columns.
+#[inline(always)]
 fn hand_on<E: Element>(
-    nodes: &Supernodes,
+    (nodes, symmetry): (&Supernodes, Symmetry),
     node: &Supernode,
     update: &[E],
     targets: &mut Vec<usize>,
-    values: &mut [E],
+    [lefts, rights]: [&mut [E]; 2],
 ) {
     let (m, mut first) = (node.below.len(), 0);
     while first < m {
@@ -220,37 +276,18 @@ fn hand_on<E: Element>(
             width + next
         }));
         for (k, &turn) in (first..).zip(own) {
-            let column = &mut values[owner.column(turn)..];
-            for (&i, &term) in targets.iter().zip(&update[k * m + first..]) {
+            let top = if symmetry == Symmetry::General { first } else { k };
+            let column = &mut lefts[owner.column(turn)..];
+            for (&i, &term) in targets[top - first..].iter().zip(&update[k * m + top..]) {
                 column[i] = column[i] - term;
             }
-            let row = &mut values[owner.row(turn)..];
-            for (j, &target) in (first..).zip(&*targets).skip(own.len()) {
-                row[target - width] = row[target - width] - update[j * m + k];
+            if symmetry == Symmetry::General {
+                let row = &mut rights[owner.row(turn)..];
+                for (j, &target) in (first..).zip(&*targets).skip(own.len()) {
+                    row[target - width] = row[target - width] - update[j * m + k];
+                }
             }
         }
         first += own.len();
-    }
-}
-
-fn substitute<E: Element>(nodes: &Supernodes, values: &[E], x: &mut [E]) {
-    for node in &nodes.list {
-        for (k, j) in node.columns.clone().enumerate() {
-            let (column, known) = (&values[node.column(j)..], x[j]);
-            subtract(&mut x[j + 1..node.columns.end], known, &column[k + 1..]);
-            for (&turn, &l) in node.below.iter().zip(&column[node.columns.len()..]) {
-                x[turn] = x[turn] - l * known;
-            }
-        }
-    }
-    for node in nodes.list.iter().rev() {
-        for (k, j) in node.columns.clone().enumerate().rev() {
-            let (column, row) = (&values[node.column(j)..], &values[node.row(j)..]);
-            let rest =
-                node.below.iter().zip(row).fold(x[j], |rest, (&turn, &u)| rest - u * x[turn]);
-            let known = rest * inverse(column[k]);
-            x[j] = known;
-            subtract(&mut x[node.columns.start..j], known, column);
-        }
     }
 }

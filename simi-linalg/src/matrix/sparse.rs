@@ -4,15 +4,17 @@ use super::entries::Entries;
 use super::faer_lu::{Pattern, SparseLu};
 use super::large_lu::LargeLu;
 use super::product::Product;
-use super::supernodes::Supernodes;
-use super::{Matrix, Stray, fits_f64};
+use super::supernodes::{Supernodes, Symmetry};
+use super::{Matrix, Stray, fits_f64, sealed, zeroed};
 use crate::{Contiguous, ProblemError, Real, Scalar};
+use num_traits::Zero;
 use std::fmt;
 
 /// A sparse matrix. Its scalar must be made of `f32` or `f64`.
 ///
 /// Entries are [added](Self::add) in any order. The pattern is the places that were added to, and
-/// is analysed again only when they change: add a zero to keep a place.
+/// is analysed again only when they change: add a zero to keep a place. A symmetric matrix is
+/// noticed, and gets Cholesky's factors at about half the cost.
 ///
 /// ```
 /// use simi_core::{Linear, Sparse};
@@ -31,11 +33,64 @@ use std::fmt;
 pub struct Sparse<T> {
     n: usize,
     entries: Vec<(usize, usize, T)>,
-    analysis: Option<Box<(Pattern, LargeLu<T, SparseLu>)>>,
-    /// The row and column of each entry when they were last factorised, and its place in the factors.
-    places: Vec<((usize, usize), usize)>,
+    given: Option<Given>,
+    analysis: Option<Box<Analysis<T>>>,
+    /// The row and column of each entry when they were last factorised, and its index in the pattern.
+    indices: Vec<((usize, usize), usize)>,
     product: Product<T>,
     stray: Stray<T>,
+}
+
+/// What is kept for as long as the pattern lasts.
+#[derive(Clone)]
+struct Analysis<T> {
+    pattern: Pattern,
+    /// For each entry of the pattern: its place in the factors, the index of its mirror image, and
+    /// the sum of what was added to it.
+    places: Vec<usize>,
+    mirrors: Vec<Option<usize>>,
+    sums: Vec<T>,
+    lu: LargeLu<T, SparseLu>,
+}
+
+impl<T: Scalar> Analysis<T> {
+    fn new(pattern: Pattern) -> Result<Self, ProblemError> {
+        let nodes = Supernodes::of(&pattern)?;
+        let places = pattern.places().map(|at| nodes.place(at)).collect();
+        let mirrors = pattern.places().map(|(i, j)| pattern.find((j, i))).collect();
+        Ok(Self { pattern, places, mirrors, sums: Vec::new(), lu: LargeLu::new(nodes) })
+    }
+}
+
+/// The places at which finite differences are to look.
+#[derive(Clone)]
+enum Given {
+    Places(Vec<(usize, usize)>),
+    Ring { lower: usize, upper: usize },
+}
+
+impl<T: Scalar> sealed::Fillable<T> for Sparse<T> {
+    const IS_SPARSE: bool = true;
+
+    fn structure(&self) -> sealed::Structure {
+        sealed::Structure::Pattern
+    }
+
+    fn places(&self) -> Option<Vec<(usize, usize)>> {
+        let n = self.n;
+        Some(match self.given.as_ref()? {
+            Given::Places(places) => places.clone(),
+            Given::Ring { lower, upper } => {
+                let offsets = n - n.min(*lower)..=n + n.min(*upper);
+                (0..n).flat_map(|i| offsets.clone().map(move |k| (i, (i + k) % n))).collect()
+            }
+        })
+    }
+
+    #[inline]
+    fn entry(&mut self, (row, column): (usize, usize)) -> &mut T {
+        &mut self.entries.push_mut((row, column, T::zero())).2
+    }
 }
 
 impl<T: Scalar> Entries<T> for (usize, &[(usize, usize, T)]) {
@@ -57,11 +112,24 @@ impl<T: Scalar> Sparse<T> {
         Self {
             n: 0,
             entries: Vec::new(),
+            given: None,
             analysis: None,
-            places: Vec::new(),
+            indices: Vec::new(),
             product: Product::new(),
             stray: Stray::new(),
         }
+    }
+
+    /// A matrix for finite differences, which look at the diagonal and at these rows and columns,
+    /// and do not search for more. A place outside the matrix makes the step fail.
+    pub fn with_pattern(places: impl IntoIterator<Item = (usize, usize)>) -> Self {
+        Self { given: Some(Given::Places(places.into_iter().collect())), ..Self::new() }
+    }
+
+    /// As [`with_pattern`](Self::with_pattern), for a band that wraps round into the corners, as on
+    /// a periodic line.
+    pub fn periodic_band(lower: usize, upper: usize) -> Self {
+        Self { given: Some(Given::Ring { lower, upper }), ..Self::new() }
     }
 
     /// Adds `value` to an entry. A place outside the matrix makes the step fail.
@@ -77,20 +145,17 @@ impl<T: Scalar> Sparse<T> {
     /// Finds a place for each entry, unless they came as before. A pattern that remembered earlier
     /// entries would make the rounding depend on the past.
     fn analyse(&mut self) -> Result<(), ProblemError> {
-        let indices = || self.entries.iter().map(|&(i, j, _)| (i, j));
-        if self.analysis.is_some() && indices().eq(self.places.iter().map(|place| place.0)) {
+        let places = || self.entries.iter().map(|&(i, j, _)| (i, j));
+        if self.analysis.is_some() && places().eq(self.indices.iter().map(|known| known.0)) {
             return Ok(());
         }
-        let pattern = Pattern::new(self.n, indices());
-        let analysis = match self.analysis.take().filter(|known| known.0 == pattern) {
+        let pattern = Pattern::new(self.n, places());
+        let analysis = match self.analysis.take().filter(|known| known.pattern == pattern) {
             Some(known) => known,
-            None => {
-                let lu = LargeLu::new(Supernodes::of(&pattern)?);
-                Box::new((pattern, lu))
-            }
+            None => Box::new(Analysis::new(pattern)?),
         };
-        self.places.clear();
-        self.places.extend(indices().map(|at| (at, analysis.1.nodes().place(at))));
+        self.indices.clear();
+        self.indices.extend(places().filter_map(|at| Some((at, analysis.pattern.find(at)?))));
         self.analysis = Some(analysis);
         Ok(())
     }
@@ -119,7 +184,7 @@ impl<V: Contiguous> Matrix<V> for Sparse<V::Scalar> {
             ));
         }
         if self.n != like.element_count() {
-            *self = Self { n: like.element_count(), ..Self::new() };
+            *self = Self { n: like.element_count(), given: self.given.take(), ..Self::new() };
         }
         self.entries.clear();
         self.product.invalidate();
@@ -140,15 +205,30 @@ impl<V: Contiguous> Matrix<V> for Sparse<V::Scalar> {
         if self.n > 0 {
             self.analyse()?;
         }
-        let Some((pattern, lu)) = self.analysis.as_deref_mut() else { return Ok(()) };
-        lu.factorise((pattern, &self.entries), self.places.iter().map(|place| place.1), gamma)
+        let Some(Analysis { pattern, places, mirrors, sums, lu }) = self.analysis.as_deref_mut()
+        else {
+            return Ok(());
+        };
+        zeroed(sums, Some(places.len()))?;
+        for (&(.., value), &(_, k)) in self.entries.iter().zip(&self.indices) {
+            sums[k] = sums[k] + value;
+        }
+        let images = mirrors.iter().map(|mirror| mirror.map_or(Zero::zero(), |k| sums[k]));
+        let symmetry = Symmetry::of(sums.iter().copied().zip(images));
+        let placed = places.iter().copied().zip(sums.iter().copied());
+        lu.factorise((pattern, &self.entries), (placed, symmetry), gamma)
     }
 
     fn solve(&mut self, b: &mut V) -> Result<(), ProblemError> {
-        if let Some((_, lu)) = self.analysis.as_deref_mut() {
-            lu.solve(b.elements_mut());
+        if let Some(analysis) = &mut self.analysis {
+            analysis.lu.solve(b.elements_mut());
         }
         Ok(())
+    }
+
+    fn price(&self, unknowns: usize) -> Option<f64> {
+        let blocked = self.analysis.as_ref().map_or(0.0, |known| known.lu.nodes().price());
+        (unknowns > 16).then_some(8.0 + blocked)
     }
 
     fn product_is_exact(&self) -> bool {

@@ -12,14 +12,29 @@ use faer::sparse::linalg::cholesky::{
 };
 use std::ops::Range;
 
-/// Its storage is the columns of the diagonal block with those of `L` below them, and then the
-/// rows of `U` beside that block. Each is contiguous.
+/// Whether a matrix is its own transpose.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(super) enum Symmetry {
+    General,
+    Symmetric,
+}
+
+impl Symmetry {
+    /// Given each entry with its mirror image.
+    pub fn of<T: PartialEq>(mut pairs: impl Iterator<Item = (T, T)>) -> Self {
+        if pairs.all(|(a, b)| a == b) { Self::Symmetric } else { Self::General }
+    }
+}
+
+/// Its left panel has the columns of the diagonal block, with those of `L` below them, and its right
+/// panel the rows of `U` beside that block. Each is contiguous.
 #[derive(Debug, Clone)]
 pub(super) struct Supernode {
     pub columns: Range<usize>,
     /// The later rows that it reaches, rising.
     pub below: Box<[usize]>,
-    pub offset: usize,
+    /// Where its panels begin, each among those of its kind.
+    offsets: [usize; 2],
 }
 
 impl Supernode {
@@ -27,18 +42,22 @@ impl Supernode {
         self.columns.len() + self.below.len()
     }
 
-    pub fn len(&self) -> usize {
-        self.columns.len() * (self.height() + self.below.len())
+    pub fn left(&self) -> Range<usize> {
+        self.offsets[0]..self.column(self.columns.end)
     }
 
-    /// Where its column `j` of the first panel begins.
+    pub fn right(&self) -> Range<usize> {
+        self.offsets[1]..self.row(self.columns.end)
+    }
+
+    /// Where its column `j` begins among the left panels.
     pub fn column(&self, j: usize) -> usize {
-        self.offset + (j - self.columns.start) * self.height()
+        self.offsets[0] + (j - self.columns.start) * self.height()
     }
 
-    /// Where its row `i` of the second panel begins.
+    /// Where its row `i` begins among the right panels.
     pub fn row(&self, i: usize) -> usize {
-        self.column(self.columns.end) + (i - self.columns.start) * self.below.len()
+        self.offsets[1] + (i - self.columns.start) * self.below.len()
     }
 }
 
@@ -49,6 +68,8 @@ pub(super) struct Supernodes {
     pub turns: Vec<usize>,
     /// The supernode of each turn.
     pub owners: Vec<usize>,
+    /// The multiplications of a factorisation.
+    operations: f64,
 }
 
 impl Supernodes {
@@ -89,14 +110,22 @@ impl Supernodes {
         let mut this = Self { turns, ..Self::default() };
         for (columns, below) in nodes {
             this.owners.resize(columns.end, this.list.len());
-            let offset = this.len();
-            this.list.push(Supernode { columns, below: below.into(), offset });
+            let offsets = this.lengths();
+            this.operations +=
+                (0..columns.len()).map(|k| ((k + below.len()) as f64).powi(2)).sum::<f64>();
+            this.list.push(Supernode { columns, below: below.into(), offsets });
         }
         this
     }
 
-    pub fn len(&self) -> usize {
-        self.list.last().map_or(0, |last| last.offset + last.len())
+    /// Of all left panels, and of the right ones, which are stored after them.
+    pub fn lengths(&self) -> [usize; 2] {
+        self.list.last().map_or([0, 0], |last| [last.left().end, last.right().end])
+    }
+
+    /// What the operations of a factorisation cost in solves: they run about six times as fast.
+    pub fn price(&self) -> f64 {
+        self.operations / (6 * self.lengths().iter().sum::<usize>()) as f64
     }
 
     /// Where an entry of the pattern is stored. Its row and column are unknowns, not turns.
@@ -107,7 +136,7 @@ impl Supernodes {
         match [i, j].map(|k| node.columns.contains(&k)) {
             [true, true] => node.column(j) + i - node.columns.start,
             [false, _] => node.column(j) + node.columns.len() + beyond(i),
-            [true, false] => node.row(i) + beyond(j),
+            [true, false] => self.lengths()[0] + node.row(i) + beyond(j),
         }
     }
 }

@@ -1,0 +1,218 @@
+//! Keeping a matrix and its factors from step to step.
+//!
+//! Old factors leave a defect, and further solves remove it. They go on until the defect itself is
+//! small, since a small update may only mean that the old matrix is too stiff. What those solves
+//! cost is added up, and the matrix is renewed when that has come to the price of doing so.
+//! The first steps are too short to be stiff, and in the same way do without any matrix.
+
+use super::Adaptive;
+use super::attempt::{Scrutiny, Try};
+use super::control::{Cause, Control, Errors};
+use crate::problem::failure::{Failure, conclude};
+use crate::problem::{Prices, Reuse};
+use crate::{LinearSplit, Real, RealScalar, Stage, Vector};
+use simi_linalg::calls::Calls;
+use simi_linalg::judge::{Aim, Verdict};
+use simi_linalg::vector::Algebra;
+
+/// The defect at which the solves end, unless the formula's error is larger.
+const TARGET: f64 = 0.15;
+/// The most solves with one matrix in one try.
+const MAX_SOLVES: f64 = 12.0;
+/// Factors serve a `γ` that is up to this many times theirs, or as many times less.
+const REACH: f64 = 2.0;
+/// From this coupling on, the prediction can amplify what one solve leaves, and so hold the step
+/// back unseen. Such a step counts as a quarter of a wasted solve.
+const UNSTEADY: f64 = 0.04;
+
+/// The matrix that the problem holds. With its point, this is all that is needed to make it again.
+#[derive(Debug, Clone, Copy)]
+pub(super) struct Kept<R> {
+    /// The time and the `γ` with which it was filled.
+    pub filled: (R, R),
+    /// The `γ` of its factors.
+    pub gamma: R,
+    /// The prices of a fill and of a factorisation, in solves.
+    pub prices: [f64; 2],
+    /// The solves that a fresh matrix would have saved, since the fill and since the factorisation.
+    pub wasted: [f64; 2],
+    /// The work of a try when it was fresh.
+    pub usual: f64,
+}
+
+impl<R: RealScalar> Kept<R> {
+    /// What to reuse in a try with this `γ`.
+    fn plan(&self, gamma: R) -> Reuse {
+        let ([fill, factorisation], ratio) = (self.prices, (gamma / self.gamma).approximate());
+        let worn = self.wasted[1] > 0.5 * factorisation || !(1.0 / REACH..=REACH).contains(&ratio);
+        if self.wasted[0] > fill + factorisation {
+            Reuse::Nothing
+        } else if gamma != self.gamma && worn {
+            self.refreshed()
+        } else {
+            Reuse::Factors
+        }
+    }
+
+    /// What to reuse in factorising again.
+    fn refreshed(&self) -> Reuse {
+        let [fill, factorisation] = self.prices;
+        if fill <= factorisation + self.wasted[0] { Reuse::Nothing } else { Reuse::Entries }
+    }
+}
+
+impl<P: LinearSplit> Adaptive<P> {
+    /// As the rest of [`attempt`](Self::attempt), with the oldest matrix that serves.
+    #[inline(never)]
+    pub(super) fn attempt_keeping(
+        &mut self,
+        control: &Control<Real<P::State>>,
+        Try { h, t, .. }: Try<Real<P::State>>,
+        gamma: Real<P::State>,
+        scrutiny: Scrutiny,
+    ) -> Result<Errors, Failure> {
+        let planned = self.kept.filter(|_| scrutiny == Scrutiny::AsNeeded);
+        let mut reuse = planned.map_or(Reuse::Nothing, |kept| kept.plan(gamma));
+        self.save_prediction();
+        let allowance = self.prices().map_or(0.0, |prices| prices.first) - self.unaided;
+        if self.kept.is_none() && allowance > 0.0 && scrutiny == Scrutiny::AsNeeded {
+            let before = self.effort();
+            let outcome = self.iterate(control, (t, gamma), h, (Reuse::Identity, allowance));
+            self.unaided += self.effort() - before;
+            if let Some(errors) = self.conclude_try(outcome)? {
+                return Ok(errors);
+            }
+            self.unaided = f64::INFINITY;
+        }
+        while let Some(kept) = self.kept.filter(|_| reuse != Reuse::Nothing) {
+            let mut kept = match reuse {
+                Reuse::Entries => Kept { gamma, wasted: [kept.wasted[0], 0.0], ..kept },
+                _ => kept,
+            };
+            let before = self.effort();
+            let stale = kept.gamma != gamma;
+            let price = kept.prices[1] + if stale { 0.0 } else { kept.prices[0] };
+            let outcome = self.iterate(control, (t, gamma), h, (reuse, price));
+            let unsteady = matches!(outcome, Ok(Some(errors)) if errors.coupling > UNSTEADY);
+            let waste =
+                (self.effort() - before - kept.usual).max(if unsteady { 0.25 } else { 0.0 });
+            kept.wasted[usize::from(stale)] += waste;
+            self.kept = Some(kept);
+            if let Some(errors) = self.conclude_try(outcome)? {
+                return Ok(errors);
+            }
+            reuse = if stale { kept.refreshed() } else { Reuse::Nothing };
+        }
+        let found = self.correct_afresh(control, (t, gamma), h)?;
+        self.reconsider(control, (t, gamma), h, found, scrutiny)
+    }
+
+    /// The errors of solves that succeeded. After others, all is made ready for a better matrix.
+    fn conclude_try(
+        &mut self,
+        outcome: Result<Option<Errors>, Failure>,
+    ) -> Result<Option<Errors>, Failure> {
+        match (outcome, &self.first_prediction) {
+            (Ok(Some(errors)), _) => return Ok(Some(errors)),
+            (Err(failure), _) if !failure.is_recoverable() => {
+                self.kept = None;
+                return Err(failure);
+            }
+            (_, Some(prediction)) => self.work.predicted.copy(prediction),
+            _ => {}
+        }
+        Ok(None)
+    }
+
+    /// Solves with a matrix that is filled at `work.predicted`, and keeps it if that pays.
+    pub(super) fn correct_afresh(
+        &mut self,
+        control: &Control<Real<P::State>>,
+        (t, gamma): (Real<P::State>, Real<P::State>),
+        h: Real<P::State>,
+    ) -> Result<(Errors, f64), Failure> {
+        let (keeps, before) = (self.prices().is_some(), self.effort());
+        self.kept = None;
+        let found =
+            self.correct_again(control, (t, gamma), h, keeps.then_some(Reuse::Nothing), false)?;
+        if let Some(Prices { fill, factorisation, .. }) = self.prices() {
+            let point = &self.work.predicted;
+            self.linearised_at.get_or_insert_with(|| Box::new(point.zeros_like())).copy(point);
+            let (prices, usual) = ([fill, factorisation], self.effort() - before);
+            self.kept = Some(Kept { filled: (t, gamma), gamma, prices, wasted: [0.0; 2], usual });
+        }
+        Ok(found)
+    }
+
+    /// Solves with an old matrix until the defect is small, or returns `None`. A better one has
+    /// this `price`.
+    fn iterate(
+        &mut self,
+        control: &Control<Real<P::State>>,
+        at: (Real<P::State>, Real<P::State>),
+        h: Real<P::State>,
+        (reuse, price): (Reuse, f64),
+    ) -> Result<Option<Errors>, Failure> {
+        let again = if reuse == Reuse::Identity { reuse } else { Reuse::Factors };
+        let mut rounds = (0.5 * price).clamp(2.0, MAX_SOLVES).floor();
+        let (mut errors, _) = self.correct_again(control, at, h, Some(reuse), false)?;
+        let mut previous = f64::INFINITY;
+        loop {
+            let target = errors.formula.max(TARGET);
+            match (Aim { target, floor: 0.0, rounds }).judge(errors.split, previous) {
+                Verdict::Done => return Ok(Some(errors)),
+                Verdict::GoOn if !control.noisy => {}
+                Verdict::GoOn | Verdict::TooSlow | Verdict::Stalled if control.noisy => {
+                    let defect = [errors.split, control.drift.weight()];
+                    let (split, cause) = self.examine(at, defect, true)?;
+                    let cause = Some(if split <= target { Cause::Rounding } else { cause });
+                    return Ok((split <= target).then_some(Errors { split, cause, ..errors }));
+                }
+                _ => return Ok(None),
+            }
+            (previous, rounds) = (errors.split, rounds - 1.0);
+            self.work.predicted.copy(&self.work.next);
+            (errors, _) = self.correct_again(control, at, h, Some(again), true)?;
+        }
+    }
+
+    /// The prices of the problem's matrix, if it is worth keeping.
+    #[inline(always)]
+    pub(super) fn prices(&self) -> Option<Prices> {
+        self.problem.prices(self.history.newest())
+    }
+
+    /// The work so far, in solves.
+    fn effort(&self) -> f64 {
+        let work = self.problem.work();
+        (self.stats.solves + work.linear_iterations + work.newton_iterations) as f64
+    }
+
+    /// Has the problem make the matrix again that it held when a checkpoint was written.
+    pub(super) fn remake(
+        &mut self,
+        kept: Kept<Real<P::State>>,
+        point: P::State,
+    ) -> Result<(), Failure> {
+        let ((t, first), mut calls) = (kept.filled, Calls::default());
+        let findings = self.problem.findings();
+        findings.iter().for_each(|findings| self.problem.recall(findings.clone().settled()));
+        for (gamma, reuse) in [(first, Reuse::Nothing), (kept.gamma, Reuse::Entries)] {
+            let stage =
+                Stage::new(t, gamma, &point, &point).with_accuracy(self.tolerance.weights());
+            let solved = calls
+                .write(&point, &mut self.work.next, |v| {
+                    self.problem.solve(&stage.reusing(Some(reuse)), v)
+                })
+                .map_err(Failure::from)
+                .and_then(|()| conclude(&mut calls, &point, true));
+            // The equation is not one of the run's, and need not have a solution.
+            solved
+                .or_else(|failure| if failure.is_recoverable() { Ok(()) } else { Err(failure) })?;
+        }
+        findings.into_iter().for_each(|findings| self.problem.recall(findings));
+        (self.kept, self.linearised_at) = (Some(kept), Some(Box::new(point)));
+        self.work_before = self.problem.work();
+        Ok(())
+    }
+}

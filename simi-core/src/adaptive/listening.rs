@@ -1,0 +1,147 @@
+//! Finding the oscillation that holds a run back.
+//!
+//! When the step has kept meeting errors that are not smooth, the distance `d = v - û` is put through
+//! the problem's solve twice. That gives `x = (I - γA)⁻² d` with `γA x` and `(γA)² x`, and a fit of
+//! the last by the other two tells the eigenvalues that `d` consists of.
+
+use super::Adaptive;
+use super::attempt::Try;
+use super::control::{Control, Errors, WARNING};
+use super::damping::Oscillation;
+use crate::problem::Reuse;
+use crate::problem::failure::Failure;
+use crate::{LinearSplit, Operand, ProblemError, Real, RealScalar, Stage, Term, Vector};
+use num_complex::Complex64;
+use num_traits::{Float, One, Zero};
+use simi_linalg::calls::Calls;
+use simi_linalg::vector::Algebra;
+
+/// The signs of trouble before a fit. Each fit that finds nothing doubles them, up to the second.
+const PATIENCE: [u32; 2] = [3, 96];
+/// The steps for which an oscillation is first remembered. Each return of it doubles them.
+const MEMORY: u32 = 1000;
+/// The size that `d` is given, in tolerances: far above the error of an iterative solve.
+const SIZE: f64 = 5.0;
+
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(super) struct Listening {
+    /// The signs of trouble since the last fit, or the last smooth error.
+    pub signs: u32,
+    pub patience: u32,
+    /// What was found, and the steps for which it is still remembered.
+    pub found: Option<(Oscillation, u32)>,
+    pub memory: u32,
+}
+
+impl Listening {
+    pub const NEW: Self = Self { signs: 0, patience: PATIENCE[0], found: None, memory: MEMORY };
+
+    #[inline(always)]
+    pub fn has_just_heard(&self) -> bool {
+        self.found.is_some_and(|(_, life)| life == self.memory)
+    }
+
+    fn hear(&mut self, later: Option<Oscillation>) {
+        let known = self.found.map(|found| found.0);
+        let news = later.map(|later| known.map_or(later, |known| known.and(later)));
+        let is_news = news.is_some_and(|news| !known.is_some_and(|known| known.covers(news)));
+        self.signs = 0;
+        self.patience = if is_news { PATIENCE[0] } else { (2 * self.patience).min(PATIENCE[1]) };
+        if let Some(news) = news {
+            self.memory = self.memory.saturating_mul(if known.is_none() { 2 } else { 1 });
+            self.found = Some((news, self.memory));
+        }
+    }
+}
+
+impl<P: LinearSplit> Adaptive<P> {
+    /// Takes in the step in `work`, before it joins the history.
+    #[inline(always)]
+    pub(super) fn listen(
+        &mut self,
+        control: &Control<Real<P::State>>,
+        (errors, failures): (&Errors, usize),
+        step: Try<Real<P::State>>,
+    ) -> Result<(), Failure> {
+        let ears = &mut self.listening;
+        if let Some((found, life)) = ears.found {
+            ears.found = life.checked_sub(1).map(|life| (found, life));
+        }
+        // The differences of a solution that the step resolves fall quickly with their order.
+        match errors.lower.map(|lower| errors.formula > 0.5 * lower) {
+            _ if control.order < 3 => return Ok(()),
+            _ if failures > 0 || errors.formula > WARNING => ears.signs += 1,
+            Some(true) => ears.signs += 1,
+            Some(false) => ears.signs = 0,
+            None => return Ok(()),
+        }
+        if ears.signs < ears.patience || errors.formula < 1e-2 {
+            ears.signs = ears.signs.min(ears.patience);
+            return Ok(());
+        }
+        let heard = self.sound(control, errors, step);
+        self.listening.hear(heard.as_ref().ok().copied().flatten());
+        heard.map(drop).or_else(crate::linearisation::only_fatal).map_err(Failure::from)
+    }
+
+    #[inline(never)]
+    fn sound(
+        &mut self,
+        control: &Control<Real<P::State>>,
+        errors: &Errors,
+        Try { h, nominal, t }: Try<Real<P::State>>,
+    ) -> Result<Option<Oscillation>, ProblemError> {
+        if self.kept.is_none() && self.prices().is_some() {
+            return Ok(None);
+        }
+        let (t, order) = (self.clear_of_breaks(t), control.order);
+        let gamma = self.kept.map_or(control.gamma(nominal), |kept| kept.gamma);
+        let (v, known, weights) = (&self.work.next, &mut self.work.known, self.tolerance.weights());
+        let (zero, one) = (Real::<P::State>::zero(), Real::<P::State>::one());
+        let images = self.scratch.get_or_insert_with(|| Box::new([(); 3].map(|()| v.zeros_like())));
+        let distances = self.history.distances(h, order + 1);
+        crate::history::evaluate(
+            &distances[..=order],
+            |age| &self.history.states[age],
+            &mut images[0],
+        );
+        images[0].blend(-one, [(one, v)]);
+        images[0].blend(RealScalar::of(SIZE / errors.formula / (order + 1) as f64), []);
+
+        let mut calls = Calls::default();
+        self.stats.rhs_evaluations += 1;
+        calls.write(v, &mut self.slope, |out| self.problem.rhs(t, v, v, out))?;
+        for k in 0..2 {
+            known.blend(zero, [(one, v), (-gamma, &self.slope), (one, &images[k])]);
+            let stage = Stage::new(t, gamma, &*known, v).with_guess(v).with_accuracy(weights);
+            let stage = stage.reusing(self.kept.map(|_| Reuse::Factors));
+            self.stats.solves += 1;
+            calls.write(v, &mut images[k + 1], |x| self.problem.solve(&stage, x))?;
+            images[k + 1].blend(one, [(-one, v)]);
+        }
+        // The weights of `d` and its two images in `(γA)² x`, `γA x` and `x`, and in the sums of two.
+        let own = [[1, 0, 0], [-2, -1, 0], [1, 1, 1]];
+        let sums = own.map(|[a, b, c]| [a + b, a + c, b + c]);
+        let [[a, b, c], [d, e, f]] = [own, sums].map(|table| {
+            let rows = table.map(|row| row.map(|weight| Some(RealScalar::of(f64::from(weight)))));
+            let terms = images.iter().zip(rows).map(|(x, row)| Term::new(Operand::Value, x, row));
+            Vector::weighted_squares(v, terms, weights)
+        });
+        let squares = calls.settle(v, [a, b, c, d, e, f])?.map(RealScalar::approximate);
+        let (length, gamma) = (Float::abs(h).approximate(), Float::abs(gamma).approximate());
+        Ok(fit(squares).and_then(|(z, misfit)| Oscillation::heard(z / gamma, length, misfit)))
+    }
+}
+
+/// The complex root of `z² = a z + b`, where `x = a y + b z` is the best fit, and the share of the
+/// square of `x` that is left. It is given the squares of the three, and of the sums of the pairs.
+fn fit([xx, yy, zz, sum_xy, sum_xz, sum_yz]: [f64; 6]) -> Option<(Complex64, f64)> {
+    let [xy, xz, yz] =
+        [sum_xy - xx - yy, sum_xz - xx - zz, sum_yz - yy - zz].map(|twice| 0.5 * twice);
+    let determinant = yy * zz - yz * yz;
+    let (a, b) = ((xy * zz - xz * yz) / determinant, (xz * yy - xy * yz) / determinant);
+    let (misfit, discriminant) = (1.0 - (a * xy + b * xz) / xx, -b - 0.25 * a * a);
+    // One real mode fits any pair of roots that it is among, which a small determinant shows.
+    let sound = determinant > 1e-3 * yy * zz && discriminant > 0.0;
+    sound.then(|| (Complex64::new(0.5 * a, discriminant.sqrt()), misfit))
+}

@@ -1,0 +1,177 @@
+//! The pattern of a sparse Jacobian: given or found, checked at every fill, and widened if need be.
+
+use super::columns::Columns;
+use super::search::{Search, scrambled};
+use super::shape::{Coloured, Shape};
+use super::{Function, Reach};
+use crate::problem::{Findings, Quest};
+use crate::{Contiguous, ProblemError, Real, RealScalar, Scalar};
+use num_traits::{Float, Zero};
+use simi_linalg::matrix::sealed::Fillable;
+use simi_linalg::scale::Scale;
+
+/// The share of each unknown by which a search moves it: far, and if the function refuses, less.
+const SHARES: [f64; 3] = [0.3, 1e-2, 1e-5];
+/// The searches that one fill may cost.
+const SEARCHES: usize = 4;
+
+#[derive(Debug, Clone)]
+pub struct Pattern<T> {
+    shape: Coloured,
+    values: Vec<T>,
+    /// `None` if the user gave the pattern.
+    quest: Option<Quest>,
+}
+
+impl<T: Scalar> Pattern<T> {
+    pub fn given(n: usize, places: Vec<(usize, usize)>) -> Self {
+        Self { shape: Coloured::new(n, places.into_iter(), &[]), values: Vec::new(), quest: None }
+    }
+
+    pub fn recalled(n: usize, Findings { places, quest }: Findings) -> Result<Self, ProblemError> {
+        if places.iter().flat_map(|(i, j)| [i, j]).chain(&quest.full).any(|&k| k >= n) {
+            return Err(ProblemError::fatal(
+                "the checkpoint holds the pattern of a larger problem",
+            ));
+        }
+        let shape = Coloured::new(n, places.into_iter(), &quest.full);
+        Ok(Self { shape, values: Vec::new(), quest: Some(quest) })
+    }
+
+    pub fn findings(&self) -> Option<Findings> {
+        Some(Findings { quest: self.quest.clone()?, places: self.shape.places().collect() })
+    }
+
+    /// Whether it owes something to the states of a run.
+    pub fn is_marked(&self) -> bool {
+        self.quest.as_ref().is_some_and(|quest| quest.searches > 0)
+    }
+
+    pub fn leaves_rows_out(&self) -> bool {
+        self.quest.as_ref().is_some_and(|quest| !quest.full.is_empty())
+    }
+
+    /// Searches near the state that the problem was made with, or failing that near `u`.
+    pub fn find<V: Contiguous<Scalar = T>>(
+        f: &mut impl Function<V>,
+        [like, u]: [&V; 2],
+    ) -> Result<Self, ProblemError> {
+        let (n, mut full) = (u.elements().len(), Vec::new());
+        let mut places = [like, u].into_iter().flat_map(|state| SHARES.map(|share| (state, share)));
+        let search = places.find_map(|(state, share)| Search::near(f, state, share, 0));
+        let rows = search.map(|search| search.run(f, &mut full)).transpose()?;
+        let shape = Coloured::new(n, rows.iter().flat_map(|rows| rows.pairs()), &full);
+        Ok(Self {
+            shape,
+            values: Vec::new(),
+            quest: Some(Quest { full, searches: 0, rest: [0, 1] }),
+        })
+    }
+
+    pub fn colours(&self) -> usize {
+        self.shape.colours()
+    }
+
+    pub fn fill<V: Contiguous<Scalar = T>>(
+        &mut self,
+        (f, columns): (&mut impl Function<V>, &mut Columns<V>),
+        at: (Scale<'_, V>, &V),
+        reach: &Reach<'_, V>,
+    ) -> Result<(), ProblemError> {
+        for left in (0..=SEARCHES).rev() {
+            self.values.clear();
+            self.values.resize(self.shape.len(), T::zero());
+            columns.fill(f, at, reach, (&self.shape, &mut self.values))?;
+            if left == 0
+                || !self.lacks_entries(f, columns, (at.0.at(), at.1))?
+                || !self.widen(f, at.0.at())?
+            {
+                break;
+            }
+        }
+        Ok(())
+    }
+
+    /// After [`Columns::coarsen`].
+    pub fn fill_pending<V: Contiguous<Scalar = T>>(
+        &mut self,
+        (f, columns): (&mut impl Function<V>, &mut Columns<V>),
+        at: (&[T], &[T]),
+    ) -> Result<(), ProblemError> {
+        columns.fill_pending(f, at, (&self.shape, &mut self.values))
+    }
+
+    pub fn write(&self, matrix: &mut impl Fillable<T>) {
+        self.shape
+            .places()
+            .zip(&self.values)
+            .for_each(|(place, &value)| *matrix.entry(place) = value);
+    }
+
+    /// Moves all unknowns at once, and looks for an equation that the entries do not explain.
+    fn lacks_entries<V: Contiguous<Scalar = T>>(
+        &mut self,
+        f: &mut impl Function<V>,
+        columns: &mut Columns<V>,
+        (u, value): (&V, &V),
+    ) -> Result<bool, ProblemError> {
+        let Some(Quest { full, rest, .. }) = &mut self.quest else { return Ok(false) };
+        if rest[0] > 0 {
+            rest[0] -= 1;
+            return Ok(false);
+        }
+        let (u, value, of) = (u.elements(), value.elements(), Real::<V>::of);
+        let Some((state, moved)) =
+            columns.probe(f, (&u, &value), |j| of(0.75 + 0.25 * scrambled(j, 0)))?
+        else {
+            return Ok(false);
+        };
+        let (state, moved) = (state.elements(), moved.elements());
+        let unexplained = |&i: &usize| {
+            let (mut rest, mut change, mut terms) =
+                (moved[i] - value[i], Real::<V>::zero(), value[i].l1_norm());
+            for (j, slot) in self.shape.row(i) {
+                let term = self.values[slot] * (state[j] - u[j]);
+                (rest, change) = (rest - term, change + term.l1_norm());
+                // A term that is zero has an increment beyond its unknown, and feels the curvature.
+                let curved = if (state[j] - u[j]).l1_norm() > of(1e-2) * u[j].l1_norm() {
+                    term.l1_norm()
+                } else {
+                    Zero::zero()
+                };
+                (change, terms) =
+                    (change + of(1e2) * curved, terms + (self.values[slot] * u[j]).l1_norm());
+            }
+            rest.l1_norm()
+                > of(1e-2) * change
+                    + of(1e3) * Real::<V>::precision() * terms
+                    + Float::min_positive_value()
+        };
+        Ok((0..u.len()).filter(unexplained).any(|i| !full.contains(&i)))
+    }
+
+    /// Searches close to `u`, which finds the branches that are taken, and far from it, which finds
+    /// some that will be. Returns whether anything was new.
+    fn widen<V: Contiguous<Scalar = T>>(
+        &mut self,
+        f: &mut impl Function<V>,
+        u: &V,
+    ) -> Result<bool, ProblemError> {
+        let Some(Quest { full, searches, rest }) = &mut self.quest else { return Ok(false) };
+        let (mut places, known): (Vec<_>, _) =
+            (self.shape.places().collect(), (self.shape.len(), full.len()));
+        let close = Real::<V>::precision().approximate().powf(0.4);
+        for share in [close, SHARES[0]] {
+            *searches = searches.saturating_add(1);
+            if let Some(search) = Search::near(f, u, share, u64::from(*searches % 1024)) {
+                places.extend(search.run(f, full)?.pairs());
+            }
+        }
+        self.shape = Coloured::new(u.elements().len(), places.into_iter(), full);
+        let wider = (self.shape.len(), full.len()) != known;
+        if !wider {
+            *rest = [rest[1], rest[1].saturating_mul(4)];
+        }
+        Ok(wider)
+    }
+}

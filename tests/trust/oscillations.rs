@@ -1,0 +1,68 @@
+//! Eigenvalues beside the imaginary axis, where orders 3 to 5 are unstable.
+
+use crate::models::*;
+use simi::prelude::*;
+
+/// Enright, Hull and Lindberg's problem B5 (1975), with any pair.
+fn pair(re: f64, im: f64) -> Problem<'static> {
+    ode(6, move |_, u, f| {
+        (f[0], f[1]) = (re * u[0] + im * u[1], re * u[1] - im * u[0]);
+        [4.0, 1.0, 0.5, 0.1].iter().zip(2..).for_each(|(rate, i)| f[i] = -rate * u[i]);
+    })
+}
+
+/// The steps that order 5 needs to follow the pair until it has decayed set the bounds. A run that
+/// parks on the lobe takes at least 10,000.
+#[test]
+fn a_dead_oscillation_is_left_behind() {
+    for (re, im, most) in
+        [(-10.0, 100.0, [500, 1600]), (-1.0, 100.0, [2800, 9900]), (-100.0, 1e4, [2900, 9900])]
+    {
+        for (tolerance, most) in [1e-4, 1e-7].into_iter().zip(most) {
+            let mut run = run(pair(re, im), &[1.0; 6], [tolerance; 2]);
+            run.advance_to(100.0).unwrap();
+            assert_steps(&run, most);
+            assert!(
+                distance(run.state(), &[0.0, 0.0, 0.0, 0.0, 0.0, (-10.0_f64).exp()])
+                    < 2.0 * tolerance
+            );
+        }
+    }
+}
+
+#[test]
+fn what_was_heard_is_in_the_checkpoint() {
+    let [mut whole, mut broken] = [(); 2].map(|()| run(pair(-10.0, 100.0), &[1.0; 6], [1e-4; 2]));
+    while whole.time() < 100.0 {
+        broken = resumed(&broken, pair(-10.0, 100.0));
+        whole.step().and(broken.step()).unwrap();
+        assert_eq!(whole.state(), broken.state());
+    }
+}
+
+#[test]
+fn dispersion_takes_about_the_steps_of_order_2() {
+    let (n, dx) = (512, 40.0 / 512.0);
+    let soliton = |t: f64| -> State {
+        (0..n).map(|i| 2.0 / (i as f64 * dx - 15.0 - 4.0 * t).cosh().powi(2)).collect()
+    };
+    let kdv = move |_, u: &[f64], f: &mut [f64]| {
+        for i in 0..n {
+            let [a, b, c, d, e] = [0, 1, 2, 3, 4].map(|k| u[(i + n + k - 2) % n]);
+            f[i] = -(b + c + d) * (d - b) / dx - (e - 2.0 * d + 2.0 * b - a) / (2.0 * dx.powi(3));
+        }
+    };
+    for tolerance in [1e-4, 1e-6] {
+        let [free, second] = [5, 2].map(|order| {
+            let problem = sparse(&soliton(0.0), Sparse::periodic_band(2, 2), kdv);
+            let mut run = run(problem, &soliton(0.0), [tolerance; 2])
+                .with_limits(Limits::new().max_order(order))
+                .unwrap();
+            run.advance_to(2.0).unwrap();
+            // The grid itself makes the soliton lag.
+            assert!(distance(run.state(), &soliton(2.0)) < 0.15);
+            run.stats().steps()
+        });
+        assert!(free < 2 * second, "{tolerance}: {free} steps for {second}");
+    }
+}
