@@ -18,6 +18,8 @@ pub struct Scale<'a, V: Vector> {
     least_increment: Real<V>,
     /// An increment's share of its unknown.
     increment: Real<V>,
+    /// Whether that least increment fades for an unknown above the absolute part, which needs none.
+    fading: bool,
 }
 
 impl<V: Vector> Clone for Scale<'_, V> {
@@ -33,7 +35,7 @@ impl<'a, V: Vector> Scale<'a, V> {
     #[inline(always)]
     pub fn of_tolerance(at: &'a V, weights: Weights<'a, V>) -> Self {
         let increment = Float::sqrt(Real::<V>::precision());
-        Self { at, weights, least_increment: RealScalar::of(1e-2), increment }
+        Self { at, weights, least_increment: RealScalar::of(1e-2), increment, fading: true }
     }
 
     /// The size of each unknown.
@@ -42,7 +44,13 @@ impl<'a, V: Vector> Scale<'a, V> {
         // Differences lose all but a quarter of the digits in terms that are this much larger.
         let root = Float::sqrt(Real::<V>::precision());
         let weights = Weights::new(One::one(), Zero::zero());
-        Self { at, weights, least_increment: root * Float::sqrt(root), increment: root }
+        Self {
+            at,
+            weights,
+            least_increment: root * Float::sqrt(root),
+            increment: root,
+            fading: false,
+        }
     }
 
     /// The size of each unknown, and of the `terms` of its equation: see [`gather_terms`].
@@ -95,10 +103,12 @@ impl<'a, V: Vector> Scale<'a, V> {
     /// weights' components. It is zero for an unknown that has no scale.
     #[inline(always)]
     pub fn increment(&self) -> impl Fn(V::Scalar, V::Scalar) -> Real<V> + Copy + Sync + use<V> {
-        let (share, least) = (self.increment, self.least_increment);
+        let (share, least, fading) = (self.increment, self.least_increment, self.fading);
         let absolute = self.weights.absolute();
         move |element: V::Scalar, component: V::Scalar| {
-            Float::max(share * element.l1_norm(), least * (absolute + component.re()))
+            let (size, unit) = (element.l1_norm(), absolute + component.re());
+            let fade = if fading && size > unit { unit / size } else { One::one() };
+            Float::max(share * size, least * unit * (fade * fade))
         }
     }
 

@@ -94,7 +94,7 @@ fn one_unknown_with_a_wrong_entry_does_not_run_away_among_many() {
     let u0 = vec![1.0_f64; 100];
     let problem = Ode::new(&u0, |t: f64, u, f| {
         f[0] = -0.3 * u[0];
-        (1..100).for_each(|i| f[i] = (20.0 * t).cos() - u[i] - 20.0 * (20.0 * t).sin());
+        (1..100).for_each(|i| f[i] = (0.1 * t).cos() - u[i]);
     })
     .jacobian(Diagonal::new(&u0), |_, _, a| {
         a.fill(-1.0);

@@ -83,6 +83,21 @@ fn a_run_that_is_resumed_at_every_step_keeps_its_bits() {
     }
 }
 
+/// A wrapper gets a new matrix at every step.
+struct Renewed(Problem<'static>);
+
+impl LinearSplit for Renewed {
+    type State = State;
+
+    fn rhs(&mut self, t: f64, u: &State, v: &State, out: &mut State) -> Result<(), ProblemError> {
+        self.0.rhs(t, u, v, out)
+    }
+
+    fn solve(&mut self, stage: &Stage<'_, State>, v: &mut State) -> Result<(), ProblemError> {
+        self.0.solve(stage, v)
+    }
+}
+
 /// Old factors would hold the solution still once the stiffness has gone, and blow up once it has come.
 #[test]
 fn a_stiffness_that_comes_and_goes_costs_neither_steps_nor_accuracy() {
@@ -93,11 +108,15 @@ fn a_stiffness_that_comes_and_goes_costs_neither_steps_nor_accuracy() {
         |t| 1e6 * step(t < 1.0),
     ];
     for (rate, tolerance) in rates.into_iter().flat_map(|rate| [(rate, 1e-3), (rate, 1e-7)]) {
-        // Two unknowns get a new Jacobian at every step.
-        let [fresh, kept] = [2, 120].map(|n| {
-            let f =
-                forced(move |t, u, f| (0..n).for_each(|i| f[i] = -(1.0 + rate(t)) * u[i].powi(3)));
-            let mut run = run(ode(n, f), &vec![3.0; n], [tolerance; 2]);
+        let n = 120;
+        let problem = || {
+            ode(
+                n,
+                forced(move |t, u, f| (0..n).for_each(|i| f[i] = -(1.0 + rate(t)) * u[i].powi(3))),
+            )
+        };
+        let [fresh, kept] = [Box::new(Renewed(problem())), problem()].map(|problem: Problem| {
+            let mut run = run(problem, &vec![3.0; n], [tolerance; 2]);
             run.advance_to(20.0).unwrap();
             assert!(distance(run.state(), &wanted(n, 20.0)) < 20.0 * tolerance);
             run.stats().steps()
@@ -132,4 +151,21 @@ fn stats_count_the_fills_and_the_evaluations() {
         (filled.stats().matrix_fills(), filled.stats().difference_evaluations()),
         (fills.get(), 0)
     );
+}
+
+/// The others keep the steps short and regular, and its defect is tiny in each of them.
+#[test]
+fn old_factors_do_not_hold_one_unknown_among_many() {
+    for (n, creep) in [(200, 1e-3), (200, 1e-5), (3000, 1e-2)] {
+        let f = move |t: f64, u: &[f64], f: &mut [f64]| {
+            f[0] = creep - 1e9 * step(t < 1.0) * (u[0] - 1.0);
+            (1..n).for_each(|i| f[i] = 100.0 * ((30.0 * t).cos() - u[i]));
+        };
+        let problem = if n < 1000 { ode(n, f) } else { sparse(&vec![1.0; n], Sparse::new(), f) };
+        let mut run = run(problem, &vec![1.0; n], [1e-3; 2]);
+        for t in (2..20).map(f64::from) {
+            run.advance_to(t).unwrap();
+            assert_near(run.state()[0], 1.0 + creep * (t - 1.0), 1.5e-2);
+        }
+    }
 }

@@ -156,7 +156,7 @@ fn a_band_without_its_corners_says_so_early() {
             Box::new(newton),
         ] {
             let mut run = run(problem, &u0, [1e-6; 2]);
-            let error = run.advance_to(100.0).unwrap_err();
+            let error = run.advance_to(1e3).unwrap_err();
             assert!(matches!(error, Error::NarrowBand { row: 0 | 1 | 254 | 255, .. }), "{error}");
             assert!(error.to_string().contains("periodic_band"));
             assert_steps(&run, 3100);
@@ -183,4 +183,30 @@ fn a_pattern_outside_the_matrix_is_refused() {
     let error = fixed(ExBdf3, sparse(&u0, Sparse::with_pattern([(3, 40)]), flame), &u0, [0.1, 1.0])
         .unwrap_err();
     assert!(error.to_string().contains("(3, 40)"), "{error}");
+}
+
+/// A search that lifts the zeros to one size loses the small units in the rounding of the large.
+#[test]
+fn entries_that_the_search_lost_in_rounding_are_noticed() {
+    let (n, unit) = (99, |i: usize| [1e-15, 1.0, 1e15][i % 3]);
+    let f = move |_, w: &[f64], f: &mut [f64]| {
+        let u: State = (0..n).map(|i| w[i] / unit(i)).collect();
+        (0..n).for_each(|i| f[i] = unit(i) * (1e4 * ring(&u, i) + 100.0 * u[i] * (1.0 - u[i])));
+    };
+    let u0: State = (0..n).map(|i| unit(i) * step(i < 5)).collect();
+    let [found, given] = [Sparse::new(), Sparse::periodic_band(1, 1)].map(|matrix| {
+        let mut run = run(sparse(&u0, matrix, f), &u0, [1e-4, 1e-19]);
+        run.advance_to(0.3).unwrap();
+        assert_near(run.state()[49], 1.0, 1e-3);
+        run.stats().steps()
+    });
+    assert!(2 * found < 3 * given, "{found} steps for {given}");
+}
+
+#[test]
+fn a_term_in_every_equation_of_a_large_system_is_refused_with_advice() {
+    let u0 = wanted(10_000, 0.0);
+    let f = |_, u: &[f64], f: &mut [f64]| f.fill(-u.iter().sum::<f64>());
+    let error = fixed(ExBdf3, sparse(&u0, Sparse::new(), f), &u0, [0.1, 1.0]).unwrap_err();
+    assert!(error.to_string().contains("preconditioning"), "{error}");
 }

@@ -40,6 +40,15 @@ pub(super) struct Kept<R> {
     pub usual: f64,
 }
 
+/// The states that go with a [`Kept`] matrix.
+#[derive(Debug, Clone)]
+pub(super) struct Trail<V> {
+    /// Where it was filled.
+    pub point: V,
+    /// The sum of the defects that it has left, less what an audit has shown it to reach.
+    pub defects: V,
+}
+
 impl<R: RealScalar> Kept<R> {
     /// What to reuse in a try with this `γ`.
     fn plan(&self, gamma: R) -> Reuse {
@@ -97,6 +106,13 @@ impl<P: LinearSplit> Adaptive<P> {
             let waste =
                 (self.effort() - before - kept.usual).max(if unsteady { 0.25 } else { 0.0 });
             kept.wasted[usize::from(stale)] += waste;
+            let outcome = match outcome {
+                // An examination has looked deeper already, and written over the slope.
+                Ok(Some(errors)) if errors.cause.is_none() => {
+                    self.audit((t, gamma)).map(|sound| sound.then_some(errors))
+                }
+                other => other,
+            };
             self.kept = Some(kept);
             if let Some(errors) = self.conclude_try(outcome)? {
                 return Ok(errors);
@@ -137,7 +153,11 @@ impl<P: LinearSplit> Adaptive<P> {
             self.correct_again(control, (t, gamma), h, keeps.then_some(Reuse::Nothing), false)?;
         if let Some(Prices { fill, factorisation, .. }) = self.prices() {
             let point = &self.work.predicted;
-            self.linearised_at.get_or_insert_with(|| Box::new(point.zeros_like())).copy(point);
+            let trail = self.trail.get_or_insert_with(|| {
+                Box::new(Trail { point: point.zeros_like(), defects: point.zeros_like() })
+            });
+            trail.point.copy(point);
+            trail.defects.set_zero();
             let (prices, usual) = ([fill, factorisation], self.effort() - before);
             self.kept = Some(Kept { filled: (t, gamma), gamma, prices, wasted: [0.0; 2], usual });
         }
@@ -192,26 +212,25 @@ impl<P: LinearSplit> Adaptive<P> {
     pub(super) fn remake(
         &mut self,
         kept: Kept<Real<P::State>>,
-        point: P::State,
+        trail: Trail<P::State>,
     ) -> Result<(), Failure> {
         let ((t, first), mut calls) = (kept.filled, Calls::default());
-        let findings = self.problem.findings();
+        let (point, findings) = (&trail.point, self.problem.findings());
         findings.iter().for_each(|findings| self.problem.recall(findings.clone().settled()));
         for (gamma, reuse) in [(first, Reuse::Nothing), (kept.gamma, Reuse::Entries)] {
-            let stage =
-                Stage::new(t, gamma, &point, &point).with_accuracy(self.tolerance.weights());
+            let stage = Stage::new(t, gamma, point, point).with_accuracy(self.tolerance.weights());
             let solved = calls
-                .write(&point, &mut self.work.next, |v| {
+                .write(point, &mut self.work.next, |v| {
                     self.problem.solve(&stage.reusing(Some(reuse)), v)
                 })
                 .map_err(Failure::from)
-                .and_then(|()| conclude(&mut calls, &point, true));
+                .and_then(|()| conclude(&mut calls, point, true));
             // The equation is not one of the run's, and need not have a solution.
             solved
                 .or_else(|failure| if failure.is_recoverable() { Ok(()) } else { Err(failure) })?;
         }
         findings.into_iter().for_each(|findings| self.problem.recall(findings));
-        (self.kept, self.linearised_at) = (Some(kept), Some(Box::new(point)));
+        (self.kept, self.trail) = (Some(kept), Some(Box::new(trail)));
         self.work_before = self.problem.work();
         Ok(())
     }

@@ -18,8 +18,8 @@ use simi_linalg::vector::Algebra;
 
 /// The signs of trouble before a fit. Each fit that finds nothing doubles them, up to the second.
 const PATIENCE: [u32; 2] = [3, 96];
-/// The steps for which an oscillation is first remembered. Each return of it doubles them.
-const MEMORY: u32 = 1000;
+/// An oscillation is remembered for four times this many steps, and four times as long at each return.
+const MEMORY: u32 = 50;
 /// The size that `d` is given, in tolerances: far above the error of an iterative solve.
 const SIZE: f64 = 5.0;
 
@@ -48,7 +48,7 @@ impl Listening {
         self.signs = 0;
         self.patience = if is_news { PATIENCE[0] } else { (2 * self.patience).min(PATIENCE[1]) };
         if let Some(news) = news {
-            self.memory = self.memory.saturating_mul(if known.is_none() { 2 } else { 1 });
+            self.memory = self.memory.saturating_mul(if known.is_none() { 4 } else { 1 });
             self.found = Some((news, self.memory));
         }
     }

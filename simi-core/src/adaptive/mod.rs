@@ -1,6 +1,7 @@
 //! Integration under a tolerance.
 
 mod attempt;
+mod audit;
 mod bounds;
 mod control;
 mod creep;
@@ -23,7 +24,7 @@ use crate::problem::failure::{admit, conclude, finite};
 use crate::{Checkpoint, Error, LinearSplit, Real, RealScalar, SolverWork, Stats, Steps, Vector};
 use bounds::Bounds;
 use control::Control;
-use keeping::Kept;
+use keeping::{Kept, Trail};
 use listening::Listening;
 use num_traits::{Float, One};
 use settings::{AnyTolerance, MAX_ORDER};
@@ -67,9 +68,9 @@ pub struct Adaptive<P: LinearSplit> {
     scratch: Option<Box<[P::State; 3]>>,
     /// The prediction of a step that solves more than once.
     first_prediction: Option<Box<P::State>>,
-    /// The matrix that the problem keeps, and the state at which it was filled.
+    /// The matrix that the problem keeps.
     kept: Option<Kept<Real<P::State>>>,
-    linearised_at: Option<Box<P::State>>,
+    trail: Option<Box<Trail<P::State>>>,
     /// The solves that were made without one. Infinite once they have failed.
     unaided: f64,
     listening: Listening,
@@ -129,7 +130,7 @@ impl<P: LinearSplit> Adaptive<P> {
             scratch: None,
             first_prediction: None,
             kept: None,
-            linearised_at: None,
+            trail: None,
             unaided: 0.0,
             listening: Listening::NEW,
             defects: None,

@@ -3,7 +3,7 @@
 use super::control::Control;
 use super::damping::Oscillation;
 use super::drift::Drift;
-use super::keeping::Kept;
+use super::keeping::{Kept, Trail};
 use super::listening::Listening;
 use super::settings::MAX_ORDER;
 use super::{Adaptive, LEVELS, Limits, Tolerance};
@@ -56,9 +56,12 @@ impl<P: LinearSplit> Adaptive<P> {
         let Drift { size, pending, strain } = drift;
         let sum = self.defects.as_deref().filter(|_| pending > 0.0);
         let regret = self.control.map_or(0.0, |control| control.regret);
-        let matrix = self.kept.zip(self.linearised_at.as_deref()).map(
-            |(Kept { filled, gamma, prices, wasted, usual }, point)| {
-                (point.clone(), SavedKept { filled, gamma, prices, wasted, usual })
+        let matrix = self.kept.zip(self.trail.as_deref()).map(
+            |(Kept { filled, gamma, prices, wasted, usual }, trail)| {
+                (
+                    [trail.point.clone(), trail.defects.clone()],
+                    SavedKept { filled, gamma, prices, wasted, usual },
+                )
             },
         );
         let Listening { signs, patience, found, memory } = self.listening;
@@ -120,9 +123,18 @@ impl<P: LinearSplit> Adaptive<P> {
             (Extra::Findings(findings), _) => self.problem.recall(findings),
             (Extra::Kept { matrix, regret, unaided }, Some(control)) => {
                 (control.regret, self.unaided) = (regret, unaided);
-                if let Some((point, SavedKept { filled, gamma, prices, wasted, usual })) = matrix {
-                    admit("checkpoint", &point, same_extent(&self.slope.extent(), &point))?;
-                    let remade = self.remake(Kept { filled, gamma, prices, wasted, usual }, point);
+                if let Some((
+                    [point, defects],
+                    SavedKept { filled, gamma, prices, wasted, usual },
+                )) = matrix
+                {
+                    for state in [&point, &defects] {
+                        admit("checkpoint", state, same_extent(&self.slope.extent(), state))?;
+                    }
+                    let remade = self.remake(
+                        Kept { filled, gamma, prices, wasted, usual },
+                        Trail { point, defects },
+                    );
                     remade.map_err(|failure| refuse(failure.at(filled.0)))?;
                 }
             }

@@ -89,6 +89,9 @@ impl<V: Vector> Iteration<V> {
             }
             if accuracy.is_none() && !common {
                 calls.note(v, self.measure_terms(h, stage.gamma(), v))?;
+                if done > 0 {
+                    self.discount_overshoot(v);
+                }
             }
 
             // The residual bounds the error, even where noise has made `h` flat.
@@ -137,7 +140,7 @@ impl<V: Vector> Iteration<V> {
                 // An iteration that would converge on a far larger scale is held up by noise.
                 accuracy.is_none()
                     && done >= STALLS
-                    && (update > 0.5 * previous || stalls >= STALLS)
+                    && update > if stalls >= STALLS { 0.1 } else { 0.5 } * previous
                     && self.is_lost_in_the_whole(stage, v, own)
                     && self.rate(h, stage, v, 1e3 * (residual / update).max(1.0), residual)? < 0.5
             };
@@ -171,6 +174,20 @@ impl<V: Vector> Iteration<V> {
         self.terms.blend(gamma / root, []);
         gather_terms(&mut self.terms, &self.update);
         probed.or_else(only_fatal)
+    }
+
+    /// Terms that do not cancel, in an iterate that has been solved for, are those of an overshoot.
+    /// An increment that suited them would be far larger than its unknown.
+    fn discount_overshoot(&mut self, v: &V) {
+        let (of, most) = (Real::<V>::of, Float::recip(Float::sqrt(Real::<V>::precision())));
+        self.terms.update_elements([v, &self.update], move |terms, [v, residual]| {
+            let overshot = residual.l1_norm() > of(1e-3) * terms.re() && !v.is_zero();
+            if overshot {
+                Scalar::from_real(Float::min(terms.re(), most * v.l1_norm()))
+            } else {
+                terms
+            }
+        });
     }
 
     /// The share of the `residual` that the update leaves. It is read from `h` at a multiple of the

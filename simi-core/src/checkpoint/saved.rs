@@ -47,7 +47,8 @@ stored! {
         Discontinuities(Vec<R>),
         Watchfulness { noisy: bool, coupling: f64, pinned: usize, rough: usize },
         Drift { sum: Option<V>, size: f64, pending: f64, strain: u32 },
-        Kept { matrix: Option<(V, SavedKept<R>)>, regret: f64, unaided: f64 },
+        /// The states are the point of the fill and the sum of the defects.
+        Kept { matrix: Option<([V; 2], SavedKept<R>)>, regret: f64, unaided: f64 },
         /// `found` is an eigenvalue, whether it ends a line, and the steps for which it is remembered.
         Listening { signs: u32, patience: u32, found: Option<([f64; 2], bool, u32)>, memory: u32 },
         Findings(Findings),
@@ -172,7 +173,7 @@ impl<V, R> Extra<V, R> {
                 Extra::Drift { sum: sum.map(convert), size, pending, strain }
             }
             Self::Kept { matrix, regret, unaided } => Extra::Kept {
-                matrix: matrix.map(|(point, kept)| (convert(point), kept)),
+                matrix: matrix.map(|(states, kept)| (states.map(convert), kept)),
                 regret,
                 unaided,
             },

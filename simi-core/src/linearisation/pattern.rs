@@ -82,10 +82,8 @@ impl<T: Scalar> Pattern<T> {
             self.values.clear();
             self.values.resize(self.shape.len(), T::zero());
             columns.fill(f, at, reach, (&self.shape, &mut self.values))?;
-            if left == 0
-                || !self.lacks_entries(f, columns, (at.0.at(), at.1))?
-                || !self.widen(f, at.0.at())?
-            {
+            let search = if left > 0 { self.check(f, columns, (at.0.at(), at.1))? } else { None };
+            if !search.map_or(Ok(false), |search| self.widen(f, search, at.0.at()))? {
                 break;
             }
         }
@@ -108,25 +106,26 @@ impl<T: Scalar> Pattern<T> {
             .for_each(|(place, &value)| *matrix.entry(place) = value);
     }
 
-    /// Moves all unknowns at once, and looks for an equation that the entries do not explain.
-    fn lacks_entries<V: Contiguous<Scalar = T>>(
+    /// Moves all unknowns at once, and looks for an equation that the entries do not explain. If there is
+    /// one, returns the search along that move.
+    fn check<V: Contiguous<Scalar = T>>(
         &mut self,
         f: &mut impl Function<V>,
         columns: &mut Columns<V>,
-        (u, value): (&V, &V),
-    ) -> Result<bool, ProblemError> {
-        let Some(Quest { full, rest, .. }) = &mut self.quest else { return Ok(false) };
+        (base, at_base): (&V, &V),
+    ) -> Result<Option<Search<V>>, ProblemError> {
+        let Some(Quest { full, rest, .. }) = &mut self.quest else { return Ok(None) };
         if rest[0] > 0 {
             rest[0] -= 1;
-            return Ok(false);
+            return Ok(None);
         }
-        let (u, value, of) = (u.elements(), value.elements(), Real::<V>::of);
-        let Some((state, moved)) =
+        let (u, value, of) = (base.elements(), at_base.elements(), Real::<V>::of);
+        let Some((probe, moved)) =
             columns.probe(f, (&u, &value), |j| of(0.75 + 0.25 * scrambled(j, 0)))?
         else {
-            return Ok(false);
+            return Ok(None);
         };
-        let (state, moved) = (state.elements(), moved.elements());
+        let (state, moved) = (probe.elements(), moved.elements());
         let unexplained = |&i: &usize| {
             let (mut rest, mut change, mut terms) =
                 (moved[i] - value[i], Real::<V>::zero(), value[i].l1_norm());
@@ -147,25 +146,25 @@ impl<T: Scalar> Pattern<T> {
                     + of(1e3) * Real::<V>::precision() * terms
                     + Float::min_positive_value()
         };
-        Ok((0..u.len()).filter(unexplained).any(|i| !full.contains(&i)))
+        let lacking = (0..u.len()).filter(unexplained).any(|i| !full.contains(&i));
+        Ok(lacking.then(|| Search::between(base, probe, at_base)))
     }
 
-    /// Searches close to `u`, which finds the branches that are taken, and far from it, which finds
-    /// some that will be. Returns whether anything was new.
+    /// Runs the `close` search, which finds the branches that are taken, and one far from `u`, which
+    /// finds some that will be. Returns whether anything was new.
     fn widen<V: Contiguous<Scalar = T>>(
         &mut self,
         f: &mut impl Function<V>,
+        close: Search<V>,
         u: &V,
     ) -> Result<bool, ProblemError> {
         let Some(Quest { full, searches, rest }) = &mut self.quest else { return Ok(false) };
         let (mut places, known): (Vec<_>, _) =
             (self.shape.places().collect(), (self.shape.len(), full.len()));
-        let close = Real::<V>::precision().approximate().powf(0.4);
-        for share in [close, SHARES[0]] {
-            *searches = searches.saturating_add(1);
-            if let Some(search) = Search::near(f, u, share, u64::from(*searches % 1024)) {
-                places.extend(search.run(f, full)?.pairs());
-            }
+        *searches = searches.saturating_add(1);
+        let far = Search::near(f, u, SHARES[0], u64::from(*searches % 1024));
+        for search in std::iter::once(close).chain(far) {
+            places.extend(search.run(f, full)?.pairs());
         }
         self.shape = Coloured::new(u.elements().len(), places.into_iter(), full);
         let wider = (self.shape.len(), full.len()) != known;

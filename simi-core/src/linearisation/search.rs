@@ -49,6 +49,11 @@ impl<V: Contiguous> Search<V> {
         (defined(&moved) && defined(&base)).then_some(Self { base, moved, value })
     }
 
+    /// Between two states at which the function is defined, given its value at the first.
+    pub fn between(base: &V, moved: &V, value: &V) -> Self {
+        Self { base: base.clone(), moved: moved.clone(), value: value.clone() }
+    }
+
     /// Returns the columns of each row. Rows that are too long are added to `full`, and those in it
     /// are left empty.
     pub fn run(
@@ -82,16 +87,18 @@ impl<V: Contiguous> Search<V> {
                     felt.extend(changed.filter(|_| half * width < n).map(|&i| (i, half)));
                 }
             }
-            if felt.len() > MOST {
-                return Err(ProblemError::fatal(
-                    "f couples too many unknowns for a sparse matrix: give the pattern of its local terms to `Sparse::with_pattern` and call `preconditioning`, or call `krylov`",
-                ));
-            }
             rows = Lists::gather(n, felt.iter().copied());
             let long: Vec<_> = (0..n).filter(|&i| rows.get(i).len() > LONG).collect();
             if !long.is_empty() && full.len() + long.len() <= FEW {
                 rows = Lists::gather(n, felt.iter().copied().filter(|(i, _)| !long.contains(i)));
                 full.extend(long);
+            }
+            // A long row that feels nearly all blocks will feel nearly all columns.
+            let last = |len: usize| if len > LONG && 10 * len * width > 9 * n { n } else { len };
+            if (0..n).map(|i| last(rows.get(i).len())).sum::<usize>() > MOST {
+                return Err(ProblemError::fatal(
+                    "f couples too many unknowns for a sparse matrix: give the pattern of its local terms to `Sparse::with_pattern` and call `preconditioning`, or call `krylov`",
+                ));
             }
         }
         Ok(rows)

@@ -1,0 +1,72 @@
+//! Whether old factors still reach every unknown.
+//!
+//! Factors that are far too stiff for an unknown leave it to the prediction. Its defect may be small
+//! in each step, and lost in the norm of all, yet the sum is its error. For a stiff unknown that sum
+//! means nothing, and only the rate of a solve tells the two apart. So a large sum is solved for, and
+//! replaced by what the solve leaves of it.
+
+use super::Adaptive;
+use crate::linearisation::as_residual;
+use crate::problem::Reuse;
+use crate::problem::failure::{Failure, conclude};
+use crate::{LinearSplit, Real, RealScalar, Scalar, Stage, Vector, Weights};
+use num_complex::ComplexFloat;
+use num_traits::{Float, One, Zero};
+use simi_linalg::calls::Calls;
+use simi_linalg::scale::Scale;
+use simi_linalg::vector::Algebra;
+
+/// The tolerances of any one unknown at which the sum is solved for.
+const DUE: f64 = 3.0;
+/// The share of the largest element that the solve may leave.
+const RATE: f64 = 0.7;
+
+impl<P: LinearSplit> Adaptive<P> {
+    /// Takes in the step in `work`, with its `slope`. Returns whether the factors may stay.
+    pub(super) fn audit(
+        &mut self,
+        (t, gamma): (Real<P::State>, Real<P::State>),
+    ) -> Result<bool, Failure> {
+        let Some(trail) = self.trail.as_deref_mut().filter(|_| P::State::ELEMENTWISE) else {
+            return Ok(true);
+        };
+        let (v, sum, weights) = (&self.work.next, &mut trail.defects, self.tolerance.weights());
+        let [known, x, spare] =
+            &mut **self.scratch.get_or_insert_with(|| Box::new([(); 3].map(|()| v.zeros_like())));
+        sum.update_elements([v, &self.work.known, &self.slope], move |sum, [v, known, slope]| {
+            sum + (known - v + slope.times(gamma))
+        });
+        let before = largest(sum, (v, weights), spare);
+        if before <= DUE {
+            return Ok(true);
+        }
+        // The equation whose residual at `v` is the sum.
+        known.blend(Zero::zero(), [(One::one(), v), (-gamma, &self.slope), (One::one(), &*sum)]);
+        let stage = Stage::new(t, gamma, &*known, v).with_guess(v).with_accuracy(weights);
+        let (mut stage, mut calls) = (stage.reusing(Some(Reuse::Factors)), Calls::default());
+        stage.slope = Some(&self.slope);
+        self.stats.solves += 1;
+        calls.write(v, x, |x| self.problem.solve(&stage, x))?;
+        self.bounds.project(x);
+        let explicit = if self.problem.is_linearised() { &*x } else { v };
+        self.stats.rhs_evaluations += 1;
+        calls.write(v, sum, |out| self.problem.rhs(t, explicit, x, out))?;
+        as_residual(sum, gamma, known, x);
+        conclude(&mut calls, v, sum.all_finite())?;
+        Ok(largest(sum, (v, weights), spare) <= RATE * before)
+    }
+}
+
+/// In tolerances, up to 50. It is the norm of the sixteenth powers, which is little more.
+fn largest<V: Vector>(x: &V, (at, weights): (&V, Weights<'_, V>), powers: &mut V) -> f64 {
+    let (absolute, relative, of) = (weights.absolute(), weights.relative(), Real::<V>::of);
+    Scale::of_tolerance(at, weights)
+        .write(powers, move |u, own| absolute + own.re() + relative * u.l1_norm());
+    powers.update_elements([x], move |unit, [x]| {
+        let size = x.l1_norm() / unit.re();
+        let size = if size > of(0.01) { Float::min(size, of(50.0)) } else { of(0.0) };
+        let fourth = size * size * (size * size);
+        Scalar::from_real(fourth * fourth)
+    });
+    powers.local_square().approximate().powf(1.0 / 16.0)
+}
