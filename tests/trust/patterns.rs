@@ -195,7 +195,9 @@ fn entries_that_the_search_lost_in_rounding_are_noticed() {
     };
     let u0: State = (0..n).map(|i| unit(i) * step(i < 5)).collect();
     let [found, given] = [Sparse::new(), Sparse::periodic_band(1, 1)].map(|matrix| {
-        let mut run = run(sparse(&u0, matrix, f), &u0, [1e-4, 1e-19]);
+        let mut run = run(sparse(&u0, matrix, f), &u0, [1e-4, 1e-19])
+            .with_limits(Limits::new().max_steps(3000))
+            .unwrap();
         run.advance_to(0.3).unwrap();
         assert_near(run.state()[49], 1.0, 1e-3);
         run.stats().steps()

@@ -32,7 +32,7 @@ impl<P: LinearSplit> Adaptive<P> {
         };
         let (v, sum, weights) = (&self.work.next, &mut trail.defects, self.tolerance.weights());
         let [known, x, spare] =
-            &mut **self.scratch.get_or_insert_with(|| Box::new([(); 3].map(|()| v.zeros_like())));
+            self.scratch.get_or_insert_with(|| [(); 3].map(|()| v.zeros_like()));
         sum.update_elements([v, &self.work.known, &self.slope], move |sum, [v, known, slope]| {
             sum + (known - v + slope.times(gamma))
         });

@@ -72,7 +72,7 @@ impl<P: LinearSplit> Adaptive<P> {
         let (Work { predicted, known, next: v }, weights) =
             (&mut self.work, self.tolerance.weights());
         let [shifted, working, x] =
-            &mut **self.scratch.get_or_insert_with(|| Box::new([(); 3].map(|()| v.zeros_like())));
+            self.scratch.get_or_insert_with(|| [(); 3].map(|()| v.zeros_like()));
         let (left, mut calls) = (&mut self.slope, Calls::default());
         let (mut multiple, mut previous) = (MULTIPLE * defect.max(1.0), None);
         let (mut cause, mut best, mut enlarged) = (Cause::Rounding, None, 0);

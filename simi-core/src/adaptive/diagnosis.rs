@@ -30,7 +30,7 @@ impl<P: LinearSplit> Adaptive<P> {
         if !matches!(error, Error::StepTooSmall { .. } | Error::TooManySteps { .. }) {
             return error;
         }
-        let (time, longer) = (self.time.approximate(), self.try_longer(control, goal, 4.0));
+        let (time, longer) = (self.time.approximate(), self.try_longer(control, goal));
         if let Some(row) = self.outside_band().filter(|_| is_misled(control, &longer)) {
             return Error::NarrowBand { time, row };
         }
@@ -63,12 +63,11 @@ impl<P: LinearSplit> Adaptive<P> {
     ) -> Result<(), Error> {
         let steps = goal.map_or(0.0, |goal| ((goal - self.time) / control.step).approximate());
         let crawls = steps > 0.1 * self.limits.max_steps as f64;
-        // Newton's method shows it by failing, after which the step is far below its limit.
+        // Newton's method shows it by failing again and again.
         let failing =
-            !self.problem.is_linearised() && 50 * self.stats.rejected_steps > self.stats.steps;
-        let factor = if failing { 32.0 } else { 4.0 };
+            !self.problem.is_linearised() && 10 * self.stats.rejected_steps > self.stats.steps;
         match crawls.then(|| self.outside_band()).flatten() {
-            Some(row) if is_misled(control, &self.try_longer(control, goal, factor)) => {
+            Some(row) if failing || is_misled(control, &self.try_longer(control, goal)) => {
                 Err(Error::NarrowBand { time: self.time.approximate(), row })
             }
             _ => Ok(()),
@@ -83,9 +82,8 @@ impl<P: LinearSplit> Adaptive<P> {
         &mut self,
         control: &Control<Real<P::State>>,
         goal: Option<Real<P::State>>,
-        factor: f64,
     ) -> Result<Errors, Failure> {
-        let (h, t) = self.plan(control.step * RealScalar::of(factor), goal, 0);
+        let (h, t) = self.plan(control.step * RealScalar::of(4.0), goal, 0);
         // A step that the time cannot resolve is tried at its own length.
         let h = if t == self.time { control.step } else { h };
         self.attempt(control, Try { h, nominal: h, t }, Scrutiny::Always)

@@ -16,8 +16,9 @@ use num_traits::{Float, One, Zero};
 use simi_linalg::calls::Calls;
 use simi_linalg::vector::Algebra;
 
-/// The signs of trouble before a fit. Each fit that finds nothing doubles them, up to the second.
-const PATIENCE: [u32; 2] = [3, 96];
+/// The signs of trouble before a fit. Each fit that finds nothing doubles them, up to the second,
+/// and one that brings news is soon repeated.
+const PATIENCE: [u32; 2] = [5, 80];
 /// An oscillation is remembered for four times this many steps, and four times as long at each return.
 const MEMORY: u32 = 50;
 /// The size that `d` is given, in tolerances: far above the error of an iterative solve.
@@ -46,7 +47,7 @@ impl Listening {
         let news = later.map(|later| known.map_or(later, |known| known.and(later)));
         let is_news = news.is_some_and(|news| !known.is_some_and(|known| known.covers(news)));
         self.signs = 0;
-        self.patience = if is_news { PATIENCE[0] } else { (2 * self.patience).min(PATIENCE[1]) };
+        self.patience = if is_news { 4 } else { (2 * self.patience).min(PATIENCE[1]) };
         if let Some(news) = news {
             self.memory = self.memory.saturating_mul(if known.is_none() { 4 } else { 1 });
             self.found = Some((news, self.memory));
@@ -69,13 +70,15 @@ impl<P: LinearSplit> Adaptive<P> {
         }
         // The differences of a solution that the step resolves fall quickly with their order.
         match errors.lower.map(|lower| errors.formula > 0.5 * lower) {
-            _ if control.order < 3 => return Ok(()),
-            _ if failures > 0 || errors.formula > WARNING => ears.signs += 1,
-            Some(true) => ears.signs += 1,
+            _ if control.order < 3 || control.ramping => return Ok(()),
             Some(false) => ears.signs = 0,
+            Some(true) => ears.signs += 1,
+            None if failures > 0 || errors.formula > WARNING => ears.signs += 1,
             None => return Ok(()),
         }
-        if ears.signs < ears.patience || errors.formula < 1e-2 {
+        // Among few unknowns, a difference that passes through zero gives false signs.
+        let many = 2 * u32::from(self.size > RealScalar::of(16.0));
+        if ears.signs + many < ears.patience || errors.formula < 1e-2 {
             ears.signs = ears.signs.min(ears.patience);
             return Ok(());
         }
@@ -98,7 +101,7 @@ impl<P: LinearSplit> Adaptive<P> {
         let gamma = self.kept.map_or(control.gamma(nominal), |kept| kept.gamma);
         let (v, known, weights) = (&self.work.next, &mut self.work.known, self.tolerance.weights());
         let (zero, one) = (Real::<P::State>::zero(), Real::<P::State>::one());
-        let images = self.scratch.get_or_insert_with(|| Box::new([(); 3].map(|()| v.zeros_like())));
+        let images = self.scratch.get_or_insert_with(|| [(); 3].map(|()| v.zeros_like()));
         let distances = self.history.distances(h, order + 1);
         crate::history::evaluate(
             &distances[..=order],

@@ -65,7 +65,7 @@ pub struct Adaptive<P: LinearSplit> {
     work: Work<P::State>,
     slope: P::State,
     /// For the examination of a defect or an oscillation, which many runs never need.
-    scratch: Option<Box<[P::State; 3]>>,
+    scratch: Option<[P::State; 3]>,
     /// The prediction of a step that solves more than once.
     first_prediction: Option<Box<P::State>>,
     /// The matrix that the problem keeps.

@@ -72,8 +72,8 @@ impl<V: Vector> Iteration<V> {
             calls.note(v, h(v, &mut self.value))?;
             self.update.copy(&self.value);
             as_residual(&mut self.update, stage.gamma(), stage.known(), v);
-            if accuracy.is_none() && V::ELEMENTWISE {
-                // What has all but underflowed has no digits to be resolved.
+            if accuracy.is_none() && V::ELEMENTWISE && done > 2 * STALLS {
+                // What has all but underflowed may have no digits to be resolved.
                 let least = Real::<V>::of(1e3) * Real::<V>::min_positive_value();
                 self.update.update_elements(
                     [],

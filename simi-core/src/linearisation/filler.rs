@@ -43,8 +43,8 @@ impl<V: Vector, M> OfColumns<V, M> {
     /// Keeps only what a new run would find too.
     pub(super) fn restart(&mut self) {
         self.invalidate();
-        self.fill.pattern.take_if(|pattern| pattern.is_marked() || self.fill.recalled.is_some());
-        self.fill.recalled.take_if(|findings| findings.quest.searches > 0);
+        self.fill.pattern.take_if(|pattern| !pattern.restart() || self.fill.recalled.is_some());
+        self.fill.recalled.take_if(|findings| !findings.quest.restart());
     }
 
     pub(super) fn found(&self) -> Option<Findings> {

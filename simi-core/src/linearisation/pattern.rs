@@ -14,6 +14,8 @@ use simi_linalg::scale::Scale;
 const SHARES: [f64; 3] = [0.3, 1e-2, 1e-5];
 /// The searches that one fill may cost.
 const SEARCHES: usize = 4;
+/// At this fill, and at each one four times as late, there is a search whatever the check says.
+const UNASKED: u32 = 64;
 
 #[derive(Debug, Clone)]
 pub struct Pattern<T> {
@@ -42,9 +44,9 @@ impl<T: Scalar> Pattern<T> {
         Some(Findings { quest: self.quest.clone()?, places: self.shape.places().collect() })
     }
 
-    /// Whether it owes something to the states of a run.
-    pub fn is_marked(&self) -> bool {
-        self.quest.as_ref().is_some_and(|quest| quest.searches > 0)
+    /// Whether a new run could begin with it.
+    pub fn restart(&mut self) -> bool {
+        self.quest.as_mut().is_none_or(Quest::restart)
     }
 
     pub fn leaves_rows_out(&self) -> bool {
@@ -64,7 +66,7 @@ impl<T: Scalar> Pattern<T> {
         Ok(Self {
             shape,
             values: Vec::new(),
-            quest: Some(Quest { full, searches: 0, rest: [0, 1] }),
+            quest: Some(Quest { full, searches: 0, fills: 0, rest: [0, 1] }),
         })
     }
 
@@ -78,12 +80,20 @@ impl<T: Scalar> Pattern<T> {
         at: (Scale<'_, V>, &V),
         reach: &Reach<'_, V>,
     ) -> Result<(), ProblemError> {
+        // The check sees an entry only if its increment stands out among the others of the row.
+        let fills = self.quest.as_mut().map_or(0, |quest| {
+            quest.fills = quest.fills.wrapping_add(1);
+            quest.fills
+        });
+        if fills >= UNASKED && fills.is_power_of_two() && fills.ilog2().is_multiple_of(2) {
+            self.widen(f, None, at.0.at())?;
+        }
         for left in (0..=SEARCHES).rev() {
             self.values.clear();
             self.values.resize(self.shape.len(), T::zero());
             columns.fill(f, at, reach, (&self.shape, &mut self.values))?;
             let search = if left > 0 { self.check(f, columns, (at.0.at(), at.1))? } else { None };
-            if !search.map_or(Ok(false), |search| self.widen(f, search, at.0.at()))? {
+            if !search.map_or(Ok(false), |search| self.widen(f, Some(search), at.0.at()))? {
                 break;
             }
         }
@@ -155,20 +165,20 @@ impl<T: Scalar> Pattern<T> {
     fn widen<V: Contiguous<Scalar = T>>(
         &mut self,
         f: &mut impl Function<V>,
-        close: Search<V>,
+        close: Option<Search<V>>,
         u: &V,
     ) -> Result<bool, ProblemError> {
-        let Some(Quest { full, searches, rest }) = &mut self.quest else { return Ok(false) };
+        let Some(Quest { full, searches, rest, .. }) = &mut self.quest else { return Ok(false) };
         let (mut places, known): (Vec<_>, _) =
             (self.shape.places().collect(), (self.shape.len(), full.len()));
         *searches = searches.saturating_add(1);
         let far = Search::near(f, u, SHARES[0], u64::from(*searches % 1024));
-        for search in std::iter::once(close).chain(far) {
+        for search in close.iter().chain(&far) {
             places.extend(search.run(f, full)?.pairs());
         }
         self.shape = Coloured::new(u.elements().len(), places.into_iter(), full);
         let wider = (self.shape.len(), full.len()) != known;
-        if !wider {
+        if !wider && close.is_some() {
             *rest = [rest[1], rest[1].saturating_mul(4)];
         }
         Ok(wider)

@@ -16,14 +16,23 @@ pub(crate) struct Quest {
     pub full: Vec<usize>,
     /// Those after the first.
     pub searches: u32,
+    pub fills: u32,
     /// The checks to skip, and those to skip after the next search in vain. A kink fails them too.
     pub rest: [u32; 2],
+}
+
+impl Quest {
+    /// Returns whether the pattern owes nothing to the states of the run that ends.
+    pub fn restart(&mut self) -> bool {
+        self.fills = 0;
+        self.searches == 0
+    }
 }
 
 impl Findings {
     /// The same, for a fill that is not to look for more.
     pub(crate) fn settled(mut self) -> Self {
-        self.quest.rest[0] = u32::MAX;
+        (self.quest.rest[0], self.quest.fills) = (u32::MAX, 0);
         self
     }
 }
