@@ -72,7 +72,7 @@ def reference(problem):
     if problem == "bruss":
         return Contender("", "./bruss", "cvode", ()).run(problem, 1e-12, 1)[1]
     if problem in LARGE:
-        return Contender("", f"./{problem}", "exact", ()).run(problem, 1e-11, 1)[1]
+        return Contender("", f"./{problem}", "exact", ()).run(problem, 1e-10, 1)[1]
     # Hairer and Wanner's test set, and the Bari test set for HIRES.
     return np.array({
         "rober": [0.1786592114209946e-1, 0.7274751468436319e-7, 0.9821340061103859],
@@ -201,8 +201,8 @@ def bruss():
     at_equal_error("bruss", Contender("simi", SIMI, "adaptive", ladder), Contender("CVODE", "./bruss", "cvode", ladder), 2)
 
 
-def large(problem, ladder, rounds):
-    """Fits log time and log factorisations to log error for each, and compares the fits at 1e-5."""
+def large(problem, ladder, target, rounds):
+    """Fits log time and log factorisations to log error for each, and compares the fits at the target."""
     dense = problem == "coagulation"
     scale = 1.0 if problem.startswith("brusselator") else 1e-4
     contenders = [
@@ -211,6 +211,9 @@ def large(problem, ladder, rounds):
         Contender("diffsol", DIFFSOL, "bdf", ladder, scale),
         Contender("SciPy BDF", SCIPY, "BDF", ladder, scale),
     ]
+    if problem == "brusselator-128":
+        # It takes more than 24 GB there.
+        contenders = [contender for contender in contenders if contender.program != DIFFSOL]
     if not problem.startswith("brusselator"):
         contenders.append(Contender("SciPy LSODA", SCIPY, "LSODA", ladder, scale))
     if dense:
@@ -225,23 +228,23 @@ def large(problem, ladder, rounds):
     draw(problem, curves)
     for contender, points in curves.items():
         errors, *costs = np.log(points).T
-        seconds, factorisations = (np.exp(np.polyval(np.polyfit(errors, cost, 1), np.log(1e-5))) for cost in costs)
+        seconds, factorisations = (np.exp(np.polyval(np.polyfit(errors, cost, 1), np.log(target))) for cost in costs)
         ours = seconds if contender.program == SIMI else ours
         span = f"errors {np.exp(errors.max()):.0e} to {np.exp(errors.min()):.0e}"
         print(f"{problem}: {contender.label:20} {1e3 * seconds:8.0f} ms, {seconds / ours:5.2f} of simi's, {factorisations:4.0f} factorisations ({span})")
 
 
 def brusselator():
-    large("brusselator-64", tolerances(4, 8, 1), 1)
-    large("brusselator-128", (1e-4, 1e-6, 1e-8), 1)
+    large("brusselator-64", (1e-4, 1e-6, 1e-8), 1e-5, 1)
+    large("brusselator-128", (1e-5, 1e-7), 1e-5, 1)
 
 
 def coagulation():
-    large("coagulation", tolerances(3, 8, 1), 2)
+    large("coagulation", tolerances(3, 8, 1), 1e-5, 2)
 
 
 def network():
-    large("network", tolerances(4, 8, 1), 1)
+    large("network", tolerances(4, 7, 1), 1e-7, 1)
 
 
 def growth():
