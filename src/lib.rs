@@ -77,6 +77,8 @@ mod guide {
     struct Declaring;
     #[doc = include_str!("../docs/problems.md")]
     struct Problems;
+    #[doc = include_str!("../docs/mass-matrices.md")]
+    struct MassMatrices;
     #[doc = include_str!("../docs/running.md")]
     struct Running;
     #[doc = include_str!("../docs/generic-code.md")]

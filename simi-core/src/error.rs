@@ -77,6 +77,33 @@ pub enum Error {
         /// The time reached.
         time: f64,
     },
+    /// The constraints of a singular mass matrix do not determine the algebraic unknowns.
+    #[error(
+        "at t = {time:?}: the equations have an index above 1 at this state; differentiate the constraints until they determine the algebraic unknowns"
+    )]
+    #[non_exhaustive]
+    HigherIndex {
+        /// The time of the start.
+        time: f64,
+    },
+    /// `M - γA` is singular for every `γ`.
+    #[error(
+        "at t = {time:?}: M - γA is singular for every γ (a singular pencil), so the equations do not determine the unknowns at this state; look for a missing or repeated equation, or try another guess"
+    )]
+    #[non_exhaustive]
+    SingularPencil {
+        /// The time of the start.
+        time: f64,
+    },
+    /// No state near the guess meets the constraints.
+    #[error(
+        "at t = {time:?}: the constraints have no solution near the guess, so no consistent state was found"
+    )]
+    #[non_exhaustive]
+    Inconsistent {
+        /// The time of the start.
+        time: f64,
+    },
     /// The band that differences fill leaves out stiff entries, and the run would crawl.
     #[error(
         "at t = {time:?}: equation {row} feels unknowns outside the band of the Jacobian, which forces tiny steps; widen the band, or take `Sparse::periodic_band` on a periodic grid, or `Sparse::new()`"
@@ -138,6 +165,9 @@ impl Error {
             | Self::TooManySteps { time, .. }
             | Self::StiffExplicitArgument { time }
             | Self::PoorJacobian { time }
+            | Self::HigherIndex { time }
+            | Self::SingularPencil { time }
+            | Self::Inconsistent { time }
             | Self::NarrowBand { time, .. }
             | Self::InaccurateSolve { time }
             | Self::OutOfBounds { time }

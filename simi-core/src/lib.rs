@@ -14,11 +14,14 @@ mod fixed;
 mod history;
 mod krylov;
 mod linearisation;
+mod mass;
 mod problem;
 mod scheme;
 
 pub use adaptive::{Adaptive, Limits, Tolerance};
-pub use adaptors::{Imex, Linear, Newton, Ode, Parameterised, Partition, StiffPart, TwoSolutions};
+pub use adaptors::{
+    Imex, Linear, Newton, Ode, Parameterised, Partition, StiffPart, TwoSolutions, WithMass,
+};
 pub use checkpoint::Checkpoint;
 pub use drive::{Direction, Ending, Events, Hit, Leg, Solution, Step, Stepper};
 pub use error::Error;

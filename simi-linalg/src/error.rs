@@ -82,6 +82,11 @@ pub enum SolveError {
         /// The last residual or update over its tolerance.
         excess: f64,
     },
+    /// `M⁻¹H` was asked for, and the mass matrix has no inverse.
+    #[error(
+        "the mass matrix is singular, so there is no slope M⁻¹H; run the problem itself, under a tolerance or with an EX-BDF scheme"
+    )]
+    SingularMass,
 }
 
 fn advice(method: &str) -> &'static str {

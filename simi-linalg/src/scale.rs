@@ -112,6 +112,12 @@ impl<'a, V: Vector> Scale<'a, V> {
         }
     }
 
+    /// Writes the scale of each unknown.
+    pub fn write_units(&self, out: &mut V) {
+        let (absolute, relative) = (self.weights.absolute(), self.weights.relative());
+        self.write(out, move |u, own| absolute + own.re() + relative * u.l1_norm());
+    }
+
     /// Writes `rule(element, its entry in the weights' components)` for each element of the state.
     pub fn write(&self, out: &mut V, rule: impl Fn(V::Scalar, V::Scalar) -> Real<V> + Copy + Sync) {
         let real = V::Scalar::from_real;
@@ -145,4 +151,24 @@ pub fn gather_terms<V: Vector>(response: &mut V, b: &V) {
         let coupled = if response.is_finite() { response.l1_norm() } else { Zero::zero() };
         V::Scalar::from_real(b.l1_norm() + coupled)
     });
+}
+
+/// A number from 0 to 1 that has no pattern in `place`, or in `seed`.
+#[inline(always)]
+pub fn random(place: u64, seed: u64) -> f64 {
+    let mixed = place.wrapping_add(1).wrapping_add(seed << 40).wrapping_mul(0x9e37_79b9_7f4a_7c15);
+    ((mixed ^ mixed >> 29).wrapping_mul(0xbf58_476d_1ce4_e5b9) >> 11) as f64 / (1_u64 << 53) as f64
+}
+
+/// The largest element of `x` in these `units`, which are written over, from 0.01 to 50. It is the norm of
+/// the sixteenth powers, which is little more.
+pub fn peak<V: Vector>(x: &V, units: &mut V) -> f64 {
+    let of = Real::<V>::of;
+    units.update_elements([x], move |unit, [x]| {
+        let size = x.l1_norm() / unit.l1_norm();
+        let size = if size > of(0.01) { Float::min(size, of(50.0)) } else { of(0.0) };
+        let fourth = size * size * (size * size);
+        Scalar::from_real(fourth * fourth)
+    });
+    (0..4).fold(x.totals([units.local_square()])[0].approximate(), |power, _| power.sqrt())
 }

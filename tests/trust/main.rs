@@ -7,6 +7,8 @@ mod factors;
 mod invariance;
 mod iterations;
 mod keeping;
+mod mass;
+mod mass_faults;
 mod messages;
 mod models;
 mod oscillations;

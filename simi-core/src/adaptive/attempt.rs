@@ -74,6 +74,9 @@ impl<P: LinearSplit> Adaptive<P> {
         if self.bounds.exist() {
             self.bounds.project(&mut self.work.predicted);
         }
+        if self.problem.has_mass() {
+            return self.attempt_with_mass(control, (t, gamma), h, scrutiny);
+        }
         if self.prices().is_some() {
             return self.attempt_keeping(control, Try { h, nominal, t }, gamma, scrutiny);
         }
@@ -151,7 +154,7 @@ impl<P: LinearSplit> Adaptive<P> {
         distances: &Row<Real<P::State>>,
         Solve { saved, follows, reuse }: Solve,
     ) -> Result<(Errors, f64), Failure> {
-        let (order, one, h) = (control.order, Real::<P::State>::one(), distances[0]);
+        let one = Real::<P::State>::one();
         let (Work { predicted, known, next }, weights) = (&mut self.work, self.tolerance.weights());
         let mut calls = Calls::default();
         self.stats.solves += 1;
@@ -184,7 +187,22 @@ impl<P: LinearSplit> Adaptive<P> {
         }
         self.stats.rhs_evaluations += 1;
         calls.write(known, &mut self.slope, |out| self.problem.rhs(t, next, next, out))?;
+        self.measure(control, gamma, distances, (saved, outside), calls)
+    }
 
+    /// The errors of `work.next`, at which the problem has `slope`, and its distance from the
+    /// prediction, which may have been `saved`.
+    #[inline(always)]
+    pub(super) fn measure(
+        &mut self,
+        control: &Control<Real<P::State>>,
+        gamma: Real<P::State>,
+        distances: &Row<Real<P::State>>,
+        (saved, outside): (bool, Real<P::State>),
+        mut calls: Calls,
+    ) -> Result<(Errors, f64), Failure> {
+        let (order, one, h) = (control.order, Real::<P::State>::one(), distances[0]);
+        let (Work { predicted, known, next }, weights) = (&self.work, self.tolerance.weights());
         // v - û, and the defect r + γ H(t, v, v) - v.
         let predicted = self.first_prediction.as_deref().filter(|_| saved).unwrap_or(predicted);
         let own = [

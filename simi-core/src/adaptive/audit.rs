@@ -9,11 +9,10 @@ use super::Adaptive;
 use crate::linearisation::as_residual;
 use crate::problem::Reuse;
 use crate::problem::failure::{Failure, conclude};
-use crate::{LinearSplit, Real, RealScalar, Scalar, Stage, Vector, Weights};
-use num_complex::ComplexFloat;
-use num_traits::{Float, One, Zero};
+use crate::{LinearSplit, Real, Scalar, Stage, Vector, Weights};
+use num_traits::{One, Zero};
 use simi_linalg::calls::Calls;
-use simi_linalg::scale::Scale;
+use simi_linalg::scale::{Scale, peak};
 use simi_linalg::vector::Algebra;
 
 /// The tolerances of any one unknown at which the sum is solved for.
@@ -57,16 +56,8 @@ impl<P: LinearSplit> Adaptive<P> {
     }
 }
 
-/// In tolerances, up to 50. It is the norm of the sixteenth powers, which is little more.
-fn largest<V: Vector>(x: &V, (at, weights): (&V, Weights<'_, V>), powers: &mut V) -> f64 {
-    let (absolute, relative, of) = (weights.absolute(), weights.relative(), Real::<V>::of);
-    Scale::of_tolerance(at, weights)
-        .write(powers, move |u, own| absolute + own.re() + relative * u.l1_norm());
-    powers.update_elements([x], move |unit, [x]| {
-        let size = x.l1_norm() / unit.re();
-        let size = if size > of(0.01) { Float::min(size, of(50.0)) } else { of(0.0) };
-        let fourth = size * size * (size * size);
-        Scalar::from_real(fourth * fourth)
-    });
-    powers.local_square().approximate().powf(1.0 / 16.0)
+/// In tolerances.
+fn largest<V: Vector>(x: &V, (at, weights): (&V, Weights<'_, V>), spare: &mut V) -> f64 {
+    Scale::of_tolerance(at, weights).write_units(spare);
+    peak(x, spare)
 }

@@ -31,7 +31,14 @@ impl<P: LinearSplit> Adaptive<P> {
         let tick = self.time + self.resolution() * self.direction * RealScalar::of(0.5);
         let end = self.before(tick, goal);
         let length = end - self.time;
-        let rough = self.is_rough(end, goal).map_err(|failure| failure.at(end))?;
+        let rough = if self.is_constrained(self.clear_of_breaks(self.time), None)? {
+            match self.cross_jump(control, goal)? {
+                Some(true) => return Ok(()),
+                smooth => smooth.is_none(),
+            }
+        } else {
+            self.is_rough(end, goal).map_err(|failure| failure.at(end))?
+        };
         control.rough = if rough { control.rough + 1 } else { 0 };
         if control.rough > MAX_ROUGH_TICKS {
             return Err(self.too_small(control.step, &mut failures));
@@ -72,7 +79,7 @@ impl<P: LinearSplit> Adaptive<P> {
     }
 
     /// `t`, or the goal if that comes first.
-    fn before(&self, t: Real<P::State>, goal: Option<Real<P::State>>) -> Real<P::State> {
+    pub(super) fn before(&self, t: Real<P::State>, goal: Option<Real<P::State>>) -> Real<P::State> {
         goal.filter(|&goal| (goal - t) * self.direction < Zero::zero()).unwrap_or(t)
     }
 

@@ -8,7 +8,7 @@ use super::Adaptive;
 use super::control::Control;
 use crate::history::Work;
 use crate::problem::failure::Failure;
-use crate::{LinearSplit, Real, RealScalar, Vector};
+use crate::{Error, LinearSplit, Real, RealScalar, Vector};
 use num_traits::{Float, One, Zero};
 use simi_linalg::calls::Calls;
 use simi_linalg::vector::Algebra;
@@ -27,36 +27,19 @@ impl<P: LinearSplit> Adaptive<P> {
     pub(super) fn begin(
         &mut self,
         goal: Option<Real<P::State>>,
-    ) -> Result<(Control<Real<P::State>>, Option<Real<P::State>>), Failure> {
+    ) -> Result<(Control<Real<P::State>>, Option<Real<P::State>>), Error> {
         let (of, one) = (Real::<P::State>::of, Real::<P::State>::one());
-        let (u, weights, t) =
-            (&self.history.states[0], self.tolerance.weights(), self.clear_of_breaks(self.time));
-        let mut calls = Calls::default();
-        self.stats.rhs_evaluations += 1;
-        calls.write(u, &mut self.slope, |out| self.problem.rhs(t, u, u, out))?;
-        let fault = if self.slope.all_finite() { Zero::zero() } else { one };
-        let squares = [u.local_weighted_square(u, weights), fault];
-        let [size, faults] = calls.settle(u, squares)?.map(|square| self.norm(square));
-        if faults > 0.0 {
-            return Err(Failure::NonFinite);
-        }
-
         // Through `f64`, so that the step of a dual number carries no derivative.
         let (time, precision) =
             (self.time.approximate(), Real::<P::State>::precision().approximate());
         let reach = goal.map_or(time.abs().max(1.0), |goal| (goal - self.time).approximate().abs());
         let reach = reach.min(0.25 * Real::<P::State>::max_value().approximate());
         let least = Float::sqrt(Real::<P::State>::min_positive_value()).approximate();
-        self.work.known.copy(&self.slope);
-        let speed = self.rate_in_work();
-        let by_state = self.limit_from_state(speed, size, reach)?;
-        let bottom = if speed > 0.0 { 1e-12 } else { 1e-60 } * by_state.min(1.0);
-        let natural = self.limit_from_time(
-            bottom.max(16.0 * precision * time.abs()).max(least),
-            by_state,
-            reach,
-        )?;
-
+        let natural = if self.is_constrained(self.clear_of_breaks(self.time), None)? {
+            self.begin_constrained(reach)?
+        } else {
+            self.natural_step(reach, least).map_err(|failure| failure.at(self.time))?
+        };
         let natural = natural.max(least);
         let asked = self.limits.first_step.map(RealScalar::approximate);
         let (step, opening) = match asked {
@@ -73,6 +56,30 @@ impl<P: LinearSplit> Adaptive<P> {
         let opening =
             opening.map(|asked| of(asked.max(8.0 * precision * time.abs())) * self.direction);
         Ok((Control::new(step), opening))
+    }
+
+    /// Writes the slope, and returns the length of a first step.
+    fn natural_step(&mut self, reach: f64, least: f64) -> Result<f64, Failure> {
+        let (time, precision) =
+            (self.time.approximate(), Real::<P::State>::precision().approximate());
+        let one = Real::<P::State>::one();
+        let (u, weights, t) =
+            (&self.history.states[0], self.tolerance.weights(), self.clear_of_breaks(self.time));
+        let mut calls = Calls::default();
+        self.stats.rhs_evaluations += 1;
+        calls.write(u, &mut self.slope, |out| self.problem.rhs(t, u, u, out))?;
+        let fault = if self.slope.all_finite() { Zero::zero() } else { one };
+        let squares = [u.local_weighted_square(u, weights), fault];
+        let [size, faults] = calls.settle(u, squares)?.map(|square| self.norm(square));
+        if faults > 0.0 {
+            return Err(Failure::NonFinite);
+        }
+
+        self.work.known.copy(&self.slope);
+        let speed = self.rate_in_work();
+        let by_state = self.limit_from_state(speed, size, reach)?;
+        let bottom = if speed > 0.0 { 1e-12 } else { 1e-60 } * by_state.min(1.0);
+        self.limit_from_time(bottom.max(16.0 * precision * time.abs()).max(least), by_state, reach)
     }
 
     fn limit_from_state(&mut self, speed: f64, size: f64, reach: f64) -> Result<f64, Failure> {

@@ -51,7 +51,7 @@ pub(super) struct Trail<V> {
 
 impl<R: RealScalar> Kept<R> {
     /// What to reuse in a try with this `γ`.
-    fn plan(&self, gamma: R) -> Reuse {
+    pub fn plan(&self, gamma: R) -> Reuse {
         let ([fill, factorisation], ratio) = (self.prices, (gamma / self.gamma).approximate());
         let worn = self.wasted[1] > 0.5 * factorisation || !(1.0 / REACH..=REACH).contains(&ratio);
         if self.wasted[0] > fill + factorisation {
@@ -151,6 +151,12 @@ impl<P: LinearSplit> Adaptive<P> {
         self.kept = None;
         let found =
             self.correct_again(control, (t, gamma), h, keeps.then_some(Reuse::Nothing), false)?;
+        self.keep((t, gamma), self.effort() - before);
+        Ok(found)
+    }
+
+    /// Notes the matrix that was just filled at `work.predicted`, whose try took the `usual` work.
+    pub(super) fn keep(&mut self, (t, gamma): (Real<P::State>, Real<P::State>), usual: f64) {
         if let Some(Prices { fill, factorisation, .. }) = self.prices() {
             let point = &self.work.predicted;
             let trail = self.trail.get_or_insert_with(|| {
@@ -158,10 +164,9 @@ impl<P: LinearSplit> Adaptive<P> {
             });
             trail.point.copy(point);
             trail.defects.set_zero();
-            let (prices, usual) = ([fill, factorisation], self.effort() - before);
+            let prices = [fill, factorisation];
             self.kept = Some(Kept { filled: (t, gamma), gamma, prices, wasted: [0.0; 2], usual });
         }
-        Ok(found)
     }
 
     /// Solves with an old matrix until the defect is small, or returns `None`. A better one has
@@ -203,7 +208,7 @@ impl<P: LinearSplit> Adaptive<P> {
     }
 
     /// The work so far, in solves.
-    fn effort(&self) -> f64 {
+    pub(super) fn effort(&self) -> f64 {
         let work = self.problem.work();
         (self.stats.solves + work.linear_iterations + work.newton_iterations) as f64
     }
@@ -221,7 +226,12 @@ impl<P: LinearSplit> Adaptive<P> {
             let stage = Stage::new(t, gamma, point, point).with_accuracy(self.tolerance.weights());
             let solved = calls
                 .write(point, &mut self.work.next, |v| {
-                    self.problem.solve(&stage.reusing(Some(reuse)), v)
+                    let stage = &stage.reusing(Some(reuse));
+                    if self.problem.has_mass() {
+                        self.problem.correct(stage, v)
+                    } else {
+                        self.problem.solve(stage, v)
+                    }
                 })
                 .map_err(Failure::from)
                 .and_then(|()| conclude(&mut calls, point, true));

@@ -8,6 +8,7 @@ use super::Adaptive;
 use super::attempt::Try;
 use super::control::{Control, Errors, WARNING};
 use super::damping::Oscillation;
+use crate::mass::Equations;
 use crate::problem::Reuse;
 use crate::problem::failure::Failure;
 use crate::{LinearSplit, Operand, ProblemError, Real, RealScalar, Stage, Term, Vector};
@@ -113,8 +114,18 @@ impl<P: LinearSplit> Adaptive<P> {
 
         let mut calls = Calls::default();
         self.stats.rhs_evaluations += 1;
-        calls.write(v, &mut self.slope, |out| self.problem.rhs(t, v, v, out))?;
+        calls.write(v, &mut self.slope, |out| self.problem.force(t, v, v, out))?;
         for k in 0..2 {
+            if self.problem.has_mass() {
+                let (x, image) = images.split_at_mut(k + 1);
+                let mut stage = Stage::new(t, gamma, v, v).with_accuracy(weights);
+                (stage.reuse, stage.slope) = (Some(Reuse::Factors), Some(&self.slope));
+                let mut equations =
+                    Equations { problem: &mut self.problem, stats: &mut self.stats };
+                equations.mass(t, v, &x[k], &mut image[0])?;
+                equations.correct(&stage, &mut image[0])?;
+                continue;
+            }
             known.blend(zero, [(one, v), (-gamma, &self.slope), (one, &images[k])]);
             let stage = Stage::new(t, gamma, &*known, v).with_guess(v).with_accuracy(weights);
             let stage = stage.reusing(self.kept.map(|_| Reuse::Factors));

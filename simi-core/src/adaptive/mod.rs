@@ -3,6 +3,7 @@
 mod attempt;
 mod audit;
 mod bounds;
+mod constraints;
 mod control;
 mod creep;
 mod damping;
@@ -12,6 +13,7 @@ mod drift;
 mod first_step;
 mod keeping;
 mod listening;
+mod mass_step;
 mod resume;
 mod settings;
 mod stepping;
@@ -66,6 +68,8 @@ pub struct Adaptive<P: LinearSplit> {
     slope: P::State,
     /// For the examination of a defect or an oscillation, which many runs never need.
     scratch: Option<[P::State; 3]>,
+    /// For the iteration with a mass matrix.
+    room: Option<Box<[P::State; 6]>>,
     /// The prediction of a step that solves more than once.
     first_prediction: Option<Box<P::State>>,
     /// The matrix that the problem keeps.
@@ -93,8 +97,8 @@ impl<P: LinearSplit> Adaptive<P> {
     ///
     /// # Errors
     ///
-    /// An argument is not finite, the problem refuses `u0`, or a tolerance is negative or below
-    /// the precision of the scalar.
+    /// An argument is not finite, the problem refuses `u0`, a tolerance is negative or below the
+    /// precision of the scalar, or the algebraic unknowns cannot be made consistent.
     pub fn new<A>(
         problem: P,
         t0: Real<P::State>,
@@ -108,7 +112,8 @@ impl<P: LinearSplit> Adaptive<P> {
         finite("t0", t0)?;
         admit("u0", &u0, problem.validate(&u0))?;
         tolerance.check(&u0)?;
-        Ok(Self::assemble(problem, tolerance, t0, History::new(LEVELS, u0)))
+        let mut run = Self::assemble(problem, tolerance, t0, History::new(LEVELS, u0));
+        run.make_consistent().map(|()| run)
     }
 
     fn assemble(
@@ -128,6 +133,7 @@ impl<P: LinearSplit> Adaptive<P> {
             bounds: Bounds::NONE,
             breaks: Breaks::NONE,
             scratch: None,
+            room: None,
             first_prediction: None,
             kept: None,
             trail: None,
@@ -276,6 +282,7 @@ impl<P: LinearSplit> Core for Adaptive<P> {
     fn start_at(&mut self, t: Real<P::State>, u: P::State) -> Result<(), Error> {
         finite("t", t)?;
         admit("u", &u, same_extent(&self.current().extent(), &u).and(self.problem.validate(&u)))?;
+        let u = self.consistent(t, u)?;
         self.bounds.check("u", &u)?;
         self.history.states[0].copy(&u);
         // A restart within the last step, as at an event, goes on the way that it went.
@@ -291,7 +298,8 @@ impl<P: LinearSplit> Core for Adaptive<P> {
 
     fn restart(&mut self) -> Result<(), Error> {
         self.forget();
-        admit("problem", self.current(), self.problem.validate(self.current()))
+        admit("problem", self.current(), self.problem.validate(self.current()))?;
+        self.make_consistent()
     }
 
     fn save(&self) -> Checkpoint<P::State> {
@@ -301,6 +309,9 @@ impl<P: LinearSplit> Core for Adaptive<P> {
     fn slope(&mut self, t: Real<P::State>, u: &P::State, out: &mut P::State) -> bool {
         let mut calls = Calls::default();
         let t = self.breaks.window(self.previous, self.direction).clamp(t);
+        if self.is_constrained(t, Some(u)).unwrap_or(false) {
+            return self.constrained_slope(t, u, out);
+        }
         self.stats.rhs_evaluations += 1;
         calls.write(u, out, |out| self.problem.rhs(t, u, u, out)).is_ok()
             && conclude(&mut calls, u, out.all_finite()).is_ok()

@@ -42,7 +42,7 @@ impl<P: LinearSplit> Adaptive<P> {
         };
         let (mut control, opening) = match self.control {
             Some(control) => (control, None),
-            None => self.begin(goal).map_err(|failure| failure.at(self.time))?,
+            None => self.begin(goal)?,
         };
         let outcome = self.retry(&mut control, opening, goal);
         let outcome = outcome.map_err(|error| self.explain(error, &control, goal));

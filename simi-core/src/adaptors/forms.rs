@@ -138,6 +138,11 @@ where
     }
 
     fn validate(&self, state: &G::State) -> Result<(), ProblemError> {
+        if self.stiff.has_mass() {
+            return Err(ProblemError::fatal(
+                "`Imex` takes no mass matrix; put both terms into one problem, and run it with `Integrator` or `Adaptive`",
+            ));
+        }
         self.stiff.validate(state)
     }
 

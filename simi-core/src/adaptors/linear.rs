@@ -2,6 +2,7 @@
 
 use super::StiffPart;
 use super::forms::{sealed, split_from_stiff_part};
+use super::mass::{Adaptor, Dependence, Function};
 use crate::linearisation::{
     Constant, Linearisation, MatrixFree, Point, Reach, Stored, Varying, as_residual,
 };
@@ -201,5 +202,27 @@ where
     #[inline(always)]
     fn prices(&self, like: &V) -> Option<Prices> {
         self.operator.prices(like).map(|prices| Prices { fill: 0.0, ..prices })
+    }
+}
+
+impl<V: Vector, K, A: Linearisation<V, V>, O: Outcome> Adaptor for Linear<V, K, A>
+where
+    K: FnMut(Real<V>, &V, &mut V) -> O,
+{
+    type Derivative = A;
+    const DEPENDENCE: Dependence = Dependence::Linear;
+
+    fn derivative(&self) -> &A {
+        &self.operator
+    }
+
+    #[inline(always)]
+    fn with_derivative<R>(
+        &mut self,
+        _: Real<V>,
+        _: &V,
+        body: impl FnOnce(&mut A, Function<'_, V>) -> R,
+    ) -> R {
+        body(&mut self.operator, &mut given)
     }
 }

@@ -4,6 +4,7 @@
 
 mod forms;
 mod linear;
+mod mass;
 mod newton;
 mod newton_solve;
 mod ode;
@@ -11,6 +12,7 @@ mod parameters;
 
 pub use forms::{Imex, Partition, StiffPart, TwoSolutions};
 pub use linear::Linear;
+pub use mass::WithMass;
 pub use newton::Newton;
 pub use ode::Ode;
 pub use parameters::Parameterised;

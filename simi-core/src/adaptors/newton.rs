@@ -2,6 +2,7 @@
 
 use super::StiffPart;
 use super::forms::{sealed, split_from_stiff_part};
+use super::mass::{Adaptor, Dependence, Function};
 use super::newton_solve::Iteration;
 use crate::linearisation::{Differences, JacobianFree, Linearisation, OfIterate, Stored};
 use crate::problem::{Prices, findings};
@@ -157,4 +158,28 @@ where
     }
 
     findings!(self => self.derivative);
+}
+
+impl<V: Vector, H, J: Linearisation<V, V>, O: Outcome> Adaptor for Newton<V, H, J>
+where
+    H: FnMut(Real<V>, &V, &V, &mut V) -> O,
+{
+    type Derivative = J;
+    const DEPENDENCE: Dependence = Dependence::Any;
+
+    fn derivative(&self) -> &J {
+        &self.derivative
+    }
+
+    #[inline(always)]
+    fn with_derivative<R>(
+        &mut self,
+        t: Real<V>,
+        u: &V,
+        body: impl FnOnce(&mut J, Function<'_, V>) -> R,
+    ) -> R {
+        body(&mut self.derivative, &mut |v, out| {
+            write_zeroed(v, out, |out| (self.function)(t, u, v, out))
+        })
+    }
 }

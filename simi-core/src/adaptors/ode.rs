@@ -1,5 +1,6 @@
 //! A plain `f(t, u)`, made linearly implicit.
 
+use super::mass::{Adaptor, Dependence, Function};
 use crate::linearisation::{
     Differences, JacobianFree, Linearisation, MatrixFree, Point, Reach, Stored, Varying,
 };
@@ -211,4 +212,28 @@ impl<V: Vector, F: FnMut(Real<V>, &V, &mut V) -> O, O: Outcome, J: Linearisation
     }
 
     findings!(self => self.jacobian);
+}
+
+impl<V: Vector, F, J: Linearisation<V, V>, O: Outcome> Adaptor for Ode<V, F, J>
+where
+    F: FnMut(Real<V>, &V, &mut V) -> O,
+{
+    type Derivative = J;
+    const DEPENDENCE: Dependence = Dependence::Linearised;
+
+    fn derivative(&self) -> &J {
+        &self.jacobian
+    }
+
+    #[inline(always)]
+    fn with_derivative<R>(
+        &mut self,
+        t: Real<V>,
+        _: &V,
+        body: impl FnOnce(&mut J, Function<'_, V>) -> R,
+    ) -> R {
+        body(&mut self.jacobian, &mut |u, out| {
+            write_zeroed(u, out, |out| (self.function)(t, u, out))
+        })
+    }
 }

@@ -1,6 +1,6 @@
 //! Parameters that can be changed during a run.
 
-use crate::problem::{Prices, findings};
+use crate::problem::{Prices, findings, forward_mass};
 use crate::{LinearSplit, ProblemError, Real, SolverWork, Stage};
 use std::ops::{Deref, DerefMut};
 
@@ -114,4 +114,5 @@ impl<T, B: FnMut(&T) -> P, P: LinearSplit> LinearSplit for Parameterised<T, B, P
     }
 
     findings!(self => self.problem);
+    forward_mass!(self => self.problem, self.fresh());
 }

@@ -16,7 +16,13 @@ impl<S: SchemeLike, M: Storage, F: System> Engine<S, M, F> {
         self.face_breaks();
         let passed =
             self.next_break.is_some_and(|at| self.grid.beyond(self.time, at) > Zero::zero());
-        if passed { self.restart() } else { Ok(()) }
+        let at_start = self.history.count() == 1 && self.side.is_none();
+        match (passed, at_start) {
+            (true, _) => self.restart(),
+            // The start may be one of these times.
+            (false, true) => self.make_consistent(),
+            (false, false) => Ok(()),
+        }
     }
 
     /// Finds the breaks on either side of the grid's origin.

@@ -80,7 +80,8 @@ impl<S: SchemeLike, M: Storage, F: System> Engine<S, M, F> {
         let method = Self::admit_scheme(scheme)?;
         let grid = Grid::new(finite("t0", t0)?, dt)?;
         admit("u0", &u0, system.validate(&u0))?;
-        Ok(Self::assemble(scheme, system, grid, History::new(method.levels(), u0)))
+        let mut engine = Self::assemble(scheme, system, grid, History::new(method.levels(), u0));
+        engine.make_consistent().map(|()| engine)
     }
 
     pub fn from_history(
@@ -110,7 +111,8 @@ impl<S: SchemeLike, M: Storage, F: System> Engine<S, M, F> {
         levels.reverse();
         let mut history = History::from_levels(method.levels(), levels);
         history.set_even(steps, dt);
-        Ok(Self { irregular: None, ..Self::assemble(scheme, system, grid, history) })
+        let mut engine = Self { irregular: None, ..Self::assemble(scheme, system, grid, history) };
+        engine.make_consistent().map(|()| engine)
     }
 
     pub fn assemble(
@@ -180,6 +182,7 @@ impl<S: SchemeLike, M: Storage, F: System> Engine<S, M, F> {
             &u,
             same_extent(&self.state().extent(), &u).and(self.problem.system.validate(&u)),
         )?;
+        let u = self.consistent(t, &u)?.unwrap_or(u);
         self.history.states[0].copy(&u);
         self.start_afresh(grid);
         Ok(())
@@ -191,7 +194,8 @@ impl<S: SchemeLike, M: Storage, F: System> Engine<S, M, F> {
             std::mem::swap(&mut self.history.states[0], &mut self.side_state);
         }
         self.start_afresh(Grid { origin: self.time, index: 0, ..self.grid });
-        admit("problem", self.state(), self.problem.system.validate(self.state()))
+        admit("problem", self.state(), self.problem.system.validate(self.state()))?;
+        self.make_consistent()
     }
 
     fn start_afresh(&mut self, grid: Grid<Real<F::State>>) {

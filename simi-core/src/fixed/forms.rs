@@ -104,6 +104,11 @@ impl<P: LinearSplit> System for PredictorCorrector<P> {
         this.calls.write(u, out, |f| this.system.explicit(t, u, f))
     }
 
+    #[inline(always)]
+    fn with_mass(&mut self) -> Option<&mut dyn LinearSplit<State = P::State>> {
+        if self.0.has_mass() { Some(&mut self.0) } else { None }
+    }
+
     forward_upkeep!(|problem, state| problem.validate(state));
 }
 

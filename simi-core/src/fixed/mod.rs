@@ -2,6 +2,7 @@
 
 mod breaks;
 mod collocation;
+mod constraints;
 mod engine;
 mod forms;
 mod grid;

@@ -164,6 +164,9 @@ impl<S: SchemeLike, M: Storage, F: System> Engine<S, M, F> {
     /// Writes `u'` at `(t, u)`, and returns whether it is defined and finite on all ranks.
     pub fn slope(&mut self, t: Real<F::State>, u: &F::State, out: &mut F::State) -> bool {
         let t = self.problem.window.clamp(t);
+        if let Some(defined) = self.constrained_slope(t, u, out) {
+            return defined;
+        }
         F::slope(&mut self.problem, t, u, out).is_ok()
             && conclude(&mut self.problem.calls, u, out.all_finite()).is_ok()
     }

@@ -5,7 +5,9 @@ use crate::history::{History, Ring, Work};
 use crate::problem::failure::{Failure, conclude};
 use crate::problem::findings;
 use crate::scheme::{Form, Method, Ratio, Slots, Storage};
-use crate::{Operand, ProblemError, Real, RealScalar, SolverWork, Stage, Stats, Term, Vector};
+use crate::{
+    LinearSplit, Operand, ProblemError, Real, RealScalar, SolverWork, Stage, Stats, Term, Vector,
+};
 use simi_linalg::calls::Calls;
 use simi_linalg::scalar::is_wide;
 use simi_linalg::vector::{Listed, listed};
@@ -161,6 +163,12 @@ pub(super) trait System: Sized {
         gamma: Real<Self::State>,
         work: &mut Work<Self::State>,
     ) -> Result<(), ProblemError>;
+
+    /// The problem, if it has a mass matrix.
+    #[inline(always)]
+    fn with_mass(&mut self) -> Option<&mut dyn LinearSplit<State = Self::State>> {
+        None
+    }
 
     fn invalidate(&mut self);
     fn validate(&self, state: &Self::State) -> Result<(), ProblemError>;

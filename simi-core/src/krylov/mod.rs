@@ -14,8 +14,16 @@ use simi_linalg::krylov::{Method, Products, Settings, Space, System};
 use simi_linalg::vector::Algebra;
 use std::fmt;
 
-type Apply<'a, V> = &'a mut dyn FnMut(&V, &mut V) -> Result<(), ProblemError>;
+pub type Apply<'a, V> = &'a mut dyn FnMut(&V, &mut V) -> Result<(), ProblemError>;
 pub(crate) type Precondition<'a, V> = &'a mut dyn FnMut(&mut V) -> Result<(), ProblemError>;
+
+/// What preconditions a solve.
+pub(crate) enum Aid<'a, V> {
+    Own,
+    /// The same, after each element is multiplied by one of these.
+    Weighed(&'a V),
+    Other(Precondition<'a, V>),
+}
 
 /// Restarted GMRES or conjugate gradients, with an optional preconditioner `P`.
 ///
@@ -201,6 +209,17 @@ impl<V: Vector, P> Krylov<V, P> {
         self.preconditioner.prices(like)
     }
 
+    pub(crate) fn knows_mass(&self) -> bool
+    where
+        P: Preconditioner<V>,
+    {
+        self.preconditioner.knows_mass()
+    }
+
+    pub(crate) fn is_cg(&self) -> bool {
+        matches!(self.settings.method, Method::Cg)
+    }
+
     pub(crate) fn has_common_unit(&self) -> bool {
         self.settings.common_unit
     }
@@ -222,16 +241,16 @@ impl<V: Vector, P> Krylov<V, P> {
     where
         P: Preconditioner<V, U>,
     {
-        self.correct_with(stage, near, (products, apply), None, b)
+        self.correct_with(stage, near, (products, apply), Aid::Own, b)
     }
 
-    /// The same, with `other` in place of the preconditioner.
+    /// The same, with this `aid`.
     pub(crate) fn correct_with<U>(
         &mut self,
         stage: &Stage<'_, V, U>,
         near: &V,
         (products, apply): (Products, Apply<'_, V>),
-        other: Option<Precondition<'_, V>>,
+        mut aid: Aid<'_, V>,
         b: &mut V,
     ) -> Result<(), ProblemError>
     where
@@ -250,10 +269,13 @@ impl<V: Vector, P> Krylov<V, P> {
         }
         let shapes = same_extent(&self.extent, b).and(same_extent(&self.extent, stage.guess()));
         b.agree(shapes.and_then(|()| self.preconditioner.prepare(stage)))?;
-        let own = &mut |x: &mut V| self.preconditioner.apply(stage, x);
-        let precondition: Precondition<'_, V> = match other {
-            Some(other) => other,
-            None => own,
+        let precondition = &mut |x: &mut V| match &mut aid {
+            Aid::Own => self.preconditioner.apply(stage, x),
+            Aid::Weighed(factors) => {
+                x.update_elements([factors], |x, [factor]| x * factor);
+                self.preconditioner.apply(stage, x)
+            }
+            Aid::Other(other) => other(x),
         };
         let mut system = System::new(stage.gamma(), products, apply, precondition);
         let outcome = if self.one_pass && stage.accuracy().is_none() {

@@ -8,6 +8,12 @@ use simi_linalg::calls::write_zeroed;
 /// The second parameter of a [`Krylov`](crate::Krylov), for a problem of your own that holds one:
 /// `impl<P: Preconditioner<V>> LinearSplit for Mine<P>`. It is sealed.
 pub trait Preconditioner<V: Vector, U = V>: Upkeep {
+    /// Whether it approximates `(M - γA)⁻¹` where there is a mass matrix.
+    #[doc(hidden)]
+    fn knows_mass(&self) -> bool {
+        false
+    }
+
     /// Once a solve.
     #[doc(hidden)]
     fn prepare(&mut self, _stage: &Stage<'_, V, U>) -> Result<(), ProblemError> {
@@ -40,6 +46,10 @@ impl<F> Upkeep for Custom<F> {}
 impl<V: Vector, F: FnMut(&Stage<'_, V>, &mut V) -> O, O: Outcome> Preconditioner<V, V>
     for Custom<F>
 {
+    fn knows_mass(&self) -> bool {
+        true
+    }
+
     fn apply(&mut self, stage: &Stage<'_, V>, x: &mut V) -> Result<(), ProblemError> {
         self.0(stage, x).checked()
     }

@@ -1,7 +1,8 @@
 //! A Jacobian that differences find, and that is solved with or preconditions GMRES.
 
 use super::directional::JacobianFree;
-use super::filler::OfColumns;
+use super::filler::{Filler, OfColumns};
+use super::held_mass::Holds;
 use super::pairs::{Pairs, Twin, on_twin};
 use super::search::Search;
 use super::shape::Band;
@@ -141,7 +142,7 @@ impl<V: Contiguous, U, M: Matrix<V> + Fillable<V::Scalar>, const ITERATED: bool>
                 f,
                 at,
                 stage,
-                Some(precondition),
+                crate::krylov::Aid::Other(precondition),
                 b,
             );
         }
@@ -196,5 +197,26 @@ impl<V: Contiguous, U, M: Matrix<V> + Fillable<V::Scalar>, const ITERATED: bool>
             }
             _ => None,
         }
+    }
+}
+
+impl<V: Contiguous, M: Matrix<V> + Fillable<V::Scalar> + Clone> Holds<V> for Differences<V, M> {
+    type Matrix = M;
+    type Fill = Filler<V>;
+    const IS_DIFFERENCED: bool = true;
+
+    fn matrix(&self) -> &M {
+        &self.stored.matrix
+    }
+
+    #[inline(always)]
+    fn stored(&mut self) -> Result<&mut OfColumns<V, M>, ProblemError> {
+        if is_complex::<V::Scalar>() {
+            return Err(ProblemError::fatal(
+                "a complex problem with a mass matrix needs its Jacobian, or `mass_product`",
+            ));
+        }
+        self.stored.fill.spare_rows = 0;
+        Ok(&mut self.stored)
     }
 }

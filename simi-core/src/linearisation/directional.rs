@@ -1,8 +1,9 @@
 //! Products with a Jacobian by differences along a direction, for Krylov's methods.
 
+use super::applied_mass::Iterative;
 use super::columns::{LARGE, RETREATS, retreat};
 use super::{Function, Linearisation, Point, Reach, Upkeep, counted, only_fatal};
-use crate::krylov::Precondition;
+use crate::krylov::{Aid, Apply};
 use crate::problem::Prices;
 use crate::{
     Krylov, Preconditioner, ProblemError, Real, RealScalar, Scalar, SolverWork, Stage, Vector,
@@ -215,7 +216,7 @@ impl<V: Vector, P> JacobianFree<V, P> {
         h: &mut impl Function<V>,
         at: &Point<'_, V, U>,
         stage: &Stage<'_, V, U>,
-        precondition: Option<Precondition<'_, V>>,
+        aid: Aid<'_, V>,
         b: &mut V,
     ) -> Result<(), ProblemError>
     where
@@ -230,7 +231,7 @@ impl<V: Vector, P> JacobianFree<V, P> {
         let products = if real { Products::RealDifferences } else { Products::Differences };
         let h = &mut counted(h, &mut self.evaluations);
         let apply = &mut |direction: &V, out: &mut V| self.probe.derivative(h, at, direction, out);
-        self.krylov.correct_with(stage, at.scale.at(), (products, apply), precondition, b)
+        self.krylov.correct_with(stage, at.scale.at(), (products, apply), aid, b)
     }
 
     /// Whether `J (i b) = i J b`, as GMRES on complex numbers takes for granted.
@@ -283,7 +284,7 @@ impl<V: Vector, U, P: Preconditioner<V, U>> Linearisation<V, U> for JacobianFree
         stage: &Stage<'_, V, U>,
         b: &mut V,
     ) -> Result<(), ProblemError> {
-        self.solve_with(h, at, stage, None, b)
+        self.solve_with(h, at, stage, Aid::Own, b)
     }
 
     fn has_common_unit(&self) -> bool {
@@ -292,5 +293,27 @@ impl<V: Vector, U, P: Preconditioner<V, U>> Linearisation<V, U> for JacobianFree
 
     fn prices(&self, like: &V) -> Option<Prices> {
         self.krylov.prices::<U>(like)
+    }
+}
+
+impl<V: Vector, P: Preconditioner<V>> Iterative<V> for JacobianFree<V, P> {
+    type Preconditioner = P;
+
+    fn with_krylov<R>(
+        &mut self,
+        h: &mut impl Function<V>,
+        at: &Point<'_, V, V>,
+        body: impl FnOnce(&mut Krylov<V, P>, (Products, Apply<'_, V>)) -> R,
+    ) -> R {
+        let products = if is_complex::<V::Scalar>() {
+            Products::RealDifferences
+        } else {
+            Products::Differences
+        };
+        let h = &mut counted(h, &mut self.evaluations);
+        body(
+            &mut self.krylov,
+            (products, &mut |direction, out| self.probe.derivative(h, at, direction, out)),
+        )
     }
 }

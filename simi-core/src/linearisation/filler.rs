@@ -2,6 +2,7 @@
 
 use super::columns::Columns;
 use super::pattern::Pattern;
+use super::search::FEW;
 use super::shape::Band;
 use super::stored::Stored;
 use super::{Function, Reach, Upkeep, counted};
@@ -20,6 +21,8 @@ pub struct Filler<V: Vector> {
     pub(super) like: Option<Box<V>>,
     /// What replaces the pattern at the next fill.
     pub(super) recalled: Option<Box<Findings>>,
+    /// The full rows that may be left out.
+    pub(super) spare_rows: usize,
     evaluations: u64,
 }
 
@@ -30,7 +33,14 @@ impl<V: Vector, M: Fillable<V::Scalar>> OfColumns<V, M> {
         let like = (matrix.structure() == Structure::Pattern).then(|| Box::new(like.clone()));
         Self::new(
             matrix,
-            Filler { columns: None, pattern: None, like, recalled: None, evaluations: 0 },
+            Filler {
+                columns: None,
+                pattern: None,
+                like,
+                recalled: None,
+                spare_rows: FEW,
+                evaluations: 0,
+            },
         )
     }
 }
@@ -79,24 +89,27 @@ impl<V: Contiguous, M: Matrix<V> + Fillable<V::Scalar>> OfColumns<V, M> {
         reach: &Reach<'_, V>,
     ) -> Result<(), ProblemError> {
         let (u, n) = (at.0.at(), at.1.element_count());
-        self.refill(at.1, |Filler { columns, pattern, like, recalled, evaluations }, matrix| {
-            let (f, columns) =
-                (&mut counted(f, evaluations), columns.get_or_insert_with(|| Columns::like(u)));
-            if let Structure::Band(lower, upper) = matrix.structure() {
-                return columns.fill(f, at, reach, (&Band { n, lower, upper }, matrix));
-            }
-            if let Some(findings) = recalled.take().filter(|_| matrix.places().is_none()) {
-                *pattern = Some(Box::new(Pattern::recalled(n, *findings)?));
-            }
-            let pattern = match pattern {
-                Some(pattern) => pattern,
-                none => none.insert(Box::new(match given(matrix, n)? {
-                    Some(places) => Pattern::given(n, places),
-                    None => Pattern::find(f, [like.as_deref().unwrap_or(u), u])?,
-                })),
-            };
-            pattern.fill((f, columns), at, reach).map(|()| pattern.write(matrix))
-        })
+        self.refill(
+            at.1,
+            |Filler { columns, pattern, like, recalled, spare_rows, evaluations }, matrix| {
+                let (f, columns) =
+                    (&mut counted(f, evaluations), columns.get_or_insert_with(|| Columns::like(u)));
+                if let Structure::Band(lower, upper) = matrix.structure() {
+                    return columns.fill(f, at, reach, (&Band { n, lower, upper }, matrix));
+                }
+                if let Some(findings) = recalled.take().filter(|_| matrix.places().is_none()) {
+                    *pattern = Some(Box::new(Pattern::recalled(n, *findings)?));
+                }
+                let pattern = match pattern {
+                    Some(pattern) => pattern,
+                    none => none.insert(Box::new(match given(matrix, n)? {
+                        Some(places) => Pattern::given(n, places),
+                        None => Pattern::find(f, [like.as_deref().unwrap_or(u), u], *spare_rows)?,
+                    })),
+                };
+                pattern.fill((f, columns), at, reach).map(|()| pattern.write(matrix))
+            },
+        )
     }
 
     /// The evaluations of a fill.

@@ -1,6 +1,8 @@
 //! A product that a closure gives.
 
+use super::applied_mass::Iterative;
 use super::{Function, Linearisation, Point, Reach, Upkeep};
+use crate::krylov::Apply;
 use crate::problem::Prices;
 use crate::{Krylov, Outcome, Preconditioner, ProblemError, Real, SolverWork, Stage, Vector};
 use num_traits::One;
@@ -72,5 +74,24 @@ where
 
     fn prices(&self, like: &V) -> Option<Prices> {
         self.krylov.prices::<U>(like)
+    }
+}
+
+impl<V: Vector, P: Preconditioner<V>, F, O: Outcome> Iterative<V> for MatrixFree<V, P, F>
+where
+    F: FnMut(Real<V>, &V, &V, &mut V) -> O,
+{
+    type Preconditioner = P;
+
+    fn with_krylov<R>(
+        &mut self,
+        _: &mut impl Function<V>,
+        at: &Point<'_, V, V>,
+        body: impl FnOnce(&mut Krylov<V, P>, (Products, Apply<'_, V>)) -> R,
+    ) -> R {
+        body(
+            &mut self.krylov,
+            (Products::Exact, &mut |w, out| (self.apply)(at.time, at.explicit, w, out).checked()),
+        )
     }
 }

@@ -1,9 +1,11 @@
 //! `A = ∂H/∂v` at a point, however it is given: evaluated, applied, and solved with.
 
+mod applied_mass;
 mod columns;
 mod differences;
 mod directional;
 mod filler;
+mod held_mass;
 mod matrix_free;
 mod pairs;
 mod pattern;
@@ -11,8 +13,10 @@ mod search;
 mod shape;
 mod stored;
 
+pub use applied_mass::{Applied, Iterative};
 pub use differences::Differences;
 pub use directional::JacobianFree;
+pub use held_mass::{Held, Holds};
 pub use matrix_free::MatrixFree;
 pub use stored::{Constant, Fill, OfIterate, Stored, Varying};
 
@@ -116,6 +120,26 @@ pub trait Linearisation<V: Vector, U>: Upkeep {
     fn has_common_unit(&self) -> bool {
         false
     }
+}
+
+/// A mass matrix beside the derivative `J`.
+pub trait Mass<V: Vector, J>: Upkeep {
+    const IS_STORED: bool;
+
+    /// Adds `M(t, u) x` to a zeroed `out`.
+    fn multiply(&mut self, t: Real<V>, u: &V, x: &V, out: &mut V) -> Result<(), ProblemError>;
+
+    /// Replaces `b` by `M(t, u)⁻¹ b`.
+    fn divide(&mut self, t: Real<V>, u: &V, b: &mut V) -> Result<(), ProblemError>;
+
+    /// Replaces `b` by `(M - γA)⁻¹ b`, evaluating both unless the stage reuses them.
+    fn solve(
+        &mut self,
+        derivative: (&mut J, &mut impl Function<V>),
+        at: &Point<'_, V, V>,
+        stage: &Stage<'_, V>,
+        b: &mut V,
+    ) -> Result<(), ProblemError>;
 }
 
 /// Turns `H` at `v` into `known - v + γH`, from which a correction to `v` is solved. The states are subtracted first, which is exact.

@@ -57,16 +57,17 @@ impl<T: Scalar> Pattern<T> {
     pub fn find<V: Contiguous<Scalar = T>>(
         f: &mut impl Function<V>,
         [like, u]: [&V; 2],
+        spare: usize,
     ) -> Result<Self, ProblemError> {
         let (n, mut full) = (u.elements().len(), Vec::new());
         let mut places = [like, u].into_iter().flat_map(|state| SHARES.map(|share| (state, share)));
         let search = places.find_map(|(state, share)| Search::near(f, state, share, 0));
-        let rows = search.map(|search| search.run(f, &mut full)).transpose()?;
+        let rows = search.map(|search| search.run(f, &mut full, spare)).transpose()?;
         let shape = Coloured::new(n, rows.iter().flat_map(|rows| rows.pairs()), &full);
         Ok(Self {
             shape,
             values: Vec::new(),
-            quest: Some(Quest { full, searches: 0, fills: 0, rest: [0, 1] }),
+            quest: Some(Quest { full, spare, searches: 0, fills: 0, rest: [0, 1] }),
         })
     }
 
@@ -168,13 +169,15 @@ impl<T: Scalar> Pattern<T> {
         close: Option<Search<V>>,
         u: &V,
     ) -> Result<bool, ProblemError> {
-        let Some(Quest { full, searches, rest, .. }) = &mut self.quest else { return Ok(false) };
+        let Some(Quest { full, spare, searches, rest, .. }) = &mut self.quest else {
+            return Ok(false);
+        };
         let (mut places, known): (Vec<_>, _) =
             (self.shape.places().collect(), (self.shape.len(), full.len()));
         *searches = searches.saturating_add(1);
         let far = Search::near(f, u, SHARES[0], u64::from(*searches % 1024));
         for search in close.iter().chain(&far) {
-            places.extend(search.run(f, full)?.pairs());
+            places.extend(search.run(f, full, *spare)?.pairs());
         }
         self.shape = Coloured::new(u.elements().len(), places.into_iter(), full);
         let wider = (self.shape.len(), full.len()) != known;

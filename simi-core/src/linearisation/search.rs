@@ -11,14 +11,13 @@ use num_complex::ComplexFloat;
 /// A row with more entries would cost as many colours, and is left out.
 const LONG: usize = 256;
 /// If more rows than this are long, the matrix is dense and has to be paid for.
-const FEW: usize = 32;
+pub(super) const FEW: usize = 32;
 /// Beyond so many entries the factors would take minutes, and `Sparse` was a mistake.
 const MOST: usize = 30_000_000;
 
 /// A number from -1 to 1 that has no pattern in `j`, or in `seed`.
 pub(super) fn scrambled(j: usize, seed: u64) -> f64 {
-    let mixed = (j as u64 + 1 + (seed << 40)).wrapping_mul(0x9e37_79b9_7f4a_7c15);
-    ((mixed ^ mixed >> 29).wrapping_mul(0xbf58_476d_1ce4_e5b9) >> 11) as f64 / 2_f64.powi(52) - 1.0
+    2.0 * simi_linalg::scale::random(j as u64, seed) - 1.0
 }
 
 /// Two states between which the unknowns are moved, and the function's value at the first.
@@ -60,6 +59,7 @@ impl<V: Contiguous> Search<V> {
         &self,
         f: &mut impl Function<V>,
         full: &mut Vec<usize>,
+        spare: usize,
     ) -> Result<Lists, ProblemError> {
         let (base, moved, value) =
             (self.base.elements(), self.moved.elements(), self.value.elements());
@@ -89,7 +89,7 @@ impl<V: Contiguous> Search<V> {
             }
             rows = Lists::gather(n, felt.iter().copied());
             let long: Vec<_> = (0..n).filter(|&i| rows.get(i).len() > LONG).collect();
-            if !long.is_empty() && full.len() + long.len() <= FEW {
+            if !long.is_empty() && full.len() + long.len() <= spare {
                 rows = Lists::gather(n, felt.iter().copied().filter(|(i, _)| !long.contains(i)));
                 full.extend(long);
             }

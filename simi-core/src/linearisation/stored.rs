@@ -74,7 +74,8 @@ impl<V: Vector, M: Matrix<V>, F> Stored<V, M, F> {
         like: &V,
         write: impl FnOnce(&mut F, &mut M) -> Result<(), ProblemError>,
     ) -> Result<(), ProblemError> {
-        (self.filled, self.factors) = (false, self.factors.map(|(gamma, _)| (gamma, false)));
+        self.filled = false;
+        self.outdate();
         self.work.matrix_fills += 1;
         self.matrix.clear(like)?;
         write(&mut self.fill, &mut self.matrix)?;
@@ -101,13 +102,42 @@ impl<V: Vector, M: Matrix<V>, F> Stored<V, M, F> {
 
     #[inline(always)]
     pub(crate) fn factorise(&mut self, gamma: Real<V>, like: &V) -> Result<(), ProblemError> {
+        self.factorise_by(
+            gamma,
+            #[inline(always)]
+            |matrix| matrix.factorise(gamma, like),
+        )
+    }
+
+    #[inline(always)]
+    pub(super) fn factorise_with(
+        &mut self,
+        mass: &M,
+        gamma: Real<V>,
+        like: &V,
+    ) -> Result<(), ProblemError> {
+        self.factorise_by(gamma, |matrix| matrix.factorise_with_mass(mass, gamma, like))
+    }
+
+    #[inline(always)]
+    fn factorise_by(
+        &mut self,
+        gamma: Real<V>,
+        factorise: impl FnOnce(&mut M) -> Result<(), ProblemError>,
+    ) -> Result<(), ProblemError> {
         if self.factors != Some((gamma, true)) {
             self.factors = None;
             self.work.factorisations += 1;
-            self.matrix.factorise(gamma, like)?;
+            factorise(&mut self.matrix)?;
             self.factors = Some((gamma, true));
         }
         Ok(())
+    }
+
+    /// The factors are no longer those of the present entries.
+    #[inline(always)]
+    pub(super) fn outdate(&mut self) {
+        self.factors = self.factors.map(|(gamma, _)| (gamma, false));
     }
 
     /// Replaces `b` by `(I - γA)⁻¹ b`.

@@ -31,6 +31,12 @@ pub fn check_split<P: LinearSplit>(
         return Err(Error::invalid("dt", "it must not be zero"));
     }
     admit("u", u, problem.validate(u))?;
+    if problem.has_mass() && u.agree(problem.rhs(t, u, u, &mut u.zeros_like())).is_err() {
+        return Err(Error::invalid(
+            "problem",
+            "it has no slope to compare `solve` with: its mass matrix is singular, or it fails at `u`",
+        ));
+    }
     let [mut explicit, mut wanted, mut known, mut found] = [(); 4].map(|()| u.zeros_like());
     // Each stage changes one thing, so that a cache keyed on the others is caught.
     let stages = [

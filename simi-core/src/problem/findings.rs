@@ -14,6 +14,8 @@ pub struct Findings {
 pub(crate) struct Quest {
     /// The rows that are left out.
     pub full: Vec<usize>,
+    /// How many may be.
+    pub spare: usize,
     /// Those after the first.
     pub searches: u32,
     pub fills: u32,

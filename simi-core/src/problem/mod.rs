@@ -94,6 +94,49 @@ pub trait LinearSplit {
         SolverWork::default()
     }
 
+    /// Whether the problem is `M(t, u) u' = H(t, u, u)`. If so, it implements the next three methods;
+    /// [`rhs`](Self::rhs) gives `M⁻¹H`, or fails if `M` is singular; and [`solve`](Self::solve) finds the
+    /// `v` of `M(time, explicit) (v - known) = gamma * H(time, explicit, v)`.
+    #[inline(always)]
+    fn has_mass(&self) -> bool {
+        false
+    }
+
+    /// Sets `out = H(t, u, v)`, not divided by the mass matrix.
+    fn force(
+        &mut self,
+        t: Real<Self::State>,
+        u: &Self::State,
+        v: &Self::State,
+        out: &mut Self::State,
+    ) -> Result<(), ProblemError> {
+        if self.has_mass() { Err(lacking("force")) } else { self.rhs(t, u, v, out) }
+    }
+
+    /// Sets `out = M(t, u) x`.
+    fn multiply_mass(
+        &mut self,
+        t: Real<Self::State>,
+        u: &Self::State,
+        x: &Self::State,
+        out: &mut Self::State,
+    ) -> Result<(), ProblemError> {
+        let _ = (t, u);
+        out.clone_from(x);
+        if self.has_mass() { Err(lacking("multiply_mass")) } else { Ok(()) }
+    }
+
+    /// Replaces `b` by `(M - gamma * A)⁻¹ b`, with `M` and `A = ∂H/∂v` at the stage's time, explicit
+    /// argument and guess. It is called only on a problem with a mass matrix, several times a stage.
+    fn correct(
+        &mut self,
+        stage: &Stage<'_, Self::State>,
+        b: &mut Self::State,
+    ) -> Result<(), ProblemError> {
+        let _ = (stage, b);
+        Err(lacking("correct"))
+    }
+
     /// Whether the split is a linearisation, so that the user has a Jacobian and no explicit
     /// argument to mend.
     #[doc(hidden)]
@@ -115,6 +158,35 @@ pub trait LinearSplit {
 
     findings!();
 }
+
+#[cold]
+fn lacking(method: &str) -> ProblemError {
+    ProblemError::fatal(format!("a problem with a mass matrix must implement `{method}`"))
+}
+
+/// Passes the methods of a mass matrix to `$inner`, and `has_mass` to `$shared`.
+macro_rules! forward_mass {
+    ($this:ident => $shared:expr, $inner:expr) => {
+        #[inline(always)]
+        fn has_mass(&$this) -> bool {
+            $shared.has_mass()
+        }
+
+        fn force(&mut $this, t: $crate::Real<Self::State>, u: &Self::State, v: &Self::State, out: &mut Self::State) -> Result<(), $crate::ProblemError> {
+            $inner.force(t, u, v, out)
+        }
+
+        fn multiply_mass(&mut $this, t: $crate::Real<Self::State>, u: &Self::State, x: &Self::State, out: &mut Self::State) -> Result<(), $crate::ProblemError> {
+            $inner.multiply_mass(t, u, x, out)
+        }
+
+        fn correct(&mut $this, stage: &$crate::Stage<'_, Self::State>, b: &mut Self::State) -> Result<(), $crate::ProblemError> {
+            $inner.correct(stage, b)
+        }
+    };
+}
+
+pub(crate) use forward_mass;
 
 /// Implements [`LinearSplit`]'s methods by passing them to `$inner`, a place reached from `$this`.
 macro_rules! forward_split {
@@ -165,6 +237,7 @@ macro_rules! forward_split {
         }
 
         findings!($this => $inner);
+        forward_mass!($this => $inner, $inner);
     };
 }
 

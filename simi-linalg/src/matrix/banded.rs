@@ -1,6 +1,7 @@
 //! Banded matrices.
 
 use super::band_lu::{Band, BandLu, Rows};
+use super::pencil::{Assembled, Pencil};
 use super::product::Product;
 use super::{Differenced, Matrix, Stray, sealed, zeroed};
 use crate::{Contiguous, ProblemError, Real, Scalar};
@@ -34,6 +35,8 @@ pub struct Banded<T> {
     entries: Vec<T>,
     lu: BandLu<T>,
     product: Product<T>,
+    /// The factors with a mass matrix, if those are the last.
+    pencil: Option<Box<Pencil<T, Self>>>,
     stray: Stray<T>,
 }
 
@@ -41,7 +44,16 @@ impl<T: Scalar> Banded<T> {
     /// A matrix with `lower` diagonals below the main one and `upper` above it.
     pub fn new(lower: usize, upper: usize) -> Self {
         let (band, lu, product) = (Band { lower, upper }, BandLu::new(), Product::new());
-        Self { asked: band, band, n: 0, entries: Vec::new(), lu, product, stray: Stray::new() }
+        Self {
+            asked: band,
+            band,
+            n: 0,
+            entries: Vec::new(),
+            lu,
+            product,
+            pencil: None,
+            stray: Stray::new(),
+        }
     }
 
     #[inline(always)]
@@ -87,6 +99,13 @@ impl<T: Scalar> sealed::Fillable<T> for Banded<T> {
 
 impl<T: Scalar> Differenced<T> for Banded<T> {}
 
+impl<T: Scalar> Assembled<T> for Banded<T> {
+    #[inline(always)]
+    fn add_entry(&mut self, row: usize, column: usize, value: T) {
+        self[(row, column)] = self[(row, column)] + value;
+    }
+}
+
 impl<V: Contiguous> Matrix<V> for Banded<V::Scalar> {
     fn clear(&mut self, like: &V) -> Result<(), ProblemError> {
         let n = like.element_count();
@@ -109,10 +128,14 @@ impl<V: Contiguous> Matrix<V> for Banded<V::Scalar> {
     }
 
     fn factorise(&mut self, gamma: Real<V>, _: &V) -> Result<(), ProblemError> {
+        self.pencil = None;
         self.lu.factorise(Rows { n: self.n, band: self.band, values: &self.entries }, gamma)
     }
 
     fn solve(&mut self, b: &mut V) -> Result<(), ProblemError> {
+        if let Some(pencil) = &mut self.pencil {
+            return pencil.solve(b);
+        }
         self.lu.solve(b.elements_mut());
         Ok(())
     }
@@ -120,6 +143,31 @@ impl<V: Contiguous> Matrix<V> for Banded<V::Scalar> {
     fn price(&self, unknowns: usize) -> Option<f64> {
         let [lower, upper] = [self.asked.lower, self.asked.upper].map(|w| w.min(unknowns) as f64);
         (unknowns > 16).then_some(1.0 + lower * upper / (lower + upper + 1.0))
+    }
+
+    fn factorise_with_mass(
+        &mut self,
+        mass: &Self,
+        gamma: Real<V>,
+        like: &V,
+    ) -> Result<(), ProblemError> {
+        let mut pencil =
+            self.pencil.take().unwrap_or_else(|| Box::new(Pencil::new(Self::new(0, 0))));
+        let [mass, a] = [mass, self].map(|matrix| Rows {
+            n: matrix.n,
+            band: matrix.band,
+            values: &matrix.entries,
+        });
+        // An equation moves to the place of an unknown in its band.
+        let reach = self.band.lower + self.band.upper;
+        pencil.inner.asked = if pencil.pair(mass, a, gamma)? {
+            Band { lower: reach, upper: reach }
+        } else {
+            self.band
+        };
+        let outcome = pencil.factorise((mass, a), gamma, like);
+        self.pencil = Some(pencil);
+        outcome
     }
 
     fn product_is_exact(&self) -> bool {

@@ -1,6 +1,7 @@
 //! Block-diagonal matrices: a few unknowns coupled at each grid point.
 
 use super::entries::Entries;
+use super::pencil::{Assembled, Pencil};
 use super::product::Product;
 use super::{Matrix, lu};
 use crate::scalar::inverse;
@@ -29,6 +30,8 @@ pub struct Blocks<T, const B: usize> {
     blocks: Vec<[[T; B]; B]>,
     factors: Vec<([[T; B]; B], [usize; B])>,
     product: Product<T>,
+    /// The factors with a mass matrix, if those are the last.
+    pencil: Option<Box<Pencil<T, Self>>>,
 }
 
 #[derive(Debug, Clone, Copy)]
@@ -45,6 +48,7 @@ impl<T, const B: usize> Blocks<T, B> {
             blocks: Vec::new(),
             factors: Vec::new(),
             product: Product::new(),
+            pencil: None,
         }
     }
 
@@ -97,6 +101,18 @@ impl<T, const B: usize> DerefMut for Blocks<T, B> {
     }
 }
 
+impl<T: Scalar, const B: usize> Assembled<T> for Blocks<T, B> {
+    #[inline(always)]
+    fn add_entry(&mut self, row: usize, column: usize, value: T) {
+        let points = self.blocks.len();
+        let (point, i, j) = match self.layout {
+            Layout::Planar => (row % points, row / points, column / points),
+            Layout::Interleaved => (row / B, row % B, column % B),
+        };
+        self.blocks[point][i][j] = self.blocks[point][i][j] + value;
+    }
+}
+
 impl<V: Contiguous, const B: usize> Matrix<V> for Blocks<V::Scalar, B> {
     fn clear(&mut self, like: &V) -> Result<(), ProblemError> {
         let n = like.element_count();
@@ -117,6 +133,7 @@ impl<V: Contiguous, const B: usize> Matrix<V> for Blocks<V::Scalar, B> {
     }
 
     fn factorise(&mut self, gamma: Real<V>, _: &V) -> Result<(), ProblemError> {
+        self.pencil = None;
         self.factors.resize(self.blocks.len(), ([[num_traits::Zero::zero(); B]; B], [0; B]));
         for (block, (factors, swaps)) in self.blocks.iter().zip(&mut self.factors) {
             lu::factorise(block.as_flattened(), gamma, factors.as_flattened_mut(), swaps)?;
@@ -125,6 +142,9 @@ impl<V: Contiguous, const B: usize> Matrix<V> for Blocks<V::Scalar, B> {
     }
 
     fn solve(&mut self, b: &mut V) -> Result<(), ProblemError> {
+        if let Some(pencil) = &mut self.pencil {
+            return pencil.solve(b);
+        }
         let b = b.elements_mut();
         for (point, (factors, swaps)) in self.factors.iter().enumerate() {
             let indices = self.layout.indices::<B>(point, self.factors.len());
@@ -133,6 +153,22 @@ impl<V: Contiguous, const B: usize> Matrix<V> for Blocks<V::Scalar, B> {
             indices.into_iter().zip(x).for_each(|(i, x)| b[i] = x);
         }
         Ok(())
+    }
+
+    fn factorise_with_mass(
+        &mut self,
+        mass: &Self,
+        gamma: Real<V>,
+        like: &V,
+    ) -> Result<(), ProblemError> {
+        let mut pencil = self.pencil.take().unwrap_or_else(|| {
+            Box::new(Pencil::new(Self { layout: self.layout, ..Self::planar() }))
+        });
+        let [mass, a] = [mass, self].map(|matrix| (matrix.layout, &matrix.blocks[..]));
+        pencil.pair(mass, a, gamma)?;
+        let outcome = pencil.factorise((mass, a), gamma, like);
+        self.pencil = Some(pencil);
+        outcome
     }
 
     fn product_is_exact(&self) -> bool {

@@ -6,6 +6,7 @@
 //! or if a pivot was small.
 
 use super::entries::{Entries, Short, refill};
+use crate::scale::random;
 use crate::{RealScalar, Scalar, SolveError};
 use num_traits::Float;
 
@@ -117,10 +118,12 @@ impl<T: Scalar> Conditioning<T> {
         for round in 0..4 {
             let terms = refill(&mut self.sums, a.size(), [0.0; 2]);
             a.for_each(|i, j, a| terms[i][0] += size(a) * size(x[j]));
-            for (x, [terms, _]) in x.iter_mut().zip(terms) {
+            for (i, (x, [terms, _])) in x.iter_mut().zip(terms).enumerate() {
+                // For a matrix of one sign those sums lie in its range, however singular it is.
+                let stir = if round == 0 { 0.5 + 0.5 * random(i as u64, 0) } else { 1.0 };
                 let sign = if x.is_zero() { T::one() } else { x.times(Float::recip(x.l1_norm())) };
                 let sign = if sign.is_finite() { sign } else { T::one() };
-                *x = sign.times(of(size(*x) + gamma * *terms));
+                *x = sign.times(of(stir * (size(*x) + gamma * *terms)));
             }
             share = precision * iterate(x)?;
             if (round > 0 && share < 1.0 / 32.0) || share == 0.0 {

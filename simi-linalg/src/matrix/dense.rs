@@ -1,6 +1,7 @@
 //! Full matrices.
 
 use super::entries::Full;
+use super::pencil::{Assembled, Pencil};
 use super::product::Product;
 use super::{Differenced, Matrix, Stray, lu, sealed, zeroed};
 #[cfg(feature = "faer")]
@@ -35,6 +36,8 @@ pub struct Dense<T> {
     #[cfg(feature = "faer")]
     faer: Option<Box<LargeLu<T, DenseLu>>>,
     product: Product<T>,
+    /// The factors with a mass matrix, if those are the last.
+    pencil: Option<Box<Pencil<T, Self>>>,
     stray: Stray<T>,
     misfit: Option<usize>,
 }
@@ -57,6 +60,7 @@ impl<T: Scalar> Dense<T> {
             #[cfg(feature = "faer")]
             faer: None,
             product: Product::new(),
+            pencil: None,
             stray: Stray::new(),
             misfit: None,
         }
@@ -132,6 +136,13 @@ impl<T: Scalar> sealed::Fillable<T> for Dense<T> {
 
 impl<T: Scalar> Differenced<T> for Dense<T> {}
 
+impl<T: Scalar> Assembled<T> for Dense<T> {
+    #[inline(always)]
+    fn add_entry(&mut self, row: usize, column: usize, value: T) {
+        self[(row, column)] = self[(row, column)] + value;
+    }
+}
+
 // Sizes are read from the vectors, not from `self`, so that they are constants for an array.
 impl<V: Contiguous> Matrix<V> for Dense<V::Scalar> {
     #[inline(always)]
@@ -171,6 +182,7 @@ impl<V: Contiguous> Matrix<V> for Dense<V::Scalar> {
 
     #[inline(always)]
     fn factorise(&mut self, gamma: Real<V>, like: &V) -> Result<(), ProblemError> {
+        self.pencil = None;
         let n = like.element_count();
         if n <= SMALL {
             let Parts { entries, factors, swaps } = &mut self.small;
@@ -190,6 +202,9 @@ impl<V: Contiguous> Matrix<V> for Dense<V::Scalar> {
 
     #[inline(always)]
     fn solve(&mut self, b: &mut V) -> Result<(), ProblemError> {
+        if let Some(pencil) = &mut self.pencil {
+            return pencil.solve(b);
+        }
         match b.elements_mut() {
             b if b.len() <= SMALL => lu::solve(&self.small.factors, &self.small.swaps, b),
             #[cfg(feature = "faer")]
@@ -203,6 +218,21 @@ impl<V: Contiguous> Matrix<V> for Dense<V::Scalar> {
     fn price(&self, unknowns: usize) -> Option<f64> {
         // It has `n / 3` times the operations of a solve, and runs about six times as fast.
         (unknowns > SMALL).then_some(4.0 + unknowns as f64 / 18.0)
+    }
+
+    fn factorise_with_mass(
+        &mut self,
+        mass: &Self,
+        gamma: Real<V>,
+        like: &V,
+    ) -> Result<(), ProblemError> {
+        let mut pencil = self.pencil.take().unwrap_or_else(|| Box::new(Pencil::new(Self::new())));
+        let [mass, a] = [mass, self]
+            .map(|matrix| Full(like.element_count(), matrix.entries(like.element_count())));
+        pencil.pair(mass, a, gamma)?;
+        let outcome = pencil.factorise((mass, a), gamma, like);
+        self.pencil = Some(pencil);
+        outcome
     }
 
     fn product_is_exact(&self) -> bool {

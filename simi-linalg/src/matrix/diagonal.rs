@@ -2,6 +2,7 @@
 
 use super::Matrix;
 use crate::calls::same_extent;
+use crate::scalar::inverse;
 use crate::vector::Algebra;
 use crate::{Contiguous, ProblemError, Real, RealScalar, Scalar, SolveError};
 use num_complex::ComplexFloat;
@@ -24,12 +25,19 @@ pub struct Diagonal<V: Contiguous> {
     diagonal: V,
     extent: V::Extent,
     gamma: Real<V>,
+    /// The diagonal of `M - γA`, if that was factorised last.
+    pencil: Option<V>,
 }
 
 impl<V: Contiguous> Diagonal<V> {
     /// For states like `like`.
     pub fn new(like: &V) -> Self {
-        Self { diagonal: like.zeros_like(), extent: like.extent(), gamma: Zero::zero() }
+        Self {
+            diagonal: like.zeros_like(),
+            extent: like.extent(),
+            gamma: Zero::zero(),
+            pencil: None,
+        }
     }
 }
 
@@ -74,7 +82,7 @@ impl<V: Contiguous> Matrix<V> for Diagonal<V> {
 
     #[inline]
     fn factorise(&mut self, gamma: Real<V>, _: &V) -> Result<(), ProblemError> {
-        self.gamma = gamma;
+        (self.gamma, self.pencil) = (gamma, None);
         let least = Real::<V>::of(64.0) * Real::<V>::precision();
         self.diagonal.elements().iter().try_for_each(|a| {
             match (V::Scalar::one() - a.times(gamma)).l1_norm() {
@@ -87,7 +95,32 @@ impl<V: Contiguous> Matrix<V> for Diagonal<V> {
 
     #[inline]
     fn solve(&mut self, b: &mut V) -> Result<(), ProblemError> {
-        b.divide_shifted(self.gamma, &self.diagonal);
+        match &self.pencil {
+            None => b.divide_shifted(self.gamma, &self.diagonal),
+            Some(pivots) => b
+                .elements_mut()
+                .iter_mut()
+                .zip(&*pivots.elements())
+                .for_each(|(b, &pivot)| *b = *b * inverse(pivot)),
+        }
         Ok(())
+    }
+
+    fn factorise_with_mass(
+        &mut self,
+        mass: &Self,
+        gamma: Real<V>,
+        like: &V,
+    ) -> Result<(), ProblemError> {
+        let pivots = self.pencil.get_or_insert_with(|| like.zeros_like());
+        pivots.blend(Zero::zero(), [(One::one(), &mass.diagonal), (-gamma, &self.diagonal)]);
+        let least = Real::<V>::of(64.0) * Real::<V>::precision();
+        pivots.elements().iter().zip(&*mass.elements()).try_for_each(|(pivot, mass)| {
+            match pivot.l1_norm() {
+                pivot if !Float::is_finite(pivot) => Err(SolveError::NonFinite.into()),
+                pivot if pivot <= least * mass.l1_norm() => Err(SolveError::Singular.into()),
+                _ => Ok(()),
+            }
+        })
     }
 }

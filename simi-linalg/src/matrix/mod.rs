@@ -16,8 +16,10 @@ mod fourier;
 #[cfg(feature = "faer")]
 mod large_lu;
 mod lu;
+mod matching;
 #[cfg(feature = "faer")]
 mod panels;
+mod pencil;
 mod product;
 #[cfg(feature = "faer")]
 mod sparse;
@@ -59,6 +61,22 @@ pub trait Matrix<V: Vector> {
 
     /// Replaces `b` by `(I - γA)⁻¹ b`.
     fn solve(&mut self, b: &mut V) -> Result<(), ProblemError>;
+
+    /// Prepares to solve with `M - γA` in place of `I - γA`, where `γ` may be zero. Those factors must
+    /// serve [`solve`](Self::solve) until the next factorisation, whatever is filled in meanwhile.
+    /// By default a matrix takes no mass.
+    fn factorise_with_mass(
+        &mut self,
+        mass: &Self,
+        gamma: Real<V>,
+        like: &V,
+    ) -> Result<(), ProblemError>
+    where
+        Self: Sized,
+    {
+        let _ = (mass, gamma, like);
+        Err(ProblemError::fatal("this kind of matrix does not implement `factorise_with_mass`"))
+    }
 
     /// Whether stiffness costs the solve digits that it does not cost the product, so that it pays
     /// to solve for a small correction.

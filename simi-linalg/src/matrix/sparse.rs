@@ -3,6 +3,7 @@
 use super::entries::Entries;
 use super::faer_lu::{Pattern, SparseLu};
 use super::large_lu::LargeLu;
+use super::pencil::{Assembled, Pencil};
 use super::product::Product;
 use super::supernodes::{Supernodes, Symmetry};
 use super::{Matrix, Stray, fits_f64, sealed, zeroed};
@@ -38,6 +39,8 @@ pub struct Sparse<T> {
     /// The row and column of each entry when they were last factorised, and its index in the pattern.
     indices: Vec<((usize, usize), usize)>,
     product: Product<T>,
+    /// The factors with a mass matrix, if those are the last.
+    pencil: Option<Box<Pencil<T, Self>>>,
     stray: Stray<T>,
 }
 
@@ -116,6 +119,7 @@ impl<T: Scalar> Sparse<T> {
             analysis: None,
             indices: Vec::new(),
             product: Product::new(),
+            pencil: None,
             stray: Stray::new(),
         }
     }
@@ -176,6 +180,15 @@ impl<T> fmt::Debug for Sparse<T> {
     }
 }
 
+impl<T: Scalar> Assembled<T> for Sparse<T> {
+    const SYMMETRIC: bool = true;
+
+    #[inline(always)]
+    fn add_entry(&mut self, row: usize, column: usize, value: T) {
+        self.add(row, column, value);
+    }
+}
+
 impl<V: Contiguous> Matrix<V> for Sparse<V::Scalar> {
     fn clear(&mut self, like: &V) -> Result<(), ProblemError> {
         if !fits_f64::<V::Scalar>() {
@@ -202,6 +215,7 @@ impl<V: Contiguous> Matrix<V> for Sparse<V::Scalar> {
     }
 
     fn factorise(&mut self, gamma: Real<V>, _: &V) -> Result<(), ProblemError> {
+        self.pencil = None;
         if self.n > 0 {
             self.analyse()?;
         }
@@ -220,6 +234,9 @@ impl<V: Contiguous> Matrix<V> for Sparse<V::Scalar> {
     }
 
     fn solve(&mut self, b: &mut V) -> Result<(), ProblemError> {
+        if let Some(pencil) = &mut self.pencil {
+            return pencil.solve(b);
+        }
         if let Some(analysis) = &mut self.analysis {
             analysis.lu.solve(b.elements_mut());
         }
@@ -227,8 +244,23 @@ impl<V: Contiguous> Matrix<V> for Sparse<V::Scalar> {
     }
 
     fn price(&self, unknowns: usize) -> Option<f64> {
-        let blocked = self.analysis.as_ref().map_or(0.0, |known| known.lu.nodes().price());
+        let factorised = self.pencil.as_ref().map_or(self, |pencil| &pencil.inner);
+        let blocked = factorised.analysis.as_ref().map_or(0.0, |known| known.lu.nodes().price());
         (unknowns > 16).then_some(8.0 + blocked)
+    }
+
+    fn factorise_with_mass(
+        &mut self,
+        mass: &Self,
+        gamma: Real<V>,
+        like: &V,
+    ) -> Result<(), ProblemError> {
+        let mut pencil = self.pencil.take().unwrap_or_else(|| Box::new(Pencil::new(Self::new())));
+        let [mass, a] = [mass, self].map(|matrix| (matrix.n, &matrix.entries[..]));
+        pencil.pair(mass, a, gamma)?;
+        let outcome = pencil.factorise((mass, a), gamma, like);
+        self.pencil = Some(pencil);
+        outcome
     }
 
     fn product_is_exact(&self) -> bool {

@@ -79,6 +79,15 @@ macro_rules! contiguous_operations {
         const ELEMENTWISE: bool = true;
 
         #[inline]
+        fn scramble(&mut self, seed: u64, [least, most]: [f64; 2]) {
+            for (place, x) in (0..).zip(self.elements_mut()) {
+                *x = x.times(RealScalar::of(
+                    least + (most - least) * crate::scale::random(place, seed),
+                ));
+            }
+        }
+
+        #[inline]
         fn update_elements<const N: usize>(
             &mut self,
             inputs: [&Self; N],

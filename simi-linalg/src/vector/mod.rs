@@ -109,6 +109,16 @@ pub trait Vector: Clone {
         let _ = (inputs, rule);
     }
 
+    /// Multiplies each element by a number in the `range` that depends on its place and on `seed`,
+    /// without a pattern.
+    #[doc(hidden)]
+    fn scramble(&mut self, seed: u64, [least, most]: [f64; 2]) {
+        self.update_elements([], move |x, []| {
+            let bits = x.l1_norm().approximate().to_bits();
+            x.times(RealScalar::of(least + (most - least) * crate::scale::random(bits, seed)))
+        });
+    }
+
     /// Whether no local element is a NaN or an infinity.
     fn all_finite(&self) -> bool {
         let one = Real::<Self>::one();

@@ -6,6 +6,7 @@ mod examples;
 mod faults;
 mod fields;
 mod launch;
+mod mass;
 mod model;
 mod mpirun;
 mod panics;

@@ -1,0 +1,160 @@
+//! Starting, and crossing a jump, where the mass matrix is singular and `rhs` has no slope to give.
+
+use super::Adaptive;
+use super::control::Control;
+use crate::mass::{Consistency, Equations};
+use crate::problem::failure::Failure;
+use crate::{Error, LinearSplit, Real, RealScalar, Vector};
+use num_traits::{Float, One, Zero};
+use simi_linalg::vector::Algebra;
+
+/// The tolerances by which the state moves in a quarter of the first step.
+const MOTION: f64 = 0.25;
+
+impl<P: LinearSplit> Adaptive<P> {
+    fn equations(&mut self) -> Equations<'_, P::State> {
+        Equations { problem: &mut self.problem, stats: &mut self.stats }
+    }
+
+    fn consistency(
+        &mut self,
+        t: Real<P::State>,
+        u: &P::State,
+        gamma: Real<P::State>,
+    ) -> Consistency<'_, P::State> {
+        // Those factors take the place of any that were kept.
+        self.kept = None;
+        let equations = Equations { problem: &mut self.problem, stats: &mut self.stats };
+        Consistency::new(equations, (t, u), gamma, Some(self.tolerance.weights()))
+    }
+
+    fn first_gamma(&self, t: Real<P::State>) -> Real<P::State> {
+        Float::max(Float::abs(t), One::one()) * RealScalar::of(1e-3) * self.direction
+    }
+
+    #[inline(always)]
+    pub(super) fn is_constrained(
+        &mut self,
+        t: Real<P::State>,
+        u: Option<&P::State>,
+    ) -> Result<bool, Error> {
+        if !self.problem.has_mass() {
+            return Ok(false);
+        }
+        let mut equations = Equations { problem: &mut self.problem, stats: &mut self.stats };
+        equations
+            .is_singular(t, u.unwrap_or(self.history.newest()))
+            .map_err(|error| Failure::from(error).at(t))
+    }
+
+    /// `u`, with algebraic unknowns that suit a start at `t`.
+    pub(super) fn consistent(&mut self, t: Real<P::State>, u: P::State) -> Result<P::State, Error> {
+        if !self.problem.has_mass() {
+            return Ok(u);
+        }
+        let t = self.breaks.window(t, self.direction).clamp(t);
+        if self.is_constrained(t, Some(&u))? {
+            self.consistency(t, &u, self.first_gamma(t)).find()
+        } else {
+            Ok(u)
+        }
+    }
+
+    pub(super) fn make_consistent(&mut self) -> Result<(), Error> {
+        if self.problem.has_mass() {
+            self.history.states[0] = self.consistent(self.time, self.history.newest().clone())?;
+        }
+        Ok(())
+    }
+
+    /// Makes the state consistent, writes its slope, and returns the length of a first step.
+    pub(super) fn begin_constrained(&mut self, reach: f64) -> Result<f64, Error> {
+        let (t, direction, size) = (self.clear_of_breaks(self.time), self.direction, self.size);
+        let (window, u, gamma) = (
+            self.breaks.window(self.time, direction),
+            self.history.newest().clone(),
+            self.first_gamma(t),
+        );
+        let later = |length: f64| window.clamp(t + Real::<P::State>::of(length) * direction);
+        let (weights, spare) = (self.tolerance.weights(), &mut self.work.known);
+        let equations = Equations { problem: &mut self.problem, stats: &mut self.stats };
+        let mut start = Consistency::new(equations, (t, &u), gamma, Some(weights));
+        let u = start.find()?;
+        let norm = |x: &P::State| {
+            (x.totals([x.local_weighted_square(&u, weights)])[0] / size).approximate().sqrt()
+        };
+        let gamma = start.gamma.approximate().abs();
+        start.euler(spare).map_err(|error| Failure::from(error).at(t))?;
+        let mut length = (MOTION * gamma / norm(spare)).min(0.25 * reach);
+        // The time may act on any scale, so its part is sought from below.
+        let least = 16.0 * (Real::<P::State>::precision() * Float::abs(t)).approximate();
+        let (mut safe, mut trial) = (least, least.max(1e-12 * length.min(gamma)));
+        while trial > 0.0 && safe < length {
+            let change = match start.change_by(later(trial.min(length)), spare) {
+                Ok(()) => norm(spare) * (trial.min(length) / gamma).max(1.0),
+                Err(error) if error.is_recoverable() => f64::INFINITY,
+                Err(error) => return Err(Failure::from(error).at(t)),
+            };
+            if change > MOTION {
+                length =
+                    (trial.min(length) * MOTION / change).max(safe).max(1e-2 * trial.min(length));
+                break;
+            }
+            (safe, trial) = (trial, 100.0 * trial);
+        }
+        start.gamma = Real::<P::State>::of(length.min(gamma)) * direction;
+        if !start.slope(later(length), &mut self.slope) {
+            self.slope.set_zero();
+        }
+        if self.bounds.check("u", &u).is_err() {
+            return Err(Error::OutOfBounds { time: t.approximate() });
+        }
+        self.history.states[0] = u;
+        Ok(4.0 * length)
+    }
+
+    /// Writes `u'` at a time in the last step.
+    pub(super) fn constrained_slope(
+        &mut self,
+        t: Real<P::State>,
+        u: &P::State,
+        out: &mut P::State,
+    ) -> bool {
+        let (gamma, later) = crate::mass::towards_middle(t, (self.previous, self.time));
+        let later = self.breaks.window(self.previous, self.direction).clamp(later);
+        let gamma = if gamma.is_zero() { self.first_gamma(t) } else { gamma };
+        self.consistency(t, u, gamma).slope(later, out)
+    }
+
+    /// An algebraic unknown jumps with its equation, and no step is short enough for that. If `H` jumps
+    /// within a few ticks and then stays, starts afresh beyond them and returns `Some(true)`. Returns
+    /// `Some(false)` if it depends smoothly on the time, and `None` at a pole.
+    pub(super) fn cross_jump(
+        &mut self,
+        control: &mut Control<Real<P::State>>,
+        goal: Option<Real<P::State>>,
+    ) -> Result<Option<bool>, Error> {
+        let (from, tick) = (self.time, self.resolution() * self.direction);
+        let [end, far] =
+            [16.0, 1024.0].map(|ticks| self.before(from + tick * RealScalar::of(ticks), goal));
+        let (u, one) = (self.history.newest().clone(), Real::<P::State>::one());
+        let [mut now, mut then, mut after] = [(); 3].map(|()| u.zeros_like());
+        for (t, out) in [(from, &mut now), (end, &mut then), (far, &mut after)] {
+            let t = self.clear_of_breaks(t);
+            self.equations().force(t, [&u, &u], out).map_err(|error| Failure::from(error).at(t))?;
+        }
+        after.blend(one, [(-one, &then)]);
+        then.blend(one, [(-one, &now)]);
+        let [near, beyond] = [then, after].map(|change| change.length().approximate());
+        if beyond >= 0.1 * near {
+            let trend = near * ((far - end) / (end - from)).approximate();
+            return Ok((near == 0.0 || (beyond - trend).abs() <= 0.3 * trend).then_some(false));
+        }
+        self.history.states[0] = self.consistent(end, u)?;
+        self.time = end;
+        self.forget();
+        let (fresh, _) = self.begin(goal.filter(|&goal| goal != end))?;
+        (*control, self.previous) = (Control { taken: control.taken + 1, ..fresh }, from);
+        Ok(Some(true))
+    }
+}

@@ -1,0 +1,164 @@
+//! A try at a step of a problem with a mass matrix.
+//!
+//! Its defect has the units of the equations, and only its image under `(M - γA)⁻¹` can be held
+//! against the tolerance. That image is the next update of an iteration, so the iteration is carried
+//! on until its rate shows that little is left, and a probe shows that it reaches every unknown.
+
+use super::Adaptive;
+use super::attempt::Scrutiny;
+use super::control::{Control, Errors};
+use crate::mass::Equations;
+use crate::problem::Reuse;
+use crate::problem::failure::Failure;
+use crate::{LinearSplit, ProblemError, Real, RealScalar, Scalar, Stage, Vector};
+use num_complex::ComplexFloat;
+use num_traits::{Float, One, Zero};
+use simi_linalg::calls::Calls;
+use simi_linalg::error::not_converged;
+use simi_linalg::judge::{Aim, Verdict, error_after};
+use simi_linalg::scale::Scale;
+use simi_linalg::vector::Algebra;
+
+const MAX_ROUNDS: usize = 12;
+/// How often a try may be linearised again, at its last iterate.
+const RELINEARISATIONS: usize = 2;
+/// The sizes of a probe, in tolerances, and at least `√ε` of each unknown. Curvature, a kink or rounding may each spoil one.
+const PROBES: [f64; 4] = [1e-2, 1e-12, -1e-5, 1.0];
+
+impl<P: LinearSplit> Adaptive<P> {
+    #[inline(never)]
+    pub(super) fn attempt_with_mass(
+        &mut self,
+        control: &Control<Real<P::State>>,
+        (t, gamma): (Real<P::State>, Real<P::State>),
+        h: Real<P::State>,
+        scrutiny: Scrutiny,
+    ) -> Result<Errors, Failure> {
+        let planned = self.kept.filter(|_| scrutiny == Scrutiny::AsNeeded);
+        let mut reuse = planned.map_or(Reuse::Nothing, |kept| kept.plan(gamma));
+        let mut relinearised = 0;
+        let outside = loop {
+            let before = self.effort();
+            let outcome = self.converge((t, gamma), reuse, relinearised > 0);
+            let spent = self.effort() - before;
+            match (reuse, &mut self.kept) {
+                (Reuse::Nothing, _) | (_, None) => {
+                    self.kept = None;
+                    outcome.iter().for_each(|_| self.keep((t, gamma), spent));
+                }
+                (_, Some(kept)) => {
+                    if reuse == Reuse::Entries {
+                        (kept.gamma, kept.wasted[1]) = (gamma, 0.0);
+                    }
+                    kept.wasted[usize::from(kept.gamma != gamma)] += (spent - kept.usual).max(0.0);
+                }
+            }
+            match outcome {
+                Ok(Ok(outside)) => break outside,
+                Err(error) if !error.is_recoverable() || reuse == Reuse::Nothing => {
+                    self.kept = None;
+                    return Err(error.into());
+                }
+                Ok(Err(error)) if reuse == Reuse::Nothing && relinearised == RELINEARISATIONS => {
+                    return Err(error.into());
+                }
+                _ if reuse != Reuse::Nothing => reuse = Reuse::Nothing,
+                _ => {
+                    if relinearised == 0 {
+                        self.save_prediction();
+                    }
+                    self.work.predicted.copy(&self.work.next);
+                    relinearised += 1;
+                }
+            }
+        };
+        // The slope that leaves no defect.
+        let rate = Float::recip(gamma);
+        self.slope.blend(Zero::zero(), [(rate, &self.work.next), (-rate, &self.work.known)]);
+        let distances = self.history.distances(h, self.history.count());
+        let (errors, _) = self.measure(
+            control,
+            gamma,
+            &distances,
+            (relinearised > 0, outside),
+            Calls::default(),
+        )?;
+        Ok(Errors { split: 0.0, coupling: 0.0, ..errors })
+    }
+
+    /// Iterates from `work.predicted` into `work.next`. Returns the local square of the distance outside
+    /// the bounds, or within `Ok` why another matrix is needed.
+    fn converge(
+        &mut self,
+        (t, gamma): (Real<P::State>, Real<P::State>),
+        reuse: Reuse,
+        saved: bool,
+    ) -> Result<Result<Real<P::State>, ProblemError>, ProblemError> {
+        let (point, known, v) = (&self.work.predicted, &self.work.known, &mut self.work.next);
+        let (weights, one, size) = (self.tolerance.weights(), Real::<P::State>::one(), self.size);
+        let [first, base, update, room @ ..] =
+            &mut **self.room.get_or_insert_with(|| Box::new([(); 6].map(|()| v.zeros_like())));
+        let norm = |x: &P::State, at: &P::State| {
+            (x.totals([x.local_weighted_square(at, weights)])[0] / size).approximate().sqrt()
+        };
+        let (mut equations, force) =
+            (Equations { problem: &mut self.problem, stats: &mut self.stats }, &mut self.slope);
+        equations.force(t, [point, point], first)?;
+        let mut stage = Stage::new(t, gamma, known, point).with_guess(point).with_accuracy(weights);
+        (stage.reuse, stage.slope) = (Some(reuse), Some(&*first));
+        force.copy(first);
+        v.copy(point);
+        let (mut outside, mut miss, mut previous) = (Zero::zero(), 1.0, f64::INFINITY);
+        for round in 0..MAX_ROUNDS {
+            base.copy(v);
+            if round > 0 {
+                equations.force(t, [base, base], force)?;
+            }
+            v.blend(-one, [(one, known)]);
+            equations.mass(t, base, v, update)?;
+            update.blend(one, [(gamma, &*force)]);
+            equations.correct(&stage, update)?;
+            stage.reuse = Some(Reuse::Factors);
+            v.blend(Zero::zero(), [(one, &*base), (one, &*update)]);
+            if self.bounds.exist() {
+                update.copy(v);
+                self.bounds.project(v);
+                update.blend(one, [(-one, &*v)]);
+                outside = update.local_weighted_square(v, weights);
+                update.blend(Zero::zero(), [(one, &*v), (-one, &*base)]);
+            }
+            let moved = norm(update, v);
+            if round == 0 {
+                (miss, previous) = (if saved { 1.0 } else { moved }, moved);
+                continue;
+            }
+            // The prediction amplifies what is left, so that must be little beside its own error.
+            let (rate, target) = (moved / previous, 0.02 * miss.clamp(0.01, 1.0));
+            let aim = Aim { target, floor: 0.05, rounds: (MAX_ROUNDS - 1 - round) as f64 };
+            match aim.judge(moved, previous) {
+                Verdict::Done => break,
+                _ if error_after(moved, rate.max(0.1)) <= target => break,
+                Verdict::GoOn => previous = moved,
+                _ => return Ok(Err(not_converged("the corrector", round + 1, moved / target))),
+            }
+        }
+        let root = Float::sqrt(Real::<P::State>::precision());
+        for share in PROBES.map(Real::<P::State>::of) {
+            Scale::of_tolerance(&*base, weights).write_units(update);
+            update.update_elements([base], move |unit, [u]| {
+                let size = Float::max(Float::abs(share) * unit.re(), root * u.l1_norm());
+                Scalar::from_real(if (u.re() < Zero::zero()) == (share < Zero::zero()) {
+                    size
+                } else {
+                    -size
+                })
+            });
+            match equations.comes_back(&stage, [base, force, update], room.each_mut()) {
+                Ok(true) => return Ok(Ok(outside)),
+                Err(error) if !error.is_recoverable() => return Err(error),
+                _ => {}
+            }
+        }
+        Ok(Err(not_converged("the corrector", MAX_ROUNDS, 1.0)))
+    }
+}

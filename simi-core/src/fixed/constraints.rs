@@ -1,0 +1,63 @@
+//! A fixed-step run whose mass matrix is singular.
+
+use super::engine::Engine;
+use super::system::System;
+use crate::mass::{Consistency, Equations, towards_middle};
+use crate::problem::failure::Failure;
+use crate::scheme::{SchemeLike, Storage};
+use crate::{Error, Real, RealScalar};
+
+impl<S: SchemeLike, M: Storage, F: System> Engine<S, M, F> {
+    /// `u` made consistent for a start at `t`, or `None` if nothing constrains it. A scheme that reads
+    /// slopes is refused.
+    #[inline]
+    pub fn consistent(
+        &mut self,
+        t: Real<F::State>,
+        u: &F::State,
+    ) -> Result<Option<F::State>, Error> {
+        let (method, dt) = (self.method(), self.grid.dt);
+        let Some(problem) = self.problem.system.with_mass() else { return Ok(None) };
+        let t = self.breaks.window(t, dt).clamp(t);
+        let mut equations = Equations { problem, stats: &mut self.problem.stats };
+        if !equations.is_singular(t, u).map_err(|error| Failure::from(error).at(t))? {
+            return Ok(None);
+        }
+        if method.slopes() != [0, 0] {
+            let (name, order) = (self.scheme.descriptor().name(), method.order.clamp(2, 6));
+            let cause = format_args!(
+                "{name} reads slopes, which a singular mass matrix does not give; take EX-BDF{order}"
+            );
+            return Err(Error::invalid("scheme", cause));
+        }
+        Consistency::new(equations, (t, u), dt * RealScalar::of(1e-3), None).find().map(Some)
+    }
+
+    /// Makes the newest level consistent.
+    #[inline]
+    pub fn make_consistent(&mut self) -> Result<(), Error> {
+        if self.problem.system.with_mass().is_some()
+            && let Some(state) = self.consistent(self.time, &self.history.newest().clone())?
+        {
+            self.history.states[0] = state;
+        }
+        Ok(())
+    }
+
+    /// As [`slope`](Self::slope), or `None` if the mass matrix is not singular.
+    pub fn constrained_slope(
+        &mut self,
+        t: Real<F::State>,
+        u: &F::State,
+        out: &mut F::State,
+    ) -> Option<bool> {
+        let mut equations =
+            Equations { problem: self.problem.system.with_mass()?, stats: &mut self.problem.stats };
+        let later = self.problem.window.clamp(towards_middle(t, (self.previous, self.time)).1);
+        let gamma = self.grid.dt * RealScalar::of(1e-3);
+        equations
+            .is_singular(t, u)
+            .ok()?
+            .then(|| Consistency::new(equations, (t, u), gamma, None).slope(later, out))
+    }
+}

@@ -1,0 +1,17 @@
+//! What every integrator does with `M(t, u) u' = H(t, u, u)`, through the problem's provided methods.
+
+mod consistent;
+mod equations;
+mod newton;
+
+pub(crate) use consistent::Consistency;
+pub(crate) use equations::Equations;
+pub(crate) use newton::iterate;
+
+use crate::RealScalar;
+
+/// A thousandth of the step that spans `t`, and the time which lies that far from `t` within it.
+pub(crate) fn towards_middle<R: RealScalar>(t: R, (from, to): (R, R)) -> (R, R) {
+    let gap = R::of(1e-3) * (to - from);
+    (gap, if (t - from).abs() <= (to - t).abs() { t + gap } else { t - gap })
+}

@@ -1,0 +1,165 @@
+//! The factors of `M - γA`, as those of an `I - C`.
+//!
+//! Each equation is divided by the entry of the unknown that it is paired with: its own, unless some
+//! diagonal entry is zero. That takes the units of the equations out, and the solvers of `I - γA` are
+//! indifferent to those of the unknowns.
+
+use super::entries::{Entries, Short, refill};
+use super::{Matrix, matching};
+use crate::scalar::inverse;
+use crate::{Contiguous, ProblemError, RealScalar, Scalar, SolveError};
+use num_traits::{Float, One};
+
+/// A matrix that `C` can be written into.
+pub(super) trait Assembled<T> {
+    /// Whether it gains by symmetry, for which rows and columns share the division.
+    const SYMMETRIC: bool = false;
+
+    fn add_entry(&mut self, row: usize, column: usize, value: T);
+}
+
+#[derive(Debug, Clone)]
+pub(super) struct Pencil<T, M> {
+    pub inner: M,
+    /// For each equation: its unknown, and its factor.
+    rows: Short<(usize, T)>,
+    /// The factor of each unknown.
+    columns: Short<T>,
+    spare: Short<T>,
+    is_permuted: bool,
+}
+
+impl<T: Scalar, M: Assembled<T>> Pencil<T, M> {
+    pub fn new(inner: M) -> Self {
+        Self {
+            inner,
+            rows: Short::new(),
+            columns: Short::new(),
+            spare: Short::new(),
+            is_permuted: false,
+        }
+    }
+
+    /// Pairs the equations with unknowns, and returns whether any is not with its own.
+    #[inline]
+    pub fn pair(
+        &mut self,
+        mass: impl Entries<T>,
+        a: impl Entries<T>,
+        gamma: T::Real,
+    ) -> Result<bool, SolveError> {
+        let (n, rounding) = (a.size(), T::Real::of(8.0) * T::Real::precision());
+        let (rows, masses) =
+            (refill(&mut self.rows, n, (0, T::zero())), refill(&mut self.spare, n, T::zero()));
+        mass.for_each(|i, j, m| {
+            if i == j {
+                masses[i] = masses[i] + m
+            }
+        });
+        a.for_each(|i, j, a| {
+            if i == j {
+                rows[i].1 = rows[i].1 - a.times(gamma)
+            }
+        });
+        for (i, (row, &m)) in rows.iter_mut().zip(&*masses).enumerate() {
+            *row = (
+                i,
+                if (row.1 + m).l1_norm() <= rounding * m.l1_norm() { T::zero() } else { row.1 + m },
+            );
+        }
+        self.is_permuted = rows.iter().any(|row| row.1.is_zero());
+        if self.is_permuted {
+            self.pair_by_size(mass, a, gamma)?;
+        }
+        Ok(self.is_permuted)
+    }
+
+    #[cold]
+    fn pair_by_size(
+        &mut self,
+        mass: impl Entries<T>,
+        a: impl Entries<T>,
+        gamma: T::Real,
+    ) -> Result<(), SolveError> {
+        let mut entries: Vec<_> = self.rows.iter().map(|&(i, value)| (i, i, value)).collect();
+        mass.for_each(|i, j, m| entries.extend((i != j && !m.is_zero()).then_some((i, j, m))));
+        a.for_each(|i, j, a| {
+            entries.extend((i != j && !a.is_zero()).then_some((i, j, a.times(-gamma))))
+        });
+        entries.sort_by_key(|&(i, j, _)| (i, j));
+        entries.dedup_by(|later, kept| {
+            let same = (later.0, later.1) == (kept.0, kept.1);
+            kept.2 = if same { kept.2 + later.2 } else { kept.2 };
+            same
+        });
+        if !entries.iter().all(|entry| entry.2.is_finite()) {
+            return Err(SolveError::NonFinite);
+        }
+        let sizes = entries.iter().map(|&(i, j, value)| (i, j, value.l1_norm().approximate()));
+        let sizes: Vec<_> = sizes.filter(|entry| entry.2 > 0.0).collect();
+        let columns = matching::pair(a.size(), &sizes).ok_or(SolveError::Singular)?;
+        for &(i, j, value) in entries.iter().filter(|&&(i, j, _)| columns[i] == j) {
+            self.rows[i] = (j, value);
+        }
+        Ok(())
+    }
+
+    /// After [`pair`](Self::pair), with the same arguments.
+    #[inline]
+    pub fn factorise<V: Contiguous<Scalar = T>>(
+        &mut self,
+        (mass, a): (impl Entries<T>, impl Entries<T>),
+        gamma: T::Real,
+        like: &V,
+    ) -> Result<(), ProblemError>
+    where
+        M: Matrix<V>,
+    {
+        let Self { inner, rows, columns, .. } = self;
+        let columns = refill(columns, rows.len(), T::one());
+        for (j, factor) in rows.iter_mut() {
+            if M::SYMMETRIC {
+                let size = factor.abs();
+                columns[*j] = T::from_real(Float::recip(Float::sqrt(size)));
+                *factor = inverse(*factor / T::from_real(size)) * columns[*j];
+            } else {
+                *factor = inverse(*factor);
+            }
+        }
+        inner.clear(like)?;
+        let mut add = |i: usize, j: usize, value: T| {
+            if rows[i].0 != j && (M::SYMMETRIC || !value.is_zero()) {
+                inner.add_entry(rows[i].0, j, value * (rows[i].1 * columns[j]));
+            }
+        };
+        mass.for_each(|i, j, m| add(i, j, -m));
+        a.for_each(|i, j, a| add(i, j, a.times(gamma)));
+        inner.finish()?;
+        inner.factorise(One::one(), like)
+    }
+
+    #[inline(never)]
+    pub fn solve<V: Contiguous<Scalar = T>>(&mut self, b: &mut V) -> Result<(), ProblemError>
+    where
+        M: Matrix<V>,
+    {
+        let elements = b.elements_mut();
+        if self.is_permuted {
+            self.spare.copy_from_slice(elements);
+            self.rows
+                .iter()
+                .zip(&self.spare)
+                .for_each(|(&(j, factor), &b)| elements[j] = b * factor);
+        } else {
+            elements.iter_mut().zip(&self.rows).for_each(|(b, row)| *b = *b * row.1);
+        }
+        self.inner.solve(b)?;
+        if M::SYMMETRIC {
+            b.elements_mut()
+                .iter_mut()
+                .zip(&self.columns)
+                .for_each(|(x, &factor)| *x = *x * factor);
+        }
+        Ok(())
+    }
+}
