@@ -207,7 +207,7 @@ impl<P: LinearSplit> Adaptive<P> {
         let predicted = self.first_prediction.as_deref().filter(|_| saved).unwrap_or(predicted);
         let own = [
             Term::new(Operand::Difference, predicted, [Some(one), None]),
-            Term::new(Operand::Difference, &*known, [None, Some(one)]),
+            Term::new(Operand::Difference, known, [None, Some(one)]),
             Term::new(Operand::Value, &self.slope, [None, Some(gamma)]),
         ];
         let own = listed(

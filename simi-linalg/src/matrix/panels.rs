@@ -119,7 +119,7 @@ fn factorise<E: Element>(
         for (k, j) in node.columns.clone().enumerate() {
             let diagonal = &mut lefts[node.column(j) + k];
             sizes.push([diagonal.l1_norm(), 0.0, 0.0]);
-            *diagonal = *diagonal + E::one();
+            *diagonal += E::one();
         }
     }
     let room = nodes.list.iter().map(|node| node.below.len() * node.height()).max().unwrap_or(0);
@@ -165,7 +165,7 @@ fn eliminate_narrow<E: Element>(width: usize, left: &mut [E], right: &mut [E], u
         let (column, (done, later_rows)) =
             (&mut done[k * height..], right.split_at_mut((k + 1) * m));
         let (reciprocal, row) = (inverse(column[k]), &done[k * m..]);
-        column[k + 1..].iter_mut().for_each(|l| *l = *l * reciprocal);
+        column[k + 1..].iter_mut().for_each(|l| *l *= reciprocal);
         for (j, later) in later.chunks_exact_mut(height).enumerate() {
             let above = later[k];
             subtract(&mut later[k + 1..], above, &column[k + 1..]);
@@ -279,12 +279,12 @@ fn hand_on<E: Element>(
             let top = if symmetry == Symmetry::General { first } else { k };
             let column = &mut lefts[owner.column(turn)..];
             for (&i, &term) in targets[top - first..].iter().zip(&update[k * m + top..]) {
-                column[i] = column[i] - term;
+                column[i] -= term;
             }
             if symmetry == Symmetry::General {
                 let row = &mut rights[owner.row(turn)..];
                 for (j, &target) in (first..).zip(&*targets).skip(own.len()) {
-                    row[target - width] = row[target - width] - update[j * m + k];
+                    row[target - width] -= update[j * m + k];
                 }
             }
         }
