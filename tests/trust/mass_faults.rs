@@ -184,3 +184,25 @@ proptest! {
         prop_assert!(miss(&fixed(ExBdf4, problem(), &guess, [0.01 * tick, 2.0 * tick]).unwrap()) < 1e-6);
     }
 }
+
+/// Down a diode's exponential each update is 0.025 V, far below the tolerance of hundreds of volts.
+#[test]
+fn a_rectifier_does_not_conduct_backwards() {
+    for (amplitude, stray) in
+        (1..20).flat_map(|k| [(41.3 * f64::from(k), 0.0), (40.7 * f64::from(k), 1e-12)])
+    {
+        let mass = move |_, _: &[f64], m: &mut Dense<f64>| m.set_rows([[1e-4, 0.0], [0.0, stray]]);
+        let problem = massive(&[0.0; 2], mass, move |t, u, f| {
+            let current = 1e-14 * ((u[1] - u[0]) / 0.025).exp_m1();
+            (f[0], f[1]) =
+                (current - u[0] / 1e4, (amplitude * (314.159 * t).sin() - u[1]) / 100.0 - current);
+        });
+        let mut run = run(problem, &[0.0; 2], [1e-3, 1e-6]);
+        while run.time() < 0.1 {
+            run.step().unwrap();
+            // At 0.9 V the diode would take 43 A, and the source gives at most 8.
+            assert!(run.state()[1] - run.state()[0] < 0.9, "{amplitude}: {:?}", run.state());
+            assert_steps(&run, 3000);
+        }
+    }
+}

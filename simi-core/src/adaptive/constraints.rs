@@ -150,7 +150,9 @@ impl<P: LinearSplit> Adaptive<P> {
             let trend = near * ((far - end) / (end - from)).approximate();
             return Ok((near == 0.0 || (beyond - trend).abs() <= 0.3 * trend).then_some(false));
         }
-        self.history.states[0] = self.consistent(end, u)?;
+        let u = self.consistent(end, u)?;
+        self.bounds.check("u", &u).map_err(|_| Error::OutOfBounds { time: end.approximate() })?;
+        self.history.states[0] = u;
         self.time = end;
         self.forget();
         let (fresh, _) = self.begin(goal.filter(|&goal| goal != end))?;

@@ -7,7 +7,7 @@
 use super::Adaptive;
 use super::attempt::Scrutiny;
 use super::control::{Control, Errors};
-use crate::mass::Equations;
+use crate::mass::{Equations, SLOWEST};
 use crate::problem::Reuse;
 use crate::problem::failure::Failure;
 use crate::{LinearSplit, ProblemError, Real, RealScalar, Scalar, Stage, Vector};
@@ -20,8 +20,8 @@ use simi_linalg::scale::Scale;
 use simi_linalg::vector::Algebra;
 
 const MAX_ROUNDS: usize = 12;
-/// How often a try may be linearised again, at its last iterate.
-const RELINEARISATIONS: usize = 2;
+/// How often a try may be linearised again, at its last sound iterate.
+const RELINEARISATIONS: usize = 4;
 /// The sizes of a probe, in tolerances, and at least `√ε` of each unknown. Curvature, a kink or rounding may each spoil one.
 const PROBES: [f64; 4] = [1e-2, 1e-12, -1e-5, 1.0];
 
@@ -129,18 +129,30 @@ impl<P: LinearSplit> Adaptive<P> {
             }
             let moved = norm(update, v);
             if round == 0 {
+                room[0].copy(v);
                 (miss, previous) = (if saved { 1.0 } else { moved }, moved);
                 continue;
             }
-            // The prediction amplifies what is left, so that must be little beside its own error.
+            // The prediction amplifies what is left, so that must be little beside its own error. Down
+            // an exponential the updates are small however far there is to go, but they shrink slowly;
+            // and the first may be that of other unknowns. Rounding does not shrink them at all.
             let (rate, target) = (moved / previous, 0.02 * miss.clamp(0.01, 1.0));
-            let aim = Aim { target, floor: 0.05, rounds: (MAX_ROUNDS - 1 - round) as f64 };
-            match aim.judge(moved, previous) {
-                Verdict::Done => break,
-                _ if error_after(moved, rate.max(0.1)) <= target => break,
-                Verdict::GoOn => previous = moved,
-                _ => return Ok(Err(not_converged("the corrector", round + 1, moved / target))),
+            let (rounds, floor) = ((MAX_ROUNDS - 1 - round) as f64, 0.05);
+            let quick = round > 1 && rate <= SLOWEST && error_after(moved, rate.max(0.1)) <= target;
+            if quick
+                || moved <= 1e-6 * miss.min(1.0)
+                || (round > 1 && rate >= 1.0 && moved <= floor)
+            {
+                break;
             }
+            let verdict = Aim { target: target.max(floor), floor, rounds }.judge(moved, previous);
+            if rounds == 0.0 || !matches!(verdict, Verdict::Done | Verdict::GoOn) {
+                if rate > 1.0 {
+                    v.copy(&room[0]);
+                }
+                return Ok(Err(not_converged("the corrector", round + 1, moved / target)));
+            }
+            previous = moved;
         }
         let root = Float::sqrt(Real::<P::State>::precision());
         for share in PROBES.map(Real::<P::State>::of) {

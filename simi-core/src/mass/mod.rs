@@ -5,7 +5,7 @@ mod equations;
 mod newton;
 
 pub(crate) use consistent::Consistency;
-pub(crate) use equations::Equations;
+pub(crate) use equations::{Equations, SLOWEST};
 pub(crate) use newton::iterate;
 
 use crate::RealScalar;
