@@ -4,7 +4,7 @@ use super::Adaptive;
 use super::control::Control;
 use crate::mass::{Consistency, Equations};
 use crate::problem::failure::Failure;
-use crate::{Error, LinearSplit, Real, RealScalar, Vector};
+use crate::{Error, LinearSplit, Real, RealScalar, Vector, Weights};
 use num_traits::{Float, One, Zero};
 use simi_linalg::vector::Algebra;
 
@@ -80,29 +80,7 @@ impl<P: LinearSplit> Adaptive<P> {
         let equations = Equations { problem: &mut self.problem, stats: &mut self.stats };
         let mut start = Consistency::new(equations, (t, &u), gamma, Some(weights));
         let u = start.find()?;
-        let norm = |x: &P::State| {
-            (x.totals([x.local_weighted_square(&u, weights)])[0] / size).approximate().sqrt()
-        };
-        let gamma = start.gamma.approximate().abs();
-        start.euler(spare).map_err(|error| Failure::from(error).at(t))?;
-        let mut length = (MOTION * gamma / norm(spare)).min(0.25 * reach);
-        // The time may act on any scale, so its part is sought from below.
-        let least = 16.0 * (Real::<P::State>::precision() * Float::abs(t)).approximate();
-        let (mut safe, mut trial) = (least, least.max(1e-12 * length.min(gamma)));
-        while trial > 0.0 && safe < length {
-            let change = match start.change_by(later(trial.min(length)), spare) {
-                Ok(()) => norm(spare) * (trial.min(length) / gamma).max(1.0),
-                Err(error) if error.is_recoverable() => f64::INFINITY,
-                Err(error) => return Err(Failure::from(error).at(t)),
-            };
-            if change > MOTION {
-                length =
-                    (trial.min(length) * MOTION / change).max(safe).max(1e-2 * trial.min(length));
-                break;
-            }
-            (safe, trial) = (trial, 100.0 * trial);
-        }
-        start.gamma = Real::<P::State>::of(length.min(gamma)) * direction;
+        let length = first_length(&mut start, (&u, weights, size), (t, &later), reach, spare)?;
         if !start.slope(later(length), &mut self.slope) {
             self.slope.set_zero();
         }
@@ -159,4 +137,36 @@ impl<P: LinearSplit> Adaptive<P> {
         (*control, self.previous) = (Control { taken: control.taken + 1, ..fresh }, from);
         Ok(Some(true))
     }
+}
+
+/// The time in which the consistent state `u` moves by [`MOTION`]. `later` gives the time after a length.
+fn first_length<V: Vector>(
+    start: &mut Consistency<'_, V>,
+    (u, weights, size): (&V, Weights<'_, V>, Real<V>),
+    (t, later): (Real<V>, &dyn Fn(f64) -> Real<V>),
+    reach: f64,
+    spare: &mut V,
+) -> Result<f64, Error> {
+    let norm =
+        |x: &V| (x.totals([x.local_weighted_square(u, weights)])[0] / size).approximate().sqrt();
+    let gamma = start.gamma.approximate().abs();
+    start.euler(spare).map_err(|error| Failure::from(error).at(t))?;
+    let mut length = (MOTION * gamma / norm(spare)).min(0.25 * reach);
+    // The time may act on any scale, so its part is sought from below.
+    let least = 16.0 * (Real::<V>::precision() * Float::abs(t)).approximate();
+    let (mut safe, mut trial) = (least, least.max(1e-12 * length.min(gamma)));
+    while trial > 0.0 && safe < length {
+        let change = match start.change_by(later(trial.min(length)), spare) {
+            Ok(()) => norm(spare) * (trial.min(length) / gamma).max(1.0),
+            Err(error) if error.is_recoverable() => f64::INFINITY,
+            Err(error) => return Err(Failure::from(error).at(t)),
+        };
+        if change > MOTION {
+            length = (trial.min(length) * MOTION / change).max(safe).max(1e-2 * trial.min(length));
+            break;
+        }
+        (safe, trial) = (trial, 100.0 * trial);
+    }
+    start.gamma = Real::<V>::of(length.min(gamma)) * Float::signum(start.gamma);
+    Ok(length)
 }

@@ -6,14 +6,15 @@
 
 use super::Adaptive;
 use super::attempt::Scrutiny;
+use super::bounds::Bounds;
 use super::control::{Control, Errors};
+use crate::history::Work;
 use crate::mass::{Equations, SLOWEST};
 use crate::problem::Reuse;
 use crate::problem::failure::Failure;
-use crate::{LinearSplit, ProblemError, Real, RealScalar, Scalar, Stage, Vector};
+use crate::{LinearSplit, ProblemError, Real, RealScalar, Scalar, Stage, Vector, Weights};
 use num_complex::ComplexFloat;
 use num_traits::{Float, One, Zero};
-use simi_linalg::calls::Calls;
 use simi_linalg::error::not_converged;
 use simi_linalg::judge::{Aim, Verdict, error_after};
 use simi_linalg::scale::Scale;
@@ -39,7 +40,16 @@ impl<P: LinearSplit> Adaptive<P> {
         let mut relinearised = 0;
         let outside = loop {
             let before = self.effort();
-            let outcome = self.converge((t, gamma), reuse, relinearised > 0);
+            let room = self
+                .room
+                .get_or_insert_with(|| Box::new([(); 6].map(|()| self.slope.zeros_like())));
+            let outcome = converge(
+                Equations { problem: &mut self.problem, stats: &mut self.stats },
+                (&mut self.work, &mut self.slope, room),
+                (self.tolerance.weights(), self.size, &self.bounds),
+                (t, gamma),
+                (reuse, relinearised > 0),
+            );
             let spent = self.effort() - before;
             match (reuse, &mut self.kept) {
                 (Reuse::Nothing, _) | (_, None) => {
@@ -75,102 +85,95 @@ impl<P: LinearSplit> Adaptive<P> {
         // The slope that leaves no defect.
         let rate = Float::recip(gamma);
         self.slope.blend(Zero::zero(), [(rate, &self.work.next), (-rate, &self.work.known)]);
-        let distances = self.history.distances(h, self.history.count());
-        let (errors, _) = self.measure(
-            control,
-            gamma,
-            &distances,
-            (relinearised > 0, outside),
-            Calls::default(),
-        )?;
-        Ok(Errors { split: 0.0, coupling: 0.0, ..errors })
+        if relinearised == 0 {
+            self.save_prediction();
+        }
+        let (errors, _) =
+            self.correct_again(control, (t, gamma), h, Some(Reuse::Solution), false)?;
+        let outside =
+            if self.bounds.exist() { self.norm(self.slope.totals([outside])[0]) } else { 0.0 };
+        Ok(Errors { split: 0.0, coupling: 0.0, outside, ..errors })
     }
+}
 
-    /// Iterates from `work.predicted` into `work.next`. Returns the local square of the distance outside
-    /// the bounds, or within `Ok` why another matrix is needed.
-    fn converge(
-        &mut self,
-        (t, gamma): (Real<P::State>, Real<P::State>),
-        reuse: Reuse,
-        saved: bool,
-    ) -> Result<Result<Real<P::State>, ProblemError>, ProblemError> {
-        let (point, known, v) = (&self.work.predicted, &self.work.known, &mut self.work.next);
-        let (weights, one, size) = (self.tolerance.weights(), Real::<P::State>::one(), self.size);
-        let [first, base, update, room @ ..] =
-            &mut **self.room.get_or_insert_with(|| Box::new([(); 6].map(|()| v.zeros_like())));
-        let norm = |x: &P::State, at: &P::State| {
-            (x.totals([x.local_weighted_square(at, weights)])[0] / size).approximate().sqrt()
-        };
-        let (mut equations, force) =
-            (Equations { problem: &mut self.problem, stats: &mut self.stats }, &mut self.slope);
-        equations.force(t, [point, point], first)?;
-        let mut stage = Stage::new(t, gamma, known, point).with_guess(point).with_accuracy(weights);
-        (stage.reuse, stage.slope) = (Some(reuse), Some(&*first));
-        force.copy(first);
-        v.copy(point);
-        let (mut outside, mut miss, mut previous) = (Zero::zero(), 1.0, f64::INFINITY);
-        for round in 0..MAX_ROUNDS {
-            base.copy(v);
-            if round > 0 {
-                equations.force(t, [base, base], force)?;
-            }
-            v.blend(-one, [(one, known)]);
-            equations.mass(t, base, v, update)?;
-            update.blend(one, [(gamma, &*force)]);
-            equations.correct(&stage, update)?;
-            stage.reuse = Some(Reuse::Factors);
-            v.blend(Zero::zero(), [(one, &*base), (one, &*update)]);
-            if self.bounds.exist() {
-                update.copy(v);
-                self.bounds.project(v);
-                update.blend(one, [(-one, &*v)]);
-                outside = update.local_weighted_square(v, weights);
-                update.blend(Zero::zero(), [(one, &*v), (-one, &*base)]);
-            }
-            let moved = norm(update, v);
-            if round == 0 {
-                room[0].copy(v);
-                (miss, previous) = (if saved { 1.0 } else { moved }, moved);
-                continue;
-            }
-            // The prediction amplifies what is left, so that must be little beside its own error. Down
-            // an exponential the updates are small however far there is to go, but they shrink slowly;
-            // and the first may be that of other unknowns. Rounding does not shrink them at all.
-            let (rate, target) = (moved / previous, 0.02 * miss.clamp(0.01, 1.0));
-            let (rounds, floor) = ((MAX_ROUNDS - 1 - round) as f64, 0.05);
-            let quick = round > 1 && rate <= SLOWEST && error_after(moved, rate.max(0.1)) <= target;
-            if quick
-                || moved <= 1e-6 * miss.min(1.0)
-                || (round > 1 && rate >= 1.0 && moved <= floor)
-            {
-                break;
-            }
-            let verdict = Aim { target: target.max(floor), floor, rounds }.judge(moved, previous);
-            if rounds == 0.0 || !matches!(verdict, Verdict::Done | Verdict::GoOn) {
-                if rate > 1.0 {
-                    v.copy(&room[0]);
-                }
-                return Ok(Err(not_converged("the corrector", round + 1, moved / target)));
-            }
-            previous = moved;
+/// Iterates from `work.predicted` into `work.next`. Returns the local square of the distance outside
+/// the bounds, or within `Ok` why another matrix is needed.
+fn converge<V: Vector>(
+    mut equations: Equations<'_, V>,
+    (Work { predicted, known, next: v }, force, room): (&mut Work<V>, &mut V, &mut [V; 6]),
+    (weights, size, bounds): (Weights<'_, V>, Real<V>, &Bounds<V>),
+    (t, gamma): (Real<V>, Real<V>),
+    (reuse, saved): (Reuse, bool),
+) -> Result<Result<Real<V>, ProblemError>, ProblemError> {
+    let (point, known, one) = (&*predicted, &*known, Real::<V>::one());
+    let [first, base, update, room @ ..] = room;
+    let norm = |x: &V, at: &V| {
+        (x.totals([x.local_weighted_square(at, weights)])[0] / size).approximate().sqrt()
+    };
+    equations.force(t, [point, point], first)?;
+    let mut stage = Stage::new(t, gamma, known, point).with_guess(point).with_accuracy(weights);
+    (stage.reuse, stage.slope) = (Some(reuse), Some(&*first));
+    force.copy(first);
+    v.copy(point);
+    let (mut outside, mut miss, mut previous) = (Zero::zero(), 1.0, f64::INFINITY);
+    for round in 0..MAX_ROUNDS {
+        base.copy(v);
+        if round > 0 {
+            equations.force(t, [base, base], force)?;
         }
-        let root = Float::sqrt(Real::<P::State>::precision());
-        for share in PROBES.map(Real::<P::State>::of) {
-            Scale::of_tolerance(&*base, weights).write_units(update);
-            update.update_elements([base], move |unit, [u]| {
-                let size = Float::max(Float::abs(share) * unit.re(), root * u.l1_norm());
-                Scalar::from_real(if (u.re() < Zero::zero()) == (share < Zero::zero()) {
-                    size
-                } else {
-                    -size
-                })
-            });
-            match equations.comes_back(&stage, [base, force, update], room.each_mut()) {
-                Ok(true) => return Ok(Ok(outside)),
-                Err(error) if !error.is_recoverable() => return Err(error),
-                _ => {}
-            }
+        v.blend(-one, [(one, known)]);
+        equations.mass(t, base, v, update)?;
+        update.blend(one, [(gamma, &*force)]);
+        equations.correct(&stage, update)?;
+        stage.reuse = Some(Reuse::Factors);
+        v.blend(Zero::zero(), [(one, &*base), (one, &*update)]);
+        if bounds.exist() {
+            update.copy(v);
+            bounds.project(v);
+            update.blend(one, [(-one, &*v)]);
+            outside = update.local_weighted_square(v, weights);
+            update.blend(Zero::zero(), [(one, &*v), (-one, &*base)]);
         }
-        Ok(Err(not_converged("the corrector", MAX_ROUNDS, 1.0)))
+        let moved = norm(update, v);
+        if round == 0 {
+            room[0].copy(v);
+            (miss, previous) = (if saved { 1.0 } else { moved }, moved);
+            continue;
+        }
+        // The prediction amplifies what is left, so that must be little beside its own error. Down
+        // an exponential the updates are small however far there is to go, but they shrink slowly;
+        // and the first may be that of other unknowns. Rounding does not shrink them at all.
+        let (rate, target) = (moved / previous, 0.02 * miss.clamp(0.01, 1.0));
+        let (rounds, floor) = ((MAX_ROUNDS - 1 - round) as f64, 0.05);
+        let quick = round > 1 && rate <= SLOWEST && error_after(moved, rate.max(0.1)) <= target;
+        if quick || moved <= 1e-6 * miss.min(1.0) || (round > 1 && rate >= 1.0 && moved <= floor) {
+            break;
+        }
+        let verdict = Aim { target: target.max(floor), floor, rounds }.judge(moved, previous);
+        if rounds == 0.0 || !matches!(verdict, Verdict::Done | Verdict::GoOn) {
+            if rate > 1.0 {
+                v.copy(&room[0]);
+            }
+            return Ok(Err(not_converged("the corrector", round + 1, moved / target)));
+        }
+        previous = moved;
     }
+    let root = Float::sqrt(Real::<V>::precision());
+    for share in PROBES.map(Real::<V>::of) {
+        Scale::of_tolerance(&*base, weights).write_units(update);
+        update.update_elements([base], move |unit, [u]| {
+            let size = Float::max(Float::abs(share) * unit.re(), root * u.l1_norm());
+            Scalar::from_real(if (u.re() < Zero::zero()) == (share < Zero::zero()) {
+                size
+            } else {
+                -size
+            })
+        });
+        match equations.comes_back(&stage, [base, force, update], room.each_mut()) {
+            Ok(true) => return Ok(Ok(outside)),
+            Err(error) if !error.is_recoverable() => return Err(error),
+            _ => {}
+        }
+    }
+    Ok(Err(not_converged("the corrector", MAX_ROUNDS, 1.0)))
 }
