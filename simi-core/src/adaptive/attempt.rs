@@ -115,6 +115,7 @@ impl<P: LinearSplit> Adaptive<P> {
                 return Ok(errors);
             }
             if round == 0 {
+                self.stats.jacobian_limited_steps += u64::from(!control.is_split_limited());
                 self.save_prediction();
             }
             self.work.predicted.copy(&self.work.next);

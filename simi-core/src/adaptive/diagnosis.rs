@@ -63,9 +63,8 @@ impl<P: LinearSplit> Adaptive<P> {
     ) -> Result<(), Error> {
         let steps = goal.map_or(0.0, |goal| ((goal - self.time) / control.step).approximate());
         let crawls = steps > 0.1 * self.limits.max_steps as f64;
-        // Newton's method shows it by failing again and again.
-        let failing =
-            !self.problem.is_linearised() && 10 * self.stats.rejected_steps > self.stats.steps;
+        // An iteration shows it by failing again and again.
+        let failing = 10 * self.stats.rejected_steps > self.stats.steps;
         match crawls.then(|| self.outside_band()).flatten() {
             Some(row) if failing || is_misled(control, &self.try_longer(control, goal)) => {
                 Err(Error::NarrowBand { time: self.time.approximate(), row })

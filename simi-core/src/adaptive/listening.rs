@@ -17,9 +17,8 @@ use num_traits::{Float, One, Zero};
 use simi_linalg::calls::Calls;
 use simi_linalg::vector::Algebra;
 
-/// The signs of trouble before a fit. Each fit that finds nothing doubles them, up to the second,
-/// and one that brings news is soon repeated.
-const PATIENCE: [u32; 2] = [5, 80];
+/// The signs of trouble before a fit. Each fit that finds nothing doubles them, up to the second.
+const PATIENCE: [u32; 2] = [3, 96];
 /// An oscillation is remembered for four times this many steps, and four times as long at each return.
 const MEMORY: u32 = 50;
 /// The size that `d` is given, in tolerances: far above the error of an iterative solve.
@@ -48,7 +47,7 @@ impl Listening {
         let news = later.map(|later| known.map_or(later, |known| known.and(later)));
         let is_news = news.is_some_and(|news| !known.is_some_and(|known| known.covers(news)));
         self.signs = 0;
-        self.patience = if is_news { 4 } else { (2 * self.patience).min(PATIENCE[1]) };
+        self.patience = if is_news { PATIENCE[0] } else { (2 * self.patience).min(PATIENCE[1]) };
         if let Some(news) = news {
             self.memory = self.memory.saturating_mul(if known.is_none() { 4 } else { 1 });
             self.found = Some((news, self.memory));
@@ -78,9 +77,9 @@ impl<P: LinearSplit> Adaptive<P> {
             None => return Ok(()),
         }
         // Among few unknowns, a difference that passes through zero gives false signs.
-        let many = 2 * u32::from(self.size > RealScalar::of(16.0));
-        if ears.signs + many < ears.patience || errors.formula < 1e-2 {
-            ears.signs = ears.signs.min(ears.patience);
+        let needed = ears.patience + 6 * u32::from(self.size <= RealScalar::of(16.0));
+        if ears.signs < needed || errors.formula < 1e-2 {
+            ears.signs = ears.signs.min(needed);
             return Ok(());
         }
         let heard = self.sound(control, errors, step);

@@ -109,8 +109,8 @@ stats! {
     matrix_fills,
     /// Evaluations of the problem that were spent on differences, and on finding their pattern.
     difference_evaluations,
-    /// Steps of an [`Ode`](crate::Ode) that were held back by its Jacobian. If these are a large
-    /// share, it is wrong, or its band or pattern leaves out stiff entries.
+    /// Steps of an [`Ode`](crate::Ode) that its Jacobian held back, or that had to linearise again. If
+    /// these are a large share, it is wrong, or its band or pattern leaves out stiff entries.
     jacobian_limited_steps,
 }
 

@@ -38,7 +38,9 @@ impl<V: Vector> Solve<'_, '_, V> {
         };
         // The state bounds the accuracy that is of use, but may be large through an idle unknown.
         let target = (tolerance * state).min(tolerance.sqrt() * plain).max(share * plain);
-        let target = target.max(Real::<V>::min_positive_value().approximate());
+        // No residual is finer than the spacing of the subnormal numbers.
+        let spacing = (Real::<V>::min_positive_value() * Real::<V>::precision()).approximate();
+        let target = target.max(256.0 * spacing);
         let floor = (forced * plain).max(Real::<V>::precision().approximate().sqrt() * state);
         let rounds = 10.0 * self.settings.max_iterations as f64 / self.settings.restart as f64;
         let aim =
