@@ -20,7 +20,7 @@ import matplotlib.pyplot as plt
 
 SIMI, DIFFSOL = "../release/simi-comparison", "release/diffsol-peer"
 SCIPY = os.path.join(os.path.dirname(__file__), "large.py")
-LARGE = ["brusselator-64", "brusselator-128", "coagulation", "network"]
+LARGE = ["brusselator-64", "brusselator-128", "coagulation", "network", "elements"]
 ROUNDS = 7
 plt.rcParams.update({"svg.fonttype": "none", "svg.hashsalt": ""})
 
@@ -73,13 +73,15 @@ def reference(problem):
         return Contender("", "./bruss", "cvode", ()).run(problem, 1e-12, 1)[1]
     if problem in LARGE:
         return Contender("", f"./{problem}", "exact", ()).run(problem, 1e-10, 1)[1]
-    # Hairer and Wanner's test set, and the Bari test set for HIRES.
+    # Hairer and Wanner's test set, and the Bari test set for HIRES and the amplifier.
     return np.array({
         "rober": [0.1786592114209946e-1, 0.7274751468436319e-7, 0.9821340061103859],
+        "amplifier": [-0.5562145012262709e-2, 3.006522471903042, 2.849958788608128, 2.926422536206241,
+                      2.704617865010554, 2.761837778393145, 4.770927631616772, 1.236995868091548],
         "vdpol": [0.1706167732170456e1, -0.8928097010248257],
         "hires": [0.7371312573325668e-3, 0.1442485726316185e-3, 0.5888729740967575e-4, 0.1175651343283149e-2,
                   0.2386356198831331e-2, 0.6238968252742796e-2, 0.2849998395185769e-2, 0.2850001604814231e-2],
-    }[problem])
+    }["rober" if problem == "robertson-dae" else problem])
 
 
 def error(problem, state):
@@ -143,17 +145,21 @@ def to_targets(problem, targets, contenders):
             print(f"{problem} to {target:.0e}: {contender.label:28} {setting:8.3g} {1e3 * seconds:7.1f} ms {ratio}")
 
 
-def at_equal_error(problem, ours, theirs, repeats):
-    """Fits log time to log error for each, and compares the fits at an error of 3e-6."""
-    curves = {ours: [], theirs: []}
+def at_equal_error(problem, ours, peers, repeats):
+    """Fits log time to log error for each, and compares the fits at an error of 3e-6. Returns the least ratio."""
+    curves = {contender: [] for contender in [ours, *peers]}
     for setting in ours.ladder:
         for contender, seconds in zip(curves, back_to_back(problem, [(c, setting) for c in curves], repeats)):
             curves[contender].append((error(problem, contender.run(problem, setting, 1)[1]), seconds, setting))
     draw(problem, curves)
-    fits = [np.polyfit(*np.log([point[:2] for point in points if point[1] < np.inf]).T, 1) for points in curves.values()]
-    ours_ms, theirs_ms = (1e3 * np.exp(np.polyval(fit, np.log(10**-5.5))) for fit in fits)
-    print(f"{problem}: {ours_ms:.3f} ms against {theirs_ms:.3f} ms, {theirs_ms / ours_ms:.2f} times as fast as {theirs.label}")
-    return theirs_ms / ours_ms
+    times = []
+    for contender, points in curves.items():
+        finished = [point[:2] for point in points if point[1] < np.inf]
+        fitted = np.polyval(np.polyfit(*np.log(finished).T, 1), np.log(10**-5.5)) if finished[1:] else np.inf
+        times.append(1e3 * np.exp(fitted))
+        runs = f"{len(finished)} of {len(points)} runs finished"
+        print(f"{problem}: {contender.label:8} {times[-1]:8.3f} ms, {times[-1] / times[0]:5.2f} of simi's ({runs})")
+    return min(times[1:]) / times[0]
 
 
 def reaction_diffusion():
@@ -190,7 +196,7 @@ def convection_diffusion():
 def small():
     ladder = tolerances(4, 9, 2)
     ratios = [
-        at_equal_error(problem, Contender("simi", SIMI, "adaptive", ladder, scale), Contender("diffsol", DIFFSOL, "bdf", ladder, scale), 10)
+        at_equal_error(problem, Contender("simi", SIMI, "adaptive", ladder, scale), [Contender("diffsol", DIFFSOL, "bdf", ladder, scale)], 10)
         for problem, scale in [("rober", 1e-6), ("hires", 1e-4), ("vdpol", 1.0)]
     ]
     print(f"geometric mean: {np.exp(np.mean(np.log(ratios))):.2f} times as fast as diffsol")
@@ -198,7 +204,7 @@ def small():
 
 def bruss():
     ladder = tolerances(4, 9, 2)
-    at_equal_error("bruss", Contender("simi", SIMI, "adaptive", ladder), Contender("CVODE", "./bruss", "cvode", ladder), 2)
+    at_equal_error("bruss", Contender("simi", SIMI, "adaptive", ladder), [Contender("CVODE", "./bruss", "cvode", ladder)], 2)
 
 
 def large(problem, ladder, target, rounds):
@@ -211,10 +217,12 @@ def large(problem, ladder, target, rounds):
         Contender("diffsol", DIFFSOL, "bdf", ladder, scale),
         Contender("SciPy BDF", SCIPY, "BDF", ladder, scale),
     ]
+    if problem == "elements":
+        contenders = [Contender("simi", SIMI, "adaptive", ladder), Contender("IDA", "./elements", "ida", ladder)]
     if problem == "brusselator-128":
         # It takes more than 24 GB there.
         contenders = [contender for contender in contenders if contender.program != DIFFSOL]
-    if not problem.startswith("brusselator"):
+    if problem in ("coagulation", "network"):
         contenders.append(Contender("SciPy LSODA", SCIPY, "LSODA", ladder, scale))
     if dense:
         contenders.append(Contender("CVODE, differences", f"./{problem}", "differences", ladder, scale))
@@ -247,6 +255,14 @@ def network():
     large("network", tolerances(4, 7, 1), 1e-7, 1)
 
 
+def mass():
+    ladder = tolerances(4, 8, 2)
+    for problem, scale, repeats in [("amplifier", 1.0, 2), ("robertson-dae", 1e-6, 10)]:
+        peers = [Contender("diffsol", DIFFSOL, "bdf", ladder, scale), Contender("IDA", f"./{problem}", "ida", ladder, scale)]
+        at_equal_error(problem, Contender("simi", SIMI, "adaptive", ladder, scale), peers, repeats)
+    large("elements", tolerances(4, 8, 1), 1e-5, 2)
+
+
 def growth():
     """The memory is the most that any program has taken so far, so this row runs first."""
     for problem in ["brusselator-128", "brusselator-400"]:
@@ -268,7 +284,7 @@ def threads():
 
 
 ROWS = {row.__name__: row for row in [
-    growth, reaction_diffusion, gray_scott, convection_diffusion, small, bruss, brusselator, coagulation, network, step, threads,
+    growth, reaction_diffusion, gray_scott, convection_diffusion, small, bruss, brusselator, coagulation, network, mass, step, threads,
 ]}
 
 if __name__ == "__main__":

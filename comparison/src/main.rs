@@ -2,6 +2,7 @@
 //! protocol. Building the problem is not timed; planning its FFT is.
 
 mod large;
+mod mass;
 
 use simi::prelude::*;
 use simi::problems::stiff::{Bruss, Hires, Rober, Vdpol};
@@ -103,6 +104,12 @@ fn measure(problem: &str, settings: Settings) -> Measured {
         "hires" => adaptive(|| Hires.problem(), Hires.initial(), Hires::END, settings),
         "vdpol" => adaptive(|| Vdpol.problem(), Vdpol.initial(), Vdpol::END, settings),
         "bruss" => adaptive(|| Bruss.problem(), Bruss.initial(), Bruss::END, settings),
+        "amplifier" => adaptive(mass::amplifier, mass::AMPLIFIER, 0.2, settings),
+        "robertson-dae" => adaptive(mass::robertson, [1.0, 0.0, 0.0], 1e5, settings),
+        "elements" => {
+            let mesh = mass::Elements::new();
+            adaptive(|| mesh.problem(), mesh.initial.clone(), mass::Elements::END, settings)
+        }
         "step-200" => paper_steps(200, settings),
         "step-1024" => paper_steps(1024, settings),
         _ => Err(simi::Error::invalid("problem", problem)),

@@ -25,14 +25,14 @@ static double now(void) {
   return time.tv_sec + 1e-9 * time.tv_nsec;
 }
 
-static void start_bdf(CVRhsFn f, N_Vector state) {
+static inline void start_bdf(CVRhsFn f, N_Vector state) {
   integrator = CVodeCreate(CV_BDF, context);
   CHECK(CVodeInit(integrator, f, 0, state));
   CHECK(CVodeSStolerances(integrator, setting, atol_));
   CHECK(CVodeSetMaxNumSteps(integrator, LENGTH > 1000 ? 1000 : 100000));
 }
 
-static void finish_bdf(double end, N_Vector state) {
+static inline void finish_bdf(double end, N_Vector state) {
   double reached;
   CHECK(CVodeSetStopTime(integrator, end));
   CHECK(CVode(integrator, end, state, &reached, CV_NORMAL));

@@ -99,6 +99,8 @@ fn published_problems_reach_six_digits_in_few_steps() {
         (run(amplifier(), &AMPLIFIER, [1e-6; 2]), 0.2, 11_077),
         (run(reactor(), &[1.0, 0.0, 0.0], [1e-6, 1e-14]), 1e11, 1893),
         (run(baton(), &BATON, [1e-6; 2]), 4.0, 216),
+        // The tolerance of the third unknown is at first a hundred roundings of its constraint.
+        (run(reactor(), &[1.0, 0.0, 0.0], [1e-8, 1e-14]), 1e5, 1893),
     ] {
         run.advance_to(end).unwrap();
         assert_steps(&run, most);
@@ -213,6 +215,14 @@ fn elements() -> Vec<Problem<'static>> {
         Box::new(free(Krylov::gmres(u0))),
         Box::new(free(Krylov::cg(u0))),
         Box::new(
+            Linear::homogeneous(u0)
+                .matrix_free(
+                    Krylov::gmres(u0).constant_matrix(Banded::new(1, 1), banded(stiffness)),
+                    move |_, _, x, out| apply(stiffness, x, out),
+                )
+                .mass_product(product),
+        ),
+        Box::new(
             Newton::new(u0, move |_, _, v, out| apply(stiffness, v, out)).mass_product(product),
         ),
     ]
@@ -303,4 +313,110 @@ fn a_run_that_is_resumed_at_every_step_keeps_its_bits() {
             assert!(whole.state() == broken.state(), "{way}: step {step}");
         }
     }
+}
+
+/// `x' = -z` and `0 = z - gain x`, by hand.
+struct Own {
+    gain: f64,
+}
+
+impl LinearSplit for Own {
+    type State = State;
+
+    fn rhs(&mut self, _: f64, _: &State, _: &State, _: &mut State) -> Result<(), ProblemError> {
+        Err(simi::SolveError::SingularMass.into())
+    }
+
+    fn solve(&mut self, stage: &Stage<'_, State>, v: &mut State) -> Result<(), ProblemError> {
+        *v = vec![stage.known()[0], 0.0];
+        self.correct(stage, v)
+    }
+
+    fn has_mass(&self) -> bool {
+        true
+    }
+
+    fn force(&mut self, _: f64, _: &State, v: &State, out: &mut State) -> Result<(), ProblemError> {
+        *out = vec![-v[1], v[1] - self.gain * v[0]];
+        Ok(())
+    }
+
+    fn multiply_mass(
+        &mut self,
+        _: f64,
+        _: &State,
+        x: &State,
+        out: &mut State,
+    ) -> Result<(), ProblemError> {
+        *out = vec![x[0], 0.0];
+        Ok(())
+    }
+
+    fn correct(&mut self, stage: &Stage<'_, State>, b: &mut State) -> Result<(), ProblemError> {
+        let x = (b[0] + b[1]) / (1.0 + stage.gamma() * self.gain);
+        *b = vec![x, self.gain * x - b[1] / stage.gamma()];
+        Ok(())
+    }
+}
+
+#[test]
+fn a_problem_of_ones_own_joins_in_and_is_made_consistent_when_it_changes() {
+    let mut run =
+        Adaptive::new(Own { gain: 2.0 }, 0.0, vec![1.0, 9.0], Tolerance::new(1e-8, 1e-8)).unwrap();
+    run.advance_to(1.0).unwrap();
+    let x = run.state()[0];
+    run.modify_problem(|problem| problem.gain = -1.0).unwrap();
+    assert!(run.state()[0] == x && (run.state()[1] + x).abs() < 1e-12);
+    run.advance_to(3.0).unwrap();
+    assert!(distance(run.state(), &[1.0, -1.0]) < 1e-5);
+    let even = fixed(ExBdf4, Own { gain: 2.0 }, &[1.0, 9.0], [0.01, 1.0]).unwrap();
+    assert_near(even[1], 2.0 * (-2.0_f64).exp(), 1e-6);
+}
+
+/// A multiple of the identity.
+#[derive(Clone, Default)]
+struct Multiple {
+    entry: f64,
+    pivot: f64,
+}
+
+impl simi::Matrix<State> for Multiple {
+    fn clear(&mut self, _: &State) -> Result<(), ProblemError> {
+        self.entry = 0.0;
+        Ok(())
+    }
+
+    fn multiply_add(&mut self, v: &State, out: &mut State) -> Result<(), ProblemError> {
+        out.iter_mut().zip(v).for_each(|(out, v)| *out += self.entry * v);
+        Ok(())
+    }
+
+    fn factorise(&mut self, gamma: f64, like: &State) -> Result<(), ProblemError> {
+        self.factorise_with_mass(&Self { entry: 1.0, pivot: 0.0 }, gamma, like)
+    }
+
+    fn factorise_with_mass(
+        &mut self,
+        mass: &Self,
+        gamma: f64,
+        _: &State,
+    ) -> Result<(), ProblemError> {
+        self.pivot = mass.entry - gamma * self.entry;
+        Ok(())
+    }
+
+    fn solve(&mut self, b: &mut State) -> Result<(), ProblemError> {
+        b.iter_mut().for_each(|b| *b /= self.pivot);
+        Ok(())
+    }
+}
+
+#[test]
+fn a_matrix_of_ones_own_takes_a_mass() {
+    let problem = Linear::homogeneous(&vec![0.0; 2])
+        .constant_matrix(Multiple::default(), |a| a.entry = -2.0)
+        .mass(|t, _, m| m.entry = 1.0 + t);
+    let mut run = run(problem, &[16.0, -32.0], [1e-8; 2]);
+    run.advance_to(3.0).unwrap();
+    assert!(distance(run.state(), &[1.0, -2.0]) < 1e-5);
 }

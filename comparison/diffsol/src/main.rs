@@ -1,13 +1,14 @@
 //! diffsol's BDF on the small stiff problems and the large ones, with exact Jacobians. See `compare.py` for the protocol.
 
 mod large;
+mod mass;
 
 use diffsol::{NalgebraLU, NalgebraMat, OdeBuilder, OdeSolverMethod, OdeSolverStopReason};
 use std::error::Error;
 use std::time::Instant;
 
-/// `f(y)`, or with `Some(w)` the product `f'(y) w`.
-type Model = fn(&[f64], Option<&[f64]>, &mut [f64]);
+/// `f(t, y)`, or with `Some(w)` the product of its Jacobian and `w`.
+type Model = fn(f64, &[f64], Option<&[f64]>, &mut [f64]);
 
 #[inline(always)]
 fn rober(y: &[f64], w: Option<&[f64]>, out: &mut [f64]) {
@@ -45,16 +46,22 @@ fn vdpol(y: &[f64], w: Option<&[f64]>, out: &mut [f64]) {
 
 /// Building the problem is not timed.
 macro_rules! measure {
-    ($model:expr, $y0:expr, $end:expr, $arguments:expr) => {{
+    ($model:ident, $($rest:tt)*) => {
+        measure!([|_, y, w, out| $model(y, w, out)], $($rest)*)
+    };
+    ([$model:expr $(, $mass:expr)?], $y0:expr, $end:expr, $arguments:expr) => {{
         const MODEL: Model = $model;
         let (rtol, atol, repeats) = $arguments;
         let mut problem = OdeBuilder::<NalgebraMat<f64>>::new()
             .rtol(rtol)
             .atol(vec![atol; $y0.len()])
-            .rhs_implicit(|y, _, _, f| MODEL(y, None, f), |y, _, _, w, out| MODEL(y, Some(w), out))
+            .rhs_implicit(|y, _, t, f| MODEL(t, y, None, f), |y, _, t, w, out| MODEL(t, y, Some(w), out))
+            $(.mass(|x, _, _, keep, out| $mass(x, keep, out)))?
             .init(|_, _, y| y.copy_from_slice(&$y0), $y0.len())
             .build()?;
         problem.ode_options.max_number_timesteps = 1_000_000;
+        problem.ode_options.max_nonlinear_solver_failures = 1_000_000;
+        problem.ode_options.max_error_test_failures = 1_000_000;
         let (mut best, mut last) = (f64::INFINITY, Vec::new());
         for _ in 0..repeats {
             let start = Instant::now();
@@ -77,6 +84,8 @@ fn main() -> Result<(), Box<dyn Error>> {
         "rober" => measure!(rober, [1.0, 0.0, 0.0], 1e5, arguments),
         "hires" => measure!(hires, [1.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0057], 321.8122, arguments),
         "vdpol" => measure!(vdpol, [2.0, 0.0], 2.0, arguments),
+        "amplifier" => measure!([mass::amplifier, mass::capacitors], [0.0, 3.0, 3.0, 6.0, 3.0, 3.0, 6.0, 0.0], 0.2, arguments),
+        "robertson-dae" => measure!([mass::robertson, mass::first_two], [1.0, 0.0, 0.0], 1e5, arguments),
         name => return large::measure(name, arguments, file),
     };
     println!("{seconds:e}");

@@ -155,47 +155,60 @@ impl<P: LinearSplit> Adaptive<P> {
         distances: &Row<Real<P::State>>,
         Solve { saved, follows, reuse }: Solve,
     ) -> Result<(Errors, f64), Failure> {
-        let (order, one, h) = (control.order, Real::<P::State>::one(), distances[0]);
+        let one = Real::<P::State>::one();
         let (Work { predicted, known, next }, weights) = (&mut self.work, self.tolerance.weights());
         let mut calls = Calls::default();
         let mut outside = Zero::zero();
-        if reuse != Some(Reuse::Solution) {
-            self.stats.solves += 1;
-            if reuse == Some(Reuse::Identity) {
-                if !follows {
-                    self.stats.rhs_evaluations += 1;
-                    calls.write(known, &mut self.slope, |out| {
-                        self.problem.rhs(t, predicted, predicted, out)
-                    })?;
-                }
-                next.blend(Zero::zero(), [(one, &*known), (gamma, &self.slope)]);
-            } else {
-                let mut stage = Stage::new(t, gamma, &*known, &*predicted)
-                    .with_guess(predicted)
-                    .with_accuracy(weights);
-                (stage.reuse, stage.slope) = (reuse, follows.then_some(&self.slope));
-                calls.write(
-                    known,
-                    next,
-                    #[inline(always)]
-                    |v| self.problem.solve(&stage, v),
-                )?;
+        self.stats.solves += 1;
+        if reuse == Some(Reuse::Identity) {
+            if !follows {
+                self.stats.rhs_evaluations += 1;
+                calls.write(known, &mut self.slope, |out| {
+                    self.problem.rhs(t, predicted, predicted, out)
+                })?;
             }
-            if self.bounds.exist() {
-                self.slope.copy(next);
-                self.bounds.project(next);
-                self.slope.blend(one, [(-one, &*next)]);
-                outside = self.slope.local_weighted_square(next, weights);
-            }
-            self.stats.rhs_evaluations += 1;
-            calls.write(known, &mut self.slope, |out| self.problem.rhs(t, next, next, out))?;
+            next.blend(Zero::zero(), [(one, &*known), (gamma, &self.slope)]);
+        } else {
+            let mut stage = Stage::new(t, gamma, &*known, &*predicted)
+                .with_guess(predicted)
+                .with_accuracy(weights);
+            (stage.reuse, stage.slope) = (reuse, follows.then_some(&self.slope));
+            calls.write(
+                known,
+                next,
+                #[inline(always)]
+                |v| self.problem.solve(&stage, v),
+            )?;
         }
+        if self.bounds.exist() {
+            self.slope.copy(next);
+            self.bounds.project(next);
+            self.slope.blend(one, [(-one, &*next)]);
+            outside = self.slope.local_weighted_square(next, weights);
+        }
+        self.stats.rhs_evaluations += 1;
+        calls.write(known, &mut self.slope, |out| self.problem.rhs(t, next, next, out))?;
+        self.measure(control, gamma, distances, saved, (calls, outside))
+    }
 
+    /// The errors of `work.next`, whose slope is written, and its distance from the prediction, which may be
+    /// the `saved` one. `outside` is the local square of what the bounds took off it.
+    #[inline(always)]
+    pub(super) fn measure(
+        &mut self,
+        control: &Control<Real<P::State>>,
+        gamma: Real<P::State>,
+        distances: &Row<Real<P::State>>,
+        saved: bool,
+        (mut calls, outside): (Calls, Real<P::State>),
+    ) -> Result<(Errors, f64), Failure> {
+        let (order, one, h) = (control.order, Real::<P::State>::one(), distances[0]);
+        let (Work { predicted, known, next }, weights) = (&self.work, self.tolerance.weights());
         // v - û, and the defect r + γ H(t, v, v) - v.
         let predicted = self.first_prediction.as_deref().filter(|_| saved).unwrap_or(predicted);
         let own = [
             Term::new(Operand::Difference, predicted, [Some(one), None]),
-            Term::new(Operand::Difference, &*known, [None, Some(one)]),
+            Term::new(Operand::Difference, known, [None, Some(one)]),
             Term::new(Operand::Value, &self.slope, [None, Some(gamma)]),
         ];
         let own = listed(

@@ -11,6 +11,16 @@ use simi_linalg::vector::Algebra;
 /// The tolerances by which the state moves in a quarter of the first step.
 const MOTION: f64 = 0.25;
 
+/// What `H` does within the next few ticks of the time.
+#[derive(PartialEq)]
+pub(super) enum Tick {
+    Smooth,
+    /// It jumped, and the run has started afresh beyond.
+    Crossed,
+    /// As near a pole.
+    Rough,
+}
+
 impl<P: LinearSplit> Adaptive<P> {
     fn equations(&mut self) -> Equations<'_, P::State> {
         Equations { problem: &mut self.problem, stats: &mut self.stats }
@@ -104,14 +114,32 @@ impl<P: LinearSplit> Adaptive<P> {
         self.consistency(t, u, gamma).slope(later, out)
     }
 
+    /// A step may end within the tolerance and yet so far up a steep constraint that no other can follow.
+    /// If so, makes the state consistent, starts afresh, and returns `true`.
+    #[cold]
+    pub(super) fn settle_constraints(&mut self) -> bool {
+        let u = self.history.newest().clone();
+        let Ok(found) = self.consistent(self.time, u.clone()) else { return false };
+        let mut change = u;
+        change.blend(One::one(), [(-Real::<P::State>::one(), &found)]);
+        let [square] =
+            found.totals([change.local_weighted_square(&found, self.tolerance.weights())]);
+        let near =
+            (1e-4..=3.0).contains(&self.norm(square)) && self.bounds.check("u", &found).is_ok();
+        if near {
+            self.history.states[0] = found;
+            self.forget();
+        }
+        near
+    }
+
     /// An algebraic unknown jumps with its equation, and no step is short enough for that. If `H` jumps
-    /// within a few ticks and then stays, starts afresh beyond them and returns `Some(true)`. Returns
-    /// `Some(false)` if it depends smoothly on the time, and `None` at a pole.
+    /// within a few ticks and then stays, starts afresh beyond them and says so.
     pub(super) fn cross_jump(
         &mut self,
         control: &mut Control<Real<P::State>>,
         goal: Option<Real<P::State>>,
-    ) -> Result<Option<bool>, Error> {
+    ) -> Result<Tick, Error> {
         let (from, tick) = (self.time, self.resolution() * self.direction);
         let [end, far] =
             [16.0, 1024.0].map(|ticks| self.before(from + tick * RealScalar::of(ticks), goal));
@@ -126,7 +154,8 @@ impl<P: LinearSplit> Adaptive<P> {
         let [near, beyond] = [then, after].map(|change| change.length().approximate());
         if beyond >= 0.1 * near {
             let trend = near * ((far - end) / (end - from)).approximate();
-            return Ok((near == 0.0 || (beyond - trend).abs() <= 0.3 * trend).then_some(false));
+            let smooth = near == 0.0 || (beyond - trend).abs() <= 0.3 * trend;
+            return Ok(if smooth { Tick::Smooth } else { Tick::Rough });
         }
         let u = self.consistent(end, u)?;
         self.bounds.check("u", &u).map_err(|_| Error::OutOfBounds { time: end.approximate() })?;
@@ -135,7 +164,7 @@ impl<P: LinearSplit> Adaptive<P> {
         self.forget();
         let (fresh, _) = self.begin(goal.filter(|&goal| goal != end))?;
         (*control, self.previous) = (Control { taken: control.taken + 1, ..fresh }, from);
-        Ok(Some(true))
+        Ok(Tick::Crossed)
     }
 }
 

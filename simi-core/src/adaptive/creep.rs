@@ -5,6 +5,7 @@
 
 use super::Adaptive;
 use super::attempt::Try;
+use super::constraints::Tick;
 use super::control::Control;
 use super::stepping::Failures;
 use crate::history::Work;
@@ -33,8 +34,8 @@ impl<P: LinearSplit> Adaptive<P> {
         let length = end - self.time;
         let rough = if self.is_constrained(self.clear_of_breaks(self.time), None)? {
             match self.cross_jump(control, goal)? {
-                Some(true) => return Ok(()),
-                smooth => smooth.is_none(),
+                Tick::Crossed => return Ok(()),
+                tick => tick == Tick::Rough,
             }
         } else {
             self.is_rough(end, goal).map_err(|failure| failure.at(end))?

@@ -15,11 +15,7 @@ impl<P: LinearSplit> Adaptive<P> {
         control: &Control<Real<P::State>>,
         goal: Option<Real<P::State>>,
     ) -> Error {
-        let numerical = match &error {
-            Error::Problem { cause, .. } => cause.downcast_ref::<SolveError>().is_some(),
-            error => matches!(error, Error::StepTooSmall { .. } | Error::NonFinite { .. }),
-        };
-        if numerical && self.tolerance.leaves_no_room(self.history.newest()) {
+        if is_numerical(&error) && self.tolerance.leaves_no_room(self.history.newest()) {
             let cause =
                 "it is zero for an unknown that is zero too, so that no error is small enough";
             return Error::invalid(
@@ -86,6 +82,14 @@ impl<P: LinearSplit> Adaptive<P> {
         // A step that the time cannot resolve is tried at its own length.
         let h = if t == self.time { control.step } else { h };
         self.attempt(control, Try { h, nominal: h, t }, Scrutiny::Always)
+    }
+}
+
+/// Whether it comes from the arithmetic of a step, and not from the user or a limit.
+pub(super) fn is_numerical(error: &Error) -> bool {
+    match error {
+        Error::Problem { cause, .. } => cause.downcast_ref::<SolveError>().is_some(),
+        error => matches!(error, Error::StepTooSmall { .. } | Error::NonFinite { .. }),
     }
 }
 

@@ -12,7 +12,6 @@ use super::control::{Cause, Control, Errors, STRONG};
 use crate::linearisation::as_residual;
 use crate::problem::failure::Failure;
 use crate::{LinearSplit, Real, RealScalar, Scalar, Vector};
-use num_complex::ComplexFloat;
 use num_traits::{One, Zero};
 use simi_linalg::calls::Calls;
 use simi_linalg::scale::Scale;
@@ -103,9 +102,7 @@ impl<P: LinearSplit> Adaptive<P> {
         let [square, fourth] = if P::State::ELEMENTWISE {
             // In the tolerances of their time, which an unknown that runs away would loosen.
             let spare = &mut self.work.predicted;
-            let (absolute, relative) = (weights.absolute(), weights.relative());
-            Scale::of_tolerance(v, weights)
-                .write(spare, move |u, own| absolute + own.re() + relative * u.l1_norm());
+            Scale::of_tolerance(v, weights).write_units(spare);
             self.slope.update_elements([spare, sum], move |defect, [unit, sum]| {
                 let defect = if unit.is_zero() { unit } else { defect / unit };
                 defect + sum.times(pending)

@@ -63,6 +63,20 @@ impl<R: RealScalar> Kept<R> {
         }
     }
 
+    /// The matrix after a try with this `γ` has reused so much of it.
+    pub fn renewed(self, reuse: Reuse, gamma: R) -> Self {
+        match reuse {
+            Reuse::Entries => Self { gamma, wasted: [self.wasted[0], 0.0], ..self },
+            _ => self,
+        }
+    }
+
+    /// The matrix after it has wasted these `solves` of a try with this `γ`.
+    pub fn wasting(mut self, solves: f64, gamma: R) -> Self {
+        self.wasted[usize::from(self.gamma != gamma)] += solves;
+        self
+    }
+
     /// What to reuse in factorising again.
     fn refreshed(&self) -> Reuse {
         let [fill, factorisation] = self.prices;
@@ -94,18 +108,14 @@ impl<P: LinearSplit> Adaptive<P> {
             self.unaided = f64::INFINITY;
         }
         while let Some(kept) = self.kept.filter(|_| reuse != Reuse::Nothing) {
-            let mut kept = match reuse {
-                Reuse::Entries => Kept { gamma, wasted: [kept.wasted[0], 0.0], ..kept },
-                _ => kept,
-            };
-            let before = self.effort();
+            let (kept, before) = (kept.renewed(reuse, gamma), self.effort());
             let stale = kept.gamma != gamma;
             let price = kept.prices[1] + if stale { 0.0 } else { kept.prices[0] };
             let outcome = self.iterate(control, (t, gamma), h, (reuse, price));
             let unsteady = matches!(outcome, Ok(Some(errors)) if errors.coupling > UNSTEADY);
             let waste =
                 (self.effort() - before - kept.usual).max(if unsteady { 0.25 } else { 0.0 });
-            kept.wasted[usize::from(stale)] += waste;
+            let kept = kept.wasting(waste, gamma);
             let outcome = match outcome {
                 // An examination has looked deeper already, and written over the slope.
                 Ok(Some(errors)) if errors.cause.is_none() => {

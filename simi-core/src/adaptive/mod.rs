@@ -22,6 +22,7 @@ pub use settings::{Limits, Tolerance};
 
 use crate::drive::{Breaks, Core, stepper_verbs};
 use crate::history::{History, Work};
+use crate::mass::Room;
 use crate::problem::failure::{admit, conclude, finite};
 use crate::{Checkpoint, Error, LinearSplit, Real, RealScalar, SolverWork, Stats, Steps, Vector};
 use bounds::Bounds;
@@ -69,7 +70,7 @@ pub struct Adaptive<P: LinearSplit> {
     /// For the examination of a defect or an oscillation, which many runs never need.
     scratch: Option<[P::State; 3]>,
     /// For the iteration with a mass matrix.
-    room: Option<Box<[P::State; 6]>>,
+    room: Option<Box<Room<P::State>>>,
     /// The prediction of a step that solves more than once.
     first_prediction: Option<Box<P::State>>,
     /// The matrix that the problem keeps.

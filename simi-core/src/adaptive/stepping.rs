@@ -3,6 +3,7 @@
 use super::Adaptive;
 use super::attempt::{Scrutiny, Try};
 use super::control::Control;
+use super::diagnosis::is_numerical;
 use crate::problem::failure::Failure;
 use crate::{Error, LinearSplit, Real, RealScalar};
 use num_traits::{Float, Zero};
@@ -45,6 +46,11 @@ impl<P: LinearSplit> Adaptive<P> {
             None => self.begin(goal)?,
         };
         let outcome = self.retry(&mut control, opening, goal);
+        let stuck = outcome.as_ref().is_err_and(is_numerical) && self.problem.has_mass();
+        if stuck && self.previous != self.time && self.settle_constraints() {
+            self.control = Some(Control { taken: control.taken + 1, ..self.begin(goal)?.0 });
+            return self.take_step(target);
+        }
         let outcome = outcome.map_err(|error| self.explain(error, &control, goal));
         if outcome.is_err() || target.is_none_or(|t| t == self.time) {
             control.taken = 0;

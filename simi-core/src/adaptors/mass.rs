@@ -210,6 +210,10 @@ impl<V: Vector, P: Adaptor<State = V>, S: Mass<V, P::Derivative>> LinearSplit
         self.adaptor.is_linearised()
     }
 
+    fn has_constant_derivative(&self) -> bool {
+        P::Derivative::IS_CONSTANT
+    }
+
     #[inline(always)]
     fn prices(&self, like: &V) -> Option<Prices> {
         self.adaptor.prices(like).filter(|_| S::IS_STORED)

@@ -79,7 +79,7 @@ impl<V: Vector, M: Matrix<V>, F: Fill<V, V, M>, J: Holds<V, Matrix = M>> Mass<V,
     #[inline]
     fn multiply(&mut self, t: Real<V>, u: &V, x: &V, out: &mut V) -> Result<(), ProblemError> {
         self.present.update(t, u, u)?;
-        self.present.matrix.multiply_add(x, out)
+        self.present.matrix.multiply_add_plainly(x, out)
     }
 
     fn divide(&mut self, t: Real<V>, u: &V, b: &mut V) -> Result<(), ProblemError> {

@@ -69,6 +69,8 @@ pub trait Upkeep {
     note = "call `matrix`, `constant_matrix` or `matrix_free` on it"
 )]
 pub trait Linearisation<V: Vector, U>: Upkeep {
+    const IS_CONSTANT: bool = false;
+
     /// Evaluates `A` at a point. The other methods are given the same one.
     fn evaluate(
         &mut self,

@@ -187,6 +187,8 @@ impl<V: Vector, M, F> Upkeep for Stored<V, M, F> {
 }
 
 impl<V: Vector, U, M: Matrix<V>, F: Fill<V, U, M>> Linearisation<V, U> for Stored<V, M, F> {
+    const IS_CONSTANT: bool = F::CONSTANT;
+
     #[inline(always)]
     fn evaluate(
         &mut self,

@@ -4,16 +4,9 @@ use crate::{
     LinearSplit, ProblemError, Real, RealScalar, Scalar, SolveError, Stage, Stats, Vector,
 };
 use num_complex::ComplexFloat;
-use num_traits::{Float, One, Zero};
+use num_traits::{Float, One};
 use simi_linalg::calls::restore_extent;
-use simi_linalg::scale::peak;
 use simi_linalg::vector::Algebra;
-
-/// The largest share of its error that an iteration may keep. One down an exponential keeps `1 - 1/e`.
-pub(crate) const SLOWEST: f64 = 0.45;
-
-/// The unit in which what is left of a probe is measured.
-const FINE: f64 = 0.05;
 
 /// The problem is behind a pointer, so that what uses this is compiled once for each kind of state.
 pub(crate) struct Equations<'a, V: Vector> {
@@ -82,46 +75,5 @@ impl<V: Vector> Equations<'_, V> {
             Scalar::from_real(force.l1_norm() + (moved - force).l1_norm() / root)
         });
         Ok(())
-    }
-
-    /// Whether the stage's iteration brings back every unknown that is moved from `v` by about its
-    /// `size`. A matrix that is far too stiff makes updates that are small, and prove nothing.
-    pub fn comes_back(
-        &mut self,
-        stage: &Stage<'_, V>,
-        [v, force, size]: [&V; 3],
-        [offset, moved, left]: [&mut V; 3],
-    ) -> Result<bool, ProblemError> {
-        let (t, gamma, one) = (stage.time(), stage.gamma(), Real::<V>::one());
-        offset.copy(size);
-        // What is held may be a difference of unknowns, so they move either way, and anew at each time.
-        offset.scramble(t.approximate().to_bits() % 1021, [-1.0, 1.0]);
-        offset.update_elements([size, v], |offset, [size, v]| {
-            let (half, share) = (Real::<V>::of(0.5), offset.re() / size.re());
-            let turns = share < Zero::zero() && size.l1_norm() < half * v.l1_norm();
-            let factor = half + half * Float::abs(share);
-            if size.is_zero() { size } else { size.times(if turns { -factor } else { factor }) }
-        });
-        let mut previous = f64::INFINITY;
-        for round in 0..8 {
-            moved.blend(Zero::zero(), [(one, v), (one, &*offset)]);
-            offset.blend(Zero::zero(), [(one, &*moved), (-one, v)]);
-            self.force(t, [moved, moved], left)?;
-            self.mass(t, v, offset, moved)?;
-            left.update_elements([force, moved], move |left, [force, mass]| {
-                (left - force).times(gamma) - mass
-            });
-            self.correct(stage, left)?;
-            offset.blend(one, [(one, &*left)]);
-            left.blend(Zero::zero(), [(RealScalar::of(FINE), size)]);
-            let share = FINE * peak(offset, left);
-            // Couplings may swell it at first.
-            let back = share <= 1e-3 || (round > 0 && share <= 0.02 && share <= SLOWEST * previous);
-            if back || (round > 2 && share > SLOWEST * previous) {
-                return Ok(back);
-            }
-            previous = share;
-        }
-        Ok(false)
     }
 }

@@ -1,11 +1,13 @@
 //! What every integrator does with `M(t, u) u' = H(t, u, u)`, through the problem's provided methods.
 
 mod consistent;
+mod corrector;
 mod equations;
 mod newton;
 
 pub(crate) use consistent::Consistency;
-pub(crate) use equations::{Equations, SLOWEST};
+pub(crate) use corrector::{Corrector, Ending, Quality, Room};
+pub(crate) use equations::Equations;
 pub(crate) use newton::iterate;
 
 use crate::RealScalar;

@@ -144,6 +144,12 @@ pub trait LinearSplit {
         false
     }
 
+    /// Whether `∂H/∂v` is known to be constant. It is asked only of a problem with a mass matrix.
+    #[doc(hidden)]
+    fn has_constant_derivative(&self) -> bool {
+        false
+    }
+
     /// What renewing the matrix costs, if it is worth keeping and `solve` can keep it.
     #[doc(hidden)]
     fn prices(&self, _like: &Self::State) -> Option<Prices> {
@@ -170,6 +176,10 @@ macro_rules! forward_mass {
         #[inline(always)]
         fn has_mass(&$this) -> bool {
             $shared.has_mass()
+        }
+
+        fn has_constant_derivative(&$this) -> bool {
+            $shared.has_constant_derivative()
         }
 
         fn force(&mut $this, t: $crate::Real<Self::State>, u: &Self::State, v: &Self::State, out: &mut Self::State) -> Result<(), $crate::ProblemError> {

@@ -11,8 +11,6 @@ pub(crate) enum Reuse {
     Factors,
     /// The identity stands for the matrix. Error control does that without the problem's `solve`.
     Identity,
-    /// The step is solved already, and only its errors are wanted.
-    Solution,
 }
 
 /// What renewing a matrix costs, in solves. An evaluation of the problem counts as one.

@@ -2,7 +2,7 @@
 
 use super::band_lu::{Band, BandLu, Rows};
 use super::pencil::{Assembled, Pencil};
-use super::product::Product;
+use super::product::{Product, add_plainly};
 use super::{Differenced, Matrix, Stray, sealed, zeroed};
 use crate::{Contiguous, ProblemError, Real, Scalar};
 use std::ops::{Index, IndexMut};
@@ -168,6 +168,16 @@ impl<V: Contiguous> Matrix<V> for Banded<V::Scalar> {
         let outcome = pencil.factorise((mass, a), gamma, like);
         self.pencil = Some(pencil);
         outcome
+    }
+
+    #[inline]
+    fn multiply_add_plainly(&mut self, v: &V, out: &mut V) -> Result<(), ProblemError> {
+        add_plainly(
+            Rows { n: self.n, band: self.band, values: &self.entries },
+            &v.elements(),
+            out.elements_mut(),
+        );
+        Ok(())
     }
 
     fn product_is_exact(&self) -> bool {

@@ -2,7 +2,7 @@
 
 use super::entries::Entries;
 use super::pencil::{Assembled, Pencil};
-use super::product::Product;
+use super::product::{Product, add_plainly};
 use super::{Matrix, lu};
 use crate::scalar::inverse;
 use crate::{Contiguous, ProblemError, Real, RealScalar, Scalar};
@@ -169,6 +169,12 @@ impl<V: Contiguous, const B: usize> Matrix<V> for Blocks<V::Scalar, B> {
         let outcome = pencil.factorise((mass, a), gamma, like);
         self.pencil = Some(pencil);
         outcome
+    }
+
+    #[inline]
+    fn multiply_add_plainly(&mut self, v: &V, out: &mut V) -> Result<(), ProblemError> {
+        add_plainly((self.layout, &self.blocks[..]), &v.elements(), out.elements_mut());
+        Ok(())
     }
 
     fn product_is_exact(&self) -> bool {

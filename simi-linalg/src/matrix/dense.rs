@@ -2,7 +2,7 @@
 
 use super::entries::Full;
 use super::pencil::{Assembled, Pencil};
-use super::product::Product;
+use super::product::{Product, add_plainly};
 use super::{Differenced, Matrix, Stray, lu, sealed, zeroed};
 #[cfg(feature = "faer")]
 use super::{faer_lu::DenseLu, large_lu::LargeLu, supernodes::Supernodes};
@@ -220,6 +220,7 @@ impl<V: Contiguous> Matrix<V> for Dense<V::Scalar> {
         (unknowns > SMALL).then_some(4.0 + unknowns as f64 / 18.0)
     }
 
+    #[inline]
     fn factorise_with_mass(
         &mut self,
         mass: &Self,
@@ -229,10 +230,25 @@ impl<V: Contiguous> Matrix<V> for Dense<V::Scalar> {
         let mut pencil = self.pencil.take().unwrap_or_else(|| Box::new(Pencil::new(Self::new())));
         let [mass, a] = [mass, self]
             .map(|matrix| Full(like.element_count(), matrix.entries(like.element_count())));
-        pencil.pair(mass, a, gamma)?;
-        let outcome = pencil.factorise((mass, a), gamma, like);
+        let small = mass.0 <= SMALL;
+        let outcome = if small && pencil.divide_full([mass, a], gamma, |c| &mut c.small.entries) {
+            pencil.inner.factorise(num_traits::One::one(), like)
+        } else {
+            pencil.pair(mass, a, gamma)?;
+            pencil.factorise((mass, a), gamma, like)
+        };
         self.pencil = Some(pencil);
         outcome
+    }
+
+    #[inline]
+    fn multiply_add_plainly(&mut self, v: &V, out: &mut V) -> Result<(), ProblemError> {
+        add_plainly(
+            Full(v.element_count(), self.entries(v.element_count())),
+            &v.elements(),
+            out.elements_mut(),
+        );
+        Ok(())
     }
 
     fn product_is_exact(&self) -> bool {

@@ -8,8 +8,11 @@ pub(super) type Short<T> = smallvec::SmallVec<[T; 16]>;
 /// Makes `list` hold `len` copies of `value`.
 #[inline(always)]
 pub(super) fn refill<T: Copy>(list: &mut Short<T>, len: usize, value: T) -> &mut [T] {
-    list.clear();
-    list.resize(len, value);
+    if list.len() != len {
+        list.resize(len, value);
+    }
+    let list = &mut list[..len];
+    list.fill(value);
     list
 }
 

@@ -85,6 +85,12 @@ pub trait Matrix<V: Vector> {
         false
     }
 
+    /// As [`multiply_add`](Self::multiply_add), for a matrix whose terms do not cancel.
+    #[doc(hidden)]
+    fn multiply_add_plainly(&mut self, v: &V, out: &mut V) -> Result<(), ProblemError> {
+        self.multiply_add(v, out)
+    }
+
     /// What a factorisation costs in solves, if the factors outlive [`clear`](Self::clear) and the
     /// matrix is not tiny. It may be a guess until the first.
     #[doc(hidden)]

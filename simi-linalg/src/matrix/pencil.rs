@@ -4,7 +4,7 @@
 //! diagonal entry is zero. That takes the units of the equations out, and the solvers of `I - γA` are
 //! indifferent to those of the unknowns.
 
-use super::entries::{Entries, Short, refill};
+use super::entries::{Entries, Full, Short, refill};
 use super::{Matrix, matching};
 use crate::scalar::inverse;
 use crate::{Contiguous, ProblemError, RealScalar, Scalar, SolveError};
@@ -16,6 +16,13 @@ pub(super) trait Assembled<T> {
     const SYMMETRIC: bool = false;
 
     fn add_entry(&mut self, row: usize, column: usize, value: T);
+}
+
+/// The sum of a diagonal entry of `M` and one of `-γA`; zero if it is rounding.
+#[inline(always)]
+fn diagonal<T: Scalar>(mass: T, shift: T) -> T {
+    let rounding = T::Real::of(8.0) * T::Real::precision() * mass.l1_norm();
+    if (mass + shift).l1_norm() <= rounding { T::zero() } else { mass + shift }
 }
 
 #[derive(Debug, Clone)]
@@ -48,7 +55,7 @@ impl<T: Scalar, M: Assembled<T>> Pencil<T, M> {
         a: impl Entries<T>,
         gamma: T::Real,
     ) -> Result<bool, SolveError> {
-        let (n, rounding) = (a.size(), T::Real::of(8.0) * T::Real::precision());
+        let n = a.size();
         let (rows, masses) =
             (refill(&mut self.rows, n, (0, T::zero())), refill(&mut self.spare, n, T::zero()));
         mass.for_each(|i, j, m| {
@@ -62,16 +69,39 @@ impl<T: Scalar, M: Assembled<T>> Pencil<T, M> {
             }
         });
         for (i, (row, &m)) in rows.iter_mut().zip(&*masses).enumerate() {
-            *row = (
-                i,
-                if (row.1 + m).l1_norm() <= rounding * m.l1_norm() { T::zero() } else { row.1 + m },
-            );
+            *row = (i, diagonal(m, row.1));
         }
         self.is_permuted = rows.iter().any(|row| row.1.is_zero());
         if self.is_permuted {
             self.pair_by_size(mass, a, gamma)?;
         }
         Ok(self.is_permuted)
+    }
+
+    /// Writes `C` for full matrices, and returns whether each equation could have its own unknown. The loops
+    /// unroll where the size is a constant.
+    #[inline(always)]
+    pub fn divide_full(
+        &mut self,
+        [Full(n, mass), Full(_, a)]: [Full<'_, T>; 2],
+        gamma: T::Real,
+        entries: fn(&mut M) -> &mut [T],
+    ) -> bool {
+        let (rows, c) = (refill(&mut self.rows, n, (0, T::zero())), entries(&mut self.inner));
+        let (mass, a, c) = (&mass[..n * n], &a[..n * n], &mut c[..n * n]);
+        for i in 0..n {
+            let own = diagonal(mass[i * n + i], a[i * n + i].times(-gamma));
+            if own.is_zero() {
+                return false;
+            }
+            rows[i] = (i, inverse(own));
+            for k in i * n..(i + 1) * n {
+                c[k] = (a[k].times(gamma) - mass[k]) * rows[i].1;
+            }
+            c[i * n + i] = T::zero();
+        }
+        self.is_permuted = false;
+        true
     }
 
     #[cold]
@@ -151,7 +181,8 @@ impl<T: Scalar, M: Assembled<T>> Pencil<T, M> {
                 .zip(&self.spare)
                 .for_each(|(&(j, factor), &b)| elements[j] = b * factor);
         } else {
-            elements.iter_mut().zip(&self.rows).for_each(|(b, row)| *b = *b * row.1);
+            let rows = &self.rows[..elements.len()];
+            elements.iter_mut().zip(rows).for_each(|(b, row)| *b = *b * row.1);
         }
         self.inner.solve(b)?;
         if M::SYMMETRIC {

@@ -94,6 +94,35 @@ impl<T: Scalar> Line<T> {
     }
 }
 
+/// Adds `A v` to `out`, rounding as it goes.
+#[inline(always)]
+pub(super) fn add_plainly<T: Scalar>(a: impl Entries<T>, v: &[T], out: &mut [T]) {
+    fold_rows(
+        a,
+        out,
+        #[inline(always)]
+        |sum, j, a| *sum = *sum + a * v[j],
+    );
+}
+
+/// Calls `add(the row's sum, column, entry)`. A sum stays in registers while its entries follow one another.
+#[inline(always)]
+fn fold_rows<T, S: Copy>(a: impl Entries<T>, sums: &mut [S], add: impl Fn(&mut S, usize, T)) {
+    let Some(&first) = sums.first() else { return };
+    let (mut row, mut sum) = (0, first);
+    a.for_each(
+        #[inline(always)]
+        |i, j, a| {
+            if i != row {
+                sums[row] = sum;
+                (row, sum) = (i, sums[i]);
+            }
+            add(&mut sum, j, a);
+        },
+    );
+    sums[row] = sum;
+}
+
 /// What the products of one matrix keep.
 #[derive(Debug, Clone)]
 pub(super) struct Product<T> {
@@ -120,7 +149,7 @@ impl<T: Scalar> Product<T> {
     pub fn add(&mut self, a: impl Entries<T>, v: &[T], out: &mut [T]) {
         // A wide scalar has no exact product, and a dual number that is zero may have a derivative.
         if is_wide::<T>() {
-            return a.for_each(|i, j, a| out[i] = out[i] + a * v[j]);
+            return add_plainly(a, v, out);
         }
         vectorised(
             #[inline(always)]
@@ -134,11 +163,13 @@ impl<T: Scalar> Product<T> {
                 {
                     *sum = Exact { sum: out, lost: lacking * v };
                 }
-                a.for_each(
+                fold_rows(
+                    a,
+                    sums,
                     #[inline(always)]
-                    |i, j, a| {
+                    |sum, j, a| {
                         if !a.is_zero() {
-                            sums[i].add_product(a, v[j]);
+                            sum.add_product(a, v[j]);
                         }
                     },
                 );

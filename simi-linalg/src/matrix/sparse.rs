@@ -4,7 +4,7 @@ use super::entries::Entries;
 use super::faer_lu::{Pattern, SparseLu};
 use super::large_lu::LargeLu;
 use super::pencil::{Assembled, Pencil};
-use super::product::Product;
+use super::product::{Product, add_plainly};
 use super::supernodes::{Supernodes, Symmetry};
 use super::{Matrix, Stray, fits_f64, sealed, zeroed};
 use crate::{Contiguous, ProblemError, Real, Scalar};
@@ -257,10 +257,16 @@ impl<V: Contiguous> Matrix<V> for Sparse<V::Scalar> {
     ) -> Result<(), ProblemError> {
         let mut pencil = self.pencil.take().unwrap_or_else(|| Box::new(Pencil::new(Self::new())));
         let [mass, a] = [mass, self].map(|matrix| (matrix.n, &matrix.entries[..]));
-        pencil.pair(mass, a, gamma)?;
-        let outcome = pencil.factorise((mass, a), gamma, like);
+        let paired = pencil.pair(mass, a, gamma).map_err(ProblemError::from);
+        let outcome = paired.and_then(|_| pencil.factorise((mass, a), gamma, like));
         self.pencil = Some(pencil);
         outcome
+    }
+
+    #[inline]
+    fn multiply_add_plainly(&mut self, v: &V, out: &mut V) -> Result<(), ProblemError> {
+        add_plainly((self.n, &self.entries[..]), &v.elements(), out.elements_mut());
+        Ok(())
     }
 
     fn product_is_exact(&self) -> bool {

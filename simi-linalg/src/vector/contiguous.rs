@@ -82,7 +82,7 @@ macro_rules! contiguous_operations {
         fn scramble(&mut self, seed: u64, [least, most]: [f64; 2]) {
             for (place, x) in (0..).zip(self.elements_mut()) {
                 *x = x.times(RealScalar::of(
-                    least + (most - least) * crate::scale::random(place, seed),
+                    least + (most - least) * crate::scale::spread(place, seed),
                 ));
             }
         }
