@@ -21,6 +21,8 @@ import matplotlib.pyplot as plt
 SIMI, DIFFSOL = "../release/simi-comparison", "release/diffsol-peer"
 SCIPY = os.path.join(os.path.dirname(__file__), "large.py")
 LARGE = ["brusselator-64", "brusselator-128", "coagulation", "network", "elements"]
+# With CVODE's methods for each.
+FINITE_VOLUMES = {"diffusion-256": ["klu", "cosines"], "diffusion-512": ["cosines"], "cube-64": ["jacobi", "cosines"], "separation-256": ["cosines"]}
 ROUNDS = 7
 plt.rcParams.update({"svg.fonttype": "none", "svg.hashsalt": ""})
 
@@ -71,6 +73,8 @@ def reference(problem):
         return Contender("", "./gray-scott", "rk4", ()).run(problem, 8000, 1)[1]
     if problem == "bruss":
         return Contender("", "./bruss", "cvode", ()).run(problem, 1e-12, 1)[1]
+    if problem in FINITE_VOLUMES:
+        return Contender("", f"./{problem}", "jacobi" if problem == "cube-64" else "cosines", ()).run(problem, 1e-9, 1)[1]
     if problem in LARGE:
         return Contender("", f"./{problem}", "exact", ()).run(problem, 1e-10, 1)[1]
     # Hairer and Wanner's test set, and the Bari test set for HIRES and the amplifier.
@@ -217,6 +221,9 @@ def large(problem, ladder, target, rounds):
         Contender("diffsol", DIFFSOL, "bdf", ladder, scale),
         Contender("SciPy BDF", SCIPY, "BDF", ladder, scale),
     ]
+    if problem in FINITE_VOLUMES:
+        peers = [Contender(f"CVODE, {method}", f"./{problem}", method, ladder) for method in FINITE_VOLUMES[problem]]
+        contenders = [Contender("simi", SIMI, "adaptive", ladder), *peers]
     if problem == "elements":
         contenders = [Contender("simi", SIMI, "adaptive", ladder), Contender("IDA", "./elements", "ida", ladder)]
     if problem == "brusselator-128":
@@ -263,8 +270,25 @@ def mass():
     large("elements", tolerances(4, 8, 1), 1e-5, 2)
 
 
+def finite_volumes():
+    for problem in FINITE_VOLUMES:
+        large(problem, (1e-4, 1e-5, 1e-6), 1e-4, 1)
+
+
+def scaling():
+    """Every step of these runs has one factorisation."""
+    costs = {}
+    for side, threads in [(128, 1), (1024, 1), (1024, 2)]:
+        simi = Contender("", SIMI, "adaptive", (), threads=threads)
+        seconds, _, steps = simi.counted(f"diffusion-{side}", 1e-4, 5 if side < 500 else 1)
+        costs[side, threads] = 1e9 * seconds / steps / side**2
+        print(f"diffusion at {side}², {threads} threads: {costs[side, threads]:.0f} ns a step for each unknown")
+    peak = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss / 1024
+    print(f"{costs[1024, 1] / costs[128, 1]:.2f} times that at 128²; two threads {costs[1024, 1] / costs[1024, 2]:.2f}; at most {peak:.0f} bytes an unknown")
+
+
 def growth():
-    """The memory is the most that any program has taken so far, so this row runs first."""
+    """The memory is the most that any program has taken so far, so this row runs before the peers."""
     for problem in ["brusselator-128", "brusselator-400"]:
         seconds, state, factorisations = Contender("", SIMI, "sparse", ()).counted(problem, 1e-6, 1)
         peak = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss / 1024
@@ -284,7 +308,7 @@ def threads():
 
 
 ROWS = {row.__name__: row for row in [
-    growth, reaction_diffusion, gray_scott, convection_diffusion, small, bruss, brusselator, coagulation, network, mass, step, threads,
+    scaling, growth, finite_volumes, reaction_diffusion, gray_scott, convection_diffusion, small, bruss, brusselator, coagulation, network, mass, step, threads,
 ]}
 
 if __name__ == "__main__":

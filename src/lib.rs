@@ -28,9 +28,9 @@
 //! | `fft` | `Circulant` | yes |
 //! | `faer` | `Sparse`, and a faster `Dense` above 16 unknowns | yes |
 //! | `serde` | Serialisation of checkpoints, statistics and descriptors | yes |
-//! | `problems` | `simi::problems`: grids, stencils and test problems | yes |
+//! | `problems` | `simi::problems`: `Pde`, grids, stencils and test problems | yes |
 //! | `analysis` | `simi::analysis`: stability and convergence studies | yes |
-//! | `plots` | Their pictures, as SVG | no |
+//! | `plots` | Their pictures and profiles as SVG, and fields as PNG | no |
 
 #[cfg(feature = "analysis")]
 #[doc(inline)]
@@ -57,8 +57,8 @@ pub mod prelude {
     pub use crate::{
         Adaptive, Additive, AdditiveSplit, AnyScheme, Banded, Blocks, Checkpoint, Contiguous,
         Dense, Diagonal, Direction, Ending, Events, Imex, ImexPair, Integrator, Krylov, Limits,
-        Linear, LinearSplit, Newton, Ode, OrderAtLeast, Parameterised, Partition, Partitioned,
-        PartitionedSystem, ProblemError, Real, RealScalar, Scalar, Scheme, SchemeLike,
+        Linear, LinearSplit, Multigrid, Newton, Ode, OrderAtLeast, Parameterised, Partition,
+        Partitioned, PartitionedSystem, ProblemError, Real, RealScalar, Scalar, Scheme, SchemeLike,
         SliceStorage, Solution, Stage, StepCount, Stepper, Steps, StiffBounded, Tolerance,
         TwoSolutions, Vector, check_split, conformance_tests, impl_vector, scheme,
     };
@@ -79,6 +79,8 @@ mod guide {
     struct Problems;
     #[doc = include_str!("../docs/mass-matrices.md")]
     struct MassMatrices;
+    #[doc = include_str!("../docs/pde.md")]
+    struct Pde;
     #[doc = include_str!("../docs/running.md")]
     struct Running;
     #[doc = include_str!("../docs/generic-code.md")]

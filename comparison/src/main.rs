@@ -3,10 +3,11 @@
 
 mod large;
 mod mass;
+mod pde;
 
 use simi::prelude::*;
 use simi::problems::stiff::{Bruss, Hires, Rober, Vdpol};
-use simi::problems::{ConvectionDiffusion, GrayScott, ReactionDiffusion, Split};
+use simi::problems::{ConvectionDiffusion, GrayScott, Pde, ReactionDiffusion, Split};
 use std::error::Error;
 use std::time::Instant;
 
@@ -86,9 +87,34 @@ fn from_function(system: &large::System, settings: Settings) -> Measured {
     }
 }
 
+/// The state is the first field. Building the problem is not timed.
+fn finite_volumes<const D: usize, const N: usize>(
+    pde: Pde<'static, D, N>,
+    end: f64,
+    settings: Settings,
+) -> Measured {
+    let problem = pde.build()?;
+    let boxed = || Box::new(problem.clone()) as Box<dyn LinearSplit<State = Vec<f64>>>;
+    let (seconds, mut state, stats) = adaptive(boxed, pde.initial(), end, settings)?;
+    state.truncate(pde.grid().nodes());
+    Ok((seconds, state, stats))
+}
+
 fn measure(problem: &str, settings: Settings) -> Measured {
     if let Some(system) = large::by_name(problem) {
         return from_function(&system, settings);
+    }
+    match problem.rsplit_once('-').and_then(|(name, side)| Some((name, side.parse().ok()?))) {
+        Some(("diffusion", n)) => {
+            return finite_volumes(pde::diffusion::<2>(n)?, pde::DIFFUSION_END, settings);
+        }
+        Some(("cube", n)) => {
+            return finite_volumes(pde::diffusion::<3>(n)?, pde::DIFFUSION_END, settings);
+        }
+        Some(("separation", n)) => {
+            return finite_volumes(pde::separation(n)?, pde::SEPARATION_END, settings);
+        }
+        _ => {}
     }
     let (first, second, third) =
         (ReactionDiffusion::new(128)?, GrayScott::new(200)?, ConvectionDiffusion::new(201)?);

@@ -38,7 +38,9 @@ pub use scheme::{
 pub use simi_linalg::Circulant;
 #[cfg(feature = "faer")]
 pub use simi_linalg::Sparse;
-pub use simi_linalg::{Banded, Blocks, Dense, Diagonal, Differenced, Matrix, solve_block};
+pub use simi_linalg::{
+    Banded, Blocks, Dense, Diagonal, Differenced, Matrix, Multigrid, solve_block,
+};
 pub use simi_linalg::{Contiguous, Operand, Real, SliceStorage, Term, Vector, Weights};
 pub use simi_linalg::{Outcome, ProblemError, SolveError, impl_vector, kernel};
 pub use simi_linalg::{RealScalar, Scalar};

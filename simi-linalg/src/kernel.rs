@@ -48,7 +48,8 @@ pub fn for_each_block<T: Send, const K: usize>(
 }
 
 /// Like [`for_each_block`], with the blocks' results merged along a fixed tree.
-pub(crate) fn fold_blocks<T: Send, R: Send, const K: usize>(
+#[doc(hidden)]
+pub fn fold_blocks<T: Send, R: Send, const K: usize>(
     len: usize,
     outputs: [&mut [T]; K],
     granule: usize,

@@ -15,6 +15,8 @@ pub mod krylov;
 #[doc(hidden)]
 pub mod matrix;
 #[doc(hidden)]
+pub mod multigrid;
+#[doc(hidden)]
 pub mod scalar;
 #[doc(hidden)]
 pub mod scale;
@@ -31,6 +33,8 @@ pub use matrix::Circulant;
 pub use matrix::Sparse;
 #[doc(inline)]
 pub use matrix::{Banded, Blocks, Dense, Diagonal, Differenced, Matrix, solve_block};
+#[doc(inline)]
+pub use multigrid::Multigrid;
 #[doc(inline)]
 pub use scalar::{RealScalar, Scalar};
 #[doc(inline)]

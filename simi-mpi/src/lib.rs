@@ -1,4 +1,4 @@
-//! Runs simi on MPI: a [`Distributed`] vector, [`Slabs`] of a periodic grid with their [`Halo`], and
+//! Runs simi on MPI: a [`Distributed`] vector, [`Slabs`] of a grid with their [`Halo`] or a `Pde`, and
 //! checkpoints in [`Part`]s. The integrators and solvers are those of `simi-ode`, unchanged.
 //!
 //! ```no_run
@@ -24,6 +24,7 @@ mod distributed;
 mod halo;
 mod panics;
 mod part;
+mod pde;
 mod ranks;
 mod slabs;
 mod traffic;

@@ -4,7 +4,8 @@ use crate::Ranks;
 use simi_core::Error;
 use std::ops::Range;
 
-/// A grid cut across its first axis, which is periodic, into one slab of whole planes a rank.
+/// A grid cut across its first axis into one slab of whole planes a rank. A [`Halo`](crate::Halo) takes that
+/// axis as periodic.
 ///
 /// Where the ranks do not divide the planes, slabs differ by one. A local field is the slab's nodes
 /// in row-major order.

@@ -13,6 +13,8 @@ mod messages;
 mod models;
 mod oscillations;
 mod patterns;
+mod pde;
+mod pde_faults;
 mod rounding;
 mod singular;
 mod steps;

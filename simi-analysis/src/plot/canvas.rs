@@ -1,5 +1,6 @@
 //! Axes, curves and a legend, in the coordinates of the data.
 
+pub(super) use super::thinning::Point;
 use super::thinning::thinned;
 use plotters::coord::Shift;
 use plotters::element::{DashedPathElement, Drawable, PointCollection};
@@ -23,12 +24,15 @@ const COLOURS: [RGBColor; 7] = [
 ];
 const DASHES: [Option<[f64; 2]>; 4] = [None, Some([8.0, 4.0]), Some([2.0, 3.0]), Some([14.0, 4.0])];
 
-pub(super) type Point = [f64; 2];
-
 pub(super) struct Axis<'a> {
     pub label: &'a str,
     pub limits: [f64; 2],
     pub ticks: Vec<(f64, String)>,
+}
+
+/// The least and the largest of the finite values.
+pub(super) fn span(values: impl Iterator<Item = f64>) -> Option<[f64; 2]> {
+    values.filter(|x| x.is_finite()).map(|x| [x, x]).reduce(|a, b| [a[0].min(b[0]), a[1].max(b[1])])
 }
 
 /// What tells a series from the others.

@@ -1,6 +1,6 @@
 //! The picture of errors over the step.
 
-use super::canvas::{Axis, Point, Series, picture};
+use super::canvas::{Axis, Point, Series, picture, span};
 use crate::{Convergence, Row};
 use simi_core::Error;
 use std::collections::BTreeMap;
@@ -33,10 +33,6 @@ pub(super) fn draw(title: &str, tables: &[&Convergence]) -> Result<String, Error
 fn point(row: &Row) -> Option<Point> {
     Some([row.dt().log10(), row.error()?.log10()])
         .filter(|point| point.iter().all(|x| x.is_finite()))
-}
-
-fn span(values: impl Iterator<Item = f64>) -> Option<[f64; 2]> {
-    values.filter(|x| x.is_finite()).map(|x| [x, x]).reduce(|a, b| [a[0].min(b[0]), a[1].max(b[1])])
 }
 
 fn entry(table: &Convergence) -> String {

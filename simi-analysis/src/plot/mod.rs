@@ -2,6 +2,7 @@
 
 mod canvas;
 mod convergence;
+mod profiles;
 mod regions;
 mod thinning;
 
@@ -43,6 +44,21 @@ impl Plot {
         tables: impl IntoIterator<Item = &'a Convergence>,
     ) -> Result<Self, Error> {
         convergence::draw(title, &tables.into_iter().collect::<Vec<_>>()).map(Self)
+    }
+
+    /// Curves over the positions `x`, each with its name.
+    ///
+    /// # Errors
+    ///
+    /// There is nothing to draw, a position is not finite, or a curve is not as long as `x`.
+    pub fn profiles<'a>(
+        title: &str,
+        x: &[f64],
+        curves: impl IntoIterator<Item = (impl ToString, &'a [f64])>,
+    ) -> Result<Self, Error> {
+        let (names, curves): (Vec<_>, Vec<_>) =
+            curves.into_iter().map(|(name, curve)| (name.to_string(), curve)).unzip();
+        profiles::draw(title, x, &names, &curves).map(Self)
     }
 
     /// Writes the SVG to a file.

@@ -1,6 +1,6 @@
 //! Dropping the points of a curve that nobody could see.
 
-use super::canvas::Point;
+pub(super) type Point = [f64; 2];
 
 /// The Douglas-Peucker algorithm: a part of `curve`, both ends included, that stays within
 /// `tolerance` of the whole.

@@ -50,9 +50,10 @@ impl<P: LinearSplit> Adaptive<P> {
         }
     }
 
-    /// Fails if a band that leaves out stiff entries would take a tenth of `max_steps` to the goal.
+    /// Fails if a band that leaves out stiff entries would take a tenth of `max_steps` to the goal, or if
+    /// constraints have all but stopped the run, as they do at a fold.
     #[cold]
-    pub(super) fn check_band(
+    pub(super) fn check_crawl(
         &mut self,
         control: &Control<Real<P::State>>,
         goal: Option<Real<P::State>>,
@@ -61,6 +62,17 @@ impl<P: LinearSplit> Adaptive<P> {
         let crawls = steps > 0.1 * self.limits.max_steps as f64;
         // An iteration shows it by failing again and again.
         let failing = 10 * self.stats.rejected_steps > self.stats.steps;
+        let stuck = steps > 10.0 * self.limits.max_steps as f64
+            && 3 * self.stats.rejected_steps > self.stats.steps;
+        if stuck
+            && self.is_constrained(self.clear_of_breaks(self.time), None)?
+            && self.outside_band().is_none()
+        {
+            return Err(Error::StepTooSmall {
+                time: self.time.approximate(),
+                step: control.step.approximate().abs(),
+            });
+        }
         match crawls.then(|| self.outside_band()).flatten() {
             Some(row) if failing || is_misled(control, &self.try_longer(control, goal)) => {
                 Err(Error::NarrowBand { time: self.time.approximate(), row })

@@ -78,7 +78,7 @@ impl<P: LinearSplit> Adaptive<P> {
             return Err(Error::OutOfBounds { time });
         }
         if control.taken % LONG_LEG == LONG_LEG - 1 {
-            self.check_band(control, goal)?;
+            self.check_crawl(control, goal)?;
         }
         let mut failures = Failures::default();
         loop {

@@ -6,9 +6,12 @@ pub use preconditioner::Preconditioner;
 
 use crate::linearisation::{Constant, Stored, Upkeep, Varying};
 use crate::problem::Prices;
-use crate::{Matrix, Outcome, ProblemError, Real, RealScalar, SolverWork, Stage, Vector};
+use crate::{
+    Contiguous, Matrix, Multigrid, Outcome, ProblemError, Real, RealScalar, SolverWork, Stage,
+    Vector,
+};
 use num_traits::One;
-use preconditioner::{Custom, Jacobi};
+use preconditioner::{Custom, Cycled, Jacobi};
 use simi_linalg::calls::{in_turn, same_extent, write_zeroed};
 use simi_linalg::krylov::{Method, Products, Settings, Space, System};
 use simi_linalg::vector::Algebra;
@@ -117,6 +120,20 @@ impl<V: Vector> Krylov<V> {
         F: FnMut(Real<V>, &V, &mut M) -> O,
     {
         self.with(Stored::new(matrix, Varying(fill)))
+    }
+
+    /// Preconditions with a cycle of [`Multigrid`] on an approximation of `A(t, u)`, which
+    /// `fill(t, u, multigrid)` writes.
+    pub fn multigrid<const N: usize, F, O: Outcome>(
+        self,
+        multigrid: Multigrid<N>,
+        fill: F,
+    ) -> Krylov<V, Cycled<N, F>>
+    where
+        V: Contiguous<Scalar = f64>,
+        F: FnMut(f64, &V, &mut Multigrid<N>) -> O,
+    {
+        self.with(Cycled { multigrid, fill, fills: 0 })
     }
 
     /// Preconditions with a constant approximation of `A`, such as its diffusion.

@@ -2,7 +2,9 @@
 
 use crate::linearisation::{Fill, Stored, Upkeep};
 use crate::problem::Prices;
-use crate::{Matrix, Outcome, ProblemError, Real, Stage, Vector};
+use crate::{
+    Contiguous, Matrix, Multigrid, Outcome, ProblemError, Real, SolverWork, Stage, Vector,
+};
 use simi_linalg::calls::write_zeroed;
 
 /// The second parameter of a [`Krylov`](crate::Krylov), for a problem of your own that holds one:
@@ -102,5 +104,37 @@ impl<V: Vector, U, M: Matrix<V>, F: Fill<V, U, M>> Preconditioner<V, U> for Stor
 
     fn prices(&self, like: &V) -> Option<Prices> {
         self.own_prices(like)
+    }
+}
+
+#[derive(Debug, Clone)]
+pub struct Cycled<const N: usize, F> {
+    pub(super) multigrid: Multigrid<N>,
+    pub(super) fill: F,
+    pub(super) fills: u64,
+}
+
+impl<const N: usize, F> Upkeep for Cycled<N, F> {
+    fn work(&self) -> SolverWork {
+        SolverWork::default().with_matrix_fills(self.fills).with_factorisations(self.fills)
+    }
+}
+
+impl<V: Contiguous<Scalar = f64>, const N: usize, F, O: Outcome> Preconditioner<V, V>
+    for Cycled<N, F>
+where
+    F: FnMut(f64, &V, &mut Multigrid<N>) -> O,
+{
+    fn prepare(&mut self, stage: &Stage<'_, V>) -> Result<(), ProblemError> {
+        self.fills += 1;
+        let (t, u) = (stage.time(), stage.explicit());
+        self.multigrid.prepare(stage.guess().element_count(), stage.gamma(), |a| {
+            (self.fill)(t, u, a).checked()
+        })
+    }
+
+    fn apply(&mut self, _: &Stage<'_, V>, x: &mut V) -> Result<(), ProblemError> {
+        self.multigrid.cycle(x.elements_mut());
+        Ok(())
     }
 }

@@ -6,7 +6,7 @@
 
 use super::Equations;
 use crate::problem::Reuse;
-use crate::{Error, ProblemError, Real, RealScalar, Scalar, Stage, Vector, Weights};
+use crate::{Error, ProblemError, Real, RealScalar, Scalar, SolveError, Stage, Vector, Weights};
 use num_complex::ComplexFloat;
 use num_traits::{Float, One, Zero};
 use simi_linalg::scale::{Scale, peak};
@@ -201,6 +201,13 @@ impl<'a, V: Vector> Consistency<'a, V> {
                     if leak < 0.5 { 1e-3 / leak } else { 1e-4 }
                 }
                 Err(error) if !error.is_recoverable() => return Err(error.into()),
+                Err(error)
+                    if matches!(error.downcast_ref(), Some(SolveError::NotConverged { .. }))
+                        && round < 3
+                        && !regular =>
+                {
+                    1e-4
+                }
                 Err(_) if regular => break,
                 Err(_) if round > 10 => return Err(Trouble::SingularPencil),
                 // Rounding makes the matrix singular at either end.

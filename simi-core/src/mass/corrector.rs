@@ -123,16 +123,20 @@ impl<V: Vector> Corrector<'_, V> {
             return Ok(Ending::Unsolved(error));
         }
         self.equations.force(t, [v, v], &mut self.room.force)?;
+        let mut least = f64::INFINITY;
         for (rung, size) in (0..).zip(PROBES) {
             // Each further size is a further chance for a wrong matrix to pass, so it must pass twice.
-            let mut passes = |seed| self.comes_back(v, size, seed);
-            match passes(rung).and_then(|back| Ok(back && (rung == 0 || passes(rung + 8)?))) {
-                Ok(true) => return Ok(Ending::Solved),
+            let mut excess = |seed| self.excess_of_probe(v, size, seed);
+            match excess(rung).and_then(|first| {
+                if first <= 1.0 && rung > 0 { excess(rung + 8) } else { Ok(first) }
+            }) {
+                Ok(..=1.0) => return Ok(Ending::Solved),
+                Ok(excess) => least = least.min(excess),
                 Err(error) if !error.is_recoverable() => return Err(error),
-                _ => {}
+                Err(_) => {}
             }
         }
-        Ok(Ending::Unsolved(not_converged("the corrector", MAX_ROUNDS, 1.0)))
+        Ok(Ending::Unsolved(not_converged("the corrector", MAX_ROUNDS, least)))
     }
 
     #[inline(always)]
@@ -221,9 +225,9 @@ impl<V: Vector> Corrector<'_, V> {
         Ok(FINE * peak(spare, units))
     }
 
-    /// Whether a probe of this many tolerances comes back to `v`, where `H` is `room.force`. It is a
+    /// What is left of a probe of this many tolerances from `v`, where `H` is `room.force`, over what may be. It is a
     /// difference of residuals, so it can be far smaller than what is left of the iteration.
-    fn comes_back(&mut self, v: &V, tolerances: f64, seed: u64) -> Result<bool, ProblemError> {
+    fn excess_of_probe(&mut self, v: &V, tolerances: f64, seed: u64) -> Result<f64, ProblemError> {
         let Room { predicted_force, force, first: size, probe, update, spare, .. } = self.room;
         let (mut stage, one) = (self.stage, Real::<V>::one());
         stage.slope = Some(predicted_force);
@@ -251,20 +255,20 @@ impl<V: Vector> Corrector<'_, V> {
             // Couplings may swell it at first.
             let back = share <= 1e-3 || (round > 0 && share <= 0.02 && share <= SLOWEST * previous);
             if back || (round > 2 && share > SLOWEST * previous) {
-                return Ok(back);
+                return Ok(if back { 0.0 } else { share / 1e-3 });
             }
             previous = share;
         }
-        Ok(false)
+        Ok(previous / 1e-3)
     }
 }
 
-/// Writes a move of about `size` from `v`. What is held may be a difference of unknowns, so they move either
-/// way, and anew at each time; but one that is near zero moves away from it if its size is positive.
+/// Writes a move of about `size` from `v`. What is held may be a difference of unknowns, or a mean, so they move
+/// unequally, mostly one way, and anew at each time; but one that is near zero moves away from it if its size is positive.
 #[inline(always)]
 fn stir<V: Vector>(probe: &mut V, [size, v]: [&V; 2], time: Real<V>, seed: u64) {
     probe.copy(size);
-    probe.scramble(time.approximate().to_bits() % 1021 + 1021 * seed, [-1.0, 1.0]);
+    probe.scramble(time.approximate().to_bits() % 1021 + 1021 * seed, [-0.25, 1.0]);
     probe.update_elements([size, v], |random, [size, v]| {
         let (half, zero) = (Real::<V>::of(0.5), Real::<V>::zero());
         let length = half * half * (size.l1_norm() + Real::<V>::of(3.0) * random.l1_norm());

@@ -9,6 +9,7 @@ mod terms;
 pub use contiguous::{Contiguous, SliceStorage};
 pub use fields::{Share, add_squares};
 pub use listed::{Listed, listed};
+pub use passes::all_finite;
 pub use terms::{Operand, Term, Weights};
 
 use crate::{ProblemError, RealScalar, Scalar};

@@ -353,6 +353,7 @@ pub fn inner_product<T: Scalar>(conjugated: &[T], x: &[T]) -> T {
     sum_long(conjugated, x, |c, x| c.conj() * x)
 }
 
+/// Whether no element is a NaN or an infinity.
 #[inline(always)]
 pub fn all_finite<T: Scalar>(x: &[T]) -> bool {
     if x.len() <= SHORT {

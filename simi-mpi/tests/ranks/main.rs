@@ -10,5 +10,6 @@ mod mass;
 mod model;
 mod mpirun;
 mod panics;
+mod pde;
 mod setup;
 mod traffic;

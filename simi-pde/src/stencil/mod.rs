@@ -75,8 +75,8 @@ impl<const D: usize> Stencil<D> {
     ///
     /// # Errors
     ///
-    /// A coefficient is not finite, or an axis with a Dirichlet or Neumann end has fewer nodes than
-    /// the order.
+    /// A coefficient is not finite, an axis is stretched or radial, or one with a Dirichlet or Neumann
+    /// end has fewer nodes than the order.
     pub fn new(
         grid: &Grid<D>,
         accuracy: Accuracy,
@@ -86,6 +86,12 @@ impl<const D: usize> Stencil<D> {
         let (radius, (first, second)) = (accuracy.radius(), accuracy.weights());
         if !diffusion.iter().chain(&drift).all(|c| c.is_finite()) {
             return Err(Error::invalid("coefficient", "it must be finite"));
+        }
+        if !grid.axes().iter().all(|axis| axis.is_plain()) {
+            return Err(Error::invalid(
+                "grid",
+                "a stencil takes no stretched or radial axis; `Pde` does",
+            ));
         }
         let closed = |ends: [Boundary; 2]| ends != [Boundary::ZeroOutside; 2];
         if grid.axes().iter().any(|axis| axis.ends.is_some_and(closed) && axis.nodes() < 2 * radius)
@@ -254,8 +260,9 @@ impl<const D: usize> Stencil<D> {
     }
 }
 
+/// Fails unless a slice has the `expected` length.
 #[inline(always)]
-pub(crate) fn fits(found: usize, expected: usize) -> Result<(), ProblemError> {
+pub fn fits(found: usize, expected: usize) -> Result<(), ProblemError> {
     #[cold]
     fn mismatch(found: usize, expected: usize) -> ProblemError {
         ProblemError::fatal(format!("shape mismatch: expected {expected} values, found {found}"))

@@ -1,0 +1,26 @@
+//! Grids, stencils and finite volumes. Depend on `simi-ode`, where these are in `simi::problems`.
+//!
+//! A field on a grid is a slice in row-major order.
+
+mod axis;
+mod grid;
+#[cfg(feature = "png")]
+mod image;
+mod pde;
+mod reaction;
+mod stencil;
+mod vtk;
+
+pub use axis::{Axis, Boundary, End};
+pub use grid::Grid;
+pub use pde::{Implicit, Pde, Solver, Wall};
+pub use reaction::ReactionSystem;
+pub use stencil::{Accuracy, Stencil};
+pub use vtk::VtkSeries;
+
+/// For simi's own crates.
+#[doc(hidden)]
+pub mod __private {
+    pub use crate::stencil::fits;
+    pub use simi_linalg::multigrid::Ring;
+}

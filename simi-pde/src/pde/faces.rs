@@ -1,0 +1,191 @@
+//! The flux `F - D ∇u` through a run of faces between cells, and its derivatives.
+
+use super::mesh::{Mesh, Metric, Node, RUN};
+use super::model::{Form, Model, Point};
+use super::terms::{increment, or_zero};
+use super::upwind::{Crossing, Upwind, reconstruct};
+use simi_linalg::multigrid::block::{Block, apply, plus, shifted};
+
+pub(crate) struct Faces<'r, 'a, const D: usize, const N: usize> {
+    model: &'r Model<'a, D, N>,
+    point: Point<'r, N>,
+    len: usize,
+    axis: usize,
+    /// Of the cells on both sides, and of the faces.
+    x: [Vec<[f64; D]>; 3],
+    /// Of the two cells before each face and the two after.
+    u: [Vec<[f64; N]>; 4],
+    sides: [Vec<[f64; N]>; 2],
+    closeness: Vec<f64>,
+    shares: Vec<f64>,
+    diffusion: [Vec<Block<N>>; 2],
+    upwind: Upwind<D, N>,
+    pub flux: Vec<[f64; N]>,
+    /// By the state of the cell before, and of the one after.
+    pub derivatives: [Vec<Block<N>>; 2],
+}
+
+fn room<T: Clone, const K: usize>(zero: T) -> [Vec<T>; K] {
+    std::array::from_fn(|_| vec![zero.clone(); RUN + 1])
+}
+
+impl<'r, 'a, const D: usize, const N: usize> Faces<'r, 'a, D, N> {
+    pub fn new(model: &'r Model<'a, D, N>, point: Point<'r, N>) -> Self {
+        let ([closeness, shares], [flux]) = (room(0.0), room([0.0; N]));
+        let (x, u, sides, upwind) =
+            (room([0.0; D]), room([0.0; N]), room([0.0; N]), Upwind::default());
+        let (diffusion, derivatives) = (room([[0.0; N]; N]), room([[0.0; N]; N]));
+        Self {
+            model,
+            point,
+            len: 0,
+            axis: 0,
+            x,
+            u,
+            sides,
+            closeness,
+            shares,
+            diffusion,
+            upwind,
+            flux,
+            derivatives,
+        }
+    }
+
+    /// Takes up the faces on one `side` of a run of `len` cells, and returns `true`. Along a line
+    /// those of the first side include the others, one place on.
+    #[inline(always)]
+    pub fn select(
+        &mut self,
+        (slot, metric): (usize, &Metric),
+        mut node: Node,
+        [side, len]: [usize; 2],
+    ) -> bool {
+        if slot == 2 && side == 1 {
+            return false;
+        }
+        let (Model { mesh, terms, .. }, n) = (self.model, len + usize::from(slot == 2));
+        (self.len, self.axis, node[slot]) = (n, metric.axis, node[slot] + side);
+        for k in if terms.flux.is_some() { 0..4 } else { 1..3 } {
+            mesh.load(self.point.fields, node, (slot, k as isize - 2), &mut self.u[k][..n]);
+        }
+        if terms.flux.is_some() {
+            reconstruct(self.u.each_ref().map(|u| &u[..n]), &mut self.sides);
+            Mesh::<D>::pick(&metric.faces, node, slot, &mut self.shares[..n]);
+        }
+        Mesh::<D>::pick(&metric.closeness, node, slot, &mut self.closeness[..n]);
+        let [before, after, faces] = self.x.each_mut().map(|x| &mut x[..n]);
+        mesh.place(node, (slot, -1), before);
+        mesh.place(node, (slot, 0), after);
+        if terms.flux.is_some() {
+            // What is computed for a wall is not used, and must only be finite.
+            faces.copy_from_slice(after);
+            for ((x, &face), &closeness) in faces.iter_mut().zip(&self.shares).zip(&self.closeness)
+            {
+                x[metric.axis] = if closeness > 0.0 { face } else { x[metric.axis] };
+            }
+        }
+        Mesh::<D>::pick(&metric.shares, node, slot, &mut self.shares[..n]);
+        true
+    }
+
+    fn crossing<'s>(
+        model: &'s Model<'a, D, N>,
+        point: Point<'_, N>,
+        x: &'s [[f64; D]],
+        axis: usize,
+    ) -> Option<Crossing<'s, D, N>> {
+        Some(Crossing {
+            flux: model.terms.flux.as_deref()?,
+            t: point.t,
+            x,
+            axis,
+            sizes: point.sizes,
+        })
+    }
+
+    /// Writes [`flux`](Self::flux).
+    #[inline(always)]
+    pub fn evaluate(&mut self) {
+        let (n, [_, left, right, _]) = (self.len, &self.u);
+        let flux = &mut self.flux[..n];
+        match Self::crossing(self.model, self.point, &self.x[2], self.axis) {
+            Some(at) => self.upwind.write(at, [&self.sides[0], &self.sides[1]], flux),
+            None => flux.fill([0.0; N]),
+        }
+        let Some(diffusion) = &self.model.terms.diffusion else { return };
+        let (d, left, right, closeness) =
+            (&mut self.diffusion[0][..n], &left[..n], &right[..n], &self.closeness[..n]);
+        diffusion.across(self.point.t, [&self.x[0], &self.x[1]], [left, right], &self.shares, d);
+        for m in 0..n {
+            flux[m] =
+                shifted(flux[m], closeness[m], apply(&d[m], shifted(left[m], -1.0, right[m])));
+        }
+    }
+
+    /// Writes [`derivatives`](Self::derivatives).
+    #[inline(always)]
+    pub fn differentiate(&mut self, form: Form) {
+        let (n, Point { t, sizes, .. }) = (self.len, self.point);
+        let [before, after] = self.derivatives.each_mut().map(|side| &mut side[..n]);
+        let carried = Self::crossing(self.model, self.point, &self.x[2], self.axis)
+            .filter(|_| form == Form::Jacobian);
+        match carried {
+            Some(at) => self.upwind.differentiate(
+                at,
+                [&self.sides[0], &self.sides[1]],
+                [&mut *before, &mut *after],
+            ),
+            None => {
+                [&mut *before, &mut *after].into_iter().for_each(|side| side.fill([[0.0; N]; N]))
+            }
+        }
+        let Some(diffusion) = &self.model.terms.diffusion else { return };
+        let (x, u, closeness) = (
+            [&self.x[0][..], &self.x[1]],
+            [&self.u[1][..n], &self.u[2][..n]],
+            &self.closeness[..n],
+        );
+        let [d, changed] = self.diffusion.each_mut().map(|d| &mut d[..n]);
+        diffusion.across(t, x, u, &self.shares, d);
+        // The limited flux is nearly central. So of the upwinding only as much stays as diffusion does not give.
+        for (m, i) in
+            (0..n).flat_map(|m| (0..N).map(move |i| (m, i))).take_while(|_| carried.is_some())
+        {
+            let (upwinding, own) =
+                (0.5 * (before[m][i][i] - after[m][i][i]), (closeness[m] * d[m][i][i]).abs());
+            let spared = if upwinding > 0.0 { upwinding * (own / (upwinding + own)) } else { 0.0 };
+            (before[m][i][i], after[m][i][i]) = (before[m][i][i] - spared, after[m][i][i] + spared);
+        }
+        for m in 0..n {
+            (before[m], after[m]) =
+                (plus(before[m], closeness[m], &d[m]), plus(after[m], -closeness[m], &d[m]));
+        }
+        for (side, out) in
+            [before, after].into_iter().enumerate().filter(|_| form == Form::Jacobian)
+        {
+            for j in 0..N {
+                let moved = &mut self.flux[..n];
+                for m in 0..n {
+                    moved[m] = u[side][m];
+                    moved[m][j] += increment(u[side][m][j], sizes[j]);
+                }
+                diffusion.across(
+                    t,
+                    x,
+                    if side == 0 { [moved, u[1]] } else { [u[0], moved] },
+                    &self.shares,
+                    changed,
+                );
+                for m in 0..n {
+                    let change =
+                        apply(&plus(changed[m], -1.0, &d[m]), shifted(u[0][m], -1.0, u[1][m]));
+                    let factor = closeness[m] / (moved[m][j] - u[side][m][j]);
+                    for i in 0..N {
+                        out[m][i][j] += or_zero(factor * change[i]);
+                    }
+                }
+            }
+        }
+    }
+}

@@ -1,0 +1,268 @@
+//! A PDE from its coefficients, by finite volumes.
+
+mod balance;
+mod direct;
+mod faces;
+mod mesh;
+mod model;
+mod problem;
+mod screening;
+mod solver;
+mod terms;
+mod upwind;
+mod wall;
+
+pub use problem::Implicit;
+pub use solver::Solver;
+pub use wall::Wall;
+
+use crate::axis::End;
+use crate::grid::Grid;
+use mesh::Mesh;
+use model::Model;
+use problem::Problem;
+use simi_core::{Contiguous, Error, LinearSplit};
+use simi_linalg::multigrid::{Alone, Ring};
+use std::fmt;
+use std::ops::Range;
+use std::sync::Arc;
+use terms::Terms;
+use wall::Walls;
+
+/// `c ∂u/∂t = ∇·(D ∇u) - ∇·F + R` for `N` fields on a grid, with each coefficient a closure `|t, x, u|` of one
+/// point.
+///
+/// Each term is optional. The axes are [`cells`](crate::Axis::cells) or [`periodic`](crate::Axis::periodic), and a
+/// wall lets nothing through unless it is told otherwise. A state holds field after field, each in row-major order.
+///
+/// ```
+/// use simi_core::{Adaptive, Tolerance};
+/// use simi_problems::{Axis, End, Grid, Pde, Wall};
+///
+/// // Heat that conducts better where it is hot, between walls at 0 and 1.
+/// let grid = Grid::new([Axis::cells(0.0..1.0, 100)])?;
+/// let pde = Pde::new(&grid, |_| [0.0])
+///     .diffusion(|_, _, [u]| [[1.0 + 2.0 * u]])
+///     .walls(0, Wall::value(|_, [x]| x));
+/// let mut run = Adaptive::new(pde.build()?, 0.0, pde.initial(), Tolerance::new(1e-6, 1e-6))?;
+/// run.advance_to(5.0)?;
+/// let u = run.state()[50];
+/// assert!((u + u * u - 2.0 * grid.point(50)[0]).abs() < 1e-5);
+/// # Ok::<(), simi_core::Error>(())
+/// ```
+///
+/// A coefficient that is not finite, or a diagonal entry of `D` whose sign is against that of `c`, makes a step
+/// fail with an error that names the term and the place.
+#[derive(Clone)]
+#[must_use]
+pub struct Pde<'a, const D: usize, const N: usize> {
+    grid: Grid<D>,
+    initial: Arc<dyn Fn([f64; D]) -> [f64; N] + Send + Sync + 'a>,
+    terms: Terms<'a, D, N>,
+    walls: Walls<'a, D, N>,
+    implicit: Implicit,
+    solver: Solver,
+    /// The first argument that was refused.
+    refusal: Option<Error>,
+}
+
+impl<'a, const D: usize, const N: usize> Pde<'a, D, N> {
+    /// The equation `∂u/∂t = 0`, with this `initial` state. That of an algebraic field is a guess.
+    pub fn new(grid: &Grid<D>, initial: impl Fn([f64; D]) -> [f64; N] + Send + Sync + 'a) -> Self {
+        const { assert!(N > 0, "a PDE has at least one field") };
+        let (walls, (terms, implicit, solver)) =
+            ([(); D].map(|()| [(); 2].map(|()| [const { None }; N])), Default::default());
+        Self {
+            grid: *grid,
+            initial: Arc::new(initial),
+            terms,
+            walls,
+            implicit,
+            solver,
+            refusal: None,
+        }
+    }
+
+    /// Sets `D`. Entry `[i][j]` multiplies the gradient of field `j` in the equation of field `i`.
+    pub fn diffusion(
+        mut self,
+        diffusion: impl Fn(f64, [f64; D], [f64; N]) -> [[f64; N]; N] + Send + Sync + 'a,
+    ) -> Self {
+        self.terms.diffusion = Some(Arc::new(diffusion));
+        self
+    }
+
+    /// Sets `F`: for each field, a component along each axis. It is upwinded and limited.
+    pub fn flux(
+        mut self,
+        flux: impl Fn(f64, [f64; D], [f64; N]) -> [[f64; D]; N] + Send + Sync + 'a,
+    ) -> Self {
+        self.terms.flux = Some(Arc::new(flux));
+        self
+    }
+
+    /// Sets `R`.
+    pub fn reaction(
+        mut self,
+        reaction: impl Fn(f64, [f64; D], [f64; N]) -> [f64; N] + Send + Sync + 'a,
+    ) -> Self {
+        self.terms.reaction = Some(Arc::new(reaction));
+        self
+    }
+
+    /// Sets `c`, which is otherwise 1. Where it is zero, a field is algebraic.
+    pub fn capacity(
+        mut self,
+        capacity: impl Fn(f64, [f64; D], [f64; N]) -> [f64; N] + Send + Sync + 'a,
+    ) -> Self {
+        self.terms.capacity = Some(Arc::new(capacity));
+        self
+    }
+
+    /// Sets what holds for `field` at one `end` of an `axis`.
+    pub fn wall(mut self, axis: usize, end: End, field: usize, wall: Wall<'a, D, N>) -> Self {
+        if field >= N {
+            self.refusal.get_or_insert(Error::invalid(
+                "field",
+                format_args!("there is no field {field} among {N}; they count from 0"),
+            ));
+        } else if self.has_wall(axis, end) {
+            self.walls[axis][end as usize][field] = Some(wall);
+        } else {
+            let cause = format_args!(
+                "axis {axis} has no wall at its {end:?} end: it is periodic, that is the centre of a radius, or the grid has no such axis"
+            );
+            self.refusal.get_or_insert(Error::invalid("axis", cause));
+        }
+        self
+    }
+
+    /// Sets it at every wall.
+    pub fn walls(mut self, field: usize, wall: Wall<'a, D, N>) -> Self {
+        let ends = (0..D).flat_map(|axis| [(axis, End::Lower), (axis, End::Upper)]);
+        let ends: Vec<_> = ends.filter(|&(axis, end)| self.has_wall(axis, end)).collect();
+        if ends.is_empty() {
+            self.refusal.get_or_insert(Error::invalid("wall", "every axis is periodic"));
+        }
+        ends.into_iter().fold(self, |pde, (axis, end)| pde.wall(axis, end, field, wall.clone()))
+    }
+
+    fn has_wall(&self, axis: usize, end: End) -> bool {
+        self.grid
+            .axes()
+            .get(axis)
+            .is_some_and(|axis| axis.ends.is_some() && axis.area(end as usize * axis.nodes()) > 0.0)
+    }
+
+    /// Chooses what is implicit.
+    pub fn implicit(self, implicit: Implicit) -> Self {
+        Self { implicit, ..self }
+    }
+
+    /// Chooses the solver.
+    pub fn solver(self, solver: Solver) -> Self {
+        Self { solver, ..self }
+    }
+
+    /// The grid.
+    pub fn grid(&self) -> &Grid<D> {
+        &self.grid
+    }
+
+    /// The initial state, at the nodes.
+    pub fn initial(&self) -> Vec<f64> {
+        self.initial_at(0..self.grid.nodes())
+    }
+
+    /// Its part at these nodes.
+    #[doc(hidden)]
+    pub fn initial_at(&self, nodes: Range<usize>) -> Vec<f64> {
+        let mut state = vec![0.0; N * nodes.len()];
+        for (k, node) in nodes.clone().enumerate() {
+            let values = (self.initial)(self.grid.point(node));
+            values.into_iter().enumerate().for_each(|(f, u)| state[f * nodes.len() + k] = u);
+        }
+        state
+    }
+
+    /// The problem, for [`Adaptive`](simi_core::Adaptive) or [`Integrator`](simi_core::Integrator).
+    ///
+    /// # Errors
+    ///
+    /// An axis is neither periodic nor of cells, a wall or its field does not exist, the initial state is not
+    /// finite, or the solver is not there.
+    pub fn build(
+        &self,
+    ) -> Result<impl LinearSplit<State = Vec<f64>> + Clone + Send + use<'a, D, N>, Error> {
+        self.check()?;
+        self.problem(None, Alone, self.initial())
+    }
+
+    /// The problem of a rank with these `planes`, where the `initial` state is this.
+    #[doc(hidden)]
+    pub fn build_on<V: Contiguous<Scalar = f64>, R: Ring + Clone>(
+        &self,
+        planes: Range<usize>,
+        ring: R,
+        initial: V,
+    ) -> Result<impl LinearSplit<State = V> + Clone + use<'a, D, N, V, R>, Error> {
+        self.check()?;
+        self.problem((ring.place().1 > 1).then_some(planes), ring, initial)
+    }
+
+    /// The planes that a rank needs of its neighbours.
+    #[doc(hidden)]
+    pub fn reach(&self) -> usize {
+        1 + usize::from(self.terms.flux.is_some())
+    }
+
+    fn check(&self) -> Result<(), Error> {
+        if !self.grid.axes().iter().all(|axis| axis.has_cells() || axis.ends.is_none()) {
+            return Err(Error::invalid(
+                "grid",
+                "a `Pde` takes the axes `Axis::cells` and `Axis::periodic`; give it the values with `wall`",
+            ));
+        } else if Vec::<f64>::new().try_reserve_exact(N * self.grid.nodes()).is_err() {
+            return Err(Error::invalid("grid", "a state does not fit in memory"));
+        }
+        self.refusal.clone().map_or(Ok(()), Err)
+    }
+
+    fn problem<V: Contiguous<Scalar = f64>, R: Ring>(
+        &self,
+        planes: Option<Range<usize>>,
+        ring: R,
+        initial: V,
+    ) -> Result<Problem<'a, V, R, D, N>, Error> {
+        let solver = match (self.solver, planes.is_some()) {
+            (Solver::Direct, true) => {
+                return Err(Error::invalid("solver", "only multigrid works across ranks"));
+            }
+            (Solver::Direct, _) if D > 1 && !cfg!(feature = "faer") => {
+                return Err(Error::invalid("solver", "the sparse LU needs the feature `faer`"));
+            }
+            (_, true) => Solver::Multigrid,
+            (Solver::Automatic, _) if D == 1 => Solver::Direct,
+            (solver, _) => solver,
+        };
+        let mesh = Mesh::new(&self.grid, planes);
+        let broken = initial.elements().iter().position(|u| !u.is_finite()).map(|k| {
+            let x = self.grid.point(mesh.first * mesh.shape[1] * mesh.shape[2] + k % mesh.nodes());
+            simi_core::ProblemError::fatal(format!(
+                "field {} is not finite at x = {x:?}",
+                k / mesh.nodes()
+            ))
+        });
+        initial
+            .agree(broken.map_or(Ok(()), Err))
+            .map_err(|cause| Error::invalid("initial", cause))?;
+        let model = Model { mesh, terms: self.terms.clone(), walls: self.walls.clone() };
+        Ok(Problem::new(model, (self.implicit, solver), ring, initial))
+    }
+}
+
+impl<const D: usize, const N: usize> fmt::Debug for Pde<'_, D, N> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Pde").field("grid", &self.grid).field("fields", &N).finish_non_exhaustive()
+    }
+}

@@ -1,0 +1,35 @@
+//! An equation on a mesh, and the state at which it is evaluated.
+
+use super::mesh::{Fields, Mesh};
+use super::terms::Terms;
+use super::wall::Walls;
+
+#[derive(Clone)]
+pub(crate) struct Model<'a, const D: usize, const N: usize> {
+    pub mesh: Mesh<D>,
+    pub terms: Terms<'a, D, N>,
+    pub walls: Walls<'a, D, N>,
+}
+
+#[derive(Clone, Copy)]
+pub(crate) struct Point<'a, const N: usize> {
+    pub t: f64,
+    pub fields: Fields<'a>,
+    /// The largest element of each field, or 1 if all are zero.
+    pub sizes: [f64; N],
+}
+
+/// Which dependence on the state a matrix describes.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(crate) enum Form {
+    /// That of the gradients, the walls and the reaction.
+    Lagged,
+    /// That of `D` and `F` too.
+    Jacobian,
+}
+
+/// The fields of a vector.
+pub(crate) fn split<const N: usize>(vector: &mut [f64]) -> [&mut [f64]; N] {
+    let mut fields = vector.chunks_exact_mut(vector.len() / N);
+    std::array::from_fn(|_| fields.next().unwrap_or_default())
+}

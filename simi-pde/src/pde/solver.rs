@@ -1,0 +1,241 @@
+//! Solves with `M - γA`.
+
+use super::direct::Direct;
+use simi_core::{Contiguous, ProblemError, SolverWork, Weights};
+use simi_linalg::judge::error_after;
+use simi_linalg::krylov::{Method, Products, Settings, Space, System};
+use simi_linalg::multigrid::{Borders, Couplings, Hierarchy, Ring};
+use simi_linalg::vector::Algebra;
+
+/// How a [`Pde`](crate::Pde) solves its linear systems.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Solver {
+    /// A band in one dimension. In more, multigrid, and the sparse LU from where that fails.
+    #[default]
+    Automatic,
+    /// A band, or the sparse LU, which needs the feature `faer`.
+    Direct,
+    /// Multigrid alone, in memory that is linear in the unknowns.
+    Multigrid,
+}
+
+/// Whether the caller needs this `γ`.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Step {
+    Given,
+    /// It will try a smaller one, which is cheaper than the sparse LU.
+    Sought,
+}
+
+/// The iterations after which multigrid has failed.
+const PATIENCE: usize = 60;
+
+#[derive(Clone)]
+pub(crate) struct Algebraic<V: Contiguous<Scalar = f64>, const N: usize> {
+    pub a: Couplings<N>,
+    /// The diagonal of `M`, unless that is the identity.
+    pub mass: Option<V>,
+    gamma: f64,
+    /// The size of `γ` at which multigrid failed. A far smaller one is easier.
+    failed_at: f64,
+    /// Whether the factors have not solved yet.
+    is_unused: bool,
+    choice: Solver,
+    /// Whether the one line of the grid is periodic.
+    closed: bool,
+    /// It serves if it is there.
+    direct: Option<Direct>,
+    hierarchy: Hierarchy<N>,
+    borders: Borders,
+    space: Space<V>,
+    spare: Option<[V; 2]>,
+    pub work: SolverWork,
+}
+
+impl<V: Contiguous<Scalar = f64>, const N: usize> Algebraic<V, N> {
+    pub fn new(shape: [usize; 3], closed: bool, choice: Solver) -> Self {
+        let (a, space, (hierarchy, borders, work)) =
+            (Couplings::new(shape), Space::EMPTY, Default::default());
+        Self {
+            a,
+            mass: None,
+            gamma: 0.0,
+            failed_at: 0.0,
+            is_unused: true,
+            choice,
+            closed,
+            direct: None,
+            hierarchy,
+            borders,
+            space,
+            spare: None,
+            work,
+        }
+    }
+
+    /// Gives multigrid another chance.
+    pub fn invalidate(&mut self) {
+        self.direct.take_if(|_| self.choice == Solver::Automatic);
+    }
+
+    pub fn factorise(&mut self, gamma: f64, ring: &dyn Ring) -> Result<(), ProblemError> {
+        if gamma.abs() < 0.25 * self.failed_at {
+            self.invalidate();
+        }
+        (self.gamma, self.is_unused, self.work) = (gamma, true, self.work.with_factorisations(1));
+        if self.choice == Solver::Direct && self.direct.is_none() {
+            self.direct = Direct::new::<N>(self.a.shape, self.closed);
+        }
+        let mass = self.mass.as_ref().map(V::elements);
+        match &mut self.direct {
+            Some(direct) => direct.factorise(&self.a, mass.as_deref(), gamma)?,
+            None => self.hierarchy.factorise(&self.a, mass.as_deref(), gamma, ring),
+        }
+        Ok(())
+    }
+
+    /// Adds `A x` to `out`.
+    pub fn multiply_add(&mut self, x: &V, out: &mut V, ring: &dyn Ring) {
+        multiply_add((&self.a, &mut self.borders, ring), x, out);
+    }
+
+    /// Replaces `b` by `(M - γA)⁻¹ b`, which is a correction to the state `near`.
+    pub fn solve(
+        &mut self,
+        b: &mut V,
+        aim: (&V, Option<Weights<'_, V>>),
+        step: Step,
+        ring: &dyn Ring,
+    ) -> Result<(), ProblemError> {
+        if self.direct.is_none() {
+            let [mut given, mut spare] =
+                self.spare.take().unwrap_or_else(|| [(); 2].map(|()| b.zeros_like()));
+            given.copy(b);
+            let outcome = if self.mass.is_some() {
+                self.iterate_on_errors([b, &mut spare], &given, aim, ring)
+            } else {
+                self.iterate(b, aim, ring)
+            };
+            if outcome.is_err() && self.choice == Solver::Automatic && given.all_finite() {
+                let is_easier = self.gamma.abs() < 0.25 * self.failed_at;
+                self.direct = (step == Step::Given || is_easier)
+                    .then(|| Direct::new::<N>(self.a.shape, self.closed))
+                    .flatten();
+                self.failed_at = self.gamma.abs();
+                b.copy(&given);
+            }
+            self.spare = Some([given, spare]);
+            if self.direct.is_none() {
+                return outcome;
+            }
+            self.factorise(self.gamma, ring)?;
+        }
+        self.direct.as_mut().map_or(Ok(()), |direct| direct.solve(b.elements_mut()))
+    }
+
+    fn settings() -> Settings {
+        Settings {
+            method: Method::Gmres,
+            restart: 10,
+            max_iterations: PATIENCE,
+            tolerance: 16.0 * f64::EPSILON,
+            common_unit: false,
+        }
+    }
+
+    fn iterate(
+        &mut self,
+        b: &mut V,
+        aim: (&V, Option<Weights<'_, V>>),
+        ring: &dyn Ring,
+    ) -> Result<(), ProblemError> {
+        let apply = &mut |x: &V, out: &mut V| {
+            multiply_add((&self.a, &mut self.borders, ring), x, out);
+            Ok(())
+        };
+        let cycle = &mut |x: &mut V| {
+            self.hierarchy.cycle(x.elements_mut(), ring);
+            Ok(())
+        };
+        let mut system = System::new(self.gamma, Products::Exact, apply, cycle);
+        let settings = Settings { common_unit: N == 1 && aim.1.is_none(), ..Self::settings() };
+        let outcome = system.solve(settings, aim, &mut self.space, b);
+        self.work = self.work.with_linear_iterations(system.iterations() as u64);
+        outcome
+    }
+
+    /// With a mass matrix a residual has no scale, so its image under a cycle is judged. Under a tolerance plain
+    /// cycles usually do; GMRES takes over where they are slow.
+    fn iterate_on_errors(
+        &mut self,
+        [x, update]: [&mut V; 2],
+        b: &V,
+        (near, accuracy): (&V, Option<Weights<'_, V>>),
+        ring: &dyn Ring,
+    ) -> Result<(), ProblemError> {
+        let is_first = std::mem::take(&mut self.is_unused);
+        let Self { a, mass, gamma, hierarchy, borders, space, work, .. } = self;
+        let (mass, gamma, mut cycles) = (mass.as_ref().unwrap_or(b), *gamma, 1);
+        hierarchy.cycle(x.elements_mut(), ring);
+        // The image of `given - (M - γA) x`.
+        let mut image = |given: Option<&V>, x: &V, out: &mut V| {
+            out.set_zero();
+            multiply_add((a, borders, ring), x, out);
+            let share = f64::from(u8::from(given.is_some()));
+            out.update_elements([x, mass, given.unwrap_or(x)], move |product, [x, m, b]| {
+                share * b - m * x + gamma * product
+            });
+            hierarchy.cycle(out.elements_mut(), ring);
+            cycles += 1;
+        };
+        let [count] = x.totals([x.element_count() as f64]);
+        let norm = |x: &V| {
+            accuracy.map_or(f64::NAN, |weights| {
+                (x.totals([x.local_weighted_square(near, weights)])[0] / count).sqrt()
+            })
+        };
+        let mut previous = norm(x);
+        // The corrector's probe is a twentieth of its first update, and must come back to a hundredth.
+        let target = previous * if is_first { 3e-5 } else { 2e-3 };
+        let outcome = loop {
+            image(Some(b), x, update);
+            let moved = norm(update);
+            if moved <= 0.3 * previous {
+                x.blend(1.0, [(1.0, &*update)]);
+                if moved == 0.0 || error_after(moved, (moved / previous).max(0.03)) <= target {
+                    break Ok(());
+                }
+                previous = moved;
+                continue;
+            }
+            let size = Some(norm(x) / 1e3).filter(|size| size.is_normal()).unwrap_or(1.0);
+            update.divide(size);
+            let apply = &mut |x: &V, out: &mut V| {
+                image(None, x, out);
+                out.blend(1.0, [(1.0, x)]);
+                Ok(())
+            };
+            let solved = System::new(1.0, Products::Exact, apply, &mut |_| Ok(())).solve(
+                Self::settings(),
+                (near, accuracy),
+                space,
+                update,
+            );
+            x.blend(1.0, [(size, &*update)]);
+            break solved;
+        };
+        *work = work.with_linear_iterations(cycles);
+        outcome
+    }
+}
+
+fn multiply_add<V: Contiguous<Scalar = f64>, const N: usize>(
+    (a, borders, ring): (&Couplings<N>, &mut Borders, &dyn Ring),
+    x: &V,
+    out: &mut V,
+) {
+    let x = x.elements();
+    borders.fetch(ring, &x, [x.len() / N, a.shape[1] * a.shape[2]]);
+    a.multiply_add(&x, borders, out.elements_mut());
+}

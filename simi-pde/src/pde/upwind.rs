@@ -1,0 +1,140 @@
+//! The flux `F` through faces: van Leer's reconstruction, and Rusanov's upwinding.
+
+use super::terms::{Term, increment, or_zero};
+use simi_linalg::multigrid::block::Block;
+
+/// The states on both sides of each face, from those of the two cells before it and the two after.
+#[inline(always)]
+pub(crate) fn reconstruct<const N: usize>(cells: [&[[f64; N]]; 4], sides: &mut [Vec<[f64; N]>; 2]) {
+    let half_slope = |a: f64, b: f64| {
+        if (a > 0.0 && b > 0.0) | (a < 0.0 && b < 0.0) { a * (b / (a + b)) } else { 0.0 }
+    };
+    let ([far, left, right, beyond], [lower, upper]) = (cells.map(<[_]>::as_flattened), sides);
+    let n = left.len();
+    let (far, right, beyond) = (&far[..n], &right[..n], &beyond[..n]);
+    let (lower, upper) = (&mut lower.as_flattened_mut()[..n], &mut upper.as_flattened_mut()[..n]);
+    for m in 0..n {
+        let step = right[m] - left[m];
+        lower[m] = left[m] + half_slope(left[m] - far[m], step);
+        upper[m] = right[m] - half_slope(beyond[m] - right[m], step);
+    }
+}
+
+/// Where and when `F` is wanted.
+#[derive(Clone, Copy)]
+pub(crate) struct Crossing<'a, const D: usize, const N: usize> {
+    pub flux: &'a dyn Term<D, N, [[f64; D]; N]>,
+    pub t: f64,
+    pub x: &'a [[f64; D]],
+    pub axis: usize,
+    /// The largest element of each field.
+    pub sizes: [f64; N],
+}
+
+#[derive(Default)]
+pub(crate) struct Upwind<const D: usize, const N: usize> {
+    states: Vec<[f64; N]>,
+    values: Vec<[[f64; D]; N]>,
+    middle: Vec<[f64; N]>,
+    /// The size of `∂F/∂u` between the two states.
+    rates: Vec<Block<N>>,
+    /// Room for [`differentiate`](Self::differentiate).
+    spare: [Vec<[f64; N]>; 3],
+}
+
+impl<const D: usize, const N: usize> Upwind<D, N> {
+    /// Writes the flux through each face.
+    pub fn write(&mut self, at: Crossing<'_, D, N>, sides: [&[[f64; N]]; 2], out: &mut [[f64; N]]) {
+        let (Crossing { flux, t, x, axis, sizes }, n) = (at, out.len());
+        let [left, right] = sides.map(|side| &side[..n]);
+        self.values.resize(n, [[0.0; D]; N]);
+        self.rates.clear();
+        self.rates.resize(n, [[0.0; N]; N]);
+        let mean = |m: usize| std::array::from_fn(|j| 0.5 * (left[m][j] + right[m][j]));
+        self.states.clear();
+        self.states.extend((0..n).map(mean));
+        flux.along(t, x, &self.states, &mut self.values);
+        self.middle.clear();
+        self.middle.extend(self.values.iter().map(|value| value.map(|row| row[axis])));
+        // Secants from the middle to either side see a speed that vanishes at both, or changes its sign.
+        for (j, sign) in (0..N).flat_map(|j| [(j, -1.0), (j, 1.0)]) {
+            let reach = |m: usize| {
+                sign * (0.5 * (left[m][j] - right[m][j]).abs())
+                    .max(1e-4 * (mean(m)[j].abs() + 1e-2 * sizes[j]))
+            };
+            self.states
+                .iter_mut()
+                .enumerate()
+                .for_each(|(m, state)| state[j] = mean(m)[j] + reach(m));
+            flux.along(t, x, &self.states, &mut self.values);
+            for (m, ((rates, moved), middle)) in
+                self.rates.iter_mut().zip(&self.values).zip(&self.middle).enumerate()
+            {
+                for i in 0..N {
+                    let change = (moved[i][axis] - middle[i]).abs();
+                    let rate = or_zero(change / reach(m).abs());
+                    rates[i][j] = if change > 1e-15 * middle[i].abs() && rate > rates[i][j] {
+                        rate
+                    } else {
+                        rates[i][j]
+                    };
+                }
+                self.states[m][j] = mean(m)[j];
+            }
+        }
+        for (m, (out, rates)) in out.iter_mut().zip(&self.rates).enumerate() {
+            let speeds = speeds(rates);
+            *out = std::array::from_fn(|i| 0.5 * speeds[i] * (left[m][i] - right[m][i]));
+        }
+        for side in [left, right] {
+            flux.along(t, x, side, &mut self.values);
+            for (out, value) in out.iter_mut().zip(&self.values) {
+                (0..N).for_each(|i| out[i] += 0.5 * value[i][axis]);
+            }
+        }
+    }
+
+    /// Writes its derivatives by the state on either side.
+    pub fn differentiate(
+        &mut self,
+        at: Crossing<'_, D, N>,
+        sides: [&[[f64; N]]; 2],
+        out: [&mut [Block<N>]; 2],
+    ) {
+        let (n, [mut base, mut moved, mut state]) = (out[0].len(), std::mem::take(&mut self.spare));
+        [&mut base, &mut moved].into_iter().for_each(|flux| flux.resize(n, [0.0; N]));
+        self.write(at, sides, &mut base);
+        for (side, out) in out.into_iter().enumerate() {
+            for j in 0..N {
+                state.clear();
+                state.extend_from_slice(&sides[side][..n]);
+                state.iter_mut().for_each(|u| u[j] += increment(u[j], at.sizes[j]));
+                self.write(
+                    at,
+                    if side == 0 { [&state, sides[1]] } else { [sides[0], &state] },
+                    &mut moved,
+                );
+                for (m, out) in out.iter_mut().enumerate() {
+                    let step = state[m][j] - sides[side][m][j];
+                    (0..N).for_each(|i| out[i][j] = or_zero((moved[m][i] - base[m][i]) / step));
+                }
+            }
+        }
+        self.spare = [base, moved, state];
+    }
+}
+
+/// A bound on the speeds that carry each field, which no units change. Two fields that drive each other make a
+/// wave, and a field that another drives moves with it.
+#[inline(always)]
+fn speeds<const N: usize>(rates: &Block<N>) -> [f64; N] {
+    let own: [f64; N] = std::array::from_fn(|i| {
+        (0..N).fold(0.0, |sum, j| {
+            sum + if i == j { rates[i][i] } else { (rates[i][j] * rates[j][i]).sqrt() }
+        })
+    });
+    std::array::from_fn(|i| {
+        (0..N)
+            .fold(own[i], |most, j| if rates[i][j] > 0.0 && own[j] > most { own[j] } else { most })
+    })
+}
