@@ -93,9 +93,8 @@ fn finite_volumes<const D: usize, const N: usize>(
     end: f64,
     settings: Settings,
 ) -> Measured {
-    let problem = pde.build()?;
-    let boxed = || Box::new(problem.clone()) as Box<dyn LinearSplit<State = Vec<f64>>>;
-    let (seconds, mut state, stats) = adaptive(boxed, pde.initial(), end, settings)?;
+    let problem = || pde.build().expect("the comparison's equations are sound");
+    let (seconds, mut state, stats) = adaptive(problem, pde.initial(), end, settings)?;
     state.truncate(pde.grid().nodes());
     Ok((seconds, state, stats))
 }

@@ -21,10 +21,8 @@ fn solve<const D: usize, const N: usize>(
     tolerance: f64,
     times: &[f64],
 ) -> Outcome<Vec<Vec<f64>>> {
-    // In a box, so that the integrator is compiled once for all six.
-    let problem: Box<dyn LinearSplit<State = Vec<f64>>> = Box::new(pde.build()?);
     let mut run =
-        Adaptive::new(problem, times[0], pde.initial(), Tolerance::new(tolerance, tolerance))?;
+        Adaptive::new(pde.build()?, times[0], pde.initial(), Tolerance::new(tolerance, tolerance))?;
     Ok(run.solve_at(times)?.states().to_vec())
 }
 

@@ -9,7 +9,6 @@ use simi_core::{Error, LinearSplit};
 use simi_pde::__private::Ring;
 use simi_pde::Pde;
 
-#[derive(Clone)]
 struct Neighbours(Ranks);
 
 impl Ring for Neighbours {
@@ -56,8 +55,7 @@ impl Slabs {
     pub fn build<'a, const D: usize, const N: usize>(
         &self,
         pde: &Pde<'a, D, N>,
-    ) -> Result<impl LinearSplit<State = Distributed<Vec<f64>>> + Clone + use<'a, D, N>, Error>
-    {
+    ) -> Result<Box<dyn LinearSplit<State = Distributed<Vec<f64>>> + 'a>, Error> {
         let (grid, planes) = (pde.grid(), self.ranks.sum(self.planes().len() as f64) as usize);
         if (planes, planes * self.plane) != (grid.shape()[0], grid.nodes()) {
             return Err(Error::invalid(

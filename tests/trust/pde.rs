@@ -224,7 +224,7 @@ fn an_elliptic_field_follows_its_source() {
     let exact = grid.sample(|x| mode(x) * (-20.0 / square).exp() / square);
     let atol = [[1e-7; 441], [1e-8 * unit; 441]].concat();
     let mut run = Adaptive::new(
-        Box::new(pde.build().unwrap()) as Problem,
+        pde.build().unwrap() as Problem,
         0.0,
         pde.initial(),
         Tolerance::per_component(1e-7, atol),
@@ -253,8 +253,7 @@ fn threads_and_checkpoints_change_no_bit() {
             let mut run = run(pde.build().unwrap(), &pde.initial(), [1e-2; 2]);
             (0..2).try_for_each(|_| run.step()).unwrap();
             if threads == 2 {
-                run = Adaptive::resume(Box::new(pde.build().unwrap()) as Problem, run.checkpoint())
-                    .unwrap();
+                run = Adaptive::resume(pde.build().unwrap() as Problem, run.checkpoint()).unwrap();
             }
             (0..2).try_for_each(|_| run.step()).unwrap();
             run.state().clone()

@@ -11,7 +11,7 @@ fn line() -> Grid<1> {
 
 #[track_caller]
 fn assert_fails<const N: usize>(pde: Pde<1, N>, words: &str) {
-    let (u0, problem) = (pde.initial(), || Box::new(pde.build().unwrap()) as Problem);
+    let (u0, problem) = (pde.initial(), || pde.build().unwrap() as Problem);
     let adaptive = Adaptive::new(problem(), 0.0, u0.clone(), Tolerance::new(1e-5, 1e-5))
         .and_then(|mut run| run.advance_to(1.0));
     for error in [adaptive.unwrap_err(), fixed(ExBdf2, problem(), &u0, [0.01, 1.0]).unwrap_err()] {

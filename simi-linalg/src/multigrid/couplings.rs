@@ -91,8 +91,8 @@ impl<const N: usize> Couplings<N> {
                     let (i, j, here): (_, _, [&[f64]; N]) = (line / n1, line % n1, own(line));
                     let mut out = block.each_mut().map(|field| &mut field[k * n2..][..n2]);
                     let sums = self.line(line, SUM);
-                    for m in 0..n2 {
-                        add(&mut out, m, apply(&sums[m], at(&here, m)));
+                    for (m, sum) in sums.iter().enumerate() {
+                        add(&mut out, m, apply(sum, at(&here, m)));
                     }
                     let [before, after] = [0, 1].map(|side| self.line(line, term(2, side)));
                     couple(&mut out, 0, &before[..1], [(&here, 0), (&here, n2 - 1)]);

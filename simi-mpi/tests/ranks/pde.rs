@@ -21,8 +21,8 @@ fn finish<V: Contiguous<Scalar = f64>>(
 
 fn compare<const D: usize>(ranks: &Ranks, pde: &Pde<'static, D, 2>) {
     let (slabs, nodes) = (Slabs::new(ranks, pde.grid().shape(), 2).unwrap(), pde.grid().nodes());
-    let (whole, serial) = finish(Box::new(pde.build().unwrap()), pde.initial()).unwrap();
-    let (part, shared) = finish(Box::new(slabs.build(pde).unwrap()), slabs.initial(pde)).unwrap();
+    let (whole, serial) = finish(pde.build().unwrap(), pde.initial()).unwrap();
+    let (part, shared) = finish(slabs.build(pde).unwrap(), slabs.initial(pde)).unwrap();
     let wanted = whole.chunks(nodes).flat_map(|field| &field[slabs.nodes()]);
     assert!(
         part.len() == 2 * slabs.nodes().len()
@@ -49,9 +49,8 @@ fn slabs_agree_with_the_serial_run() {
         let broken =
             Pde::new(&grid, |_| [1.0; 2]).reaction(|t, [x, _], _| [0.0, (1.0 - t - x).sqrt()]);
         let slabs = Slabs::new(ranks, grid.shape(), 1).unwrap();
-        let error = finish(Box::new(slabs.build(&broken).unwrap()), slabs.initial(&broken))
-            .unwrap_err()
-            .to_string();
+        let error =
+            finish(slabs.build(&broken).unwrap(), slabs.initial(&broken)).unwrap_err().to_string();
         assert!(error.contains("`reaction` of field 1"), "{error}");
         same_everywhere(ranks, &error);
     });

@@ -5,17 +5,15 @@ use simi_core::Sparse;
 use simi_core::{Banded, Matrix, ProblemError};
 use simi_linalg::multigrid::Couplings;
 
-#[derive(Clone)]
 enum Pair {
-    Band([Banded<f64>; 2]),
+    Band(Box<[Banded<f64>; 2]>),
     #[cfg(feature = "faer")]
-    Sparse([Sparse<f64>; 2]),
+    Sparse(Box<[Sparse<f64>; 2]>),
 }
 
-#[derive(Clone)]
 pub(crate) struct Direct {
     /// `A` and `M`.
-    matrices: Box<Pair>,
+    matrices: Pair,
     /// Where each element of a state goes. The fields of a node lie together.
     places: Vec<usize>,
     ordered: Vec<f64>,
@@ -27,13 +25,13 @@ impl Direct {
         let nodes: usize = shape.iter().product();
         let (folded, reach) =
             (closed && nodes == shape[2], if closed { 3 * N - 1 } else { 2 * N - 1 });
-        let matrices = Box::new(match nodes == shape[2] {
-            true => Pair::Band([(); 2].map(|()| Banded::new(reach, reach))),
+        let matrices = match nodes == shape[2] {
+            true => Pair::Band(Box::new([(); 2].map(|()| Banded::new(reach, reach)))),
             #[cfg(feature = "faer")]
-            false => Pair::Sparse([(); 2].map(|()| Sparse::new())),
+            false => Pair::Sparse(Box::default()),
             #[cfg(not(feature = "faer"))]
             false => return None,
-        });
+        };
         let place =
             |node: usize| if folded { (2 * node).min(2 * (nodes - node) - 1) } else { node };
         let places = (0..N * nodes).map(|k| N * place(k % nodes) + k / nodes).collect();
@@ -47,7 +45,7 @@ impl Direct {
         gamma: f64,
     ) -> Result<(), ProblemError> {
         let at = (a, mass, gamma);
-        match &mut *self.matrices {
+        match &mut self.matrices {
             Pair::Band(pair) => {
                 factorise(pair, |m, i, j, x| m[(i, j)] += x, at, &self.places, &self.ordered)
             }
@@ -58,17 +56,16 @@ impl Direct {
 
     pub fn solve(&mut self, b: &mut [f64]) -> Result<(), ProblemError> {
         self.places.iter().zip(&*b).for_each(|(&place, &b)| self.ordered[place] = b);
-        match &mut *self.matrices {
-            Pair::Band([a, _]) => a.solve(&mut self.ordered),
+        match &mut self.matrices {
+            Pair::Band(pair) => pair[0].solve(&mut self.ordered),
             #[cfg(feature = "faer")]
-            Pair::Sparse([a, _]) => a.solve(&mut self.ordered),
+            Pair::Sparse(pair) => pair[0].solve(&mut self.ordered),
         }?;
         self.places.iter().zip(b).for_each(|(&place, b)| *b = self.ordered[place]);
         Ok(())
     }
 }
 
-#[expect(clippy::ptr_arg, reason = "the matrices take the state's own type")]
 fn factorise<M: Matrix<Vec<f64>>, const N: usize>(
     [matrix, masses]: &mut [M; 2],
     add: impl Fn(&mut M, usize, usize, f64),

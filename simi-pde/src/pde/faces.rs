@@ -166,9 +166,9 @@ impl<'r, 'a, const D: usize, const N: usize> Faces<'r, 'a, D, N> {
         {
             for j in 0..N {
                 let moved = &mut self.flux[..n];
-                for m in 0..n {
-                    moved[m] = u[side][m];
-                    moved[m][j] += increment(u[side][m][j], sizes[j]);
+                for (moved, &u) in moved.iter_mut().zip(u[side]) {
+                    *moved = u;
+                    moved[j] += increment(u[j], sizes[j]);
                 }
                 diffusion.across(
                     t,

@@ -191,23 +191,21 @@ impl<'a, const D: usize, const N: usize> Pde<'a, D, N> {
     ///
     /// An axis is neither periodic nor of cells, a wall or its field does not exist, the initial state is not
     /// finite, or the solver is not there.
-    pub fn build(
-        &self,
-    ) -> Result<impl LinearSplit<State = Vec<f64>> + Clone + Send + use<'a, D, N>, Error> {
+    pub fn build(&self) -> Result<Box<dyn LinearSplit<State = Vec<f64>> + Send + 'a>, Error> {
         self.check()?;
-        self.problem(None, Alone, self.initial())
+        Ok(Box::new(self.problem(None, Alone, self.initial())?))
     }
 
     /// The problem of a rank with these `planes`, where the `initial` state is this.
     #[doc(hidden)]
-    pub fn build_on<V: Contiguous<Scalar = f64>, R: Ring + Clone>(
+    pub fn build_on<V: Contiguous<Scalar = f64> + 'a, R: Ring + 'a>(
         &self,
         planes: Range<usize>,
         ring: R,
         initial: V,
-    ) -> Result<impl LinearSplit<State = V> + Clone + use<'a, D, N, V, R>, Error> {
+    ) -> Result<Box<dyn LinearSplit<State = V> + 'a>, Error> {
         self.check()?;
-        self.problem((ring.place().1 > 1).then_some(planes), ring, initial)
+        Ok(Box::new(self.problem((ring.place().1 > 1).then_some(planes), ring, initial)?))
     }
 
     /// The planes that a rank needs of its neighbours.

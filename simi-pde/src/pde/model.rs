@@ -4,7 +4,6 @@ use super::mesh::{Fields, Mesh};
 use super::terms::Terms;
 use super::wall::Walls;
 
-#[derive(Clone)]
 pub(crate) struct Model<'a, const D: usize, const N: usize> {
     pub mesh: Mesh<D>,
     pub terms: Terms<'a, D, N>,

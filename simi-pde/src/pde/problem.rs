@@ -26,7 +26,6 @@ pub enum Implicit {
     Jacobian,
 }
 
-#[derive(Clone)]
 pub(crate) struct Problem<'a, V: Contiguous<Scalar = f64>, R, const D: usize, const N: usize> {
     model: Model<'a, D, N>,
     ring: R,

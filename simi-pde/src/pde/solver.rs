@@ -31,7 +31,6 @@ pub(crate) enum Step {
 /// The iterations after which multigrid has failed.
 const PATIENCE: usize = 60;
 
-#[derive(Clone)]
 pub(crate) struct Algebraic<V: Contiguous<Scalar = f64>, const N: usize> {
     pub a: Couplings<N>,
     /// The diagonal of `M`, unless that is the identity.
