@@ -9,14 +9,21 @@ enum { LENGTH = AXES == 2 ? SIDE * SIDE : SIDE * SIDE * SIDE };
 
 static const int STRIDES[] = {1, SIDE, SIDE * SIDE};
 static const double SCALE = SIDE * SIDE;
-static double *coefficient, *potential, *symbol, *work, *factors, *spectrum;
+static double *potential, *symbol, *work, *factors, *spectrum;
 static fftw_plan forward, backward;
 
 static double place(int node, int axis) { return (node / STRIDES[axis] % SIDE + 0.5) / SIDE; }
 
-/* Sets f to the divergence of d times the gradient of y. */
+/* The mean of the coefficient between two states. */
+#ifdef SEPARATION
+#define MEAN(a, b) (1 - 0.8 / 3 * (a * a + a * b + b * b))
+#else
+#define MEAN(a, b) (0.1 + 1.0 / 3 * (a * a + a * b + b * b))
+#endif
+
+/* Sets f to the divergence of the coefficient at d, or of a constant, times the gradient of y. */
 static inline void spread(const double *d, double constant, const double *y, double *restrict f) {
-#define FLOW(k, m) (d ? 0.5 * (d[k] + d[m]) : constant) * SCALE * (y[m] - y[k])
+#define FLOW(k, m) (d ? MEAN(d[k], d[m]) : constant) * SCALE * (y[m] - y[k])
   for (int first = 0; first < LENGTH; first += SIDE) {
     int last = first + SIDE - 1;
     f[first] = FLOW(first, first + 1), f[last] = FLOW(last, last - 1);
@@ -41,8 +48,8 @@ static void initial(double *y) {
 static int rhs(double t, N_Vector state, N_Vector out, void *unused) {
   const double *c = DATA(state);
   spread(NULL, -4e-4, c, potential);
-  for (int k = 0; k < LENGTH; k++) potential[k] += c[k] * c[k] * c[k] - c[k], coefficient[k] = 1 - 0.8 * c[k] * c[k];
-  return spread(coefficient, 0, potential, DATA(out)), 0;
+  for (int k = 0; k < LENGTH; k++) potential[k] += c[k] * c[k] * c[k] - c[k];
+  return spread(c, 0, potential, DATA(out)), 0;
 }
 
 static int set_up(double t, N_Vector state, N_Vector f, int old, int *fresh, double gamma, void *unused) {
@@ -67,8 +74,7 @@ static void initial(double *y) {
 
 static int rhs(double t, N_Vector state, N_Vector out, void *unused) {
   const double *u = DATA(state);
-  for (int k = 0; k < LENGTH; k++) coefficient[k] = 0.1 + u[k] * u[k];
-  return spread(coefficient, 0, u, DATA(out)), 0;
+  return spread(u, 0, u, DATA(out)), 0;
 }
 
 /* The matrix is nearly (1/D - γΔ) D, and the cosines solve with the mean of 1/D. */
@@ -100,7 +106,7 @@ static int jacobian(double t, N_Vector state, N_Vector f, SUNMatrix m, void *unu
     double sum = 0;
     for (int *i = near; i < near + 5; i++) {
       if (*i < 0) continue;
-      double entry = *i == k ? 0 : SCALE * (0.1 + 0.5 * (u[k] * u[k] + u[*i] * u[*i]) + u[k] * (u[k] - u[*i]));
+      double entry = *i == k ? 0 : SCALE * (0.1 + u[k] * u[k]);
       own = *i == k ? count : own, sum += entry, SM_INDEXVALS_S(m)[count] = *i, SM_DATA_S(m)[count++] = entry;
     }
     SM_DATA_S(m)[own] = -sum;
@@ -109,8 +115,8 @@ static int jacobian(double t, N_Vector state, N_Vector f, SUNMatrix m, void *unu
 }
 
 static void prepare(void) {
-  double **all[] = {&coefficient, &potential, &symbol, &work, &factors, &spectrum};
-  for (int k = 0; k < 6; k++) *all[k] = numbers(LENGTH);
+  double **all[] = {&potential, &symbol, &work, &factors, &spectrum};
+  for (int k = 0; k < 5; k++) *all[k] = numbers(LENGTH);
   int sizes[] = {SIDE, SIDE, SIDE};
   fftw_r2r_kind there[] = {FFTW_REDFT10, FFTW_REDFT10, FFTW_REDFT10}, back[] = {FFTW_REDFT01, FFTW_REDFT01, FFTW_REDFT01};
   if (method[0] == 'c') {

@@ -10,7 +10,7 @@ pub fn run(fineness: usize) -> Outcome {
     // h_t = (h p_x)_x, and 0 = h_xx + p. The drop lies on a thin wet layer.
     let pde = Pde::new(&grid, |[x]| [exact(1.0, x) + 1e-4, 0.0])
         .capacity(|_, _, _| [1.0, 0.0])
-        .diffusion(|_, _, [h, _]| [[0.0, h.abs()], [1.0, 0.0]])
+        .diffusion(|_, _, [h, _]| [[0.0, h.max(0.0)], [1.0, 0.0]])
         .reaction(|_, _, [_, p]| [0.0, p]);
     let times = [1.0, 4.0, 32.0];
     let states = solve(&pde, 1e-6, &times)?;

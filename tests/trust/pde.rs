@@ -261,3 +261,48 @@ fn threads_and_checkpoints_change_no_bit() {
     });
     assert!(one == two && one != pde.initial());
 }
+
+/// `D` vanishes on both sides of the first jump.
+#[test]
+fn a_front_starts_where_only_states_in_between_diffuse() {
+    let grid = Grid::new([Axis::cells(0.0..1.0, 40)]).unwrap();
+    let block = Pde::new(&grid, |[x]| [step(x < 0.2)]);
+    for (pde, tolerance) in [
+        (block.clone().diffusion(|_, _, [u]| [[u * (1.0 - u)]]), 1e-5),
+        (block.diffusion(|_, _, [u]| [[u.sqrt()]]), 1e-3),
+    ] {
+        assert!(distance(solved(&pde, tolerance, 100.0).state(), &[0.2; 40]) < 10.0 * tolerance);
+    }
+}
+
+#[test]
+fn a_steady_layer_thinner_than_a_cell_takes_long_steps() {
+    let grid = Grid::new([Axis::cells(0.0..1.0, 100)]).unwrap();
+    for d in [3e-3, 1e-3, 1e-4] {
+        let pde = Pde::new(&grid, |_| [0.0])
+            .diffusion(|_, _, _| [[d]])
+            .flux(|_, _, [u]| [[u]])
+            .walls(0, Wall::value(|_, [x]| 1.0 - x));
+        let run = solved(&pde, 1e-5, 1e4);
+        assert!(distance(&run.state()[..90], &[1.0; 90]) < 1e-4);
+        assert_steps(&run, 1000);
+    }
+}
+
+/// `0 = (exp(5v) v')'`, so `exp(5v)` is linear. Taken at the prediction, its coefficient would make it swing.
+#[test]
+fn a_nonlinear_constraint_holds_with_a_fixed_step() {
+    let grid = Grid::new([Axis::cells(0.0..1.0, 40)]).unwrap();
+    let pde = Pde::new(&grid, |[x]| [0.0, 1.0 - x])
+        .capacity(|_, _, _| [1.0, 0.0])
+        .diffusion(|_, _, [_, v]| [[0.0, 0.0], [0.0, (5.0 * v).exp()]])
+        .reaction(|_, _, [_, v]| [v, 0.0])
+        .walls(1, Wall::value(|_, [x]| 1.0 - x));
+    let exact = grid.sample(|[x]| (x + (1.0 - x) * 5_f64.exp()).ln() / 5.0);
+    assert!(
+        distance(
+            &fixed(ExBdf3, pde.build().unwrap(), &pde.initial(), [0.01, 1.0]).unwrap(),
+            &exact.repeat(2)
+        ) < 1e-4
+    );
+}

@@ -27,6 +27,8 @@ pub const fn terms(shape: [usize; 3]) -> usize {
 pub struct Couplings<const N: usize> {
     /// The nodes of this rank along each axis.
     pub shape: [usize; 3],
+    /// Terms after the usual ones, which only the owner reads.
+    pub further: usize,
     /// Line after line; in each, term after term; in each, a block for every node.
     pub numbers: Vec<f64>,
 }
@@ -34,13 +36,13 @@ pub struct Couplings<const N: usize> {
 impl<const N: usize> Couplings<N> {
     /// Takes no memory until it is [sized](Self::size).
     pub fn new(shape: [usize; 3]) -> Self {
-        Self { shape, numbers: Vec::new() }
+        Self { shape, further: 0, numbers: Vec::new() }
     }
 
     /// The numbers of one line.
     #[inline(always)]
     pub fn width(&self) -> usize {
-        terms(self.shape) * self.shape[2] * N * N
+        (terms(self.shape) + self.further) * self.shape[2] * N * N
     }
 
     /// Makes room for the numbers.
@@ -48,8 +50,9 @@ impl<const N: usize> Couplings<N> {
         self.numbers.resize(self.shape[0] * self.shape[1] * self.width(), 0.0);
     }
 
+    /// One term of a line.
     #[inline(always)]
-    pub(super) fn line(&self, line: usize, term: usize) -> &[Block<N>] {
+    pub fn line(&self, line: usize, term: usize) -> &[Block<N>] {
         &blocks(&self.numbers[line * self.width()..])[term * self.shape[2]..][..self.shape[2]]
     }
 
@@ -72,14 +75,18 @@ impl<const N: usize> Couplings<N> {
         }
     }
 
-    /// Adds `A x` to `out`. `borders` has one plane of `x` on either side.
+    /// Adds `A x` to `out`. `borders` has some planes of `x` on either side.
     pub fn multiply_add(&self, x: &[f64], borders: &Borders, out: &mut [f64]) {
         let ([n0, n1, n2], len) = (self.shape, x.len() / N);
         let mut fields = out.chunks_exact_mut(len);
         let fields: [_; N] = std::array::from_fn(|_| fields.next().unwrap_or_default());
+        let depth = borders.received[0].len() / (N * n1 * n2);
         let own = |line: usize| std::array::from_fn(|f| &x[f * len + line * n2..][..n2]);
         let beyond = |side: usize, j: usize| {
-            std::array::from_fn(|f| &borders.received[side][(f * n1 + j) * n2..][..n2])
+            std::array::from_fn(|f| {
+                &borders.received[side][((f * depth + (1 - side) * (depth - 1)) * n1 + j) * n2..]
+                    [..n2]
+            })
         };
         for_each_block(
             fields,

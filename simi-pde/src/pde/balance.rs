@@ -1,7 +1,7 @@
 //! What enters each cell, `H = ∇·(D ∇u - F) + R`, and its derivative.
 
 use super::faces::Faces;
-use super::mesh::{Mesh, Metric, Node, RUN};
+use super::mesh::{Fields, Mesh, Metric, Node, RUN};
 use super::model::{Form, Model, Point, split};
 use super::terms::{increment, or_zero};
 use super::upwind::Upwind;
@@ -9,8 +9,11 @@ use super::wall::Patch;
 use simi_core::ProblemError;
 use simi_linalg::kernel::fold_blocks;
 use simi_linalg::multigrid::Couplings;
-use simi_linalg::multigrid::block::{blocks_mut, plus, shifted};
-use simi_linalg::multigrid::couplings::{SUM, term};
+use simi_linalg::multigrid::block::{apply, blocks_mut, plus, shifted};
+use simi_linalg::multigrid::couplings::{SUM, term, terms};
+
+/// The cells along an axis on which the limited fluxes of one depend.
+const WIDE: usize = 5;
 
 /// The positions and states of a run of cells, with room for a coefficient.
 pub(crate) struct Cells<const D: usize, const N: usize> {
@@ -88,6 +91,7 @@ impl<'a, const D: usize, const N: usize> Model<'a, D, N> {
                         x,
                         overhang,
                         sizes: point.sizes,
+                        spans: point.spans,
                     };
                     let inward = if n > 1 { term(slot, 1 - side) } else { SUM };
                     visit(Contact {
@@ -167,10 +171,12 @@ impl<'a, const D: usize, const N: usize> Model<'a, D, N> {
     pub fn write_derivative(
         &self,
         point: Point<'_, N>,
-        form: Form,
+        form: Form<N>,
         a: &mut Couplings<N>,
     ) -> Result<[bool; N], ProblemError> {
+        a.further = if self.terms.flux.is_some() && form.contains(&true) { WIDE * D } else { 0 };
         a.size();
+        let (is_wide, narrow) = (a.further > 0, terms(a.shape));
         let (width, n) = (a.width(), self.mesh.shape[2]);
         fold_blocks(
             a.numbers.len(),
@@ -208,6 +214,17 @@ impl<'a, const D: usize, const N: usize> Model<'a, D, N> {
                                 sums[m] =
                                     plus(sums[m], sign * weights[m], &plus(own[m], 1.0, &other[m]));
                             }
+                            for k in (0..4).filter(|_| is_wide) {
+                                let entries = &mut couplings
+                                    [(narrow - 1 + WIDE * metric.axis + side + k) * n..][..len];
+                                for ((entry, excess), weight) in entries
+                                    .iter_mut()
+                                    .zip(&faces.excess[usize::from(!is_new)..])
+                                    .zip(&*weights)
+                                {
+                                    *entry = plus(*entry, sign * weight, &excess[k]);
+                                }
+                            }
                         }
                     }
                     self.contacts(
@@ -215,8 +232,7 @@ impl<'a, const D: usize, const N: usize> Model<'a, D, N> {
                         node,
                         len,
                         |Contact { offset, inward, weight, states, patch }| {
-                            let [own, next] =
-                                patch.derivatives(states, form == Form::Lagged, &mut upwind)?;
+                            let [own, next] = patch.derivatives(states, form, &mut upwind)?;
                             sums[offset] = plus(sums[offset], -weight, &plus(own, 1.0, &next));
                             if inward != SUM {
                                 couplings[(inward - 1) * n + offset] =
@@ -252,6 +268,38 @@ impl<'a, const D: usize, const N: usize> Model<'a, D, N> {
             },
             |a, b| a.and_then(|a: [bool; N]| b.map(|b| std::array::from_fn(|i| a[i] | b[i]))),
         )
+    }
+
+    /// Adds the product of `x` with the further terms of `a`, which the limiter gives.
+    pub fn add_excess(&self, a: &Couplings<N>, x: Fields<'_>, out: &mut [f64]) {
+        let n = self.mesh.shape[2];
+        fold_blocks(
+            self.mesh.nodes(),
+            split::<N>(out),
+            RUN,
+            #[inline(always)]
+            |range, mut out| {
+                let (first, mut values) = (range.start, vec![[0.0; N]; RUN]);
+                for (start, node, len) in self.mesh.runs(range) {
+                    for ((slot, metric), k) in
+                        self.crossed().flat_map(|slot| (0..WIDE).map(move |k| (slot, k)))
+                    {
+                        self.mesh.load(x, node, (slot, k as isize - 2), &mut values[..len]);
+                        let entries = &a
+                            .line((first + start) / n, terms(a.shape) + WIDE * metric.axis + k)
+                            [node[2]..][..len];
+                        for (f, out) in out.iter_mut().enumerate() {
+                            out[start..]
+                                .iter_mut()
+                                .zip(entries)
+                                .zip(&values)
+                                .for_each(|((out, entry), x)| *out += apply(entry, *x)[f]);
+                        }
+                    }
+                }
+            },
+            |(), ()| (),
+        );
     }
 
     /// Writes `c`, if there is one.

@@ -3,8 +3,9 @@
 use super::mesh::{Mesh, Metric, Node, RUN};
 use super::model::{Form, Model, Point};
 use super::terms::{increment, or_zero};
-use super::upwind::{Crossing, Upwind, reconstruct};
+use super::upwind::{Crossing, Upwind, by_cells, reconstruct};
 use simi_linalg::multigrid::block::{Block, apply, plus, shifted};
+use std::array::from_fn;
 
 pub(crate) struct Faces<'r, 'a, const D: usize, const N: usize> {
     model: &'r Model<'a, D, N>,
@@ -23,10 +24,12 @@ pub(crate) struct Faces<'r, 'a, const D: usize, const N: usize> {
     pub flux: Vec<[f64; N]>,
     /// By the state of the cell before, and of the one after.
     pub derivatives: [Vec<Block<N>>; 2],
+    /// What those lack for the limiter, by the states of all four cells.
+    pub excess: Vec<[Block<N>; 4]>,
 }
 
 fn room<T: Clone, const K: usize>(zero: T) -> [Vec<T>; K] {
-    std::array::from_fn(|_| vec![zero.clone(); RUN + 1])
+    from_fn(|_| vec![zero.clone(); RUN + 1])
 }
 
 impl<'r, 'a, const D: usize, const N: usize> Faces<'r, 'a, D, N> {
@@ -34,6 +37,7 @@ impl<'r, 'a, const D: usize, const N: usize> Faces<'r, 'a, D, N> {
         let ([closeness, shares], [flux]) = (room(0.0), room([0.0; N]));
         let (x, u, sides, upwind) =
             (room([0.0; D]), room([0.0; N]), room([0.0; N]), Upwind::default());
+        let excess = vec![[[[0.0; N]; N]; 4]; if model.terms.flux.is_some() { RUN + 1 } else { 0 }];
         let (diffusion, derivatives) = (room([[0.0; N]; N]), room([[0.0; N]; N]));
         Self {
             model,
@@ -49,6 +53,7 @@ impl<'r, 'a, const D: usize, const N: usize> Faces<'r, 'a, D, N> {
             upwind,
             flux,
             derivatives,
+            excess,
         }
     }
 
@@ -116,53 +121,75 @@ impl<'r, 'a, const D: usize, const N: usize> Faces<'r, 'a, D, N> {
         let Some(diffusion) = &self.model.terms.diffusion else { return };
         let (d, left, right, closeness) =
             (&mut self.diffusion[0][..n], &left[..n], &right[..n], &self.closeness[..n]);
-        diffusion.across(self.point.t, [&self.x[0], &self.x[1]], [left, right], &self.shares, d);
+        diffusion.across(
+            self.point.t,
+            [&self.x[0], &self.x[1]],
+            [left, right],
+            (&self.shares, self.point.spans),
+            d,
+        );
         for m in 0..n {
             flux[m] =
                 shifted(flux[m], closeness[m], apply(&d[m], shifted(left[m], -1.0, right[m])));
         }
     }
 
-    /// Writes [`derivatives`](Self::derivatives).
+    /// Writes [`derivatives`](Self::derivatives), and where `F` is linearised [`excess`](Self::excess).
     #[inline(always)]
-    pub fn differentiate(&mut self, form: Form) {
-        let (n, Point { t, sizes, .. }) = (self.len, self.point);
+    pub fn differentiate(&mut self, form: Form<N>) {
+        let (n, Point { t, sizes, spans, .. }) = (self.len, self.point);
         let [before, after] = self.derivatives.each_mut().map(|side| &mut side[..n]);
-        let carried = Self::crossing(self.model, self.point, &self.x[2], self.axis)
-            .filter(|_| form == Form::Jacobian);
-        match carried {
-            Some(at) => self.upwind.differentiate(
-                at,
-                [&self.sides[0], &self.sides[1]],
-                [&mut *before, &mut *after],
-            ),
-            None => {
-                [&mut *before, &mut *after].into_iter().for_each(|side| side.fill([[0.0; N]; N]))
-            }
-        }
-        let Some(diffusion) = &self.model.terms.diffusion else { return };
         let (x, u, closeness) = (
             [&self.x[0][..], &self.x[1]],
             [&self.u[1][..n], &self.u[2][..n]],
             &self.closeness[..n],
         );
         let [d, changed] = self.diffusion.each_mut().map(|d| &mut d[..n]);
-        diffusion.across(t, x, u, &self.shares, d);
-        // The limited flux is nearly central. So of the upwinding only as much stays as diffusion does not give.
-        for (m, i) in
-            (0..n).flat_map(|m| (0..N).map(move |i| (m, i))).take_while(|_| carried.is_some())
+        let diffusion = self.model.terms.diffusion.as_deref();
+        diffusion.inspect(|diffusion| diffusion.across(t, x, u, (&self.shares, spans), d));
+        match Self::crossing(self.model, self.point, &self.x[2], self.axis)
+            .filter(|_| form.contains(&true))
         {
-            let (upwinding, own) =
-                (0.5 * (before[m][i][i] - after[m][i][i]), (closeness[m] * d[m][i][i]).abs());
-            let spared = if upwinding > 0.0 { upwinding * (own / (upwinding + own)) } else { 0.0 };
-            (before[m][i][i], after[m][i][i]) = (before[m][i][i] - spared, after[m][i][i] + spared);
+            Some(at) => {
+                self.upwind.differentiate(
+                    at,
+                    [&self.sides[0], &self.sides[1]],
+                    [&mut *before, &mut *after],
+                );
+                for m in 0..n {
+                    let by_sides = [before[m], after[m]]
+                        .map(|block| from_fn(|i| if form[i] { block[i] } else { [0.0; N] }));
+                    [before[m], after[m]] = by_sides;
+                    // The limited flux is nearly central, so only the upwinding that diffusion does not give stays.
+                    for i in 0..N {
+                        let (upwinding, own) = (
+                            0.5 * (before[m][i][i] - after[m][i][i]),
+                            (closeness[m] * d[m][i][i]).abs(),
+                        );
+                        let spared = if upwinding > 0.0 {
+                            upwinding * (own / (upwinding + own))
+                        } else {
+                            0.0
+                        };
+                        (before[m][i][i], after[m][i][i]) =
+                            (before[m][i][i] - spared, after[m][i][i] + spared);
+                    }
+                    let [far, left, right, beyond] =
+                        by_cells(self.u.each_ref().map(|u| u[m]), &by_sides);
+                    self.excess[m] =
+                        [far, plus(left, -1.0, &before[m]), plus(right, -1.0, &after[m]), beyond];
+                }
+            }
+            None => {
+                [&mut *before, &mut *after].into_iter().for_each(|side| side.fill([[0.0; N]; N]))
+            }
         }
+        let Some(diffusion) = diffusion else { return };
         for m in 0..n {
             (before[m], after[m]) =
                 (plus(before[m], closeness[m], &d[m]), plus(after[m], -closeness[m], &d[m]));
         }
-        for (side, out) in
-            [before, after].into_iter().enumerate().filter(|_| form == Form::Jacobian)
+        for (side, out) in [before, after].into_iter().enumerate().filter(|_| form.contains(&true))
         {
             for j in 0..N {
                 let moved = &mut self.flux[..n];
@@ -174,15 +201,20 @@ impl<'r, 'a, const D: usize, const N: usize> Faces<'r, 'a, D, N> {
                     t,
                     x,
                     if side == 0 { [moved, u[1]] } else { [u[0], moved] },
-                    &self.shares,
+                    (&self.shares, spans),
                     changed,
                 );
                 for m in 0..n {
-                    let change =
-                        apply(&plus(changed[m], -1.0, &d[m]), shifted(u[0][m], -1.0, u[1][m]));
-                    let factor = closeness[m] / (moved[m][j] - u[side][m][j]);
+                    let (step, drop) =
+                        (moved[m][j] - u[side][m][j], shifted(u[0][m], -1.0, u[1][m]));
+                    let mut change = plus(changed[m], -1.0, &d[m]);
+                    // More of a field never draws in more of it, though the infinite slope of a root at zero says so.
+                    let own =
+                        (1.0 - 2.0 * side as f64) * change[j][j] * drop[j] / (d[m][j][j] * step);
+                    change[j][j] = if own < -1.0 { -change[j][j] / own } else { change[j][j] };
+                    let (change, factor) = (apply(&change, drop), closeness[m] / step);
                     for i in 0..N {
-                        out[m][i][j] += or_zero(factor * change[i]);
+                        out[m][i][j] += if form[i] { or_zero(factor * change[i]) } else { 0.0 };
                     }
                 }
             }

@@ -16,16 +16,13 @@ pub(crate) struct Point<'a, const N: usize> {
     pub fields: Fields<'a>,
     /// The largest element of each field, or 1 if all are zero.
     pub sizes: [f64; N],
+    /// The range of each field, and at least a thousandth of its size.
+    pub spans: [f64; N],
 }
 
-/// Which dependence on the state a matrix describes.
-#[derive(Debug, Clone, Copy, PartialEq)]
-pub(crate) enum Form {
-    /// That of the gradients, the walls and the reaction.
-    Lagged,
-    /// That of `D` and `F` too.
-    Jacobian,
-}
+/// For each equation, whether a matrix describes how `D` and `F` depend on the state. It always does for the
+/// gradients, the walls and the reaction.
+pub(crate) type Form<const N: usize> = [bool; N];
 
 /// The fields of a vector.
 pub(crate) fn split<const N: usize>(vector: &mut [f64]) -> [&mut [f64]; N] {

@@ -3,9 +3,9 @@
 //! `H(t, u, v) = f(t, w) + A(t, w) (v - w)`, where `w` is `u` after [screening](super::screening).
 
 use super::mesh::{Fields, RUN};
-use super::model::{Form, Model, Point};
+use super::model::{Model, Point};
 use super::screening::extremes;
-use super::solver::{Algebraic, Solver, Step};
+use super::solver::{Algebraic, Context, Solver, Step};
 use crate::stencil::fits;
 use simi_core::{Contiguous, LinearSplit, ProblemError, SolveError, SolverWork, Stage};
 use simi_linalg::kernel::fold_blocks;
@@ -20,7 +20,7 @@ pub enum Implicit {
     /// `Jacobian` under a tolerance, and `Lagged` with a fixed step.
     #[default]
     Automatic,
-    /// `D` and `F` are taken at the prediction, as in the paper.
+    /// `D` and `F` are taken at the prediction, as in the paper, but for algebraic equations.
     Lagged,
     /// They are linearised there.
     Jacobian,
@@ -36,9 +36,10 @@ pub(crate) struct Problem<'a, V: Contiguous<Scalar = f64>, R, const D: usize, co
     screened: V,
     borders: Borders,
     sizes: [f64; N],
+    spans: [f64; N],
     algebra: Algebraic<V, N>,
-    /// The time, `γ`, form and state of the factors that `correct` has made.
-    factors: Option<(f64, f64, Form)>,
+    /// The time, `γ` and state of the factors that `correct` has made.
+    factors: Option<(f64, f64)>,
     point: Vec<f64>,
     /// The fields whose totals only `M` changes in `M - γA`.
     conserved: [bool; N],
@@ -65,6 +66,7 @@ impl<'a, V: Contiguous<Scalar = f64>, R: Ring, const D: usize, const N: usize>
             screened: initial,
             borders,
             sizes: [1.0; N],
+            spans: [1.0; N],
             algebra,
             factors,
             point,
@@ -72,24 +74,26 @@ impl<'a, V: Contiguous<Scalar = f64>, R: Ring, const D: usize, const N: usize>
         }
     }
 
-    fn form(&self, has_tolerance: bool) -> Form {
-        match self.implicit {
-            Implicit::Automatic if has_tolerance => Form::Jacobian,
-            Implicit::Jacobian => Form::Jacobian,
-            _ => Form::Lagged,
-        }
+    /// Whether `D` and `F` are linearised.
+    fn is_whole(&self, has_tolerance: bool) -> bool {
+        self.implicit == Implicit::Jacobian
+            || (self.implicit == Implicit::Automatic && has_tolerance)
     }
 
     /// Sets `screened`, with all that goes with it.
     fn take_up(&mut self, t: f64, u: &V) -> Result<(), ProblemError> {
         u.agree(self.validate(u))?;
-        self.sizes = ranges(u, &self.ring)
+        let ranges = ranges::<N>(u, &self.ring);
+        self.sizes = ranges
             .map(|[low, high]| Some(high.max(-low)).filter(|size| size.is_normal()).unwrap_or(1.0));
+        self.spans =
+            std::array::from_fn(|f| (ranges[f][1] - ranges[f][0]).max(1e-3 * self.sizes[f]));
         let (own, [planes, n1, n2]) = (u.elements(), self.model.mesh.shape);
         let given = Point {
             t,
             fields: Fields { own: &own, beyond: &self.borders.received },
             sizes: self.sizes,
+            spans: self.spans,
         };
         let outcome = self.model.screen(given, &self.initial, self.screened.elements_mut());
         if self.ring.place().1 > 1 {
@@ -116,6 +120,7 @@ impl<'a, V: Contiguous<Scalar = f64>, R: Ring, const D: usize, const N: usize>
                 t,
                 fields: Fields { own: &own, beyond: &self.borders.received },
                 sizes: self.sizes,
+                spans: self.spans,
             },
             &mut self.algebra,
         )
@@ -133,7 +138,7 @@ impl<'a, V: Contiguous<Scalar = f64>, R: Ring, const D: usize, const N: usize>
     }
 
     /// Writes `A` and `M`.
-    fn linearise(&mut self, t: f64, form: Form) -> Result<(), ProblemError> {
+    fn linearise(&mut self, t: f64, whole: bool) -> Result<(), ProblemError> {
         self.factors = None;
         let (leaks, vanishes) = self.at(t, |model, point, algebra| {
             algebra.work = algebra.work.with_matrix_fills(1);
@@ -141,7 +146,15 @@ impl<'a, V: Contiguous<Scalar = f64>, R: Ring, const D: usize, const N: usize>
                 model.write_capacity(point, mass.elements_mut());
                 extremes(&mass.elements()).map(|[low, high]| low <= 0.0 && high >= 0.0)
             });
-            (model.write_derivative(point, form, &mut algebra.a), vanishes)
+            // An algebraic equation has no inertia that would damp what the prediction gets wrong.
+            (
+                model.write_derivative(
+                    point,
+                    vanishes.map(|algebraic| whole || algebraic),
+                    &mut algebra.a,
+                ),
+                vanishes,
+            )
         });
         let mut open: [f64; N] = std::array::from_fn(|i| {
             f64::from(u8::from(vanishes[i] || leaks.as_ref().is_ok_and(|leaks| leaks[i])))
@@ -195,7 +208,12 @@ impl<'a, V: Contiguous<Scalar = f64>, R: Ring, const D: usize, const N: usize>
         } else {
             Step::Given
         };
-        self.algebra.solve(b, (u, stage.accuracy()), step, &self.ring)?;
+        self.algebra.solve(
+            b,
+            (u, stage.accuracy()),
+            step,
+            Context { ring: &self.ring, add_excess: &|a, x, out| self.model.add_excess(a, x, out) },
+        )?;
         for (f, wanted) in
             wanted.into_iter().enumerate().filter_map(|(f, wanted)| Some((f, wanted?)))
         {
@@ -226,6 +244,7 @@ impl<'a, V: Contiguous<Scalar = f64>, R: Ring, const D: usize, const N: usize>
             t,
             fields: Fields { own: &own, beyond: &self.borders.received },
             sizes: self.sizes,
+            spans: self.spans,
         };
         self.model.write_capacity(point, out.elements_mut());
         if !u.everywhere(out.all_finite()) {
@@ -266,7 +285,7 @@ impl<V: Contiguous<Scalar = f64>, R: Ring, const D: usize, const N: usize> Linea
         self.take_up(t, stage.explicit())?;
         known.agree(self.validate(known))?;
         self.write_force(t, v)?;
-        self.linearise(t, self.form(stage.accuracy().is_some()))?;
+        self.linearise(t, self.is_whole(stage.accuracy().is_some()))?;
         // (M - γA) (v - w) = M (r - w) + γ f(w)
         match &self.algebra.mass {
             Some(c) => v.update_elements([known, &self.screened, c], move |f, [r, w, c]| {
@@ -289,9 +308,16 @@ impl<V: Contiguous<Scalar = f64>, R: Ring, const D: usize, const N: usize> Linea
         self.write_force(t, out)?;
         if !std::ptr::eq(u, v) {
             v.agree(self.validate(v))?;
-            self.linearise(t, self.form(false))?;
+            self.linearise(t, self.is_whole(false))?;
             self.screened.blend(-1.0, [(1.0, v)]);
-            self.algebra.multiply_add(&self.screened, out, &self.ring);
+            self.algebra.multiply_add(
+                &self.screened,
+                out,
+                Context {
+                    ring: &self.ring,
+                    add_excess: &|a, x, out| self.model.add_excess(a, x, out),
+                },
+            );
         }
         Ok(())
     }
@@ -309,13 +335,13 @@ impl<V: Contiguous<Scalar = f64>, R: Ring, const D: usize, const N: usize> Linea
     fn correct(&mut self, stage: &Stage<'_, V>, b: &mut V) -> Result<(), ProblemError> {
         let (t, u, gamma) = (stage.time(), stage.explicit(), stage.gamma());
         // Without a tolerance this is the search for a consistent start, which needs Newton's method.
-        let form = self.form(true);
+        let whole = self.is_whole(true);
         u.agree(self.validate(b))?;
-        if !u.everywhere(self.factors == Some((t, gamma, form)) && *self.point == *u.elements()) {
+        if !u.everywhere(self.factors == Some((t, gamma)) && *self.point == *u.elements()) {
             self.take_up(t, u)?;
-            self.linearise(t, form)?;
+            self.linearise(t, whole)?;
             self.algebra.factorise(gamma, &self.ring)?;
-            self.factors = Some((t, gamma, form));
+            self.factors = Some((t, gamma));
             self.point.clear();
             self.point.extend_from_slice(&u.elements());
         }

@@ -97,8 +97,12 @@ impl<const D: usize, const N: usize> Model<'_, D, N> {
             }
         });
         let vanishes = |w| match (fault, &self.terms.diffusion) {
-            (Fault::Backward { field, diffusion, .. }, Some(d)) => {
-                d.at(point.t, x, w)[field][field].abs() <= 1e-6 * diffusion.abs()
+            (Fault::Backward { field, .. }, Some(d)) => {
+                d.at(point.t, x, w)[field][field].abs()
+                    <= 1e-3
+                        * d.at(point.t, x, initial.map(|[low, high]| 0.5 * (low + high)))[field]
+                            [field]
+                            .abs()
             }
             _ => true,
         };
@@ -109,7 +113,7 @@ impl<const D: usize, const N: usize> Model<'_, D, N> {
             ProblemError::recoverable(match fault {
                 Fault::NotFinite { term, field } => format!("the `{term}` of field {field} is not finite {place}"),
                 Fault::Backward { field, diffusion, capacity } => {
-                    format!("the `diffusion` of field {field} is {diffusion:e}, against a capacity of {capacity:e}, {place}; that is ill-posed")
+                    format!("the `diffusion` of field {field} is {diffusion:e}, against a capacity of {capacity:e}, {place}; that is ill-posed, unless a fixed step is too long and its prediction overshoots")
                 }
             })
         })

@@ -1,6 +1,7 @@
 //! Solves with `M - γA`.
 
 use super::direct::Direct;
+use super::mesh::Fields;
 use simi_core::{Contiguous, ProblemError, SolverWork, Weights};
 use simi_linalg::judge::error_after;
 use simi_linalg::krylov::{Method, Products, Settings, Space, System};
@@ -28,8 +29,15 @@ pub(crate) enum Step {
     Sought,
 }
 
-/// The iterations after which multigrid has failed.
-const PATIENCE: usize = 60;
+/// The restarts after which GMRES has failed.
+const PATIENCE: usize = 6;
+
+/// What the products need of the problem.
+#[derive(Clone, Copy)]
+pub(crate) struct Context<'a, const N: usize> {
+    pub ring: &'a dyn Ring,
+    pub add_excess: &'a dyn Fn(&Couplings<N>, Fields<'_>, &mut [f64]),
+}
 
 pub(crate) struct Algebraic<V: Contiguous<Scalar = f64>, const N: usize> {
     pub a: Couplings<N>,
@@ -95,8 +103,8 @@ impl<V: Contiguous<Scalar = f64>, const N: usize> Algebraic<V, N> {
     }
 
     /// Adds `A x` to `out`.
-    pub fn multiply_add(&mut self, x: &V, out: &mut V, ring: &dyn Ring) {
-        multiply_add((&self.a, &mut self.borders, ring), x, out);
+    pub fn multiply_add(&mut self, x: &V, out: &mut V, context: Context<'_, N>) {
+        multiply_add((&self.a, &mut self.borders, context), x, out);
     }
 
     /// Replaces `b` by `(M - γA)⁻¹ b`, which is a correction to the state `near`.
@@ -105,39 +113,47 @@ impl<V: Contiguous<Scalar = f64>, const N: usize> Algebraic<V, N> {
         b: &mut V,
         aim: (&V, Option<Weights<'_, V>>),
         step: Step,
-        ring: &dyn Ring,
+        context: Context<'_, N>,
     ) -> Result<(), ProblemError> {
-        if self.direct.is_none() {
-            let [mut given, mut spare] =
-                self.spare.take().unwrap_or_else(|| [(); 2].map(|()| b.zeros_like()));
-            given.copy(b);
-            let outcome = if self.mass.is_some() {
-                self.iterate_on_errors([b, &mut spare], &given, aim, ring)
-            } else {
-                self.iterate(b, aim, ring)
-            };
-            if outcome.is_err() && self.choice == Solver::Automatic && given.all_finite() {
-                let is_easier = self.gamma.abs() < 0.25 * self.failed_at;
-                self.direct = (step == Step::Given || is_easier)
-                    .then(|| Direct::new::<N>(self.a.shape, self.closed))
-                    .flatten();
-                self.failed_at = self.gamma.abs();
-                b.copy(&given);
-            }
-            self.spare = Some([given, spare]);
-            if self.direct.is_none() {
-                return outcome;
-            }
-            self.factorise(self.gamma, ring)?;
+        if let Some(direct) = self.direct.as_mut().filter(|_| self.a.further == 0) {
+            return direct.solve(b.elements_mut());
         }
-        self.direct.as_mut().map_or(Ok(()), |direct| direct.solve(b.elements_mut()))
+        let [mut given, mut spare] =
+            self.spare.take().unwrap_or_else(|| [(); 2].map(|()| b.zeros_like()));
+        given.copy(b);
+        let outcome = if self.mass.is_some() {
+            self.iterate_on_errors([b, &mut spare], &given, aim, context)
+        } else {
+            self.iterate(b, aim, context)
+        };
+        let had_multigrid = self.direct.is_none();
+        if outcome.is_err()
+            && had_multigrid
+            && self.choice == Solver::Automatic
+            && given.all_finite()
+        {
+            let is_easier = self.gamma.abs() < 0.25 * self.failed_at;
+            self.direct = (step == Step::Given || is_easier)
+                .then(|| Direct::new::<N>(self.a.shape, self.closed))
+                .flatten();
+            self.failed_at = self.gamma.abs();
+            b.copy(&given);
+        }
+        self.spare = Some([given, spare]);
+        if !(had_multigrid && self.direct.is_some()) {
+            return outcome;
+        }
+        self.factorise(self.gamma, context.ring)?;
+        self.solve(b, aim, step, context)
     }
 
-    fn settings() -> Settings {
+    fn settings(a: &Couplings<N>) -> Settings {
+        // What preconditions lacks the limiter's terms.
+        let restart = if a.further > 0 { 30 } else { 10 };
         Settings {
             method: Method::Gmres,
-            restart: 10,
-            max_iterations: PATIENCE,
+            restart,
+            max_iterations: PATIENCE * restart,
             tolerance: 16.0 * f64::EPSILON,
             common_unit: false,
         }
@@ -147,18 +163,19 @@ impl<V: Contiguous<Scalar = f64>, const N: usize> Algebraic<V, N> {
         &mut self,
         b: &mut V,
         aim: (&V, Option<Weights<'_, V>>),
-        ring: &dyn Ring,
+        context: Context<'_, N>,
     ) -> Result<(), ProblemError> {
         let apply = &mut |x: &V, out: &mut V| {
-            multiply_add((&self.a, &mut self.borders, ring), x, out);
+            multiply_add((&self.a, &mut self.borders, context), x, out);
             Ok(())
         };
         let cycle = &mut |x: &mut V| {
-            self.hierarchy.cycle(x.elements_mut(), ring);
+            approximate((&mut self.direct, &mut self.hierarchy), x, context);
             Ok(())
         };
         let mut system = System::new(self.gamma, Products::Exact, apply, cycle);
-        let settings = Settings { common_unit: N == 1 && aim.1.is_none(), ..Self::settings() };
+        let settings =
+            Settings { common_unit: N == 1 && aim.1.is_none(), ..Self::settings(&self.a) };
         let outcome = system.solve(settings, aim, &mut self.space, b);
         self.work = self.work.with_linear_iterations(system.iterations() as u64);
         outcome
@@ -171,21 +188,21 @@ impl<V: Contiguous<Scalar = f64>, const N: usize> Algebraic<V, N> {
         [x, update]: [&mut V; 2],
         b: &V,
         (near, accuracy): (&V, Option<Weights<'_, V>>),
-        ring: &dyn Ring,
+        context: Context<'_, N>,
     ) -> Result<(), ProblemError> {
         let is_first = std::mem::take(&mut self.is_unused);
-        let Self { a, mass, gamma, hierarchy, borders, space, work, .. } = self;
+        let Self { a, mass, gamma, direct, hierarchy, borders, space, work, .. } = self;
         let (mass, gamma, mut cycles) = (mass.as_ref().unwrap_or(b), *gamma, 1);
-        hierarchy.cycle(x.elements_mut(), ring);
+        approximate((direct, hierarchy), x, context);
         // The image of `given - (M - γA) x`.
         let mut image = |given: Option<&V>, x: &V, out: &mut V| {
             out.set_zero();
-            multiply_add((a, borders, ring), x, out);
+            multiply_add((a, borders, context), x, out);
             let share = f64::from(u8::from(given.is_some()));
             out.update_elements([x, mass, given.unwrap_or(x)], move |product, [x, m, b]| {
                 share * b - m * x + gamma * product
             });
-            hierarchy.cycle(out.elements_mut(), ring);
+            approximate((direct, hierarchy), out, context);
             cycles += 1;
         };
         let [count] = x.totals([x.element_count() as f64]);
@@ -216,7 +233,7 @@ impl<V: Contiguous<Scalar = f64>, const N: usize> Algebraic<V, N> {
                 Ok(())
             };
             let solved = System::new(1.0, Products::Exact, apply, &mut |_| Ok(())).solve(
-                Self::settings(),
+                Self::settings(a),
                 (near, accuracy),
                 space,
                 update,
@@ -229,12 +246,29 @@ impl<V: Contiguous<Scalar = f64>, const N: usize> Algebraic<V, N> {
     }
 }
 
+fn approximate<V: Contiguous<Scalar = f64>, const N: usize>(
+    solvers: (&mut Option<Direct>, &mut Hierarchy<N>),
+    x: &mut V,
+    context: Context<'_, N>,
+) {
+    match solvers {
+        (Some(direct), _) => {
+            direct.solve(x.elements_mut()).unwrap_or_else(|_| x.elements_mut().fill(f64::NAN))
+        }
+        (None, hierarchy) => hierarchy.cycle(x.elements_mut(), context.ring),
+    }
+}
+
 fn multiply_add<V: Contiguous<Scalar = f64>, const N: usize>(
-    (a, borders, ring): (&Couplings<N>, &mut Borders, &dyn Ring),
+    (a, borders, context): (&Couplings<N>, &mut Borders, Context<'_, N>),
     x: &V,
     out: &mut V,
 ) {
-    let x = x.elements();
-    borders.fetch(ring, &x, [x.len() / N, a.shape[1] * a.shape[2]]);
+    let (x, is_wide) = (x.elements(), a.further > 0);
+    let depth = 1 + usize::from(is_wide && context.ring.place().1 > 1);
+    borders.fetch(context.ring, &x, [x.len() / N, depth * a.shape[1] * a.shape[2]]);
     a.multiply_add(&x, borders, out.elements_mut());
+    if is_wide {
+        (context.add_excess)(a, Fields { own: &x, beyond: &borders.received }, out.elements_mut());
+    }
 }

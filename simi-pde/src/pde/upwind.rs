@@ -6,18 +6,46 @@ use simi_linalg::multigrid::block::Block;
 /// The states on both sides of each face, from those of the two cells before it and the two after.
 #[inline(always)]
 pub(crate) fn reconstruct<const N: usize>(cells: [&[[f64; N]]; 4], sides: &mut [Vec<[f64; N]>; 2]) {
-    let half_slope = |a: f64, b: f64| {
-        if (a > 0.0 && b > 0.0) | (a < 0.0 && b < 0.0) { a * (b / (a + b)) } else { 0.0 }
-    };
     let ([far, left, right, beyond], [lower, upper]) = (cells.map(<[_]>::as_flattened), sides);
     let n = left.len();
     let (far, right, beyond) = (&far[..n], &right[..n], &beyond[..n]);
     let (lower, upper) = (&mut lower.as_flattened_mut()[..n], &mut upper.as_flattened_mut()[..n]);
     for m in 0..n {
         let step = right[m] - left[m];
-        lower[m] = left[m] + half_slope(left[m] - far[m], step);
-        upper[m] = right[m] - half_slope(beyond[m] - right[m], step);
+        lower[m] = left[m] + step * share(left[m] - far[m], step);
+        upper[m] = right[m] - step * share(beyond[m] - right[m], step);
     }
+}
+
+/// The share of the `step` across a face by which a side leaves its cell. Rounding cannot take it beyond 1.
+#[inline(always)]
+fn share(outer: f64, step: f64) -> f64 {
+    if (outer > 0.0 && step > 0.0) | (outer < 0.0 && step < 0.0) {
+        outer / (outer + step)
+    } else {
+        0.0
+    }
+}
+
+/// The derivatives of a flux by the four cells, from those by the two sides.
+#[inline(always)]
+pub(crate) fn by_cells<const N: usize>(
+    [far, left, right, beyond]: [[f64; N]; 4],
+    [lower, upper]: &[Block<N>; 2],
+) -> [Block<N>; 4] {
+    let mut out = [[[0.0; N]; N]; 4];
+    for j in 0..N {
+        let [[a, b], [c, d]] = [left[j] - far[j], beyond[j] - right[j]].map(|outer| {
+            let share = share(outer, right[j] - left[j]);
+            if share > 0.0 { [(1.0 - share) * (1.0 - share), share * share] } else { [0.0; 2] }
+        });
+        for (out, [first, second]) in
+            out.iter_mut().zip([[-a, 0.0], [1.0 + a - b, d], [b, 1.0 + c - d], [0.0, -c]])
+        {
+            (0..N).for_each(|i| out[i][j] = first * lower[i][j] + second * upper[i][j]);
+        }
+    }
+    out
 }
 
 /// Where and when `F` is wanted.

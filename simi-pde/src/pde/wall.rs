@@ -1,9 +1,10 @@
 //! What holds at the walls, and the flux through them.
 
+use super::model::Form;
 use super::terms::{Terms, increment, or_zero};
 use super::upwind::{Crossing, Upwind};
 use simi_core::ProblemError;
-use simi_linalg::multigrid::block::{Block, apply, plus, shifted};
+use simi_linalg::multigrid::block::{Block, apply, shifted};
 use std::array::from_fn;
 use std::fmt;
 use std::sync::Arc;
@@ -64,6 +65,7 @@ pub(crate) struct Patch<'r, 'a, const D: usize, const N: usize> {
     /// The distance from the cell to the wall, over that to the next cell.
     pub overhang: f64,
     pub sizes: [f64; N],
+    pub spans: [f64; N],
 }
 
 type Pair<const N: usize> = [[f64; N]; 2];
@@ -104,12 +106,14 @@ impl<const D: usize, const N: usize> Patch<'_, '_, D, N> {
         let (wall, near) = (self.state(values, u, self.overhang), self.state(values, lagged, 0.0));
         let mut open = [false; N];
         if values.iter().any(Option::is_some) {
-            let at =
-                |u| self.terms.diffusion.as_ref().map_or([[0.0; N]; N], |d| d.at(t, centre, u));
-            let d = plus(at(near), 1.0, &at(lagged[0]));
+            let (mut d, sides) = ([[[0.0; N]; N]], [&lagged[..1], std::slice::from_ref(&near)]);
+            self.terms.diffusion.iter().for_each(|term| {
+                term.across(t, [&[centre]; 2], sides, (&[0.5], self.spans), &mut d)
+            });
+            let [d] = d;
             open = self.open_equations(&d, values.map(|value| value.is_some()))?;
             let flux = apply(&d, shifted(u[0], -1.0, wall));
-            out = from_fn(|i| if open[i] { 0.5 * flux[i] / gap.abs() } else { 0.0 });
+            out = from_fn(|i| if open[i] { flux[i] / gap.abs() } else { 0.0 });
         }
         let passes: [_; N] =
             from_fn(|i| open[i] || matches!(self.condition(i), Some(Condition::Outflow)));
@@ -175,11 +179,11 @@ impl<const D: usize, const N: usize> Patch<'_, '_, D, N> {
         }
     }
 
-    /// The derivatives of the outflow by the two states. The coefficients move too, unless they are `lagged`.
+    /// The derivatives of the outflow by the two states.
     pub fn derivatives(
         &self,
         u: Pair<N>,
-        lagged: bool,
+        form: Form<N>,
         upwind: &mut Upwind<D, N>,
     ) -> Result<[Block<N>; 2], ProblemError> {
         let (base, mut out) = (self.outflow([u, u], upwind)?, [[[0.0; N]; N]; 2]);
@@ -191,8 +195,12 @@ impl<const D: usize, const N: usize> Patch<'_, '_, D, N> {
         for (cell, j) in (0..2).flat_map(|cell| (0..N).map(move |j| (cell, j))) {
             let (mut moved, step) = (u, increment(u[cell][j], 1e4 * sizes[j]));
             moved[cell][j] += step;
-            if let Ok(flux) = self.outflow([if lagged { u } else { moved }, moved], upwind) {
-                (0..N).for_each(|i| out[cell][i][j] = or_zero((flux[i] - base[i]) / step));
+            for whole in [false, true].into_iter().filter(|whole| form.contains(whole)) {
+                let flux =
+                    self.outflow([if whole { moved } else { u }, moved], upwind).unwrap_or(base);
+                (0..N)
+                    .filter(|&i| form[i] == whole)
+                    .for_each(|i| out[cell][i][j] = or_zero((flux[i] - base[i]) / step));
             }
         }
         Ok(out)
