@@ -272,7 +272,7 @@ def mass():
 
 def finite_volumes():
     for problem in FINITE_VOLUMES:
-        large(problem, (1e-4, 1e-5, 1e-6), 1e-4, 1)
+        large(problem, tolerances(3, 6, 1), 1e-4, 1)
 
 
 def scaling():

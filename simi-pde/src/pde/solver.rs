@@ -212,8 +212,8 @@ impl<V: Contiguous<Scalar = f64>, const N: usize> Algebraic<V, N> {
             })
         };
         let mut previous = norm(x);
-        // The corrector's probe is a twentieth of its first update, and must come back to a hundredth.
-        let target = previous * if is_first { 3e-5 } else { 2e-3 };
+        // The corrector's probe is a twentieth of its first update, and must come back to a hundredth at every node.
+        let target = previous * if is_first { 1e-5 } else { 1e-4 };
         let outcome = loop {
             image(Some(b), x, update);
             let moved = norm(update);

@@ -45,47 +45,114 @@ pub(crate) trait Diffusion<const D: usize, const N: usize>: Term<D, N, Block<N>>
     );
 }
 
+/// The faces in one turn of the vectorised loop.
+const LANES: usize = 16;
 /// The panels of the quadrature between states that are far apart.
 const PANELS: u32 = 16;
 
-/// Between the states it is the mean of Kirchhoff's transformation, which lets a front into a dry cell. Between
-/// the places it is the harmonic one, which is exact for layers.
+/// Simpson's rule for the mean of `d` between two states, which is that of Kirchhoff's transformation, and lets a
+/// front into a dry cell.
 #[inline(always)]
-fn mean<const D: usize, const N: usize>(
-    d: &impl Fn([f64; D], [f64; N]) -> Block<N>,
-    x: [[f64; D]; 2],
-    share: f64,
-    u: [[f64; N]; 2],
-    panels: u32,
+fn simpson<const N: usize>(
+    d: impl Fn([f64; N]) -> Block<N>,
+    [first, last]: [[f64; N]; 2],
 ) -> Block<N> {
-    let mut sums = [[[0.0; N]; N]; 2];
-    for k in 0..=2 * panels {
-        let (way, weight) = (
-            f64::from(k) / f64::from(2 * panels),
-            if k % (2 * panels) == 0 { 1.0 } else { f64::from(2 + 2 * (k % 2)) },
-        );
-        let state = if k == 2 * panels {
-            u[1]
-        } else if k == 0 {
-            u[0]
-        } else {
-            shifted(u[0], way, shifted(u[1], -1.0, u[0]))
-        };
-        for side in 0..2 {
-            sums[side] = plus(sums[side], weight / f64::from(6 * panels), &d(x[side], state));
-        }
-    }
-    let [mut out, second] = sums;
+    let (ends, middle) =
+        (plus(d(first), 1.0, &d(last)), d(shifted(first, 0.5, shifted(last, -1.0, first))));
+    plus(middle, 1.0 / 6.0, &plus(ends, -2.0, &middle))
+}
+
+/// The harmonic mean, which is exact for layers. The first has this `share` of the way.
+#[inline(always)]
+fn in_series<const N: usize>(mut out: Block<N>, second: Block<N>, share: f64) -> Block<N> {
     for i in 0..N {
         for j in 0..N {
             let (a, b) = (out[i][j], second[i][j]);
-            let opposed = (a <= 0.0 && b >= 0.0) | (a >= 0.0 && b <= 0.0);
+            let opposed = ((a <= 0.0) & (b >= 0.0)) | ((a >= 0.0) & (b <= 0.0));
             let harmonic = if opposed { 0.0 } else { a * (b / (share * b + (1.0 - share) * a)) };
             // The compiler sees this for a `D` that ignores the place, and evaluates it on one side only.
             out[i][j] = if a.to_bits() == b.to_bits() { a } else { harmonic };
         }
     }
     out
+}
+
+/// The size of a jump, in eighths of the fields' ranges.
+#[inline(always)]
+fn jump<const N: usize>(first: [f64; N], last: [f64; N], units: [f64; N]) -> f64 {
+    let mut sum = 0.0;
+    for j in 0..N {
+        sum += (last[j] - first[j]).abs() * units[j];
+    }
+    sum
+}
+
+type Sides<'a, const D: usize, const N: usize> =
+    ([&'a [[f64; D]]; 2], [&'a [[f64; N]]; 2], &'a [f64]);
+
+/// Writes the means at `L` faces, and returns whether a jump is large.
+#[inline(always)]
+fn strip<const D: usize, const N: usize, const L: usize>(
+    d: impl Fn([f64; D], [f64; N]) -> Block<N>,
+    (x, u, shares): Sides<'_, D, N>,
+    (at, units): (usize, [f64; N]),
+    out: &mut [Block<N>],
+) -> bool {
+    let (mut means, mut far) = ([[[0.0; N]; N]; L], false);
+    let (first, last, shares) = (&u[0][at..][..L], &u[1][at..][..L], &shares[at..][..L]);
+    let (here, there) = (&x[0][at..][..L], &x[1][at..][..L]);
+    for m in 0..L {
+        let states = [first[m], last[m]];
+        means[m] = in_series(
+            simpson(|u| d(here[m], u), states),
+            simpson(|u| d(there[m], u), states),
+            shares[m],
+        );
+    }
+    for m in 0..L {
+        far |= jump(first[m], last[m], units) > 1.0;
+    }
+    out[at..][..L].copy_from_slice(&means);
+    far
+}
+
+/// Three points would miss what `D` does within a large jump. A finer rule fades in smoothly.
+#[cold]
+fn refine<const D: usize, const N: usize>(
+    d: &dyn Term<D, N, Block<N>>,
+    t: f64,
+    x: [&[[f64; D]]; 2],
+    u: [&[[f64; N]]; 2],
+    (shares, units): (&[f64], [f64; N]),
+    out: &mut [Block<N>],
+) {
+    for (m, out) in out.iter_mut().enumerate() {
+        let (first, last) = (u[0][m], u[1][m]);
+        let way = (jump(first, last, units) - 1.0).min(1.0);
+        if way > 0.0 {
+            let state = |k: u32| {
+                if k == PANELS {
+                    last
+                } else {
+                    shifted(first, f64::from(k) / f64::from(PANELS), shifted(last, -1.0, first))
+                }
+            };
+            let [a, b] = x.map(|x| {
+                (0..PANELS).fold([[0.0; N]; N], |sum, k| {
+                    plus(
+                        sum,
+                        1.0 / f64::from(PANELS),
+                        &simpson(|u| d.at(t, x[m], u), [state(k), state(k + 1)]),
+                    )
+                })
+            });
+            *out = plus(
+                *out,
+                way * way * (3.0 - 2.0 * way),
+                &plus(in_series(a, b, shares[m]), -1.0, out),
+            );
+        }
+    }
 }
 
 impl<const D: usize, const N: usize, F: Fn(f64, [f64; D], [f64; N]) -> Block<N> + Send + Sync>
@@ -99,31 +166,33 @@ impl<const D: usize, const N: usize, F: Fn(f64, [f64; D], [f64; N]) -> Block<N> 
         (shares, spans): (&[f64], [f64; N]),
         out: &mut [Block<N>],
     ) {
-        vectorised(
+        let (units, means) = (spans.map(|span| 8.0 / span), &mut *out);
+        let far = vectorised(
             #[inline(always)]
             move || {
-                let (n, d, units) = (out.len(), |x, u| self(t, x, u), spans.map(|span| 8.0 / span));
+                let (n, mut far) = (means.len(), false);
                 let (x, u, shares) =
                     ([&x[0][..n], &x[1][..n]], [&u[0][..n], &u[1][..n]], &shares[..n]);
-                let jump = |m: usize| {
-                    (0..N).fold(0.0, |sum, j| sum + (u[1][m][j] - u[0][m][j]).abs() * units[j])
-                };
-                let mut any_far = false;
-                for m in 0..n {
-                    out[m] = mean(&d, [x[0][m], x[1][m]], shares[m], [u[0][m], u[1][m]], 1);
-                    any_far |= jump(m) > 1.0;
-                }
-                // Three points would miss what `D` does within a jump. The finer rule fades in smoothly.
-                for m in (0..if any_far { n } else { 0 }).filter(|&m| jump(m) > 1.0) {
-                    let (fine, way) = (
-                        mean(&d, [x[0][m], x[1][m]], shares[m], [u[0][m], u[1][m]], PANELS),
-                        (jump(m) - 1.0).min(1.0),
+                // Local copies show the compiler that nothing overlaps.
+                let whole = n - n % LANES;
+                for at in (0..whole).step_by(LANES) {
+                    far |= strip::<D, N, LANES>(
+                        |x, u| self(t, x, u),
+                        (x, u, shares),
+                        (at, units),
+                        means,
                     );
-                    out[m] =
-                        plus(out[m], way * way * (3.0 - 2.0 * way), &plus(fine, -1.0, &out[m]));
                 }
+                for at in whole..n {
+                    far |=
+                        strip::<D, N, 1>(|x, u| self(t, x, u), (x, u, shares), (at, units), means);
+                }
+                far
             },
         );
+        if far {
+            refine(self, t, x, u, (shares, units), out);
+        }
     }
 }
 
