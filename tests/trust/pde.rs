@@ -306,3 +306,25 @@ fn a_nonlinear_constraint_holds_with_a_fixed_step() {
         ) < 1e-4
     );
 }
+
+/// Two ions and their potential. At rest `p exp(φ)` and `n exp(-φ)` are the same everywhere.
+#[test]
+fn three_fields_reach_boltzmanns_distribution() {
+    let grid = Grid::new([Axis::cells(0.0..1.0, 13); 2]).unwrap();
+    let pde = Pde::new(&grid, |[x, y]| [1.0 + x * y, 1.0, 0.0])
+        .capacity(|_, _, _| [1.0, 1.0, 0.0])
+        .diffusion(|_, _, [p, n, _]| [[1.0, 0.0, p], [0.0, 1.0, -n], [0.0, 0.0, 0.1]])
+        .reaction(|_, _, [p, n, _]| [0.0, 0.0, p - n])
+        .walls(2, Wall::value(|_, [x, _]| x))
+        .solver(Solver::Multigrid);
+    let run = solved(&pde, 1e-5, 100.0);
+    for ((ions, sign), mass) in run.state().chunks(169).zip([1.0, -1.0]).zip([1.25, 1.0]) {
+        let levels: State = ions
+            .iter()
+            .zip(&run.state()[338..])
+            .map(|(c, potential)| c.ln() + sign * potential)
+            .collect();
+        assert!(distance(&levels, &[levels[0]; 169]) < 1e-3);
+        assert_near(total(&grid, ions), mass, 1e-13);
+    }
+}

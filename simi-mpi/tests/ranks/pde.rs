@@ -45,7 +45,19 @@ fn slabs_agree_with_the_serial_run() {
                     .wall(walled, End::Upper, 1, Wall::flux(|_, _, [_, s]| -s));
             compare(ranks, &if walled == 0 { pde } else { pde.capacity(|_, _, _| [2.0, 0.0]) });
         }
+        // Only the first rank has algebraic cells, and with a fixed step those are linearised.
         let grid = Grid::new([cells, ring]).unwrap();
+        let mixed = Pde::new(&grid, |_| [0.0; 2])
+            .capacity(|_, [x, _], _| [1.0, f64::from(x > 0.1)])
+            .flux(|_, _, [u, _]| [[0.0, u], [0.0; 2]])
+            .reaction(|t, _, [u, s]| [1.0, u + t - s + 1.0]);
+        let slabs = Slabs::new(ranks, grid.shape(), 2).unwrap();
+        let mut run =
+            Integrator::new(ExBdf2, slabs.build(&mixed).unwrap(), 0.0, slabs.initial(&mixed), 0.01)
+                .unwrap();
+        run.advance_to(0.05).unwrap();
+        assert!((run.state().local()[0] - 0.05).abs() < 1e-12);
+
         let broken =
             Pde::new(&grid, |_| [1.0; 2]).reaction(|t, [x, _], _| [0.0, (1.0 - t - x).sqrt()]);
         let slabs = Slabs::new(ranks, grid.shape(), 1).unwrap();

@@ -140,22 +140,20 @@ impl<'a, V: Contiguous<Scalar = f64>, R: Ring, const D: usize, const N: usize>
     /// Writes `A` and `M`.
     fn linearise(&mut self, t: f64, whole: bool) -> Result<(), ProblemError> {
         self.factors = None;
-        let (leaks, vanishes) = self.at(t, |model, point, algebra| {
-            algebra.work = algebra.work.with_matrix_fills(1);
-            let vanishes = algebra.mass.as_mut().map_or([false; N], |mass| {
-                model.write_capacity(point, mass.elements_mut());
-                extremes(&mass.elements()).map(|[low, high]| low <= 0.0 && high >= 0.0)
-            });
-            // An algebraic equation has no inertia that would damp what the prediction gets wrong.
-            (
-                model.write_derivative(
-                    point,
-                    vanishes.map(|algebraic| whole || algebraic),
-                    &mut algebra.a,
-                ),
-                vanishes,
-            )
+        self.algebra.work = self.algebra.work.with_matrix_fills(1);
+        self.at(t, |model, point, algebra| {
+            algebra
+                .mass
+                .iter_mut()
+                .for_each(|mass| model.write_capacity(point, mass.elements_mut()));
         });
+        let vanishes = self.algebra.mass.as_ref().map_or([false; N], |mass| {
+            ranges(mass, &self.ring).map(|[low, high]| low <= 0.0 && high >= 0.0)
+        });
+        // An algebraic equation has no inertia that would damp what the prediction gets wrong.
+        let form = vanishes.map(|algebraic| whole || algebraic);
+        let leaks =
+            self.at(t, |model, point, algebra| model.write_derivative(point, form, &mut algebra.a));
         let mut open: [f64; N] = std::array::from_fn(|i| {
             f64::from(u8::from(vanishes[i] || leaks.as_ref().is_ok_and(|leaks| leaks[i])))
         });
