@@ -55,7 +55,7 @@ pub mod prelude {
     };
     pub use crate::typenum::{IsGreaterOrEqual, True, U1, U2, U3, U4, U5, U6, Unsigned};
     pub use crate::{
-        Adaptive, Additive, AdditiveSplit, AnyScheme, Banded, Blocks, Checkpoint, Contiguous,
+        AStable, Adaptive, Additive, AdditiveSplit, AnyScheme, Banded, Blocks, Checkpoint, Contiguous,
         Dense, Diagonal, Direction, Ending, Events, Imex, ImexPair, Integrator, Krylov, Limits,
         Linear, LinearSplit, Multigrid, Newton, Ode, OrderAtLeast, Parameterised, Partition,
         Partitioned, PartitionedSystem, ProblemError, Real, RealScalar, Scalar, Scheme, SchemeLike,

@@ -1,7 +1,7 @@
 //! The schemes, problems and integrators of simi. Depend on `simi-ode`, which re-exports them.
 //!
 //! Modules depend on each other in this order: `error`, `scheme` and `problem`; `checkpoint`,
-//! `history` and `drive`; the integrators in `fixed` and `adaptive`. The solvers in `krylov` and
+//! `history`, `step` and `drive`; the integrators in `fixed` and `adaptive`. The solvers in `krylov` and
 //! `linearisation`, and the `adaptors` on them, know only `problem`.
 
 mod adaptive;
@@ -17,6 +17,7 @@ mod linearisation;
 mod mass;
 mod problem;
 mod scheme;
+mod step;
 
 pub use adaptive::{Adaptive, Limits, Tolerance};
 pub use adaptors::{
@@ -31,7 +32,7 @@ pub use problem::{
     AdditiveSplit, LinearSplit, PartitionedSystem, SolverWork, Stage, Stats, check_split,
 };
 pub use scheme::{
-    AnyScheme, Descriptor, Form, Formula, ImexPair, OrderAtLeast, PairLike, Ratio, Scheme,
+    AStable, AnyScheme, Descriptor, Form, Formula, ImexPair, OrderAtLeast, PairLike, Ratio, Scheme,
     SchemeLike, StepCount, Steps, StiffBounded, StiffLimit,
 };
 #[cfg(feature = "fft")]
@@ -50,7 +51,7 @@ pub use {ndarray, num_complex, num_traits, typenum};
 #[doc(hidden)]
 pub mod __private {
     pub use crate::scheme::{
-        Arrays, Descriptor, Form, Formula, ImexPair, Proved, Ratio, Reaches, Scheme, Steps,
+        AStable, Arrays, Descriptor, Form, Formula, ImexPair, Proved, Ratio, Reaches, Scheme, Steps,
         StiffBounded, StiffLimit, Table,
     };
     pub use core::option::Option::{None, Some};

@@ -40,7 +40,7 @@ pub fn share_alpha(explicit: &Formula, implicit: &Formula) -> (Formula, Formula)
 ///
 /// Euclid's remainders grow quadratically in size, and long ones only arise between tables that
 /// have nothing in common. The search then ends with 1.
-fn common_factor(a: &Polynomial, b: &Polynomial) -> Polynomial {
+pub(crate) fn common_factor(a: &Polynomial, b: &Polynomial) -> Polynomial {
     const LONGEST_REMAINDER_BITS: u64 = 1024;
     let (mut a, mut b) = (a.clone(), b.clone());
     while let Some(lead) = b.coefficients().last() {

@@ -18,19 +18,30 @@
 mod additive;
 mod families;
 mod formula;
+mod integral;
 mod order;
 mod polynomial;
+mod predictors;
 mod roots;
+mod stability;
+mod sturm;
 
 pub use additive::share_alpha;
 pub use families::Family;
 pub use formula::{Coefficient, Formula, MAX_STEPS, Operators};
 pub use order::{Condition, Tolerance};
+pub use predictors::Predictors;
 pub use roots::RootCondition;
+pub use stability::{Characteristic, Refusal, Witness};
 
 /// An exact fraction.
 pub type Rational = num_rational::BigRational;
 
 fn integer(value: impl Into<num_bigint::BigInt>) -> Rational {
     Rational::from_integer(value.into())
+}
+
+/// The nearest `f64`.
+pub fn float(value: &Rational) -> f64 {
+    num_traits::ToPrimitive::to_f64(value).unwrap_or(f64::NAN)
 }

@@ -56,7 +56,7 @@ impl Condition {
 
 impl Coefficient {
     /// The factor of this coefficient in condition `q`.
-    fn factor(self, q: usize) -> BigInt {
+    pub(crate) fn factor(self, q: usize) -> BigInt {
         let power = |j: usize, exponent| num_traits::pow(-BigInt::from(j), exponent);
         match (self, q) {
             (Self::Alpha(j), _) => power(j, q),

@@ -18,6 +18,13 @@ impl Polynomial {
         &self.0
     }
 
+    pub fn plus(&self, other: &Self) -> Self {
+        let mut sum = self.0.clone();
+        sum.resize(self.0.len().max(other.0.len()), Rational::zero());
+        sum.iter_mut().zip(&other.0).for_each(|(sum, term)| *sum += term);
+        Self::new(sum)
+    }
+
     pub fn times(&self, other: &Self) -> Self {
         let mut product = vec![Rational::zero(); self.0.len() + other.0.len()];
         for (i, a) in self.0.iter().enumerate() {

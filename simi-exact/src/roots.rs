@@ -3,6 +3,7 @@
 //! The test is the Schur-Cohn reduction with Miller's rule for roots on the circle (J. J. H. Miller,
 //! J. Inst. Maths Applics 8, 1971). Coefficients are listed leading one first.
 
+use crate::integral::cleared;
 use crate::polynomial::Polynomial;
 use crate::{Rational, Tolerance, integer};
 use num_bigint::BigInt;
@@ -31,9 +32,7 @@ impl RootCondition {
 
 /// Roots at 1 and -1 are divided out first, because rounding moves them off the circle.
 pub(crate) fn condition(polynomial: &Polynomial, tolerance: &Tolerance) -> RootCondition {
-    let list = polynomial.coefficients();
-    let denominator = list.iter().fold(BigInt::one(), |lcm, c| lcm.lcm(c.denom()));
-    let mut p: Vec<_> = list.iter().map(|c| c.numer() * (&denominator / c.denom())).collect();
+    let mut p = cleared(polynomial.coefficients());
     let mut worst = RootCondition::Inside;
     for root in [1, -1] {
         let mut found = RootCondition::SimpleOnCircle;

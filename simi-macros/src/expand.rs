@@ -1,18 +1,15 @@
 //! From a proof to a type. Every path goes through `simi_core::__private`.
 
-use crate::evaluate::Form;
-use crate::parse::Header;
-use crate::verify::Proof;
-use num_traits::ToPrimitive;
 use proc_macro2::{TokenStream, TokenTree};
 use quote::{ToTokens, format_ident, quote};
-use simi_exact::{Family, Formula, Operators, Rational, RootCondition, Tolerance, share_alpha};
+use simi_exact::{Formula, Rational, RootCondition};
+use simi_grammar::{Accuracy, Form, Header, Proof};
 use syn::punctuated::Punctuated;
-use syn::{Attribute, Expr, Lit, Meta, Path, Token};
+use syn::{Attribute, Path, Token};
 
 pub fn scheme(core: &TokenTree, header: &Header, proof: &Proof) -> TokenStream {
     let Header { attributes, visibility, name } = header;
-    let Proof { predictor, corrector, order, .. } = proof;
+    let Proof { formulas: [predictor, corrector], order, .. } = proof;
     let p = quote!(#core::__private);
     let conditions = attributes.iter().filter(|attribute| attribute.path().is_ident("cfg"));
     let deprecated = attributes.iter().any(|attribute| attribute.path().is_ident("deprecated"));
@@ -20,14 +17,15 @@ pub fn scheme(core: &TokenTree, header: &Header, proof: &Proof) -> TokenStream {
     let derives = missing_derives(attributes, &p);
     let steps = predictor.steps().max(corrector.steps());
     let slopes = predictor.beta().len().max(corrector.beta().len());
-    let levels = steps.max(order + 1);
+    let own_storage = arrays(&p, [steps.max(order + 1), slopes, 0]);
     let order_type = format_ident!("U{order}");
     let orders = 1..=*order;
 
-    let stiff = corrector.stiff_stability(&proof.tolerance);
-    let bounded = stiff.holds().then(|| quote!(impl #p::StiffBounded for #name {}));
-    let additive = proof.pair_order.map(|_| share_alpha(predictor, corrector));
-    let pair = proof.pair_order.zip(additive.as_ref()).map(|(order, (explicit, implicit))| {
+    let stiff = proof.stiff_limit();
+    let bounded = stiff.0.holds().then(|| quote!(impl #p::StiffBounded for #name {}));
+    let a_stable = proof.is_a_stable().then(|| quote!(impl #p::AStable for #name {}));
+    let additive = proof.additive();
+    let pair = additive.as_ref().map(|&(order, [ref explicit, ref implicit])| {
         let order_type = format_ident!("U{order}");
         let partitioned = storage(&p, predictor, corrector, order);
         let additive = storage(&p, explicit, implicit, order);
@@ -39,7 +37,7 @@ pub fn scheme(core: &TokenTree, header: &Header, proof: &Proof) -> TokenStream {
             }
         }
     });
-    let descriptor = descriptor(&p, header, proof, stiff, additive.as_ref());
+    let descriptor = descriptor(&p, proof, stiff, additive.as_ref());
     quote! {
         #(#attributes)*
         #[derive(#(#derives),*)]
@@ -51,37 +49,25 @@ pub fn scheme(core: &TokenTree, header: &Header, proof: &Proof) -> TokenStream {
             impl #p::Scheme for #name {
                 type Order = #p::typenum::#order_type;
                 type Steps = #p::Steps<#steps>;
-                type Storage = #p::Arrays<#levels, #slopes, 0>;
+                type Storage = #own_storage;
                 const DESCRIPTOR: &'static #p::Descriptor = &#descriptor;
             }
             #(impl #p::Reaches<#orders> for #name {})*
             #bounded
+            #a_stable
             #pair
         };
     }
 }
 
-/// The error, and a stand-in for the type, so that its uses add no errors of their own.
-pub fn refusal(core: &TokenTree, header: &Header, error: syn::Error) -> TokenStream {
-    let member = |family: Family| family.formula(1).expect("every family starts at 1");
-    let stand_in = Proof {
-        name: String::new(),
-        form: Form::PredictorCorrector,
-        order: 12,
-        tolerance: Tolerance::exact(),
-        predictor: member(Family::AdamsBashforth),
-        corrector: member(Family::Bdf),
-        pair_order: Some(12),
-    };
-    let mut output = error.into_compile_error();
-    output.extend(scheme(core, header, &stand_in));
-    output
-}
-
 fn storage(p: &TokenStream, explicit: &Formula, implicit: &Formula, order: usize) -> TokenStream {
     let levels = explicit.steps().max(implicit.steps()).max(order + 1);
-    let (explicit, implicit) = (explicit.beta().len(), implicit.beta().len());
-    quote!(#p::Arrays<#levels, #explicit, #implicit>)
+    arrays(p, [levels, explicit.beta().len(), implicit.beta().len()])
+}
+
+fn arrays(p: &TokenStream, lengths: [usize; 3]) -> TokenStream {
+    let lengths = lengths.map(|length| format_ident!("U{length}"));
+    quote!(#p::Arrays<#(#p::typenum::#lengths),*>)
 }
 
 /// The standard traits, less those that the declaration derives itself.
@@ -106,33 +92,36 @@ fn missing_derives(attributes: &[Attribute], p: &TokenStream) -> Vec<TokenStream
 
 fn descriptor(
     p: &TokenStream,
-    header: &Header,
     proof: &Proof,
-    stiff: RootCondition,
-    additive: Option<&(Formula, Formula)>,
+    (stiff, amplification): (RootCondition, f64),
+    additive: Option<&(usize, [Formula; 2])>,
 ) -> TokenStream {
-    let Proof { name, order, .. } = proof;
-    let about = documentation(&header.attributes);
+    let Proof { name, about, order, .. } = proof;
     let form = match proof.form {
         Form::PredictorCorrector => quote!(PredictorCorrector),
         Form::Partitioned => quote!(Partitioned),
         Form::Additive => quote!(Additive),
     };
-    let (stiff_limit, amplification) = match stiff {
-        RootCondition::Inside => (quote!(Damped), proof.corrector.stiff_amplification()),
-        RootCondition::SimpleOnCircle => (quote!(Undamped), 1.0),
-        _ => (quote!(Unbounded), proof.corrector.stiff_amplification()),
+    let stiff_limit = match stiff {
+        RootCondition::Inside => quote!(Damped),
+        RootCondition::SimpleOnCircle => quote!(Undamped),
+        _ => quote!(Unbounded),
     };
     let amplification = float(p, amplification);
-    let [predictor, corrector] =
-        [&proof.predictor, &proof.corrector].map(|f| formula(p, f, &proof.tolerance));
+    let [predictor, corrector] = proof.formulas.each_ref().map(|f| formula(p, f, proof.accuracy(f)));
     let imex = option(
         p,
-        proof.pair_order.zip(additive).map(|(order, (explicit, implicit))| {
-            let [explicit, implicit] = [explicit, implicit].map(|formula| table(p, formula));
-            quote!((#order, [#explicit, #implicit]))
+        additive.map(|(order, shared)| {
+            let shared = shared.iter().map(|formula| table(p, formula));
+            quote!((#order, [#(#shared),*]))
         }),
     );
+    let nearest = |value| float(p, simi_exact::float(value));
+    let a_alpha = option(p, proof.a_alpha.as_ref().map(nearest));
+    let advection = proof.advection.iter().map(|pair| {
+        let [z_r, reach] = pair.each_ref().map(nearest);
+        quote!((#z_r, #reach))
+    });
     quote! {
         #p::Descriptor::__new(#p::Proved {
             name: #name,
@@ -144,28 +133,17 @@ fn descriptor(
             stiff_limit: #p::StiffLimit::#stiff_limit,
             stiff_amplification: #amplification,
             imex: #imex,
+            a_alpha: #a_alpha,
+            advection: &[#(#advection),*],
+            declaration: #p::None,
         })
     }
 }
 
-fn documentation(attributes: &[Attribute]) -> String {
-    let line = |attribute: &Attribute| match &attribute.meta {
-        Meta::NameValue(pair) if pair.path.is_ident("doc") => match &pair.value {
-            Expr::Lit(syn::ExprLit { lit: Lit::Str(text), .. }) => {
-                Some(text.value().trim().to_owned())
-            }
-            _ => None,
-        },
-        _ => None,
-    };
-    attributes.iter().filter_map(line).collect::<Vec<_>>().join("\n")
-}
-
-fn formula(p: &TokenStream, formula: &Formula, tolerance: &Tolerance) -> TokenStream {
-    let order = formula.order(tolerance).expect("the formula was verified");
-    let error_constant = ratio(p, &formula.error_constant(order));
-    let [ssp, downwind] = [Operators::Upwind, Operators::UpwindAndDownwind]
-        .map(|operators| option(p, formula.ssp_coefficient(operators).map(|c| ratio(p, &c))));
+fn formula(p: &TokenStream, formula: &Formula, accuracy: Accuracy) -> TokenStream {
+    let Accuracy { order, error_constant, ssp } = accuracy;
+    let error_constant = ratio(p, &error_constant);
+    let [ssp, downwind] = ssp.map(|coefficient| option(p, coefficient.map(|c| ratio(p, &c))));
     let table = table(p, formula);
     quote!(#p::Formula::__new(#table, #order, #error_constant, [#ssp, #downwind]))
 }
@@ -179,7 +157,7 @@ fn table(p: &TokenStream, formula: &Formula) -> TokenStream {
 
 fn ratio(p: &TokenStream, value: &Rational) -> TokenStream {
     let (numerator, denominator) = (value.numer().to_string(), value.denom().to_string());
-    let nearest = float(p, value.to_f64().unwrap_or(f64::NAN));
+    let nearest = float(p, simi_exact::float(value));
     quote!(#p::Ratio::__new(#numerator, #denominator, #nearest))
 }
 

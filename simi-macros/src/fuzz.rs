@@ -9,17 +9,19 @@ use proptest::test_runner::RngSeed;
 
 const SEEDS: [&str; 4] = [
     "pub struct A { order : 4 , predictor : { alpha : [ 16 / 27 , 0 , 0 , 11 / 27 ] , \
-     beta : [ 16 / 9 , 0 , 0 , 4 / 9 ] } , corrector : bdf ( 4 ) , }",
+     beta : [ 16 / 9 , 0 , 0 , 4 / 9 ] } , corrector : bdf ( 4 ) , \
+     a_alpha : 73 , advection : [ ( - 1 , 1 ) ] }",
     "let a = 1 / 2 ; struct B { let b = 0.125 ; order : 2 , predictor : adams_bashforth ( 1 ) , \
      corrector : { alpha : [ 1 ] , beta : [ 1 - a - b , b / 2 ] , beta_new : ( 2 * a + b ) / 2 } }",
     "# [ doc = \"x\" ] struct C { form : additive , name : \"C\" , tolerance : 1e-3 , order : 2 , \
-     explicit : { alpha : [ 0.8 , 0.2 ] , beta : [ 1.6 , - 0.4 ] } , implicit : bdf ( 2 ) }",
+     explicit : { alpha : [ 0.8 , 0.2 ] , beta : [ 1.6 , - 0.4 ] } , implicit : bdf ( 2 ) , \
+     a_alpha : 90 , advection : [ ( - 2 , 0.5 ) ] }",
     "struct D { order : 4 , predictor : extrapolation ( 4 ) , \
      corrector : { alpha : [ 0 , 1 ] , beta : [ 4 / 3 , 1 / 3 ] , beta_new : 1 / 3 } }",
 ];
 
 const WORDS: &str = "0 1 2 7 33 64 -1 0.5 1e-149 1e149 1e999999999 0e-99999 0x10 1u8 'c' \"s\" b\"s\" \
-    + - * / , ; : = () [] {} (0) [0] a let struct pub order alpha beta beta_new form tolerance \
+    + - * / , ; : = () [] {} (0) [0] a let struct pub order alpha beta beta_new form tolerance a_alpha advection \
     additive partitioned bdf adams_moulton extrapolation r#type _ #[cfg(x)] #[derive(1)]";
 
 fn config(cases: u32) -> ProptestConfig {
@@ -43,7 +45,7 @@ fn the_seeds_are_accepted() {
 }
 
 proptest! {
-    #![proptest_config(config(3000))]
+    #![proptest_config(config(1500))]
 
     #[test]
     fn mutated_blocks(

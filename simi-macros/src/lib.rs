@@ -1,18 +1,13 @@
 //! The procedural half of `scheme!`. Use it through `simi-ode`.
 //!
-//! A block passes through `parse`, `evaluate`, `verify` and `expand`, in that order.
+//! `simi-grammar` reads and verifies a block, and `expand` makes types of it.
 
-mod evaluate;
 mod expand;
-mod explain;
-mod expression;
 #[cfg(test)]
 mod fuzz;
-mod parse;
-mod slips;
-mod verify;
 
 use proc_macro2::TokenStream;
+use simi_grammar::{Entry, Proof};
 
 /// Takes the path of `simi-core` as one token, then the block.
 #[doc(hidden)]
@@ -22,29 +17,15 @@ pub fn declare(input: proc_macro::TokenStream) -> proc_macro::TokenStream {
 }
 
 fn declare_all(input: TokenStream) -> TokenStream {
-    let block = match parse::block(input) {
-        Ok(block) => block,
-        Err(error) => return error.into_compile_error(),
-    };
-    let mut scope = expression::Scope::default();
-    let mut output = TokenStream::new();
-    for item in &block.items {
-        match item {
-            parse::Item::Let(binding) => {
-                if let Err(error) = scope.bind(binding) {
-                    output.extend(error.into_compile_error());
-                    break;
-                }
-            }
-            parse::Item::Scheme(header, body) => {
-                let claim =
-                    parse::body(body).and_then(|body| evaluate::claim(header, &body, &scope));
-                output.extend(match claim.and_then(verify::prove) {
-                    Ok(proof) => expand::scheme(&block.core, header, &proof),
-                    Err(error) => expand::refusal(&block.core, header, error),
-                });
-            }
+    let mut input = input.into_iter();
+    let Some(core) = input.next() else { return TokenStream::new() };
+    let expand = |entry| match entry {
+        Ok(Entry { header, verdict: Ok(proof), .. }) => expand::scheme(&core, &header, &proof),
+        Ok(Entry { header, verdict: Err(error), .. }) => {
+            let stand_in = expand::scheme(&core, &header, &Proof::stand_in());
+            [error.into_compile_error(), stand_in].into_iter().collect()
         }
-    }
-    output
+        Err(error) => syn::Error::into_compile_error(error),
+    };
+    simi_grammar::entries(input.collect()).map(expand).collect()
 }

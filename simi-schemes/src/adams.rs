@@ -10,6 +10,7 @@ simi_core::scheme! {
         order: 3,
         predictor: adams_bashforth(2),
         corrector: adams_moulton(3),
+        advection: [(-1, 1.42)],
     }
 
     /// Adams-Bashforth of order 3 with Adams-Moulton of order 4 (Albi and Pareschi).
@@ -21,6 +22,7 @@ simi_core::scheme! {
         order: 4,
         predictor: adams_bashforth(3),
         corrector: adams_moulton(4),
+        advection: [(-1, 0.98)],
     }
 
     /// Adams-Bashforth of order 4 with Adams-Moulton of order 5 (Albi and Pareschi).
@@ -32,6 +34,7 @@ simi_core::scheme! {
         order: 5,
         predictor: adams_bashforth(4),
         corrector: adams_moulton(5),
+        advection: [(-1, 0.59)],
     }
 
     /// Adams-Bashforth of order 2 with BDF3 (Albi and Pareschi).
@@ -43,6 +46,8 @@ simi_core::scheme! {
         order: 3,
         predictor: adams_bashforth(2),
         corrector: bdf(3),
+        a_alpha: 86.03,
+        advection: [(-1, 1.75)],
     }
 
     /// Adams-Bashforth of order 3 with BDF4 (Albi and Pareschi).
@@ -54,6 +59,8 @@ simi_core::scheme! {
         order: 4,
         predictor: adams_bashforth(3),
         corrector: bdf(4),
+        a_alpha: 73.35,
+        advection: [(-1, 1.27)],
     }
 
     /// Adams-Bashforth of order 4 with BDF5 (Albi and Pareschi).
@@ -64,6 +71,8 @@ simi_core::scheme! {
         order: 5,
         predictor: adams_bashforth(4),
         corrector: bdf(5),
+        a_alpha: 51.83,
+        advection: [(-1, 0.81)],
     }
 
     /// Adams-Bashforth of order 5 with BDF6 (Albi and Pareschi).
@@ -74,5 +83,7 @@ simi_core::scheme! {
         order: 6,
         predictor: adams_bashforth(5),
         corrector: bdf(6),
+        a_alpha: 17.83,
+        advection: [(-1, 0.27)],
     }
 }

@@ -10,6 +10,8 @@ simi_core::scheme! {
         order: 2,
         explicit: { alpha: [4/3, -1/3], beta: [4/3, -2/3] },
         implicit: { alpha: [4/3, -1/3], beta_new: 2/3 },
+        a_alpha: 90,
+        advection: [(-1, 1.12)],
     }
 
     /// BDF3 with an extrapolated explicit term (Ascher, Ruuth and Wetton, 1995).
@@ -21,6 +23,8 @@ simi_core::scheme! {
         order: 3,
         explicit: { alpha: [18/11, -9/11, 2/11], beta: [18/11, -18/11, 6/11] },
         implicit: { alpha: [18/11, -9/11, 2/11], beta_new: 6/11 },
+        a_alpha: 86.03,
+        advection: [(-1, 0.8)],
     }
 
     /// BDF4 with an extrapolated explicit term (Ascher, Ruuth and Wetton, 1995).
@@ -32,6 +36,8 @@ simi_core::scheme! {
         order: 4,
         explicit: { alpha: [48/25, -36/25, 16/25, -3/25], beta: [48/25, -72/25, 48/25, -12/25] },
         implicit: { alpha: [48/25, -36/25, 16/25, -3/25], beta_new: 12/25 },
+        a_alpha: 73.35,
+        advection: [(-1, 0.54)],
     }
 
     /// Crank-Nicolson with Adams-Bashforth of order 2 (Ascher, Ruuth and Wetton, 1995).
@@ -43,6 +49,8 @@ simi_core::scheme! {
         order: 2,
         explicit: { alpha: [1], beta: [3/2, -1/2] },
         implicit: { alpha: [1], beta: [1/2], beta_new: 1/2 },
+        a_alpha: 90,
+        advection: [(-1, 0.99)],
     }
 
     /// Modified Crank-Nicolson with Adams-Bashforth of order 2 (Ascher, Ruuth and Wetton, 1995).
@@ -54,6 +62,8 @@ simi_core::scheme! {
         order: 2,
         explicit: { alpha: [1], beta: [3/2, -1/2] },
         implicit: { alpha: [1], beta: [3/8, 1/16], beta_new: 9/16 },
+        a_alpha: 90,
+        advection: [(-1, 1.02)],
     }
 
     /// IMEX-TVB0(3,3), whose explicit formula keeps the total variation bounded (Hundsdorfer and
@@ -73,6 +83,8 @@ simi_core::scheme! {
             beta: [-1139/12288, -367/6144, 1699/12288],
             beta_new: 1089/2048,
         },
+        a_alpha: 85.47,
+        advection: [(-1, 0.8)],
     }
 
     /// IMEX-TVB(4,4), whose explicit formula keeps the total variation bounded (Hundsdorfer and
@@ -92,6 +104,8 @@ simi_core::scheme! {
             beta: [-3567/8192, 697/24576, 4315/24576, -41/384],
             beta_new: 4207/8192,
         },
+        a_alpha: 80.85,
+        advection: [(-1, 0.69)],
     }
 
     /// IMEX-TVB0(5,5), whose explicit formula keeps the total variation bounded (Hundsdorfer and
@@ -111,5 +125,7 @@ simi_core::scheme! {
             beta: [-4118249/5898240, 768703/2949120, 47849/245760, -725087/2949120, 502321/5898240],
             beta_new: 4007/8192,
         },
+        a_alpha: 75.46,
+        advection: [(-1, 0.6)],
     }
 }

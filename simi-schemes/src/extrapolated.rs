@@ -10,6 +10,8 @@ simi_core::scheme! {
         order: 2,
         predictor: extrapolation(2),
         corrector: bdf(2),
+        a_alpha: 90,
+        advection: [(-1, 1.12)],
     }
 
     /// Extrapolation through 3 levels with BDF3. It is the classical semi-implicit BDF, and not in
@@ -21,6 +23,8 @@ simi_core::scheme! {
         order: 3,
         predictor: extrapolation(3),
         corrector: bdf(3),
+        a_alpha: 86.03,
+        advection: [(-1, 0.8), (-100, 18)],
     }
 
     /// Extrapolation through 4 levels with BDF4. It is the classical semi-implicit BDF, and not in
@@ -33,6 +37,8 @@ simi_core::scheme! {
         order: 4,
         predictor: extrapolation(4),
         corrector: bdf(4),
+        a_alpha: 73.35,
+        advection: [(-1, 0.54), (-100, 8.8)],
     }
 
     /// Extrapolation through 5 levels with BDF5. It is the classical semi-implicit BDF, and not in
@@ -44,6 +50,8 @@ simi_core::scheme! {
         order: 5,
         predictor: extrapolation(5),
         corrector: bdf(5),
+        a_alpha: 51.83,
+        advection: [(-1, 0.34)],
     }
 
     /// Extrapolation through 6 levels with BDF6. It is the classical semi-implicit BDF, and not in
@@ -55,5 +63,7 @@ simi_core::scheme! {
         order: 6,
         predictor: extrapolation(6),
         corrector: bdf(6),
+        a_alpha: 17.83,
+        advection: [(-1, 0.16)],
     }
 }

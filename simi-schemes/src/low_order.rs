@@ -9,6 +9,8 @@ simi_core::scheme! {
         order: 1,
         predictor: extrapolation(1),
         corrector: bdf(1),
+        a_alpha: 90,
+        advection: [(-1, 1.73)],
     }
 
     /// Forward Euler with Crank-Nicolson (Albi and Pareschi).
@@ -25,6 +27,8 @@ simi_core::scheme! {
             beta: [2*(1 - a - b) / (2*a + 1), b / (2*a + 1)],
             beta_new: (2*a + b) / (2*a + 1),
         },
+        a_alpha: 90,
+        advection: [(-1, 1.83)],
     }
 
     /// Forward Euler with the modified Crank-Nicolson formula of Ascher, Ruuth and Wetton (Albi
@@ -42,6 +46,8 @@ simi_core::scheme! {
             beta: [2*(1 - a - b) / (2*a + 1), b / (2*a + 1)],
             beta_new: (2*a + b) / (2*a + 1),
         },
+        a_alpha: 90,
+        advection: [(-1, 1.95)],
     }
 
     /// Forward Euler with BDF2 (Albi and Pareschi).
@@ -58,5 +64,7 @@ simi_core::scheme! {
             beta: [2*(1 - a - b) / (2*a + 1), b / (2*a + 1)],
             beta_new: (2*a + b) / (2*a + 1),
         },
+        a_alpha: 90,
+        advection: [(-1, 2.23)],
     }
 }

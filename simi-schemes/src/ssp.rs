@@ -10,6 +10,7 @@ simi_core::scheme! {
         order: 3,
         predictor: { alpha: [4/5, 1/5], beta: [8/5, -2/5] },
         corrector: adams_moulton(3),
+        advection: [(-1, 1.42)],
     }
 
     /// The two-step SSP predictor of order 2 with BDF3 (Albi and Pareschi).
@@ -20,6 +21,8 @@ simi_core::scheme! {
         order: 3,
         predictor: { alpha: [4/5, 1/5], beta: [8/5, -2/5] },
         corrector: bdf(3),
+        a_alpha: 86.03,
+        advection: [(-1, 1.52)],
     }
 
     /// The four-step SSP predictor of order 3 with BDF4 (Albi and Pareschi).
@@ -31,6 +34,8 @@ simi_core::scheme! {
         order: 4,
         predictor: { alpha: [16/27, 0, 0, 11/27], beta: [16/9, 0, 0, 4/9] },
         corrector: bdf(4),
+        a_alpha: 73.35,
+        advection: [(-1, 1.04), (-100, 0.49)],
     }
 
     /// The four-step SSP predictor of order 2 with Adams-Moulton of order 3 (Albi and Pareschi).
@@ -42,6 +47,7 @@ simi_core::scheme! {
         order: 3,
         predictor: { alpha: [8/9, 0, 0, 1/9], beta: [4/3] },
         corrector: adams_moulton(3),
+        advection: [(-1, 1.58)],
     }
 
     /// The four-step SSP predictor of order 2 with BDF3 (Albi and Pareschi).
@@ -53,5 +59,7 @@ simi_core::scheme! {
         order: 3,
         predictor: { alpha: [8/9, 0, 0, 1/9], beta: [4/3] },
         corrector: bdf(3),
+        a_alpha: 86.03,
+        advection: [(-1, 2.04)],
     }
 }

@@ -1,16 +1,17 @@
 //! One try at a step, and its errors.
 //!
-//! At order `k` the prediction `û` extrapolates `k + 1` levels, and the corrector is the BDF with a
+//! Unless a declared scheme takes it, at order `k` the prediction `û` extrapolates `k + 1` levels, and the corrector is the BDF with a
 //! fixed leading coefficient: `γ = h / (1 + 1/2 + .. + 1/k)` whatever the past steps were, so a
 //! factorisation lasts as long as `h` and `k` do.
 
 use super::Adaptive;
-use super::control::{Cause, Control, Errors};
+use super::control::{Cause, Control, Errors, Formula};
 use crate::history::lagrange::Row;
-use crate::history::{Bdf, Work, lagrange};
+use crate::history::{Bdf, MAX_ORDER, Ring, lagrange};
+use crate::step::{Controlled, Work};
 use crate::problem::Reuse;
 use crate::problem::failure::Failure;
-use crate::{LinearSplit, Operand, Real, RealScalar, Stage, Term, Vector};
+use crate::{LinearSplit, Operand, Real, RealScalar, Term, Vector};
 use num_traits::{Float, One, Zero};
 use simi_linalg::calls::Calls;
 use simi_linalg::vector::{Algebra, listed};
@@ -51,14 +52,21 @@ impl Solve {
 /// How often a step may be linearised again at its result.
 const RELINEARISATIONS: usize = 3;
 
-impl<R: RealScalar> Control<R> {
-    #[inline(always)]
-    pub fn gamma(&self, step: R) -> R {
-        step * R::of(60.0) / R::of(HARMONIC[self.order])
-    }
-}
-
 impl<P: LinearSplit> Adaptive<P> {
+    #[inline(always)]
+    pub(super) fn gamma(&self, control: &Control<Real<P::State>>, step: Real<P::State>) -> Real<P::State> {
+        match self.in_charge(control) {
+            Some(declared) => step * declared.pair.beta_new,
+            None => step * RealScalar::of(60.0) / RealScalar::of(HARMONIC[control.order]),
+        }
+    }
+
+    /// How far the newest levels lie before the end of a step `h`.
+    #[inline(always)]
+    pub(super) fn distances(&self, h: Real<P::State>) -> Row<Real<P::State>> {
+        self.history.distances(h, self.history.count().min(MAX_ORDER + 1))
+    }
+
     /// Leaves the state at the end of the step in `work.next`.
     #[inline(always)]
     pub(super) fn attempt(
@@ -67,10 +75,17 @@ impl<P: LinearSplit> Adaptive<P> {
         Try { h, nominal, t }: Try<Real<P::State>>,
         scrutiny: Scrutiny,
     ) -> Result<Errors, Failure> {
-        let (t, gamma) = (self.clear_of_breaks(t), control.gamma(nominal));
-        let distances = self.history.distances(h, self.history.count());
-        let formula = Bdf::with_gamma(&distances[..=control.order], gamma);
-        self.history.predict(&formula, &mut self.work);
+        let (t, gamma) = (self.clear_of_breaks(t), self.gamma(control, nominal));
+        let distances = self.distances(h);
+        match &mut self.declared {
+            Some(declared) if control.formula == Formula::Declared => {
+                declared.predict(&self.history, (h, gamma), &mut self.work);
+            }
+            _ => {
+                let formulas = Bdf::with_gamma(&distances[..=control.order], gamma);
+                self.work.predict(&formulas, &self.history, &Ring::empty());
+            }
+        }
         if self.bounds.exist() {
             self.bounds.project(&mut self.work.predicted);
         }
@@ -142,7 +157,7 @@ impl<P: LinearSplit> Adaptive<P> {
         reuse: Option<Reuse>,
         follows: bool,
     ) -> Result<(Errors, f64), Failure> {
-        let distances = self.history.distances(h, self.history.count());
+        let distances = self.distances(h);
         self.correct(control, at, &distances, Solve { saved: true, follows, reuse })
     }
 
@@ -156,11 +171,10 @@ impl<P: LinearSplit> Adaptive<P> {
         Solve { saved, follows, reuse }: Solve,
     ) -> Result<(Errors, f64), Failure> {
         let one = Real::<P::State>::one();
-        let (Work { predicted, known, next }, weights) = (&mut self.work, self.tolerance.weights());
-        let mut calls = Calls::default();
-        let mut outside = Zero::zero();
+        let (weights, mut calls, mut outside) = (self.tolerance.weights(), Calls::default(), Zero::zero());
         self.stats.solves += 1;
         if reuse == Some(Reuse::Identity) {
+            let Work { predicted, known, next } = &mut self.work;
             if !follows {
                 self.stats.rhs_evaluations += 1;
                 calls.write(known, &mut self.slope, |out| {
@@ -169,17 +183,10 @@ impl<P: LinearSplit> Adaptive<P> {
             }
             next.blend(Zero::zero(), [(one, &*known), (gamma, &self.slope)]);
         } else {
-            let mut stage = Stage::new(t, gamma, &*known, &*predicted)
-                .with_guess(predicted)
-                .with_accuracy(weights);
-            (stage.reuse, stage.slope) = (reuse, follows.then_some(&self.slope));
-            calls.write(
-                known,
-                next,
-                #[inline(always)]
-                |v| self.problem.solve(&stage, v),
-            )?;
+            let controlled = Controlled { accuracy: weights, reuse, slope: follows.then_some(&self.slope) };
+            self.work.correct((t, gamma), Some(controlled), &mut calls, #[inline(always)] |stage, v| self.problem.solve(stage, v))?;
         }
+        let Work { known, next, .. } = &mut self.work;
         if self.bounds.exist() {
             self.slope.copy(next);
             self.bounds.project(next);
@@ -216,22 +223,27 @@ impl<P: LinearSplit> Adaptive<P> {
             #[inline(always)]
             |k| own[k],
         );
-        // v less the extrapolations through one level fewer and one more.
-        let lower = order > 1 && control.reviews();
-        let higher =
-            order < self.limits.max_order && order + 2 <= self.history.count() && control.reviews();
+        // v less the extrapolations through one level fewer than the prediction of a BDF, and one more. A declared
+        // scheme's prediction tells nothing of its corrector, so for that they start one level up.
+        let declared = self.in_charge(control);
+        let (lower, higher, fewest, most) = match declared {
+            Some(_) => (true, true, order + 1, order + 2),
+            None => {
+                let higher = order < self.limits.max_order && order + 2 <= self.history.count() && control.reviews();
+                (order > 1 && control.reviews(), higher, order, order + 2 * usize::from(higher))
+            }
+        };
         let [miss, defect, below, above] = if lower || higher {
-            let levels = order + 2 * usize::from(higher);
             let (fewer, more) =
-                (lagrange::values(&distances[..order]), lagrange::values(&distances[..levels]));
+                (lagrange::values(&distances[..fewest]), lagrange::values(&distances[..most]));
             let neighbours = listed(
-                levels,
+                most,
                 #[inline(always)]
                 |age| {
                     let weights = [
                         None,
                         None,
-                        (age < order).then_some(fewer[age]),
+                        (age < fewest).then_some(fewer[age]),
                         higher.then_some(more[age]),
                     ];
                     Term::new(Operand::Difference, &self.history.states[age], weights)
@@ -255,21 +267,33 @@ impl<P: LinearSplit> Adaptive<P> {
             return Err(Failure::NonFinite);
         }
 
+        let share = |age: usize| (h / distances[age]).approximate();
+        let [miss, defect] = [miss, defect].map(|square| self.norm(square));
+        let shared = Errors {
+            formula: 0.0,
+            split: defect * control.drift.weight(),
+            coupling: 0.0,
+            outside: if self.bounds.exist() { self.norm(outside) } else { 0.0 },
+            cause: None,
+            lower: None,
+            higher: None,
+        };
+        if let Some(declared) = declared {
+            let formula = declared.error([below, above].map(|square| self.norm(square)), share(order));
+            let coupling = defect / miss / declared.pair.beta_new.approximate().abs();
+            return Ok((Errors { formula, coupling, ..shared }, miss));
+        }
         // The error constants on uneven steps, as in DASSL, assume that the solution is as smooth
         // in this step as in those before. A short step has no such excuse: none is taken to be
         // smaller than on even steps, where it is 1 / (k + 1).
-        let share = |age: usize| (h / distances[age]).approximate();
         let constant = |order: usize| share(order).max(1.0 / (order + 1) as f64);
         let uneven = (0..=order).map(share).sum::<f64>() - HARMONIC[order] / 60.0;
-        let [miss, defect] = [miss, defect].map(|square| self.norm(square));
         let errors = Errors {
             formula: miss * constant(order).max(uneven.abs()),
-            split: defect * control.drift.weight(),
             coupling: defect / miss * (HARMONIC[order] / 60.0),
-            outside: if self.bounds.exist() { self.norm(outside) } else { 0.0 },
-            cause: None,
             lower: lower.then(|| self.norm(below) * constant(order - 1)),
             higher: higher.then(|| self.norm(above) * constant(order + 1)),
+            ..shared
         };
         Ok((errors, miss))
     }

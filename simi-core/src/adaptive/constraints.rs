@@ -64,6 +64,7 @@ impl<P: LinearSplit> Adaptive<P> {
         }
         let t = self.breaks.window(t, self.direction).clamp(t);
         if self.is_constrained(t, Some(&u))? {
+            self.declared.iter().try_for_each(|declared| declared.admit_constraints())?;
             self.consistency(t, &u, self.first_gamma(t)).find()
         } else {
             Ok(u)

@@ -13,7 +13,7 @@ pub(super) const WARNING: f64 = 0.5;
 /// A smaller gain does not repay a new factorisation.
 const MIN_GAIN: f64 = 1.2;
 /// By order. Growth stretches the history, and a higher order bears less of that.
-const MAX_GAIN: [f64; 6] = [10.0, 10.0, 5.0, 3.0, 2.5, 2.0];
+const MAX_GAIN: [f64; 8] = [10.0, 10.0, 5.0, 3.0, 2.5, 2.0, 1.5, 1.5];
 
 /// A coupling from which the explicit argument can be at the edge of stability.
 pub(super) const STRONG: f64 = 0.3;
@@ -56,8 +56,26 @@ impl Errors {
     }
 }
 
+/// What takes the next step.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(super) enum Formula {
+    /// The BDF. It has made so many of the `levels` that a declared scheme needs to take over.
+    Starting { levels: usize },
+    Declared,
+}
+
+/// What bears on a change of step, beside the errors.
+pub(super) struct Circumstances<'a, R> {
+    /// That of factorising, in solves, if matrices are kept.
+    pub price: Option<f64>,
+    pub listening: &'a Listening,
+    /// The longest step that the history bears, if a declared scheme is to take it.
+    pub longest: Option<R>,
+}
+
 #[derive(Debug, Clone, Copy)]
 pub(super) struct Control<R> {
+    pub formula: Formula,
     /// The next step, with its sign.
     pub step: R,
     pub order: usize,
@@ -101,6 +119,7 @@ fn best_of([own, lower, higher]: [(f64, usize); 3]) -> (f64, usize) {
 impl<R: RealScalar> Control<R> {
     pub fn new(step: R) -> Self {
         Self {
+            formula: Formula::Starting { levels: 0 },
             step,
             order: 1,
             last_order: 1,
@@ -213,15 +232,14 @@ impl<R: RealScalar> Control<R> {
         if order > 2 && 1.5 * second > gain { (second, 2) } else { (gain, order) }
     }
 
-    /// After a step of size `taken`, which is shorter than planned if it landed on a time. `price`
-    /// is that of factorising, in solves, if matrices are kept.
+    /// After a step of size `taken`, which is shorter than planned if it landed on a time.
     #[inline]
     pub fn accept(
         &mut self,
         taken: R,
         errors: &Errors,
         limits: &Limits<R>,
-        (price, listening): (Option<f64>, &Listening),
+        Circumstances { price, listening, longest }: Circumstances<'_, R>,
     ) {
         let review = self.reviews();
         // What the solves with an old matrix have left says nothing of the step.
@@ -253,6 +271,7 @@ impl<R: RealScalar> Control<R> {
             }
         }
         let size = taken * R::of(gain.min(MAX_GAIN[order]));
+        let size = longest.map_or(size, |longest| size.abs().min(longest) * size.signum());
         let ratio = (size / self.step).approximate();
         self.ramping &= gain >= 2.0
             || (errors.higher.is_none() && self.order < limits.max_order && gain >= 1.0);
@@ -285,7 +304,14 @@ impl<R: RealScalar> Control<R> {
             None => (0.25, self.order),
         };
         // Repeated failures mean that the history no longer describes the solution.
-        let order = if failures > 2 { (self.order - 1).max(1) } else { order };
+        let order = match (failures, self.formula) {
+            (..=2, _) => order,
+            (_, Formula::Declared) => self.order.min(2),
+            (_, Formula::Starting { .. }) => (self.order - 1).max(1),
+        };
+        if failures > 2 {
+            self.formula = Formula::Starting { levels: 0 };
+        }
         let most = if failures > 1 { 0.5 } else { 0.9 };
         self.change(tried * R::of(gain.clamp(0.1, most)), order, limits);
         self.ramping &= self.taken == 0;

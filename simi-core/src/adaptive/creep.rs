@@ -8,7 +8,7 @@ use super::attempt::Try;
 use super::constraints::Tick;
 use super::control::Control;
 use super::stepping::Failures;
-use crate::history::Work;
+use crate::step::Work;
 use crate::problem::failure::Failure;
 use crate::{Error, LinearSplit, Real, RealScalar};
 use num_traits::{Float, Zero};

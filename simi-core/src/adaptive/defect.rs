@@ -8,7 +8,7 @@
 
 use super::Adaptive;
 use super::control::Cause;
-use crate::history::Work;
+use crate::step::Work;
 use crate::linearisation::as_residual;
 use crate::problem::Reuse;
 use crate::problem::failure::Failure;

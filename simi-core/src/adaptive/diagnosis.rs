@@ -4,7 +4,7 @@ use super::Adaptive;
 use super::attempt::{Scrutiny, Try};
 use super::control::{Cause, Control, Errors};
 use crate::problem::failure::Failure;
-use crate::{Error, LinearSplit, Real, RealScalar, SolveError};
+use crate::{Error, LinearSplit, ProblemError, Real, RealScalar, SolveError};
 
 impl<P: LinearSplit> Adaptive<P> {
     /// `error`, or one that names what a longer step runs into.
@@ -29,6 +29,12 @@ impl<P: LinearSplit> Adaptive<P> {
         let (time, longer) = (self.time.approximate(), self.try_longer(control, goal));
         if let Some(row) = self.outside_band().filter(|_| is_misled(control, &longer)) {
             return Error::NarrowBand { time, row };
+        }
+        let unbounded = self.in_charge(control).filter(|declared| !declared.pair.is_stiff_bounded);
+        if let (Some(declared), &Error::TooManySteps { limit, .. }) = (unbounded, &error) {
+            let name = &declared.pair.name;
+            let cause = format!("the corrector of {name} is unstable on stiff modes, as no BDF is");
+            return Error::TooManySteps { time, limit, hindrance: Some(ProblemError::fatal(cause)) };
         }
         match (&longer, error) {
             (Err(Failure::Problem(cause)), Error::TooManySteps { limit, .. }) => {

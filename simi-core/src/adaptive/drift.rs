@@ -86,7 +86,7 @@ impl<P: LinearSplit> Adaptive<P> {
         } else if !dominant && strain <= GRACE {
             return Ok(drift.faded());
         }
-        let (t, gamma) = (self.clear_of_breaks(step.t), control.gamma(step.nominal));
+        let (t, gamma) = (self.clear_of_breaks(step.t), self.gamma(control, step.nominal));
         let (v, mut calls) = (&self.work.next, Calls::default());
         // An examination has written over the slope.
         if errors.cause.is_some() {

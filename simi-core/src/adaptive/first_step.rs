@@ -6,7 +6,7 @@
 
 use super::Adaptive;
 use super::control::Control;
-use crate::history::Work;
+use crate::step::Work;
 use crate::problem::failure::Failure;
 use crate::{Error, LinearSplit, Real, RealScalar, Vector};
 use num_traits::{Float, One, Zero};

@@ -64,6 +64,10 @@ impl<P: LinearSplit> Adaptive<P> {
         (errors, failures): (&Errors, usize),
         step: Try<Real<P::State>>,
     ) -> Result<(), Failure> {
+        // The way out is a change of order, which a declared scheme does not have.
+        if self.declared.is_some() {
+            return Ok(());
+        }
         let ears = &mut self.listening;
         if let Some((found, life)) = ears.found {
             ears.found = life.checked_sub(1).map(|life| (found, life));
@@ -98,7 +102,7 @@ impl<P: LinearSplit> Adaptive<P> {
             return Ok(None);
         }
         let (t, order) = (self.clear_of_breaks(t), control.order);
-        let gamma = self.kept.map_or(control.gamma(nominal), |kept| kept.gamma);
+        let gamma = self.kept.map_or(self.gamma(control, nominal), |kept| kept.gamma);
         let (v, known, weights) = (&self.work.next, &mut self.work.known, self.tolerance.weights());
         let (zero, one) = (Real::<P::State>::zero(), Real::<P::State>::one());
         let images = self.scratch.get_or_insert_with(|| [(); 3].map(|()| v.zeros_like()));

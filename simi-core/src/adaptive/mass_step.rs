@@ -3,7 +3,7 @@
 use super::Adaptive;
 use super::attempt::Scrutiny;
 use super::control::{Control, Errors};
-use crate::history::Work;
+use crate::step::Work;
 use crate::mass::{Corrector, Ending, Equations, Quality, Room};
 use crate::problem::Reuse;
 use crate::problem::failure::Failure;
@@ -61,7 +61,7 @@ impl<P: LinearSplit> Adaptive<P> {
         let outside = self.room.as_ref().filter(|_| self.bounds.exist()).map(|room| {
             room.outside.local_weighted_square(&self.work.next, self.tolerance.weights())
         });
-        let distances = self.history.distances(h, self.history.count());
+        let distances = self.distances(h);
         let solved = (Calls::default(), outside.unwrap_or(Zero::zero()));
         let (errors, _) = self.measure(control, gamma, &distances, relinearised > 0, solved)?;
         Ok(Errors { split: 0.0, coupling: 0.0, ..errors })

@@ -7,6 +7,7 @@ mod constraints;
 mod control;
 mod creep;
 mod damping;
+mod declared;
 mod defect;
 mod diagnosis;
 mod drift;
@@ -21,12 +22,15 @@ mod stepping;
 pub use settings::{Limits, Tolerance};
 
 use crate::drive::{Breaks, Core, stepper_verbs};
-use crate::history::{History, Work};
+use crate::history::{History};
+use crate::scheme::Heap;
+use crate::step::{Pair, Work};
 use crate::mass::Room;
 use crate::problem::failure::{admit, conclude, finite};
-use crate::{Checkpoint, Error, LinearSplit, Real, RealScalar, SolverWork, Stats, Steps, Vector};
+use crate::{Checkpoint, Error, LinearSplit, Real, RealScalar, SolverWork, Stats, Vector};
 use bounds::Bounds;
-use control::Control;
+use control::{Control, Formula};
+use declared::Declared;
 use keeping::{Kept, Trail};
 use listening::Listening;
 use num_traits::{Float, One};
@@ -35,10 +39,14 @@ use simi_linalg::calls::{Calls, same_extent};
 use simi_linalg::vector::Algebra;
 use std::fmt;
 
-const LEVELS: usize = MAX_ORDER + 1;
+/// The states that a run keeps, with this scheme or with none.
+fn levels<R: RealScalar>(pair: Option<&Pair<R>>) -> usize {
+    pair.map_or(MAX_ORDER + 1, Pair::levels)
+}
 
 /// Integrates `u' = H(t, u, u)` under a tolerance, by extrapolated BDF with a variable step and an
-/// order from 1 to 5. A step costs one `solve` and one `rhs`.
+/// order from 1 to 5, or [by a scheme of your choice](Self::with_scheme). A step costs one `solve` and
+/// one `rhs`.
 ///
 /// ```
 /// use simi_core::{Adaptive, Ode, Tolerance};
@@ -64,7 +72,9 @@ pub struct Adaptive<P: LinearSplit> {
     limits: Limits<Real<P::State>>,
     bounds: Bounds<P::State>,
     breaks: Breaks<Real<P::State>>,
-    history: History<P::State, Steps<LEVELS>>,
+    history: History<P::State, Heap>,
+    /// The scheme, if one was given.
+    declared: Option<Box<Declared<P::State>>>,
     work: Work<P::State>,
     slope: P::State,
     /// For the examination of a defect or an oscillation, which many runs never need.
@@ -109,19 +119,29 @@ impl<P: LinearSplit> Adaptive<P> {
     where
         Tolerance<Real<P::State>, A>: Into<Tolerance<Real<P::State>, Option<P::State>>>,
     {
-        let tolerance = tolerance.into();
+        Self::start(None, problem, (t0, u0), tolerance.into())
+    }
+
+    fn start(
+        pair: Option<Pair<Real<P::State>>>,
+        problem: P,
+        (t0, u0): (Real<P::State>, P::State),
+        tolerance: AnyTolerance<P::State>,
+    ) -> Result<Self, Error> {
         finite("t0", t0)?;
         admit("u0", &u0, problem.validate(&u0))?;
         tolerance.check(&u0)?;
-        let mut run = Self::assemble(problem, tolerance, t0, History::new(LEVELS, u0));
+        let history = History::new(levels(pair.as_ref()), u0);
+        let mut run = Self::assemble(pair, problem, tolerance, t0, history).with_limits(Limits::new())?;
         run.make_consistent().map(|()| run)
     }
 
     fn assemble(
+        pair: Option<Pair<Real<P::State>>>,
         mut problem: P,
         tolerance: AnyTolerance<P::State>,
         time: Real<P::State>,
-        history: History<P::State, Steps<LEVELS>>,
+        history: History<P::State, Heap>,
     ) -> Self {
         let state = history.newest();
         let [size] = state.totals([RealScalar::of(state.element_count() as f64)]);
@@ -133,6 +153,7 @@ impl<P: LinearSplit> Adaptive<P> {
             limits: Limits::new(),
             bounds: Bounds::NONE,
             breaks: Breaks::NONE,
+            declared: pair.map(|pair| Declared::new(pair, state)),
             scratch: None,
             room: None,
             first_prediction: None,
@@ -166,12 +187,14 @@ impl<P: LinearSplit> Adaptive<P> {
     ///
     /// # Errors
     ///
-    /// A bound is out of its range, or contradicts another.
+    /// A bound is out of its range, or contradicts another or the scheme.
     pub fn set_limits(&mut self, limits: Limits<Real<P::State>>) -> Result<(), Error> {
         limits.check()?;
+        let limits = self.declared.as_ref().map_or(Ok(limits), |declared| declared.narrow(limits))?;
         self.limits = limits;
         if let Some(control) = &mut self.control {
-            control.change(control.step, control.order.min(limits.max_order), &limits);
+            let highest = if control.formula == Formula::Declared { control.order } else { limits.max_order };
+            control.change(control.step, control.order.min(highest), &limits);
         }
         Ok(())
     }
@@ -206,7 +229,7 @@ impl<P: LinearSplit> Adaptive<P> {
         self.control.map(|control| control.step)
     }
 
-    /// The order of the last step; `None` before the first.
+    /// The order of the last step, up to 7; `None` before the first.
     pub fn order(&self) -> Option<usize> {
         self.control.map(|control| control.last_order)
     }

@@ -1,22 +1,24 @@
 //! An adaptive run to and from a checkpoint.
 
-use super::control::Control;
+use super::control::{Control, Formula};
 use super::damping::Oscillation;
 use super::drift::Drift;
 use super::keeping::{Kept, Trail};
 use super::listening::Listening;
 use super::settings::MAX_ORDER;
-use super::{Adaptive, LEVELS, Limits, Tolerance};
+use super::{Adaptive, Limits, Tolerance, levels};
 use crate::checkpoint::{
     Checkpoint, Extra, Run, SavedAdaptive, SavedControl, SavedKept, refuse, require,
 };
 use crate::drive::Breaks;
 use crate::history::History;
 use crate::problem::failure::admit;
+use crate::step::Pair;
 use crate::{Error, LinearSplit, Real, Stats, Vector};
 use num_complex::Complex64;
 use num_traits::{Float, One, Zero};
 use simi_linalg::calls::same_extent;
+use simi_linalg::vector::Algebra;
 
 impl<P: LinearSplit> Adaptive<P> {
     pub(super) fn to_checkpoint(&self) -> Checkpoint<P::State> {
@@ -69,6 +71,15 @@ impl<P: LinearSplit> Adaptive<P> {
             found.map(|(Oscillation { rate, is_line }, life)| ([rate.re, rate.im], is_line, life));
         let extras =
             [
+                self.declared.as_deref().map(|declared| Extra::Scheme {
+                    pair: declared.pair.clone(),
+                    slopes: (0..declared.slopes.len()).map(|age| declared.slopes[age].clone()).collect(),
+                    starting: match self.control.map(|control| control.formula) {
+                        Some(Formula::Declared) => None,
+                        Some(Formula::Starting { levels }) => Some(levels),
+                        None => Some(0),
+                    },
+                }),
                 // Otherwise the sign of the step tells.
                 (backwards && self.control.is_none()).then_some(Extra::Backwards),
                 self.bounds.lower.clone().map(Extra::LowerBounds),
@@ -102,6 +113,14 @@ impl<P: LinearSplit> Adaptive<P> {
 
     fn restore(&mut self, extra: Extra<P::State, Real<P::State>>) -> Result<(), Error> {
         match (extra, &mut self.control) {
+            (Extra::Scheme { slopes, .. }, _) => {
+                let ring = self.declared.as_deref_mut().map(|declared| &mut declared.slopes);
+                let ring = ring.filter(|ring| ring.len() == slopes.len()).ok_or_else(|| refuse("its slopes are inconsistent"))?;
+                for (age, slope) in slopes.iter().enumerate() {
+                    admit("checkpoint", slope, same_extent(&self.slope.extent(), slope))?;
+                    ring[age].copy(slope);
+                }
+            }
             (Extra::Backwards, None) => self.direction = -Real::<P::State>::one(),
             (Extra::LowerBounds(lower), _) => self.bounds.lower = Some(lower),
             (Extra::UpperBounds(upper), _) => self.bounds.upper = Some(upper),
@@ -150,7 +169,7 @@ impl<P: LinearSplit> Adaptive<P> {
         Ok(())
     }
 
-    /// Goes on from a checkpoint, with its tolerance, limits, bounds and discontinuities, and with
+    /// Goes on from a checkpoint, with its scheme, tolerance, limits, bounds and discontinuities, and with
     /// the same bits as a run that was never stopped.
     ///
     /// # Errors
@@ -164,18 +183,31 @@ impl<P: LinearSplit> Adaptive<P> {
         let SavedAdaptive { first_step, min_step, max_step, max_order, max_steps, .. } = run;
         let limits = Limits { first_step, min_step, max_step, max_order, max_steps };
         let tolerance = Tolerance::from_parts((run.relative, run.absolute, run.components));
-        saved.history.check(LEVELS, |state| problem.validate(state))?;
+        let (pair, formula) = match extras.first() {
+            Some(Extra::Scheme { pair, starting, .. }) => {
+                require(pair.is_sound(), "scheme")?;
+                (Some(pair.clone()), starting.map_or(Formula::Declared, |levels| Formula::Starting { levels }))
+            }
+            _ => (None, Formula::Starting { levels: 0 }),
+        };
+        let (capacity, count) = (levels(pair.as_ref()), saved.history.levels.len());
+        saved.history.check(capacity, |state| problem.validate(state))?;
         limits.check().and(tolerance.check(&saved.history.levels[0].1)).map_err(refuse)?;
         require(Float::is_finite(saved.time) && Float::is_finite(saved.previous), "time")?;
 
-        let orders = 1..saved.history.levels.len().min(MAX_ORDER + 1);
+        let degree = pair.as_ref().map(Pair::degree);
+        let fits = |order: usize| match formula {
+            Formula::Declared => Some(order) == degree && count == capacity,
+            Formula::Starting { levels } => (1..count.min(MAX_ORDER + 1)).contains(&order) && levels <= count,
+        };
+        let last_orders = 1..count.min(degree.unwrap_or(MAX_ORDER) + 1);
         let control = run.control.map(
             |SavedControl { step, order, last_order, held, ramping, taken, split_share }| {
                 let sound = Float::is_finite(step)
-                    && orders.contains(&order)
-                    && orders.contains(&last_order);
-                let held = held.min(LEVELS);
+                    && fits(order) && last_orders.contains(&last_order);
+                let held = held.min(capacity.max(MAX_ORDER + 1));
                 require(sound, "step").map(|()| Control {
+                    formula,
                     step,
                     order,
                     last_order,
@@ -187,7 +219,7 @@ impl<P: LinearSplit> Adaptive<P> {
                 })
             },
         );
-        let history = History::restore(LEVELS, saved.history);
+        let history = History::restore(capacity, saved.history);
         let control = control.transpose()?;
         let mut run = Self {
             limits,
@@ -195,7 +227,7 @@ impl<P: LinearSplit> Adaptive<P> {
             direction: control.map_or(One::one(), |control| Float::signum(control.step)),
             previous: saved.previous,
             stats: Stats::from_list(&saved.stats),
-            ..Self::assemble(problem, tolerance, saved.time, history)
+            ..Self::assemble(pair, problem, tolerance, saved.time, history)
         };
         extras.into_iter().try_for_each(|extra| run.restore(extra))?;
         run.bounds.check("checkpoint", run.history.newest()).map(|()| run)

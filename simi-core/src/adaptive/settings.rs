@@ -170,7 +170,7 @@ impl<R: RealScalar> Limits<R> {
         Self { max_step: Some(size), ..self }
     }
 
-    /// The highest order, from 1 to 5.
+    /// The highest order, from 1 to 5. A declared scheme runs at its own, and refuses a lower one.
     pub fn max_order(self, order: usize) -> Self {
         Self { max_order: order, ..self }
     }

@@ -2,7 +2,7 @@
 
 use super::Adaptive;
 use super::attempt::{Scrutiny, Try};
-use super::control::Control;
+use super::control::{Circumstances, Control};
 use super::diagnosis::is_numerical;
 use crate::problem::failure::Failure;
 use crate::{Error, LinearSplit, Real, RealScalar};
@@ -121,12 +121,18 @@ impl<P: LinearSplit> Adaptive<P> {
             Err(Failure::NonFinite)
         };
         if let Some(errors) = attempt.as_ref().ok().filter(|errors| errors.worst() <= 1.0) {
+            if self.declared.is_some() {
+                let at = (self.clear_of_breaks(step.t), self.gamma(control, step.nominal));
+                self.keep_slope(errors, at).map_err(|failure| failure.at(step.t))?;
+            }
             self.follow_drift(control, errors, step).map_err(|failure| failure.at(step.t))?;
             self.listen(control, (errors, failures.count), step)
                 .map_err(|failure| failure.at(step.t))?;
             self.commit(control, step.h);
             let price = self.prices().map(|_| self.kept.map_or(0.0, |kept| kept.prices[1]));
-            control.accept(step.h, errors, &self.limits, (price, &self.listening));
+            let longest = self.in_charge(control).map(|declared| declared.longest(&self.history));
+            control.accept(step.h, errors, &self.limits, Circumstances { price, listening: &self.listening, longest });
+            self.declared.iter().for_each(|declared| declared.take_over(control, &self.history));
             if control.is_split_limited() && self.problem.is_linearised() {
                 self.stats.jacobian_limited_steps += 1;
             } else {
@@ -191,7 +197,9 @@ impl<P: LinearSplit> Adaptive<P> {
         // A sliver of a step replaces the newest level: two so close would amplify their rounding.
         // A long row of slivers must not, or the older levels would go stale.
         let sliver = Float::abs(h) < Float::min(step, gap) * RealScalar::of(1e-3);
-        if sliver && gap < Float::max(step, before()) * RealScalar::of(1.5) {
+        let replaces = sliver && gap < Float::max(step, before()) * RealScalar::of(1.5);
+        self.declared.iter_mut().for_each(|declared| declared.commit(control, replaces));
+        if replaces {
             self.history.remove(0);
             self.history.push(&mut self.work.next, merged);
         } else {

@@ -1,8 +1,8 @@
-//! Additive and partitioned problems, from closures and the other adaptors.
+//! Partitioned problems, from closures and the other adaptors.
 
 use crate::problem::findings;
 use crate::{
-    AdditiveSplit, LinearSplit, Outcome, PartitionedSystem, ProblemError, Real, SolverWork, Stage,
+    LinearSplit, Outcome, PartitionedSystem, ProblemError, Real, SolverWork, Stage,
     Vector,
 };
 use simi_linalg::calls::write_zeroed;
@@ -79,79 +79,6 @@ macro_rules! split_from_stiff_part {
 }
 
 pub(super) use split_from_stiff_part;
-
-/// The problem `u' = f(t, u) + g(t, u)`, for [`Additive`](crate::Additive), which has an example.
-#[derive(Clone)]
-pub struct Imex<G, F> {
-    stiff: G,
-    explicit: F,
-}
-
-super::opaque_debug!([G, F] Imex<G, F>);
-
-impl<G: LinearSplit, F> Imex<G, F> {
-    /// `g(t, u)` is `H(t, u, u)` of `stiff`, and `f(t, u, out)` writes the rest into a zeroed `out`.
-    /// Where `H` depends on its explicit argument, that is an extrapolation of the full order.
-    pub fn new<O: Outcome>(stiff: G, f: F) -> Self
-    where
-        F: FnMut(Real<G::State>, &G::State, &mut G::State) -> O,
-    {
-        Self { stiff, explicit: f }
-    }
-
-    /// The stiff part, for instance to change its parameters.
-    pub fn stiff_mut(&mut self) -> &mut G {
-        &mut self.stiff
-    }
-}
-
-impl<G: LinearSplit, F, O: Outcome> AdditiveSplit for Imex<G, F>
-where
-    F: FnMut(Real<G::State>, &G::State, &mut G::State) -> O,
-{
-    type State = G::State;
-
-    fn explicit(
-        &mut self,
-        t: Real<G::State>,
-        u: &G::State,
-        out: &mut G::State,
-    ) -> Result<(), ProblemError> {
-        write_zeroed(u, out, |out| (self.explicit)(t, u, out))
-    }
-
-    fn implicit(
-        &mut self,
-        t: Real<G::State>,
-        u: &G::State,
-        out: &mut G::State,
-    ) -> Result<(), ProblemError> {
-        self.stiff.rhs(t, u, u, out)
-    }
-
-    fn solve(&mut self, stage: &Stage<'_, G::State>, v: &mut G::State) -> Result<(), ProblemError> {
-        self.stiff.solve(stage, v)
-    }
-
-    fn invalidate(&mut self) {
-        self.stiff.invalidate();
-    }
-
-    fn validate(&self, state: &G::State) -> Result<(), ProblemError> {
-        if self.stiff.has_mass() {
-            return Err(ProblemError::fatal(
-                "`Imex` takes no mass matrix; put both terms into one problem, and run it with `Integrator` or `Adaptive`",
-            ));
-        }
-        self.stiff.validate(state)
-    }
-
-    fn work(&self) -> SolverWork {
-        self.stiff.work()
-    }
-
-    findings!(self => self.stiff);
-}
 
 /// The system `y' = F(t, y, z)`, `z' = G(t, y, z)`, for [`Partitioned`](crate::Partitioned).
 ///

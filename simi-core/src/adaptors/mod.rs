@@ -3,6 +3,7 @@
 //! Every closure gets its output zeroed, and returns `()` or a `Result<(), ProblemError>`.
 
 mod forms;
+mod imex;
 mod linear;
 mod mass;
 mod newton;
@@ -10,7 +11,8 @@ mod newton_solve;
 mod ode;
 mod parameters;
 
-pub use forms::{Imex, Partition, StiffPart, TwoSolutions};
+pub use forms::{Partition, StiffPart, TwoSolutions};
+pub use imex::Imex;
 pub use linear::Linear;
 pub use mass::WithMass;
 pub use newton::Newton;

@@ -1,13 +1,14 @@
 //! The content of a checkpoint: [`Saved`] in format version 1, and a list of [`Extra`]s after it in
 //! version 2. A run that has no extras is written as version 1.
 //!
-//! These types, with [`Findings`], are the format: they are encoded field by field, in order, without names. A change
+//! These types, with [`Findings`] and [`Pair`], are the format: they are encoded field by field, in order, without names. A change
 //! to them needs a new version, with a migration from these.
 
 use super::{refuse, require};
 use crate::problem::Findings;
 use crate::problem::failure::admit;
 use crate::scheme::{Descriptor, Form};
+use crate::step::Pair;
 use crate::{Error, ProblemError, Real, Vector};
 use num_traits::{Float, Zero};
 use simi_linalg::calls::same_extent;
@@ -52,6 +53,8 @@ stored! {
         /// `found` is an eigenvalue, whether it ends a line, and the steps for which it is remembered.
         Listening { signs: u32, patience: u32, found: Option<([f64; 2], bool, u32)>, memory: u32 },
         Findings(Findings),
+        /// `starting` is the count of levels that the BDF has made, unless the scheme takes the next step.
+        Scheme { pair: Pair<R>, slopes: Vec<V>, starting: Option<usize> },
     }
 
     pub(crate) struct SavedKept<R> {
@@ -82,6 +85,7 @@ stored! {
     }
 
     pub(crate) struct SavedIrregular {
+        /// One bit a level, by age: set for those inside a start-up step.
         pub inner: u64,
         pub on_grid: usize,
         pub old_dt: Option<f64>,
@@ -179,6 +183,9 @@ impl<V, R> Extra<V, R> {
             },
             Self::Listening { signs, patience, found, memory } => {
                 Extra::Listening { signs, patience, found, memory }
+            }
+            Self::Scheme { pair, slopes, starting } => {
+                Extra::Scheme { pair, slopes: slopes.into_iter().map(convert).collect(), starting }
             }
             Self::Findings(findings) => Extra::Findings(findings),
             Self::Discontinuities(times) => Extra::Discontinuities(times),

@@ -14,7 +14,8 @@
 
 use super::settling::Corrections;
 use super::system::{Counted, System};
-use crate::history::{History, MAX_ORDER, Ring, Row, Work};
+use crate::history::{History, MAX_ORDER, Ring, Row};
+use crate::step::Work;
 use crate::problem::failure::Failure;
 use crate::scheme::Slots;
 use crate::{Operand, Real, RealScalar, Term, Vector};

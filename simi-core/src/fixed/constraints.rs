@@ -2,7 +2,7 @@
 
 use super::engine::Engine;
 use super::system::System;
-use crate::mass::{Consistency, Equations, towards_middle};
+use crate::mass::{Consistency, Equations, reads_slopes, towards_middle};
 use crate::problem::failure::Failure;
 use crate::scheme::{SchemeLike, Storage};
 use crate::{Error, Real, RealScalar};
@@ -24,11 +24,7 @@ impl<S: SchemeLike, M: Storage, F: System> Engine<S, M, F> {
             return Ok(None);
         }
         if method.slopes() != [0, 0] {
-            let (name, order) = (self.scheme.descriptor().name(), method.order.clamp(2, 6));
-            let cause = format_args!(
-                "{name} reads slopes, which a singular mass matrix does not give; take EX-BDF{order}"
-            );
-            return Err(Error::invalid("scheme", cause));
+            return Err(reads_slopes(self.scheme.descriptor().name(), method.order));
         }
         Consistency::new(equations, (t, u), dt * RealScalar::of(1e-3), None).find().map(Some)
     }

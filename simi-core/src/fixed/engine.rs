@@ -1,13 +1,13 @@
 //! The state of a fixed-step run, and its regular step.
 
 use super::grid::Grid;
-use super::irregular::Irregular;
-use super::output::Side;
-use super::system::{Coefficients, Counted, Past, System};
+use super::phase::{Phase, Side, Uneven};
+use super::system::{Counted, Past, System};
 use crate::drive::{Breaks, Window};
-use crate::history::{History, MAX_ORDER, Ring, Work};
+use crate::history::{History, MAX_ORDER, Ring};
+use crate::step::{Coefficients, Tabulated, Work};
 use crate::problem::failure::{Failure, admit, conclude, finite};
-use crate::scheme::{Form, Method, SchemeLike, Slots, Storage};
+use crate::scheme::{List, Method, SchemeLike, Storage};
 use crate::{Error, ProblemError, Real, RealScalar, SolverWork, Stats, Vector};
 use num_traits::{Float, One};
 use simi_linalg::calls::{Calls, same_extent};
@@ -22,15 +22,12 @@ pub(super) struct Engine<S, M: Storage, F: System> {
     pub breaks: Breaks<Real<F::State>>,
     /// The first of them beyond the grid's origin. The run does not pass it without a restart.
     pub next_break: Option<Real<F::State>>,
-    pub coefficients: <M::Levels as Slots>::List<Coefficients<Real<F::State>>>,
+    pub coefficients: List<Coefficients<Real<F::State>>, M::Levels>,
     pub gamma: Real<F::State>,
     pub history: History<F::State, M::Levels>,
     pub explicit: Ring<F::Explicit, M::Explicit>,
     pub implicit: Ring<F::Implicit, M::Implicit>,
-    /// Whether the rings hold the right-hand sides of all levels but the newest.
-    pub slopes_known: bool,
-    /// `None` once the history has the scheme's levels, `dt` apart.
-    pub irregular: Option<Irregular>,
+    pub phase: Phase,
     /// The recent growth of `dt`, which decides when a further change restarts.
     pub stretch: f64,
     pub work: Work<F::State>,
@@ -52,24 +49,6 @@ impl<S: SchemeLike, M: Storage, F: System> Engine<S, M, F> {
         self.method().order.min(MAX_ORDER)
     }
 
-    pub fn admit_scheme(scheme: S) -> Result<Method<'static>, Error> {
-        let descriptor = scheme.descriptor();
-        let (name, declared) = (descriptor.name(), descriptor.form());
-        let cause = match F::FORM {
-            Form::PredictorCorrector if declared != F::FORM => {
-                format!("{name} is declared for the {declared} form")
-            }
-            Form::Partitioned | Form::Additive if descriptor.pair_order().is_none() => {
-                format!("the explicit formula of {name} is not consistent and zero-stable")
-            }
-            _ => return Ok(descriptor.method(F::FORM)),
-        };
-        Err(Error::invalid(
-            "scheme",
-            format_args!("{cause}, so it does not run in the {} form", F::FORM),
-        ))
-    }
-
     pub fn new(
         scheme: S,
         system: F,
@@ -77,7 +56,7 @@ impl<S: SchemeLike, M: Storage, F: System> Engine<S, M, F> {
         u0: F::State,
         dt: Real<F::State>,
     ) -> Result<Self, Error> {
-        let method = Self::admit_scheme(scheme)?;
+        let method = scheme.descriptor().admit(F::FORM)?;
         let grid = Grid::new(finite("t0", t0)?, dt)?;
         admit("u0", &u0, system.validate(&u0))?;
         let mut engine = Self::assemble(scheme, system, grid, History::new(method.levels(), u0));
@@ -91,7 +70,7 @@ impl<S: SchemeLike, M: Storage, F: System> Engine<S, M, F> {
         mut levels: Vec<F::State>,
         dt: Real<F::State>,
     ) -> Result<Self, Error> {
-        let method = Self::admit_scheme(scheme)?;
+        let method = scheme.descriptor().admit(F::FORM)?;
         let steps = method.steps();
         let grid = Grid { index: steps as i64 - 1, ..Grid::new(finite("t0", t0)?, dt)? };
         if levels.len() != steps {
@@ -111,7 +90,7 @@ impl<S: SchemeLike, M: Storage, F: System> Engine<S, M, F> {
         levels.reverse();
         let mut history = History::from_levels(method.levels(), levels);
         history.set_even(steps, dt);
-        let mut engine = Self { irregular: None, ..Self::assemble(scheme, system, grid, history) };
+        let mut engine = Self { phase: Phase::Even, ..Self::assemble(scheme, system, grid, history) };
         engine.make_consistent().map(|()| engine)
     }
 
@@ -137,14 +116,13 @@ impl<S: SchemeLike, M: Storage, F: System> Engine<S, M, F> {
             grid,
             breaks: Breaks::NONE,
             next_break: None,
-            coefficients: M::Levels::list(method.levels(), |age| {
+            coefficients: List::new(method.levels(), |age| {
                 Coefficients::new(method, age, grid.dt)
             }),
             gamma: One::one(),
             explicit: Ring::new(depths[0], |_| explicit.zeros_like()),
             implicit: Ring::new(depths[1], |_| implicit.zeros_like()),
-            slopes_known: false,
-            irregular: Some(Irregular::FRESH),
+            phase: Phase::Uneven(Uneven::FRESH),
             stretch: 1.0,
             work: Work::like(state),
             side: None,
@@ -159,11 +137,12 @@ impl<S: SchemeLike, M: Storage, F: System> Engine<S, M, F> {
 
     pub fn set_grid(&mut self, grid: Grid<Real<F::State>>) {
         let method = self.method();
-        for (age, coefficients) in self.coefficients.as_mut().iter_mut().enumerate() {
+        for (age, coefficients) in self.coefficients.iter_mut().enumerate() {
             *coefficients = Coefficients::new(method, age, grid.dt);
         }
         self.gamma = method.tables[1].beta_new.to_real::<Real<F::State>>() * grid.dt;
-        (self.grid, self.slopes_known) = (grid, false);
+        self.grid = grid;
+        self.phase.forget_slopes();
         self.face_breaks();
     }
 
@@ -216,7 +195,7 @@ impl<S: SchemeLike, M: Storage, F: System> Engine<S, M, F> {
                 Error::NonFinite { time }
             });
         }
-        let outcome = if self.irregular.is_some() && !self.make_regular() {
+        let outcome = if matches!(self.phase, Phase::Uneven(_)) && !self.make_even() {
             self.start_step(t)
         } else {
             self.scheme_step(t).map(|()| self.history.push_even(&mut self.work.next))
@@ -230,49 +209,23 @@ impl<S: SchemeLike, M: Storage, F: System> Engine<S, M, F> {
         Ok(())
     }
 
-    /// Takes regular steps up to the grid point `last`, whose time the grid is known to resolve.
-    pub fn march(&mut self, last: i64) -> Result<(), Error> {
-        let first = self.grid.index;
-        let failure = loop {
-            if self.grid.index >= last {
-                break None;
-            }
-            if let Err(failure) = self.scheme_step(self.grid.time(self.grid.index + 1)) {
-                break Some(failure);
-            }
-            self.history.push_even(&mut self.work.next);
-            self.grid.index += 1;
-        };
-        let steps = self.grid.index - first;
-        if steps > 0 {
-            self.problem.stats.steps += steps as u64;
-            self.previous =
-                if steps == 1 { self.time } else { self.grid.time(self.grid.index - 1) };
-            self.time = self.grid.time(self.grid.index);
-        }
-        failure.map_or(Ok(()), |failure| {
-            Err(self.failed(failure, self.grid.time(self.grid.index + 1)))
-        })
-    }
-
     #[cold]
     pub fn failed(&mut self, failure: Failure, t: Real<F::State>) -> Error {
-        (self.slopes_known, self.previous) = (false, self.time);
+        self.phase.forget_slopes();
+        self.previous = self.time;
         failure.at(t)
     }
 
-    /// Applies the scheme to a regular history, and leaves the level at `t` in `work.next`.
+    /// Applies the scheme to an even history, and leaves the level at `t` in `work.next`.
     #[inline(always)]
     pub fn scheme_step(&mut self, t: Real<F::State>) -> Result<(), Failure> {
         let (gamma, t) = (self.gamma, self.problem.window.clamp(t));
-        if !self.slopes_known {
+        if !matches!(self.phase, Phase::Marching) {
             self.evaluate_older_slopes()?;
         }
         self.evaluate_slopes(0)?;
         let past = Past::<F, M> {
-            method: self.method(),
-            coefficients: self.coefficients.as_ref(),
-            gamma,
+            formulas: Tabulated { method: self.method(), coefficients: &self.coefficients, gamma },
             history: &self.history,
             explicit: &self.explicit,
             implicit: &self.implicit,
@@ -284,7 +237,7 @@ impl<S: SchemeLike, M: Storage, F: System> Engine<S, M, F> {
     #[cold]
     pub fn evaluate_older_slopes(&mut self) -> Result<(), ProblemError> {
         (1..self.method().steps()).rev().try_for_each(|age| self.evaluate_slopes(age))?;
-        self.slopes_known = true;
+        self.phase = Phase::Marching;
         Ok(())
     }
 
@@ -312,11 +265,10 @@ impl<S: SchemeLike, M: Storage, F: System> Engine<S, M, F> {
 impl<S: SchemeLike, M: Storage, F: System + Clone> Clone for Engine<S, M, F> {
     fn clone(&self) -> Self {
         let system = self.problem.system.clone();
-        let coefficients = self.coefficients.as_ref();
         Self {
             problem: Counted { system, calls: Calls::default(), ..self.problem },
             breaks: self.breaks.clone(),
-            coefficients: M::Levels::list(coefficients.len(), |age| coefficients[age]),
+            coefficients: self.coefficients.clone(),
             history: self.history.clone(),
             explicit: self.explicit.clone(),
             implicit: self.implicit.clone(),

@@ -1,7 +1,7 @@
 //! The step of each form. All else about a run is shared.
 
-use super::system::{Counted, EXPLICIT, IMPLICIT, Past, System, slopes};
-use crate::history::Work;
+use super::system::{Counted, Past, System};
+use crate::step::{Explicit, Formulas, Implicit, Work, levels, slopes};
 use crate::problem::findings;
 use crate::scheme::{Form, Storage};
 use crate::{
@@ -70,17 +70,8 @@ impl<P: LinearSplit> System for PredictorCorrector<P> {
         t: Real<P::State>,
         work: &mut Work<P::State>,
     ) -> Result<bool, ProblemError> {
-        // û = the explicit formula, and r = the implicit one without its beta_new term.
-        let f = slopes(
-            past.explicit,
-            #[inline(always)]
-            |age| [past.beta(EXPLICIT, age), past.beta(IMPLICIT, age)],
-        );
-        let terms = past.levels([EXPLICIT, IMPLICIT]).then(f);
-        let finite =
-            Vector::combine([&mut work.predicted, &mut work.known], past.history.newest(), terms);
-        // u[n+1] = the v that solves v = r + γ H(t, û, v).
-        Self::correct(this, t, past.gamma, work)?;
+        let finite = work.predict(&past.formulas, past.history, past.explicit);
+        Self::correct(this, t, past.formulas.gamma(), work)?;
         Ok(finite)
     }
 
@@ -150,20 +141,12 @@ impl<P: AdditiveSplit> System for Sum<P> {
         t: Real<P::State>,
         work: &mut Work<P::State>,
     ) -> Result<bool, ProblemError> {
-        let f = slopes(
-            past.explicit,
-            #[inline(always)]
-            |age| [None, past.beta(EXPLICIT, age)],
-        );
-        let g = slopes(
-            past.implicit,
-            #[inline(always)]
-            |age| [None, past.beta(IMPLICIT, age)],
-        );
-        let terms = past.levels([EXPLICIT, IMPLICIT]).then(f).then(g);
+        let f = slopes(&past.formulas, past.explicit, [None, Some(Explicit)]);
+        let g = slopes(&past.formulas, past.implicit, [None, Some(Implicit)]);
+        let terms = levels(&past.formulas, past.history, [Explicit, Implicit]).then(f).then(g);
         let finite =
             Vector::combine([&mut work.predicted, &mut work.known], past.history.newest(), terms);
-        this.solve(t, past.gamma, work, |system, stage, v| system.0.solve(stage, v))?;
+        this.solve(t, past.formulas.gamma(), work, |system, stage, v| system.0.solve(stage, v))?;
         Ok(finite)
     }
 
@@ -236,18 +219,10 @@ impl<P: PartitionedSystem> System for Parts<P> {
         work: &mut Work<Self::State>,
     ) -> Result<bool, ProblemError> {
         let ((y, z), (next_y, next_z)) = (past.history.newest(), &mut work.next);
-        let f = slopes(
-            past.explicit,
-            #[inline(always)]
-            |age| [past.beta(EXPLICIT, age)],
-        );
-        let ys = past.levels([EXPLICIT]).each(|term| term.map(|level| &level.0));
-        let g = slopes(
-            past.implicit,
-            #[inline(always)]
-            |age| [past.beta(IMPLICIT, age)],
-        );
-        let zs = past.levels([IMPLICIT]).each(|term| term.map(|level| &level.1));
+        let f = slopes(&past.formulas, past.explicit, [Some(Explicit)]);
+        let ys = levels(&past.formulas, past.history, [Explicit]).each(|term| term.map(|level| &level.0));
+        let g = slopes(&past.formulas, past.implicit, [Some(Implicit)]);
+        let zs = levels(&past.formulas, past.history, [Implicit]).each(|term| term.map(|level| &level.1));
         let finite = Vector::combine([&mut *next_y], y, ys.then(f))
             & Vector::combine([&mut work.known.1], z, zs.then(g));
         if P::Y::DISTRIBUTED && !P::Z::DISTRIBUTED {
@@ -259,7 +234,7 @@ impl<P: PartitionedSystem> System for Parts<P> {
             }
         }
         this.stats.solves += 1;
-        let stage = Stage::new(t, past.gamma, &work.known.1, &*next_y).with_guess(z);
+        let stage = Stage::new(t, past.formulas.gamma(), &work.known.1, &*next_y).with_guess(z);
         this.calls.write_part(&work.known, z, next_z, |z| this.system.0.solve(&stage, z))?;
         Ok(finite)
     }

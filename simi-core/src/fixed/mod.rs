@@ -4,13 +4,15 @@ mod breaks;
 mod collocation;
 mod constraints;
 mod engine;
+mod evening;
 mod forms;
 mod grid;
 mod integrators;
-mod irregular;
 mod output;
+mod phase;
 mod resume;
 mod settling;
+mod start_up;
 mod system;
 
 pub use integrators::{Additive, Integrator, Partitioned};

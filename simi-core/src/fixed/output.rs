@@ -2,28 +2,15 @@
 
 use super::engine::Engine;
 use super::grid::Place;
-use super::irregular::{Irregular, bdf_step};
+use super::phase::{Landing, Route, Side, Uneven};
+use super::start_up::bdf_step;
 use super::system::System;
-use crate::history::{History, MAX_ORDER, evaluate};
+use crate::history::{MAX_ORDER, evaluate};
 use crate::problem::failure::{Failure, conclude, finite};
-use crate::scheme::{SchemeLike, Slots, Storage};
+use crate::scheme::{SchemeLike, Storage};
 use crate::{Error, Real, Vector};
 use num_traits::Zero;
 use simi_linalg::vector::Algebra;
-
-/// The run stands beside its grid, and its state is `Engine::side_state`.
-pub(super) struct Side<V: Vector, L: Slots> {
-    /// The time is within rounding of the next grid point, and counts as that point.
-    pub almost_next: bool,
-    /// Where the history was too short for one solve: a copy of it, taken on to the side time.
-    pub start_up: Option<Box<(History<V, L>, Irregular)>>,
-}
-
-impl<V: Vector, L: Slots> Clone for Side<V, L> {
-    fn clone(&self) -> Self {
-        Self { almost_next: self.almost_next, start_up: self.start_up.clone() }
-    }
-}
 
 impl<S: SchemeLike, M: Storage, F: System> Engine<S, M, F> {
     /// Goes to the next grid point.
@@ -59,7 +46,7 @@ impl<S: SchemeLike, M: Storage, F: System> Engine<S, M, F> {
     /// If the run stands within rounding of a grid point, takes the true step to that point. It
     /// could not before, since that would have evaluated the problem past the time asked for.
     fn rejoin(&mut self) -> Result<bool, Error> {
-        let due = self.side.as_ref().is_some_and(|side| side.almost_next);
+        let due = self.side.as_ref().is_some_and(|side| side.landing == Landing::AlmostNext);
         if due {
             let shown = self.time;
             self.leave_side()?;
@@ -75,7 +62,7 @@ impl<S: SchemeLike, M: Storage, F: System> Engine<S, M, F> {
         // Rounding counts from the grid point, so that many small moves of the time do not add up.
         let point = match &self.side {
             None => Some(self.grid.index),
-            Some(side) => side.almost_next.then_some(self.grid.index + 1),
+            Some(side) => (side.landing == Landing::AlmostNext).then_some(self.grid.index + 1),
         };
         let near = |index| self.grid.beyond(t, self.grid.time(index)) <= self.grid.rounding(t);
         if ahead <= Zero::zero() || point.is_some_and(near) {
@@ -110,54 +97,53 @@ impl<S: SchemeLike, M: Storage, F: System> Engine<S, M, F> {
         if self.side.is_some() && self.grid.index < place.index() {
             self.leave_side()?;
         }
-        while self.grid.index < place.index() && self.irregular.is_some() {
-            self.advance_once()?;
+        while self.grid.index < place.index() {
+            self.advance()?;
         }
-        self.march(place.index())?;
         self.land(place, t)
     }
 
     /// Covers what is left to `t` from the last grid point before it.
     fn land(&mut self, place: Place, t: Real<F::State>) -> Result<(), Error> {
         if !matches!(place, Place::At(_)) && place.index() == self.grid.index {
-            let almost_next = matches!(place, Place::AlmostNext(_));
-            self.side_step(t, almost_next).map_err(|failure| self.failed(failure, t))?;
-            self.problem.stats.steps += u64::from(almost_next);
+            let landing = if let Place::AlmostNext(_) = place { Landing::AlmostNext } else { Landing::Between };
+            self.side_step(t, landing).map_err(|failure| self.failed(failure, t))?;
+            self.problem.stats.steps += u64::from(landing == Landing::AlmostNext);
             self.previous = self.time;
         }
         self.time = t;
         Ok(())
     }
 
-    fn side_step(&mut self, t: Real<F::State>, almost_next: bool) -> Result<(), Failure> {
-        let (regular, order) = (self.make_regular(), self.order());
-        let ahead = if almost_next { self.grid.dt } else { t - self.grid.time(self.grid.index) };
-        let mut start_up = None;
-        if regular && almost_next {
+    fn side_step(&mut self, t: Real<F::State>, landing: Landing) -> Result<(), Failure> {
+        let (even, order) = (self.make_even(), self.order());
+        let ahead = match landing { Landing::AlmostNext => self.grid.dt, Landing::Between => t - self.grid.time(self.grid.index) };
+        let mut route = Route::OneSolve;
+        if even && landing == Landing::AlmostNext {
             self.scheme_step(t)?;
             // The true step will add the newest right-hand sides again.
             self.explicit.unwind();
             self.implicit.unwind();
-        } else if regular && self.history.count() >= order {
+        } else if even && self.history.count() >= order {
             bdf_step(&mut self.problem, &self.history, &mut self.work, order, ahead, t)?;
         } else {
-            let (mut history, mut irregular) =
-                (self.history.clone(), self.irregular.unwrap_or(Irregular::FRESH));
-            if regular {
+            let (mut history, mut uneven) =
+                (self.history.clone(), self.phase.uneven().unwrap_or(Uneven::FRESH));
+            if even {
                 history.forget();
             }
-            irregular.step(&mut self.problem, &mut history, &mut self.work, order, (ahead, t))?;
+            uneven.step(&mut self.problem, &mut history, &mut self.work, order, (ahead, t))?;
             self.work.next.copy(history.newest());
-            start_up = Some(Box::new((history, irregular)));
+            route = Route::StartUp(Box::new((history, uneven)));
         }
         std::mem::swap(&mut self.side_state, &mut self.work.next);
-        self.side = Some(Side { almost_next, start_up });
+        self.side = Some(Side { landing, route });
         Ok(())
     }
 
     /// Restarts from a side step, which the step after it would otherwise ignore.
     pub fn anchor(&mut self) -> Result<(), Error> {
-        let aside = self.side.as_ref().is_some_and(|side| !side.almost_next);
+        let aside = self.side.as_ref().is_some_and(|side| side.landing == Landing::Between);
         if aside { self.restart() } else { Ok(()) }
     }
 
@@ -174,12 +160,12 @@ impl<S: SchemeLike, M: Storage, F: System> Engine<S, M, F> {
     /// `t` lies in the last step.
     pub fn interpolate(&self, t: Real<F::State>, out: &mut F::State) {
         let (order, ahead) = (self.order(), t - self.grid.time(self.grid.index));
-        match &self.side {
+        match self.side.as_ref().map(|side| &side.route) {
             None => self.history.interpolate(order, ahead, out),
-            Some(Side { start_up: Some(branch), .. }) => {
+            Some(Route::StartUp(branch)) => {
                 branch.0.interpolate(order, t - self.time, out)
             }
-            Some(Side { start_up: None, .. }) => {
+            Some(Route::OneSolve) => {
                 let levels = self.history.count().min(order);
                 let mut distances = [t - self.time; MAX_ORDER + 1];
                 distances[1..=levels]

@@ -2,8 +2,7 @@
 
 use super::engine::Engine;
 use super::grid::Grid;
-use super::irregular::Irregular;
-use super::output::Side;
+use super::phase::{Landing, Level, Phase, Route, Side, Uneven};
 use super::system::System;
 use crate::checkpoint::{
     Checkpoint, Extra, Run, SavedFixed, SavedIrregular, SavedScheme, SavedSide, refuse, require,
@@ -17,20 +16,18 @@ use num_traits::Float;
 use simi_linalg::calls::same_extent;
 use simi_linalg::vector::Algebra;
 
-impl Irregular {
+impl Uneven {
     fn save(self) -> SavedIrregular {
-        SavedIrregular { inner: self.inner, on_grid: self.on_grid, old_dt: self.old_dt }
+        let inner = self.levels.iter().rev().fold(0, |bits, &level| bits << 1 | u64::from(level == Level::Inner));
+        SavedIrregular { inner, on_grid: self.on_grid, old_dt: self.old_dt }
     }
 
     fn restore(saved: SavedIrregular, count: usize) -> Result<Self, Error> {
         let SavedIrregular { inner, on_grid, old_dt } = saved;
-        let inside =
-            inner & 1 == 0 && inner.checked_ilog2().is_none_or(|age| (age as usize) < count);
-        require(
-            inside && (1..=count - inner.count_ones() as usize).contains(&on_grid),
-            "start-up",
-        )?;
-        Ok(Self { inner, on_grid, old_dt })
+        let levels = std::array::from_fn(|age| if inner >> age & 1 == 1 { Level::Inner } else { Level::Whole });
+        let uneven = Self { levels, on_grid, old_dt };
+        let inside = levels[0] == Level::Whole && uneven.oldest_inner().is_none_or(|age| age < count);
+        require(inside && (1..=uneven.whole(count)).contains(&on_grid), "start-up").map(|()| uneven)
     }
 }
 
@@ -38,20 +35,20 @@ impl<S: SchemeLike, M: Storage, F: System> Engine<S, M, F> {
     pub fn checkpoint(&self) -> Checkpoint<F::State> {
         let side = self.side.as_ref().map(|side| SavedSide {
             state: self.side_state.clone(),
-            almost_next: side.almost_next,
-            start_up: side
-                .start_up
-                .as_deref()
-                .map(|(history, irregular)| (history.save(), irregular.save())),
+            almost_next: side.landing == Landing::AlmostNext,
+            start_up: match &side.route {
+                Route::OneSolve => None,
+                Route::StartUp(branch) => Some((branch.0.save(), branch.1.save())),
+            },
         });
         let run = SavedFixed {
             scheme: SavedScheme::new(self.scheme.descriptor(), F::FORM),
             origin: self.grid.origin,
             dt: self.grid.dt,
             index: self.grid.index,
-            irregular: self.irregular.map(Irregular::save),
+            irregular: self.phase.uneven().map(Uneven::save),
             stretch: self.stretch,
-            slopes_known: self.slopes_known,
+            slopes_known: self.phase == Phase::Marching,
             side,
         };
         let findings = self.problem.system.findings().map(Extra::Findings);
@@ -65,7 +62,7 @@ impl<S: SchemeLike, M: Storage, F: System> Engine<S, M, F> {
     }
 
     pub fn resume(scheme: S, system: F, saved: Checkpoint<F::State>) -> Result<Self, Error> {
-        let method = Self::admit_scheme(scheme)?;
+        let method = scheme.descriptor().admit(F::FORM)?;
         let (saved, extras) = saved.into_saved();
         let Run::Fixed(run) = saved.run else {
             return Err(refuse("it was written by `Adaptive`, not by a fixed-step integrator"));
@@ -81,14 +78,14 @@ impl<S: SchemeLike, M: Storage, F: System> Engine<S, M, F> {
             "time",
         )?;
 
-        let irregular = run.irregular.map(|saved| Irregular::restore(saved, count)).transpose()?;
+        let irregular = run.irregular.map(|saved| Uneven::restore(saved, count)).transpose()?;
         require(irregular.is_some() || count >= method.steps(), "history")?;
         let mut history = History::restore(method.levels(), saved.history);
         if irregular.is_none() {
             history.set_even(count, grid.dt);
         }
         let mut engine = Self::assemble(scheme, system, grid, history);
-        (engine.irregular, engine.stretch) = (irregular, run.stretch);
+        (engine.phase, engine.stretch) = (irregular.map_or(Phase::Even, Phase::Uneven), run.stretch);
         (engine.previous, engine.time) = (saved.previous, saved.time);
 
         if let Some(side) = run.side {
@@ -96,13 +93,14 @@ impl<S: SchemeLike, M: Storage, F: System> Engine<S, M, F> {
             engine.side_state.copy(&side.state);
             let restore = |(history, irregular): (crate::checkpoint::SavedHistory<_, _>, _)| {
                 history.check(method.levels(), |state| same_extent(&extent, state))?;
-                let irregular = Irregular::restore(irregular, history.levels.len())?;
+                let irregular = Uneven::restore(irregular, history.levels.len())?;
                 Ok::<_, Error>(Box::new((History::restore(method.levels(), history), irregular)))
             };
             let start_up = side.start_up.map(restore).transpose()?;
             let enough = side.almost_next || count >= method.order.min(MAX_ORDER);
             require(start_up.is_some() || (irregular.is_none() && enough), "side step")?;
-            engine.side = Some(Side { almost_next: side.almost_next, start_up });
+            let landing = if side.almost_next { Landing::AlmostNext } else { Landing::Between };
+            engine.side = Some(Side { landing, route: start_up.map_or(Route::OneSolve, Route::StartUp) });
         }
         for extra in extras {
             match extra {

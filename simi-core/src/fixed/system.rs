@@ -1,16 +1,14 @@
-//! What the engine asks of a form, and the history as the form's step sees it.
+//! What the engine asks of a form, and what it gives the form's step.
 
 use crate::drive::Window;
-use crate::history::{History, Ring, Work};
+use crate::history::{History, Ring};
+use crate::step::Work;
 use crate::problem::failure::{Failure, conclude};
 use crate::problem::findings;
-use crate::scheme::{Form, Method, Ratio, Slots, Storage};
-use crate::{
-    LinearSplit, Operand, ProblemError, Real, RealScalar, SolverWork, Stage, Stats, Term, Vector,
-};
+use crate::scheme::{Form, Storage};
+use crate::step::Tabulated;
+use crate::{LinearSplit, ProblemError, Real, SolverWork, Stage, Stats, Vector};
 use simi_linalg::calls::Calls;
-use simi_linalg::scalar::is_wide;
-use simi_linalg::vector::{Listed, listed};
 
 /// The problem, with the count and the checks of the calls to it.
 pub(super) struct Counted<F: System> {
@@ -20,102 +18,13 @@ pub(super) struct Counted<F: System> {
     pub window: Window<Real<F::State>>,
 }
 
-/// One level's coefficients, explicit then implicit. `beta` includes the factor `dt`.
-#[derive(Clone, Copy)]
-pub(super) struct Coefficients<R> {
-    alpha: [R; 2],
-    beta: [R; 2],
-}
-
-impl<R: RealScalar> Coefficients<R> {
-    pub fn new(method: Method<'_>, age: usize, dt: R) -> Self {
-        let at = |list: &[Ratio]| list.get(age).map_or(R::zero(), Ratio::to_real);
-        let mut alpha = method.tables.map(|table| at(table.alpha));
-        if method.form == Form::Additive {
-            // The formulas share alpha, which leaves the first place for the extrapolation weights.
-            let binomial =
-                (0..=age).fold(-1.0, |c, k| c * (k as f64 - method.order as f64) / (k + 1) as f64);
-            alpha[0] = R::of(binomial);
-        }
-        Self { alpha, beta: method.tables.map(|table| dt * at(table.beta)) }
-    }
-}
-
-/// The history as the terms of the two formulas. Whether a weight is zero is read from the
-/// scheme's constant tables, so those terms vanish when the step is compiled.
+/// What a form's step reads.
 pub(super) struct Past<'a, F: System, M: Storage> {
-    pub method: Method<'static>,
-    pub coefficients: &'a [Coefficients<Real<F::State>>],
-    pub gamma: Real<F::State>,
+    pub formulas: Tabulated<'a, Real<F::State>>,
     pub history: &'a History<F::State, M::Levels>,
     pub explicit: &'a Ring<F::Explicit, M::Explicit>,
     pub implicit: &'a Ring<F::Implicit, M::Implicit>,
 }
-
-#[inline(always)]
-fn read(list: &[Ratio], age: usize) -> bool {
-    age < list.len() && list[age].to_f64() != 0.0
-}
-
-type Weight<V> = Option<Real<V>>;
-
-impl<'a, F: System, M: Storage> Past<'a, F, M> {
-    #[inline(always)]
-    fn alpha(&self, formula: usize, age: usize) -> Weight<F::State> {
-        let (table, stored) =
-            (self.method.tables[formula].alpha, self.coefficients[age].alpha[formula]);
-        match (F::FORM, formula) {
-            (Form::Additive, EXPLICIT) => (age < self.method.order).then_some(stored),
-            _ if !read(table, age) => None,
-            _ if is_wide::<<F::State as Vector>::Scalar>() => Some(stored),
-            _ => Some(RealScalar::of(table[age].to_f64())),
-        }
-    }
-
-    #[inline(always)]
-    pub fn beta(&self, formula: usize, age: usize) -> Weight<F::State> {
-        read(self.method.tables[formula].beta, age).then_some(self.coefficients[age].beta[formula])
-    }
-
-    /// `alpha[j] (u[n-j] - u[n])` of these formulas. With `u[n]` as the base, `alpha[0]` is implied.
-    #[inline(always)]
-    pub fn levels<const K: usize>(
-        &self,
-        formulas: [usize; K],
-    ) -> Listed<impl Fn(usize) -> Term<'a, F::State, K> + Clone> {
-        listed(
-            self.method.steps() - 1,
-            #[inline(always)]
-            move |index| {
-                let age = index + 1;
-                let mut weights = [None; K];
-                for k in 0..K {
-                    weights[k] = self.alpha(formulas[k], age);
-                }
-                Term::new(Operand::Difference, &self.history.states[age], weights)
-            },
-        )
-    }
-}
-
-/// `dt beta[j] F[n-j]`, oldest first, since the newest value is the last to be ready.
-#[inline(always)]
-pub(super) fn slopes<'a, V: Vector, L: Slots, const K: usize>(
-    ring: &'a Ring<V, L>,
-    weights: impl Fn(usize) -> [Weight<V>; K] + Clone,
-) -> Listed<impl Fn(usize) -> Term<'a, V, K> + Clone> {
-    listed(
-        ring.len(),
-        #[inline(always)]
-        move |index| {
-            let age = ring.len() - 1 - index;
-            Term::new(Operand::Value, &ring[age], weights(age))
-        },
-    )
-}
-
-pub(super) const EXPLICIT: usize = 0;
-pub(super) const IMPLICIT: usize = 1;
 
 /// A problem in one of the three forms.
 pub(super) trait System: Sized {
@@ -197,7 +106,6 @@ impl<F: System> Counted<F> {
         solve: impl FnOnce(&mut F, &Stage<'_, F::State>, &mut F::State) -> Result<(), ProblemError>,
     ) -> Result<(), ProblemError> {
         self.stats.solves += 1;
-        let stage = Stage::new(t, gamma, &work.known, &work.predicted).with_guess(&work.predicted);
-        self.calls.write(&work.known, &mut work.next, |v| solve(&mut self.system, &stage, v))
+        work.correct((t, gamma), None, &mut self.calls, #[inline(always)] |stage, v| solve(&mut self.system, stage, v))
     }
 }

@@ -7,31 +7,17 @@ pub(crate) use lagrange::{Bdf, MAX_ORDER, Row};
 pub(crate) use ring::Ring;
 
 use crate::checkpoint::SavedHistory;
-use crate::scheme::Slots;
+use crate::scheme::{List, Slots};
 use crate::{Operand, Real, RealScalar, Term, Vector};
 use num_traits::{Float, Zero};
-use simi_linalg::vector::{Algebra, listed};
-
-/// The scratch vectors of a step.
-#[derive(Clone)]
-pub(crate) struct Work<V> {
-    pub predicted: V,
-    pub known: V,
-    pub next: V,
-}
-
-impl<V: Vector> Work<V> {
-    pub fn like(state: &V) -> Self {
-        Self { predicted: state.zeros_like(), known: state.zeros_like(), next: state.zeros_like() }
-    }
-}
+use simi_linalg::vector::Algebra;
 
 /// States by age. Their times are kept as lags behind the newest, which stay accurate however
 /// large the time itself grows.
 pub(crate) struct History<V: Vector, L: Slots> {
     pub states: Ring<V, L>,
     /// Unused while `spacing` is known.
-    lags: L::List<Real<V>>,
+    lags: List<Real<V>, L>,
     spacing: Option<Real<V>>,
     count: usize,
 }
@@ -41,7 +27,7 @@ impl<V: Vector, L: Slots> History<V, L> {
     pub fn new(capacity: usize, state: V) -> Self {
         let states = Ring::new(capacity, |_| state.zeros_like());
         let mut history =
-            Self { states, lags: L::list(capacity, |_| Zero::zero()), spacing: None, count: 1 };
+            Self { states, lags: List::new(capacity, |_| Zero::zero()), spacing: None, count: 1 };
         history.states[0].copy(&state);
         history
     }
@@ -62,7 +48,7 @@ impl<V: Vector, L: Slots> History<V, L> {
 
     #[inline(always)]
     pub fn lag(&self, age: usize) -> Real<V> {
-        self.spacing.map_or(self.lags.as_ref()[age], |dt| dt * RealScalar::of(age as f64))
+        self.spacing.map_or(self.lags[age], |dt| dt * RealScalar::of(age as f64))
     }
 
     /// Keeps the newest `count` levels, and declares them `dt` apart.
@@ -72,7 +58,7 @@ impl<V: Vector, L: Slots> History<V, L> {
 
     /// Declares the lags of the levels, and so their number.
     pub fn set_lags(&mut self, lags: &[Real<V>]) {
-        self.lags.as_mut()[..lags.len()].copy_from_slice(lags);
+        self.lags[..lags.len()].copy_from_slice(lags);
         (self.count, self.spacing) = (lags.len(), None);
     }
 
@@ -99,7 +85,7 @@ impl<V: Vector, L: Slots> History<V, L> {
     #[inline(always)]
     pub fn push(&mut self, state: &mut V, gap: Real<V>) {
         for age in (1..self.states.len()).rev() {
-            self.lags.as_mut()[age] = self.lag(age - 1) + gap;
+            self.lags[age] = self.lag(age - 1) + gap;
         }
         self.spacing = None;
         self.push_even(state);
@@ -110,7 +96,7 @@ impl<V: Vector, L: Slots> History<V, L> {
         let shift = if age == 0 { self.lag(1) } else { Zero::zero() };
         self.count -= 1;
         for kept in 0..self.count {
-            self.lags.as_mut()[kept] = self.lag(kept + usize::from(kept >= age)) - shift;
+            self.lags[kept] = self.lag(kept + usize::from(kept >= age)) - shift;
         }
         (age..self.count).for_each(|kept| self.states.swap(kept, kept + 1));
         self.spacing = None;
@@ -130,21 +116,6 @@ impl<V: Vector, L: Slots> History<V, L> {
         evaluate(&self.distances(ahead, levels)[..levels], |age| &self.states[age], out);
     }
 
-    /// Makes the prediction and the known part of `formula` in one pass.
-    #[inline(always)]
-    pub fn predict(&self, formula: &Bdf<Real<V>>, work: &mut Work<V>) -> bool {
-        let terms = listed(
-            formula.levels - 1,
-            #[inline(always)]
-            |index| {
-                let age = index + 1;
-                let weights = [Some(formula.predicted[age]), Some(formula.known[age])];
-                Term::new(Operand::Difference, &self.states[age], weights)
-            },
-        );
-        V::combine([&mut work.predicted, &mut work.known], self.newest(), terms)
-    }
-
     /// Replaces the levels by `count` that are `dt` apart, by interpolation of this order.
     ///
     /// A polynomial is unchanged when one of its nodes is traded for another point on it. So each
@@ -152,9 +123,9 @@ impl<V: Vector, L: Slots> History<V, L> {
     /// enough.
     pub fn respace(&mut self, count: usize, dt: Real<V>, order: usize, spare: &mut V) {
         for age in 0..self.count {
-            self.lags.as_mut()[age] = self.lag(age);
+            self.lags[age] = self.lag(age);
         }
-        let lags = self.lags.as_mut();
+        let lags = &mut *self.lags;
         for done in 1..count {
             let target = dt * RealScalar::of(done as f64);
             let gap = |age: usize| Float::abs(lags[age] - target).approximate();
@@ -203,7 +174,7 @@ impl<V: Vector, L: Slots> History<V, L> {
         }
         let (count, mut levels) = (levels.len(), levels.into_iter());
         let states = Ring::new(capacity, |_| levels.next().unwrap_or_else(|| spare.zeros_like()));
-        Self { states, lags: L::list(capacity, |_| Zero::zero()), spacing: None, count }
+        Self { states, lags: List::new(capacity, |_| Zero::zero()), spacing: None, count }
     }
 }
 
@@ -223,7 +194,7 @@ pub(crate) fn evaluate<'a, V: Vector + 'a>(
 
 impl<V: Vector, L: Slots> Clone for History<V, L> {
     fn clone(&self) -> Self {
-        let lags = L::list(self.states.len(), |age| self.lags.as_ref()[age]);
+        let lags = self.lags.clone();
         Self { states: self.states.clone(), lags, spacing: self.spacing, count: self.count }
     }
 }

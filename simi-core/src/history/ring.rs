@@ -1,23 +1,23 @@
 //! A list that rotates by index.
 
-use crate::scheme::Slots;
+use crate::scheme::{List, Slots};
 
 /// Entries by age, the newest at 0.
 // With the index first, the compiler knows that a write to a slot leaves it alone.
 #[repr(C)]
 pub(crate) struct Ring<T, L: Slots> {
     newest: usize,
-    slots: L::List<T>,
+    slots: List<T, L>,
 }
 
 impl<T, L: Slots> Ring<T, L> {
     pub fn new(len: usize, entry: impl FnMut(usize) -> T) -> Self {
-        Self { slots: L::list(len, entry), newest: 0 }
+        Self { slots: List::new(len, entry), newest: 0 }
     }
 
     #[inline(always)]
     pub fn len(&self) -> usize {
-        self.slots.as_ref().len()
+        self.slots.len()
     }
 
     #[inline(always)]
@@ -49,7 +49,14 @@ impl<T, L: Slots> Ring<T, L> {
 
     pub fn swap(&mut self, a: usize, b: usize) {
         let (a, b) = (self.slot(a), self.slot(b));
-        self.slots.as_mut().swap(a, b);
+        self.slots.swap(a, b);
+    }
+}
+
+impl<T> Ring<T, typenum::U0> {
+    #[inline(always)]
+    pub fn empty() -> Self {
+        Self { slots: List::empty(), newest: 0 }
     }
 }
 
@@ -58,7 +65,7 @@ impl<T, L: Slots> std::ops::Index<usize> for Ring<T, L> {
 
     #[inline(always)]
     fn index(&self, age: usize) -> &T {
-        &self.slots.as_ref()[self.slot(age)]
+        &self.slots[self.slot(age)]
     }
 }
 
@@ -66,7 +73,7 @@ impl<T, L: Slots> std::ops::IndexMut<usize> for Ring<T, L> {
     #[inline(always)]
     fn index_mut(&mut self, age: usize) -> &mut T {
         let slot = self.slot(age);
-        &mut self.slots.as_mut()[slot]
+        &mut self.slots[slot]
     }
 }
 

@@ -17,3 +17,10 @@ pub(crate) fn towards_middle<R: RealScalar>(t: R, (from, to): (R, R)) -> (R, R) 
     let gap = R::of(1e-3) * (to - from);
     (gap, if (t - from).abs() <= (to - t).abs() { t + gap } else { t - gap })
 }
+
+/// The refusal of a scheme that needs `M⁻¹H`, where `M` is singular.
+pub(crate) fn reads_slopes(name: &str, order: usize) -> crate::error::Error {
+    let order = order.clamp(2, 6);
+    let cause = format_args!("{name} reads slopes, which a singular mass matrix does not give; take EX-BDF{order}");
+    crate::error::Error::invalid("scheme", cause)
+}

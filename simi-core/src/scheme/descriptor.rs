@@ -1,6 +1,7 @@
 //! Everything that was proved of a pair.
 
-use super::{Formula, Table};
+use super::formula::{Formula, Table};
+use crate::error::Error;
 use std::fmt;
 
 /// A way to use a pair of formulas.
@@ -62,6 +63,9 @@ pub struct Proved {
     pub stiff_amplification: f64,
     /// The order as a pair, and the two formulas rewritten with one `alpha`.
     pub imex: Option<(usize, [Table; 2])>,
+    pub a_alpha: Option<f64>,
+    pub advection: &'static [(f64, f64)],
+    pub declaration: Option<&'static str>,
 }
 
 /// The coefficients of a scheme and everything that `scheme!` proved of them.
@@ -136,6 +140,23 @@ impl Descriptor {
         self.0.stiff_amplification
     }
 
+    /// The angle in degrees for which the corrector was proved A(α)-stable, if one was claimed. The true
+    /// angle may be larger.
+    pub const fn a_alpha(&self) -> Option<f64> {
+        self.0.a_alpha
+    }
+
+    /// The pairs `(z_R, y)` that were claimed and proved: at the stiffness `z_R` the scheme is stable, in its
+    /// declared form, for every `|z_I| <= y`.
+    pub const fn advection(&self) -> &'static [(f64, f64)] {
+        self.0.advection
+    }
+
+    /// For a scheme that was read at run time, a text from which it can be read again.
+    pub const fn declaration(&self) -> Option<&'static str> {
+        self.0.declaration
+    }
+
     /// The states and right-hand sides that a run in the declared form keeps as its history.
     pub fn stored_vectors(&self) -> usize {
         let method = self.method(self.form());
@@ -145,6 +166,19 @@ impl Descriptor {
     /// The calls to the problem in a step of the declared form: the solve and each right-hand side.
     pub fn evaluations_per_step(&self) -> usize {
         1 + self.method(self.form()).slopes().iter().filter(|&&depth| depth > 0).count()
+    }
+
+    /// Refuses a form that the scheme is not fit for.
+    pub(crate) fn admit(&self, form: Form) -> Result<Method<'_>, Error> {
+        let (name, declared) = (self.name(), self.form());
+        let cause = match form {
+            Form::PredictorCorrector if declared != form => format!("{name} is declared for the {declared} form"),
+            Form::Partitioned | Form::Additive if self.pair_order().is_none() => {
+                format!("the explicit formula of {name} is not consistent and zero-stable")
+            }
+            _ => return Ok(self.method(form)),
+        };
+        Err(Error::invalid("scheme", format_args!("{cause}, so it does not run in the {form} form")))
     }
 
     /// The recurrence that `form` runs. The caller has checked that the pair is fit for it.
@@ -195,7 +229,7 @@ impl Method<'_> {
 impl serde::Serialize for Descriptor {
     fn serialize<S: serde::Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
         use serde::ser::SerializeStruct;
-        let mut fields = serializer.serialize_struct("Descriptor", 11)?;
+        let mut fields = serializer.serialize_struct("Descriptor", 13)?;
         fields.serialize_field("name", self.name())?;
         fields.serialize_field("form", &self.form())?;
         fields.serialize_field("steps", &self.steps())?;
@@ -203,6 +237,8 @@ impl serde::Serialize for Descriptor {
         fields.serialize_field("pair_order", &self.pair_order())?;
         fields.serialize_field("stiff_limit", &self.stiff_limit())?;
         fields.serialize_field("stiff_amplification", &self.stiff_amplification())?;
+        fields.serialize_field("a_alpha", &self.a_alpha())?;
+        fields.serialize_field("advection", self.advection())?;
         fields.serialize_field("stored_vectors", &self.stored_vectors())?;
         fields.serialize_field("evaluations_per_step", &self.evaluations_per_step())?;
         fields.serialize_field("predictor", self.predictor())?;

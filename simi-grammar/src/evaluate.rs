@@ -1,6 +1,7 @@
 //! From fields to the claim that a declaration makes.
 
-use crate::explain::suggestion;
+use crate::claim::{Claim, Form, Stated, Table, Written};
+use crate::spelling::suggestion;
 use crate::expression::{MAX_BITS, Scope};
 use crate::parse::{self, Body, Field, Header, error_at};
 use num_traits::{Signed, ToPrimitive, Zero};
@@ -9,60 +10,7 @@ use simi_exact::{Coefficient, Family, Formula, MAX_STEPS, Rational, Tolerance};
 use syn::ext::IdentExt;
 use syn::{Error, Lit, Result};
 
-#[derive(Clone, Copy, PartialEq)]
-pub enum Form {
-    PredictorCorrector,
-    Partitioned,
-    Additive,
-}
-
-pub struct Claim {
-    pub name: String,
-    pub form: Form,
-    pub order: usize,
-    pub order_tokens: Vec<TokenTree>,
-    pub tolerance: Tolerance,
-    pub predictor: Written,
-    pub corrector: Written,
-}
-
-impl Claim {
-    /// The corrector gains one order on the prediction; a partitioned pair gains nothing.
-    pub fn gain(&self) -> usize {
-        usize::from(self.form == Form::PredictorCorrector)
-    }
-
-    /// The least order of one of the two formulas that bears the claim out.
-    pub fn order_needed(&self, written: &Written) -> usize {
-        self.order - if written.formula.beta_new().is_zero() { self.gain() } else { 0 }
-    }
-
-    /// The order of the scheme as it is written, if that is at least 1.
-    pub fn order_reached(&self) -> Option<usize> {
-        let explicit = self.predictor.formula.order(&self.tolerance)?;
-        let implicit = self.corrector.formula.order(&self.tolerance)?;
-        Some(implicit.min(explicit + self.gain())).filter(|&order| order >= 1)
-    }
-}
-
-/// A formula with the way it was written, for the diagnostics.
-pub struct Written {
-    pub field: Ident,
-    pub tokens: Vec<TokenTree>,
-    pub formula: Formula,
-    pub table: Option<Table>,
-}
-
-#[derive(Default)]
-pub struct Table {
-    /// As typed, with any trailing zeros.
-    pub alpha: Vec<Rational>,
-    pub beta: Vec<Rational>,
-    pub alpha_tokens: Vec<TokenTree>,
-    pub beta_tokens: Option<Vec<TokenTree>>,
-    pub places: Vec<(Coefficient, Vec<TokenTree>)>,
-    pub has_decimals: bool,
-}
+const MAX_SEGMENTS: usize = 16;
 
 const FORMS: [(&str, Form); 3] = [
     ("predictor_corrector", Form::PredictorCorrector),
@@ -79,7 +27,7 @@ const FAMILIES: [(&str, Family); 4] = [
 
 pub fn claim(header: &Header, body: &Body, outer: &Scope) -> Result<Claim> {
     let scope = outer.with(&body.bindings)?;
-    let [order, predictor, corrector, form, tolerance, name] = sort(
+    let [order, predictor, corrector, form, tolerance, name, a_alpha, advection] = sort(
         body,
         [
             &["order"],
@@ -88,6 +36,8 @@ pub fn claim(header: &Header, body: &Body, outer: &Scope) -> Result<Claim> {
             &["form"],
             &["tolerance"],
             &["name"],
+            &["a_alpha"],
+            &["advection"],
         ],
     )?;
     let order = required(order, "order", &header.name)?;
@@ -99,6 +49,8 @@ pub fn claim(header: &Header, body: &Body, outer: &Scope) -> Result<Claim> {
         tolerance: tolerance.map_or(Ok(Tolerance::exact()), |field| bound(field, &scope))?,
         predictor: written(required(predictor, "predictor", &header.name)?, &scope)?,
         corrector: written(required(corrector, "corrector", &header.name)?, &scope)?,
+        a_alpha: a_alpha.map(|field| angle(field, &scope)).transpose()?,
+        advection: advection.map_or(Ok(Vec::new()), |field| segments(field, &scope))?,
     })
 }
 
@@ -166,6 +118,44 @@ fn bound(field: &Field, scope: &Scope) -> Result<Tolerance> {
     Ok(Tolerance::relative(&number))
 }
 
+fn angle(field: &Field, scope: &Scope) -> Result<Stated<Rational>> {
+    let value = scope.evaluate(&field.value)?.number;
+    if value.is_negative() || value > Rational::from_integer(90.into()) {
+        return Err(error_at(&field.value, "`a_alpha` is in degrees, and must lie between 0 and 90"));
+    }
+    Ok(Stated { value, tokens: field.value.clone() })
+}
+
+fn segments(field: &Field, scope: &Scope) -> Result<Vec<Stated<[Rational; 2]>>> {
+    let list = entries(&field.value, Delimiter::Bracket, "a list such as `[(-1, 1), (-5, 0.5)]`")?;
+    if let Some(extra) = list.get(MAX_SEGMENTS) {
+        return Err(error_at(extra, format!("`advection` takes at most {MAX_SEGMENTS} pairs")));
+    }
+    let segment = |tokens: Vec<TokenTree>| {
+        const PAIR: &str = "a pair `(z_R, y)`, such as `(-1, 0.5)`";
+        let [z_r, reach] = &entries(&tokens, Delimiter::Parenthesis, PAIR)?[..] else {
+            return Err(error_at(&tokens, format!("expected {PAIR}")));
+        };
+        let value = [scope.evaluate(z_r)?.number, scope.evaluate(reach)?.number];
+        if !value[0].is_negative() {
+            return Err(error_at(z_r, "the stiffness `z_R` must be negative"));
+        }
+        if value[1].is_negative() {
+            return Err(error_at(reach, "the bound on `|z_I|` must not be negative"));
+        }
+        Ok(Stated { value, tokens })
+    };
+    list.into_iter().map(segment).collect()
+}
+
+/// The entries of `tokens`, which are `expected` to be one pair of such brackets.
+fn entries(tokens: &[TokenTree], brackets: Delimiter, expected: &str) -> Result<Vec<Vec<TokenTree>>> {
+    match parse::unwrapped(tokens.to_vec()).as_slice() {
+        [TokenTree::Group(list)] if list.delimiter() == brackets => parse::entries(list),
+        _ => Err(error_at(tokens, format!("expected {expected}"))),
+    }
+}
+
 fn written(field: &Field, scope: &Scope) -> Result<Written> {
     let (formula, table) = match field.value.as_slice() {
         [TokenTree::Group(braces)] if braces.delimiter() == Delimiter::Brace => {
@@ -216,12 +206,7 @@ impl Table {
         place: fn(usize) -> Coefficient,
         scope: &Scope,
     ) -> Result<Vec<Rational>> {
-        let entries = match field.value.as_slice() {
-            [TokenTree::Group(list)] if list.delimiter() == Delimiter::Bracket => {
-                parse::entries(list)?
-            }
-            tokens => return Err(error_at(tokens, "expected a list such as `[4/3, -1/3]`")),
-        };
+        let entries = entries(&field.value, Delimiter::Bracket, "a list such as `[4/3, -1/3]`")?;
         let mut values = Vec::new();
         for (j, tokens) in entries.into_iter().enumerate() {
             let value = self.entry(place(j), tokens.clone(), scope)?;
@@ -249,20 +234,3 @@ impl Table {
     }
 }
 
-impl Written {
-    /// The tokens of one coefficient, or of the whole formula if it was not typed.
-    pub fn tokens_of(&self, wanted: Coefficient) -> &[TokenTree] {
-        let mut places = self.table.iter().flat_map(|table| &table.places);
-        places.find(|(place, _)| *place == wanted).map_or(&self.tokens, |(_, tokens)| tokens)
-    }
-
-    /// The tokens of the `alpha` list, or of the whole formula if it was not typed.
-    pub fn alpha_tokens(&self) -> &[TokenTree] {
-        self.table.as_ref().map_or(&self.tokens, |table| &table.alpha_tokens)
-    }
-
-    /// The tokens of the `beta` list, or of the whole formula if it was not typed.
-    pub fn beta_tokens(&self) -> &[TokenTree] {
-        self.table.as_ref().and_then(|table| table.beta_tokens.as_ref()).unwrap_or(&self.tokens)
-    }
-}

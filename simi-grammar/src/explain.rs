@@ -1,25 +1,18 @@
 //! The wording of a refusal.
 
-use crate::evaluate::{Claim, Form, Written};
+use crate::claim::{Claim, Form, Written};
 use crate::parse::error_at;
 use crate::slips::{self, Slip};
 use num_traits::{Signed, ToPrimitive, Zero};
 use simi_exact::{Coefficient, Condition, Family, Rational, RootCondition, Tolerance};
 use syn::Error;
 
-/// "did you mean ..?", if one of `known` is close to `word`.
-pub fn suggestion<'a>(word: &str, known: impl Iterator<Item = &'a str>) -> Option<String> {
-    let distance = |name: &str| strsim::damerau_levenshtein(&word.to_lowercase(), name);
-    let nearest = known.min_by_key(|name| distance(name))?;
-    (3 * distance(nearest) <= nearest.len() + 1).then(|| format!("did you mean `{nearest}`?"))
-}
-
 fn noun(written: &Written) -> String {
     let field = written.field.to_string();
     format!("the {field}{}", if field.ends_with("plicit") { " formula" } else { "" })
 }
 
-fn role(claim: &Claim, written: &Written) -> String {
+pub fn role(claim: &Claim, written: &Written) -> String {
     format!("{} of `{}`", noun(written), claim.name)
 }
 

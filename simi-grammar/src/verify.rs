@@ -1,23 +1,13 @@
 //! Proves a claim, or finds the first thing wrong with it.
 
-use crate::evaluate::{Claim, Form, Written};
-use crate::explain;
+use crate::claim::{Claim, Form, Written};
+use crate::proof::Proof;
+use crate::{explain, instability};
 use num_traits::Zero;
-use simi_exact::{Formula, Tolerance};
+use simi_exact::Characteristic;
 use syn::Result;
 
-pub struct Proof {
-    pub name: String,
-    pub form: Form,
-    pub order: usize,
-    pub tolerance: Tolerance,
-    pub predictor: Formula,
-    pub corrector: Formula,
-    /// The order in the partitioned and additive forms, if the pair is fit for them.
-    pub pair_order: Option<usize>,
-}
-
-pub fn prove(claim: Claim) -> Result<Proof> {
+pub fn prove(claim: Claim, about: String) -> Result<Proof> {
     let Claim { predictor, corrector, tolerance, .. } = &claim;
     if !predictor.formula.beta_new().is_zero() {
         return Err(explain::not_explicit(&claim));
@@ -38,14 +28,33 @@ pub fn prove(claim: Claim) -> Result<Proof> {
     if claim.form != Form::PredictorCorrector {
         fit?;
     }
+    stable_as_claimed(&claim)?;
     Ok(Proof {
         tolerance: tolerance.clone(),
         name: claim.name,
+        about,
         form: claim.form,
         order,
-        predictor: claim.predictor.formula,
-        corrector: claim.corrector.formula,
+        formulas: [claim.predictor.formula, claim.corrector.formula],
         pair_order,
+        a_alpha: claim.a_alpha.map(|angle| angle.value),
+        advection: claim.advection.into_iter().map(|segment| segment.value).collect(),
+    })
+}
+
+fn stable_as_claimed(claim: &Claim) -> Result<()> {
+    let (predictor, corrector) = (&claim.predictor.formula, &claim.corrector.formula);
+    if let Some(angle) = &claim.a_alpha {
+        corrector.prove_a_alpha(&angle.value).map_err(|why| instability::wedge(claim, angle, why))?;
+    }
+    claim.advection.iter().try_for_each(|segment| {
+        let characteristic = match claim.form {
+            Form::PredictorCorrector => Characteristic::predictor_corrector(predictor, corrector),
+            Form::Partitioned | Form::Additive => Characteristic::additive(predictor, corrector),
+        };
+        let [z_r, reach] = &segment.value;
+        let verdict = characteristic.prove_advection(z_r, reach, claim.advection.len());
+        verdict.map_err(|why| instability::advection(claim, segment, why))
     })
 }
 

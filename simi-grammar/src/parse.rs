@@ -2,24 +2,38 @@
 
 use proc_macro2::{Delimiter, Group, Ident, TokenStream, TokenTree};
 use syn::parse::{ParseStream, Parser};
-use syn::{Attribute, Error, Result, Token, Visibility};
+use syn::{Attribute, Error, Expr, ExprLit, Lit, Meta, Result, Token, Visibility};
 
 const MAX_DEPTH: usize = 64;
-
-pub struct Block {
-    pub core: TokenTree,
-    pub items: Vec<Item>,
-}
 
 pub enum Item {
     Let(Field),
     Scheme(Header, Group),
 }
 
+/// What stands before the braces of a scheme.
+#[expect(missing_debug_implementations, reason = "`syn` has them only with a slow feature")]
 pub struct Header {
+    /// With the doc comment.
     pub attributes: Vec<Attribute>,
+    /// That of the type.
     pub visibility: Visibility,
+    /// That of the type.
     pub name: Ident,
+}
+
+impl Header {
+    /// The doc comment, less the space round each line.
+    pub(crate) fn documentation(&self) -> String {
+        let line = |attribute: &Attribute| match &attribute.meta {
+            Meta::NameValue(pair) if pair.path.is_ident("doc") => match &pair.value {
+                Expr::Lit(ExprLit { lit: Lit::Str(text), .. }) => Some(text.value().trim().to_owned()),
+                _ => None,
+            },
+            _ => None,
+        };
+        self.attributes.iter().filter_map(line).collect::<Vec<_>>().join("\n")
+    }
 }
 
 /// `name: value` or `let name = value;`. The value has at least one token.
@@ -40,14 +54,14 @@ pub fn error_at(tokens: &[TokenTree], message: impl std::fmt::Display) -> Error 
     Error::new_spanned(tokens.iter().cloned().collect::<TokenStream>(), message)
 }
 
-pub fn block(input: TokenStream) -> Result<Block> {
+pub fn block(input: TokenStream) -> Result<Vec<Item>> {
     check_depth(&input)?;
     let parser = |input: ParseStream| {
-        let (core, mut items) = (input.parse()?, Vec::new());
+        let mut items = Vec::new();
         while !input.is_empty() {
             items.push(item(input)?);
         }
-        Ok(Block { core, items })
+        Ok(items)
     };
     parser.parse2(input)
 }
@@ -134,7 +148,7 @@ fn value_of(name: Ident, input: ParseStream) -> Result<Field> {
 }
 
 /// Removes the invisible brackets that `macro_rules!` puts around a whole value.
-fn unwrapped(value: Vec<TokenTree>) -> Vec<TokenTree> {
+pub fn unwrapped(value: Vec<TokenTree>) -> Vec<TokenTree> {
     match value.as_slice() {
         [TokenTree::Group(g)] if g.delimiter() == Delimiter::None && !g.stream().is_empty() => {
             unwrapped(g.stream().into_iter().collect())

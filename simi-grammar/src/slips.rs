@@ -1,6 +1,6 @@
 //! The search for the usual mistake behind a missed order.
 
-use crate::evaluate::{Claim, Table, Written};
+use crate::claim::{Claim, Table, Written};
 use num_traits::Zero;
 use simi_exact::{Coefficient, Formula, Rational, Tolerance};
 

@@ -1,6 +1,6 @@
 //! Exact rational expressions.
 
-use crate::explain::suggestion;
+use crate::spelling::suggestion;
 use crate::parse::{Field, error_at};
 use num_bigint::BigInt;
 use num_traits::{Zero, pow};

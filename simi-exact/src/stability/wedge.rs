@@ -1,0 +1,162 @@
+//! A(α)-stability: the formula alone is stable wherever `|arg(-z)| < α`.
+//!
+//! A root meets the unit circle only on the locus `z = ρ(ζ) / σ(ζ)`, `|ζ| = 1`. So the claim holds if one point
+//! of the wedge is stable and the locus stays out of it. With `ζ = (1 + it) / (1 - it)`, the locus is
+//! `(X + it Y) / N` for three polynomials in `t²`, and the wedge is `X < 0`, `t² Y² < X² tan² α`.
+
+use super::characteristic::{Moduli, padded};
+use super::{Refusal, Witness, admit_size, cosine};
+use crate::integral::{Integral, cleared};
+use crate::sturm::{MAX_SIZE, Sturm};
+use crate::{Formula, Rational, float, integer};
+use num_bigint::Sign;
+use num_traits::Zero;
+
+/// The bits of the wedge's slope in each try at a proof.
+const PRECISIONS: [u64; 3] = [32, 96, 256];
+/// The accuracy of the limit that a refusal gives, in degrees.
+const ACCURACY: f64 = 1e-8;
+
+struct Locus {
+    rows: Vec<[Rational; 2]>,
+    x: Integral,
+    y: Integral,
+    n: Integral,
+}
+
+/// A point `z` of the upper half-plane.
+#[derive(Clone, Copy)]
+struct Polar {
+    modulus: f64,
+    /// From the negative real axis.
+    degrees: f64,
+}
+
+impl Formula {
+    /// Proves A(α)-stability for an angle from 0 to 90 degrees. The angle 0 stands for some positive one.
+    ///
+    /// # Errors
+    ///
+    /// The claim is false, or cannot be decided.
+    pub fn prove_a_alpha(&self, degrees: &Rational) -> Result<(), Refusal> {
+        let rows = padded(self, self.steps());
+        let steps = self.steps() as u64;
+        // The polynomial of the wedge has four factors of `ρ` or `σ`, and the slope.
+        let room = MAX_SIZE / (4 * steps * steps);
+        let bits = Integral::new(cleared(rows.iter().flatten())).bits();
+        admit_size(self.steps(), bits, (room.saturating_sub(PRECISIONS[0]) / 4).saturating_sub(steps))?;
+
+        let locus = Locus::new(rows);
+        let inside = [integer(-1), Rational::zero()];
+        if !locus.at(&inside).condition().holds() {
+            return Err(Refusal::False { limit: None, witness: locus.witness(&inside) });
+        }
+        let angle = if degrees.is_zero() {
+            let half = (0.5 * locus.nearest().degrees).max(ACCURACY);
+            Rational::from_float(half).unwrap_or_else(Rational::zero)
+        } else {
+            degrees.clone()
+        };
+        let mut limit = 0.0;
+        for precision in PRECISIONS.into_iter().filter(|&precision| precision <= room) {
+            let cosine = cosine::from_below(&(&angle * integer(2)), precision);
+            let Some(entry) = locus.entry(&cosine) else { return Ok(()) };
+            let nearest = locus.nearest();
+            limit = nearest.degrees.min(entry.degrees);
+            if let Some(witness) = locus.unstable_near([nearest, entry], float(degrees)) {
+                return Err(Refusal::False { limit: (limit > ACCURACY).then_some(limit), witness });
+            }
+        }
+        Err(Refusal::Borderline { limit })
+    }
+}
+
+impl Locus {
+    fn new(rows: Vec<[Rational; 2]>) -> Self {
+        let whole = cleared(rows.iter().flatten());
+        // Horner's rule for `Σ c[k] (1 + w)^(s-k) (1 - w)^k`, where `w = it`.
+        let [rho, sigma] = [0, 1].map(|which| {
+            let (mut sum, mut power) = (Integral::new([0]), Integral::new([1]));
+            for c in whole[which..].iter().step_by(2) {
+                sum = &(&sum * &Integral::new([1, 1])) + &power.scaled(c);
+                power = &power * &Integral::new([1, -1]);
+            }
+            sum
+        });
+        let [[x, y], [n, _]] = [&rho, &sigma].map(|p| (p * &sigma.reflected()).on_imaginary_axis());
+        Self { rows, x, y, n }
+    }
+
+    /// The roots of `ρ - z σ`.
+    fn at(&self, [re, im]: &[Rational; 2]) -> Moduli {
+        let rows = || self.rows.iter();
+        Moduli::new(rows().map(|[rho, sigma]| rho - re * sigma), rows().map(|[_, sigma]| im * sigma))
+    }
+
+    fn witness(&self, z: &[Rational; 2]) -> Witness {
+        Witness { point: z.each_ref().map(float), amplification: self.at(z).largest() }
+    }
+
+    fn point(&self, t: &Rational) -> Option<Polar> {
+        let square = t * t;
+        let n = Some(self.n.at(&square)).filter(|n| !n.is_zero())?;
+        let [re, im] = [&self.x, &self.y].map(|p| {
+            let value = p.at(&square);
+            float(&Rational::new_raw(value.numer() * n.denom(), value.denom() * n.numer()))
+        });
+        let im = (im * float(t)).abs();
+        Some(Polar { modulus: re.hypot(im), degrees: im.atan2(-re).to_degrees() })
+    }
+
+    /// A point of the locus inside the wedge whose whole opening has this cosine, if there is one.
+    fn entry(&self, cosine: &Rational) -> Option<Polar> {
+        let (plus, minus) = (cosine.denom() + cosine.numer(), cosine.denom() - cosine.numer());
+        let across = &(&self.y * &self.y) * &Integral::new([0.into(), plus]);
+        let outside = &across - &(&self.x * &self.x).scaled(&minus);
+        let sturm = Sturm::new(&outside, None);
+        let negative = |t: &&Rational| [&outside, &self.x].iter().all(|p| p.sign_at(&(*t * *t)) == Sign::Minus);
+        // `N` vanishes only where `X` does.
+        sturm.gaps(&sturm.roots()).iter().find(negative).and_then(|t| self.point(t))
+    }
+
+    /// The point of the locus with the least angle: where that turns or is zero, or at an end.
+    fn nearest(&self) -> Polar {
+        let Self { x, y, .. } = self;
+        let twist = &(x * &y.derivative()) - &(y * &x.derivative());
+        let turning = &(x * y) + &(&twist * &Integral::new([0, 2]));
+        let mut places = vec![integer(2).pow(-48), integer(2).pow(48)];
+        for sturm in [&turning, y].map(|p| Sturm::new(p, None)) {
+            places.extend(sturm.roots().into_iter().flat_map(|root| sturm.refined(root)));
+        }
+        let points = places.iter().filter_map(|t| self.point(t));
+        let nearer = |a: Polar, b: Polar| if b.degrees < a.degrees { b } else { a };
+        points.fold(Polar { modulus: 1.0, degrees: 90.0 }, nearer)
+    }
+
+    /// An unstable point of the wedge, with few digits, beside one of these points of the locus.
+    fn unstable_near(&self, points: [Polar; 2], claim: f64) -> Option<Witness> {
+        let offsets = [1.0, 2.0, 0.5, 1.01, 0.99, 1.0001, 0.9999];
+        for digits in [4, 7, 12] {
+            for (offset, Polar { modulus, degrees }) in offsets.iter().flat_map(|&o| points.map(|p| (o, p))) {
+                let degrees = if degrees > ACCURACY { 0.1 * degrees + 0.9 * claim } else { 0.0 };
+                let (sin, cos) = degrees.to_radians().sin_cos();
+                let [Some(re), Some(im)] = [-cos, sin].map(|x| rounded(x * modulus * offset, digits)) else {
+                    continue;
+                };
+                let angle = float(&im).atan2(-float(&re)).to_degrees();
+                let z = [re, im];
+                if (angle == 0.0 || angle < claim - 1e-12) && self.at(&z).grows() {
+                    return Some(self.witness(&z));
+                }
+            }
+        }
+        None
+    }
+}
+
+/// To so many significant digits, if it is of a moderate size.
+fn rounded(x: f64, digits: i32) -> Option<Rational> {
+    let exponent = if x == 0.0 { 0.0 } else { x.abs().log10().floor() };
+    let unit = (exponent.abs() < 40.0).then(|| integer(10).pow(exponent as i32 + 1 - digits))?;
+    Some((Rational::from_float(x)? / &unit).round() * unit)
+}

@@ -1,0 +1,23 @@
+//! The grammar of `scheme!`, for the macro and at run time. Use it through `simi-ode`.
+//!
+//! A block passes through `parse`, `evaluate` and `verify`, in that order. `explain` and `instability`
+//! word a refusal.
+
+mod block;
+mod claim;
+mod evaluate;
+mod explain;
+mod expression;
+mod instability;
+mod parse;
+mod proof;
+mod slips;
+mod spelling;
+#[cfg(feature = "text")]
+pub mod text;
+mod verify;
+
+pub use block::{Entry, entries};
+pub use claim::Form;
+pub use parse::Header;
+pub use proof::{Accuracy, Proof};
