@@ -5,15 +5,18 @@
 //! |---|---|
 //! | Find roots, regions, limits and the largest stable step | [`Stability`] |
 //! | Do so for coefficients known only at run time | [`Coefficients`] |
+//! | Design a pair for the eigenvalues of a problem | [`Spectrum`], [`Design`] |
 //! | Measure errors, orders and work | [`Study`], [`Convergence`] |
 //! | Draw them, with the feature `plots` | `Plot` |
 
 mod convergence;
+mod design;
 #[cfg(feature = "plots")]
 mod plot;
 mod stability;
 
 pub use convergence::{Convergence, Row, Study};
+pub use design::{Design, Designed};
 #[cfg(feature = "plots")]
 pub use plot::Plot;
-pub use stability::{Coefficients, Limit, Polynomial, Region, Stability, Window};
+pub use stability::{Coefficients, Limit, Polynomial, Region, Spectrum, Stability, Window};

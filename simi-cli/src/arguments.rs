@@ -1,9 +1,9 @@
 //! The grammar of the command line.
 
+use crate::named::{self, Named};
 use crate::simulation::{Problem, Split, Start};
 use clap::{ArgGroup, Args, Parser, Subcommand, value_parser};
 use simi::AnyScheme;
-use simi::schemes::find;
 use std::path::PathBuf;
 
 /// Semi-implicit multistep schemes: inspect them, run them, and redo the figures of G. Albi and
@@ -25,12 +25,14 @@ pub struct Arguments {
 pub enum Command {
     /// List the schemes, or show one with its formulas
     Schemes {
-        /// A scheme, in any letter case
-        #[arg(value_parser = find)]
-        name: Option<AnyScheme>,
+        /// A scheme's name in any letter case, or a file with a scheme! block
+        #[arg(value_parser = named::some())]
+        name: Option<Named>,
     },
     /// Show where schemes are stable
     Stability(Stability),
+    /// Find the predictor with the longest stable step on convection-diffusion
+    Design(Design),
     /// Measure the order in time of schemes on a test problem
     Converge(Converge),
     /// Run a test problem
@@ -41,13 +43,35 @@ pub enum Command {
 
 #[derive(Args)]
 pub struct Stability {
-    /// Schemes, in any letter case
-    #[arg(required = true, value_name = "NAME", value_parser = find)]
-    pub schemes: Vec<AnyScheme>,
+    /// Names in any letter case, or files with scheme! blocks
+    #[arg(required = true, value_name = "NAME", value_parser = named::some())]
+    pub schemes: Vec<Named>,
     /// The stiffness at which to give the advection limit
     #[arg(long, value_name = "Z_R", default_value_t = -1.0, allow_hyphen_values = true)]
     pub limit_at: f64,
     /// Draw the regions in the (z_R, z_I) plane
+    #[arg(long, value_name = "FILE.svg")]
+    pub output: Option<PathBuf>,
+}
+
+#[derive(Args)]
+pub struct Design {
+    /// The order of the pair, from 1 to 6; its corrector is the BDF
+    #[arg(long, value_name = "P", allow_negative_numbers = true)]
+    pub order: u16,
+    /// The most steps of the predictor, up to 8
+    #[arg(long, value_name = "S", allow_negative_numbers = true)]
+    pub steps: u16,
+    /// The cell Péclet number, |a| dx / D
+    #[arg(long, value_name = "PE", allow_hyphen_values = true, value_parser = positive)]
+    pub peclet: f64,
+    /// Admit only predictors that read no slopes
+    #[arg(long)]
+    pub no_slopes: bool,
+    /// The name of the type
+    #[arg(long, default_value = "Designed")]
+    pub name: String,
+    /// Draw its region, and that of the catalogue's best
     #[arg(long, value_name = "FILE.svg")]
     pub output: Option<PathBuf>,
 }
@@ -75,9 +99,9 @@ pub struct Discretisation {
 pub struct Converge {
     #[command(flatten)]
     pub discretisation: Discretisation,
-    /// A scheme to measure; repeat it for more [default: EX-BDF2, EX-BDF3 and EX-BDF4]
-    #[arg(long = "scheme", value_name = "NAME", value_parser = find)]
-    pub schemes: Vec<AnyScheme>,
+    /// A scheme to measure, or a file of them; repeat it for more [default: EX-BDF2, EX-BDF3 and EX-BDF4]
+    #[arg(long = "scheme", value_name = "NAME", value_parser = named::some())]
+    pub schemes: Vec<Named>,
     /// Steps of the coarsest run, which three more runs double
     #[arg(long, value_name = "M", allow_negative_numbers = true, value_parser = value_parser!(u32).range(1..=10_000_000))]
     pub steps: Option<u32>,
@@ -91,8 +115,8 @@ pub struct Converge {
 pub struct Run {
     #[command(flatten)]
     pub discretisation: Discretisation,
-    /// The scheme [default: SSP-BDF4, but EX-BDF4 for convection-diffusion]
-    #[arg(long, value_name = "NAME", value_parser = find)]
+    /// The scheme, or a file with one [default: SSP-BDF4, but EX-BDF4 for convection-diffusion]
+    #[arg(long, value_name = "NAME", value_parser = named::one())]
     pub scheme: Option<AnyScheme>,
     /// Take this many equal steps
     #[arg(long, value_name = "M", group = "step", allow_negative_numbers = true, value_parser = value_parser!(u32).range(1..=1_000_000_000))]
@@ -100,11 +124,11 @@ pub struct Run {
     /// Take steps of this size [default: dx/2]
     #[arg(long, group = "step", allow_hyphen_values = true, value_parser = positive)]
     pub dt: Option<f64>,
-    /// Choose the step and the order of EX-BDF to meet this relative tolerance
-    #[arg(long, value_name = "R", group = "step", conflicts_with_all = ["scheme", "start"], allow_hyphen_values = true, value_parser = positive)]
+    /// Choose the step to meet this relative tolerance; without --scheme, the order of EX-BDF too
+    #[arg(long, value_name = "R", group = "step", conflicts_with = "start", allow_hyphen_values = true, value_parser = positive)]
     pub rtol: Option<f64>,
     /// The absolute tolerance [default: R]
-    #[arg(long, value_name = "A", requires = "relative_tolerance", conflicts_with_all = ["steps", "dt", "scheme", "start"], allow_hyphen_values = true, value_parser = positive)]
+    #[arg(long, value_name = "A", requires = "relative_tolerance", conflicts_with_all = ["steps", "dt", "start"], allow_hyphen_values = true, value_parser = positive)]
     pub atol: Option<f64>,
     /// Where the first levels come from [default: automatic]
     #[arg(long, value_name = "HOW")]

@@ -4,6 +4,7 @@ mod arguments;
 mod commands;
 mod files;
 mod image;
+mod named;
 mod paper;
 mod progress;
 mod report;
@@ -50,7 +51,8 @@ fn execute(arguments: &Arguments) -> anyhow::Result<Report> {
         .num_threads(arguments.threads.map_or(0, usize::from))
         .build()?;
     let outcome = pool.install(|| match &arguments.command {
-        Command::Schemes { name } => Ok(commands::schemes(*name)),
+        Command::Schemes { name } => Ok(commands::schemes(&named::all(name))),
+        Command::Design(options) => commands::design(options),
         Command::Stability(options) => commands::stability(options),
         Command::Converge(options) => commands::converge(options),
         Command::Run(options) => commands::run(options),

@@ -51,8 +51,8 @@ pub use {ndarray, num_complex, num_traits, typenum};
 #[doc(hidden)]
 pub mod __private {
     pub use crate::scheme::{
-        AStable, Arrays, Descriptor, Form, Formula, ImexPair, Proved, Ratio, Reaches, Scheme, Steps,
-        StiffBounded, StiffLimit, Table,
+        AStable, Arrays, Descriptor, Form, Formula, ImexPair, Proved, Ratio, Reaches, Scheme,
+        Steps, StiffBounded, StiffLimit, Table,
     };
     pub use core::option::Option::{None, Some};
     pub use {paste::paste, simi_ode_macros::declare, typenum};

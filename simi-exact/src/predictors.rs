@@ -19,7 +19,9 @@ impl Predictors {
             return None;
         }
         let places = (0..levels).map(Coefficient::Alpha).chain((0..slopes).map(Coefficient::Beta));
-        let row = |q| places.clone().map(|place| integer(place.factor(q))).chain([Rational::one()]).collect();
+        let row = |q| {
+            places.clone().map(|place| integer(place.factor(q))).chain([Rational::one()]).collect()
+        };
         let mut rows: Vec<Vec<_>> = (0..=order).map(row).collect();
         // Each leading block is a problem of Hermite interpolation, so no pivot vanishes.
         for k in 0..=order {
@@ -30,7 +32,10 @@ impl Predictors {
             }
             rows[k] = pivot;
         }
-        Some(Self { levels, rows: rows.into_iter().map(|mut row| row.split_off(order + 1)).collect() })
+        Some(Self {
+            levels,
+            rows: rows.into_iter().map(|mut row| row.split_off(order + 1)).collect(),
+        })
     }
 
     /// The number of free coefficients. They are the last of `alpha` and `beta`, taken as one list.

@@ -66,7 +66,8 @@ impl Sturm {
     /// One bracket for each distinct root, in ascending order.
     pub fn roots(&self) -> Vec<Bracket> {
         let mut found = Vec::new();
-        let mut open = vec![(self.range.clone(), self.range.each_ref().map(|x| self.sign_changes(x)))];
+        let mut open =
+            vec![(self.range.clone(), self.range.each_ref().map(|x| self.sign_changes(x)))];
         while let Some((bracket, [before, after])) = open.pop() {
             // Its upper end must lie short of the range's, which may be a root that was divided out.
             if before == after + 1 && bracket[1] != self.range[1] {
@@ -94,8 +95,11 @@ impl Sturm {
         let [first, last] = bracket.each_ref().map(sign);
         while (&bracket[1] - &bracket[0]) * &fine > bracket[0] {
             let middle = self.middle(&bracket);
-            let short =
-                if first == last { self.sign_changes(&middle) == before } else { sign(&middle) == first };
+            let short = if first == last {
+                self.sign_changes(&middle) == before
+            } else {
+                sign(&middle) == first
+            };
             bracket[usize::from(!short)] = middle;
         }
         bracket
@@ -129,9 +133,18 @@ mod tests {
     fn close_and_multiple_roots_are_each_found_once() {
         // The roots in x are 1/2, 3 twice, 3 + 1e-9 and 5; the factors x² + 7 and x² have none.
         let big = 1_000_000_000_i128;
-        let factors = [[-1, 4], [-9, 1], [-9, 1], [-(3 * big + 1).pow(2), big * big], [-25, 1], [7, 1], [0, 1]];
+        let factors = [
+            [-1, 4],
+            [-9, 1],
+            [-9, 1],
+            [-(3 * big + 1).pow(2), big * big],
+            [-25, 1],
+            [7, 1],
+            [0, 1],
+        ];
         let p = factors.iter().fold(Integral::new([1]), |p, &factor| &p * &Integral::new(factor));
-        let expected = [(1, 2), (3, 1), (3 * big + 1, big), (5, 1)].map(|(n, d)| integer(n) / integer(d));
+        let expected =
+            [(1, 2), (3, 1), (3 * big + 1, big), (5, 1)].map(|(n, d)| integer(n) / integer(d));
         for (end, count) in [(None, 4), (Some(integer(5)), 3), (Some(integer(3)), 1)] {
             let sturm = Sturm::new(&p, end.as_ref());
             let roots = sturm.roots();

@@ -33,12 +33,18 @@ pub fn entries(block: TokenStream) -> impl Iterator<Item = Result<Entry>> {
                         items.by_ref().for_each(drop);
                         return Some(Err(error));
                     }
-                    bindings += &format!("let {} = {}; ", binding.name, TokenStream::from_iter(binding.value));
+                    bindings += &format!(
+                        "let {} = {}; ",
+                        binding.name,
+                        TokenStream::from_iter(binding.value)
+                    );
                 }
                 Item::Scheme(header, body) => {
                     let declaration = format!("{bindings}struct {} {body}", header.name);
-                    let claim = parse::body(&body).and_then(|body| evaluate::claim(&header, &body, &scope));
-                    let verdict = claim.and_then(|claim| verify::prove(claim, header.documentation()));
+                    let claim =
+                        parse::body(&body).and_then(|body| evaluate::claim(&header, &body, &scope));
+                    let verdict =
+                        claim.and_then(|claim| verify::prove(claim, header.documentation()));
                     return Some(Ok(Entry { header, verdict, declaration }));
                 }
             }

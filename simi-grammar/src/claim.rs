@@ -1,7 +1,7 @@
 //! What a declaration claims, with the tokens that say so.
 
-use proc_macro2::{Ident, TokenTree};
 use num_traits::Zero;
+use proc_macro2::{Ident, TokenTree};
 use simi_exact::{Coefficient, Formula, Rational, Tolerance};
 
 /// The use that a pair is declared for.

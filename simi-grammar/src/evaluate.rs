@@ -1,9 +1,9 @@
 //! From fields to the claim that a declaration makes.
 
 use crate::claim::{Claim, Form, Stated, Table, Written};
-use crate::spelling::suggestion;
 use crate::expression::{MAX_BITS, Scope};
 use crate::parse::{self, Body, Field, Header, error_at};
+use crate::spelling::suggestion;
 use num_traits::{Signed, ToPrimitive, Zero};
 use proc_macro2::{Delimiter, Group, Ident, TokenTree};
 use simi_exact::{Coefficient, Family, Formula, MAX_STEPS, Rational, Tolerance};
@@ -121,7 +121,10 @@ fn bound(field: &Field, scope: &Scope) -> Result<Tolerance> {
 fn angle(field: &Field, scope: &Scope) -> Result<Stated<Rational>> {
     let value = scope.evaluate(&field.value)?.number;
     if value.is_negative() || value > Rational::from_integer(90.into()) {
-        return Err(error_at(&field.value, "`a_alpha` is in degrees, and must lie between 0 and 90"));
+        return Err(error_at(
+            &field.value,
+            "`a_alpha` is in degrees, and must lie between 0 and 90",
+        ));
     }
     Ok(Stated { value, tokens: field.value.clone() })
 }
@@ -149,7 +152,11 @@ fn segments(field: &Field, scope: &Scope) -> Result<Vec<Stated<[Rational; 2]>>> 
 }
 
 /// The entries of `tokens`, which are `expected` to be one pair of such brackets.
-fn entries(tokens: &[TokenTree], brackets: Delimiter, expected: &str) -> Result<Vec<Vec<TokenTree>>> {
+fn entries(
+    tokens: &[TokenTree],
+    brackets: Delimiter,
+    expected: &str,
+) -> Result<Vec<Vec<TokenTree>>> {
     match parse::unwrapped(tokens.to_vec()).as_slice() {
         [TokenTree::Group(list)] if list.delimiter() == brackets => parse::entries(list),
         _ => Err(error_at(tokens, format!("expected {expected}"))),
@@ -233,4 +240,3 @@ impl Table {
         Ok(value.number)
     }
 }
-

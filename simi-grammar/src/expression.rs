@@ -1,7 +1,7 @@
 //! Exact rational expressions.
 
-use crate::spelling::suggestion;
 use crate::parse::{Field, error_at};
+use crate::spelling::suggestion;
 use num_bigint::BigInt;
 use num_traits::{Zero, pow};
 use proc_macro2::{Delimiter, Literal, TokenTree};

@@ -8,8 +8,11 @@ use syn::Error;
 
 pub fn wedge(claim: &Claim, angle: &Stated<Rational>, refusal: Refusal) -> Error {
     let (subject, degrees) = (role(claim, &claim.corrector), float(&angle.value));
-    let property =
-        if degrees == 90.0 { "A-stable".to_owned() } else { format!("A({})-stable", plain(degrees) + "°") };
+    let property = if degrees == 90.0 {
+        "A-stable".to_owned()
+    } else {
+        format!("A({})-stable", plain(degrees) + "°")
+    };
     let help = |limit: f64| format!("help: write `a_alpha: {}` or less", below(limit, 4));
     let message = match refusal {
         Refusal::False { limit, witness } => {
@@ -39,7 +42,8 @@ pub fn wedge(claim: &Claim, angle: &Stated<Rational>, refusal: Refusal) -> Error
 
 pub fn advection(claim: &Claim, segment: &Stated<[Rational; 2]>, refusal: Refusal) -> Error {
     let [z_r, reach] = segment.value.each_ref().map(|x| plain(float(x)));
-    let verdict = format!("`{}` is not stable for every |z_I| <= {reach} at z_R = {z_r}", claim.name);
+    let verdict =
+        format!("`{}` is not stable for every |z_I| <= {reach} at z_R = {z_r}", claim.name);
     let message = match refusal {
         Refusal::False { limit: Some(limit), witness } => format!(
             "{verdict}: its limit there is {}\nnote: at z_I = {} {}\nhelp: write `({z_r}, {})` or less",
@@ -59,10 +63,15 @@ pub fn advection(claim: &Claim, segment: &Stated<[Rational; 2]>, refusal: Refusa
 
 fn undecided(field: &str, refusal: &Refusal, claims: usize) -> String {
     let Refusal::TooLarge { steps, digits, most } = refusal else {
-        return format!("this claim of `{field}` cannot be decided: the roots mirror each other in the unit circle");
+        return format!(
+            "this claim of `{field}` cannot be decided: the roots mirror each other in the unit circle"
+        );
     };
-    let (shared, fewer) =
-        if claims > 1 { (format!(" and {claims} claims"), "make fewer claims, ") } else { Default::default() };
+    let (shared, fewer) = if claims > 1 {
+        (format!(" and {claims} claims"), "make fewer claims, ")
+    } else {
+        Default::default()
+    };
     let shorter = if *most > 0 { "write shorter fractions, " } else { "" };
     format!(
         "this claim of `{field}` is too large to decide quickly\n\

@@ -27,7 +27,9 @@ impl Header {
     pub(crate) fn documentation(&self) -> String {
         let line = |attribute: &Attribute| match &attribute.meta {
             Meta::NameValue(pair) if pair.path.is_ident("doc") => match &pair.value {
-                Expr::Lit(ExprLit { lit: Lit::Str(text), .. }) => Some(text.value().trim().to_owned()),
+                Expr::Lit(ExprLit { lit: Lit::Str(text), .. }) => {
+                    Some(text.value().trim().to_owned())
+                }
                 _ => None,
             },
             _ => None,

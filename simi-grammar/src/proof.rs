@@ -78,7 +78,8 @@ impl Proof {
         Accuracy {
             order,
             error_constant: formula.error_constant(order),
-            ssp: [Operators::Upwind, Operators::UpwindAndDownwind].map(|set| formula.ssp_coefficient(set)),
+            ssp: [Operators::Upwind, Operators::UpwindAndDownwind]
+                .map(|set| formula.ssp_coefficient(set)),
         }
     }
 }

@@ -17,7 +17,11 @@ const LOOK_ALIKES: [(&str, &str, char); 10] = [
     ("\u{2212}", "a typographic minus sign", '-'),
     ("\u{2013}", "an en dash, not a minus sign", '-'),
     ("\u{2014}", "an em dash, not a minus sign", '-'),
-    ("\u{2010}\u{2011}\u{2012}\u{ad}\u{fe63}\u{ff0d}", "a typographic hyphen, not a minus sign", '-'),
+    (
+        "\u{2010}\u{2011}\u{2012}\u{ad}\u{fe63}\u{ff0d}",
+        "a typographic hyphen, not a minus sign",
+        '-',
+    ),
     ("\u{d7}\u{b7}\u{2217}\u{22c5}", "a typographic multiplication sign", '*'),
     ("\u{2044}\u{2215}\u{f7}", "a typographic division sign", '/'),
     ("\u{201c}\u{201d}\u{201e}", "a typographic quotation mark", '"'),
@@ -67,7 +71,10 @@ pub fn read(bytes: &[u8]) -> Result<Vec<(Proof, String)>, Mistake> {
     let text = decode(bytes).replace("\r\n", "\n").replace('\r', "\n");
     // The lexer keeps every text that it has read until its thread ends.
     std::thread::scope(|scope| {
-        match std::thread::Builder::new().stack_size(16 << 20).spawn_scoped(scope, || schemes(&text)) {
+        match std::thread::Builder::new()
+            .stack_size(16 << 20)
+            .spawn_scoped(scope, || schemes(&text))
+        {
             Ok(reader) => reader.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)),
             Err(_) => schemes(&text),
         }
@@ -82,16 +89,17 @@ fn decode(bytes: &[u8]) -> String {
         _ => None,
     };
     let text = match unit {
-        Some(unit) => {
-            String::from_utf16_lossy(&bytes.as_chunks().0.iter().copied().map(unit).collect::<Vec<_>>())
-        }
+        Some(unit) => String::from_utf16_lossy(
+            &bytes.as_chunks().0.iter().copied().map(unit).collect::<Vec<_>>(),
+        ),
         None => String::from_utf8_lossy(bytes).into_owned(),
     };
     text.trim_start_matches('\u{feff}').to_owned()
 }
 
 fn schemes(text: &str) -> Result<Vec<(Proof, String)>, Mistake> {
-    let tokens: TokenStream = text.parse().map_err(|error: proc_macro2::LexError| stray(text, error.span()))?;
+    let tokens: TokenStream =
+        text.parse().map_err(|error: proc_macro2::LexError| stray(text, error.span()))?;
     let mut blocks = blocks(&tokens);
     if blocks.is_empty() && is_bare_block(&tokens) {
         blocks.push(tokens);
@@ -118,12 +126,18 @@ fn stray(text: &str, span: Span) -> Mistake {
     let message = found.map_or("the text ends too early".to_owned(), |found| {
         let code = format!("U+{:04X}", u32::from(found));
         match (found, LOOK_ALIKES.iter().find(|(characters, ..)| characters.contains(found))) {
-            (_, Some((_, name, plain))) => format!("`{found}` ({code}) is {name}\nhelp: type `{plain}` in its place"),
+            (_, Some((_, name, plain))) => {
+                format!("`{found}` ({code}) is {name}\nhelp: type `{plain}` in its place")
+            }
             ('(' | '[' | '{' | '"', _) => format!("this `{found}` is never closed"),
             (')' | ']' | '}', _) => format!("this `{found}` closes no bracket of its kind"),
             ('\u{fffd}' | '\0', _) => "this is not text in UTF-8 or UTF-16".to_owned(),
-            _ if found.is_ascii_graphic() => format!("what begins with this `{found}` is not a token of Rust"),
-            _ => format!("the character {code} has no meaning here\nhelp: delete it, or type it anew"),
+            _ if found.is_ascii_graphic() => {
+                format!("what begins with this `{found}` is not a token of Rust")
+            }
+            _ => format!(
+                "the character {code} has no meaning here\nhelp: delete it, or type it anew"
+            ),
         }
     });
     Mistake::at(span, message)
@@ -135,9 +149,10 @@ fn blocks(tokens: &TokenStream) -> Vec<TokenStream> {
     let mut before: [Option<TokenTree>; 2] = [None, None];
     while let Some(tokens) = open.last_mut() {
         match (tokens.next(), std::mem::take(&mut before)) {
-            (Some(TokenTree::Group(group)), [Some(TokenTree::Ident(name)), Some(TokenTree::Punct(bang))])
-                if name == "scheme" && bang.as_char() == '!' =>
-            {
+            (
+                Some(TokenTree::Group(group)),
+                [Some(TokenTree::Ident(name)), Some(TokenTree::Punct(bang))],
+            ) if name == "scheme" && bang.as_char() == '!' => {
                 found.push(group.stream());
             }
             (Some(TokenTree::Group(group)), _) => open.push(group.stream().into_iter()),
@@ -150,8 +165,10 @@ fn blocks(tokens: &TokenStream) -> Vec<TokenStream> {
 
 /// Whether the text is the inside of a block, and not a program that has none.
 fn is_bare_block(tokens: &TokenStream) -> bool {
-    let is_field = |token| matches!(token, TokenTree::Ident(name) if name == "order" || name == "predictor");
-    let is_body = |token| matches!(token, TokenTree::Group(body) if body.stream().into_iter().any(is_field));
+    let is_field =
+        |token| matches!(token, TokenTree::Ident(name) if name == "order" || name == "predictor");
+    let is_body =
+        |token| matches!(token, TokenTree::Group(body) if body.stream().into_iter().any(is_field));
     tokens.clone().into_iter().any(is_body)
 }
 
@@ -162,15 +179,18 @@ fn check_size(blocks: &[TokenStream]) -> Result<(), Mistake> {
         let size = size(token.clone());
         tokens += size;
         schemes += usize::from(matches!(&token, TokenTree::Ident(word) if word == "struct"));
-        let is_attribute =
-            after_hash && matches!(&token, TokenTree::Group(group) if group.delimiter() == Delimiter::Bracket);
+        let is_attribute = after_hash
+            && matches!(&token, TokenTree::Group(group) if group.delimiter() == Delimiter::Bracket);
         let limits = [
             (tokens, MAX_TOKENS, "tokens in the blocks of a text"),
             (schemes, MAX_SCHEMES, "schemes in a text"),
             (if is_attribute { size } else { 0 }, MAX_ATTRIBUTE_TOKENS, "tokens in an attribute"),
         ];
         if let Some((_, most, what)) = limits.into_iter().find(|(count, most, _)| count > most) {
-            return Err(Mistake::at(token.span(), format_args!("there may be at most {most} {what}")));
+            return Err(Mistake::at(
+                token.span(),
+                format_args!("there may be at most {most} {what}"),
+            ));
         }
         after_hash = matches!(&token, TokenTree::Punct(hash) if hash.as_char() == '#');
     }

@@ -45,7 +45,9 @@ pub fn prove(claim: Claim, about: String) -> Result<Proof> {
 fn stable_as_claimed(claim: &Claim) -> Result<()> {
     let (predictor, corrector) = (&claim.predictor.formula, &claim.corrector.formula);
     if let Some(angle) = &claim.a_alpha {
-        corrector.prove_a_alpha(&angle.value).map_err(|why| instability::wedge(claim, angle, why))?;
+        corrector
+            .prove_a_alpha(&angle.value)
+            .map_err(|why| instability::wedge(claim, angle, why))?;
     }
     claim.advection.iter().try_for_each(|segment| {
         let characteristic = match claim.form {

@@ -108,7 +108,8 @@ fn descriptor(
         _ => quote!(Unbounded),
     };
     let amplification = float(p, amplification);
-    let [predictor, corrector] = proof.formulas.each_ref().map(|f| formula(p, f, proof.accuracy(f)));
+    let [predictor, corrector] =
+        proof.formulas.each_ref().map(|f| formula(p, f, proof.accuracy(f)));
     let imex = option(
         p,
         additive.map(|(order, shared)| {

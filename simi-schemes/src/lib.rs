@@ -12,6 +12,7 @@
 
 mod adams;
 mod additive;
+mod designed;
 mod extrapolated;
 mod low_order;
 mod registry;
@@ -19,6 +20,7 @@ mod ssp;
 
 pub use adams::*;
 pub use additive::*;
+pub use designed::*;
 pub use extrapolated::*;
 pub use low_order::*;
 pub use registry::{aliases, all, find};

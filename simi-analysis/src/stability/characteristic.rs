@@ -40,10 +40,17 @@ impl Characteristic {
     }
 
     pub fn at(&self, explicit: Complex64, implicit: Complex64) -> Polynomial {
-        let coefficient = |w: &[f64; 5]| {
+        Polynomial(self.coefficients(explicit, implicit).collect())
+    }
+
+    pub fn coefficients(
+        &self,
+        explicit: Complex64,
+        implicit: Complex64,
+    ) -> impl Iterator<Item = Complex64> {
+        self.0.iter().map(move |w| {
             w[0] + explicit * (w[1] + explicit * w[2]) + implicit * (w[3] + explicit * w[4])
-        };
-        Polynomial(self.0.iter().map(coefficient).collect())
+        })
     }
 
     /// The limit of the polynomial over `z_R`, as that grows without bound.

@@ -9,7 +9,7 @@ use std::fmt;
 /// A search along a ray starts at this `|z|`.
 const NEAREST: f64 = 1e-5;
 /// It ends here, or this many times further out than the stiffness.
-const FARTHEST: f64 = 1e8;
+pub(super) const FARTHEST: f64 = 1e8;
 
 /// How far a quantity can grow from zero with the scheme stable all the way.
 ///
@@ -40,7 +40,7 @@ impl Limit {
     }
 
     /// Walks out in steps of `ratio` to the first unstable point, and bisects.
-    fn search(farthest: f64, ratio: f64, stable: impl Fn(f64) -> bool) -> Self {
+    pub(super) fn search(farthest: f64, ratio: f64, stable: impl Fn(f64) -> bool) -> Self {
         if !stable(0.0) {
             return Self::Unstable;
         }
@@ -132,67 +132,5 @@ impl Stability {
         });
         let angle = angles.fold(90.0, f64::min);
         Some(if angle > 90.0 - 1e-6 { 90.0 } else { angle })
-    }
-
-    /// The largest `dt` up to which the scheme is stable on `u_t = a u_x + D u_xx`, with central
-    /// differences of second order on a mesh `dx`, explicit convection and implicit diffusion.
-    ///
-    /// ```
-    /// // Without diffusion the step is set by the advection limit at z_R = 0.
-    /// let scheme = simi_analysis::Stability::of(simi_schemes::ExBdf3);
-    /// let dt = scheme.largest_step(2.0, 0.0, 0.1)?.value().unwrap();
-    /// assert!((dt * 2.0 / 0.1 - scheme.advection_limit(0.0)?.value().unwrap()).abs() < 1e-6);
-    /// # Ok::<(), simi_core::Error>(())
-    /// ```
-    ///
-    /// # Errors
-    ///
-    /// An argument is not finite, `diffusivity` is negative, or `dx` is not positive.
-    pub fn largest_step(&self, speed: f64, diffusivity: f64, dx: f64) -> Result<Limit, Error> {
-        const MODES: u32 = 128;
-        moderate("speed", speed)?;
-        if moderate("diffusivity", diffusivity)? < 0.0 {
-            return Err(Error::invalid(
-                "diffusivity",
-                format_args!("it must not be negative, as {diffusivity} is"),
-            ));
-        }
-        if moderate("dx", dx)? < 1e-100 {
-            return Err(Error::invalid(
-                "dx",
-                format_args!("it must be positive and at least 1e-100, not {dx:e}"),
-            ));
-        }
-        if !self.characteristic.at(Complex64::ZERO, Complex64::ZERO).is_stable() {
-            return Ok(Limit::Unstable);
-        }
-        let step_of_mode = |k_dx: f64| {
-            let (lambda, mu) =
-                (speed / dx * k_dx.sin(), -4.0 * diffusivity * ((0.5 * k_dx).sin() / dx).powi(2));
-            let rate = lambda.hypot(mu);
-            let stable = |z: f64| {
-                self.characteristic
-                    .at(Complex64::I * (z * (lambda / rate)), (z * (mu / rate)).into())
-                    .is_stable()
-            };
-            if rate == 0.0 {
-                f64::INFINITY
-            } else {
-                Limit::search(FARTHEST, 1.02, stable).value().unwrap_or(0.0) / rate
-            }
-        };
-        // Scan the modes, then twice more round the worst.
-        let (mut centre, mut spacing, mut least) = (0.5 * PI, PI / f64::from(MODES), f64::INFINITY);
-        for reach in [MODES as i32 / 2, 8, 8] {
-            let around = centre;
-            for k_dx in (-reach..=reach).map(|k| (around + f64::from(k) * spacing).clamp(0.0, PI)) {
-                let step = step_of_mode(k_dx);
-                if step < least {
-                    (centre, least) = (k_dx, step);
-                }
-            }
-            spacing /= 8.0;
-        }
-        Ok(if least.is_finite() { Limit::UpTo { value: least } } else { Limit::Unbounded })
     }
 }

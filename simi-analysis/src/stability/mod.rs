@@ -6,15 +6,19 @@ mod contour;
 mod limits;
 mod polynomial;
 mod region;
+mod spectrum;
 
 pub use coefficients::Coefficients;
 pub use limits::Limit;
 pub use polynomial::Polynomial;
 pub use region::{Region, Window};
+pub(crate) use spectrum::Mode;
+pub use spectrum::Spectrum;
 
 use characteristic::Characteristic;
 use num_complex::Complex64;
 use simi_core::{Error, Form, SchemeLike};
+use smallvec::SmallVec;
 
 /// How a scheme treats the test equation `u' = λ u + μ u`, with `λ` explicit and `μ` implicit.
 ///
@@ -123,6 +127,13 @@ impl Stability {
     /// The form that is analysed.
     pub fn form(&self) -> Form {
         self.form
+    }
+
+    /// Whether every root is inside the unit circle by the `margin`. It allocates nothing up to 8 steps.
+    pub(crate) fn damps(&self, z_explicit: Complex64, z_implicit: Complex64, margin: f64) -> bool {
+        let mut p: SmallVec<[_; 9]> =
+            self.characteristic.coefficients(z_explicit, z_implicit).collect();
+        polynomial::all_within(&mut p, 1.0 + polynomial::ROUNDING - margin)
     }
 
     /// The characteristic polynomial at `z_E` and `z_R`, for its roots and the root condition.

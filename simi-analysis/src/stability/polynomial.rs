@@ -3,7 +3,7 @@
 use num_complex::Complex64;
 
 /// A root this little outside the unit circle counts as on it.
-const ROUNDING: f64 = 1e-12;
+pub(super) const ROUNDING: f64 = 1e-12;
 /// Rounding splits a double root by about 1e-8, so roots closer than this count as one.
 const NEAR: f64 = 1e-6;
 
@@ -58,27 +58,30 @@ impl Polynomial {
         })
     }
 
-    /// The Schur-Cohn test on `p(radius ζ)`.
     fn has_all_roots_within(&self, radius: f64) -> bool {
-        let mut p = self.0.clone();
-        let (mut power, size) = (1.0, largest(&p));
-        for c in p.iter_mut().rev() {
-            *c *= power / size;
-            power *= radius;
-        }
-        for n in (1..p.len()).rev() {
-            let reflection = p[n] / p[0].conj();
-            if !(0.0..1.0).contains(&reflection.norm_sqr()) {
-                return false;
-            }
-            for i in 0..=n / 2 {
-                let (high, low) = (p[i], p[n - i]);
-                p[i] = high - reflection * low.conj();
-                p[n - i] = low - reflection * high.conj();
-            }
-        }
-        true
+        all_within(&mut self.0.clone(), radius)
     }
+}
+
+/// The Schur-Cohn test on `p(radius ζ)`, which overwrites `p`.
+pub(super) fn all_within(p: &mut [Complex64], radius: f64) -> bool {
+    let (mut power, size) = (1.0, largest(p));
+    for c in p.iter_mut().rev() {
+        *c *= power / size;
+        power *= radius;
+    }
+    for n in (1..p.len()).rev() {
+        let reflection = p[n] / p[0].conj();
+        if !(0.0..1.0).contains(&reflection.norm_sqr()) {
+            return false;
+        }
+        for i in 0..=n / 2 {
+            let (high, low) = (p[i], p[n - i]);
+            p[i] = high - reflection * low.conj();
+            p[n - i] = low - reflection * high.conj();
+        }
+    }
+    true
 }
 
 fn largest(p: &[Complex64]) -> f64 {

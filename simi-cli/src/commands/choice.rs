@@ -43,23 +43,31 @@ pub fn resumed(saved: Settings, options: &Run) -> Result<Settings> {
     Ok(Settings { t_end: asked.t_end, ..saved })
 }
 
-/// Steps agree to rounding, since `--steps` gives its step as a quotient.
-fn agree(mut asked: Stepping, saved: Stepping) -> bool {
-    if let (Stepping::Fixed { dt, .. }, Stepping::Fixed { dt: kept, .. }) = (&mut asked, saved)
-        && (*dt - kept).abs() <= 4.0 * f64::EPSILON * kept
-    {
-        *dt = kept;
-    }
-    asked == saved
+/// Steps agree to rounding, since `--steps` gives its step as a quotient. A scheme is its coefficients.
+fn agree(asked: Stepping, saved: Stepping) -> bool {
+    let formulas = |stepping: Stepping| {
+        stepping.scheme().map(|scheme| (scheme.form(), *scheme.predictor(), *scheme.corrector()))
+    };
+    formulas(asked) == formulas(saved)
+        && match (asked, saved) {
+            (Stepping::Fixed { dt, start, .. }, Stepping::Fixed { dt: kept, start: begun, .. }) => {
+                start == begun && (dt - kept).abs() <= 4.0 * f64::EPSILON * kept
+            }
+            (
+                Stepping::Adaptive { rtol, atol, .. },
+                Stepping::Adaptive { rtol: r, atol: a, .. },
+            ) => (rtol, atol) == (r, a),
+            _ => false,
+        }
 }
 
 fn overlay(base: Settings, options: &Run) -> Result<Settings> {
     let t_end = options.discretisation.t_end.unwrap_or(base.t_end);
     let step = options.dt.or(options.steps.map(|steps| t_end / f64::from(steps)));
-    let fixed = step.is_some() || options.scheme.is_some() || options.start.is_some();
+    let fixed = step.is_some() || options.start.is_some();
     let stepping = match (base.stepping, options.rtol) {
         (Stepping::Fixed { .. }, Some(rtol)) => {
-            Stepping::Adaptive { rtol, atol: options.atol.unwrap_or(rtol) }
+            Stepping::Adaptive { scheme: options.scheme, rtol, atol: options.atol.unwrap_or(rtol) }
         }
         (saved @ Stepping::Fixed { .. }, None) if options.atol.is_some() => {
             bail!("--resume: the checkpoint is of {saved}, but the options ask for --atol")
@@ -72,9 +80,11 @@ fn overlay(base: Settings, options: &Run) -> Result<Settings> {
         (saved @ Stepping::Adaptive { .. }, _) if fixed => {
             bail!("--resume: the checkpoint is of {saved}, but the options ask for a fixed step")
         }
-        (Stepping::Adaptive { rtol, atol }, asked) => {
-            Stepping::Adaptive { rtol: asked.unwrap_or(rtol), atol: options.atol.unwrap_or(atol) }
-        }
+        (Stepping::Adaptive { scheme, rtol, atol }, asked) => Stepping::Adaptive {
+            scheme: options.scheme.or(scheme),
+            rtol: asked.unwrap_or(rtol),
+            atol: options.atol.unwrap_or(atol),
+        },
     };
     Ok(Settings { setup: setup(base.setup, &options.discretisation), stepping, t_end })
 }

@@ -3,7 +3,7 @@
 use super::choice;
 use crate::report::Report;
 use crate::simulation::{Problem, Refinement, Setup};
-use crate::{arguments, files};
+use crate::{arguments, files, named};
 use anyhow::Result;
 use serde_json::json;
 use simi::AnyScheme;
@@ -23,7 +23,8 @@ pub fn converge(options: &arguments::Converge) -> Result<Report> {
     let steps = options.steps.map_or((t_end / dt).ceil().max(10.0), f64::from);
     let refinement = Refinement { setup, t_end, steps, halvings: 3 };
     let defaults = [AnyScheme::new(ExBdf2), AnyScheme::new(ExBdf3), AnyScheme::new(ExBdf4)];
-    let schemes = if options.schemes.is_empty() { &defaults[..] } else { &options.schemes };
+    let asked = named::all(&options.schemes);
+    let schemes = if asked.is_empty() { &defaults[..] } else { &asked };
     let tables = refinement.measure(schemes)?;
 
     if let Some(path) = &options.output {

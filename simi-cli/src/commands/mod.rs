@@ -3,11 +3,13 @@
 mod advice;
 mod choice;
 mod converge;
+mod design;
 mod run;
 mod schemes;
 mod stability;
 
 pub use converge::converge;
+pub use design::design;
 pub use run::run;
 pub use schemes::schemes;
 pub use stability::stability;

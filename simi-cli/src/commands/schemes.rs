@@ -20,20 +20,25 @@ const KEY: &str = "\
 error constant: the implicit formula's. SSP: the explicit formula's coefficient.
 vectors: stored as history. evaluations: calls to the problem a step, the solve included.";
 
-pub fn schemes(only: Option<AnyScheme>) -> Report {
-    match only {
-        Some(scheme) => Report { text: details(scheme), json: to_json(scheme) },
-        None => Report {
+/// The details of the `named` schemes, or else the list of the catalogue.
+pub fn schemes(named: &[AnyScheme]) -> Report {
+    match *named {
+        [] => Report {
             text: format!(
                 "{}\n{KEY}",
                 table([COLUMNS.map(String::from)].into_iter().chain(all().map(row)))
             ),
             json: all().map(to_json).collect(),
         },
+        [scheme] => Report { text: details(scheme), json: to_json(scheme) },
+        _ => Report {
+            text: named.iter().copied().map(details).collect::<Vec<_>>().join("\n\n"),
+            json: named.iter().copied().map(to_json).collect(),
+        },
     }
 }
 
-fn to_json(scheme: AnyScheme) -> Value {
+pub(super) fn to_json(scheme: AnyScheme) -> Value {
     let mut value = json!(*scheme);
     value["aliases"] = aliases(scheme).collect();
     value
@@ -67,6 +72,12 @@ fn ssp(coefficient: Option<Ratio>) -> String {
 fn details(scheme: AnyScheme) -> String {
     let facts = COLUMNS.into_iter().zip(row(scheme)).map(|(label, value)| [label.into(), value]);
     let other_names = aliases(scheme).map(|alias| ["also called".into(), alias.into()]);
+    let wedge = scheme.a_alpha().map(|angle| format!("the implicit formula is A({angle}°)-stable"));
+    let advection = scheme
+        .advection()
+        .iter()
+        .map(|(z_r, y)| format!("stable for |z_I| <= {y:?} at z_R = {z_r:?}"));
+    let proved = wedge.into_iter().chain(advection).map(|claim| ["proved".into(), claim]);
     let formula = |role: &str, formula: &Formula| {
         format!(
             "{role}: order {}, error constant {}, SSP coefficient {} ({} with a downwind operator)\n  {formula}",
@@ -82,9 +93,6 @@ fn details(scheme: AnyScheme) -> String {
     };
     let (explicit, implicit) =
         (formula(roles[0], scheme.predictor()), formula(roles[1], scheme.corrector()));
-    format!(
-        "{}\n\n{}\n{explicit}\n{implicit}",
-        scheme.about().trim(),
-        table(facts.chain(other_names))
-    )
+    let facts = table(facts.chain(other_names).chain(proved));
+    format!("{}\n\n{facts}\n{explicit}\n{implicit}", scheme.about().trim()).trim_start().into()
 }

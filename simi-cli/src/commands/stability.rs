@@ -1,15 +1,16 @@
 //! `simi stability`.
 
 use crate::report::{Report, table};
-use crate::{arguments, files};
+use crate::{arguments, files, named};
 use anyhow::{Context, Result};
 use serde_json::json;
 use simi::analysis::{Plot, Stability, Window};
+use std::path::Path;
 
 pub fn stability(options: &arguments::Stability) -> Result<Report> {
     options.output.as_deref().map(files::prepare_svg).transpose()?;
     let z_r = options.limit_at;
-    let schemes: Vec<_> = options.schemes.iter().copied().map(Stability::of).collect();
+    let schemes: Vec<_> = named::all(&options.schemes).into_iter().map(Stability::of).collect();
     let mut rows = vec![
         ["name", "form", &format!("|z_I| limit at z_R = {z_r:?}"), "as z_R → -∞", "A(α) angle"]
             .map(String::from),
@@ -36,9 +37,7 @@ pub fn stability(options: &arguments::Stability) -> Result<Report> {
         }));
     }
     if let Some(path) = &options.output {
-        let window = window(&schemes, z_r.min(-10.0))?;
-        let regions: Vec<_> = schemes.iter().map(|scheme| scheme.region(window)).collect();
-        files::replace(path, Plot::regions(&regions)?.to_string())?;
+        draw(&schemes, z_r.min(-10.0), path)?;
     }
     Ok(Report {
         text: table(rows),
@@ -46,8 +45,8 @@ pub fn stability(options: &arguments::Stability) -> Result<Report> {
     })
 }
 
-/// From `left` to 0, and a little taller than the tallest region.
-fn window(schemes: &[Stability], left: f64) -> Result<Window> {
+/// Draws the regions from `left` to 0, and a little higher than the tallest.
+pub(super) fn draw(schemes: &[Stability], left: f64, path: &Path) -> Result<()> {
     let mut height: f64 = 0.5;
     for z_r in (1..=20).flat_map(|k| [left, -4.0].map(|end| end * f64::from(k) / 20.0)) {
         for scheme in schemes {
@@ -55,5 +54,7 @@ fn window(schemes: &[Stability], left: f64) -> Result<Window> {
         }
     }
     let height = (1.2 * height).min(-2.0 * left).min(1e100);
-    Ok(Window::new(left..0.0, -height..height)?.with_points(401, 401)?)
+    let window = Window::new(left..0.0, -height..height)?.with_points(401, 401)?;
+    let regions: Vec<_> = schemes.iter().map(|scheme| scheme.region(window)).collect();
+    files::replace(path, Plot::regions(&regions)?.to_string())
 }

@@ -1,6 +1,6 @@
 //! The checkpoint file: a line `simi-checkpoint VERSION CRC32`, then the JSON that the sum covers.
 
-use super::{Settings, Simulation, State};
+use super::{Settings, Simulation, State, Stepping};
 use crate::files;
 use crate::signals::{Deferral, Interrupted};
 use anyhow::{Context, Result, bail, ensure};
@@ -10,7 +10,8 @@ use std::path::Path;
 use std::time::Instant;
 
 const MAGIC: &str = "simi-checkpoint";
-const VERSION: u32 = 1;
+/// Version 2 adds to the settings a scheme under a tolerance, and the declaration of one from a file.
+const VERSIONS: [&str; 2] = ["1", "2"];
 
 #[derive(Serialize, Deserialize)]
 pub struct Saved {
@@ -34,12 +35,21 @@ impl Saved {
             bail!("it is not a simi checkpoint, or its first line is damaged");
         };
         ensure!(
-            version == VERSION.to_string(),
-            "it has format version {version}, and this release reads version {VERSION}"
+            VERSIONS.contains(&version),
+            "it has format version {version}, and this release reads versions 1 and 2"
         );
         ensure!(sum == checksum(body), "it is truncated or damaged: its checksum does not match");
         Ok(serde_json::from_slice(body)?)
     }
+}
+
+/// The oldest that holds these settings.
+fn version(settings: &Settings) -> &'static str {
+    let needs_more = match settings.stepping {
+        Stepping::Fixed { scheme, .. } => scheme.declaration().is_some(),
+        Stepping::Adaptive { scheme, .. } => scheme.is_some(),
+    };
+    VERSIONS[usize::from(needs_more)]
 }
 
 fn checksum(body: &[u8]) -> String {
@@ -69,7 +79,7 @@ impl<'a> Saver<'a> {
                 serde_json::to_string(&Saved { settings: *settings, run: run.checkpoint() })?;
             files::replace(
                 self.path,
-                format!("{MAGIC} {VERSION} {}\n{body}", checksum(body.as_bytes())),
+                format!("{MAGIC} {} {}\n{body}", version(settings), checksum(body.as_bytes())),
             )?;
             self.last = Some(Instant::now());
         }

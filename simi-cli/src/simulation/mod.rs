@@ -53,10 +53,16 @@ impl Simulation {
         let model = Model::new(&case);
         let t_end = settings.t_end;
         let run: Box<Run> = match settings.stepping {
-            Stepping::Adaptive { rtol, atol } => Box::new(match checkpoint {
-                Some(checkpoint) => Adaptive::resume(model, checkpoint)?,
-                None => Adaptive::new(model, 0.0, case.initial(), Tolerance::new(rtol, atol))?,
-            }),
+            Stepping::Adaptive { scheme, rtol, atol } => {
+                let (u0, tolerance) = (case.initial(), Tolerance::new(rtol, atol));
+                Box::new(match (checkpoint, scheme) {
+                    (Some(checkpoint), _) => Adaptive::resume(model, checkpoint)?,
+                    (None, Some(scheme)) => {
+                        Adaptive::with_scheme(scheme, model, 0.0, u0, tolerance)?
+                    }
+                    (None, None) => Adaptive::new(model, 0.0, u0, tolerance)?,
+                })
+            }
             Stepping::Fixed { scheme, dt, start } => {
                 ensure!(
                     t_end / dt <= MOST_STEPS,

@@ -20,28 +20,35 @@ pub enum Start {
 #[serde(untagged)]
 pub enum Stepping {
     Fixed {
-        #[serde(with = "by_name")]
+        #[serde(flatten, with = "stored")]
         scheme: AnyScheme,
         dt: f64,
         start: Start,
     },
     Adaptive {
+        #[serde(flatten, with = "stored::optional")]
+        scheme: Option<AnyScheme>,
         rtol: f64,
         atol: f64,
     },
 }
 
 impl Stepping {
+    /// `None` for EX-BDF of variable order.
+    pub fn scheme(self) -> Option<AnyScheme> {
+        match self {
+            Self::Fixed { scheme, .. } => Some(scheme),
+            Self::Adaptive { scheme, .. } => scheme,
+        }
+    }
+
     /// Whether the corrector amplifies very stiff modes, as those of Adams-Moulton do.
     pub fn amplifies_stiff_modes(self) -> bool {
-        matches!(self, Self::Fixed { scheme, .. } if scheme.stiff_limit() == StiffLimit::Unbounded)
+        self.scheme().is_some_and(|scheme| scheme.stiff_limit() == StiffLimit::Unbounded)
     }
 
     pub fn name(self) -> &'static str {
-        match self {
-            Self::Fixed { scheme, .. } => scheme.name(),
-            Self::Adaptive { .. } => "adaptive EX-BDF",
-        }
+        self.scheme().map_or("adaptive EX-BDF", |scheme| scheme.name())
     }
 }
 
@@ -53,7 +60,9 @@ impl fmt::Display for Stepping {
             Self::Fixed { dt, start: Start::Exact, .. } => {
                 write!(f, "{name}, dt = {dt:?}, exact start")
             }
-            Self::Adaptive { rtol, atol } => write!(f, "{name}, rtol = {rtol:e}, atol = {atol:e}"),
+            Self::Adaptive { rtol, atol, .. } => {
+                write!(f, "{name}, rtol = {rtol:e}, atol = {atol:e}")
+            }
         }
     }
 }
@@ -84,15 +93,47 @@ impl Settings {
     }
 }
 
-mod by_name {
-    use serde::{Deserialize, Deserializer, Serializer, de::Error};
+/// A scheme as its name, and as its declaration too if it came from a file.
+mod stored {
+    use serde::{Deserialize, Deserializer, Serialize, Serializer, de::Error};
     use simi::AnyScheme;
 
+    #[derive(Serialize, Deserialize)]
+    struct Keys {
+        #[serde(skip_serializing_if = "Option::is_none")]
+        scheme: Option<String>,
+        #[serde(skip_serializing_if = "Option::is_none")]
+        declaration: Option<String>,
+    }
+
     pub fn serialize<S: Serializer>(scheme: &AnyScheme, serializer: S) -> Result<S::Ok, S::Error> {
-        serializer.serialize_str(scheme.name())
+        optional::serialize(&Some(*scheme), serializer)
     }
 
     pub fn deserialize<'de, D: Deserializer<'de>>(deserializer: D) -> Result<AnyScheme, D::Error> {
-        simi::schemes::find(&String::deserialize(deserializer)?).map_err(Error::custom)
+        optional::deserialize(deserializer)?.ok_or_else(|| Error::missing_field("scheme"))
+    }
+
+    pub mod optional {
+        use super::{AnyScheme, Deserialize, Deserializer, Error, Keys, Serialize, Serializer};
+
+        pub fn serialize<S: Serializer>(
+            scheme: &Option<AnyScheme>,
+            serializer: S,
+        ) -> Result<S::Ok, S::Error> {
+            let declaration = scheme.and_then(|scheme| scheme.declaration()).map(String::from);
+            Keys { scheme: scheme.map(|scheme| scheme.name().into()), declaration }
+                .serialize(serializer)
+        }
+
+        pub fn deserialize<'de, D: Deserializer<'de>>(
+            deserializer: D,
+        ) -> Result<Option<AnyScheme>, D::Error> {
+            let Keys { scheme, declaration } = Keys::deserialize(deserializer)?;
+            let found = declaration
+                .map(|text| text.parse())
+                .or_else(|| scheme.map(|name| simi::schemes::find(&name)));
+            found.transpose().map_err(Error::custom)
+        }
     }
 }

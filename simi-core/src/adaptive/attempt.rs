@@ -8,9 +8,9 @@ use super::Adaptive;
 use super::control::{Cause, Control, Errors, Formula};
 use crate::history::lagrange::Row;
 use crate::history::{Bdf, MAX_ORDER, Ring, lagrange};
-use crate::step::{Controlled, Work};
 use crate::problem::Reuse;
 use crate::problem::failure::Failure;
+use crate::step::{Controlled, Work};
 use crate::{LinearSplit, Operand, Real, RealScalar, Term, Vector};
 use num_traits::{Float, One, Zero};
 use simi_linalg::calls::Calls;
@@ -54,7 +54,11 @@ const RELINEARISATIONS: usize = 3;
 
 impl<P: LinearSplit> Adaptive<P> {
     #[inline(always)]
-    pub(super) fn gamma(&self, control: &Control<Real<P::State>>, step: Real<P::State>) -> Real<P::State> {
+    pub(super) fn gamma(
+        &self,
+        control: &Control<Real<P::State>>,
+        step: Real<P::State>,
+    ) -> Real<P::State> {
         match self.in_charge(control) {
             Some(declared) => step * declared.pair.beta_new,
             None => step * RealScalar::of(60.0) / RealScalar::of(HARMONIC[control.order]),
@@ -171,7 +175,8 @@ impl<P: LinearSplit> Adaptive<P> {
         Solve { saved, follows, reuse }: Solve,
     ) -> Result<(Errors, f64), Failure> {
         let one = Real::<P::State>::one();
-        let (weights, mut calls, mut outside) = (self.tolerance.weights(), Calls::default(), Zero::zero());
+        let (weights, mut calls, mut outside) =
+            (self.tolerance.weights(), Calls::default(), Zero::zero());
         self.stats.solves += 1;
         if reuse == Some(Reuse::Identity) {
             let Work { predicted, known, next } = &mut self.work;
@@ -183,8 +188,15 @@ impl<P: LinearSplit> Adaptive<P> {
             }
             next.blend(Zero::zero(), [(one, &*known), (gamma, &self.slope)]);
         } else {
-            let controlled = Controlled { accuracy: weights, reuse, slope: follows.then_some(&self.slope) };
-            self.work.correct((t, gamma), Some(controlled), &mut calls, #[inline(always)] |stage, v| self.problem.solve(stage, v))?;
+            let controlled =
+                Controlled { accuracy: weights, reuse, slope: follows.then_some(&self.slope) };
+            self.work.correct(
+                (t, gamma),
+                Some(controlled),
+                &mut calls,
+                #[inline(always)]
+                |stage, v| self.problem.solve(stage, v),
+            )?;
         }
         let Work { known, next, .. } = &mut self.work;
         if self.bounds.exist() {
@@ -229,7 +241,9 @@ impl<P: LinearSplit> Adaptive<P> {
         let (lower, higher, fewest, most) = match declared {
             Some(_) => (true, true, order + 1, order + 2),
             None => {
-                let higher = order < self.limits.max_order && order + 2 <= self.history.count() && control.reviews();
+                let higher = order < self.limits.max_order
+                    && order + 2 <= self.history.count()
+                    && control.reviews();
                 (order > 1 && control.reviews(), higher, order, order + 2 * usize::from(higher))
             }
         };
@@ -279,7 +293,8 @@ impl<P: LinearSplit> Adaptive<P> {
             higher: None,
         };
         if let Some(declared) = declared {
-            let formula = declared.error([below, above].map(|square| self.norm(square)), share(order));
+            let formula =
+                declared.error([below, above].map(|square| self.norm(square)), share(order));
             let coupling = defect / miss / declared.pair.beta_new.approximate().abs();
             return Ok((Errors { formula, coupling, ..shared }, miss));
         }

@@ -60,7 +60,9 @@ impl Errors {
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub(super) enum Formula {
     /// The BDF. It has made so many of the `levels` that a declared scheme needs to take over.
-    Starting { levels: usize },
+    Starting {
+        levels: usize,
+    },
     Declared,
 }
 

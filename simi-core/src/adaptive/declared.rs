@@ -40,7 +40,9 @@ impl<V: Vector> Declared<V> {
         let Pair { name, order, .. } = &self.pair;
         let max_order = MAX_ORDER.min(*order);
         if limits.max_order < max_order {
-            let cause = format_args!("{name} runs at its own order, {order}; take another scheme for a lower one");
+            let cause = format_args!(
+                "{name} runs at its own order, {order}; take another scheme for a lower one"
+            );
             return Err(Error::invalid("max_order", cause));
         }
         Ok(Limits { max_order, ..limits })
@@ -48,11 +50,20 @@ impl<V: Vector> Declared<V> {
 
     /// Refuses to run on constraints, if it cannot.
     pub fn admit_constraints(&self) -> Result<(), Error> {
-        if self.pair.slopes() == 0 { Ok(()) } else { Err(crate::mass::reads_slopes(&self.pair.name, self.pair.order)) }
+        if self.pair.slopes() == 0 {
+            Ok(())
+        } else {
+            Err(crate::mass::reads_slopes(&self.pair.name, self.pair.order))
+        }
     }
 
     #[inline(never)]
-    pub fn predict(&mut self, history: &History<V, Heap>, step: (Real<V>, Real<V>), work: &mut Work<V>) {
+    pub fn predict(
+        &mut self,
+        history: &History<V, Heap>,
+        step: (Real<V>, Real<V>),
+        work: &mut Work<V>,
+    ) {
         self.fitted.fit(&self.pair, history, step);
         work.predict(&self.fitted, history, &self.slopes);
     }
@@ -61,7 +72,8 @@ impl<V: Vector> Declared<V> {
     /// order and through two more. `reach` is the step's share of the distance to the oldest of the former.
     pub fn error(&self, [first, second]: [f64; 2], reach: f64) -> f64 {
         let levels = (self.pair.degree() + 1) as f64;
-        let constant = (self.pair.even_constant() * (levels * reach).max(1.0)).max(self.fitted.constant);
+        let constant =
+            (self.pair.even_constant() * (levels * reach).max(1.0)).max(self.fitted.constant);
         // A small constant holds only while the differences fall with their order, as they do not at a kink.
         (constant * first).max(first.min(second) / (2.0 * levels))
     }
@@ -75,7 +87,10 @@ impl<V: Vector> Declared<V> {
     /// Follows the history, whose newest level has been added, or `replaced`.
     pub fn commit(&mut self, control: &mut Control<Real<V>>, replaced: bool) {
         if let Some(pending) = &mut self.pending {
-            std::mem::swap(if replaced { &mut self.slopes[0] } else { self.slopes.recycle() }, pending);
+            std::mem::swap(
+                if replaced { &mut self.slopes[0] } else { self.slopes.recycle() },
+                pending,
+            );
         }
         if let Formula::Starting { levels } = &mut control.formula {
             *levels = (*levels + usize::from(!replaced)).min(self.pair.levels());
@@ -86,8 +101,13 @@ impl<V: Vector> Declared<V> {
     pub fn take_over(&self, control: &mut Control<Real<V>>, history: &History<V, Heap>) {
         let full = control.formula == Formula::Starting { levels: self.pair.levels() };
         if full && Float::abs(control.step) <= self.longest(history) {
-            *control =
-                Control { formula: Formula::Declared, order: self.pair.degree(), held: 0, ramping: false, ..*control };
+            *control = Control {
+                formula: Formula::Declared,
+                order: self.pair.degree(),
+                held: 0,
+                ramping: false,
+                ..*control
+            };
         }
     }
 }
@@ -131,7 +151,10 @@ impl<P: LinearSplit> Adaptive<P> {
 
     /// The scheme, if it takes the step in hand.
     #[inline(always)]
-    pub(super) fn in_charge(&self, control: &Control<Real<P::State>>) -> Option<&Declared<P::State>> {
+    pub(super) fn in_charge(
+        &self,
+        control: &Control<Real<P::State>>,
+    ) -> Option<&Declared<P::State>> {
         self.declared.as_deref().filter(|_| control.formula == Formula::Declared)
     }
 
@@ -142,14 +165,17 @@ impl<P: LinearSplit> Adaptive<P> {
         errors: &Errors,
         (t, gamma): (Real<P::State>, Real<P::State>),
     ) -> Result<(), Failure> {
-        let Some(slope) = self.declared.as_mut().and_then(|declared| declared.pending.as_mut()) else {
+        let Some(slope) = self.declared.as_mut().and_then(|declared| declared.pending.as_mut())
+        else {
             return Ok(());
         };
         let Work { known, next: v, .. } = &self.work;
         match errors.cause {
             None => slope.copy(&self.slope),
             // `H` would be mostly rounding, times the stiffness. The corrector's equation gives it without.
-            Some(Cause::Rounding) => slope.blend(Zero::zero(), [(Float::recip(gamma), v), (-Float::recip(gamma), known)]),
+            Some(Cause::Rounding) => {
+                slope.blend(Zero::zero(), [(Float::recip(gamma), v), (-Float::recip(gamma), known)])
+            }
             Some(Cause::Split | Cause::Solve) => {
                 let mut calls = Calls::default();
                 self.stats.rhs_evaluations += 1;

@@ -8,10 +8,10 @@
 
 use super::Adaptive;
 use super::control::Cause;
-use crate::step::Work;
 use crate::linearisation::as_residual;
 use crate::problem::Reuse;
 use crate::problem::failure::Failure;
+use crate::step::Work;
 use crate::{LinearSplit, Operand, ProblemError, Real, RealScalar, Stage, Term, Vector};
 use num_complex::ComplexFloat;
 use num_traits::{One, Zero};

@@ -34,7 +34,11 @@ impl<P: LinearSplit> Adaptive<P> {
         if let (Some(declared), &Error::TooManySteps { limit, .. }) = (unbounded, &error) {
             let name = &declared.pair.name;
             let cause = format!("the corrector of {name} is unstable on stiff modes, as no BDF is");
-            return Error::TooManySteps { time, limit, hindrance: Some(ProblemError::fatal(cause)) };
+            return Error::TooManySteps {
+                time,
+                limit,
+                hindrance: Some(ProblemError::fatal(cause)),
+            };
         }
         match (&longer, error) {
             (Err(Failure::Problem(cause)), Error::TooManySteps { limit, .. }) => {

@@ -6,8 +6,8 @@
 
 use super::Adaptive;
 use super::control::Control;
-use crate::step::Work;
 use crate::problem::failure::Failure;
+use crate::step::Work;
 use crate::{Error, LinearSplit, Real, RealScalar, Vector};
 use num_traits::{Float, One, Zero};
 use simi_linalg::calls::Calls;

@@ -3,10 +3,10 @@
 use super::Adaptive;
 use super::attempt::Scrutiny;
 use super::control::{Control, Errors};
-use crate::step::Work;
 use crate::mass::{Corrector, Ending, Equations, Quality, Room};
 use crate::problem::Reuse;
 use crate::problem::failure::Failure;
+use crate::step::Work;
 use crate::{LinearSplit, ProblemError, Real, RealScalar, Stage};
 use num_traits::{Float, Zero};
 use simi_linalg::calls::Calls;

@@ -22,11 +22,11 @@ mod stepping;
 pub use settings::{Limits, Tolerance};
 
 use crate::drive::{Breaks, Core, stepper_verbs};
-use crate::history::{History};
-use crate::scheme::Heap;
-use crate::step::{Pair, Work};
+use crate::history::History;
 use crate::mass::Room;
 use crate::problem::failure::{admit, conclude, finite};
+use crate::scheme::Heap;
+use crate::step::{Pair, Work};
 use crate::{Checkpoint, Error, LinearSplit, Real, RealScalar, SolverWork, Stats, Vector};
 use bounds::Bounds;
 use control::{Control, Formula};
@@ -132,7 +132,8 @@ impl<P: LinearSplit> Adaptive<P> {
         admit("u0", &u0, problem.validate(&u0))?;
         tolerance.check(&u0)?;
         let history = History::new(levels(pair.as_ref()), u0);
-        let mut run = Self::assemble(pair, problem, tolerance, t0, history).with_limits(Limits::new())?;
+        let mut run =
+            Self::assemble(pair, problem, tolerance, t0, history).with_limits(Limits::new())?;
         run.make_consistent().map(|()| run)
     }
 
@@ -190,10 +191,12 @@ impl<P: LinearSplit> Adaptive<P> {
     /// A bound is out of its range, or contradicts another or the scheme.
     pub fn set_limits(&mut self, limits: Limits<Real<P::State>>) -> Result<(), Error> {
         limits.check()?;
-        let limits = self.declared.as_ref().map_or(Ok(limits), |declared| declared.narrow(limits))?;
+        let limits =
+            self.declared.as_ref().map_or(Ok(limits), |declared| declared.narrow(limits))?;
         self.limits = limits;
         if let Some(control) = &mut self.control {
-            let highest = if control.formula == Formula::Declared { control.order } else { limits.max_order };
+            let highest =
+                if control.formula == Formula::Declared { control.order } else { limits.max_order };
             control.change(control.step, control.order.min(highest), &limits);
         }
         Ok(())

@@ -73,7 +73,9 @@ impl<P: LinearSplit> Adaptive<P> {
             [
                 self.declared.as_deref().map(|declared| Extra::Scheme {
                     pair: declared.pair.clone(),
-                    slopes: (0..declared.slopes.len()).map(|age| declared.slopes[age].clone()).collect(),
+                    slopes: (0..declared.slopes.len())
+                        .map(|age| declared.slopes[age].clone())
+                        .collect(),
                     starting: match self.control.map(|control| control.formula) {
                         Some(Formula::Declared) => None,
                         Some(Formula::Starting { levels }) => Some(levels),
@@ -115,7 +117,9 @@ impl<P: LinearSplit> Adaptive<P> {
         match (extra, &mut self.control) {
             (Extra::Scheme { slopes, .. }, _) => {
                 let ring = self.declared.as_deref_mut().map(|declared| &mut declared.slopes);
-                let ring = ring.filter(|ring| ring.len() == slopes.len()).ok_or_else(|| refuse("its slopes are inconsistent"))?;
+                let ring = ring
+                    .filter(|ring| ring.len() == slopes.len())
+                    .ok_or_else(|| refuse("its slopes are inconsistent"))?;
                 for (age, slope) in slopes.iter().enumerate() {
                     admit("checkpoint", slope, same_extent(&self.slope.extent(), slope))?;
                     ring[age].copy(slope);
@@ -186,7 +190,10 @@ impl<P: LinearSplit> Adaptive<P> {
         let (pair, formula) = match extras.first() {
             Some(Extra::Scheme { pair, starting, .. }) => {
                 require(pair.is_sound(), "scheme")?;
-                (Some(pair.clone()), starting.map_or(Formula::Declared, |levels| Formula::Starting { levels }))
+                (
+                    Some(pair.clone()),
+                    starting.map_or(Formula::Declared, |levels| Formula::Starting { levels }),
+                )
             }
             _ => (None, Formula::Starting { levels: 0 }),
         };
@@ -198,13 +205,15 @@ impl<P: LinearSplit> Adaptive<P> {
         let degree = pair.as_ref().map(Pair::degree);
         let fits = |order: usize| match formula {
             Formula::Declared => Some(order) == degree && count == capacity,
-            Formula::Starting { levels } => (1..count.min(MAX_ORDER + 1)).contains(&order) && levels <= count,
+            Formula::Starting { levels } => {
+                (1..count.min(MAX_ORDER + 1)).contains(&order) && levels <= count
+            }
         };
         let last_orders = 1..count.min(degree.unwrap_or(MAX_ORDER) + 1);
         let control = run.control.map(
             |SavedControl { step, order, last_order, held, ramping, taken, split_share }| {
-                let sound = Float::is_finite(step)
-                    && fits(order) && last_orders.contains(&last_order);
+                let sound =
+                    Float::is_finite(step) && fits(order) && last_orders.contains(&last_order);
                 let held = held.min(capacity.max(MAX_ORDER + 1));
                 require(sound, "step").map(|()| Control {
                     formula,

@@ -131,7 +131,12 @@ impl<P: LinearSplit> Adaptive<P> {
             self.commit(control, step.h);
             let price = self.prices().map(|_| self.kept.map_or(0.0, |kept| kept.prices[1]));
             let longest = self.in_charge(control).map(|declared| declared.longest(&self.history));
-            control.accept(step.h, errors, &self.limits, Circumstances { price, listening: &self.listening, longest });
+            control.accept(
+                step.h,
+                errors,
+                &self.limits,
+                Circumstances { price, listening: &self.listening, longest },
+            );
             self.declared.iter().for_each(|declared| declared.take_over(control, &self.history));
             if control.is_split_limited() && self.problem.is_linearised() {
                 self.stats.jacobian_limited_steps += 1;

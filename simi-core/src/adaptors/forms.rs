@@ -2,8 +2,7 @@
 
 use crate::problem::findings;
 use crate::{
-    LinearSplit, Outcome, PartitionedSystem, ProblemError, Real, SolverWork, Stage,
-    Vector,
+    LinearSplit, Outcome, PartitionedSystem, ProblemError, Real, SolverWork, Stage, Vector,
 };
 use simi_linalg::calls::write_zeroed;
 

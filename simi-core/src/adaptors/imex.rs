@@ -100,7 +100,13 @@ where
 {
     type State = G::State;
 
-    fn rhs(&mut self, t: Real<G::State>, u: &G::State, v: &G::State, out: &mut G::State) -> Result<(), ProblemError> {
+    fn rhs(
+        &mut self,
+        t: Real<G::State>,
+        u: &G::State,
+        v: &G::State,
+        out: &mut G::State,
+    ) -> Result<(), ProblemError> {
         let mut f = u.zeros_like();
         // A linearisation about `u` would write over a matrix that is being kept.
         let about = if self.stiff.is_linearised() { v } else { u };
@@ -150,7 +156,11 @@ impl<G: LinearSplit, F> Imex<G, F>
 where
     Self: AdditiveSplit<State = G::State>,
 {
-    pub fn solve(&mut self, stage: &Stage<'_, G::State>, v: &mut G::State) -> Result<(), ProblemError> {
+    pub fn solve(
+        &mut self,
+        stage: &Stage<'_, G::State>,
+        v: &mut G::State,
+    ) -> Result<(), ProblemError> {
         AdditiveSplit::solve(self, stage, v)
     }
 

@@ -15,9 +15,9 @@
 use super::settling::Corrections;
 use super::system::{Counted, System};
 use crate::history::{History, MAX_ORDER, Ring, Row};
-use crate::step::Work;
 use crate::problem::failure::Failure;
 use crate::scheme::Slots;
+use crate::step::Work;
 use crate::{Operand, Real, RealScalar, Term, Vector};
 use simi_linalg::scalar::{inverse, quotient};
 use simi_linalg::vector::Algebra;

@@ -5,9 +5,9 @@ use super::phase::{Phase, Side, Uneven};
 use super::system::{Counted, Past, System};
 use crate::drive::{Breaks, Window};
 use crate::history::{History, MAX_ORDER, Ring};
-use crate::step::{Coefficients, Tabulated, Work};
 use crate::problem::failure::{Failure, admit, conclude, finite};
 use crate::scheme::{List, Method, SchemeLike, Storage};
+use crate::step::{Coefficients, Tabulated, Work};
 use crate::{Error, ProblemError, Real, RealScalar, SolverWork, Stats, Vector};
 use num_traits::{Float, One};
 use simi_linalg::calls::{Calls, same_extent};
@@ -90,7 +90,8 @@ impl<S: SchemeLike, M: Storage, F: System> Engine<S, M, F> {
         levels.reverse();
         let mut history = History::from_levels(method.levels(), levels);
         history.set_even(steps, dt);
-        let mut engine = Self { phase: Phase::Even, ..Self::assemble(scheme, system, grid, history) };
+        let mut engine =
+            Self { phase: Phase::Even, ..Self::assemble(scheme, system, grid, history) };
         engine.make_consistent().map(|()| engine)
     }
 
@@ -116,9 +117,7 @@ impl<S: SchemeLike, M: Storage, F: System> Engine<S, M, F> {
             grid,
             breaks: Breaks::NONE,
             next_break: None,
-            coefficients: List::new(method.levels(), |age| {
-                Coefficients::new(method, age, grid.dt)
-            }),
+            coefficients: List::new(method.levels(), |age| Coefficients::new(method, age, grid.dt)),
             gamma: One::one(),
             explicit: Ring::new(depths[0], |_| explicit.zeros_like()),
             implicit: Ring::new(depths[1], |_| implicit.zeros_like()),

@@ -1,9 +1,9 @@
 //! The step of each form. All else about a run is shared.
 
 use super::system::{Counted, Past, System};
-use crate::step::{Explicit, Formulas, Implicit, Work, levels, slopes};
 use crate::problem::findings;
 use crate::scheme::{Form, Storage};
+use crate::step::{Explicit, Formulas, Implicit, Work, levels, slopes};
 use crate::{
     AdditiveSplit, LinearSplit, PartitionedSystem, ProblemError, Real, SolverWork, Stage, Vector,
 };
@@ -220,9 +220,11 @@ impl<P: PartitionedSystem> System for Parts<P> {
     ) -> Result<bool, ProblemError> {
         let ((y, z), (next_y, next_z)) = (past.history.newest(), &mut work.next);
         let f = slopes(&past.formulas, past.explicit, [Some(Explicit)]);
-        let ys = levels(&past.formulas, past.history, [Explicit]).each(|term| term.map(|level| &level.0));
+        let ys = levels(&past.formulas, past.history, [Explicit])
+            .each(|term| term.map(|level| &level.0));
         let g = slopes(&past.formulas, past.implicit, [Some(Implicit)]);
-        let zs = levels(&past.formulas, past.history, [Implicit]).each(|term| term.map(|level| &level.1));
+        let zs = levels(&past.formulas, past.history, [Implicit])
+            .each(|term| term.map(|level| &level.1));
         let finite = Vector::combine([&mut *next_y], y, ys.then(f))
             & Vector::combine([&mut work.known.1], z, zs.then(g));
         if P::Y::DISTRIBUTED && !P::Z::DISTRIBUTED {

@@ -106,7 +106,11 @@ impl<S: SchemeLike, M: Storage, F: System> Engine<S, M, F> {
     /// Covers what is left to `t` from the last grid point before it.
     fn land(&mut self, place: Place, t: Real<F::State>) -> Result<(), Error> {
         if !matches!(place, Place::At(_)) && place.index() == self.grid.index {
-            let landing = if let Place::AlmostNext(_) = place { Landing::AlmostNext } else { Landing::Between };
+            let landing = if let Place::AlmostNext(_) = place {
+                Landing::AlmostNext
+            } else {
+                Landing::Between
+            };
             self.side_step(t, landing).map_err(|failure| self.failed(failure, t))?;
             self.problem.stats.steps += u64::from(landing == Landing::AlmostNext);
             self.previous = self.time;
@@ -117,7 +121,10 @@ impl<S: SchemeLike, M: Storage, F: System> Engine<S, M, F> {
 
     fn side_step(&mut self, t: Real<F::State>, landing: Landing) -> Result<(), Failure> {
         let (even, order) = (self.make_even(), self.order());
-        let ahead = match landing { Landing::AlmostNext => self.grid.dt, Landing::Between => t - self.grid.time(self.grid.index) };
+        let ahead = match landing {
+            Landing::AlmostNext => self.grid.dt,
+            Landing::Between => t - self.grid.time(self.grid.index),
+        };
         let mut route = Route::OneSolve;
         if even && landing == Landing::AlmostNext {
             self.scheme_step(t)?;
@@ -162,9 +169,7 @@ impl<S: SchemeLike, M: Storage, F: System> Engine<S, M, F> {
         let (order, ahead) = (self.order(), t - self.grid.time(self.grid.index));
         match self.side.as_ref().map(|side| &side.route) {
             None => self.history.interpolate(order, ahead, out),
-            Some(Route::StartUp(branch)) => {
-                branch.0.interpolate(order, t - self.time, out)
-            }
+            Some(Route::StartUp(branch)) => branch.0.interpolate(order, t - self.time, out),
             Some(Route::OneSolve) => {
                 let levels = self.history.count().min(order);
                 let mut distances = [t - self.time; MAX_ORDER + 1];

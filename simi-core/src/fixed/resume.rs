@@ -18,15 +18,23 @@ use simi_linalg::vector::Algebra;
 
 impl Uneven {
     fn save(self) -> SavedIrregular {
-        let inner = self.levels.iter().rev().fold(0, |bits, &level| bits << 1 | u64::from(level == Level::Inner));
+        let inner = self
+            .levels
+            .iter()
+            .rev()
+            .fold(0, |bits, &level| bits << 1 | u64::from(level == Level::Inner));
         SavedIrregular { inner, on_grid: self.on_grid, old_dt: self.old_dt }
     }
 
     fn restore(saved: SavedIrregular, count: usize) -> Result<Self, Error> {
         let SavedIrregular { inner, on_grid, old_dt } = saved;
-        let levels = std::array::from_fn(|age| if inner >> age & 1 == 1 { Level::Inner } else { Level::Whole });
+        let levels =
+            std::array::from_fn(
+                |age| if inner >> age & 1 == 1 { Level::Inner } else { Level::Whole },
+            );
         let uneven = Self { levels, on_grid, old_dt };
-        let inside = levels[0] == Level::Whole && uneven.oldest_inner().is_none_or(|age| age < count);
+        let inside =
+            levels[0] == Level::Whole && uneven.oldest_inner().is_none_or(|age| age < count);
         require(inside && (1..=uneven.whole(count)).contains(&on_grid), "start-up").map(|()| uneven)
     }
 }
@@ -85,7 +93,8 @@ impl<S: SchemeLike, M: Storage, F: System> Engine<S, M, F> {
             history.set_even(count, grid.dt);
         }
         let mut engine = Self::assemble(scheme, system, grid, history);
-        (engine.phase, engine.stretch) = (irregular.map_or(Phase::Even, Phase::Uneven), run.stretch);
+        (engine.phase, engine.stretch) =
+            (irregular.map_or(Phase::Even, Phase::Uneven), run.stretch);
         (engine.previous, engine.time) = (saved.previous, saved.time);
 
         if let Some(side) = run.side {
@@ -100,7 +109,8 @@ impl<S: SchemeLike, M: Storage, F: System> Engine<S, M, F> {
             let enough = side.almost_next || count >= method.order.min(MAX_ORDER);
             require(start_up.is_some() || (irregular.is_none() && enough), "side step")?;
             let landing = if side.almost_next { Landing::AlmostNext } else { Landing::Between };
-            engine.side = Some(Side { landing, route: start_up.map_or(Route::OneSolve, Route::StartUp) });
+            engine.side =
+                Some(Side { landing, route: start_up.map_or(Route::OneSolve, Route::StartUp) });
         }
         for extra in extras {
             match extra {

@@ -52,7 +52,8 @@ impl Uneven {
     ) -> Result<(), Failure> {
         let share = |halvings: i32| h * RealScalar::of(0.5_f64.powi(halvings));
         first_step(problem, history, work, order, share(halvings), end - (h - share(halvings)))?;
-        self.levels = std::array::from_fn(|age| if age < order { Level::Inner } else { Level::Whole });
+        self.levels =
+            std::array::from_fn(|age| if age < order { Level::Inner } else { Level::Whole });
         (0..halvings).rev().try_for_each(|left| {
             self.in_parts(
                 problem,
@@ -107,4 +108,3 @@ pub(super) fn bdf_step<F: System, L: Slots>(
     work.predict(&formula, history, &Ring::empty());
     problem.correct(t, formula.gamma, work)
 }
-

@@ -2,11 +2,11 @@
 
 use crate::drive::Window;
 use crate::history::{History, Ring};
-use crate::step::Work;
 use crate::problem::failure::{Failure, conclude};
 use crate::problem::findings;
 use crate::scheme::{Form, Storage};
 use crate::step::Tabulated;
+use crate::step::Work;
 use crate::{LinearSplit, ProblemError, Real, SolverWork, Stage, Stats, Vector};
 use simi_linalg::calls::Calls;
 
@@ -106,6 +106,12 @@ impl<F: System> Counted<F> {
         solve: impl FnOnce(&mut F, &Stage<'_, F::State>, &mut F::State) -> Result<(), ProblemError>,
     ) -> Result<(), ProblemError> {
         self.stats.solves += 1;
-        work.correct((t, gamma), None, &mut self.calls, #[inline(always)] |stage, v| solve(&mut self.system, stage, v))
+        work.correct(
+            (t, gamma),
+            None,
+            &mut self.calls,
+            #[inline(always)]
+            |stage, v| solve(&mut self.system, stage, v),
+        )
     }
 }

@@ -21,6 +21,8 @@ pub(crate) fn towards_middle<R: RealScalar>(t: R, (from, to): (R, R)) -> (R, R) 
 /// The refusal of a scheme that needs `M⁻¹H`, where `M` is singular.
 pub(crate) fn reads_slopes(name: &str, order: usize) -> crate::error::Error {
     let order = order.clamp(2, 6);
-    let cause = format_args!("{name} reads slopes, which a singular mass matrix does not give; take EX-BDF{order}");
+    let cause = format_args!(
+        "{name} reads slopes, which a singular mass matrix does not give; take EX-BDF{order}"
+    );
     crate::error::Error::invalid("scheme", cause)
 }

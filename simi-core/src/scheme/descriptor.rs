@@ -172,13 +172,18 @@ impl Descriptor {
     pub(crate) fn admit(&self, form: Form) -> Result<Method<'_>, Error> {
         let (name, declared) = (self.name(), self.form());
         let cause = match form {
-            Form::PredictorCorrector if declared != form => format!("{name} is declared for the {declared} form"),
+            Form::PredictorCorrector if declared != form => {
+                format!("{name} is declared for the {declared} form")
+            }
             Form::Partitioned | Form::Additive if self.pair_order().is_none() => {
                 format!("the explicit formula of {name} is not consistent and zero-stable")
             }
             _ => return Ok(self.method(form)),
         };
-        Err(Error::invalid("scheme", format_args!("{cause}, so it does not run in the {form} form")))
+        Err(Error::invalid(
+            "scheme",
+            format_args!("{cause}, so it does not run in the {form} form"),
+        ))
     }
 
     /// The recurrence that `form` runs. The caller has checked that the pair is fit for it.

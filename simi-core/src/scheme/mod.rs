@@ -13,4 +13,6 @@ pub use descriptor::{Descriptor, Form, Proved, StiffLimit};
 pub use formula::{Formula, Ratio, Table};
 pub(crate) use storage::List;
 pub use storage::{Arrays, Heap, Slots, StepCount, Steps, Storage};
-pub use traits::{AStable, AnyScheme, ImexPair, OrderAtLeast, PairLike, Reaches, Scheme, SchemeLike, StiffBounded};
+pub use traits::{
+    AStable, AnyScheme, ImexPair, OrderAtLeast, PairLike, Reaches, Scheme, SchemeLike, StiffBounded,
+};

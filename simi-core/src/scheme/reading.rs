@@ -84,7 +84,12 @@ fn read(bytes: &[u8]) -> Result<Vec<AnyScheme>, text::Mistake> {
 fn describe(proof: Proof, declaration: String) -> Descriptor {
     let [predictor, corrector] = proof.formulas.each_ref().map(|formula| {
         let Accuracy { order, error_constant, ssp } = proof.accuracy(formula);
-        Formula::__new(table(formula), order, ratio(&error_constant), ssp.map(|c| c.as_ref().map(ratio)))
+        Formula::__new(
+            table(formula),
+            order,
+            ratio(&error_constant),
+            ssp.map(|c| c.as_ref().map(ratio)),
+        )
     });
     let (roots, stiff_amplification) = proof.stiff_limit();
     Descriptor::__new(Proved {
@@ -104,7 +109,8 @@ fn describe(proof: Proof, declaration: String) -> Descriptor {
         stiff_amplification,
         imex: proof.additive().map(|(order, shared)| (order, shared.each_ref().map(table))),
         a_alpha: proof.a_alpha.as_ref().map(float),
-        advection: Vec::from_iter(proof.advection.iter().map(|[z_r, y]| (float(z_r), float(y)))).leak(),
+        advection: Vec::from_iter(proof.advection.iter().map(|[z_r, y]| (float(z_r), float(y))))
+            .leak(),
         name: proof.name.leak(),
         about: proof.about.leak(),
         declaration: Some(declaration.leak()),
@@ -113,7 +119,11 @@ fn describe(proof: Proof, declaration: String) -> Descriptor {
 
 fn table(formula: &simi_exact::Formula) -> Table {
     let list = |list: &[Rational]| &*Vec::from_iter(list.iter().map(ratio)).leak();
-    Table { alpha: list(formula.alpha()), beta: list(formula.beta()), beta_new: ratio(formula.beta_new()) }
+    Table {
+        alpha: list(formula.alpha()),
+        beta: list(formula.beta()),
+        beta_new: ratio(formula.beta_new()),
+    }
 }
 
 fn ratio(value: &Rational) -> Ratio {

@@ -105,7 +105,12 @@ pub(crate) struct Fitted<R> {
 impl<R: RealScalar> Fitted<R> {
     pub fn new(pair: &Pair<R>) -> Self {
         let zeros = |count| vec![[R::zero(); 2]; count];
-        Self { alpha: zeros(pair.levels()), beta: zeros(pair.slopes()), gamma: R::zero(), constant: 0.0 }
+        Self {
+            alpha: zeros(pair.levels()),
+            beta: zeros(pair.slopes()),
+            gamma: R::zero(),
+            constant: 0.0,
+        }
     }
 
     /// Fits `pair` to a step `h` from a full `history`. `gamma` need only be near `beta_new * h`.
@@ -139,13 +144,17 @@ impl<R: RealScalar> Fitted<R> {
         let h = distances[0];
         let at = |lag: R| {
             distances.iter().zip(lags).fold((1.0, 0.0), |(value, slope), (&distance, &root)| {
-                let [factor, rate] = [root - lag, h].map(|length| (length / distance).approximate());
+                let [factor, rate] =
+                    [root - lag, h].map(|length| (length / distance).approximate());
                 (value * factor, slope * factor + value * rate)
             })
         };
         let weighted = |weights: &[[R; 2]], term: &dyn Fn(f64, R) -> f64| -> f64 {
             let weights = weights.iter().map(|both| both[Role::Implicit as usize]).zip(lags);
-            weights.filter(|(weight, _)| !weight.is_zero()).map(|(w, &lag)| term(w.approximate(), lag)).sum()
+            weights
+                .filter(|(weight, _)| !weight.is_zero())
+                .map(|(w, &lag)| term(w.approximate(), lag))
+                .sum()
         };
         let states = weighted(&self.alpha, &|weight, lag| weight * at(lag).0);
         let slopes = weighted(&self.beta, &|weight, lag| weight * at(lag).1);
@@ -154,15 +163,24 @@ impl<R: RealScalar> Fitted<R> {
 }
 
 /// Shares each weight of an even level, times `factor`, among so many `nodes` round its place.
-fn spread<R: RealScalar>(even: &[[R; 2]], (lags, nodes): (&[R], usize), (h, factor): (R, R), out: &mut [[R; 2]]) {
+fn spread<R: RealScalar>(
+    even: &[[R; 2]],
+    (lags, nodes): (&[R], usize),
+    (h, factor): (R, R),
+    out: &mut [[R; 2]],
+) {
     out.fill([R::zero(); 2]);
     let (nodes, mut first) = (nodes.min(out.len()), 0);
-    for (age, weights) in even.iter().enumerate().filter(|(_, weights)| **weights != [R::zero(); 2]) {
+    for (age, weights) in even.iter().enumerate().filter(|(_, weights)| **weights != [R::zero(); 2])
+    {
         let place = h * R::of(age as f64);
-        while first + nodes < out.len() && (lags[first + nodes] - place).abs() < (lags[first] - place).abs() {
+        while first + nodes < out.len()
+            && (lags[first + nodes] - place).abs() < (lags[first] - place).abs()
+        {
             first += 1;
         }
-        let distances: Row<R> = std::array::from_fn(|k| lags[(first + k).min(lags.len() - 1)] - place);
+        let distances: Row<R> =
+            std::array::from_fn(|k| lags[(first + k).min(lags.len() - 1)] - place);
         let shares = lagrange::values(&distances[..nodes]);
         for (out, &share) in out[first..first + nodes].iter_mut().zip(&shares) {
             *out = [0, 1].map(|role| out[role] + factor * weights[role] * share);

@@ -70,7 +70,8 @@ impl<V: Vector> Work<V> {
         calls: &mut Calls,
         solve: impl FnOnce(&Stage<'_, V>, &mut V) -> Result<(), ProblemError>,
     ) -> Result<(), ProblemError> {
-        let mut stage = Stage::new(t, gamma, &self.known, &self.predicted).with_guess(&self.predicted);
+        let mut stage =
+            Stage::new(t, gamma, &self.known, &self.predicted).with_guess(&self.predicted);
         if let Some(Controlled { accuracy, reuse, slope }) = controlled {
             stage = stage.with_accuracy(accuracy).reusing(reuse);
             stage.slope = slope;

@@ -47,7 +47,8 @@ impl<R: RealScalar> Formulas<R> for Tabulated<'_, R> {
 
     #[inline(always)]
     fn alpha(&self, role: Role, age: usize) -> Option<R> {
-        let (table, stored) = (self.method.tables[role as usize].alpha, self.coefficients[age].alpha[role as usize]);
+        let (table, stored) =
+            (self.method.tables[role as usize].alpha, self.coefficients[age].alpha[role as usize]);
         match (self.method.form, role) {
             (Form::Additive, Role::Explicit) => (age < self.method.order).then_some(stored),
             _ if !read(table, age) => None,
@@ -58,7 +59,8 @@ impl<R: RealScalar> Formulas<R> for Tabulated<'_, R> {
 
     #[inline(always)]
     fn beta(&self, role: Role, age: usize) -> Option<R> {
-        read(self.method.tables[role as usize].beta, age).then_some(self.coefficients[age].beta[role as usize])
+        read(self.method.tables[role as usize].beta, age)
+            .then_some(self.coefficients[age].beta[role as usize])
     }
 
     #[inline(always)]

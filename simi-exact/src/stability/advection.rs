@@ -21,7 +21,12 @@ impl Characteristic {
     /// # Errors
     ///
     /// The claim is false, or cannot be decided.
-    pub fn prove_advection(&self, z_r: &Rational, reach: &Rational, claims: usize) -> Result<(), Refusal> {
+    pub fn prove_advection(
+        &self,
+        z_r: &Rational,
+        reach: &Rational,
+        claims: usize,
+    ) -> Result<(), Refusal> {
         let parts = self.at(z_r);
         let p = in_integers(&parts);
         let (steps, bits) = (p.len() - 1, p.iter().map(Integral::bits).max().unwrap_or(0));
@@ -34,7 +39,8 @@ impl Characteristic {
             Moduli::new(real, linear.iter().map(|c| c * z_i))
         };
         let refute = |limit, z_i: &Rational| {
-            let witness = Witness { point: [float(z_r), float(z_i)], amplification: at(z_i).largest() };
+            let witness =
+                Witness { point: [float(z_r), float(z_i)], amplification: at(z_i).largest() };
             Err(Refusal::False { limit, witness })
         };
         if !at(&Rational::zero()).condition().holds() {
@@ -51,7 +57,8 @@ impl Characteristic {
         let roots = sturm.roots();
         let gaps = sturm.gaps(&roots);
         let Some(gap) = gaps.iter().position(|z_i| at(z_i).grows()) else { return Ok(()) };
-        let limit = gap.checked_sub(1).map_or(0.0, |root| float(&sturm.refined(roots[root].clone())[0]));
+        let limit =
+            gap.checked_sub(1).map_or(0.0, |root| float(&sturm.refined(roots[root].clone())[0]));
         refute(Some(limit), if at(reach).grows() { reach } else { &gaps[gap] })
     }
 }

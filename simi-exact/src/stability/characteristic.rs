@@ -26,7 +26,11 @@ impl Characteristic {
         let steps = explicit.steps().max(implicit.steps());
         let pairs = padded(&explicit, steps).into_iter().zip(padded(&implicit, steps));
         let zero = Rational::zero;
-        Self(pairs.map(|([_, by_explicit], [rho, sigma])| [rho, -by_explicit, zero(), -sigma, zero()]).collect())
+        Self(
+            pairs
+                .map(|([_, by_explicit], [rho, sigma])| [rho, -by_explicit, zero(), -sigma, zero()])
+                .collect(),
+        )
     }
 
     /// The coefficients of `1`, `z_E` and `z_E²`, each as a list over the powers of `ζ`.
@@ -53,7 +57,10 @@ pub(super) fn padded(formula: &Formula, steps: usize) -> Vec<[Rational; 2]> {
 pub(super) struct Moduli(Polynomial);
 
 impl Moduli {
-    pub fn new(real: impl IntoIterator<Item = Rational>, imaginary: impl IntoIterator<Item = Rational>) -> Self {
+    pub fn new(
+        real: impl IntoIterator<Item = Rational>,
+        imaginary: impl IntoIterator<Item = Rational>,
+    ) -> Self {
         let (real, imaginary) = (Polynomial::new(real), Polynomial::new(imaginary));
         if imaginary.coefficients().is_empty() {
             return Self(real);

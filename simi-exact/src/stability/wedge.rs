@@ -44,7 +44,11 @@ impl Formula {
         // The polynomial of the wedge has four factors of `ρ` or `σ`, and the slope.
         let room = MAX_SIZE / (4 * steps * steps);
         let bits = Integral::new(cleared(rows.iter().flatten())).bits();
-        admit_size(self.steps(), bits, (room.saturating_sub(PRECISIONS[0]) / 4).saturating_sub(steps))?;
+        admit_size(
+            self.steps(),
+            bits,
+            (room.saturating_sub(PRECISIONS[0]) / 4).saturating_sub(steps),
+        )?;
 
         let locus = Locus::new(rows);
         let inside = [integer(-1), Rational::zero()];
@@ -90,7 +94,10 @@ impl Locus {
     /// The roots of `ρ - z σ`.
     fn at(&self, [re, im]: &[Rational; 2]) -> Moduli {
         let rows = || self.rows.iter();
-        Moduli::new(rows().map(|[rho, sigma]| rho - re * sigma), rows().map(|[_, sigma]| im * sigma))
+        Moduli::new(
+            rows().map(|[rho, sigma]| rho - re * sigma),
+            rows().map(|[_, sigma]| im * sigma),
+        )
     }
 
     fn witness(&self, z: &[Rational; 2]) -> Witness {
@@ -114,7 +121,9 @@ impl Locus {
         let across = &(&self.y * &self.y) * &Integral::new([0.into(), plus]);
         let outside = &across - &(&self.x * &self.x).scaled(&minus);
         let sturm = Sturm::new(&outside, None);
-        let negative = |t: &&Rational| [&outside, &self.x].iter().all(|p| p.sign_at(&(*t * *t)) == Sign::Minus);
+        let negative = |t: &&Rational| {
+            [&outside, &self.x].iter().all(|p| p.sign_at(&(*t * *t)) == Sign::Minus)
+        };
         // `N` vanishes only where `X` does.
         sturm.gaps(&sturm.roots()).iter().find(negative).and_then(|t| self.point(t))
     }
@@ -137,10 +146,14 @@ impl Locus {
     fn unstable_near(&self, points: [Polar; 2], claim: f64) -> Option<Witness> {
         let offsets = [1.0, 2.0, 0.5, 1.01, 0.99, 1.0001, 0.9999];
         for digits in [4, 7, 12] {
-            for (offset, Polar { modulus, degrees }) in offsets.iter().flat_map(|&o| points.map(|p| (o, p))) {
+            for (offset, Polar { modulus, degrees }) in
+                offsets.iter().flat_map(|&o| points.map(|p| (o, p)))
+            {
                 let degrees = if degrees > ACCURACY { 0.1 * degrees + 0.9 * claim } else { 0.0 };
                 let (sin, cos) = degrees.to_radians().sin_cos();
-                let [Some(re), Some(im)] = [-cos, sin].map(|x| rounded(x * modulus * offset, digits)) else {
+                let [Some(re), Some(im)] =
+                    [-cos, sin].map(|x| rounded(x * modulus * offset, digits))
+                else {
                     continue;
                 };
                 let angle = float(&im).atan2(-float(&re)).to_degrees();

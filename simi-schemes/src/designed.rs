@@ -1,0 +1,29 @@
+//! Predictors that were designed for convection-diffusion, by `simi design --steps 4 --peclet 1`.
+
+simi_core::scheme! {
+    /// A four-step predictor with BDF3, designed for central convection-diffusion at cell Péclet
+    /// number 1. It is not in the paper.
+    ///
+    /// Choose it at order 3 when stability limits the step, and diffusion just resolves the mesh.
+    pub struct CdBdf3 {
+        name: "CD-BDF3",
+        order: 3,
+        predictor: { alpha: [137/64, -11/8, 31/64, -1/4], beta: [21/32, -1/2, -3/32, -7/32] },
+        corrector: bdf(3),
+        a_alpha: 86.03,
+        advection: [(-1, 1.64), (-4, 2.85)],
+    }
+
+    /// A four-step predictor with BDF4, designed for central convection-diffusion at cell Péclet
+    /// number 1. It is not in the paper.
+    ///
+    /// Choose it at order 4 when stability limits the step, and diffusion just resolves the mesh.
+    pub struct CdBdf4 {
+        name: "CD-BDF4",
+        order: 4,
+        predictor: { alpha: [157/72, -23/8, 19/8, -49/72], beta: [5/4, -5/6, 2/3, -1/4] },
+        corrector: bdf(4),
+        a_alpha: 73.35,
+        advection: [(-1, 1.32), (-4, 2.19)],
+    }
+}
