@@ -71,6 +71,8 @@ def reference(problem):
         return (np.exp(-np.add.outer(square, square) / 6) / np.sqrt(3)).ravel()
     if problem == "gray-scott":
         return Contender("", "./gray-scott", "rk4", ()).run(problem, 8000, 1)[1]
+    if problem == "burgers":
+        return Contender("", SIMI, "EX-BDF5", ()).run(problem, 8000, 1)[1]
     if problem == "bruss":
         return Contender("", "./bruss", "cvode", ()).run(problem, 1e-12, 1)[1]
     if problem in FINITE_VOLUMES:
@@ -197,6 +199,21 @@ def convection_diffusion():
     ])
 
 
+def designed():
+    """Each scheme with a fixed step and under a tolerance, at its cheapest setting that meets the target."""
+    names = ["EX-BDF4", "AB-BDF4", "SSP2-BDF3", "CD-BDF3", "CD-BDF4"]
+    contenders = [Contender(f"{name}, fixed step", SIMI, name, counts(200, 3000)) for name in names]
+    contenders += [Contender(f"{name}, tolerance", SIMI, f"adaptive-{name}", tolerances(3, 9, 2)) for name in names]
+    contenders.append(Contender("variable order", SIMI, "adaptive", tolerances(3, 9, 2)))
+    targets = [1e-3, 1e-5]
+    curves = {contender: sweep("burgers", contender, min(targets), 1) for contender in contenders}
+    for target in targets:
+        met = {c: [point for point in points if point[0] <= target] for c, points in curves.items()}
+        entries = [(c, min(points, key=lambda point: point[1])[2]) for c, points in met.items() if points]
+        for seconds, (contender, setting) in zip(back_to_back("burgers", entries, 1), entries):
+            print(f"burgers to {target:.0e}: {contender.label:24} {setting:8.3g} {1e3 * seconds:7.1f} ms")
+
+
 def small():
     ladder = tolerances(4, 9, 2)
     ratios = [
@@ -308,7 +325,7 @@ def threads():
 
 
 ROWS = {row.__name__: row for row in [
-    scaling, growth, finite_volumes, reaction_diffusion, gray_scott, convection_diffusion, small, bruss, brusselator, coagulation, network, mass, step, threads,
+    scaling, growth, finite_volumes, reaction_diffusion, gray_scott, convection_diffusion, designed, small, bruss, brusselator, coagulation, network, mass, step, threads,
 ]}
 
 if __name__ == "__main__":

@@ -29,7 +29,8 @@
 //! | `faer` | `Sparse`, and a faster `Dense` above 16 unknowns | yes |
 //! | `serde` | Serialisation of checkpoints, statistics and descriptors | yes |
 //! | `problems` | `simi::problems`: `Pde`, grids, stencils and test problems | yes |
-//! | `analysis` | `simi::analysis`: stability and convergence studies | yes |
+//! | `grammar` | Schemes from a string or a file, at run time | yes |
+//! | `analysis` | `simi::analysis`: stability, design and convergence studies | yes |
 //! | `plots` | Their pictures and profiles as SVG, and fields as PNG | no |
 
 #[cfg(feature = "analysis")]
@@ -75,6 +76,8 @@ mod guide {
     struct Analysis;
     #[doc = include_str!("../docs/declaring.md")]
     struct Declaring;
+    #[doc = include_str!("../docs/designing.md")]
+    struct Designing;
     #[doc = include_str!("../docs/problems.md")]
     struct Problems;
     #[doc = include_str!("../docs/mass-matrices.md")]

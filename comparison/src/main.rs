@@ -1,6 +1,7 @@
 //! simi on the problems of the comparison, through its public interface. See `compare.py` for the
 //! protocol. Building the problem is not timed; planning its FFT is.
 
+mod burgers;
 mod large;
 mod mass;
 mod pde;
@@ -37,21 +38,26 @@ fn adaptive<P: LinearSplit<State: Contiguous<Scalar = f64>>>(
 ) -> Measured {
     best_of(settings.repeats, || {
         let (problem, u0, start) = (problem(), u0.clone(), Instant::now());
-        let mut run =
-            Adaptive::new(problem, 0.0, u0, Tolerance::new(settings.setting, settings.atol))?;
+        let tolerance = Tolerance::new(settings.setting, settings.atol);
+        let mut run = match settings.method.strip_prefix("adaptive-") {
+            Some(name) => {
+                Adaptive::with_scheme(simi::schemes::find(name)?, problem, 0.0, u0, tolerance)?
+            }
+            None => Adaptive::new(problem, 0.0, u0, tolerance)?,
+        };
         run.advance_to(end)?;
         Ok((start.elapsed().as_secs_f64(), run.state().elements().to_vec(), run.stats()))
     })
 }
 
-/// Under a tolerance, or with a fixed step if the method names a scheme.
+/// Under a tolerance, or with a fixed step if the method is just the name of a scheme.
 fn pde<P: LinearSplit<State: Contiguous<Scalar = f64>>>(
     problem: impl Fn() -> P,
     u0: P::State,
     end: f64,
     settings: Settings,
 ) -> Measured {
-    if settings.method == "adaptive" {
+    if settings.method.starts_with("adaptive") {
         return adaptive(problem, u0, end, settings);
     }
     let scheme = simi::schemes::find(settings.method)?;
@@ -125,6 +131,7 @@ fn measure(problem: &str, settings: Settings) -> Measured {
         "convection-diffusion" => {
             pde(|| third.approximate_problem(), third.initial(), 1.0, settings)
         }
+        "burgers" => pde(burgers::problem, burgers::initial(), burgers::END, settings),
         "rober" => adaptive(|| Rober.problem(), Rober.initial(), 1e5, settings),
         "hires" => adaptive(|| Hires.problem(), Hires.initial(), Hires::END, settings),
         "vdpol" => adaptive(|| Vdpol.problem(), Vdpol.initial(), Vdpol::END, settings),

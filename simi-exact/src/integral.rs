@@ -111,7 +111,10 @@ impl Sub for &Integral {
 impl Mul for &Integral {
     type Output = Integral;
 
-    #[expect(clippy::suspicious_arithmetic_impl, reason = "a product of polynomials is made of sums")]
+    #[expect(
+        clippy::suspicious_arithmetic_impl,
+        reason = "a product of polynomials is made of sums"
+    )]
     fn mul(self, other: Self) -> Integral {
         let mut product = vec![BigInt::zero(); self.0.len() + other.0.len()];
         for (i, a) in self.0.iter().enumerate() {

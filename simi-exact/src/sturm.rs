@@ -106,8 +106,8 @@ impl Sturm {
     }
 }
 
-/// `p`, its derivative, and each negated remainder of the two before. Those are scaled as subresultants
-/// (Collins, J. ACM 14, 1967), which keeps them whole and as short as they can be.
+/// `p`, its derivative, and each negated remainder of the two before. Those are scaled as Collins's
+/// subresultants, which keeps them whole and as short as they can be.
 fn remainders(p: Integral) -> Vec<Integral> {
     let mut next = p.derivative();
     let mut sequence = vec![p];

@@ -42,7 +42,8 @@ fn coefficients_orders_and_error_constants_are_the_published_ones() {
             f.error_constant()
         )
     };
-    assert_eq!(predictor_correctors().count(), TABLE.len());
+    let published = predictor_correctors().filter(|scheme| !scheme.about().contains("designed"));
+    assert_eq!(published.count(), TABLE.len());
     for (name, steps, order, predictor, corrector) in TABLE {
         let scheme = named(name);
         assert_eq!((scheme.name(), scheme.steps(), scheme.order()), (name, steps, order));

@@ -16,6 +16,7 @@ mod patterns;
 mod pde;
 mod pde_faults;
 mod rounding;
+mod schemes;
 mod singular;
 mod steps;
 mod units;

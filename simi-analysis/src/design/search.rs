@@ -1,7 +1,7 @@
 //! The search for the predictor with the longest stable step, and for short fractions near it.
 //!
-//! That step jumps as the coefficients change, and has many local maxima. Differential evolution (Storn and Price,
-//! J. Global Optim. 11, 1997) needs no slope, and only asks whether a trial beats its parent, which most fail
+//! That step jumps as the coefficients change, and has many local maxima. Differential evolution
+//! needs no slope, and only asks whether a trial beats its parent, which most fail
 //! at the first look.
 
 use super::family::{Family, fraction};

@@ -1,5 +1,7 @@
 //! The analysis against mathematics, published figures and real runs.
 
+mod claims;
+mod designs;
 mod limits;
 mod regions;
 mod runs;

@@ -92,7 +92,7 @@ fn other_settings_and_damaged_files_are_refused() {
         (String::new(), "not a simi checkpoint"),
         (text[..text.len() / 2].into(), "truncated or damaged"),
         (text.replace("\"dt\":0.5", "\"dt\":0.4"), "truncated or damaged"),
-        (text.replace("simi-checkpoint 1", "simi-checkpoint 2"), "version 2"),
+        (text.replace("simi-checkpoint 1", "simi-checkpoint 3"), "version 3"),
     ];
     for (content, words) in damaged {
         fs::write(&path, content).unwrap();

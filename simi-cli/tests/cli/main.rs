@@ -7,6 +7,7 @@ mod inspection;
 mod paths;
 mod repeated_settings;
 mod runs;
+mod scheme_files;
 #[cfg(unix)]
 mod signals;
 

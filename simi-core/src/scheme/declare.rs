@@ -1,6 +1,6 @@
 //! The declarative half of `scheme!`, which tells the procedural half where this crate is.
 
-/// Declares schemes, and proves their order and zero-stability while compiling.
+/// Declares schemes, and proves their order, their zero-stability and any claims of stability while compiling.
 ///
 /// ```
 /// # use simi_core::scheme;
@@ -32,6 +32,8 @@
 /// | `form` | `predictor_corrector` (the default), `partitioned` or `additive` |
 /// | `tolerance` | For a table in rounded decimals: the miss allowed in a condition, relative to the sum of the magnitudes of its terms. At most `1e-2`; by default nothing is rounded |
 /// | `name` | A string for tables and messages; by default the type's name |
+/// | `a_alpha` | A claim that the corrector is A(α)-stable, in degrees; 90 is A-stability |
+/// | `advection` | Claims `[(z_R, y), ..]` that the pair is stable for every `z_I` from `-y` to `y`, at a `z_R < 0` |
 ///
 /// A coefficient is an exact expression of integers, decimals, `+ - * /`, parentheses and names
 /// bound by `let`, inside a scheme or before it. Short lists are padded with zeros and an absent

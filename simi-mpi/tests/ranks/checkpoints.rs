@@ -38,6 +38,25 @@ fn a_resumed_run_repeats_the_unbroken_one() {
 }
 
 #[test]
+fn a_declared_scheme_under_a_tolerance_agrees_with_one_process_and_resumes() {
+    on_ranks(&[3], |ranks| {
+        let (problem, tolerance) =
+            (|| shared(ranks, Solver::Gmres, SOUND), Tolerance::new(1e-7, 1e-7));
+        let mut run =
+            Adaptive::with_scheme(CdBdf4, problem(), 0.0, start(ranks), tolerance).unwrap();
+        let mut alone =
+            Adaptive::with_scheme(CdBdf4, serial(Solver::Gmres), 0.0, initial(), tolerance)
+                .unwrap();
+        run.advance_to(0.2).and(alone.advance_to(0.5)).unwrap();
+        let checkpoint = restore(ranks, &save(ranks, run.checkpoint())).unwrap();
+        let mut resumed = Adaptive::resume(problem(), checkpoint).unwrap();
+        run.advance_to(0.5).and(resumed.advance_to(0.5)).unwrap();
+        assert_eq!(resumed.state().local(), run.state().local());
+        assert!(distance(ranks, run.state(), alone.state()) < 1e-5 && run.order() == Some(4));
+    });
+}
+
+#[test]
 fn a_mixed_set_is_refused_with_the_reason() {
     on_ranks(&[3], |ranks| {
         let mut run = fixed(ranks, Solver::Blocks, SOUND);
