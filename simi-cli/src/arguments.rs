@@ -1,9 +1,8 @@
 //! The grammar of the command line.
 
-use crate::named::{self, Named};
+use crate::named::{self, Chosen, Named};
 use crate::simulation::{Problem, Split, Start};
 use clap::{ArgGroup, Args, Parser, Subcommand, value_parser};
-use simi::AnyScheme;
 use std::path::PathBuf;
 
 /// Semi-implicit multistep schemes: inspect them, run them, and redo the figures of G. Albi and
@@ -117,7 +116,7 @@ pub struct Run {
     pub discretisation: Discretisation,
     /// The scheme, or a file with one [default: SSP-BDF4, but EX-BDF4 for convection-diffusion]
     #[arg(long, value_name = "NAME", value_parser = named::one())]
-    pub scheme: Option<AnyScheme>,
+    pub scheme: Option<Chosen>,
     /// Take this many equal steps
     #[arg(long, value_name = "M", group = "step", allow_negative_numbers = true, value_parser = value_parser!(u32).range(1..=1_000_000_000))]
     pub steps: Option<u32>,

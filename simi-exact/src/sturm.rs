@@ -88,9 +88,9 @@ impl Sturm {
         [first].into_iter().chain(roots.iter().map(|root| root[1].clone())).collect()
     }
 
-    /// The bracket, shrunk to 40 bits.
-    pub fn refined(&self, mut bracket: Bracket) -> Bracket {
-        let (before, fine) = (self.sign_changes(&bracket[0]), integer(1_u64 << 40));
+    /// The bracket, shrunk to so many bits.
+    pub fn refined(&self, mut bracket: Bracket, bits: u32) -> Bracket {
+        let (before, fine) = (self.sign_changes(&bracket[0]), integer(BigInt::one() << bits));
         let sign = |x: &Rational| self.sequence[0].sign_at(&square(x));
         let [first, last] = bracket.each_ref().map(sign);
         while (&bracket[1] - &bracket[0]) * &fine > bracket[0] {
@@ -150,7 +150,7 @@ mod tests {
             let roots = sturm.roots();
             assert_eq!(roots.len(), count);
             for (bracket, root) in roots.into_iter().zip(&expected) {
-                let [low, high] = sturm.refined(bracket);
+                let [low, high] = sturm.refined(bracket, 40);
                 assert!(&low < root && root < &high && (high - low) * integer(big) < integer(1));
             }
         }

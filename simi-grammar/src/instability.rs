@@ -16,17 +16,18 @@ pub fn wedge(claim: &Claim, angle: &Stated<Rational>, refusal: Refusal) -> Error
     let help = |limit: f64| format!("help: write `a_alpha: {}` or less", below(limit, 4));
     let message = match refusal {
         Refusal::False { limit, witness } => {
-            let [re, im] = witness.point.map(plain);
-            let point = if witness.point[1] == 0.0 { re } else { format!("{re} + {im}i") };
-            let failure = format!("note: at z = {point} {}", growth(witness));
+            let failure = note(witness, |[re, im]| match im {
+                0.0 => format!("z = {}", plain(re)),
+                _ => format!("z = {} + {}i", plain(re), plain(im)),
+            });
             match limit {
                 Some(limit) => format!(
-                    "{subject} is not {property}: its angle is {}°\n{failure}\n{}",
+                    "{subject} is not {property}: its angle is {}°{failure}\n{}",
                     near(limit),
                     help(limit)
                 ),
                 None => format!(
-                    "{subject} is not {property}: it is stable in no wedge\n{failure}\nhelp: leave `a_alpha` out"
+                    "{subject} is not {property}: it is stable in no wedge{failure}\nhelp: leave `a_alpha` out"
                 ),
             }
         }
@@ -44,17 +45,17 @@ pub fn advection(claim: &Claim, segment: &Stated<[Rational; 2]>, refusal: Refusa
     let [z_r, reach] = segment.value.each_ref().map(|x| plain(float(x)));
     let verdict =
         format!("`{}` is not stable for every |z_I| <= {reach} at z_R = {z_r}", claim.name);
+    let failure = |witness| note(witness, |[_, z_i]| format!("z_I = {}", plain(z_i)));
     let message = match refusal {
         Refusal::False { limit: Some(limit), witness } => format!(
-            "{verdict}: its limit there is {}\nnote: at z_I = {} {}\nhelp: write `({z_r}, {})` or less",
+            "{verdict}: its limit there is {}{}\nhelp: write `({z_r}, {})` or less",
             near(limit),
-            plain(witness.point[1]),
-            growth(witness),
+            failure(witness),
             below(limit, 3)
         ),
         Refusal::False { limit: None, witness } => format!(
-            "{verdict}: it is unstable there even without advection\nnote: at z_I = 0 {}\nhelp: leave this pair out",
-            growth(witness)
+            "{verdict}: it is unstable there even without advection{}\nhelp: leave this pair out",
+            failure(witness)
         ),
         other => undecided("advection", &other, claim.advection.len()),
     };
@@ -68,28 +69,29 @@ fn undecided(field: &str, refusal: &Refusal, claims: usize) -> String {
         );
     };
     let (shared, fewer) = if claims > 1 {
-        (format!(" and {claims} claims"), "make fewer claims, ")
+        (format!(" and {claims} claims"), "make fewer claims, or ")
     } else {
         Default::default()
     };
-    let shorter = if *most > 0 { "write shorter fractions, " } else { "" };
+    let shorter = if *most > 0 { "write shorter fractions, or " } else { "" };
     format!(
         "this claim of `{field}` is too large to decide quickly\n\
          note: over their common denominator the coefficients of the characteristic polynomial have {digits} digits; \
          with {steps} steps{shared} the limit is {most}\n\
-         help: {shorter}{fewer}or leave `{field}` out and ask `simi stability`, which works in floating point"
+         help: {shorter}{fewer}leave `{field}` out and ask `simi stability`, which works in floating point"
     )
-    .replace("help: or ", "help: ")
 }
 
-fn growth(Witness { amplification, .. }: Witness) -> String {
-    match amplification - 1.0 {
-        f64::INFINITY => "the implicit equation is singular".to_owned(),
-        excess @ 1e-4.. if excess < 1e6 => format!("a root has modulus {amplification:.4}"),
-        1e6.. => format!("a root has modulus {amplification:.1e}"),
-        excess @ 1e-7.. => format!("a root has modulus 1 + {excess:.1e}"),
-        _ => "a root is just outside the unit circle, or on it and multiple".to_owned(),
-    }
+/// A line of its own on what happens at the witness, whose `place` is to be named.
+fn note(witness: Option<Witness>, place: impl Fn([f64; 2]) -> String) -> String {
+    let Some(Witness { point, amplification }) = witness else { return String::new() };
+    let growth = match amplification {
+        Some(f64::INFINITY) => "the implicit equation is singular".to_owned(),
+        Some(modulus @ 1.001..) => format!("a root has modulus {modulus:.4}"),
+        Some(modulus) => format!("a root has modulus 1 + {:.1e}", modulus - 1.0),
+        None => "the root condition fails".to_owned(),
+    };
+    format!("\nnote: at {} {growth}", place(point))
 }
 
 /// As it would be typed.

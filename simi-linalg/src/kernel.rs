@@ -135,7 +135,19 @@ impl Threads {
         match self {
             Self::One => (a(), b()),
             #[cfg(feature = "threads")]
-            Self::Pool => rayon::join(a, b),
+            Self::Pool => {
+                let (mut a, mut b, mut results) = (Some(a), Some(b), (None, None));
+                fork(&mut || results.0 = a.take().map(|a| a()), &mut || {
+                    results.1 = b.take().map(|b| b())
+                });
+                results.0.zip(results.1).expect("`fork` calls each side once")
+            }
         }
     }
+}
+
+/// Not generic: `rayon::join` is some twenty functions, which every kernel would have to compile.
+#[cfg(feature = "threads")]
+fn fork(a: &mut (dyn FnMut() + Send), b: &mut (dyn FnMut() + Send)) {
+    rayon::join(a, b);
 }

@@ -21,8 +21,8 @@ fn with<'a>(scheme: AnyScheme, problem: Problem<'a>, u0: &[f64], tolerance: f64)
 /// `H = K(t, u) + A(u) v` with a nonlinear drift in `K`, whose solution is [`wanted`].
 fn ring(n: usize, stiffness: f64) -> Problem<'static> {
     let entries = move |u: &[f64], entry: &mut dyn FnMut(usize, usize, f64)| {
-        for i in 0..n {
-            entry(i, i, -stiffness * (1.0 + u[i]));
+        for (i, u) in u.iter().enumerate() {
+            entry(i, i, -stiffness * (1.0 + u));
             entry(i, (i + 1) % n, 0.5 * stiffness);
         }
     };
@@ -128,15 +128,38 @@ fn on_equal_steps_the_formulas_are_the_declared_ones() {
     }
 }
 
-/// Adams-Moulton's error constants are small, and say nothing of a jump.
+/// Adams-Moulton's error constants are small, and say nothing of a jump. Nor does a small `beta_new` show it.
 #[test]
 fn a_jump_is_crossed_within_the_tolerance_wherever_it_falls() {
-    for scheme in ["AB-AM5", "FE-CN2", "CD-BDF4"].map(named) {
+    let shy = "struct Shy { order: 2, predictor: extrapolation(2), \
+        corrector: { alpha: [1], beta: [1.4998, -0.4999], beta_new: 1e-4 } }";
+    for scheme in
+        ["AB-AM5", "FE-CN2", "CD-BDF4"].map(named).into_iter().chain([shy.parse().unwrap()])
+    {
         for at in (0..40).map(|k| 1.0 + 0.0137 * f64::from(k)) {
             let mut run = with(scheme, scalar(move |t, _| 1e-3 * step(t > at)), &[0.0], 1e-6);
             run.advance_to(3.0).unwrap();
-            assert_near(run.state()[0], 1e-3 * (3.0 - at), 15e-6);
+            assert_near(run.state()[0], 1e-3 * (3.0 - at), 10e-6);
         }
+    }
+}
+
+/// Each of these would keep a ringing, or a solve's error times the stiffness, that no step makes smaller.
+#[test]
+fn what_the_corrector_does_not_damp_does_not_hold_the_run_back() {
+    let milne = "struct Milne { order: 4, predictor: adams_bashforth(3), \
+        corrector: { alpha: [0, 1], beta: [4/3, 1/3], beta_new: 1/3 } }";
+    let sink = scalar(|_, u| -1e3 * (10.0 * u).exp_m1());
+    let fed = Imex::new(sink, |t: f64, _: &State, f: &mut State| f[0] = 1e7 * step(t > 1.0));
+    for (scheme, problem, u0, exact) in [
+        (milne.parse().unwrap(), scalar(|t, _| t.cos() + step(t > 5.0)), 0.0, 10.0_f64.sin() + 5.0),
+        (named("FE-CN2"), scalar(|_, u| 1e9 * (1.0 - u * u * u)), 2.0, 1.0),
+        (named("SSP-BDF4"), Box::new(fed), 0.0, 0.1 * 1e4_f64.ln_1p()),
+    ] {
+        let mut run = with(scheme, problem, &[u0], 1e-2);
+        run.advance_to(10.0).unwrap();
+        assert_near(run.state()[0], exact, 0.05 * (1.0 + exact));
+        assert_steps(&run, 500);
     }
 }
 
@@ -249,12 +272,13 @@ fn what_a_scheme_cannot_do_is_said() {
     assert_refused(Adaptive::with_scheme(Sbdf3, decay(), 0.0, vec![1.0], tolerance), "scheme");
     let run = |limits| with(named("AB-AM4"), decay(), &[1.0], 1e-6).with_limits(limits);
     assert_refused(run(Limits::new().max_order(3)), "max_order");
-    let error = run(Limits::new().max_steps(2000)).unwrap().advance_to(1.0).unwrap_err();
-    assert!(
-        matches!(error, Error::TooManySteps { .. })
-            && error.to_string().contains("AB-AM4 is unstable"),
-        "{error}"
-    );
+    let mut run = run(Limits::new().max_steps(50)).unwrap();
+    let mut errors = (0..20).map_while(|_| run.advance_to(1e3).err());
+    assert!(errors.any(|error| matches!(error, Error::TooManySteps { .. })
+        && error.to_string().contains("AB-AM4 is unstable")));
+    let sluggish = "struct S { order: 1, predictor: extrapolation(1), corrector: { alpha: [1.999, -0.999], beta_new: 1e-3 } }";
+    let scheme: AnyScheme = sluggish.parse().unwrap();
+    assert_refused(Adaptive::with_scheme(scheme, decay(), 0.0, vec![1.0], tolerance), "scheme");
 }
 
 #[test]

@@ -7,9 +7,11 @@ use simi_core::Error;
 use std::collections::BTreeMap;
 use std::f64::consts::PI;
 
-const MOST_PAIRS: usize = 1 << 24;
+const MOST_PAIRS: usize = 1 << 22;
 /// A part of an eigenvalue below this share of its size is the rounding of its computation.
 const ROUNDING: f64 = 1e-10;
+/// So is a rate of growth below this share of the largest eigenvalue.
+const NOISE: f64 = 1e-13;
 /// Pairs whose ratios agree to this share point the same way.
 const GRAIN: f64 = 0.005;
 
@@ -72,13 +74,21 @@ impl Spectrum {
     /// # Errors
     ///
     /// A pair is not finite, or its size is outside 1e-100 to 1e100 and not zero; its mode grows, so that no step
-    /// is stable; or all are zero, or there are over 2²⁴.
+    /// is stable; or all are zero, or there are over 2²².
     pub fn new(
         pairs: impl IntoIterator<Item = (impl Into<Complex64>, impl Into<Complex64>)>,
     ) -> Result<Self, Error> {
+        let pairs =
+            pairs.into_iter().map(|(explicit, implicit)| [explicit.into(), implicit.into()]);
+        let pairs: Vec<[Complex64; 2]> = pairs.take(MOST_PAIRS + 1).collect();
+        let largest = pairs
+            .iter()
+            .flatten()
+            .map(|z| z.norm())
+            .filter(|size| *size <= 1e100)
+            .fold(0.0, f64::max);
         let mut modes = BTreeMap::new();
-        for (index, (explicit, implicit)) in pairs.into_iter().enumerate() {
-            let pair: [Complex64; 2] = [explicit.into(), implicit.into()];
+        for (index, pair) in pairs.into_iter().enumerate() {
             let refuse = |cause| {
                 Err(Error::invalid(
                     "pairs",
@@ -88,7 +98,7 @@ impl Spectrum {
             let clean = |z: Complex64| {
                 let [re, im] =
                     [z.re, z.im].map(|x| if x.abs() <= ROUNDING * z.norm() { 0.0 } else { x });
-                Complex64::new(re, im)
+                Complex64::new(if (0.0..=NOISE * largest).contains(&re) { 0.0 } else { re }, im)
             };
             let size = pair[0].norm() + pair[1].norm();
             if size != 0.0 && !(1e-100..=1e100).contains(&size) {

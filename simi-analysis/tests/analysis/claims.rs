@@ -52,10 +52,20 @@ fn the_theta_method_is_a_stable_from_one_half_and_in_no_wedge_below() {
     for (theta, claim) in [
         (theta("0.4999999"), "a_alpha: 1e-9"),
         (theta("0.4"), "a_alpha: 0"),
+        (theta("1/2 - 1e-18"), "a_alpha: 60"),
         (theta("-1"), "a_alpha: 45"),
     ] {
         let message = refusal(&theta, claim).unwrap();
         assert!(message.contains("in no wedge"), "{message}");
+    }
+}
+
+/// Its `σ` has a double root at -1, so its locus runs off along the negative real axis.
+#[test]
+fn a_formula_that_is_stable_only_on_the_axis_has_no_wedge() {
+    let pair = "order: 1, predictor: extrapolation(1), corrector: { alpha: [1], beta: [1/2, 1/4], beta_new: 1/4 }";
+    for claim in ["a_alpha: 0", "a_alpha: 1e-19", "a_alpha: 20"] {
+        assert!(refusal(pair, claim).unwrap().contains("in no wedge"));
     }
 }
 

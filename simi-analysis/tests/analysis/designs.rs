@@ -52,9 +52,13 @@ fn a_design_is_the_same_each_time_in_any_unit_and_may_read_no_slopes() {
 
 #[test]
 fn with_nothing_explicit_every_step_is_stable() {
-    let designed =
-        Design::new(3, 3).search(&Spectrum::new([(0.0, -1.0), (0.0, -1e9)]).unwrap()).unwrap();
+    let designed = Design::new(3, 3)
+        .search(&Spectrum::new([(0.0, -1.0), (0.0, -1e9), (0.0, 1e-7)]).unwrap())
+        .unwrap();
     assert_eq!(designed.step(), Limit::Unbounded);
+    // The parts of this mode cancel, and its root is exactly 1.
+    let neutral = Spectrum::new([(1.0, -1.0)]).unwrap();
+    assert_eq!(Stability::of(simi_schemes::ExBdf2).stable_step(&neutral), Limit::Unbounded);
 }
 
 #[test]

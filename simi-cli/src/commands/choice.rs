@@ -38,7 +38,9 @@ pub fn resumed(saved: Settings, options: &Run) -> Result<Settings> {
         agree(asked.stepping, saved.stepping),
         "--resume: the checkpoint is of {}, but the options ask for {}",
         saved.stepping,
-        asked.stepping
+        Some(asked.stepping.to_string())
+            .filter(|text| *text != saved.stepping.to_string())
+            .unwrap_or("a scheme of that name with other coefficients".into())
     );
     Ok(Settings { t_end: asked.t_end, ..saved })
 }
@@ -64,16 +66,17 @@ fn agree(asked: Stepping, saved: Stepping) -> bool {
 fn overlay(base: Settings, options: &Run) -> Result<Settings> {
     let t_end = options.discretisation.t_end.unwrap_or(base.t_end);
     let step = options.dt.or(options.steps.map(|steps| t_end / f64::from(steps)));
+    let chosen = options.scheme.as_ref().map(|chosen| chosen.scheme);
     let fixed = step.is_some() || options.start.is_some();
     let stepping = match (base.stepping, options.rtol) {
         (Stepping::Fixed { .. }, Some(rtol)) => {
-            Stepping::Adaptive { scheme: options.scheme, rtol, atol: options.atol.unwrap_or(rtol) }
+            Stepping::Adaptive { scheme: chosen, rtol, atol: options.atol.unwrap_or(rtol) }
         }
         (saved @ Stepping::Fixed { .. }, None) if options.atol.is_some() => {
             bail!("--resume: the checkpoint is of {saved}, but the options ask for --atol")
         }
         (Stepping::Fixed { scheme, dt, start }, None) => Stepping::Fixed {
-            scheme: options.scheme.unwrap_or(scheme),
+            scheme: chosen.unwrap_or(scheme),
             dt: step.unwrap_or(dt),
             start: options.start.unwrap_or(start),
         },
@@ -81,7 +84,7 @@ fn overlay(base: Settings, options: &Run) -> Result<Settings> {
             bail!("--resume: the checkpoint is of {saved}, but the options ask for a fixed step")
         }
         (Stepping::Adaptive { scheme, rtol, atol }, asked) => Stepping::Adaptive {
-            scheme: options.scheme.or(scheme),
+            scheme: chosen.or(scheme),
             rtol: asked.unwrap_or(rtol),
             atol: options.atol.unwrap_or(atol),
         },

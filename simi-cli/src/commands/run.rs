@@ -91,7 +91,12 @@ fn check_paths(options: &arguments::Run, frames: Option<&Frames>) -> Result<()> 
             );
         }
     }
-    options.checkpoint.iter().try_for_each(|path| destinations.add("--checkpoint", path))
+    options.checkpoint.iter().try_for_each(|path| destinations.add("--checkpoint", path))?;
+    options
+        .scheme
+        .iter()
+        .flat_map(|chosen| &chosen.file)
+        .try_for_each(|path| destinations.spare("--scheme", path))
 }
 
 fn summary(

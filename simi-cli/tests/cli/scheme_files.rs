@@ -71,6 +71,7 @@ fn a_mistake_has_its_line_and_column_and_a_huge_file_is_refused() {
         refused(folder.path(), "stability bad.rs", words);
     }
     refused(folder.path(), "schemes absent.rs", "absent.rs: ");
+    refused(folder.path(), "schemes ./ex-bdf2", "./ex-bdf2: ");
 }
 
 #[test]
@@ -89,6 +90,11 @@ fn a_run_of_a_scheme_from_a_file_resumes_without_it() {
             folder,
             "run gray-scott --resume file --scheme two.rs:Other",
             "the checkpoint is of Mine",
+        );
+        refused(
+            folder,
+            "run gray-scott --scheme two.rs:Mine --checkpoint two.rs",
+            "would be overwritten",
         );
         run("--resume file --scheme two.rs:Mine");
         fs::remove_file(folder.join("two.rs")).unwrap();

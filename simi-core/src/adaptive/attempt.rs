@@ -5,7 +5,8 @@
 //! factorisation lasts as long as `h` and `k` do.
 
 use super::Adaptive;
-use super::control::{Cause, Control, Errors, Formula};
+use super::control::{Cause, Control, Errors};
+use super::declared::Declared;
 use crate::history::lagrange::Row;
 use crate::history::{Bdf, MAX_ORDER, Ring, lagrange};
 use crate::problem::Reuse;
@@ -72,7 +73,7 @@ impl<P: LinearSplit> Adaptive<P> {
     }
 
     /// Leaves the state at the end of the step in `work.next`.
-    #[inline(always)]
+    #[inline(never)]
     pub(super) fn attempt(
         &mut self,
         control: &Control<Real<P::State>>,
@@ -82,7 +83,7 @@ impl<P: LinearSplit> Adaptive<P> {
         let (t, gamma) = (self.clear_of_breaks(t), self.gamma(control, nominal));
         let distances = self.distances(h);
         match &mut self.declared {
-            Some(declared) if control.formula == Formula::Declared => {
+            Some(declared) if control.is_declared() => {
                 declared.predict(&self.history, (h, gamma), &mut self.work);
             }
             _ => {
@@ -130,11 +131,12 @@ impl<P: LinearSplit> Adaptive<P> {
             let misled =
                 errors.split > errors.formula.max(0.1) && errors.cause != Some(Cause::Rounding);
             let gaining = round < RELINEARISATIONS && defect < 0.9 * previous;
-            if !(self.problem.is_linearised() && misled && gaining) {
+            if !(misled && gaining && self.blames_linearisation(at, &mut errors, weight)?) {
                 return Ok(errors);
             }
             if round == 0 {
-                self.stats.jacobian_limited_steps += u64::from(!control.is_split_limited());
+                let counted = control.is_split_limited() && self.problem.is_linearised();
+                self.stats.jacobian_limited_steps += u64::from(!counted);
                 self.save_prediction();
             }
             self.work.predicted.copy(&self.work.next);
@@ -289,14 +291,16 @@ impl<P: LinearSplit> Adaptive<P> {
             coupling: 0.0,
             outside: if self.bounds.exist() { self.norm(outside) } else { 0.0 },
             cause: None,
+            rings: false,
             lower: None,
             higher: None,
         };
         if let Some(declared) = declared {
-            let formula =
-                declared.error([below, above].map(|square| self.norm(square)), share(order));
+            let distances = [below, above].map(|square| self.norm(square));
+            let (formula, rings) =
+                (declared.error(distances, share(order)), Declared::<P::State>::rings(distances));
             let coupling = defect / miss / declared.pair.beta_new.approximate().abs();
-            return Ok((Errors { formula, coupling, ..shared }, miss));
+            return Ok((Errors { formula, coupling, rings, ..shared }, miss));
         }
         // The error constants on uneven steps, as in DASSL, assume that the solution is as smooth
         // in this step as in those before. A short step has no such excuse: none is taken to be

@@ -43,6 +43,8 @@ pub(super) struct Errors {
     pub coupling: f64,
     /// What the defect comes from, if it was examined.
     pub cause: Option<Cause>,
+    /// Whether a declared scheme's solution alternates from step to step.
+    pub rings: bool,
     /// How far the step ended outside the bounds.
     pub outside: f64,
     /// What the formula's error would have been one order lower, and one higher.
@@ -51,6 +53,12 @@ pub(super) struct Errors {
 }
 
 impl Errors {
+    pub fn times(self, factor: f64) -> Self {
+        let [lower, higher] =
+            [self.lower, self.higher].map(|error| error.map(|error| factor * error));
+        Self { formula: factor * self.formula, split: factor * self.split, lower, higher, ..self }
+    }
+
     pub fn worst(&self) -> f64 {
         self.formula.max(self.split).max(self.outside)
     }
@@ -60,10 +68,9 @@ impl Errors {
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub(super) enum Formula {
     /// The BDF. It has made so many of the `levels` that a declared scheme needs to take over.
-    Starting {
-        levels: usize,
-    },
-    Declared,
+    Starting { levels: usize },
+    /// The scheme. For so many steps in a row its errors have not looked like those of a smooth solution.
+    Declared { unrest: usize },
 }
 
 /// What bears on a change of step, beside the errors.
@@ -136,6 +143,19 @@ impl<R: RealScalar> Control<R> {
             pinned: 0,
             rough: 0,
         }
+    }
+
+    #[inline(always)]
+    pub fn is_declared(&self) -> bool {
+        matches!(self.formula, Formula::Declared { .. })
+    }
+
+    /// Has the BDF fill the history anew, from an order that damps every mode.
+    pub fn fall_back(&mut self) {
+        if self.is_declared() {
+            (self.order, self.held) = (self.order.min(2), 0);
+        }
+        self.formula = Formula::Starting { levels: 0 };
     }
 
     /// Whether the step about to be taken should estimate the errors of the neighbouring orders.
@@ -306,16 +326,12 @@ impl<R: RealScalar> Control<R> {
             None => (0.25, self.order),
         };
         // Repeated failures mean that the history no longer describes the solution.
-        let order = match (failures, self.formula) {
-            (..=2, _) => order,
-            (_, Formula::Declared) => self.order.min(2),
-            (_, Formula::Starting { .. }) => (self.order - 1).max(1),
-        };
-        if failures > 2 {
-            self.formula = Formula::Starting { levels: 0 };
-        }
+        let order = if failures > 2 { (self.order - 1).max(1) } else { order };
         let most = if failures > 1 { 0.5 } else { 0.9 };
         self.change(tried * R::of(gain.clamp(0.1, most)), order, limits);
+        if failures > 2 {
+            self.fall_back();
+        }
         self.ramping &= self.taken == 0;
         self.held = 0;
     }

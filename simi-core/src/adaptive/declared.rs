@@ -1,22 +1,31 @@
 //! A scheme of the user's choice, under a tolerance.
 //!
 //! The scheme takes every step for which the history is long and even enough. The BDF of rising order takes
-//! the others: at the start, and after a kink or a jump has made a step fail three times.
+//! the others: at the start, after a kink or a jump has made a step fail three times, and to damp a ringing
+//! that the scheme would keep.
 
 use super::Adaptive;
-use super::control::{Cause, Control, Errors, Formula};
+use super::control::{Cause, Control, Errors, Formula, STRONG, WARNING};
 use super::settings::{Limits, MAX_ORDER, Tolerance};
 use crate::history::{History, Ring};
 use crate::problem::failure::{Failure, conclude};
-use crate::scheme::{Form, Heap, SchemeLike};
+use crate::scheme::{Form, Heap, SchemeLike, Slots};
 use crate::step::{Fitted, Pair, Work};
 use crate::{Error, LinearSplit, Real, RealScalar, Vector};
-use num_traits::{Float, Zero};
+use num_traits::{Float, One, Zero};
 use simi_linalg::calls::Calls;
 use simi_linalg::vector::Algebra;
 
 /// A step is at most so many times the mean of those that it stands on.
 const MAX_STRETCH: f64 = 2.0;
+/// The `σ(1)` of BDF6. An error of any kind is divided by the corrector's on its way into the solution.
+const USUAL_SIGMA: f64 = 0.4;
+/// Below it, a spurious root is so near 1 that the solution lags the equation by more than any step can see.
+const LEAST_SIGMA: f64 = 0.02;
+/// The tolerances that a jump in `H` may cost.
+const JUMP: f64 = 8.0;
+/// Each further difference doubles what changes its sign at every step. This much is taken to be that.
+const RINGING: f64 = 1.5;
 
 #[derive(Clone)]
 pub(super) struct Declared<V: Vector> {
@@ -60,7 +69,7 @@ impl<V: Vector> Declared<V> {
     #[inline(never)]
     pub fn predict(
         &mut self,
-        history: &History<V, Heap>,
+        history: &History<V, impl Slots>,
         step: (Real<V>, Real<V>),
         work: &mut Work<V>,
     ) {
@@ -68,18 +77,41 @@ impl<V: Vector> Declared<V> {
         work.predict(&self.fitted, history, &self.slopes);
     }
 
+    /// The factor by which the errors of a step, the BDF's too, count for more with this scheme.
+    pub fn strictness(&self) -> f64 {
+        (USUAL_SIGMA / self.pair.sigma().abs()).max(1.0)
+    }
+
     /// The error of the formula, from the distances of `v` to its extrapolations through one more level than the
     /// order and through two more. `reach` is the step's share of the distance to the oldest of the former.
     pub fn error(&self, [first, second]: [f64; 2], reach: f64) -> f64 {
-        let levels = (self.pair.degree() + 1) as f64;
+        let (pair, levels) = (&self.pair, (self.pair.degree() + 1) as f64);
         let constant =
-            (self.pair.even_constant() * (levels * reach).max(1.0)).max(self.fitted.constant);
-        // A small constant holds only while the differences fall with their order, as they do not at a kink.
-        (constant * first).max(first.min(second) / (2.0 * levels))
+            (pair.error_constant.abs() * (levels * reach).max(1.0)).max(self.fitted.constant);
+        // That holds only while the differences fall with their order. At a jump in `H` they do not, and show
+        // only the share `beta_new` of what the step has missed.
+        let rough = first.min(second) / (JUMP * pair.beta_new.approximate().abs());
+        (constant * first / pair.sigma().abs().max(USUAL_SIGMA)).max(rough)
+    }
+
+    pub fn rings([first, second]: [f64; 2]) -> bool {
+        second > RINGING * first
+    }
+
+    /// Hands over to the BDF if the errors have long come from a mode that the corrector does not damp, and no step
+    /// would. At the edge of the explicit argument's stability they ring too, and the step is what damps them.
+    pub fn watch(&self, control: &mut Control<Real<V>>, errors: &Errors, is_linearised: bool) {
+        let Formula::Declared { unrest } = &mut control.formula else { return };
+        let restless = (errors.rings && errors.worst() > 0.05) || errors.worst() > WARNING;
+        *unrest =
+            if restless && (is_linearised || errors.coupling <= STRONG) { *unrest + 1 } else { 0 };
+        if *unrest >= 2 * self.pair.levels() {
+            control.fall_back();
+        }
     }
 
     /// The longest step that the history bears.
-    pub fn longest(&self, history: &History<V, Heap>) -> Real<V> {
+    pub fn longest(&self, history: &History<V, impl Slots>) -> Real<V> {
         let depth = self.pair.depth();
         Float::abs(history.lag(depth)) * RealScalar::of(MAX_STRETCH / depth as f64)
     }
@@ -98,11 +130,11 @@ impl<V: Vector> Declared<V> {
     }
 
     /// Takes over from the BDF, once that has filled the history and its steps no longer race ahead of it.
-    pub fn take_over(&self, control: &mut Control<Real<V>>, history: &History<V, Heap>) {
+    pub fn take_over(&self, control: &mut Control<Real<V>>, history: &History<V, impl Slots>) {
         let full = control.formula == Formula::Starting { levels: self.pair.levels() };
         if full && Float::abs(control.step) <= self.longest(history) {
             *control = Control {
-                formula: Formula::Declared,
+                formula: Formula::Declared { unrest: 0 },
                 order: self.pair.degree(),
                 held: 0,
                 ramping: false,
@@ -133,7 +165,7 @@ impl<P: LinearSplit> Adaptive<P> {
     /// # Errors
     ///
     /// As for `new`; or the scheme is declared for another form; or it reads slopes, and the mass matrix is
-    /// singular.
+    /// singular; or the `beta` and `beta_new` of its corrector sum to less than 0.02.
     pub fn with_scheme<A>(
         scheme: impl SchemeLike,
         problem: P,
@@ -146,7 +178,16 @@ impl<P: LinearSplit> Adaptive<P> {
     {
         let scheme = scheme.descriptor();
         scheme.admit(Form::PredictorCorrector)?;
-        Self::start(Some(Pair::new(scheme)), problem, (t0, u0), tolerance.into())
+        let pair = Pair::new(scheme);
+        if pair.sigma().abs() < LEAST_SIGMA {
+            let cause = format_args!(
+                "the corrector of {} has a second root so near 1 (σ(1) = {:.1e}, under {LEAST_SIGMA}) that its error cannot be controlled; take a fixed step",
+                pair.name,
+                pair.sigma()
+            );
+            return Err(Error::invalid("scheme", cause));
+        }
+        Self::start(Some(pair), problem, (t0, u0), tolerance.into())
     }
 
     /// The scheme, if it takes the step in hand.
@@ -155,7 +196,7 @@ impl<P: LinearSplit> Adaptive<P> {
         &self,
         control: &Control<Real<P::State>>,
     ) -> Option<&Declared<P::State>> {
-        self.declared.as_deref().filter(|_| control.formula == Formula::Declared)
+        self.declared.as_deref().filter(|_| control.is_declared())
     }
 
     /// Keeps `F` at the accepted step in `work`, which ends at `t`, before anything writes over it.
@@ -169,20 +210,32 @@ impl<P: LinearSplit> Adaptive<P> {
         else {
             return Ok(());
         };
-        let Work { known, next: v, .. } = &self.work;
-        match errors.cause {
-            None => slope.copy(&self.slope),
-            // `H` would be mostly rounding, times the stiffness. The corrector's equation gives it without.
-            Some(Cause::Rounding) => {
-                slope.blend(Zero::zero(), [(Float::recip(gamma), v), (-Float::recip(gamma), known)])
-            }
-            Some(Cause::Split | Cause::Solve) => {
-                let mut calls = Calls::default();
-                self.stats.rhs_evaluations += 1;
-                calls.write(v, slope, |out| self.problem.rhs(t, v, v, out))?;
-                conclude(&mut calls, v, slope.all_finite())?;
-            }
+        let (Work { predicted, known, next: v }, rate) = (&self.work, Float::recip(gamma));
+        // Stiffness multiplies what a solve has left, and `H(v, v)` would hand that to the next prediction. The
+        // corrector's equation gives `H(û, v)` without it. That is all, unless `H` has an explicit argument to speak of.
+        let implied = [(rate, v), (-rate, known)];
+        if self.problem.is_linearised() || errors.cause == Some(Cause::Rounding) {
+            slope.blend(Zero::zero(), implied);
+            return Ok(());
         }
-        Ok(())
+        let is_inexact = self.problem.has_linearised_term() || errors.cause == Some(Cause::Solve);
+        let mut calls = Calls::default();
+        if errors.cause.is_some() {
+            self.stats.rhs_evaluations += 1;
+            calls.write(v, &mut self.slope, |out| self.problem.rhs(t, v, v, out))?;
+        }
+        if is_inexact {
+            self.stats.rhs_evaluations += 1;
+            calls.write(v, slope, |out| self.problem.rhs(t, predicted, v, out))?;
+            slope.blend(-Real::<P::State>::one(), [(One::one(), &self.slope)]);
+            slope.blend(One::one(), implied);
+        } else {
+            slope.copy(&self.slope);
+        }
+        if is_inexact || errors.cause.is_some() {
+            conclude(&mut calls, v, slope.all_finite())
+        } else {
+            Ok(())
+        }
     }
 }

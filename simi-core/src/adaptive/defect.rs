@@ -7,7 +7,7 @@
 //! of `D`, where rounding is negligible.
 
 use super::Adaptive;
-use super::control::Cause;
+use super::control::{Cause, Errors};
 use crate::linearisation::as_residual;
 use crate::problem::Reuse;
 use crate::problem::failure::Failure;
@@ -48,6 +48,22 @@ impl<P: LinearSplit> Adaptive<P> {
             Err(error) if !error.is_recoverable() => Err(error.into()),
             _ => Ok((defect, culprit)),
         }
+    }
+
+    /// Whether most of the defect is what a linearisation has left out, and not the explicit argument's.
+    pub(super) fn blames_linearisation(
+        &mut self,
+        at: At<P>,
+        errors: &mut Errors,
+        weight: f64,
+    ) -> Result<bool, Failure> {
+        if self.problem.is_linearised() || !self.problem.has_linearised_term() {
+            return Ok(self.problem.is_linearised());
+        }
+        // This writes over the slope, as an examination does.
+        let blamed = weight * self.residual(at)? > 0.5 * errors.split;
+        errors.cause = Some(if blamed { Cause::Solve } else { Cause::Split });
+        Ok(blamed)
     }
 
     /// The norm of `r + γ H(t, û, v) - v`.

@@ -25,11 +25,11 @@ use crate::drive::{Breaks, Core, stepper_verbs};
 use crate::history::History;
 use crate::mass::Room;
 use crate::problem::failure::{admit, conclude, finite};
-use crate::scheme::Heap;
+use crate::scheme::AtLeast;
 use crate::step::{Pair, Work};
 use crate::{Checkpoint, Error, LinearSplit, Real, RealScalar, SolverWork, Stats, Vector};
 use bounds::Bounds;
-use control::{Control, Formula};
+use control::Control;
 use declared::Declared;
 use keeping::{Kept, Trail};
 use listening::Listening;
@@ -39,9 +39,12 @@ use simi_linalg::calls::{Calls, same_extent};
 use simi_linalg::vector::Algebra;
 use std::fmt;
 
+/// Those of the BDF need no allocation.
+type Levels = AtLeast<typenum::U6>;
+
 /// The states that a run keeps, with this scheme or with none.
 fn levels<R: RealScalar>(pair: Option<&Pair<R>>) -> usize {
-    pair.map_or(MAX_ORDER + 1, Pair::levels)
+    pair.map_or(0, Pair::levels).max(MAX_ORDER + 1)
 }
 
 /// Integrates `u' = H(t, u, u)` under a tolerance, by extrapolated BDF with a variable step and an
@@ -72,7 +75,7 @@ pub struct Adaptive<P: LinearSplit> {
     limits: Limits<Real<P::State>>,
     bounds: Bounds<P::State>,
     breaks: Breaks<Real<P::State>>,
-    history: History<P::State, Heap>,
+    history: History<P::State, Levels>,
     /// The scheme, if one was given.
     declared: Option<Box<Declared<P::State>>>,
     work: Work<P::State>,
@@ -142,7 +145,7 @@ impl<P: LinearSplit> Adaptive<P> {
         mut problem: P,
         tolerance: AnyTolerance<P::State>,
         time: Real<P::State>,
-        history: History<P::State, Heap>,
+        history: History<P::State, Levels>,
     ) -> Self {
         let state = history.newest();
         let [size] = state.totals([RealScalar::of(state.element_count() as f64)]);
@@ -195,8 +198,7 @@ impl<P: LinearSplit> Adaptive<P> {
             self.declared.as_ref().map_or(Ok(limits), |declared| declared.narrow(limits))?;
         self.limits = limits;
         if let Some(control) = &mut self.control {
-            let highest =
-                if control.formula == Formula::Declared { control.order } else { limits.max_order };
+            let highest = if control.is_declared() { control.order } else { limits.max_order };
             control.change(control.step, control.order.min(highest), &limits);
         }
         Ok(())

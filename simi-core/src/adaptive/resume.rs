@@ -76,10 +76,10 @@ impl<P: LinearSplit> Adaptive<P> {
                     slopes: (0..declared.slopes.len())
                         .map(|age| declared.slopes[age].clone())
                         .collect(),
-                    starting: match self.control.map(|control| control.formula) {
-                        Some(Formula::Declared) => None,
-                        Some(Formula::Starting { levels }) => Some(levels),
-                        None => Some(0),
+                    progress: match self.control.map(|control| control.formula) {
+                        Some(Formula::Declared { unrest }) => (true, unrest),
+                        Some(Formula::Starting { levels }) => (false, levels),
+                        None => (false, 0),
                     },
                 }),
                 // Otherwise the sign of the step tells.
@@ -188,12 +188,14 @@ impl<P: LinearSplit> Adaptive<P> {
         let limits = Limits { first_step, min_step, max_step, max_order, max_steps };
         let tolerance = Tolerance::from_parts((run.relative, run.absolute, run.components));
         let (pair, formula) = match extras.first() {
-            Some(Extra::Scheme { pair, starting, .. }) => {
-                require(pair.is_sound(), "scheme")?;
-                (
-                    Some(pair.clone()),
-                    starting.map_or(Formula::Declared, |levels| Formula::Starting { levels }),
-                )
+            Some(&Extra::Scheme { ref pair, progress: (in_charge, count), .. }) => {
+                require(pair.is_sound() && count < 1 << 30, "scheme")?;
+                let formula = if in_charge {
+                    Formula::Declared { unrest: count }
+                } else {
+                    Formula::Starting { levels: count }
+                };
+                (Some(pair.clone()), formula)
             }
             _ => (None, Formula::Starting { levels: 0 }),
         };
@@ -204,7 +206,9 @@ impl<P: LinearSplit> Adaptive<P> {
 
         let degree = pair.as_ref().map(Pair::degree);
         let fits = |order: usize| match formula {
-            Formula::Declared => Some(order) == degree && count == capacity,
+            Formula::Declared { .. } => {
+                Some(order) == degree && pair.iter().all(|pair| count >= pair.levels())
+            }
             Formula::Starting { levels } => {
                 (1..count.min(MAX_ORDER + 1)).contains(&order) && levels <= count
             }

@@ -108,7 +108,7 @@ impl<P: LinearSplit> Adaptive<P> {
     }
 
     /// Adds the step to the history and returns `true`, or chooses a shorter one.
-    #[inline(always)]
+    #[inline(never)]
     pub(super) fn try_step(
         &mut self,
         control: &mut Control<Real<P::State>>,
@@ -119,6 +119,10 @@ impl<P: LinearSplit> Adaptive<P> {
             self.attempt(control, step, Scrutiny::AsNeeded)
         } else {
             Err(Failure::NonFinite)
+        };
+        let attempt = match &self.declared {
+            Some(declared) => attempt.map(|errors| errors.times(declared.strictness())),
+            None => attempt,
         };
         if let Some(errors) = attempt.as_ref().ok().filter(|errors| errors.worst() <= 1.0) {
             if self.declared.is_some() {
@@ -137,7 +141,10 @@ impl<P: LinearSplit> Adaptive<P> {
                 &self.limits,
                 Circumstances { price, listening: &self.listening, longest },
             );
-            self.declared.iter().for_each(|declared| declared.take_over(control, &self.history));
+            if let Some(declared) = &self.declared {
+                declared.watch(control, errors, self.problem.is_linearised());
+                declared.take_over(control, &self.history);
+            }
             if control.is_split_limited() && self.problem.is_linearised() {
                 self.stats.jacobian_limited_steps += 1;
             } else {

@@ -143,6 +143,10 @@ where
         AdditiveSplit::work(self)
     }
 
+    fn has_linearised_term(&self) -> bool {
+        self.stiff.is_linearised()
+    }
+
     fn prices(&self, like: &G::State) -> Option<Prices> {
         self.stiff.prices(like)
     }

@@ -53,8 +53,8 @@ stored! {
         /// `found` is an eigenvalue, whether it ends a line, and the steps for which it is remembered.
         Listening { signs: u32, patience: u32, found: Option<([f64; 2], bool, u32)>, memory: u32 },
         Findings(Findings),
-        /// `starting` is the count of levels that the BDF has made, unless the scheme takes the next step.
-        Scheme { pair: Pair<R>, slopes: Vec<V>, starting: Option<usize> },
+        /// `progress` is whether the scheme takes the next step; then its restless steps, or else the levels that the BDF has made.
+        Scheme { pair: Pair<R>, slopes: Vec<V>, progress: (bool, usize) },
     }
 
     pub(crate) struct SavedKept<R> {
@@ -184,8 +184,8 @@ impl<V, R> Extra<V, R> {
             Self::Listening { signs, patience, found, memory } => {
                 Extra::Listening { signs, patience, found, memory }
             }
-            Self::Scheme { pair, slopes, starting } => {
-                Extra::Scheme { pair, slopes: slopes.into_iter().map(convert).collect(), starting }
+            Self::Scheme { pair, slopes, progress } => {
+                Extra::Scheme { pair, slopes: slopes.into_iter().map(convert).collect(), progress }
             }
             Self::Findings(findings) => Extra::Findings(findings),
             Self::Discontinuities(times) => Extra::Discontinuities(times),

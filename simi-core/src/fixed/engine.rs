@@ -4,9 +4,9 @@ use super::grid::Grid;
 use super::phase::{Phase, Side, Uneven};
 use super::system::{Counted, Past, System};
 use crate::drive::{Breaks, Window};
-use crate::history::{History, MAX_ORDER, Ring};
+use crate::history::{History, List, MAX_ORDER, Ring};
 use crate::problem::failure::{Failure, admit, conclude, finite};
-use crate::scheme::{List, Method, SchemeLike, Storage};
+use crate::scheme::{Method, SchemeLike, Storage};
 use crate::step::{Coefficients, Tabulated, Work};
 use crate::{Error, ProblemError, Real, RealScalar, SolverWork, Stats, Vector};
 use num_traits::{Float, One};
@@ -136,8 +136,8 @@ impl<S: SchemeLike, M: Storage, F: System> Engine<S, M, F> {
 
     pub fn set_grid(&mut self, grid: Grid<Real<F::State>>) {
         let method = self.method();
-        for (age, coefficients) in self.coefficients.iter_mut().enumerate() {
-            *coefficients = Coefficients::new(method, age, grid.dt);
+        for age in 0..self.coefficients.len() {
+            self.coefficients[age] = Coefficients::new(method, age, grid.dt);
         }
         self.gamma = method.tables[1].beta_new.to_real::<Real<F::State>>() * grid.dt;
         self.grid = grid;

@@ -20,7 +20,7 @@ pub(super) struct Counted<F: System> {
 
 /// What a form's step reads.
 pub(super) struct Past<'a, F: System, M: Storage> {
-    pub formulas: Tabulated<'a, Real<F::State>>,
+    pub formulas: Tabulated<'a, Real<F::State>, M::Levels>,
     pub history: &'a History<F::State, M::Levels>,
     pub explicit: &'a Ring<F::Explicit, M::Explicit>,
     pub implicit: &'a Ring<F::Implicit, M::Implicit>,

@@ -1,13 +1,15 @@
 //! The past states of a run, and the polynomial through them.
 
 pub(crate) mod lagrange;
+mod list;
 mod ring;
 
 pub(crate) use lagrange::{Bdf, MAX_ORDER, Row};
+pub(crate) use list::List;
 pub(crate) use ring::Ring;
 
 use crate::checkpoint::SavedHistory;
-use crate::scheme::{List, Slots};
+use crate::scheme::Slots;
 use crate::{Operand, Real, RealScalar, Term, Vector};
 use num_traits::{Float, Zero};
 use simi_linalg::vector::Algebra;
@@ -58,7 +60,7 @@ impl<V: Vector, L: Slots> History<V, L> {
 
     /// Declares the lags of the levels, and so their number.
     pub fn set_lags(&mut self, lags: &[Real<V>]) {
-        self.lags[..lags.len()].copy_from_slice(lags);
+        lags.iter().enumerate().for_each(|(age, &lag)| self.lags[age] = lag);
         (self.count, self.spacing) = (lags.len(), None);
     }
 
@@ -125,7 +127,7 @@ impl<V: Vector, L: Slots> History<V, L> {
         for age in 0..self.count {
             self.lags[age] = self.lag(age);
         }
-        let lags = &mut *self.lags;
+        let lags = &mut self.lags;
         for done in 1..count {
             let target = dt * RealScalar::of(done as f64);
             let gap = |age: usize| Float::abs(lags[age] - target).approximate();

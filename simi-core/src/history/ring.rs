@@ -1,6 +1,7 @@
 //! A list that rotates by index.
 
-use crate::scheme::{List, Slots};
+use super::list::List;
+use crate::scheme::Slots;
 
 /// Entries by age, the newest at 0.
 // With the index first, the compiler knows that a write to a slot leaves it alone.

@@ -144,6 +144,12 @@ pub trait LinearSplit {
         false
     }
 
+    /// Whether `solve` is one step of Newton's method from the explicit argument, on a term that is not linear.
+    #[doc(hidden)]
+    fn has_linearised_term(&self) -> bool {
+        false
+    }
+
     /// Whether `∂H/∂v` is known to be constant. It is asked only of a problem with a mass matrix.
     #[doc(hidden)]
     fn has_constant_derivative(&self) -> bool {
@@ -235,6 +241,10 @@ macro_rules! forward_split {
 
         fn is_linearised(&$this) -> bool {
             $inner.is_linearised()
+        }
+
+        fn has_linearised_term(&$this) -> bool {
+            $inner.has_linearised_term()
         }
 
         #[inline]

@@ -11,8 +11,7 @@ mod traits;
 pub(crate) use descriptor::Method;
 pub use descriptor::{Descriptor, Form, Proved, StiffLimit};
 pub use formula::{Formula, Ratio, Table};
-pub(crate) use storage::List;
-pub use storage::{Arrays, Heap, Slots, StepCount, Steps, Storage};
+pub use storage::{Arrays, AtLeast, Heap, Slots, StepCount, Steps, Storage};
 pub use traits::{
     AStable, AnyScheme, ImexPair, OrderAtLeast, PairLike, Reaches, Scheme, SchemeLike, StiffBounded,
 };

@@ -1,7 +1,6 @@
 //! Counts as types, so that a history is a fixed array.
 
-use generic_array::sequence::GenericSequence;
-use generic_array::{ArrayLength, GenericArray};
+use generic_array::ArrayLength;
 use std::marker::PhantomData;
 
 /// The number `N` of steps, as a type.
@@ -33,67 +32,27 @@ mod sealed {
     impl<const N: usize> Sealed for super::Steps<N> {}
 }
 
-/// The length of a [`List`]: a `typenum` number, or [`Heap`] if it is known only at run time.
+/// The length of a list: a `typenum` number, or [`AtLeast`] one if it is known only at run time.
 pub trait Slots: 'static {
     type Inline: ArrayLength;
-    const ON_HEAP: bool;
+    const SPILLS: bool;
 }
 
 impl<N: ArrayLength> Slots for N {
     type Inline = N;
-    const ON_HEAP: bool = false;
+    const SPILLS: bool = false;
 }
 
+/// The first `N` entries are held inline, and any others on the heap.
 #[derive(Debug)]
-pub struct Heap;
+pub struct AtLeast<N>(PhantomData<N>);
 
-impl Slots for Heap {
-    type Inline = typenum::U0;
-    const ON_HEAP: bool = true;
+impl<N: ArrayLength> Slots for AtLeast<N> {
+    type Inline = N;
+    const SPILLS: bool = true;
 }
 
-/// One of its parts is empty. Were it an associated type, it would not be known as `Send` in generic code.
-pub(crate) struct List<T, L: Slots> {
-    inline: GenericArray<T, L::Inline>,
-    heap: Box<[T]>,
-}
-
-impl<T, L: Slots> List<T, L> {
-    pub fn new(len: usize, mut entry: impl FnMut(usize) -> T) -> Self {
-        let inline = GenericArray::generate(&mut entry);
-        debug_assert!(L::ON_HEAP || len == inline.len());
-        Self { heap: (inline.len()..len).map(entry).collect(), inline }
-    }
-}
-
-impl<T> List<T, typenum::U0> {
-    #[inline(always)]
-    pub fn empty() -> Self {
-        Self { inline: GenericArray::from_array([]), heap: Box::default() }
-    }
-}
-
-impl<T, L: Slots> std::ops::Deref for List<T, L> {
-    type Target = [T];
-
-    #[inline(always)]
-    fn deref(&self) -> &[T] {
-        if L::ON_HEAP { &self.heap } else { &self.inline }
-    }
-}
-
-impl<T, L: Slots> std::ops::DerefMut for List<T, L> {
-    #[inline(always)]
-    fn deref_mut(&mut self) -> &mut [T] {
-        if L::ON_HEAP { &mut self.heap } else { &mut self.inline }
-    }
-}
-
-impl<T: Clone, L: Slots> Clone for List<T, L> {
-    fn clone(&self) -> Self {
-        Self { inline: self.inline.clone(), heap: self.heap.clone() }
-    }
-}
+pub type Heap = AtLeast<typenum::U0>;
 
 /// How many states a run keeps, and how many values of each right-hand side.
 pub trait Storage: 'static {

@@ -19,7 +19,7 @@ pub(crate) struct Pair<R> {
     pub name: String,
     pub order: usize,
     /// The corrector's, as it was proved.
-    error_constant: f64,
+    pub error_constant: f64,
     pub is_stiff_bounded: bool,
     /// By age, then by [`Role`].
     alpha: Vec<[R; 2]>,
@@ -81,14 +81,9 @@ impl<R: RealScalar> Pair<R> {
     }
 
     /// `σ(1)`, by which the error of a step is divided on its way into the solution.
-    fn sigma(&self) -> f64 {
+    pub fn sigma(&self) -> f64 {
         let older = self.beta.iter().map(|beta| beta[Role::Implicit as usize].approximate());
         older.sum::<f64>() + self.beta_new.approximate()
-    }
-
-    /// The error that an even step leaves, over the distance of `v` from its extrapolation.
-    pub fn even_constant(&self) -> f64 {
-        (self.error_constant / self.sigma()).abs()
     }
 }
 
@@ -98,7 +93,7 @@ pub(crate) struct Fitted<R> {
     alpha: Vec<[R; 2]>,
     beta: Vec<[R; 2]>,
     gamma: R,
-    /// As [`Pair::even_constant`], for these levels.
+    /// What the error constant comes to on these levels.
     pub constant: f64,
 }
 
@@ -135,7 +130,7 @@ impl<R: RealScalar> Fitted<R> {
             }
         }
         self.gamma = gamma;
-        self.constant = (self.miss(&lags, &distances[..nodes]) / pair.sigma()).abs();
+        self.constant = self.miss(&lags, &distances[..nodes]).abs();
     }
 
     /// The corrector's error on the polynomial that is 1 at the end of the step, and 0 at the newest levels,

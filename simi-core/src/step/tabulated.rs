@@ -1,7 +1,8 @@
 //! A scheme's own weights, for levels that are `dt` apart.
 
 use super::formulas::{Formulas, Role};
-use crate::scheme::{Form, Method, Ratio};
+use crate::history::List;
+use crate::scheme::{Form, Method, Ratio, Slots};
 use simi_linalg::RealScalar;
 use simi_linalg::scalar::is_wide;
 
@@ -28,9 +29,9 @@ impl<R: RealScalar> Coefficients<R> {
 
 /// Whether a weight is zero is read from the scheme's constant tables, so those terms vanish when the step is
 /// compiled.
-pub(crate) struct Tabulated<'a, R> {
+pub(crate) struct Tabulated<'a, R, L: Slots> {
     pub method: Method<'static>,
-    pub coefficients: &'a [Coefficients<R>],
+    pub coefficients: &'a List<Coefficients<R>, L>,
     pub gamma: R,
 }
 
@@ -39,7 +40,7 @@ fn read(list: &[Ratio], age: usize) -> bool {
     age < list.len() && list[age].to_f64() != 0.0
 }
 
-impl<R: RealScalar> Formulas<R> for Tabulated<'_, R> {
+impl<R: RealScalar, L: Slots> Formulas<R> for Tabulated<'_, R, L> {
     #[inline(always)]
     fn levels(&self) -> usize {
         self.method.steps()

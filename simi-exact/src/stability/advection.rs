@@ -41,7 +41,7 @@ impl Characteristic {
         let refute = |limit, z_i: &Rational| {
             let witness =
                 Witness { point: [float(z_r), float(z_i)], amplification: at(z_i).largest() };
-            Err(Refusal::False { limit, witness })
+            Err(Refusal::False { limit, witness: Some(witness) })
         };
         if !at(&Rational::zero()).condition().holds() {
             return refute(None, &Rational::zero());
@@ -57,8 +57,9 @@ impl Characteristic {
         let roots = sturm.roots();
         let gaps = sturm.gaps(&roots);
         let Some(gap) = gaps.iter().position(|z_i| at(z_i).grows()) else { return Ok(()) };
-        let limit =
-            gap.checked_sub(1).map_or(0.0, |root| float(&sturm.refined(roots[root].clone())[0]));
+        let limit = gap
+            .checked_sub(1)
+            .map_or(0.0, |root| float(&sturm.refined(roots[root].clone(), 40)[0]));
         refute(Some(limit), if at(reach).grows() { reach } else { &gaps[gap] })
     }
 }

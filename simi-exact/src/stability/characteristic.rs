@@ -85,7 +85,17 @@ impl Moduli {
         self.condition() == RootCondition::RootOutside
     }
 
-    pub fn largest(&self) -> f64 {
-        if self.has_infinite_root() { f64::INFINITY } else { roots::radius(&self.0) }
+    /// The largest modulus, if an exact test bears out most of its excess over 1. Multiple roots spoil the estimate.
+    pub fn largest(&self) -> Option<f64> {
+        if self.has_infinite_root() {
+            return Some(f64::INFINITY);
+        }
+        let estimate =
+            Some(roots::radius(&self.0)).filter(|&radius| radius > 1.0 + 1e-9 && radius < 1e6)?;
+        let unit = 2.0_f64.powi(((estimate - 1.0).log2() - 8.0).min(0.0) as i32);
+        let inverse =
+            Rational::from_float(((1.0 + 0.95 * (estimate - 1.0)) / unit).floor() * unit)?.recip();
+        let shrunk = self.0.coefficients().iter().zip(0..).map(|(c, k)| c * inverse.pow(k));
+        Self(Polynomial::new(shrunk)).grows().then_some(estimate)
     }
 }

@@ -17,8 +17,8 @@ pub enum Refusal {
     False {
         /// The largest claim that is true, if any is.
         limit: Option<f64>,
-        /// Where it fails.
-        witness: Witness,
+        /// Where it fails, unless all such points are too far out or too slightly unstable to write down.
+        witness: Option<Witness>,
     },
     /// It is so near the limit that the two cannot be told apart quickly.
     Borderline {
@@ -43,8 +43,9 @@ pub enum Refusal {
 pub struct Witness {
     /// Its real and imaginary parts: `z` for a wedge, and `z_R` and `z_I` for advection.
     pub point: [f64; 2],
-    /// The largest modulus of a root there.
-    pub amplification: f64,
+    /// The largest modulus of a root there, if floating point can tell it. It is infinite if the implicit
+    /// equation is singular.
+    pub amplification: Option<f64>,
 }
 
 /// Refuses coefficients of more than `most` bits.

@@ -10,7 +10,7 @@ use crate::integral::{Integral, cleared};
 use crate::sturm::{MAX_SIZE, Sturm};
 use crate::{Formula, Rational, float, integer};
 use num_bigint::Sign;
-use num_traits::Zero;
+use num_traits::{Signed, Zero};
 
 /// The bits of the wedge's slope in each try at a proof.
 const PRECISIONS: [u64; 3] = [32, 96, 256];
@@ -53,13 +53,13 @@ impl Formula {
         let locus = Locus::new(rows);
         let inside = [integer(-1), Rational::zero()];
         if !locus.at(&inside).condition().holds() {
-            return Err(Refusal::False { limit: None, witness: locus.witness(&inside) });
+            return Err(Refusal::False { limit: None, witness: Some(locus.witness(&inside)) });
         }
-        let angle = if degrees.is_zero() {
-            let half = (0.5 * locus.nearest().degrees).max(ACCURACY);
-            Rational::from_float(half).unwrap_or_else(Rational::zero)
-        } else {
-            degrees.clone()
+        let angle = match degrees.is_zero().then(|| 0.5 * locus.nearest().degrees) {
+            Some(half) => {
+                Rational::from_float(half.max(0.5 * ACCURACY)).unwrap_or_else(Rational::zero)
+            }
+            None => degrees.clone(),
         };
         let mut limit = 0.0;
         for precision in PRECISIONS.into_iter().filter(|&precision| precision <= room) {
@@ -67,8 +67,10 @@ impl Formula {
             let Some(entry) = locus.entry(&cosine) else { return Ok(()) };
             let nearest = locus.nearest();
             limit = nearest.degrees.min(entry.degrees);
-            if let Some(witness) = locus.unstable_near([nearest, entry], float(degrees)) {
-                return Err(Refusal::False { limit: (limit > ACCURACY).then_some(limit), witness });
+            // A refusal needs no proof, so floating point may settle it where the gap is plain.
+            if limit == 0.0 || limit < float(&angle) - ACCURACY {
+                let witness = locus.unstable_near([nearest, entry], float(degrees));
+                return Err(Refusal::False { limit: (limit > 0.0).then_some(limit), witness });
             }
         }
         Err(Refusal::Borderline { limit })
@@ -128,42 +130,62 @@ impl Locus {
         sturm.gaps(&sturm.roots()).iter().find(negative).and_then(|t| self.point(t))
     }
 
-    /// The point of the locus with the least angle: where that turns or is zero, or at an end.
+    /// The point of the locus with the least angle: on the negative real axis, or else where the angle turns.
     fn nearest(&self) -> Polar {
         let Self { x, y, .. } = self;
+        // At either end, one of `X` and `t Y` outgrows the other, since one is even and one odd.
+        let lowest = |p: &Integral| p.coefficients().iter().position(|c| !c.is_zero());
+        let [xs, ys] = [x, y].map(Integral::coefficients);
+        let starts =
+            lowest(x).is_some_and(|k| xs[k].is_negative() && lowest(y).is_none_or(|j| k <= j));
+        let ends = xs.len() > ys.len() && xs[xs.len() - 1].is_negative();
+        let on_axis = Polar { modulus: 1.0, degrees: 0.0 };
+
         let twist = &(x * &y.derivative()) - &(y * &x.derivative());
         let turning = &(x * y) + &(&twist * &Integral::new([0, 2]));
-        let mut places = vec![integer(2).pow(-48), integer(2).pow(48)];
-        for sturm in [&turning, y].map(|p| Sturm::new(p, None)) {
-            places.extend(sturm.roots().into_iter().flat_map(|root| sturm.refined(root)));
-        }
-        let points = places.iter().filter_map(|t| self.point(t));
+        let crossings = self.beside_roots(y).filter(|point| point.degrees < ACCURACY);
+        let points =
+            crossings.chain(self.beside_roots(&turning)).chain((starts || ends).then_some(on_axis));
         let nearer = |a: Polar, b: Polar| if b.degrees < a.degrees { b } else { a };
-        points.fold(Polar { modulus: 1.0, degrees: 90.0 }, nearer)
+        let nearest = points.fold(Polar { modulus: 1.0, degrees: 90.0 }, nearer);
+        if nearest.degrees < 0.1 * ACCURACY { Polar { degrees: 0.0, ..nearest } } else { nearest }
     }
 
-    /// An unstable point of the wedge, with few digits, beside one of these points of the locus.
-    fn unstable_near(&self, points: [Polar; 2], claim: f64) -> Option<Witness> {
-        let offsets = [1.0, 2.0, 0.5, 1.01, 0.99, 1.0001, 0.9999];
-        for digits in [4, 7, 12] {
-            for (offset, Polar { modulus, degrees }) in
-                offsets.iter().flat_map(|&o| points.map(|p| (o, p)))
-            {
-                let degrees = if degrees > ACCURACY { 0.1 * degrees + 0.9 * claim } else { 0.0 };
-                let (sin, cos) = degrees.to_radians().sin_cos();
-                let [Some(re), Some(im)] =
-                    [-cos, sin].map(|x| rounded(x * modulus * offset, digits))
-                else {
-                    continue;
-                };
-                let angle = float(&im).atan2(-float(&re)).to_degrees();
-                let z = [re, im];
-                if (angle == 0.0 || angle < claim - 1e-12) && self.at(&z).grows() {
-                    return Some(self.witness(&z));
+    /// The locus on both sides of each root of `p`, so near that it lies on one line through the origin.
+    fn beside_roots(&self, p: &Integral) -> impl Iterator<Item = Polar> {
+        let sturm = Sturm::new(p, None);
+        sturm.roots().into_iter().flat_map(move |mut bracket| {
+            let mut sides = [None; 2];
+            for bits in [44, 100, 300] {
+                bracket = sturm.refined(bracket, bits);
+                sides = bracket.each_ref().map(|t| self.point(t));
+                let [a, b] = sides
+                    .map(|side| side.map_or(0.0, |side| side.degrees.min(180.0 - side.degrees)));
+                if (a - b).abs() < 0.01 * ACCURACY {
+                    break;
                 }
             }
-        }
-        None
+            sides.into_iter().flatten()
+        })
+    }
+
+    /// An unstable point of the wedge, with few digits. It is sought beside these points of the locus, and at
+    /// moderate distances from the origin.
+    fn unstable_near(&self, points: [Polar; 2], claim: f64) -> Option<Witness> {
+        let least = points[0].degrees.min(points[1].degrees);
+        let beside =
+            [1.0, 2.0, 0.5, 1.01, 0.99].map(|offset| points.map(|point| point.modulus * offset));
+        let mut moduli = [beside.as_flattened(), &[1.0, 10.0, 0.1, 1e3, 1e-3, 1e6, 1e-6]].concat();
+        moduli.sort_by_key(|modulus| !(1e-6..=1e6).contains(modulus));
+        let tries = [4, 12]
+            .into_iter()
+            .flat_map(|digits| moduli.iter().map(move |modulus| (digits, modulus)));
+        tries.into_iter().find_map(|(digits, modulus)| {
+            let (sin, cos) = (0.1 * least + 0.9 * claim).to_radians().sin_cos();
+            let z = [rounded(-cos * modulus, digits)?, rounded(sin * modulus, digits)?];
+            let angle = float(&z[1]).atan2(-float(&z[0])).to_degrees();
+            ((angle == 0.0 || angle < claim) && self.at(&z).grows()).then(|| self.witness(&z))
+        })
     }
 }
 
