@@ -103,13 +103,13 @@ def error(problem, state):
     return np.nan_to_num(np.max(abs(state - wanted) / (abs(wanted) if wanted.size <= 1000 else 1)), nan=np.inf)
 
 
-def sweep(problem, contender, goal, repeats):
-    """(error, seconds, setting) down the ladder, until two runs have met the goal or three have failed."""
+def sweep(problem, contender, goal, repeats, failures=3):
+    """(error, seconds, setting) down the ladder, until two runs have met the goal or so many have failed."""
     points = []
     for setting in contender.ladder:
         seconds, state = contender.run(problem, setting, repeats)
         points.append((error(problem, state), seconds, setting))
-        if sum(point[0] <= goal for point in points) == 2 or sum(point[1] == np.inf for point in points) == 3:
+        if sum(point[0] <= goal for point in points) == 2 or sum(point[1] == np.inf for point in points) == failures:
             break
     return points
 
@@ -206,7 +206,7 @@ def designed():
     contenders += [Contender(f"{name}, tolerance", SIMI, f"adaptive-{name}", tolerances(3, 9, 2)) for name in names]
     contenders.append(Contender("variable order", SIMI, "adaptive", tolerances(3, 9, 2)))
     targets = [1e-3, 1e-5]
-    curves = {contender: sweep("burgers", contender, min(targets), 1) for contender in contenders}
+    curves = {contender: sweep("burgers", contender, min(targets), 1, failures=np.inf) for contender in contenders}
     for target in targets:
         met = {c: [point for point in points if point[0] <= target] for c, points in curves.items()}
         entries = [(c, min(points, key=lambda point: point[1])[2]) for c, points in met.items() if points]

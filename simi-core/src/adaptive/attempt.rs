@@ -4,11 +4,11 @@
 //! fixed leading coefficient: `γ = h / (1 + 1/2 + .. + 1/k)` whatever the past steps were, so a
 //! factorisation lasts as long as `h` and `k` do.
 
-use super::Adaptive;
 use super::control::{Cause, Control, Errors};
 use super::declared::Declared;
+use super::{Adaptive, INLINE_LEVELS};
 use crate::history::lagrange::Row;
-use crate::history::{Bdf, MAX_ORDER, Ring, lagrange};
+use crate::history::{Bdf, Ring, lagrange};
 use crate::problem::Reuse;
 use crate::problem::failure::Failure;
 use crate::step::{Controlled, Work};
@@ -69,17 +69,25 @@ impl<P: LinearSplit> Adaptive<P> {
     /// How far the newest levels lie before the end of a step `h`.
     #[inline(always)]
     pub(super) fn distances(&self, h: Real<P::State>) -> Row<Real<P::State>> {
-        self.history.distances(h, self.history.count().min(MAX_ORDER + 1))
+        // A constant count lets the loop unroll. Lags beyond the last level are stale, and not read.
+        let mut distances = self.history.distances(h, INLINE_LEVELS);
+        for age in INLINE_LEVELS..self.history.count().min(distances.len()) {
+            distances[age] = h + self.history.lag(age);
+        }
+        distances
     }
 
     /// Leaves the state at the end of the step in `work.next`.
-    #[inline(never)]
+    #[inline(always)]
     pub(super) fn attempt(
         &mut self,
         control: &Control<Real<P::State>>,
         Try { h, nominal, t }: Try<Real<P::State>>,
         scrutiny: Scrutiny,
     ) -> Result<Errors, Failure> {
+        if !Float::is_finite(t) {
+            return Err(Failure::NonFinite);
+        }
         let (t, gamma) = (self.clear_of_breaks(t), self.gamma(control, nominal));
         let distances = self.distances(h);
         match &mut self.declared {
@@ -105,6 +113,17 @@ impl<P: LinearSplit> Adaptive<P> {
             return Ok(found.0);
         }
         self.reconsider(control, (t, gamma), h, found, scrutiny)
+    }
+
+    /// A second copy, out of line, for the rare paths.
+    #[inline(never)]
+    pub(super) fn attempt_aside(
+        &mut self,
+        control: &Control<Real<P::State>>,
+        step: Try<Real<P::State>>,
+        scrutiny: Scrutiny,
+    ) -> Result<Errors, Failure> {
+        self.attempt(control, step, scrutiny)
     }
 
     /// Looks into a defect that would set the step, given the distance from the prediction.

@@ -53,12 +53,6 @@ pub(super) struct Errors {
 }
 
 impl Errors {
-    pub fn times(self, factor: f64) -> Self {
-        let [lower, higher] =
-            [self.lower, self.higher].map(|error| error.map(|error| factor * error));
-        Self { formula: factor * self.formula, split: factor * self.split, lower, higher, ..self }
-    }
-
     pub fn worst(&self) -> f64 {
         self.formula.max(self.split).max(self.outside)
     }

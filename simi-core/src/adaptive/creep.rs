@@ -4,7 +4,7 @@
 //! the lengths of steps, so it can follow; the problem sees the time rounded.
 
 use super::Adaptive;
-use super::attempt::Try;
+use super::attempt::{Scrutiny, Try};
 use super::constraints::Tick;
 use super::control::Control;
 use super::stepping::Failures;
@@ -49,7 +49,9 @@ impl<P: LinearSplit> Adaptive<P> {
             let last = Float::abs(control.step) >= Float::abs(length - done);
             let h = if last { length - done } else { control.step };
             let t = if last { end } else { self.time + (done + h) };
-            if self.try_step(control, Try { h, nominal: h, t }, &mut failures)? {
+            let step = Try { h, nominal: h, t };
+            let attempt = self.attempt_aside(control, step, Scrutiny::AsNeeded);
+            if self.settle_try(control, (step, attempt), &mut failures)? {
                 // The state has moved on, so the last step can no longer be interpolated.
                 (self.previous, done, failures.count) = (self.time, done + h, 0);
                 if last || done == length {

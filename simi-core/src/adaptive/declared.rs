@@ -77,13 +77,20 @@ impl<V: Vector> Declared<V> {
         work.predict(&self.fitted, history, &self.slopes);
     }
 
-    /// The factor by which the errors of a step, the BDF's too, count for more with this scheme.
-    pub fn strictness(&self) -> f64 {
-        (USUAL_SIGMA / self.pair.sigma().abs()).max(1.0)
+    /// Makes the errors of a step, the BDF's too, count for more if the corrector will amplify them.
+    #[inline(never)]
+    pub fn weigh(&self, errors: &mut Errors) {
+        let factor = (USUAL_SIGMA / self.pair.sigma().abs()).max(1.0);
+        let all = [&mut errors.formula, &mut errors.split]
+            .into_iter()
+            .chain(&mut errors.lower)
+            .chain(&mut errors.higher);
+        all.for_each(|error| *error *= factor);
     }
 
     /// The error of the formula, from the distances of `v` to its extrapolations through one more level than the
     /// order and through two more. `reach` is the step's share of the distance to the oldest of the former.
+    #[inline(never)]
     pub fn error(&self, [first, second]: [f64; 2], reach: f64) -> f64 {
         let (pair, levels) = (&self.pair, (self.pair.degree() + 1) as f64);
         let constant =
@@ -100,6 +107,7 @@ impl<V: Vector> Declared<V> {
 
     /// Hands over to the BDF if the errors have long come from a mode that the corrector does not damp, and no step
     /// would. At the edge of the explicit argument's stability they ring too, and the step is what damps them.
+    #[inline(never)]
     pub fn watch(&self, control: &mut Control<Real<V>>, errors: &Errors, is_linearised: bool) {
         let Formula::Declared { unrest } = &mut control.formula else { return };
         let restless = (errors.rings && errors.worst() > 0.05) || errors.worst() > WARNING;
@@ -111,12 +119,14 @@ impl<V: Vector> Declared<V> {
     }
 
     /// The longest step that the history bears.
+    #[inline(never)]
     pub fn longest(&self, history: &History<V, impl Slots>) -> Real<V> {
         let depth = self.pair.depth();
         Float::abs(history.lag(depth)) * RealScalar::of(MAX_STRETCH / depth as f64)
     }
 
     /// Follows the history, whose newest level has been added, or `replaced`.
+    #[inline(never)]
     pub fn commit(&mut self, control: &mut Control<Real<V>>, replaced: bool) {
         if let Some(pending) = &mut self.pending {
             std::mem::swap(
@@ -130,6 +140,7 @@ impl<V: Vector> Declared<V> {
     }
 
     /// Takes over from the BDF, once that has filled the history and its steps no longer race ahead of it.
+    #[inline(never)]
     pub fn take_over(&self, control: &mut Control<Real<V>>, history: &History<V, impl Slots>) {
         let full = control.formula == Formula::Starting { levels: self.pair.levels() };
         if full && Float::abs(control.step) <= self.longest(history) {

@@ -103,7 +103,7 @@ impl<P: LinearSplit> Adaptive<P> {
         let (h, t) = self.plan(control.step * RealScalar::of(4.0), goal, 0);
         // A step that the time cannot resolve is tried at its own length.
         let h = if t == self.time { control.step } else { h };
-        self.attempt(control, Try { h, nominal: h, t }, Scrutiny::Always)
+        self.attempt_aside(control, Try { h, nominal: h, t }, Scrutiny::Always)
     }
 }
 

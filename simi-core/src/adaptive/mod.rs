@@ -41,10 +41,11 @@ use std::fmt;
 
 /// Those of the BDF need no allocation.
 type Levels = AtLeast<typenum::U6>;
+const INLINE_LEVELS: usize = MAX_ORDER + 1;
 
 /// The states that a run keeps, with this scheme or with none.
 fn levels<R: RealScalar>(pair: Option<&Pair<R>>) -> usize {
-    pair.map_or(0, Pair::levels).max(MAX_ORDER + 1)
+    pair.map_or(0, Pair::levels).max(INLINE_LEVELS)
 }
 
 /// Integrates `u' = H(t, u, u)` under a tolerance, by extrapolated BDF with a variable step and an

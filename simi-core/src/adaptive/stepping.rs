@@ -2,7 +2,7 @@
 
 use super::Adaptive;
 use super::attempt::{Scrutiny, Try};
-use super::control::{Circumstances, Control};
+use super::control::{Circumstances, Control, Errors};
 use super::diagnosis::is_numerical;
 use crate::problem::failure::Failure;
 use crate::{Error, LinearSplit, Real, RealScalar};
@@ -90,7 +90,8 @@ impl<P: LinearSplit> Adaptive<P> {
             // Rounding the time changes the step a little, which is no reason to factorise again.
             let rounded = Float::abs(h - step) <= Float::abs(step) * RealScalar::of(1e-3);
             let step = Try { h, nominal: if rounded { step } else { h }, t };
-            if self.try_step(control, step, &mut failures)? {
+            let attempt = self.attempt(control, step, Scrutiny::AsNeeded);
+            if self.settle_try(control, (step, attempt), &mut failures)? {
                 if control.rough > 0 && Float::abs(h) > self.resolution() * RealScalar::of(8.0) {
                     control.rough = 0;
                 }
@@ -107,23 +108,17 @@ impl<P: LinearSplit> Adaptive<P> {
         Float::max(relative * Float::abs(self.time), Float::min_positive_value())
     }
 
-    /// Adds the step to the history and returns `true`, or chooses a shorter one.
-    #[inline(never)]
-    pub(super) fn try_step(
+    /// Adds the step of this `attempt` to the history and returns `true`, or chooses a shorter one.
+    #[inline(always)]
+    pub(super) fn settle_try(
         &mut self,
         control: &mut Control<Real<P::State>>,
-        step: Try<Real<P::State>>,
+        (step, mut attempt): (Try<Real<P::State>>, Result<Errors, Failure>),
         failures: &mut Failures,
     ) -> Result<bool, Error> {
-        let attempt = if Float::is_finite(step.t) {
-            self.attempt(control, step, Scrutiny::AsNeeded)
-        } else {
-            Err(Failure::NonFinite)
-        };
-        let attempt = match &self.declared {
-            Some(declared) => attempt.map(|errors| errors.times(declared.strictness())),
-            None => attempt,
-        };
+        if let (Some(declared), Ok(errors)) = (&self.declared, &mut attempt) {
+            declared.weigh(errors);
+        }
         if let Some(errors) = attempt.as_ref().ok().filter(|errors| errors.worst() <= 1.0) {
             if self.declared.is_some() {
                 let at = (self.clear_of_breaks(step.t), self.gamma(control, step.nominal));

@@ -27,6 +27,20 @@ impl<T, L: Slots> List<T, L> {
         Self::INLINE + if L::SPILLS { self.spilt.len() } else { 0 }
     }
 
+    /// Moves each entry one place back, through `change`. The first stays too, and the last is lost.
+    #[inline(always)]
+    pub fn shift(&mut self, change: impl Fn(T) -> T)
+    where
+        T: Copy,
+    {
+        for index in (Self::INLINE.max(1)..self.len()).rev() {
+            self[index] = change(self[index - 1]);
+        }
+        for index in (1..Self::INLINE).rev() {
+            self.inline[index] = change(self.inline[index - 1]);
+        }
+    }
+
     pub fn swap(&mut self, a: usize, b: usize) {
         let (first, last) = (a.min(b), a.max(b));
         match [first, last].map(|index| index.checked_sub(Self::INLINE)) {

@@ -86,9 +86,13 @@ impl<V: Vector, L: Slots> History<V, L> {
     /// Swaps `state` in as the newest level, `gap` after the one before.
     #[inline(always)]
     pub fn push(&mut self, state: &mut V, gap: Real<V>) {
-        for age in (1..self.states.len()).rev() {
-            self.lags[age] = self.lag(age - 1) + gap;
+        if self.spacing.is_some() {
+            (0..self.lags.len()).for_each(|age| self.lags[age] = self.lag(age));
         }
+        self.lags.shift(
+            #[inline(always)]
+            |lag| lag + gap,
+        );
         self.spacing = None;
         self.push_even(state);
     }

@@ -25,7 +25,7 @@ impl<T, L: Slots> Ring<T, L> {
     fn slot(&self, age: usize) -> usize {
         // No division, and for age 0 the index that `recycle` wrote to, so its value stays in a register.
         let slot = self.newest + age;
-        if self.len().is_power_of_two() {
+        if !L::SPILLS && self.len().is_power_of_two() {
             slot & (self.len() - 1)
         } else if age == 0 || slot < self.len() {
             slot
