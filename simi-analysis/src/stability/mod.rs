@@ -133,10 +133,7 @@ impl Stability {
     pub(crate) fn damps(&self, z_explicit: Complex64, z_implicit: Complex64, margin: f64) -> bool {
         let mut p: SmallVec<[_; 9]> =
             self.characteristic.coefficients(z_explicit, z_implicit).collect();
-        // Where the two parts cancel, what is left of the coefficients is their rounding.
-        let rounding = polynomial::ROUNDING
-            + 64.0 * f64::EPSILON * z_explicit.l1_norm().min(z_implicit.l1_norm());
-        polynomial::all_within(&mut p, 1.0 + rounding - margin)
+        polynomial::all_within(&mut p, 1.0 + polynomial::ROUNDING - margin)
     }
 
     /// The characteristic polynomial at `z_E` and `z_R`, for its roots and the root condition.

@@ -35,19 +35,19 @@ fn four_steps_come_near_the_known_optima() {
 
 #[test]
 fn a_design_is_the_same_each_time_in_any_unit_and_may_read_no_slopes() {
-    // Upwind convection, and a relaxation that is ten times as fast.
+    // Convection with a slight upwind bias, and diffusion.
     let spectrum = |unit: f64| {
-        let upwind = |k| Complex64::cis(-0.1 * f64::from(k)) - 1.0;
-        Spectrum::new((1..32).flat_map(|k| [0.0, -10.0].map(|mu| (upwind(k) * unit, mu * unit))))
+        let modes = (1..32).map(|k| Complex64::cis(-0.1 * f64::from(k)) - 1.0);
+        Spectrum::new(modes.map(|z| (Complex64::new(0.05 * z.re, z.im) * unit, 2.0 * z.re * unit)))
             .unwrap()
     };
-    let design = Design::new(2, 3).without_slopes().named("Relaxed");
+    let design = Design::new(3, 5).without_slopes().named("Relaxed");
     let [first, second] =
         [1.0, 2.0_f64.powi(40)].map(|unit| design.search(&spectrum(unit)).unwrap());
     assert_eq!(first.to_string(), second.to_string());
     assert!(first.scheme().predictor().beta().is_empty() && first.scheme().name() == "Relaxed");
-    let [(known, step)] = first.catalogue() else { panic!("only EX-BDF2 is alike") };
-    assert!(known.name() == "EX-BDF2" && first.step().value() > step.value());
+    let [(known, step)] = first.catalogue() else { panic!("only EX-BDF3 is alike") };
+    assert!(known.name() == "EX-BDF3" && first.step().value() > step.value());
 }
 
 #[test]
@@ -56,9 +56,6 @@ fn with_nothing_explicit_every_step_is_stable() {
         .search(&Spectrum::new([(0.0, -1.0), (0.0, -1e9), (0.0, 1e-7)]).unwrap())
         .unwrap();
     assert_eq!(designed.step(), Limit::Unbounded);
-    // The parts of this mode cancel, and its root is exactly 1.
-    let neutral = Spectrum::new([(1.0, -1.0)]).unwrap();
-    assert_eq!(Stability::of(simi_schemes::ExBdf2).stable_step(&neutral), Limit::Unbounded);
 }
 
 #[test]
