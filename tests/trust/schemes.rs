@@ -113,15 +113,15 @@ impl LinearSplit for Spy<'_> {
 
 #[test]
 fn on_equal_steps_the_formulas_are_the_declared_ones() {
-    for scheme in pairs() {
+    for (scheme, by_stops) in pairs().flat_map(|scheme| [(scheme, false), (scheme, true)]) {
         let (seen, dt) = (RefCell::default(), 0.03125);
         let mut run = with(scheme, Box::new(Spy(&seen)), &[1.0], 1e-2)
-            .with_limits(Limits::new().max_step(dt))
+            .with_limits(Limits::new().max_step(if by_stops { 1.0 } else { dt }))
             .unwrap();
         let mut past = Vec::new();
         for _ in 0..40 {
             past.insert(0, run.state()[0]);
-            run.step().unwrap();
+            if by_stops { run.advance_to(run.time() + dt) } else { run.step() }.unwrap();
         }
         let apply = |formula: &simi::Formula| -> f64 {
             let sum = |list: &[simi::Ratio]| {

@@ -141,16 +141,21 @@ impl<V: Vector> Declared<V> {
 
     /// Takes over from the BDF, once that has filled the history and its steps no longer race ahead of it.
     #[inline(never)]
-    pub fn take_over(&self, control: &mut Control<Real<V>>, history: &History<V, impl Slots>) {
-        let full = control.formula == Formula::Starting { levels: self.pair.levels() };
-        if full && Float::abs(control.step) <= self.longest(history) {
-            *control = Control {
-                formula: Formula::Declared { unrest: 0 },
-                order: self.pair.degree(),
-                held: 0,
-                ramping: false,
-                ..*control
-            };
+    pub fn take_over(
+        &self,
+        control: &mut Control<Real<V>>,
+        history: &History<V, impl Slots>,
+        limits: &Limits<Real<V>>,
+    ) {
+        if control.formula != (Formula::Starting { levels: self.pair.levels() }) {
+            return;
+        }
+        // Requested times may hold the steps below the one that is planned.
+        let [planned, last] = [control.step, history.lag(1)].map(Float::abs);
+        let longest = self.longest(history);
+        if Float::min(planned, last * RealScalar::of(0.8 * MAX_STRETCH)) <= longest {
+            (control.formula, control.ramping) = (Formula::Declared { unrest: 0 }, false);
+            control.change(Float::min(planned, longest), self.pair.degree(), limits);
         }
     }
 }

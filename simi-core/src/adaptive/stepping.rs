@@ -138,7 +138,7 @@ impl<P: LinearSplit> Adaptive<P> {
             );
             if let Some(declared) = &self.declared {
                 declared.watch(control, errors, self.problem.is_linearised());
-                declared.take_over(control, &self.history);
+                declared.take_over(control, &self.history, &self.limits);
             }
             if control.is_split_limited() && self.problem.is_linearised() {
                 self.stats.jacobian_limited_steps += 1;
