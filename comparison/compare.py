@@ -126,7 +126,7 @@ def draw(problem, curves):
         runs = sorted((e, 1e3 * s) for e, s, _ in points if e < 0.1)
         front = [run for i, run in enumerate(runs) if all(run[1] < other[1] for other in runs[:i])]
         if runs:
-            look = {"color": f"C{k}", "marker": "osD^vP"[k], "markersize": 3.5}
+            look = {"color": f"C{k}", "marker": "osD^vPX"[k], "markersize": 3.5}
             axes.loglog(*zip(*runs), linestyle="none", alpha=0.35, **look)
             axes.loglog(*zip(*front), "-" if contender.program == SIMI else "--", linewidth=1, label=contender.label, **look)
     axes.set(title=problem, xlabel="error at the end", ylabel="time (ms)")
@@ -191,7 +191,8 @@ def convection_diffusion():
     peer, ladder = "./convection-diffusion", tolerances(2, 8, 2)
     to_targets("convection-diffusion", [1e-3, 1e-5], [
         Contender("simi", SIMI, "adaptive", ladder[2:]),
-        Contender("simi, EX-BDF3 in one pass", SIMI, "EX-BDF3", counts(8, 140)),
+        Contender("simi, EX-BDF3 in one pass", SIMI, "adaptive-EX-BDF3", tolerances(3, 8)),
+        Contender("simi, the same, fixed step", SIMI, "EX-BDF3", counts(8, 140)),
         Contender("CVODE, lines", peer, "cvode-lines", ladder[2:]),
         Contender("CVODE, lines, atol 1e-8", peer, "cvode-lines", ladder, atol_cap=1e-8),
         Contender("CVODE, lines, order 3", peer, "cvode-lines-3", ladder[2:]),

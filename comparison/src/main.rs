@@ -128,9 +128,10 @@ fn measure(problem: &str, settings: Settings) -> Measured {
             pde(|| first.problem(Split::Diffusion), first.initial(), 2.0, settings)
         }
         "gray-scott" => pde(|| second.problem(Split::Diffusion), second.initial(), 500.0, settings),
-        "convection-diffusion" => {
-            pde(|| third.approximate_problem(), third.initial(), 1.0, settings)
+        "convection-diffusion" if settings.method == "adaptive" => {
+            pde(|| third.problem(), third.initial(), 1.0, settings)
         }
+        "convection-diffusion" => pde(|| third.factored_problem(), third.initial(), 1.0, settings),
         "burgers" => pde(burgers::problem, burgers::initial(), burgers::END, settings),
         "rober" => adaptive(|| Rober.problem(), Rober.initial(), 1e5, settings),
         "hires" => adaptive(|| Hires.problem(), Hires.initial(), Hires::END, settings),

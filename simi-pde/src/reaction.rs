@@ -14,6 +14,8 @@ use std::sync::Arc;
 const PIECE: usize = 4096;
 /// The nodes in one turn of the vectorised loop.
 const LANES: usize = 32;
+/// The nodes from which a transform in `f32` saves more than a further stencil costs.
+const MANY: usize = 1024;
 
 type Local<const S: usize> = ([f64; S], [[f64; S]; S]);
 
@@ -276,13 +278,6 @@ where
 
     fn solve(&mut self, stage: &Stage<'_, V>, v: &mut V) -> Result<(), ProblemError> {
         let (u, gamma) = (stage.explicit(), stage.gamma());
-        self.system.pass(
-            stage.time(),
-            None,
-            [u, stage.known()],
-            v,
-            move |_, (k, a), [u, known]| plus(known, gamma, sum(k, a, u)),
-        )?;
         if self.gamma != Some(gamma) {
             self.gamma = None;
             self.matrix.clear(v)?;
@@ -290,7 +285,22 @@ where
             self.matrix.factorise(gamma, v)?;
             (self.gamma, self.factorisations) = (Some(gamma), self.factorisations + 1);
         }
-        self.matrix.solve(v)
+        let (t, inputs) = (stage.time(), [u, stage.known()]);
+        let Some(allowed) = stage.least_residual().filter(|_| self.system.grid.nodes() >= MANY)
+        else {
+            self.system.pass(t, None, inputs, v, move |_, (k, a), [u, known]| {
+                plus(known, gamma, sum(k, a, u))
+            })?;
+            return self.matrix.solve(v);
+        };
+        // The correction to `u` is small, so that a few of its digits are enough.
+        let residual = move |d, (k, a), [u, known]: [_; 2]| {
+            plus(plus(known, -1.0, u), gamma, sum(plus(k, 1.0, d), a, u))
+        };
+        self.system.pass(t, Some(u), inputs, v, residual)?;
+        self.matrix.solve_within(v, allowed)?;
+        v.accumulate(1.0, [(1.0, u)].into_iter());
+        Ok(())
     }
 
     fn validate(&self, state: &V) -> Result<(), ProblemError> {

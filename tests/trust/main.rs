@@ -17,6 +17,7 @@ mod pde;
 mod pde_faults;
 mod rounding;
 mod schemes;
+mod shortcuts;
 mod singular;
 mod steps;
 mod units;

@@ -69,12 +69,12 @@ impl<P: LinearSplit> Adaptive<P> {
     /// How far the newest levels lie before the end of a step `h`.
     #[inline(always)]
     pub(super) fn distances(&self, h: Real<P::State>) -> Row<Real<P::State>> {
-        // A constant count lets the loop unroll. Lags beyond the last level are stale, and not read.
-        let mut distances = self.history.distances(h, INLINE_LEVELS);
-        for age in INLINE_LEVELS..self.history.count().min(distances.len()) {
-            distances[age] = h + self.history.lag(age);
-        }
-        distances
+        // Without a loop of unknown length. Lags beyond the last level are stale, and not read.
+        let is_held = |age| age < INLINE_LEVELS || age < self.history.count();
+        std::array::from_fn(
+            #[inline(always)]
+            |age| if is_held(age) { h + self.history.lag(age) } else { h },
+        )
     }
 
     /// Leaves the state at the end of the step in `work.next`.

@@ -50,8 +50,8 @@ impl<P: LinearSplit> Adaptive<P> {
             let h = if last { length - done } else { control.step };
             let t = if last { end } else { self.time + (done + h) };
             let step = Try { h, nominal: h, t };
-            let attempt = self.attempt_aside(control, step, Scrutiny::AsNeeded);
-            if self.settle_try(control, (step, attempt), &mut failures)? {
+            let attempt = &mut self.attempt_aside(control, step, Scrutiny::AsNeeded);
+            if self.settle_try(control, step, attempt, &mut failures)? {
                 // The state has moved on, so the last step can no longer be interpolated.
                 (self.previous, done, failures.count) = (self.time, done + h, 0);
                 if last || done == length {

@@ -38,6 +38,7 @@ use settings::{AnyTolerance, MAX_ORDER};
 use simi_linalg::calls::{Calls, same_extent};
 use simi_linalg::vector::Algebra;
 use std::fmt;
+use stepping::Stride;
 
 /// Those of the BDF need no allocation.
 type Levels = AtLeast<typenum::U6>;
@@ -285,16 +286,16 @@ impl<P: LinearSplit> Core for Adaptive<P> {
     }
 
     fn next(&mut self) -> Result<(), Error> {
-        self.take_step(None)
+        self.go(None, Stride::OneStep)
     }
 
     fn next_towards(&mut self, t: Real<P::State>) -> Result<(), Error> {
-        if finite("t", t)? == self.time { Ok(()) } else { self.take_step(Some(t)) }
+        if finite("t", t)? == self.time { Ok(()) } else { self.go(Some(t), Stride::OneStep) }
     }
 
     fn reach(&mut self, t: Real<P::State>) -> Result<(), Error> {
         while finite("t", t)? != self.time {
-            self.take_step(Some(t))?;
+            self.go(Some(t), Stride::NextStop)?;
         }
         Ok(())
     }

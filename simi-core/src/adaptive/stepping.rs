@@ -14,6 +14,13 @@ const MAX_FAILURES: usize = 60;
 /// The steps to one requested time after which a crawl is looked for.
 const LONG_LEG: u64 = 1024;
 
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Stride {
+    OneStep,
+    /// To the target, or to a discontinuity before it.
+    NextStop,
+}
+
 /// The failures of the step in hand.
 #[derive(Default)]
 pub(super) struct Failures {
@@ -23,8 +30,12 @@ pub(super) struct Failures {
 }
 
 impl<P: LinearSplit> Adaptive<P> {
-    /// Takes one step, towards `target` and not past it.
-    pub(super) fn take_step(&mut self, target: Option<Real<P::State>>) -> Result<(), Error> {
+    /// Steps towards `target`, and not past it.
+    pub(super) fn go(
+        &mut self,
+        target: Option<Real<P::State>>,
+        stride: Stride,
+    ) -> Result<(), Error> {
         let turns = target.is_some_and(|t| (t < self.time) != (self.direction < Zero::zero()));
         if turns {
             self.direction = -self.direction;
@@ -41,15 +52,20 @@ impl<P: LinearSplit> Adaptive<P> {
             }
             _ => ahead.or(target),
         };
-        let (mut control, opening) = match self.control {
+        let (mut control, mut opening) = match self.control {
             Some(control) => (control, None),
             None => self.begin(goal)?,
         };
-        let outcome = self.retry(&mut control, opening, goal);
+        let outcome = loop {
+            let outcome = self.retry(&mut control, opening.take(), goal);
+            if outcome.is_err() || stride == Stride::OneStep || goal == Some(self.time) {
+                break outcome;
+            }
+        };
         let stuck = outcome.as_ref().is_err_and(is_numerical) && self.problem.has_mass();
         if stuck && self.previous != self.time && self.settle_constraints() {
             self.control = Some(Control { taken: control.taken + 1, ..self.begin(goal)?.0 });
-            return self.take_step(target);
+            return self.go(target, stride);
         }
         let outcome = outcome.map_err(|error| self.explain(error, &control, goal));
         if outcome.is_err() || target.is_none_or(|t| t == self.time) {
@@ -90,8 +106,8 @@ impl<P: LinearSplit> Adaptive<P> {
             // Rounding the time changes the step a little, which is no reason to factorise again.
             let rounded = Float::abs(h - step) <= Float::abs(step) * RealScalar::of(1e-3);
             let step = Try { h, nominal: if rounded { step } else { h }, t };
-            let attempt = self.attempt(control, step, Scrutiny::AsNeeded);
-            if self.settle_try(control, (step, attempt), &mut failures)? {
+            let attempt = &mut self.attempt(control, step, Scrutiny::AsNeeded);
+            if self.settle_try(control, step, attempt, &mut failures)? {
                 if control.rough > 0 && Float::abs(h) > self.resolution() * RealScalar::of(8.0) {
                     control.rough = 0;
                 }
@@ -113,10 +129,11 @@ impl<P: LinearSplit> Adaptive<P> {
     pub(super) fn settle_try(
         &mut self,
         control: &mut Control<Real<P::State>>,
-        (step, mut attempt): (Try<Real<P::State>>, Result<Errors, Failure>),
+        step: Try<Real<P::State>>,
+        attempt: &mut Result<Errors, Failure>,
         failures: &mut Failures,
     ) -> Result<bool, Error> {
-        if let (Some(declared), Ok(errors)) = (&self.declared, &mut attempt) {
+        if let (Some(declared), Ok(errors)) = (&self.declared, &mut *attempt) {
             declared.weigh(errors);
         }
         if let Some(errors) = attempt.as_ref().ok().filter(|errors| errors.worst() <= 1.0) {
@@ -151,7 +168,7 @@ impl<P: LinearSplit> Adaptive<P> {
         failures.count += 1;
         self.stats.rejected_steps += 1;
         let fatal = attempt.as_ref().is_err_and(|failure| !failure.is_recoverable());
-        let errors = attempt.map_err(|failure| failure.at(step.t));
+        let errors = attempt.clone().map_err(|failure| failure.at(step.t));
         failures.last = errors.as_ref().err().cloned();
         let least = Float::max(self.limits.min_step, Real::<P::State>::min_positive_value());
         if fatal || Float::abs(step.nominal) <= least || failures.count == MAX_FAILURES {

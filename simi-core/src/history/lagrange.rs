@@ -18,16 +18,25 @@ pub(crate) fn values<R: RealScalar>(distances: &[R]) -> Row<R> {
     weights
 }
 
-/// The usual numbers of levels are constants here, so that the loops unroll and vectorise.
+/// Calls `work` with the usual numbers of levels as constants, so that its loops unroll and vectorise.
+#[inline(always)]
+fn unrolled<R>(distances: &[R], mut work: impl FnMut(&[R])) {
+    match distances.len() {
+        3 => work(&distances[..3]),
+        4 => work(&distances[..4]),
+        5 => work(&distances[..5]),
+        6 => work(&distances[..6]),
+        _ => work(distances),
+    }
+}
+
 #[inline(never)]
 fn write_values<R: RealScalar>(distances: &[R], weights: &mut Row<R>) {
-    match distances.len() {
-        3 => write_any(&distances[..3], weights),
-        4 => write_any(&distances[..4], weights),
-        5 => write_any(&distances[..5], weights),
-        6 => write_any(&distances[..6], weights),
-        _ => write_any(distances, weights),
-    }
+    unrolled(
+        distances,
+        #[inline(always)]
+        |distances| write_any(distances, weights),
+    );
 }
 
 #[inline(always)]
@@ -66,17 +75,29 @@ impl<R: RealScalar> Bdf<R> {
         // In place: copying a row just after its elements were stored stalls the processor.
         let zeros = [R::zero(); MAX_ORDER + 1];
         let mut formula = Self { levels: distances.len(), gamma, predicted: zeros, known: zeros };
-        let Self { predicted, known, .. } = &mut formula;
-        write_values(distances, predicted);
-        let mut sum = R::zero();
-        for (share, &distance) in known.iter_mut().zip(distances) {
-            *share = quotient(gamma, distance);
-            sum = sum + *share;
-        }
-        for j in 0..distances.len() {
-            known[j] = predicted[j] * (R::one() - sum + known[j]);
-        }
+        formula.write(distances);
         formula
+    }
+
+    #[inline(never)]
+    fn write(&mut self, distances: &[R]) {
+        unrolled(
+            distances,
+            #[inline(always)]
+            |distances| {
+                let [mut predicted, mut shares] = [[R::zero(); MAX_ORDER + 1]; 2];
+                write_any(distances, &mut predicted);
+                let mut sum = R::zero();
+                for (share, &distance) in shares.iter_mut().zip(distances) {
+                    *share = quotient(self.gamma, distance);
+                    sum = sum + *share;
+                }
+                for j in 0..distances.len() {
+                    (self.predicted[j], self.known[j]) =
+                        (predicted[j], predicted[j] * (R::one() - sum + shares[j]));
+                }
+            },
+        );
     }
 
     /// The formula whose `gamma` raises its order to the number of its levels.

@@ -15,6 +15,11 @@ impl<T, L: Slots> List<T, L> {
     const INLINE: usize = L::Inline::USIZE;
 
     pub fn new(len: usize, mut entry: impl FnMut(usize) -> T) -> Self {
+        Self::filled(len, &mut entry)
+    }
+
+    /// Not generic in the closure, so that it is compiled once for a type.
+    fn filled(len: usize, mut entry: &mut dyn FnMut(usize) -> T) -> Self {
         debug_assert!(len == Self::INLINE || (L::SPILLS && len > Self::INLINE));
         Self {
             inline: GenericArray::generate(&mut entry),

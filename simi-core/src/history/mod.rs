@@ -134,10 +134,7 @@ impl<V: Vector, L: Slots> History<V, L> {
         let lags = &mut self.lags;
         for done in 1..count {
             let target = dt * RealScalar::of(done as f64);
-            let gap = |age: usize| Float::abs(lags[age] - target).approximate();
-            let mut ages: [usize; 64] = std::array::from_fn(|age| age);
-            let ages = &mut ages[..self.count];
-            ages.sort_unstable_by(|&a, &b| gap(a).total_cmp(&gap(b)).then(a.cmp(&b)));
+            let ages = by_nearness(self.count, &|age| Float::abs(lags[age] - target).approximate());
             let levels = self.count.min(order + 1);
             let mut distances = [Zero::zero(); MAX_ORDER + 1];
             (0..levels).for_each(|k| distances[k] = lags[ages[k]] - target);
@@ -182,6 +179,13 @@ impl<V: Vector, L: Slots> History<V, L> {
         let states = Ring::new(capacity, |_| levels.next().unwrap_or_else(|| spare.zeros_like()));
         Self { states, lags: List::new(capacity, |_| Zero::zero()), spacing: None, count }
     }
+}
+
+/// The first `count` ages, in the order of their `gap`.
+fn by_nearness(count: usize, gap: &dyn Fn(usize) -> f64) -> [usize; 64] {
+    let mut ages = std::array::from_fn(|age| age);
+    ages[..count].sort_unstable_by(|&a, &b| gap(a).total_cmp(&gap(b)).then(a.cmp(&b)));
+    ages
 }
 
 /// Evaluates the polynomial through `level(j)` at a time `distances[j]` after each, and returns the

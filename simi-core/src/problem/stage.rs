@@ -1,7 +1,8 @@
 //! One implicit equation, as an integrator hands it to a problem.
 
 use super::Reuse;
-use crate::{Real, Vector, Weights};
+use crate::{Real, RealScalar, Vector, Weights};
+use simi_linalg::judge::ACCURACY;
 use std::fmt;
 
 /// The equation `v = known + gamma * H(time, explicit, v)`.
@@ -126,6 +127,14 @@ impl<'a, V: Vector, U> Stage<'a, V, U> {
     #[inline(always)]
     pub fn accuracy(&self) -> Option<Weights<'a, V>> {
         self.accuracy
+    }
+
+    /// A residual that is negligible in every element, whatever its size.
+    #[doc(hidden)]
+    #[inline(always)]
+    pub fn least_residual(&self) -> Option<f64> {
+        let least = self.accuracy.map(|weights| ACCURACY * weights.absolute().approximate());
+        least.filter(|&least| least > 0.0)
     }
 }
 

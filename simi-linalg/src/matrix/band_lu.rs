@@ -2,13 +2,13 @@
 
 use super::conditioning::{Conditioning, Pivots};
 use super::entries::Entries;
-use super::zeroed;
+use super::{narrow_lu, zeroed};
 use crate::scalar::inverse;
 use crate::{ProblemError, RealScalar, Scalar};
 use num_traits::Zero;
 
 /// The diagonals below and above the main one.
-#[derive(Debug, Clone, Copy)]
+#[derive(Debug, Clone, Copy, PartialEq)]
 pub(super) struct Band {
     pub lower: usize,
     pub upper: usize,
@@ -29,16 +29,6 @@ impl Band {
     #[inline(always)]
     fn below(self, i: usize) -> usize {
         i * self.width() + self.lower - i
-    }
-
-    /// Calls `work` with constants for the tridiagonal and pentadiagonal bands, so that it unrolls.
-    #[inline(always)]
-    fn unrolled<R>(self, work: impl FnOnce(Self) -> R) -> R {
-        match (self.lower, self.upper) {
-            (1, 1) => work(Self { lower: 1, upper: 1 }),
-            (2, 2) => work(Self { lower: 2, upper: 2 }),
-            _ => work(self),
-        }
     }
 }
 
@@ -92,11 +82,15 @@ impl<T: Scalar> BandLu<T> {
     }
 
     pub fn factorise(&mut self, a: Rows<'_, T>, gamma: T::Real) -> Result<(), ProblemError> {
-        self.factors.shift(a, a.band, gamma)?;
-        let pivots = a.band.unrolled(
-            #[inline(always)]
-            |band| self.factors.eliminate_in_order(band, a.values, gamma),
-        );
+        self.factors.lay_out(a.n, a.band)?;
+        let pivots = match (a.band.lower, a.band.upper) {
+            (1, 1) => narrow_lu::eliminate::<T, 2>(a.values, gamma, &mut self.factors.values),
+            (2, 2) => narrow_lu::eliminate::<T, 3>(a.values, gamma, &mut self.factors.values),
+            _ => {
+                self.factors.shift(a, gamma);
+                self.factors.eliminate_in_order(a.band, a.values, gamma)
+            }
+        };
         if pivots.are_sound() {
             return Ok(());
         }
@@ -114,7 +108,8 @@ impl<T: Scalar> BandLu<T> {
         gamma: T::Real,
     ) -> Result<(), ProblemError> {
         let (Self { factors, conditioning }, band) = (self, a.band.filled());
-        factors.shift(a, band, gamma)?;
+        factors.lay_out(a.n, band)?;
+        factors.shift(a, gamma);
         let units = conditioning.row_units();
         for k in 0..a.n {
             let rows = &mut factors.values[k * band.width()..][..(band.lower + 1) * band.width()];
@@ -149,14 +144,19 @@ fn eliminate<T: Scalar>(band: Band, rows: &mut [T]) {
 }
 
 impl<T: Scalar> Factors<T> {
-    /// Becomes `I - γA`, laid out in `band`.
-    fn shift(&mut self, a: Rows<'_, T>, band: Band, gamma: T::Real) -> Result<(), ProblemError> {
-        let (width, len) = (band.width(), (a.n + band.lower).checked_mul(band.width()));
-        if Some(self.values.len()) != len {
+    fn lay_out(&mut self, n: usize, band: Band) -> Result<(), ProblemError> {
+        let len = (n + band.lower).checked_mul(band.width());
+        if Some(self.values.len()) != len || self.band != band {
             zeroed(&mut self.values, len)?;
         }
         self.band = band;
         self.swaps.clear();
+        Ok(())
+    }
+
+    /// Becomes `I - γA`.
+    fn shift(&mut self, a: Rows<'_, T>, gamma: T::Real) {
+        let (band, width) = (self.band, self.band.width());
         let (values, padding) = self.values.split_at_mut(a.n * width);
         padding.fill(T::zero());
         if width == a.band.width() {
@@ -170,7 +170,6 @@ impl<T: Scalar> Factors<T> {
         for row in values.chunks_exact_mut(width) {
             row[band.lower] = row[band.lower] + T::one();
         }
-        Ok(())
     }
 
     /// Eliminates down the diagonal. It stops at a pivot that is swamped.
@@ -198,13 +197,15 @@ impl<T: Scalar> Factors<T> {
     }
 
     fn solve(&mut self, b: &mut [T]) {
+        match (self.band.lower, self.band.upper, self.swaps.len()) {
+            (1, 1, 0) => return narrow_lu::substitute::<T, 2>(&self.values, b),
+            (2, 2, 0) => return narrow_lu::substitute::<T, 3>(&self.values, b),
+            _ => {}
+        }
         self.padded.clear();
         self.padded.extend_from_slice(b);
         self.padded.resize(b.len() + self.band.width(), T::zero());
-        self.band.unrolled(
-            #[inline(always)]
-            |band| self.substitute(band, b.len()),
-        );
+        self.substitute(self.band, b.len());
         b.copy_from_slice(&self.padded[..b.len()]);
     }
 

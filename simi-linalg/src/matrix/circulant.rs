@@ -197,21 +197,27 @@ impl<V: Contiguous, const D: usize> Matrix<V> for Circulant<V::Scalar, D> {
             self.diagonalised.clone_from(&self.stencils);
         }
         self.gamma = gamma.approximate();
-        let singular = self.fields.iter().zip(&self.stencils).any(|(field, stencil)| {
+        let singular = self.fields.iter_mut().zip(&self.stencils).any(|(field, stencil)| {
             // A pivot is singular within the rounding of its terms, but never if it is near the 1
             // that a stiff stencil leaves to its slowest mode.
             let bulk: f64 = stencil.iter().map(|entry| widen(entry.1).l1_norm()).sum();
             let rounding = Real::<V>::precision().approximate() * (1.0 + self.gamma.abs() * bulk);
-            field.smallest_pivot(self.gamma) <= (32.0 * rounding).min(1.0 / 64.0)
+            let pivot = field.smallest_pivot(self.gamma);
+            field.condition = (1.0 + self.gamma.abs() * bulk) / pivot;
+            pivot <= (32.0 * rounding).min(1.0 / 64.0)
         });
         if singular { Err(SolveError::Singular.into()) } else { Ok(()) }
     }
 
     fn solve(&mut self, b: &mut V) -> Result<(), ProblemError> {
+        self.solve_within(b, 0.0)
+    }
+
+    fn solve_within(&mut self, b: &mut V, allowed: f64) -> Result<(), ProblemError> {
         if let Some(plan) = &self.plan {
             // A solve costs about six nanoseconds an element.
             let threads = Threads::for_elements(6 * b.element_count());
-            solve_fields(plan, &mut self.fields, self.gamma, b.elements_mut(), threads);
+            solve_fields(plan, &mut self.fields, [self.gamma, allowed], b.elements_mut(), threads);
         }
         Ok(())
     }
@@ -220,20 +226,20 @@ impl<V: Contiguous, const D: usize> Matrix<V> for Circulant<V::Scalar, D> {
 fn solve_fields<T: Scalar>(
     plan: &Plan,
     fields: &mut [Field],
-    gamma: f64,
+    [gamma, allowed]: [f64; 2],
     data: &mut [T],
     threads: Threads,
 ) {
     match fields {
         [] => {}
-        [field] => plan.solve(field, gamma, data),
+        [field] => plan.solve(field, gamma, data, allowed),
         _ => {
             let half = fields.len() / 2;
             let (first, second) = data.split_at_mut(data.len() / fields.len() * half);
             let (early, late) = fields.split_at_mut(half);
             threads.join(
-                || solve_fields(plan, early, gamma, first, threads),
-                || solve_fields(plan, late, gamma, second, threads),
+                || solve_fields(plan, early, [gamma, allowed], first, threads),
+                || solve_fields(plan, late, [gamma, allowed], second, threads),
             );
         }
     }

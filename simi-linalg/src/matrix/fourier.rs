@@ -1,41 +1,36 @@
-//! Division by a symbol in Fourier space, on a periodic grid of up to three dimensions.
-//!
-//! The grid is seen as `planes × rows × columns`, with 1 for the axes that it lacks. Lines along
-//! the last axis are transformed a few at a time and written transposed, so that all that belongs
-//! to one wavenumber of that axis is contiguous. Each such slab is then transformed, divided and
-//! transformed back while it is in the cache. Two real lines share one complex transform.
+//! The eigenvalues of a periodic stencil, and the precision in which to divide by them.
 
-use super::{narrow, widen};
-use crate::Scalar;
+use super::transform::{Buffers, Symbol, Transform};
+use super::widen;
 use crate::kernel::vectorised;
 use crate::scalar::is_complex;
+use crate::vector::passes::sum_long;
+use crate::{RealScalar, Scalar};
 use num_complex::Complex64 as C;
-use rustfft::{Fft, FftPlanner};
 use std::f64::consts::TAU;
-use std::sync::Arc;
 
-/// The lines transformed together. Their entries of one wavenumber fill whole cache lines.
-const BATCH: usize = 4;
+/// A bound on the relative error of a solve in `f32`, in the root mean square.
+const SINGLE: f64 = 8.0 * f32::EPSILON as f64;
 
 #[derive(Clone)]
 pub(super) struct Plan {
     shape: [usize; 3],
     /// The wavenumbers kept along the last axis: half of them for real data.
     kept: usize,
-    /// Forward and inverse, for each axis.
-    transforms: [[Arc<dyn Fft<f64>>; 2]; 3],
+    double: Transform<f64>,
+    single: Transform<f32>,
 }
 
 /// The eigenvalues of one field's matrix, and the buffers of its solve.
 #[derive(Clone, Default)]
 pub(super) struct Field {
-    /// By wavenumber along the last axis, then the second, then the first.
+    /// As in [`Symbol`].
     real: Vec<f64>,
-    /// Empty for a symmetric stencil.
     imaginary: Vec<f64>,
-    spectrum: Vec<C>,
-    lines: Vec<C>,
-    scratch: Vec<C>,
+    /// A bound on the condition number of `I - γA`.
+    pub condition: f64,
+    double: Buffers<f64>,
+    single: Buffers<f32>,
 }
 
 impl Field {
@@ -65,18 +60,16 @@ impl Plan {
     }
 
     fn keeping(shape: [usize; 3], kept: usize) -> Self {
-        let mut planner = FftPlanner::new();
-        let transforms = shape.map(|n| [planner.plan_fft_forward(n), planner.plan_fft_inverse(n)]);
-        Self { shape, kept, transforms }
+        Self {
+            shape,
+            kept,
+            double: Transform::new(shape, kept),
+            single: Transform::new(shape, kept),
+        }
     }
 
     fn slab(&self) -> usize {
         self.shape[0] * self.shape[1]
-    }
-
-    /// The distance between slabs. It is padded, lest a power of two map them all to one cache set.
-    fn stride(&self) -> usize {
-        if self.slab().is_multiple_of(32) { self.slab() + 4 } else { self.slab() }
     }
 
     /// Gives `field` the eigenvalues of the stencil `Σ weight u[i + offset]`, whose weights add up to `sum`.
@@ -121,171 +114,28 @@ impl Plan {
             field.imaginary.clear();
         }
 
-        let scratch = self.transforms.iter().flatten().map(|fft| fft.get_inplace_scratch_len());
-        field.scratch.resize(scratch.max().unwrap_or(0), C::ZERO);
-        field.lines.resize((BATCH * self.shape[2]).max(self.slab()), C::ZERO);
-        field.spectrum.resize(self.kept * self.stride(), C::ZERO);
+        self.double.allocate(&mut field.double);
+        self.single.allocate(&mut field.single);
     }
 
-    /// Replaces `data` by `(I - γA)⁻¹ data`.
-    pub fn solve<T: Scalar>(&self, field: &mut Field, gamma: f64, data: &mut [T]) {
+    /// Replaces `data` by `(I - γA)⁻¹ data`. A residual whose root mean square is `allowed` does no harm.
+    pub fn solve<T: Scalar>(&self, field: &mut Field, gamma: f64, data: &mut [T], allowed: f64) {
+        let symbol = Symbol { real: &field.real, imaginary: &field.imaginary, gamma };
+        let count = data.len() as f64;
+        let size = (allowed > 0.0 && !is_complex::<T>() && symbol.real[0] * gamma < 0.5)
+            .then(|| (widen(sum_long(data, data, |x, _| x * x)).re / count).sqrt())
+            .filter(|size| size.is_normal() && SINGLE * field.condition * size <= allowed);
+        let Some(size) = size else {
+            return self.double.solve(&mut field.double, symbol, data, 1.0);
+        };
+        let mean = |data: &[T]| widen(sum_long(data, data, |x, _| x)).re / count;
+        let wanted = mean(data) / (1.0 - gamma * symbol.real[0]);
+        self.single.solve(&mut field.single, symbol, data, size);
+        // A total that the equation conserves is kept to the last digits.
+        let shift = T::from_real(RealScalar::of(wanted - mean(data)));
         vectorised(
             #[inline(always)]
-            || self.solve_inline(field, gamma, data),
+            || data.iter_mut().for_each(|x| *x = *x + shift),
         );
-    }
-
-    #[inline(always)]
-    fn solve_inline<T: Scalar>(&self, field: &mut Field, gamma: f64, data: &mut [T]) {
-        let n = self.shape[2];
-        let shared = if is_complex::<T>() { 1 } else { 2 };
-        for (batch, data) in data.chunks(BATCH * shared * n).enumerate() {
-            for (line, data) in field.lines.chunks_exact_mut(n).zip(data.chunks(shared * n)) {
-                match data.split_at(n) {
-                    (only, []) => {
-                        for j in 0..n {
-                            line[j] = widen(only[j]);
-                        }
-                    }
-                    (a, b) => {
-                        let b = &b[..n];
-                        for j in 0..n {
-                            line[j] = C::new(widen(a[j]).re, widen(b[j]).re);
-                        }
-                    }
-                }
-            }
-            // A constant count unrolls the transposition.
-            match data.len() / n {
-                count if count == BATCH * shared => {
-                    self.forward(field, batch * count, BATCH * shared, shared)
-                }
-                count => self.forward(field, batch * BATCH * shared, count, shared),
-            }
-        }
-        self.divide(field, gamma, if shared == 2 { 0.5 } else { 1.0 });
-        for (batch, data) in data.chunks_mut(BATCH * shared * n).enumerate() {
-            match data.len() / n {
-                count if count == BATCH * shared => {
-                    self.inverse(field, batch * count, BATCH * shared, shared)
-                }
-                count => self.inverse(field, batch * BATCH * shared, count, shared),
-            }
-            for (line, data) in field.lines.chunks_exact(n).zip(data.chunks_mut(shared * n)) {
-                match data.split_at_mut(n) {
-                    (only, []) => {
-                        for j in 0..n {
-                            only[j] = narrow(line[j]);
-                        }
-                    }
-                    (a, b) => {
-                        let b = &mut b[..n];
-                        for j in 0..n {
-                            (a[j], b[j]) = (narrow(line[j]), narrow(line[j].im.into()));
-                        }
-                    }
-                }
-            }
-        }
-    }
-
-    /// Transforms `count` lines from `first` on, packed `shared` to a transform, into the spectrum.
-    #[inline(always)]
-    fn forward(&self, field: &mut Field, first: usize, count: usize, shared: usize) {
-        let n = self.shape[2];
-        let lines = &mut field.lines[..count.div_ceil(shared) * n];
-        self.transforms[2][0].process_with_scratch(lines, &mut field.scratch);
-        for (k, slab) in field.spectrum.chunks_exact_mut(self.stride()).enumerate() {
-            let (slab, mirror) = (&mut slab[first..][..count], if k == 0 { 0 } else { n - k });
-            if shared == 1 {
-                slab.iter_mut().enumerate().for_each(|(line, out)| *out = lines[line * n + k]);
-                continue;
-            }
-            // Twice the transforms of the real part and of the imaginary part.
-            let (pairs, odd) = slab.as_chunks_mut();
-            let untangled = |line: usize| {
-                let (z, m) = (lines[line * n + k], lines[line * n + mirror]);
-                [C::new(z.re + m.re, z.im - m.im), C::new(z.im + m.im, m.re - z.re)]
-            };
-            for (line, pair) in pairs.iter_mut().enumerate() {
-                *pair = untangled(line);
-            }
-            odd.iter_mut().for_each(|last| *last = untangled(count / 2)[0]);
-        }
-    }
-
-    #[inline(always)]
-    fn inverse(&self, field: &mut Field, first: usize, count: usize, shared: usize) {
-        let n = self.shape[2];
-        let lines = &mut field.lines[..count.div_ceil(shared) * n];
-        for (k, slab) in field.spectrum.chunks_exact(self.stride()).enumerate() {
-            let (slab, mirror) = (&slab[first..][..count], if k == 0 { 0 } else { n - k });
-            if shared == 1 {
-                slab.iter().enumerate().for_each(|(line, z)| lines[line * n + k] = *z);
-                continue;
-            }
-            let mut tangle = |line: usize, a: C, b: C| {
-                lines[line * n + mirror] = C::new(a.re + b.im, b.re - a.im);
-                lines[line * n + k] = C::new(a.re - b.im, a.im + b.re);
-            };
-            let (pairs, odd) = slab.as_chunks();
-            for (line, &[a, b]) in pairs.iter().enumerate() {
-                tangle(line, a, b);
-            }
-            odd.iter().for_each(|&last| tangle(count / 2, last, C::ZERO));
-        }
-        self.transforms[2][1].process_with_scratch(lines, &mut field.scratch);
-    }
-
-    fn divide(&self, field: &mut Field, gamma: f64, scale: f64) {
-        let ([planes, rows, columns], len) = (self.shape, self.slab());
-        let scale = scale / (len * columns) as f64;
-        let Field { real, imaginary, spectrum, lines, scratch } = field;
-        let mut transform = |axis: usize, direction: usize, data: &mut [C]| {
-            if self.shape[axis] > 1 {
-                self.transforms[axis][direction].process_with_scratch(data, scratch);
-            }
-        };
-        for (k, slab) in spectrum.chunks_exact_mut(self.stride()).enumerate() {
-            let (slab, turned) = (&mut slab[..len], &mut lines[..len]);
-            let symbol = (&real[k * len..][..len], imaginary.get(k * len..(k + 1) * len));
-            transform(1, 0, slab);
-            if planes == 1 {
-                divide_slab(slab, symbol, gamma, scale);
-            } else {
-                transpose(slab, turned, rows);
-                transform(0, 0, turned);
-                divide_slab(turned, symbol, gamma, scale);
-                transform(0, 1, turned);
-                transpose(turned, slab, planes);
-            }
-            transform(1, 1, slab);
-        }
-    }
-}
-
-fn divide_slab(
-    slab: &mut [C],
-    (real, imaginary): (&[f64], Option<&[f64]>),
-    gamma: f64,
-    scale: f64,
-) {
-    vectorised(
-        #[inline(always)]
-        || match imaginary {
-            None => slab.iter_mut().zip(real).for_each(|(z, re)| *z *= scale / (1.0 - gamma * re)),
-            Some(imaginary) => {
-                for (z, (re, im)) in slab.iter_mut().zip(real.iter().zip(imaginary)) {
-                    let conjugate = C::new(1.0 - gamma * re, gamma * im);
-                    *z *= conjugate * (scale / conjugate.norm_sqr());
-                }
-            }
-        },
-    );
-}
-
-fn transpose(from: &[C], to: &mut [C], width: usize) {
-    for (j, row) in to.chunks_exact_mut(from.len() / width).enumerate() {
-        row.iter_mut().zip(from[j..].iter().step_by(width)).for_each(|(to, from)| *to = *from);
     }
 }

@@ -17,6 +17,7 @@ mod fourier;
 mod large_lu;
 mod lu;
 mod matching;
+mod narrow_lu;
 #[cfg(feature = "faer")]
 mod panels;
 mod pencil;
@@ -27,6 +28,8 @@ mod sparse;
 mod substitution;
 #[cfg(feature = "faer")]
 mod supernodes;
+#[cfg(feature = "fft")]
+mod transform;
 
 pub use banded::Banded;
 pub use blocks::{Blocks, solve_block};
@@ -76,6 +79,13 @@ pub trait Matrix<V: Vector> {
     {
         let _ = (mass, gamma, like);
         Err(ProblemError::fatal("this kind of matrix does not implement `factorise_with_mass`"))
+    }
+
+    /// As [`solve`](Self::solve), where a residual of this root mean square does no harm.
+    #[doc(hidden)]
+    #[inline(always)]
+    fn solve_within(&mut self, b: &mut V, _allowed: f64) -> Result<(), ProblemError> {
+        self.solve(b)
     }
 
     /// Whether stiffness costs the solve digits that it does not cost the product, so that it pays

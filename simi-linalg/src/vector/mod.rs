@@ -3,7 +3,7 @@
 mod contiguous;
 mod fields;
 mod listed;
-mod passes;
+pub(crate) mod passes;
 mod terms;
 
 pub use contiguous::{Contiguous, SliceStorage};

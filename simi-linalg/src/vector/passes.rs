@@ -362,7 +362,7 @@ pub fn all_finite<T: Scalar>(x: &[T]) -> bool {
     !sum_long(x, x, |_, x| taint(x)).is_nan()
 }
 
-fn sum_long<T: Scalar>(a: &[T], b: &[T], term: impl Fn(T, T) -> T + Sync) -> T {
+pub fn sum_long<T: Scalar>(a: &[T], b: &[T], term: impl Fn(T, T) -> T + Sync) -> T {
     fold_blocks::<T, _, 0>(
         b.len(),
         [],

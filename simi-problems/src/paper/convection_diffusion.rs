@@ -11,6 +11,8 @@ use simi_pde::__private::fits;
 
 const DIFFUSION: f64 = 0.5;
 const WIND: f64 = 1.0;
+/// So many nodes stay in the cache from one stencil to the next.
+const PIECE: usize = 2048;
 
 /// The paper's Test 3, nonlinear convection-diffusion on `[-10, 10]²` with zero outside:
 ///
@@ -104,19 +106,30 @@ impl ConvectionDiffusion {
         self.solved_by(Krylov::gmres(&self.initial()).common_unit().one_pass())
     }
 
-    fn solved_by(
-        &self,
-        krylov: Krylov<Array3<f64>>,
-    ) -> impl LinearSplit<State = Array3<f64>> + Send + Sync + use<> {
+    /// The same with no iteration and no guard, under a tolerance too: a solve corrects the prediction once, by
+    /// [`Stencil::precondition`]. It is the fastest, with `Adaptive::with_scheme(ExBdf3, ..)`. Higher orders, and the
+    /// variable one, amplify what that solve leaves, and take many more steps.
+    pub fn factored_problem(&self) -> impl LinearSplit<State = Array3<f64>> + Send + Sync + use<> {
+        Factored(self.operator())
+    }
+
+    fn operator(&self) -> Operator {
         let valid = "an axis that is zero outside takes any stencil";
-        let operator = Operator {
+        Operator {
             epsilon: self.epsilon,
             constant: Stencil::new(&self.grid, Accuracy::Fourth, [DIFFUSION; 2], [-WIND; 2])
                 .expect(valid),
             gradient: [0, 1]
                 .map(|axis| Stencil::derivative(&self.grid, Accuracy::Fourth, axis).expect(valid)),
             drift: [(); 2].map(|()| vec![0.0; self.grid.nodes()]),
-        };
+        }
+    }
+
+    fn solved_by(
+        &self,
+        krylov: Krylov<Array3<f64>>,
+    ) -> impl LinearSplit<State = Array3<f64>> + Send + Sync + use<> {
+        let operator = self.operator();
         let constant = operator.constant.clone();
         let krylov = krylov
             .preconditioner(move |stage, x| constant.precondition(stage.gamma(), x.elements_mut()));
@@ -153,8 +166,43 @@ impl Operator {
         Ok(())
     }
 
+    /// `H(u, v)`. Where the two are one, the drift shares its gradient and is not stored.
+    fn rhs(
+        &mut self,
+        u: &Array3<f64>,
+        v: &Array3<f64>,
+        out: &mut Array3<f64>,
+    ) -> Result<(), ProblemError> {
+        if !std::ptr::eq(u, v) {
+            self.freeze(&u.elements())?;
+            return self.apply(&v.elements(), out.elements_mut());
+        }
+        let (u, out, floor) = (&*u.elements(), out.elements_mut(), self.epsilon * self.epsilon);
+        fits(u.len(), self.drift[0].len()).and(fits(out.len(), u.len()))?;
+        kernel::for_each_block(
+            [out],
+            1,
+            #[inline(always)]
+            |mut start, [block]| {
+                let [mut x, mut y] = [[0.0; PIECE]; 2];
+                for out in block.chunks_mut(PIECE) {
+                    let (x, y) = (&mut x[..out.len()], &mut y[..out.len()]);
+                    let stencils = [&self.constant, &self.gradient[0], &self.gradient[1]];
+                    for (stencil, out) in stencils.into_iter().zip([&mut *out, x, y]) {
+                        stencil.apply_at(u, start, out).expect("the sizes were checked");
+                    }
+                    for ((out, u), (x, y)) in out.iter_mut().zip(&u[start..]).zip(x.iter().zip(&*y))
+                    {
+                        *out += DIFFUSION * u / (u * u + floor) * (x * x + y * y);
+                    }
+                    start += out.len();
+                }
+            },
+        );
+        Ok(())
+    }
+
     fn apply(&self, v: &[f64], out: &mut [f64]) -> Result<(), ProblemError> {
-        const PIECE: usize = 2048;
         fits(v.len(), self.drift[0].len()).and(fits(out.len(), v.len()))?;
         kernel::for_each_block(
             [out],
@@ -195,8 +243,7 @@ impl<P: Preconditioner<Array3<f64>>> LinearSplit for Frozen<P> {
         v: &Array3<f64>,
         out: &mut Array3<f64>,
     ) -> Result<(), ProblemError> {
-        self.operator.freeze(&u.elements())?;
-        self.operator.apply(&v.elements(), out.elements_mut())
+        self.operator.rhs(u, v, out)
     }
 
     fn solve(
@@ -230,5 +277,38 @@ impl<P: Preconditioner<Array3<f64>>> LinearSplit for Frozen<P> {
 
     fn work(&self) -> SolverWork {
         self.krylov.work()
+    }
+}
+
+struct Factored(Operator);
+
+impl LinearSplit for Factored {
+    type State = Array3<f64>;
+
+    fn rhs(
+        &mut self,
+        _: f64,
+        u: &Array3<f64>,
+        v: &Array3<f64>,
+        out: &mut Array3<f64>,
+    ) -> Result<(), ProblemError> {
+        self.0.rhs(u, v, out)
+    }
+
+    fn solve(
+        &mut self,
+        stage: &Stage<'_, Array3<f64>>,
+        v: &mut Array3<f64>,
+    ) -> Result<(), ProblemError> {
+        let (gamma, guess) = (stage.gamma(), stage.guess());
+        self.0.rhs(stage.explicit(), guess, v)?;
+        v.accumulate(gamma, [(1.0, stage.known()), (-1.0, guess)].into_iter());
+        self.0.constant.precondition(gamma, v.elements_mut())?;
+        v.accumulate(1.0, [(1.0, guess)].into_iter());
+        Ok(())
+    }
+
+    fn validate(&self, state: &Array3<f64>) -> Result<(), ProblemError> {
+        fits(state.element_count(), self.0.drift[0].len())
     }
 }
