@@ -18,8 +18,9 @@ use std::ops::Range;
 
 const SHORT: usize = 16;
 const STRIP: usize = 32;
-/// For the pass that holds up to eight sums at once.
-const NARROW: usize = 16;
+/// For the passes that hold two sums at once, and up to eight. Wider strips overflow the sixteen registers of AVX2.
+const HALF: usize = 16;
+const NARROW: usize = 8;
 
 /// Room for every term of the largest scheme, so that a step does not allocate.
 type List<T> = SmallVec<[T; 64]>;
@@ -162,8 +163,8 @@ fn combine_long<T: Scalar, const K: usize>(
         STRIP,
         #[inline(always)]
         |range, mut out| {
-            let (first, mut check) = (range.start, [T::zero(); STRIP]);
-            strips!(range, |at, N| {
+            let (first, mut check) = (range.start, [T::zero(); HALF]);
+            strips!(HALF, range, |at, N| {
                 let base: [T; N] = strip(base, at);
                 let sums = strip_sums(&base, inputs, at);
                 for (out, sum) in out.iter_mut().zip(&sums) {
