@@ -106,18 +106,8 @@ pub(super) struct Control<R> {
 }
 
 /// The factor on the step that brings `error`, made at `order`, to the target.
-#[inline]
 fn factor(error: f64, order: usize) -> f64 {
-    // The bits of a float are its logarithm, drawn straight between powers of two, and a parabola takes out all
-    // but 0.5% of that. It is quicker than `powf`, and the same on every platform.
-    const ONE: i64 = 1.0_f64.to_bits() as i64;
-    let bend = |logarithm: i64| {
-        let fraction = (logarithm >> 26) & ((1 << 26) - 1);
-        (fraction * ((1 << 26) - fraction)) * 11 / 32
-    };
-    let straight = (TARGET / error.min(1e200).max(1e-30)).to_bits() as i64 - ONE;
-    let root = ((straight + bend(straight)) as f64 / (order + 1) as f64) as i64;
-    f64::from_bits((root - bend(root) + ONE) as u64)
+    (TARGET / error.max(1e-30)).powf(1.0 / (order + 1) as f64)
 }
 
 #[inline(always)]
@@ -338,20 +328,5 @@ impl<R: RealScalar> Control<R> {
         }
         self.ramping &= self.taken == 0;
         self.held = 0;
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn the_factor_is_the_root_to_a_percent() {
-        for (order, error) in
-            (1..8).flat_map(|order| (-300..300).map(move |k| (order, 1.17_f64.powi(k))))
-        {
-            let root = (TARGET / error).powf(1.0 / (order + 1) as f64);
-            assert!((factor(error, order) / root - 1.0).abs() < 0.01, "{order} {error}");
-        }
     }
 }

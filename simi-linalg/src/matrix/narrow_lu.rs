@@ -27,12 +27,13 @@ pub(super) fn eliminate<T: Scalar, const N: usize>(
         pivots = pivots.and(sizes, T::Real::precision());
         let (rows, inverse) = (&mut factors[k * width..][..N * width], inverse(window[0][0]));
         rows[side] = inverse;
+        let top = window[0];
         for i in 1..N {
             let factor = window[i][0] * inverse;
-            (rows[side + i], rows[i * width + side - i]) = (window[0][i], factor);
-            added[i - 1] = added[i] + (factor * window[0][i]).l1_norm();
+            (rows[side + i], rows[i * width + side - i]) = (top[i], factor);
+            added[i - 1] = added[i] + (factor * top[i]).l1_norm();
             for j in 1..N {
-                window[i][j] = window[i][j] - factor * window[0][j];
+                window[i][j] = window[i][j] - factor * top[j];
             }
         }
         let old = window;
