@@ -183,26 +183,27 @@ where
         Ok(())
     }
 
-    /// `N` nodes from `first + at` on. Local copies show the compiler that nothing overlaps.
+    /// `N` nodes from `first + at` on. A local result shows the compiler that nothing overlaps.
     #[inline(always)]
-    fn strip<const N: usize>(
+    fn strip<'a, const N: usize>(
         &self,
         t: f64,
         (first, at): (usize, usize),
-        inputs: &[[&[f64]; S]; 2],
+        inputs: &[[&'a [f64]; S]; 2],
         out: &mut [&mut [f64]; S],
         local: impl Fn([f64; S], Local<S>, [[f64; S]; 2]) -> [f64; S],
     ) {
-        let [mut u, mut w, mut result] = [[[0.0; N]; S]; 3];
+        let [mut u, mut w, mut diffusion] = [[&[0.0; N]; S]; 3];
         for s in 0..S {
-            u[s].copy_from_slice(&inputs[0][s][at..][..N]);
-            w[s].copy_from_slice(&inputs[1][s][at..][..N]);
-            result[s].copy_from_slice(&out[s][at..][..N]);
+            let strip = |field: &'a [f64]| field[at..].first_chunk().expect("it is in the piece");
+            (u[s], w[s]) = (strip(inputs[0][s]), strip(inputs[1][s]));
+            diffusion[s] = out[s][at..].first_chunk().expect("it is in the piece");
         }
+        let mut result = [[0.0; N]; S];
         for i in 0..N {
             let (u, w) = (from_fn(|s| u[s][i]), from_fn(|s| w[s][i]));
-            let values =
-                local(from_fn(|s| result[s][i]), (self.reaction)(t, first + at + i, u), [u, w]);
+            let reaction = (self.reaction)(t, first + at + i, u);
+            let values = local(from_fn(|s| diffusion[s][i]), reaction, [u, w]);
             for s in 0..S {
                 result[s][i] = values[s];
             }

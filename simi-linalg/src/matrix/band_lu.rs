@@ -64,9 +64,17 @@ pub(super) struct BandLu<T> {
 }
 
 #[derive(Debug, Clone)]
+enum Layout {
+    /// As [`Rows`], with the reciprocals of the pivots, and `lower` rows of zeros after.
+    Rows(Band),
+    /// Those of `narrow_lu`.
+    Tridiagonal,
+    Pentadiagonal,
+}
+
+#[derive(Debug, Clone)]
 struct Factors<T> {
-    band: Band,
-    /// Laid out as [`Rows`], with the reciprocals of the pivots, and `lower` rows of zeros after.
+    layout: Layout,
     values: Vec<T>,
     /// How far below each row its pivot was found. Empty if no rows were exchanged.
     swaps: Vec<usize>,
@@ -76,18 +84,17 @@ struct Factors<T> {
 
 impl<T: Scalar> BandLu<T> {
     pub fn new() -> Self {
-        let band = Band { lower: 0, upper: 0 };
-        let factors = Factors { band, values: Vec::new(), swaps: Vec::new(), padded: Vec::new() };
+        let layout = Layout::Rows(Band { lower: 0, upper: 0 });
+        let factors = Factors { layout, values: Vec::new(), swaps: Vec::new(), padded: Vec::new() };
         Self { factors, conditioning: Conditioning::new() }
     }
 
     pub fn factorise(&mut self, a: Rows<'_, T>, gamma: T::Real) -> Result<(), ProblemError> {
-        self.factors.lay_out(a.n, a.band)?;
         let pivots = match (a.band.lower, a.band.upper) {
-            (1, 1) => narrow_lu::eliminate::<T, 2>(a.values, gamma, &mut self.factors.values),
-            (2, 2) => narrow_lu::eliminate::<T, 3>(a.values, gamma, &mut self.factors.values),
+            (1, 1) if a.n > 2 => self.factors.eliminate_narrow::<2>(a, gamma)?,
+            (2, 2) if a.n > 3 => self.factors.eliminate_narrow::<3>(a, gamma)?,
             _ => {
-                self.factors.shift(a, gamma);
+                self.factors.lay_out(a, a.band, gamma)?;
                 self.factors.eliminate_in_order(a.band, a.values, gamma)
             }
         };
@@ -108,8 +115,7 @@ impl<T: Scalar> BandLu<T> {
         gamma: T::Real,
     ) -> Result<(), ProblemError> {
         let (Self { factors, conditioning }, band) = (self, a.band.filled());
-        factors.lay_out(a.n, band)?;
-        factors.shift(a, gamma);
+        factors.lay_out(a, band, gamma)?;
         let units = conditioning.row_units();
         for k in 0..a.n {
             let rows = &mut factors.values[k * band.width()..][..(band.lower + 1) * band.width()];
@@ -144,19 +150,31 @@ fn eliminate<T: Scalar>(band: Band, rows: &mut [T]) {
 }
 
 impl<T: Scalar> Factors<T> {
-    fn lay_out(&mut self, n: usize, band: Band) -> Result<(), ProblemError> {
-        let len = (n + band.lower).checked_mul(band.width());
-        if Some(self.values.len()) != len || self.band != band {
-            zeroed(&mut self.values, len)?;
+    /// Makes room for `len` numbers, which are all to be written.
+    fn reserve(&mut self, layout: Layout, len: Option<usize>) -> Result<(), ProblemError> {
+        match len {
+            Some(len) if len <= self.values.capacity() => self.values.resize(len, T::zero()),
+            _ => zeroed(&mut self.values, len)?,
         }
-        self.band = band;
+        self.layout = layout;
         self.swaps.clear();
         Ok(())
     }
 
-    /// Becomes `I - γA`.
-    fn shift(&mut self, a: Rows<'_, T>, gamma: T::Real) {
-        let (band, width) = (self.band, self.band.width());
+    fn eliminate_narrow<const N: usize>(
+        &mut self,
+        a: Rows<'_, T>,
+        gamma: T::Real,
+    ) -> Result<Pivots, ProblemError> {
+        let layout = if N == 2 { Layout::Tridiagonal } else { Layout::Pentadiagonal };
+        self.reserve(layout, Some(narrow_lu::room::<N>(a.n)))?;
+        Ok(narrow_lu::eliminate::<T, N>(a.values, gamma, &mut self.values))
+    }
+
+    /// Becomes `I - γA`, in rows of this `band`.
+    fn lay_out(&mut self, a: Rows<'_, T>, band: Band, gamma: T::Real) -> Result<(), ProblemError> {
+        let width = band.width();
+        self.reserve(Layout::Rows(band), (a.n + band.lower).checked_mul(width))?;
         let (values, padding) = self.values.split_at_mut(a.n * width);
         padding.fill(T::zero());
         if width == a.band.width() {
@@ -170,6 +188,7 @@ impl<T: Scalar> Factors<T> {
         for row in values.chunks_exact_mut(width) {
             row[band.lower] = row[band.lower] + T::one();
         }
+        Ok(())
     }
 
     /// Eliminates down the diagonal. It stops at a pivot that is swamped.
@@ -197,15 +216,15 @@ impl<T: Scalar> Factors<T> {
     }
 
     fn solve(&mut self, b: &mut [T]) {
-        match (self.band.lower, self.band.upper, self.swaps.len()) {
-            (1, 1, 0) => return narrow_lu::substitute::<T, 2>(&self.values, b),
-            (2, 2, 0) => return narrow_lu::substitute::<T, 3>(&self.values, b),
-            _ => {}
-        }
+        let band = match self.layout {
+            Layout::Tridiagonal => return narrow_lu::substitute::<T, 2>(&self.values, b),
+            Layout::Pentadiagonal => return narrow_lu::substitute::<T, 3>(&self.values, b),
+            Layout::Rows(band) => band,
+        };
         self.padded.clear();
         self.padded.extend_from_slice(b);
-        self.padded.resize(b.len() + self.band.width(), T::zero());
-        self.substitute(self.band, b.len());
+        self.padded.resize(b.len() + band.width(), T::zero());
+        self.substitute(band, b.len());
         b.copy_from_slice(&self.padded[..b.len()]);
     }
 

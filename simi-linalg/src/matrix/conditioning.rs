@@ -32,6 +32,11 @@ impl Pivots {
         }
     }
 
+    /// Together with those of another part of the matrix.
+    pub fn with(self, other: Self) -> Self {
+        Self { tame: self.tame & other.tame, large: self.large & other.large }
+    }
+
     #[inline(always)]
     pub fn are_sound(self) -> bool {
         self.tame & self.large

@@ -18,9 +18,10 @@ use std::ops::Range;
 
 const SHORT: usize = 16;
 const STRIP: usize = 32;
-/// For the passes that hold two sums at once, and up to eight. Wider strips overflow the sixteen registers of AVX2.
+/// For a pass that holds two sums at once. Wider strips overflow the sixteen registers of AVX2.
 const HALF: usize = 16;
-const NARROW: usize = 8;
+/// The partial sums that a pass carries from strip to strip.
+const LANES: usize = 8;
 
 /// Room for every term of the largest scheme, so that a step does not allocate.
 type List<T> = SmallVec<[T; 64]>;
@@ -42,8 +43,8 @@ fn gather<'a, V: Contiguous + 'a, const K: usize>(
 }
 
 #[inline(always)]
-fn strip<T: Copy, const N: usize>(data: &[T], at: usize) -> [T; N] {
-    *data[at..].first_chunk().expect("vectors have the same extent")
+fn strip<T, const N: usize>(data: &[T], at: usize) -> &[T; N] {
+    data[at..].first_chunk().expect("vectors have the same extent")
 }
 
 /// Runs `$body` with `$at` at each strip of `$range`, then at each element left, `$n` at a time.
@@ -76,27 +77,45 @@ macro_rules! each_output {
     };
 }
 
+/// The sums of `G` outputs, from the `first` on.
 #[inline(always)]
-fn strip_sums<T: Scalar, const K: usize, const N: usize>(
+fn strip_sums<T: Scalar, const K: usize, const G: usize, const N: usize>(
     base: &[T; N],
     inputs: &[Input<'_, T, K>],
+    first: usize,
     at: usize,
-) -> [[T; N]; K] {
-    let mut sums = [[T::zero(); N]; K];
+) -> [[T; N]; G] {
+    let mut sums = [[T::zero(); N]; G];
     for input in inputs {
-        let mut x: [T; N] = strip(&input.data, at);
+        if G == 1 && input.weights[first].is_none() {
+            continue;
+        }
+        let mut x: [T; N] = *strip(&input.data, at);
         if input.operand == Operand::Difference {
             for i in 0..N {
                 x[i] = x[i] - base[i];
             }
         }
-        each_output!(|k in K| if let Some(weight) = input.weights[k] {
+        each_output!(|k in G| if let Some(weight) = input.weights[first + k] {
             for i in 0..N {
                 sums[k][i] = sums[k][i] + x[i].times(weight);
             }
         });
     }
     sums
+}
+
+#[inline(always)]
+fn fold_lanes<T: Copy, const N: usize>(
+    lanes: &mut [T; LANES],
+    strip: &[T; N],
+    fold: impl Fn(T, T) -> T,
+) {
+    for first in 0..N.div_ceil(LANES) {
+        for i in 0..LANES.min(N) {
+            lanes[i] = fold(lanes[i], strip[first * LANES + i]);
+        }
+    }
 }
 
 #[inline(always)]
@@ -163,20 +182,21 @@ fn combine_long<T: Scalar, const K: usize>(
         STRIP,
         #[inline(always)]
         |range, mut out| {
-            let (first, mut check) = (range.start, [T::zero(); HALF]);
+            let (first, mut check) = (range.start, [T::zero(); LANES]);
             strips!(HALF, range, |at, N| {
-                let base: [T; N] = strip(base, at);
-                let sums = strip_sums(&base, inputs, at);
+                let base: &[T; N] = strip(base, at);
+                let sums = strip_sums::<T, K, K, N>(base, inputs, 0, at);
                 for (out, sum) in out.iter_mut().zip(&sums) {
-                    let mut result = base;
+                    let mut result = *sum;
                     for i in 0..N {
-                        result[i] = base[i] + sum[i];
-                        check[i] = check[i] + taint(result[i]);
+                        result[i] = base[i] + result[i];
                     }
+                    // Zero stays zero until it meets a number that is not finite.
+                    fold_lanes(&mut check, &result, |check, x| check * x);
                     out[at - first..][..N].copy_from_slice(&result);
                 }
             });
-            !total(&check).is_nan()
+            !total(std::hint::black_box(&check)).is_nan()
         },
         |a, b| a && b,
     )
@@ -218,21 +238,22 @@ fn weighted_squares_long<T: Scalar, const K: usize>(
         STRIP,
         #[inline(always)]
         |range, []| {
-            let mut lanes = [[T::Real::zero(); NARROW]; K];
-            strips!(NARROW, range, |at, N| {
-                let base: [T; N] = strip(base, at);
-                let component = match components {
-                    Some(c) => strip(c, at),
-                    None => [T::zero(); N],
-                };
+            let mut lanes = [[T::Real::zero(); LANES]; K];
+            strips!(range, |at, N| {
+                let (base, zeros): (&[T; N], _) = (strip(base, at), [T::zero(); N]);
+                let component = components.map_or(&zeros, |c| strip(c, at));
                 let mut inverse = [T::Real::zero(); N];
                 for i in 0..N {
                     inverse[i] = Float::recip(rule.scale(base[i], component[i]));
                 }
-                let sums = strip_sums(&base, inputs, at);
-                each_output!(|k in K| for i in 0..N {
-                    lanes[k][i] = lanes[k][i] + square(sums[k][i].times(inverse[i]));
-                });
+                for (k, lanes) in lanes.iter_mut().enumerate() {
+                    let [sum] = strip_sums(base, inputs, k, at);
+                    let mut squares = inverse;
+                    for i in 0..N {
+                        squares[i] = square(sum[i].times(inverse[i]));
+                    }
+                    fold_lanes(lanes, &squares, |lane, x| lane + x);
+                }
             });
             // Otherwise the compiler pairs the totals, and lays its vectors across them.
             std::hint::black_box(&mut lanes).each_ref().map(|lanes| total(lanes))
@@ -277,13 +298,13 @@ fn accumulate_long<T: Scalar>(out: &mut [T], keep: T, inputs: &[(T, Cow<'_, [T]>
             strips!(range, |at, N| {
                 let mut sum = [T::zero(); N];
                 if !keep.is_zero() {
-                    let old: [T; N] = strip(out, at - first);
+                    let old: &[T; N] = strip(out, at - first);
                     for i in 0..N {
                         sum[i] = keep * old[i];
                     }
                 }
                 for (c, x) in inputs {
-                    let x: [T; N] = strip(x, at);
+                    let x: &[T; N] = strip(x, at);
                     for i in 0..N {
                         sum[i] = sum[i] + *c * x[i];
                     }
@@ -372,7 +393,7 @@ pub fn sum_long<T: Scalar>(a: &[T], b: &[T], term: impl Fn(T, T) -> T + Sync) ->
         |range, []| {
             let mut lanes = [T::zero(); STRIP];
             strips!(range, |at, N| {
-                let (a, b): ([T; N], [T; N]) = (strip(a, at), strip(b, at));
+                let (a, b): (&[T; N], &[T; N]) = (strip(a, at), strip(b, at));
                 for i in 0..N {
                     lanes[i] = lanes[i] + term(a[i], b[i]);
                 }

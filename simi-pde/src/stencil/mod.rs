@@ -4,6 +4,7 @@ mod closure;
 mod lines;
 mod sum;
 mod sweep;
+mod torus;
 
 use crate::{Boundary, End, Grid};
 use closure::Rows;
@@ -11,6 +12,7 @@ use lines::Recursions;
 use simi_core::{Error, ProblemError, RealScalar, Scalar};
 use std::ops::Range;
 use sweep::Source;
+use torus::Shells;
 
 /// The order of a central difference.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -68,6 +70,7 @@ pub struct Stencil<const D: usize> {
     strides: [usize; D],
     diffusion: [f64; D],
     drift: [f64; D],
+    shells: Option<Shells>,
 }
 
 impl<const D: usize> Stencil<D> {
@@ -112,7 +115,8 @@ impl<const D: usize> Stencil<D> {
             Rows::new(axis, radius, neighbours.filter(|term| term.1 != 0.0).collect())
         });
         let strides = std::array::from_fn(|k| grid.shape()[k + 1..].iter().product());
-        Ok(Self { grid: *grid, radius, axes, strides, diffusion, drift })
+        let stencil = Self { grid: *grid, radius, axes, strides, diffusion, drift, shells: None };
+        Ok(Self { shells: stencil.shells(accuracy), ..stencil })
     }
 
     /// `coefficient` times the Laplacian.

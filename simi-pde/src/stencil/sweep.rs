@@ -30,6 +30,9 @@ impl<const D: usize> Stencil<D> {
         mut node: usize,
         mut out: &mut [T],
     ) {
+        if let Some(shells) = self.shells {
+            return self.on_torus(shells, source, node, out);
+        }
         let mut shape = self.grid.shape();
         shape[0] = source.field.len() / self.strides[0];
         let (n, radius) = (shape[D - 1], self.radius);
@@ -97,7 +100,7 @@ pub(super) struct Source<'a, T> {
 impl<'a, T> Source<'a, T> {
     /// The data from `node + shift` on, in the field or in its halo.
     #[inline(always)]
-    fn from(&self, node: usize, shift: isize) -> &'a [T] {
+    pub fn from(&self, node: usize, shift: isize) -> &'a [T] {
         let at = node.wrapping_add_signed(shift);
         match self.halo {
             Some([before, _]) if (at as isize) < 0 => &before[before.len().wrapping_add(at)..],
