@@ -1,5 +1,6 @@
 //! The right answer or an error: the kinds of fault that are reported against stiff integrators.
 
+mod bounces;
 mod bounds;
 mod discontinuities;
 mod drift;

@@ -171,10 +171,13 @@ impl<R: RealScalar> Track<R> {
         let (depth, onward) = (value * root.far, change * root.far);
         let breached = depth.max(zero) + root.slack() + R::of(4.0) * root.noise();
         let hold = Hold { root, released: depth.min(zero), breached };
-        let faded = launch == Launch::Rebounded
-            && peak <= R::of(LOWEST_FLIGHT) * root.grain
-            && peak < self.highest / R::of(FADING);
+        let fading = launch == Launch::Rebounded && peak < self.highest / R::of(FADING);
+        let faded = fading && peak <= R::of(LOWEST_FLIGHT) * root.grain;
         let (phase, departure) = match root.turn(onward, launch) {
+            // What is left of such flights may be lost in rounding, which must not let the solution through.
+            Turn::Onward | Turn::Seeming if fading && onward <= R::of(4.0) * root.grain => {
+                (Phase::Resting(hold), Departure::Unclear)
+            }
             Turn::Back if faded && root.approach.is_some_and(|approach| -onward <= approach) => {
                 let nowhere = R::neg_infinity();
                 let hold = Hold { root, released: nowhere, breached: nowhere };
