@@ -32,6 +32,9 @@
 //! | `grammar` | Schemes from a string or a file, at run time | yes |
 //! | `analysis` | `simi::analysis`: stability, design and convergence studies | yes |
 //! | `plots` | Their pictures and profiles as SVG, and fields as PNG | no |
+//! | `nalgebra` | The vectors of `nalgebra` 0.35 as states | no |
+//! | `faer-columns` | `Col` of `faer` 0.24 as a state | no |
+//! | `tracing` | Steps, rejections and factorisations as `tracing` events | no |
 
 #[cfg(feature = "analysis")]
 #[doc(inline)]

@@ -18,6 +18,7 @@ mod mass;
 mod problem;
 mod scheme;
 mod step;
+mod trace;
 
 pub use adaptive::{Adaptive, Limits, Tolerance};
 pub use adaptors::{

@@ -4,33 +4,52 @@ use crate::vector::Algebra;
 use crate::{ProblemError, Real, Scalar, SolveError, Vector};
 use num_complex::ComplexFloat;
 use num_traits::{One, Zero};
+use smallvec::SmallVec;
+use std::marker::PhantomData;
 
 /// The calls between two reductions.
 ///
 /// A lone process returns at the first failure. A rank must not, since the others would wait for it
 /// in the next call's exchanges: it notes the failure and goes on to [`settle`](Self::settle).
-#[derive(Debug, Default)]
-pub struct Calls {
+///
+/// `W` is the run's whole state, which decides whether other ranks are waiting. So a part of it is not
+/// taken for it:
+///
+/// ```compile_fail,E0308
+/// # use simi_linalg::calls::Calls;
+/// let (state, mut out, mut calls) = ((vec![1.0], 2.0), 0.0, Calls::default());
+/// calls.write(&state.1, &mut out, |_| Ok(()));
+/// calls.settle(&state, []);
+/// ```
+#[derive(Debug)]
+pub struct Calls<W> {
     made: usize,
     failed: Option<(usize, ProblemError)>,
+    whole: PhantomData<fn(&W)>,
 }
 
-impl Calls {
+impl<W> Default for Calls<W> {
+    #[inline(always)]
+    fn default() -> Self {
+        Self { made: 0, failed: None, whole: PhantomData }
+    }
+}
+
+impl<W: Vector> Calls<W> {
     /// Calls `write` on `out`, which must keep the extent of `like`.
     #[inline(always)]
-    pub fn write<V: Vector>(
+    pub fn write(
         &mut self,
-        like: &V,
-        out: &mut V,
-        write: impl FnOnce(&mut V) -> Result<(), ProblemError>,
+        like: &W,
+        out: &mut W,
+        write: impl FnOnce(&mut W) -> Result<(), ProblemError>,
     ) -> Result<(), ProblemError> {
         self.write_part(like, like, out, write)
     }
 
-    /// [`write`](Self::write) for a part of the state `whole`. It is the whole that decides whether
-    /// other ranks are waiting.
+    /// [`write`](Self::write) for a part of the state `whole`.
     #[inline(always)]
-    pub fn write_part<W: Vector, V: Vector>(
+    pub fn write_part<V: Vector>(
         &mut self,
         whole: &W,
         like: &V,
@@ -42,13 +61,14 @@ impl Calls {
         self.note(whole, outcome)
     }
 
+    /// Takes the outcome of a call that has no output, or whose output is checked already.
     #[inline(always)]
-    pub fn note<V: Vector>(
+    pub fn note(
         &mut self,
-        like: &V,
+        like: &W,
         outcome: Result<(), ProblemError>,
     ) -> Result<(), ProblemError> {
-        if !V::DISTRIBUTED {
+        if !W::DISTRIBUTED {
             return like.agree(outcome);
         }
         if let (Err(error), None) = (outcome, &self.failed) {
@@ -58,33 +78,34 @@ impl Calls {
         Ok(())
     }
 
-    /// Sums up to seven numbers over the ranks; news of a failure travels with them. The earliest
+    /// Sums numbers over the ranks; news of a failure travels with them. The earliest
     /// failure wins, since later ones may be its consequences.
     #[inline(always)]
-    pub fn settle<V: Vector, const K: usize>(
+    pub fn settle<const K: usize>(
         &mut self,
-        like: &V,
-        local: [Real<V>; K],
-    ) -> Result<[Real<V>; K], ProblemError> {
-        if !V::DISTRIBUTED {
+        like: &W,
+        local: [Real<W>; K],
+    ) -> Result<[Real<W>; K], ProblemError> {
+        if !W::DISTRIBUTED {
             return Ok(like.totals(local));
         }
-        let mut sums = [V::Scalar::zero(); 8];
-        sums[..K].copy_from_slice(&local.map(V::Scalar::from_real));
-        self.settle_scalars(like, &mut sums[..=K])?;
-        Ok(std::array::from_fn(|k| sums[k].re()))
+        let mut sums = local.map(W::Scalar::from_real);
+        self.settle_scalars(like, &mut sums)?;
+        Ok(sums.map(ComplexFloat::re))
     }
 
-    /// [`settle`](Self::settle) on a slice, whose last entry is spare.
-    pub fn settle_scalars<V: Vector>(
-        &mut self,
-        like: &V,
-        sums: &mut [V::Scalar],
-    ) -> Result<(), ProblemError> {
-        let (Self { made, failed }, flag) = (std::mem::take(self), sums.len() - 1);
-        sums[flag] = if failed.is_some() { One::one() } else { Zero::zero() };
-        like.sum_over_ranks(sums);
-        if !sums[flag].is_zero() {
+    /// [`settle`](Self::settle) on a slice.
+    pub fn settle_scalars(&mut self, like: &W, sums: &mut [W::Scalar]) -> Result<(), ProblemError> {
+        if !W::DISTRIBUTED {
+            like.sum_over_ranks(sums);
+            return Ok(());
+        }
+        let Self { made, failed, .. } = std::mem::take(self);
+        let mut message = SmallVec::<[_; 64]>::from_slice(sums);
+        message.push(if failed.is_some() { One::one() } else { Zero::zero() });
+        like.sum_over_ranks(&mut message);
+        sums.copy_from_slice(&message[..sums.len()]);
+        if !message[sums.len()].is_zero() {
             for call in 0..made {
                 let mine = failed.as_ref().filter(|(at, _)| *at == call);
                 like.agree(mine.map_or(Ok(()), |(_, error)| Err(error.clone())))?;

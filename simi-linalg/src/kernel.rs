@@ -22,9 +22,13 @@ use std::ops::Range;
 /// The most elements in a block. Blocks depend on the length alone, so sums are reproducible.
 const BLOCK: usize = 1 << 14;
 
-/// Runs `work` compiled for the widest vector instructions that this processor has.
+/// Runs `work` compiled for the widest vector instructions that this processor has. A build with debug
+/// assertions compiles it only for the plain ones, in a third of the time.
 #[inline]
 pub fn vectorised<R>(work: impl FnOnce() -> R) -> R {
+    #[cfg(debug_assertions)]
+    return work();
+    #[cfg(not(debug_assertions))]
     pulp::Arch::new().dispatch(work)
 }
 
@@ -56,28 +60,29 @@ pub fn fold_blocks<T: Send, R: Send, const K: usize>(
     work: impl Fn(Range<usize>, [&mut [T]; K]) -> R + Sync,
     merge: fn(R, R) -> R,
 ) -> R {
-    Tree { work, merge, granule, threads: Threads::for_elements(len * K.max(1)) }
+    let block = |range, outputs: [&mut [T]; K]| {
+        vectorised(
+            #[inline(always)]
+            || work(range, outputs),
+        )
+    };
+    Tree { block: &block, merge, granule, threads: Threads::for_elements(len * K.max(1)) }
         .run(0..len, outputs)
 }
 
-struct Tree<W, R> {
-    work: W,
+/// Not generic in the work, so that kernels share its code.
+struct Tree<'a, T, R, const K: usize> {
+    block: &'a (dyn Fn(Range<usize>, [&mut [T]; K]) -> R + Sync),
     merge: fn(R, R) -> R,
     granule: usize,
     threads: Threads,
 }
 
-impl<W: Sync, R: Send> Tree<W, R> {
-    fn run<T: Send, const K: usize>(&self, range: Range<usize>, outputs: [&mut [T]; K]) -> R
-    where
-        W: Fn(Range<usize>, [&mut [T]; K]) -> R,
-    {
+impl<T: Send, R: Send, const K: usize> Tree<'_, T, R, K> {
+    fn run(&self, range: Range<usize>, outputs: [&mut [T]; K]) -> R {
         let half = range.len() / self.granule / 2 * self.granule;
         if range.len() <= BLOCK || half == 0 {
-            return vectorised(
-                #[inline(always)]
-                || (self.work)(range, outputs),
-            );
+            return (self.block)(range, outputs);
         }
         let mut halves = outputs.map(|output| output.split_at_mut(half));
         let left = halves.each_mut().map(|pair| std::mem::take(&mut pair.0));

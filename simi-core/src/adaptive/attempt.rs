@@ -6,13 +6,13 @@
 
 use super::control::{Cause, Control, Errors};
 use super::declared::Declared;
-use super::{Adaptive, INLINE_LEVELS};
+use super::run::{Erased, INLINE_LEVELS, Problem, Run};
 use crate::history::lagrange::Row;
 use crate::history::{Bdf, Ring, lagrange};
 use crate::problem::Reuse;
 use crate::problem::failure::Failure;
 use crate::step::{Controlled, Work};
-use crate::{LinearSplit, Operand, Real, RealScalar, Term, Vector};
+use crate::{Operand, Real, RealScalar, Term, Vector};
 use num_traits::{Float, One, Zero};
 use simi_linalg::calls::Calls;
 use simi_linalg::vector::{Algebra, listed};
@@ -53,13 +53,9 @@ impl Solve {
 /// How often a step may be linearised again at its result.
 const RELINEARISATIONS: usize = 3;
 
-impl<P: LinearSplit> Adaptive<P> {
+impl<V: Vector, P: Problem<V> + ?Sized> Run<V, P> {
     #[inline(always)]
-    pub(super) fn gamma(
-        &self,
-        control: &Control<Real<P::State>>,
-        step: Real<P::State>,
-    ) -> Real<P::State> {
+    pub(super) fn gamma(&self, control: &Control<Real<V>>, step: Real<V>) -> Real<V> {
         match self.in_charge(control) {
             Some(declared) => step * declared.pair.beta_new,
             None => step * RealScalar::of(60.0) / RealScalar::of(HARMONIC[control.order]),
@@ -68,7 +64,7 @@ impl<P: LinearSplit> Adaptive<P> {
 
     /// How far the newest levels lie before the end of a step `h`.
     #[inline(always)]
-    pub(super) fn distances(&self, h: Real<P::State>) -> Row<Real<P::State>> {
+    pub(super) fn distances(&self, h: Real<V>) -> Row<Real<V>> {
         // Without a loop of unknown length. Lags beyond the last level are stale, and not read.
         let is_held = |age| age < INLINE_LEVELS || age < self.history.count();
         std::array::from_fn(
@@ -81,8 +77,8 @@ impl<P: LinearSplit> Adaptive<P> {
     #[inline(always)]
     pub(super) fn attempt(
         &mut self,
-        control: &Control<Real<P::State>>,
-        Try { h, nominal, t }: Try<Real<P::State>>,
+        control: &Control<Real<V>>,
+        Try { h, nominal, t }: Try<Real<V>>,
         scrutiny: Scrutiny,
     ) -> Result<Errors, Failure> {
         if !Float::is_finite(t) {
@@ -103,99 +99,28 @@ impl<P: LinearSplit> Adaptive<P> {
             self.bounds.project(&mut self.work.predicted);
         }
         if self.problem.has_mass() {
-            return self.attempt_with_mass(control, (t, gamma), h, scrutiny);
+            return self.erased().attempt_with_mass(control, (t, gamma), h, scrutiny);
         }
         if self.prices().is_some() {
-            return self.attempt_keeping(control, Try { h, nominal, t }, gamma, scrutiny);
+            return self.erased().attempt_keeping(control, Try { h, nominal, t }, gamma, scrutiny);
         }
         let found = self.correct(control, (t, gamma), &distances, Solve::FIRST)?;
         if found.0.split <= found.0.formula.max(0.1) && scrutiny == Scrutiny::AsNeeded {
             return Ok(found.0);
         }
-        self.reconsider(control, (t, gamma), h, found, scrutiny)
-    }
-
-    /// A second copy, out of line, for the rare paths.
-    #[inline(never)]
-    pub(super) fn attempt_aside(
-        &mut self,
-        control: &Control<Real<P::State>>,
-        step: Try<Real<P::State>>,
-        scrutiny: Scrutiny,
-    ) -> Result<Errors, Failure> {
-        self.attempt(control, step, scrutiny)
-    }
-
-    /// Looks into a defect that would set the step, given the distance from the prediction.
-    #[inline(never)]
-    pub(super) fn reconsider(
-        &mut self,
-        control: &Control<Real<P::State>>,
-        at: (Real<P::State>, Real<P::State>),
-        h: Real<P::State>,
-        (mut errors, mut miss): (Errors, f64),
-        scrutiny: Scrutiny,
-    ) -> Result<Errors, Failure> {
-        let noisy = control.noisy && scrutiny == Scrutiny::AsNeeded;
-        let (weight, mut round, mut previous) = (control.drift.weight(), 0, f64::INFINITY);
-        loop {
-            let defect = errors.split;
-            let usual = if noisy { errors.formula } else { 10.0 * miss };
-            if (defect > usual.max(0.1) && errors.formula <= 1.0) || scrutiny == Scrutiny::Always {
-                let (split, cause) = self.examine(at, [defect, weight], noisy)?;
-                (errors.split, errors.cause) = (split, Some(cause));
-            }
-            // Where a kink or a thin layer lies between the prediction and the result, a shorter
-            // step would help only once it resolved the stiffness.
-            let misled =
-                errors.split > errors.formula.max(0.1) && errors.cause != Some(Cause::Rounding);
-            let gaining = round < RELINEARISATIONS && defect < 0.9 * previous;
-            if !(misled && gaining && self.blames_linearisation(at, &mut errors, weight)?) {
-                return Ok(errors);
-            }
-            if round == 0 {
-                let counted = control.is_split_limited() && self.problem.is_linearised();
-                self.stats.jacobian_limited_steps += u64::from(!counted);
-                self.save_prediction();
-            }
-            self.work.predicted.copy(&self.work.next);
-            (errors, miss) = self.correct_afresh(control, at, h)?;
-            (round, previous) = (round + 1, defect);
-        }
-    }
-
-    pub(super) fn save_prediction(&mut self) {
-        let predicted = &self.work.predicted;
-        self.first_prediction
-            .get_or_insert_with(|| Box::new(predicted.zeros_like()))
-            .copy(predicted);
-    }
-
-    /// [`correct`](Self::correct) out of line, once the prediction is saved. If it `follows` another,
-    /// `work.predicted` is that one's result and `slope` the slope there.
-    #[inline(never)]
-    pub(super) fn correct_again(
-        &mut self,
-        control: &Control<Real<P::State>>,
-        at: (Real<P::State>, Real<P::State>),
-        h: Real<P::State>,
-        reuse: Option<Reuse>,
-        follows: bool,
-    ) -> Result<(Errors, f64), Failure> {
-        let distances = self.distances(h);
-        self.correct(control, at, &distances, Solve { saved: true, follows, reuse })
+        self.erased().reconsider(control, (t, gamma), h, found, scrutiny)
     }
 
     /// Solves, and returns the errors and the distance from the prediction.
     #[inline(always)]
     fn correct(
         &mut self,
-        control: &Control<Real<P::State>>,
-        (t, gamma): (Real<P::State>, Real<P::State>),
-        distances: &Row<Real<P::State>>,
+        control: &Control<Real<V>>,
+        (t, gamma): (Real<V>, Real<V>),
+        distances: &Row<Real<V>>,
         Solve { saved, follows, reuse }: Solve,
     ) -> Result<(Errors, f64), Failure> {
-        let one = Real::<P::State>::one();
+        let one = Real::<V>::one();
         let (weights, mut calls, mut outside) =
             (self.tolerance.weights(), Calls::default(), Zero::zero());
         self.stats.solves += 1;
@@ -236,13 +161,13 @@ impl<P: LinearSplit> Adaptive<P> {
     #[inline(always)]
     pub(super) fn measure(
         &mut self,
-        control: &Control<Real<P::State>>,
-        gamma: Real<P::State>,
-        distances: &Row<Real<P::State>>,
+        control: &Control<Real<V>>,
+        gamma: Real<V>,
+        distances: &Row<Real<V>>,
         saved: bool,
-        (mut calls, outside): (Calls, Real<P::State>),
+        (mut calls, outside): (Calls<V>, Real<V>),
     ) -> Result<(Errors, f64), Failure> {
-        let (order, one, h) = (control.order, Real::<P::State>::one(), distances[0]);
+        let (order, one, h) = (control.order, Real::<V>::one(), distances[0]);
         let (Work { predicted, known, next }, weights) = (&self.work, self.tolerance.weights());
         // v - û, and the defect r + γ H(t, v, v) - v.
         let predicted = self.first_prediction.as_deref().filter(|_| saved).unwrap_or(predicted);
@@ -317,7 +242,7 @@ impl<P: LinearSplit> Adaptive<P> {
         if let Some(declared) = declared {
             let distances = [below, above].map(|square| self.norm(square));
             let (formula, rings) =
-                (declared.error(distances, share(order)), Declared::<P::State>::rings(distances));
+                (declared.error(distances, share(order)), Declared::<V>::rings(distances));
             let coupling = defect / miss / declared.pair.beta_new.approximate().abs();
             return Ok((Errors { formula, coupling, rings, ..shared }, miss));
         }
@@ -334,5 +259,78 @@ impl<P: LinearSplit> Adaptive<P> {
             ..shared
         };
         Ok((errors, miss))
+    }
+}
+
+impl<V: Vector> Erased<'_, V> {
+    /// A second copy, out of line, for the rare paths.
+    #[inline(never)]
+    pub(super) fn attempt_aside(
+        &mut self,
+        control: &Control<Real<V>>,
+        step: Try<Real<V>>,
+        scrutiny: Scrutiny,
+    ) -> Result<Errors, Failure> {
+        self.attempt(control, step, scrutiny)
+    }
+
+    /// Looks into a defect that would set the step, given the distance from the prediction.
+    #[inline(never)]
+    pub(super) fn reconsider(
+        &mut self,
+        control: &Control<Real<V>>,
+        at: (Real<V>, Real<V>),
+        h: Real<V>,
+        (mut errors, mut miss): (Errors, f64),
+        scrutiny: Scrutiny,
+    ) -> Result<Errors, Failure> {
+        let noisy = control.noisy && scrutiny == Scrutiny::AsNeeded;
+        let (weight, mut round, mut previous) = (control.drift.weight(), 0, f64::INFINITY);
+        loop {
+            let defect = errors.split;
+            let usual = if noisy { errors.formula } else { 10.0 * miss };
+            if (defect > usual.max(0.1) && errors.formula <= 1.0) || scrutiny == Scrutiny::Always {
+                let (split, cause) = self.examine(at, [defect, weight], noisy)?;
+                (errors.split, errors.cause) = (split, Some(cause));
+            }
+            // Where a kink or a thin layer lies between the prediction and the result, a shorter
+            // step would help only once it resolved the stiffness.
+            let misled =
+                errors.split > errors.formula.max(0.1) && errors.cause != Some(Cause::Rounding);
+            let gaining = round < RELINEARISATIONS && defect < 0.9 * previous;
+            if !(misled && gaining && self.blames_linearisation(at, &mut errors, weight)?) {
+                return Ok(errors);
+            }
+            if round == 0 {
+                let counted = control.is_split_limited() && self.problem.is_linearised();
+                self.stats.jacobian_limited_steps += u64::from(!counted);
+                self.save_prediction();
+            }
+            self.work.predicted.copy(&self.work.next);
+            (errors, miss) = self.correct_afresh(control, at, h)?;
+            (round, previous) = (round + 1, defect);
+        }
+    }
+
+    pub(super) fn save_prediction(&mut self) {
+        let predicted = &self.work.predicted;
+        self.first_prediction
+            .get_or_insert_with(|| Box::new(predicted.zeros_like()))
+            .copy(predicted);
+    }
+
+    /// [`correct`](Self::correct) out of line, once the prediction is saved. If it `follows` another,
+    /// `work.predicted` is that one's result and `slope` the slope there.
+    #[inline(never)]
+    pub(super) fn correct_again(
+        &mut self,
+        control: &Control<Real<V>>,
+        at: (Real<V>, Real<V>),
+        h: Real<V>,
+        reuse: Option<Reuse>,
+        follows: bool,
+    ) -> Result<(Errors, f64), Failure> {
+        let distances = self.distances(h);
+        self.correct(control, at, &distances, Solve { saved: true, follows, reuse })
     }
 }

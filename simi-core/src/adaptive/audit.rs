@@ -5,11 +5,11 @@
 //! means nothing, and only the rate of a solve tells the two apart. So a large sum is solved for, and
 //! replaced by what the solve leaves of it.
 
-use super::Adaptive;
+use super::run::Erased;
 use crate::linearisation::as_residual;
 use crate::problem::Reuse;
 use crate::problem::failure::{Failure, conclude};
-use crate::{LinearSplit, Real, Scalar, Stage, Vector, Weights};
+use crate::{Real, Scalar, Stage, Vector, Weights};
 use num_traits::{One, Zero};
 use simi_linalg::calls::Calls;
 use simi_linalg::scale::{Scale, peak};
@@ -20,13 +20,10 @@ const DUE: f64 = 3.0;
 /// The share of the largest element that the solve may leave.
 const RATE: f64 = 0.7;
 
-impl<P: LinearSplit> Adaptive<P> {
+impl<V: Vector> Erased<'_, V> {
     /// Takes in the step in `work`, with its `slope`. Returns whether the factors may stay.
-    pub(super) fn audit(
-        &mut self,
-        (t, gamma): (Real<P::State>, Real<P::State>),
-    ) -> Result<bool, Failure> {
-        let Some(trail) = self.trail.as_deref_mut().filter(|_| P::State::ELEMENTWISE) else {
+    pub(super) fn audit(&mut self, (t, gamma): (Real<V>, Real<V>)) -> Result<bool, Failure> {
+        let Some(trail) = self.trail.as_deref_mut().filter(|_| V::ELEMENTWISE) else {
             return Ok(true);
         };
         let (v, sum, weights) = (&self.work.next, &mut trail.defects, self.tolerance.weights());

@@ -1,7 +1,6 @@
 //! Bounds on the unknowns.
 
-use super::Adaptive;
-use crate::{Error, LinearSplit, Vector};
+use crate::{Error, Vector};
 use num_complex::ComplexFloat;
 use num_traits::{One, Zero};
 use simi_linalg::calls::same_extent;
@@ -66,62 +65,5 @@ impl<V: Vector> Bounds<V> {
             return refuse("the state lies above an upper bound");
         }
         Ok(())
-    }
-}
-
-impl<P: LinearSplit> Adaptive<P> {
-    /// The run with every unknown held at or above zero: [`with_lower_bounds`](Self::with_lower_bounds)
-    /// of zeros.
-    ///
-    /// ```
-    /// use simi_core::{Adaptive, Ode, Tolerance};
-    ///
-    /// // A tank drains in finite time, and the root is not defined below zero.
-    /// let tank = Ode::new(&1.0_f64, |_, u, f| *f = -u.sqrt());
-    /// let mut run = Adaptive::new(tank, 0.0, 1.0, Tolerance::new(1e-6, 1e-6))?.non_negative()?;
-    /// run.advance_to(3.0)?;
-    /// assert!((0.0..1e-6).contains(run.state()));
-    /// # Ok::<(), simi_core::Error>(())
-    /// ```
-    ///
-    /// # Errors
-    ///
-    /// The state is negative somewhere, or is complex.
-    pub fn non_negative(self) -> Result<Self, Error> {
-        let lower = Some(self.history.newest().zeros_like());
-        self.bounded("non_negative", |bounds| bounds.lower = lower)
-    }
-
-    /// The run with each unknown held at or above its element of `lower`, at every step and in
-    /// interpolated output. An infinite element leaves its unknown free. This replaces earlier
-    /// lower bounds.
-    ///
-    /// A bound is for a solution that keeps it, and that only the error of a step would take
-    /// across: what it corrects counts as error. If the equation itself crosses a bound, the run
-    /// ends with [`Error::OutOfBounds`].
-    ///
-    /// # Errors
-    ///
-    /// The state lies below a bound or is complex, or `lower` has another shape or a NaN.
-    pub fn with_lower_bounds(self, lower: P::State) -> Result<Self, Error> {
-        self.bounded("lower", |bounds| bounds.lower = Some(lower))
-    }
-
-    /// As [`with_lower_bounds`](Self::with_lower_bounds), from above.
-    ///
-    /// # Errors
-    ///
-    /// The state lies above a bound or is complex, or `upper` has another shape or a NaN.
-    pub fn with_upper_bounds(self, upper: P::State) -> Result<Self, Error> {
-        self.bounded("upper", |bounds| bounds.upper = Some(upper))
-    }
-
-    fn bounded(
-        mut self,
-        argument: &'static str,
-        set: impl FnOnce(&mut Bounds<P::State>),
-    ) -> Result<Self, Error> {
-        set(&mut self.bounds);
-        self.bounds.check(argument, self.history.newest()).map(|()| self)
     }
 }

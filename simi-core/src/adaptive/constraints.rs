@@ -1,10 +1,10 @@
 //! Starting, and crossing a jump, where the mass matrix is singular and `rhs` has no slope to give.
 
-use super::Adaptive;
 use super::control::Control;
+use super::run::Erased;
 use crate::mass::{Consistency, Equations};
 use crate::problem::failure::Failure;
-use crate::{Error, LinearSplit, Real, RealScalar, Vector, Weights};
+use crate::{Error, Real, RealScalar, Vector, Weights};
 use num_traits::{Float, One, Zero};
 use simi_linalg::vector::Algebra;
 
@@ -21,33 +21,24 @@ pub(super) enum Tick {
     Rough,
 }
 
-impl<P: LinearSplit> Adaptive<P> {
-    fn equations(&mut self) -> Equations<'_, P::State> {
+impl<V: Vector> Erased<'_, V> {
+    fn equations(&mut self) -> Equations<'_, V> {
         Equations { problem: &mut self.problem, stats: &mut self.stats }
     }
 
-    fn consistency(
-        &mut self,
-        t: Real<P::State>,
-        u: &P::State,
-        gamma: Real<P::State>,
-    ) -> Consistency<'_, P::State> {
+    fn consistency(&mut self, t: Real<V>, u: &V, gamma: Real<V>) -> Consistency<'_, V> {
         // Those factors take the place of any that were kept.
         self.kept = None;
         let equations = Equations { problem: &mut self.problem, stats: &mut self.stats };
         Consistency::new(equations, (t, u), gamma, Some(self.tolerance.weights()))
     }
 
-    fn first_gamma(&self, t: Real<P::State>) -> Real<P::State> {
+    fn first_gamma(&self, t: Real<V>) -> Real<V> {
         Float::max(Float::abs(t), One::one()) * RealScalar::of(1e-3) * self.direction
     }
 
     #[inline(always)]
-    pub(super) fn is_constrained(
-        &mut self,
-        t: Real<P::State>,
-        u: Option<&P::State>,
-    ) -> Result<bool, Error> {
+    pub(super) fn is_constrained(&mut self, t: Real<V>, u: Option<&V>) -> Result<bool, Error> {
         if !self.problem.has_mass() {
             return Ok(false);
         }
@@ -58,7 +49,7 @@ impl<P: LinearSplit> Adaptive<P> {
     }
 
     /// `u`, with algebraic unknowns that suit a start at `t`.
-    pub(super) fn consistent(&mut self, t: Real<P::State>, u: P::State) -> Result<P::State, Error> {
+    pub(super) fn consistent(&mut self, t: Real<V>, u: V) -> Result<V, Error> {
         if !self.problem.has_mass() {
             return Ok(u);
         }
@@ -86,7 +77,7 @@ impl<P: LinearSplit> Adaptive<P> {
             self.history.newest().clone(),
             self.first_gamma(t),
         );
-        let later = |length: f64| window.clamp(t + Real::<P::State>::of(length) * direction);
+        let later = |length: f64| window.clamp(t + Real::<V>::of(length) * direction);
         let (weights, spare) = (self.tolerance.weights(), &mut self.work.known);
         let equations = Equations { problem: &mut self.problem, stats: &mut self.stats };
         let mut start = Consistency::new(equations, (t, &u), gamma, Some(weights));
@@ -103,12 +94,7 @@ impl<P: LinearSplit> Adaptive<P> {
     }
 
     /// Writes `u'` at a time in the last step.
-    pub(super) fn constrained_slope(
-        &mut self,
-        t: Real<P::State>,
-        u: &P::State,
-        out: &mut P::State,
-    ) -> bool {
+    pub(super) fn constrained_slope(&mut self, t: Real<V>, u: &V, out: &mut V) -> bool {
         let (gamma, later) = crate::mass::towards_middle(t, (self.previous, self.time));
         let later = self.breaks.window(self.previous, self.direction).clamp(later);
         let gamma = if gamma.is_zero() { self.first_gamma(t) } else { gamma };
@@ -122,14 +108,14 @@ impl<P: LinearSplit> Adaptive<P> {
         let u = self.history.newest().clone();
         let Ok(found) = self.consistent(self.time, u.clone()) else { return false };
         let mut change = u;
-        change.blend(One::one(), [(-Real::<P::State>::one(), &found)]);
+        change.blend(One::one(), [(-Real::<V>::one(), &found)]);
         let [square] =
             found.totals([change.local_weighted_square(&found, self.tolerance.weights())]);
         let near =
             (1e-4..=3.0).contains(&self.norm(square)) && self.bounds.check("u", &found).is_ok();
         if near {
             self.history.states[0] = found;
-            self.forget();
+            self.drop_history();
         }
         near
     }
@@ -138,13 +124,13 @@ impl<P: LinearSplit> Adaptive<P> {
     /// within a few ticks and then stays, starts afresh beyond them and says so.
     pub(super) fn cross_jump(
         &mut self,
-        control: &mut Control<Real<P::State>>,
-        goal: Option<Real<P::State>>,
+        control: &mut Control<Real<V>>,
+        goal: Option<Real<V>>,
     ) -> Result<Tick, Error> {
         let (from, tick) = (self.time, self.resolution() * self.direction);
         let [end, far] =
             [16.0, 1024.0].map(|ticks| self.before(from + tick * RealScalar::of(ticks), goal));
-        let (u, one) = (self.history.newest().clone(), Real::<P::State>::one());
+        let (u, one) = (self.history.newest().clone(), Real::<V>::one());
         let [mut now, mut then, mut after] = [(); 3].map(|()| u.zeros_like());
         for (t, out) in [(from, &mut now), (end, &mut then), (far, &mut after)] {
             let t = self.clear_of_breaks(t);
@@ -162,7 +148,7 @@ impl<P: LinearSplit> Adaptive<P> {
         self.bounds.check("u", &u).map_err(|_| Error::OutOfBounds { time: end.approximate() })?;
         self.history.states[0] = u;
         self.time = end;
-        self.forget();
+        self.drop_history();
         let (fresh, _) = self.begin(goal.filter(|&goal| goal != end))?;
         (*control, self.previous) = (Control { taken: control.taken + 1, ..fresh }, from);
         Ok(Tick::Crossed)

@@ -3,14 +3,14 @@
 //! A jump in the problem, or a fast transient at a late time, may need them. The history holds only
 //! the lengths of steps, so it can follow; the problem sees the time rounded.
 
-use super::Adaptive;
 use super::attempt::{Scrutiny, Try};
 use super::constraints::Tick;
 use super::control::Control;
+use super::run::Erased;
 use super::stepping::Failures;
 use crate::problem::failure::Failure;
 use crate::step::Work;
-use crate::{Error, LinearSplit, Real, RealScalar};
+use crate::{Error, Real, RealScalar, Vector};
 use num_traits::{Float, Zero};
 use simi_linalg::calls::Calls;
 use simi_linalg::vector::Algebra;
@@ -20,13 +20,13 @@ const MAX_TRIES: usize = 2000;
 /// The ticks in a row over which the problem may jump. Near a pole it does so over every one.
 const MAX_ROUGH_TICKS: usize = 2;
 
-impl<P: LinearSplit> Adaptive<P> {
+impl<V: Vector> Erased<'_, V> {
     /// Moves the time on by one tick, in as many steps as that takes.
     #[cold]
     pub(super) fn creep(
         &mut self,
-        control: &mut Control<Real<P::State>>,
-        goal: Option<Real<P::State>>,
+        control: &mut Control<Real<V>>,
+        goal: Option<Real<V>>,
         mut failures: Failures,
     ) -> Result<(), Error> {
         let tick = self.time + self.resolution() * self.direction * RealScalar::of(0.5);
@@ -44,7 +44,7 @@ impl<P: LinearSplit> Adaptive<P> {
         if control.rough > MAX_ROUGH_TICKS {
             return Err(self.too_small(control.step, &mut failures));
         }
-        let mut done = Real::<P::State>::zero();
+        let mut done = Real::<V>::zero();
         for _ in 0..MAX_TRIES {
             let last = Float::abs(control.step) >= Float::abs(length - done);
             let h = if last { length - done } else { control.step };
@@ -65,11 +65,7 @@ impl<P: LinearSplit> Adaptive<P> {
 
     /// Whether it matters, to the tolerance, at which end of the tick the problem is evaluated, and
     /// more than a smooth dependence on the time would explain.
-    fn is_rough(
-        &mut self,
-        end: Real<P::State>,
-        goal: Option<Real<P::State>>,
-    ) -> Result<bool, Failure> {
+    fn is_rough(&mut self, end: Real<V>, goal: Option<Real<V>>) -> Result<bool, Failure> {
         let length = end - self.time;
         let near = self.change_until(end, length)?.ok_or(Failure::NonFinite)?;
         if near <= 0.01 {
@@ -82,17 +78,13 @@ impl<P: LinearSplit> Adaptive<P> {
     }
 
     /// `t`, or the goal if that comes first.
-    pub(super) fn before(&self, t: Real<P::State>, goal: Option<Real<P::State>>) -> Real<P::State> {
+    pub(super) fn before(&self, t: Real<V>, goal: Option<Real<V>>) -> Real<V> {
         goal.filter(|&goal| (goal - t) * self.direction < Zero::zero()).unwrap_or(t)
     }
 
     /// The norm of what the slope's change from now to `t` makes of a step of this `length`, if it
     /// is finite.
-    fn change_until(
-        &mut self,
-        t: Real<P::State>,
-        length: Real<P::State>,
-    ) -> Result<Option<f64>, Failure> {
+    fn change_until(&mut self, t: Real<V>, length: Real<V>) -> Result<Option<f64>, Failure> {
         let [from, to] = [self.time, t].map(|t| self.clear_of_breaks(t));
         let (u, Work { known, next, .. }) = (self.history.newest(), &mut self.work);
         let mut calls = Calls::default();

@@ -4,14 +4,14 @@
 //! the others: at the start, after a kink or a jump has made a step fail three times, and to damp a ringing
 //! that the scheme would keep.
 
-use super::Adaptive;
 use super::control::{Cause, Control, Errors, Formula, STRONG, WARNING};
-use super::settings::{Limits, MAX_ORDER, Tolerance};
+use super::run::{Erased, Problem, Run};
+use super::settings::{Limits, MAX_ORDER};
 use crate::history::{History, Ring};
 use crate::problem::failure::{Failure, conclude};
-use crate::scheme::{Form, Heap, SchemeLike, Slots};
+use crate::scheme::{Descriptor, Form, Heap, Slots};
 use crate::step::{Fitted, Pair, Work};
-use crate::{Error, LinearSplit, Real, RealScalar, Vector};
+use crate::{Error, Real, RealScalar, Vector};
 use num_traits::{Float, One, Zero};
 use simi_linalg::calls::Calls;
 use simi_linalg::vector::Algebra;
@@ -26,6 +26,21 @@ const LEAST_SIGMA: f64 = 0.02;
 const JUMP: f64 = 8.0;
 /// Each further difference doubles what changes its sign at every step. This much is taken to be that.
 const RINGING: f64 = 1.5;
+
+/// The coefficients of a scheme, if its error can be controlled.
+pub(super) fn controllable<R: RealScalar>(scheme: &Descriptor) -> Result<Pair<R>, Error> {
+    scheme.admit(Form::PredictorCorrector)?;
+    let pair = Pair::new(scheme);
+    if pair.sigma().abs() < LEAST_SIGMA {
+        let cause = format_args!(
+            "the corrector of {} has a second root so near 1 (σ(1) = {:.1e}, under {LEAST_SIGMA}) that its error cannot be controlled; take a fixed step",
+            pair.name,
+            pair.sigma()
+        );
+        return Err(Error::invalid("scheme", cause));
+    }
+    Ok(pair)
+}
 
 #[derive(Clone)]
 pub(super) struct Declared<V: Vector> {
@@ -160,67 +175,21 @@ impl<V: Vector> Declared<V> {
     }
 }
 
-impl<P: LinearSplit> Adaptive<P> {
-    /// As [`new`](Self::new), with a predictor-corrector of your choice in place of the BDF of variable order.
-    ///
-    /// ```
-    /// use simi_core::{Adaptive, Ode, Tolerance, scheme};
-    ///
-    /// scheme! { struct Mine { order: 4, predictor: adams_bashforth(3), corrector: bdf(4) } }
-    ///
-    /// let problem = Ode::new(&1.0_f64, |t, u, f| *f = -1e4 * (u - t.cos()) - t.sin());
-    /// let mut run = Adaptive::with_scheme(Mine, problem, 0.0, 1.0, Tolerance::new(1e-8, 1e-8))?;
-    /// run.advance_to(2.0)?;
-    /// assert!((run.state() - 2.0_f64.cos()).abs() < 1e-8 && run.order() == Some(4));
-    /// # Ok::<(), simi_core::Error>(())
-    /// ```
-    ///
-    /// The BDF still takes a few steps to fill the history: at each start, and after a kink. A checkpoint
-    /// holds the scheme, so [`resume`](Self::resume) needs none.
-    ///
-    /// # Errors
-    ///
-    /// As for `new`; or the scheme is declared for another form; or it reads slopes, and the mass matrix is
-    /// singular; or the `beta` and `beta_new` of its corrector sum to less than 0.02.
-    pub fn with_scheme<A>(
-        scheme: impl SchemeLike,
-        problem: P,
-        t0: Real<P::State>,
-        u0: P::State,
-        tolerance: Tolerance<Real<P::State>, A>,
-    ) -> Result<Self, Error>
-    where
-        Tolerance<Real<P::State>, A>: Into<Tolerance<Real<P::State>, Option<P::State>>>,
-    {
-        let scheme = scheme.descriptor();
-        scheme.admit(Form::PredictorCorrector)?;
-        let pair = Pair::new(scheme);
-        if pair.sigma().abs() < LEAST_SIGMA {
-            let cause = format_args!(
-                "the corrector of {} has a second root so near 1 (σ(1) = {:.1e}, under {LEAST_SIGMA}) that its error cannot be controlled; take a fixed step",
-                pair.name,
-                pair.sigma()
-            );
-            return Err(Error::invalid("scheme", cause));
-        }
-        Self::start(Some(pair), problem, (t0, u0), tolerance.into())
-    }
-
+impl<V: Vector, P: Problem<V> + ?Sized> Run<V, P> {
     /// The scheme, if it takes the step in hand.
     #[inline(always)]
-    pub(super) fn in_charge(
-        &self,
-        control: &Control<Real<P::State>>,
-    ) -> Option<&Declared<P::State>> {
+    pub(super) fn in_charge(&self, control: &Control<Real<V>>) -> Option<&Declared<V>> {
         self.declared.as_deref().filter(|_| control.is_declared())
     }
+}
 
+impl<V: Vector> Erased<'_, V> {
     /// Keeps `F` at the accepted step in `work`, which ends at `t`, before anything writes over it.
     #[inline(never)]
     pub(super) fn keep_slope(
         &mut self,
         errors: &Errors,
-        (t, gamma): (Real<P::State>, Real<P::State>),
+        (t, gamma): (Real<V>, Real<V>),
     ) -> Result<(), Failure> {
         let Some(slope) = self.declared.as_mut().and_then(|declared| declared.pending.as_mut())
         else {
@@ -243,7 +212,7 @@ impl<P: LinearSplit> Adaptive<P> {
         if is_inexact {
             self.stats.rhs_evaluations += 1;
             calls.write(v, slope, |out| self.problem.rhs(t, predicted, v, out))?;
-            slope.blend(-Real::<P::State>::one(), [(One::one(), &self.slope)]);
+            slope.blend(-Real::<V>::one(), [(One::one(), &self.slope)]);
             slope.blend(One::one(), implied);
         } else {
             slope.copy(&self.slope);

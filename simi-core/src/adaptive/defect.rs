@@ -6,13 +6,13 @@
 //! image is applied, and what it leaves of `D` counts in full. Both are taken at a large multiple
 //! of `D`, where rounding is negligible.
 
-use super::Adaptive;
 use super::control::{Cause, Errors};
+use super::run::Erased;
 use crate::linearisation::as_residual;
 use crate::problem::Reuse;
 use crate::problem::failure::Failure;
 use crate::step::Work;
-use crate::{LinearSplit, Operand, ProblemError, Real, RealScalar, Stage, Term, Vector};
+use crate::{Operand, ProblemError, Real, RealScalar, Stage, Term, Vector};
 use num_complex::ComplexFloat;
 use num_traits::{One, Zero};
 use simi_linalg::calls::Calls;
@@ -25,15 +25,15 @@ const ROUNDS: usize = 8;
 const MULTIPLE: f64 = 100.0;
 
 /// The time and the `γ` of the step.
-type At<P> = (Real<<P as LinearSplit>::State>, Real<<P as LinearSplit>::State>);
+type At<V> = (Real<V>, Real<V>);
 
-impl<P: LinearSplit> Adaptive<P> {
+impl<V: Vector> Erased<'_, V> {
     /// The error that stands behind a `defect` of this norm, and its cause. `work.next` is
     /// corrected if that makes the error smaller. Both norms include the factor `weight`.
     #[cold]
     pub(super) fn examine(
         &mut self,
-        at: At<P>,
+        at: At<V>,
         [defect, weight]: [f64; 2],
         known_as_noise: bool,
     ) -> Result<(f64, Cause), Failure> {
@@ -53,7 +53,7 @@ impl<P: LinearSplit> Adaptive<P> {
     /// Whether most of the defect is what a linearisation has left out, and not the explicit argument's.
     pub(super) fn blames_linearisation(
         &mut self,
-        at: At<P>,
+        at: At<V>,
         errors: &mut Errors,
         weight: f64,
     ) -> Result<bool, Failure> {
@@ -67,7 +67,7 @@ impl<P: LinearSplit> Adaptive<P> {
     }
 
     /// The norm of `r + γ H(t, û, v) - v`.
-    fn residual(&mut self, (t, gamma): At<P>) -> Result<f64, ProblemError> {
+    fn residual(&mut self, (t, gamma): At<V>) -> Result<f64, ProblemError> {
         let (Work { predicted, known, next }, mut calls) = (&self.work, Calls::default());
         self.stats.rhs_evaluations += 1;
         calls.write(next, &mut self.slope, |out| self.problem.rhs(t, predicted, next, out))?;
@@ -79,12 +79,12 @@ impl<P: LinearSplit> Adaptive<P> {
     /// Iterates on `x = r + (α - 1) D + γ H(t, x, x)`, whose solution is `α` errors away from `v`.
     fn refine(
         &mut self,
-        (t, gamma): At<P>,
+        (t, gamma): At<V>,
         [defect, weight]: [f64; 2],
         culprit: Cause,
         known_as_noise: bool,
     ) -> Result<Option<(f64, Cause)>, ProblemError> {
-        let (of, one, size) = (Real::<P::State>::of, Real::<P::State>::one(), self.size);
+        let (of, one, size) = (Real::<V>::of, Real::<V>::one(), self.size);
         let (Work { predicted, known, next: v }, weights) =
             (&mut self.work, self.tolerance.weights());
         let [shifted, working, x] =
@@ -109,8 +109,8 @@ impl<P: LinearSplit> Adaptive<P> {
             self.stats.rhs_evaluations += 1;
             calls.write(v, left, |out| self.problem.rhs(t, x, x, out))?;
             as_residual(left, gamma, shifted, x);
-            if P::State::ELEMENTWISE {
-                let rounding = of(4.0) * Real::<P::State>::precision();
+            if V::ELEMENTWISE {
+                let rounding = of(4.0) * Real::<V>::precision();
                 left.update_elements([&*shifted], move |left, [term]| {
                     if left.l1_norm() <= rounding * term.l1_norm() { Zero::zero() } else { left }
                 });

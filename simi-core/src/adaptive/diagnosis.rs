@@ -1,19 +1,19 @@
 //! Why error control gave up.
 
-use super::Adaptive;
 use super::attempt::{Scrutiny, Try};
 use super::control::{Cause, Control, Errors};
+use super::run::Erased;
 use crate::problem::failure::Failure;
-use crate::{Error, LinearSplit, ProblemError, Real, RealScalar, SolveError};
+use crate::{Error, ProblemError, Real, RealScalar, SolveError, Vector};
 
-impl<P: LinearSplit> Adaptive<P> {
+impl<V: Vector> Erased<'_, V> {
     /// `error`, or one that names what a longer step runs into.
     #[cold]
     pub(super) fn explain(
         &mut self,
         error: Error,
-        control: &Control<Real<P::State>>,
-        goal: Option<Real<P::State>>,
+        control: &Control<Real<V>>,
+        goal: Option<Real<V>>,
     ) -> Error {
         if is_numerical(&error) && self.tolerance.leaves_no_room(self.history.newest()) {
             let cause =
@@ -65,8 +65,8 @@ impl<P: LinearSplit> Adaptive<P> {
     #[cold]
     pub(super) fn check_crawl(
         &mut self,
-        control: &Control<Real<P::State>>,
-        goal: Option<Real<P::State>>,
+        control: &Control<Real<V>>,
+        goal: Option<Real<V>>,
     ) -> Result<(), Error> {
         let steps = goal.map_or(0.0, |goal| ((goal - self.time) / control.step).approximate());
         let crawls = steps > 0.1 * self.limits.max_steps as f64;
@@ -97,8 +97,8 @@ impl<P: LinearSplit> Adaptive<P> {
 
     fn try_longer(
         &mut self,
-        control: &Control<Real<P::State>>,
-        goal: Option<Real<P::State>>,
+        control: &Control<Real<V>>,
+        goal: Option<Real<V>>,
     ) -> Result<Errors, Failure> {
         let (h, t) = self.plan(control.step * RealScalar::of(4.0), goal, 0);
         // A step that the time cannot resolve is tried at its own length.

@@ -6,12 +6,12 @@
 //! step turn an oscillation into a bias. The sum of the defects is that error, whereas those of
 //! rounding or of a smooth solution cancel. It therefore tightens the tolerance on the next.
 
-use super::Adaptive;
 use super::attempt::Try;
 use super::control::{Cause, Control, Errors, STRONG};
+use super::run::{Erased, Problem, Run};
 use crate::linearisation::as_residual;
 use crate::problem::failure::Failure;
-use crate::{LinearSplit, Real, RealScalar, Scalar, Vector};
+use crate::{Real, RealScalar, Scalar, Vector};
 use num_traits::{One, Zero};
 use simi_linalg::calls::Calls;
 use simi_linalg::scale::Scale;
@@ -53,29 +53,31 @@ impl Drift {
     }
 }
 
-impl<P: LinearSplit> Adaptive<P> {
+impl<V: Vector, P: Problem<V> + ?Sized> Run<V, P> {
     /// Takes in the step in `work.next`.
     #[inline(always)]
     pub(super) fn follow_drift(
         &mut self,
-        control: &mut Control<Real<P::State>>,
+        control: &mut Control<Real<V>>,
         errors: &Errors,
-        step: Try<Real<P::State>>,
+        step: Try<Real<V>>,
     ) -> Result<(), Failure> {
         let suspect = errors.split > 1e-4 && errors.coupling > STRONG;
         if suspect || control.drift != Drift::NONE {
-            control.drift = self.drift_after(control, errors, suspect, step)?;
+            control.drift = self.erased().drift_after(control, errors, suspect, step)?;
         }
         Ok(())
     }
+}
 
+impl<V: Vector> Erased<'_, V> {
     #[inline(never)]
     fn drift_after(
         &mut self,
-        control: &Control<Real<P::State>>,
+        control: &Control<Real<V>>,
         errors: &Errors,
         suspect: bool,
-        step: Try<Real<P::State>>,
+        step: Try<Real<V>>,
     ) -> Result<Drift, Failure> {
         let Drift { strain, .. } = control.drift;
         let strain = if suspect { (strain + 1).min(2 * GRACE) } else { strain.saturating_sub(1) };
@@ -99,7 +101,7 @@ impl<P: LinearSplit> Adaptive<P> {
             self.tolerance.weights(),
         );
         let pending = RealScalar::of(drift.pending);
-        let [square, fourth] = if P::State::ELEMENTWISE {
+        let [square, fourth] = if V::ELEMENTWISE {
             // In the tolerances of their time, which an unknown that runs away would loosen.
             let spare = &mut self.work.predicted;
             Scale::of_tolerance(v, weights).write_units(spare);

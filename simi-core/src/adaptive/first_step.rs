@@ -4,11 +4,11 @@
 //! probe. The part that comes from the time may act on any scale and be over at a far probe, so it
 //! is sought from below. Neither depends on how far away the end is, unless that is near.
 
-use super::Adaptive;
 use super::control::Control;
+use super::run::Erased;
 use crate::problem::failure::Failure;
 use crate::step::Work;
-use crate::{Error, LinearSplit, Real, RealScalar, Vector};
+use crate::{Error, Real, RealScalar, Vector};
 use num_traits::{Float, One, Zero};
 use simi_linalg::calls::Calls;
 use simi_linalg::vector::Algebra;
@@ -18,23 +18,21 @@ fn step_for(trial: f64, change: f64) -> f64 {
     (0.2 * trial).sqrt() / change.sqrt()
 }
 
-impl<P: LinearSplit> Adaptive<P> {
+impl<V: Vector> Erased<'_, V> {
     /// Chooses the first step towards `goal`, and gives the history the second level that order 1
     /// needs: a point behind, on the tangent. Also returns a far shorter step, if the user asked to
     /// begin with one.
     #[cold]
-    #[expect(clippy::type_complexity, reason = "the associated types are long, not complex")]
     pub(super) fn begin(
         &mut self,
-        goal: Option<Real<P::State>>,
-    ) -> Result<(Control<Real<P::State>>, Option<Real<P::State>>), Error> {
-        let (of, one) = (Real::<P::State>::of, Real::<P::State>::one());
+        goal: Option<Real<V>>,
+    ) -> Result<(Control<Real<V>>, Option<Real<V>>), Error> {
+        let (of, one) = (Real::<V>::of, Real::<V>::one());
         // Through `f64`, so that the step of a dual number carries no derivative.
-        let (time, precision) =
-            (self.time.approximate(), Real::<P::State>::precision().approximate());
+        let (time, precision) = (self.time.approximate(), Real::<V>::precision().approximate());
         let reach = goal.map_or(time.abs().max(1.0), |goal| (goal - self.time).approximate().abs());
-        let reach = reach.min(0.25 * Real::<P::State>::max_value().approximate());
-        let least = Float::sqrt(Real::<P::State>::min_positive_value()).approximate();
+        let reach = reach.min(0.25 * Real::<V>::max_value().approximate());
+        let least = Float::sqrt(Real::<V>::min_positive_value()).approximate();
         let natural = if self.is_constrained(self.clear_of_breaks(self.time), None)? {
             self.begin_constrained(reach)?
         } else {
@@ -60,9 +58,8 @@ impl<P: LinearSplit> Adaptive<P> {
 
     /// Writes the slope, and returns the length of a first step.
     fn natural_step(&mut self, reach: f64, least: f64) -> Result<f64, Failure> {
-        let (time, precision) =
-            (self.time.approximate(), Real::<P::State>::precision().approximate());
-        let one = Real::<P::State>::one();
+        let (time, precision) = (self.time.approximate(), Real::<V>::precision().approximate());
+        let one = Real::<V>::one();
         let (u, weights, t) =
             (&self.history.states[0], self.tolerance.weights(), self.clear_of_breaks(self.time));
         let mut calls = Calls::default();
@@ -88,7 +85,7 @@ impl<P: LinearSplit> Adaptive<P> {
         if speed == 0.0 || trial == 0.0 {
             return Ok(trial);
         }
-        let shift = Real::<P::State>::of(trial) * self.direction;
+        let shift = Real::<V>::of(trial) * self.direction;
         let terms = [(One::one(), &self.history.states[0]), (shift, &self.slope)];
         self.work.predicted.blend(Zero::zero(), terms);
         self.bounds.project(&mut self.work.predicted);
@@ -103,7 +100,7 @@ impl<P: LinearSplit> Adaptive<P> {
         self.work.predicted.copy(&self.history.states[0]);
         let mut safe = 0.0;
         while trial <= reach {
-            let t = self.time + Real::<P::State>::of(trial) * self.direction;
+            let t = self.time + Real::<V>::of(trial) * self.direction;
             let Some(change) = self.change_at(t)? else {
                 return Ok((1e-3 * trial).max(safe).min(most));
             };
@@ -117,13 +114,13 @@ impl<P: LinearSplit> Adaptive<P> {
     }
 
     /// The norm of `H(t, û, û)` less the first slope, or `None` if a nearer probe may do better.
-    fn change_at(&mut self, t: Real<P::State>) -> Result<Option<f64>, Failure> {
+    fn change_at(&mut self, t: Real<V>) -> Result<Option<f64>, Failure> {
         let t = self.clear_of_breaks(t);
         let (Work { predicted, known, .. }, mut calls) = (&mut self.work, Calls::default());
         self.stats.rhs_evaluations += 1;
         let probed =
             calls.write(predicted, known, |out| self.problem.rhs(t, predicted, predicted, out));
-        known.blend(One::one(), [(-Real::<P::State>::one(), &self.slope)]);
+        known.blend(One::one(), [(-Real::<V>::one(), &self.slope)]);
         let fault = if known.all_finite() { Zero::zero() } else { One::one() };
         match probed.and_then(|()| calls.settle(known, [fault])) {
             Ok([faults]) if faults.is_zero() => Ok(Some(self.rate_in_work())),
@@ -136,10 +133,9 @@ impl<P: LinearSplit> Adaptive<P> {
     /// range, so its length is taken out first.
     fn rate_in_work(&mut self) -> f64 {
         let (rate, u) = (&mut self.work.known, &self.history.states[0]);
-        let square = |rate: &P::State| {
-            u.totals([rate.local_weighted_square(u, self.tolerance.weights())])[0]
-        };
-        let (plain, mut length) = (square(rate), Real::<P::State>::one());
+        let square =
+            |rate: &V| u.totals([rate.local_weighted_square(u, self.tolerance.weights())])[0];
+        let (plain, mut length) = (square(rate), Real::<V>::one());
         let scaled = if Float::is_normal(plain) {
             plain
         } else {

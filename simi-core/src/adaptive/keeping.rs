@@ -5,12 +5,12 @@
 //! cost is added up, and the matrix is renewed when that has come to the price of doing so.
 //! The first steps are too short to be stiff, and in the same way do without any matrix.
 
-use super::Adaptive;
 use super::attempt::{Scrutiny, Try};
 use super::control::{Cause, Control, Errors};
+use super::run::{Erased, Problem, Run};
 use crate::problem::failure::{Failure, conclude};
 use crate::problem::{Prices, Reuse};
-use crate::{LinearSplit, Real, RealScalar, Stage, Vector};
+use crate::{Real, RealScalar, Stage, Vector};
 use simi_linalg::calls::Calls;
 use simi_linalg::judge::{Aim, Verdict};
 use simi_linalg::vector::Algebra;
@@ -84,14 +84,14 @@ impl<R: RealScalar> Kept<R> {
     }
 }
 
-impl<P: LinearSplit> Adaptive<P> {
+impl<V: Vector> Erased<'_, V> {
     /// As the rest of [`attempt`](Self::attempt), with the oldest matrix that serves.
     #[inline(never)]
     pub(super) fn attempt_keeping(
         &mut self,
-        control: &Control<Real<P::State>>,
-        Try { h, t, .. }: Try<Real<P::State>>,
-        gamma: Real<P::State>,
+        control: &Control<Real<V>>,
+        Try { h, t, .. }: Try<Real<V>>,
+        gamma: Real<V>,
         scrutiny: Scrutiny,
     ) -> Result<Errors, Failure> {
         let planned = self.kept.filter(|_| scrutiny == Scrutiny::AsNeeded);
@@ -153,9 +153,9 @@ impl<P: LinearSplit> Adaptive<P> {
     /// Solves with a matrix that is filled at `work.predicted`, and keeps it if that pays.
     pub(super) fn correct_afresh(
         &mut self,
-        control: &Control<Real<P::State>>,
-        (t, gamma): (Real<P::State>, Real<P::State>),
-        h: Real<P::State>,
+        control: &Control<Real<V>>,
+        (t, gamma): (Real<V>, Real<V>),
+        h: Real<V>,
     ) -> Result<(Errors, f64), Failure> {
         let (keeps, before) = (self.prices().is_some(), self.effort());
         self.kept = None;
@@ -166,7 +166,7 @@ impl<P: LinearSplit> Adaptive<P> {
     }
 
     /// Notes the matrix that was just filled at `work.predicted`, whose try took the `usual` work.
-    pub(super) fn keep(&mut self, (t, gamma): (Real<P::State>, Real<P::State>), usual: f64) {
+    pub(super) fn keep(&mut self, (t, gamma): (Real<V>, Real<V>), usual: f64) {
         if let Some(Prices { fill, factorisation, .. }) = self.prices() {
             let point = &self.work.predicted;
             let trail = self.trail.get_or_insert_with(|| {
@@ -183,9 +183,9 @@ impl<P: LinearSplit> Adaptive<P> {
     /// this `price`.
     fn iterate(
         &mut self,
-        control: &Control<Real<P::State>>,
-        at: (Real<P::State>, Real<P::State>),
-        h: Real<P::State>,
+        control: &Control<Real<V>>,
+        at: (Real<V>, Real<V>),
+        h: Real<V>,
         (reuse, price): (Reuse, f64),
     ) -> Result<Option<Errors>, Failure> {
         let again = if reuse == Reuse::Identity { reuse } else { Reuse::Factors };
@@ -211,12 +211,6 @@ impl<P: LinearSplit> Adaptive<P> {
         }
     }
 
-    /// The prices of the problem's matrix, if it is worth keeping.
-    #[inline(always)]
-    pub(super) fn prices(&self) -> Option<Prices> {
-        self.problem.prices(self.history.newest())
-    }
-
     /// The work so far, in solves.
     pub(super) fn effort(&self) -> f64 {
         let work = self.problem.work();
@@ -224,11 +218,7 @@ impl<P: LinearSplit> Adaptive<P> {
     }
 
     /// Has the problem make the matrix again that it held when a checkpoint was written.
-    pub(super) fn remake(
-        &mut self,
-        kept: Kept<Real<P::State>>,
-        trail: Trail<P::State>,
-    ) -> Result<(), Failure> {
+    pub(super) fn remake(&mut self, kept: Kept<Real<V>>, trail: Trail<V>) -> Result<(), Failure> {
         let ((t, first), mut calls) = (kept.filled, Calls::default());
         let (point, findings) = (&trail.point, self.problem.findings());
         findings.iter().for_each(|findings| self.problem.recall(findings.clone().settled()));
@@ -253,5 +243,13 @@ impl<P: LinearSplit> Adaptive<P> {
         (self.kept, self.trail) = (Some(kept), Some(Box::new(trail)));
         self.work_before = self.problem.work();
         Ok(())
+    }
+}
+
+impl<V: Vector, P: Problem<V> + ?Sized> Run<V, P> {
+    /// The prices of the problem's matrix, if it is worth keeping.
+    #[inline(always)]
+    pub(super) fn prices(&self) -> Option<Prices> {
+        self.problem.prices(self.history.newest())
     }
 }

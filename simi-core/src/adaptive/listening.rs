@@ -4,14 +4,14 @@
 //! the problem's solve twice. That gives `x = (I - γA)⁻² d` with `γA x` and `(γA)² x`, and a fit of
 //! the last by the other two tells the eigenvalues that `d` consists of.
 
-use super::Adaptive;
 use super::attempt::Try;
 use super::control::{Control, Errors, WARNING};
 use super::damping::Oscillation;
+use super::run::{Erased, Problem, Run};
 use crate::mass::Equations;
 use crate::problem::Reuse;
 use crate::problem::failure::Failure;
-use crate::{LinearSplit, Operand, ProblemError, Real, RealScalar, Stage, Term, Vector};
+use crate::{Operand, ProblemError, Real, RealScalar, Stage, Term, Vector};
 use num_complex::Complex64;
 use num_traits::{Float, One, Zero};
 use simi_linalg::calls::Calls;
@@ -55,14 +55,14 @@ impl Listening {
     }
 }
 
-impl<P: LinearSplit> Adaptive<P> {
+impl<V: Vector, P: Problem<V> + ?Sized> Run<V, P> {
     /// Takes in the step in `work`, before it joins the history.
     #[inline(always)]
     pub(super) fn listen(
         &mut self,
-        control: &Control<Real<P::State>>,
+        control: &Control<Real<V>>,
         (errors, failures): (&Errors, usize),
-        step: Try<Real<P::State>>,
+        step: Try<Real<V>>,
     ) -> Result<(), Failure> {
         // The way out is a change of order, which a declared scheme does not have.
         if self.declared.is_some() {
@@ -86,17 +86,19 @@ impl<P: LinearSplit> Adaptive<P> {
             ears.signs = ears.signs.min(needed);
             return Ok(());
         }
-        let heard = self.sound(control, errors, step);
+        let heard = self.erased().sound(control, errors, step);
         self.listening.hear(heard.as_ref().ok().copied().flatten());
         heard.map(drop).or_else(crate::linearisation::only_fatal).map_err(Failure::from)
     }
+}
 
+impl<V: Vector> Erased<'_, V> {
     #[inline(never)]
     fn sound(
         &mut self,
-        control: &Control<Real<P::State>>,
+        control: &Control<Real<V>>,
         errors: &Errors,
-        Try { h, nominal, t }: Try<Real<P::State>>,
+        Try { h, nominal, t }: Try<Real<V>>,
     ) -> Result<Option<Oscillation>, ProblemError> {
         if self.kept.is_none() && self.prices().is_some() {
             return Ok(None);
@@ -104,7 +106,7 @@ impl<P: LinearSplit> Adaptive<P> {
         let (t, order) = (self.clear_of_breaks(t), control.order);
         let gamma = self.kept.map_or(self.gamma(control, nominal), |kept| kept.gamma);
         let (v, known, weights) = (&self.work.next, &mut self.work.known, self.tolerance.weights());
-        let (zero, one) = (Real::<P::State>::zero(), Real::<P::State>::one());
+        let (zero, one) = (Real::<V>::zero(), Real::<V>::one());
         let images = self.scratch.get_or_insert_with(|| [(); 3].map(|()| v.zeros_like()));
         let distances = self.history.distances(h, order + 1);
         crate::history::evaluate(

@@ -1,13 +1,13 @@
 //! A try at a step of a problem with a mass matrix: which matrix its iteration gets.
 
-use super::Adaptive;
 use super::attempt::Scrutiny;
 use super::control::{Control, Errors};
+use super::run::Erased;
 use crate::mass::{Corrector, Ending, Equations, Quality, Room};
 use crate::problem::Reuse;
 use crate::problem::failure::Failure;
 use crate::step::Work;
-use crate::{LinearSplit, ProblemError, Real, RealScalar, Stage};
+use crate::{ProblemError, Real, RealScalar, Stage, Vector};
 use num_traits::{Float, Zero};
 use simi_linalg::calls::Calls;
 use simi_linalg::vector::Algebra;
@@ -15,13 +15,13 @@ use simi_linalg::vector::Algebra;
 /// How often a try may be linearised again, at its last sound iterate.
 const RELINEARISATIONS: usize = 4;
 
-impl<P: LinearSplit> Adaptive<P> {
+impl<V: Vector> Erased<'_, V> {
     #[inline(never)]
     pub(super) fn attempt_with_mass(
         &mut self,
-        control: &Control<Real<P::State>>,
-        (t, gamma): (Real<P::State>, Real<P::State>),
-        h: Real<P::State>,
+        control: &Control<Real<V>>,
+        (t, gamma): (Real<V>, Real<V>),
+        h: Real<V>,
         scrutiny: Scrutiny,
     ) -> Result<Errors, Failure> {
         let planned = self.kept.filter(|_| scrutiny == Scrutiny::AsNeeded);
@@ -71,14 +71,14 @@ impl<P: LinearSplit> Adaptive<P> {
     #[inline(always)]
     fn iterate_with_mass(
         &mut self,
-        (t, gamma): (Real<P::State>, Real<P::State>),
+        (t, gamma): (Real<V>, Real<V>),
         reuse: Reuse,
         moved: bool,
     ) -> Result<Ending, ProblemError> {
         let before = (reuse == Reuse::Nothing && self.prices().is_some()).then(|| self.effort());
         let (Work { predicted, known, next }, weights) = (&mut self.work, self.tolerance.weights());
         let stage = Stage::new(t, gamma, &*known, &*predicted).with_guess(predicted);
-        let project = |v: &mut P::State| self.bounds.project(v);
+        let project = |v: &mut V| self.bounds.project(v);
         let matrix = if self.problem.has_constant_derivative() {
             Quality::Constant
         } else if reuse == Reuse::Nothing && self.problem.is_linearised() {

@@ -5,10 +5,10 @@ use super::damping::Oscillation;
 use super::drift::Drift;
 use super::keeping::{Kept, Trail};
 use super::listening::Listening;
-use super::settings::MAX_ORDER;
-use super::{Adaptive, Limits, Tolerance, levels};
+use super::run::{Run, levels};
+use super::settings::{Limits, MAX_ORDER, Tolerance};
 use crate::checkpoint::{
-    Checkpoint, Extra, Run, SavedAdaptive, SavedControl, SavedKept, refuse, require,
+    Checkpoint, Extra, Progress, SavedAdaptive, SavedControl, SavedKept, SavedRun, refuse, require,
 };
 use crate::drive::Breaks;
 use crate::history::History;
@@ -20,8 +20,8 @@ use num_traits::{Float, One, Zero};
 use simi_linalg::calls::same_extent;
 use simi_linalg::vector::Algebra;
 
-impl<P: LinearSplit> Adaptive<P> {
-    pub(super) fn to_checkpoint(&self) -> Checkpoint<P::State> {
+impl<V: Vector, P: LinearSplit<State = V>> Run<V, P> {
+    pub(super) fn to_checkpoint(&self) -> Checkpoint<V> {
         let (relative, absolute, components) = self.tolerance.to_parts();
         let Limits { first_step, min_step, max_step, max_order, max_steps } = self.limits;
         let control = self.control.map(
@@ -42,14 +42,14 @@ impl<P: LinearSplit> Adaptive<P> {
         };
         Checkpoint::new(
             (self.previous, self.time),
-            self.stats(),
+            self.stats.plus(self.work_before, self.problem.work()),
             self.history.save(),
-            Run::Adaptive(run),
+            SavedRun::Adaptive(run),
             self.extras(),
         )
     }
 
-    fn extras(&self) -> Vec<Extra<P::State, Real<P::State>>> {
+    fn extras(&self) -> Vec<Extra<V, Real<V>>> {
         let backwards = self.direction < Zero::zero();
         let watchful = self.control.filter(|control| {
             control.noisy || control.coupling > 0.0 || control.pinned + control.rough > 0
@@ -77,9 +77,9 @@ impl<P: LinearSplit> Adaptive<P> {
                         .map(|age| declared.slopes[age].clone())
                         .collect(),
                     progress: match self.control.map(|control| control.formula) {
-                        Some(Formula::Declared { unrest }) => (true, unrest),
-                        Some(Formula::Starting { levels }) => (false, levels),
-                        None => (false, 0),
+                        Some(Formula::Declared { unrest }) => Progress::Declared { unrest },
+                        Some(Formula::Starting { levels }) => Progress::Starting { levels },
+                        None => Progress::Starting { levels: 0 },
                     },
                 }),
                 // Otherwise the sign of the step tells.
@@ -113,7 +113,7 @@ impl<P: LinearSplit> Adaptive<P> {
         extras.into_iter().flatten().collect()
     }
 
-    fn restore(&mut self, extra: Extra<P::State, Real<P::State>>) -> Result<(), Error> {
+    fn restore(&mut self, extra: Extra<V, Real<V>>) -> Result<(), Error> {
         match (extra, &mut self.control) {
             (Extra::Scheme { slopes, .. }, _) => {
                 let ring = self.declared.as_deref_mut().map(|declared| &mut declared.slopes);
@@ -125,7 +125,7 @@ impl<P: LinearSplit> Adaptive<P> {
                     ring[age].copy(slope);
                 }
             }
-            (Extra::Backwards, None) => self.direction = -Real::<P::State>::one(),
+            (Extra::Backwards, None) => self.direction = -Real::<V>::one(),
             (Extra::LowerBounds(lower), _) => self.bounds.lower = Some(lower),
             (Extra::UpperBounds(upper), _) => self.bounds.upper = Some(upper),
             (Extra::Discontinuities(times), _) => {
@@ -154,7 +154,7 @@ impl<P: LinearSplit> Adaptive<P> {
                     for state in [&point, &defects] {
                         admit("checkpoint", state, same_extent(&self.slope.extent(), state))?;
                     }
-                    let remade = self.remake(
+                    let remade = self.erased().remake(
                         Kept { filled, gamma, prices, wasted, usual },
                         Trail { point, defects },
                     );
@@ -173,28 +173,21 @@ impl<P: LinearSplit> Adaptive<P> {
         Ok(())
     }
 
-    /// Goes on from a checkpoint, with its scheme, tolerance, limits, bounds and discontinuities, and with
-    /// the same bits as a run that was never stopped.
-    ///
-    /// # Errors
-    ///
-    /// The checkpoint is of another integrator, or the problem refuses its state.
-    pub fn resume(problem: P, checkpoint: Checkpoint<P::State>) -> Result<Self, Error> {
+    pub fn resume(problem: P, checkpoint: Checkpoint<V>) -> Result<Self, Error> {
         let (saved, extras) = checkpoint.into_saved();
-        let Run::Adaptive(run) = saved.run else {
+        let SavedRun::Adaptive(run) = saved.run else {
             return Err(refuse("it was written by a fixed-step integrator, not by `Adaptive`"));
         };
         let SavedAdaptive { first_step, min_step, max_step, max_order, max_steps, .. } = run;
         let limits = Limits { first_step, min_step, max_step, max_order, max_steps };
         let tolerance = Tolerance::from_parts((run.relative, run.absolute, run.components));
         let (pair, formula) = match extras.first() {
-            Some(&Extra::Scheme { ref pair, progress: (in_charge, count), .. }) => {
-                require(pair.is_sound() && count < 1 << 30, "scheme")?;
-                let formula = if in_charge {
-                    Formula::Declared { unrest: count }
-                } else {
-                    Formula::Starting { levels: count }
+            Some(Extra::Scheme { pair, progress, .. }) => {
+                let (formula, count) = match *progress {
+                    Progress::Declared { unrest } => (Formula::Declared { unrest }, unrest),
+                    Progress::Starting { levels } => (Formula::Starting { levels }, levels),
                 };
+                require(pair.is_sound() && count < 1 << 30, "scheme")?;
                 (Some(pair.clone()), formula)
             }
             _ => (None, Formula::Starting { levels: 0 }),
@@ -218,7 +211,7 @@ impl<P: LinearSplit> Adaptive<P> {
             |SavedControl { step, order, last_order, held, ramping, taken, split_share }| {
                 let sound =
                     Float::is_finite(step) && fits(order) && last_orders.contains(&last_order);
-                let held = held.min(capacity.max(MAX_ORDER + 1));
+                let held = held.min(capacity);
                 require(sound, "step").map(|()| Control {
                     formula,
                     step,

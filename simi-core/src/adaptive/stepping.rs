@@ -1,11 +1,12 @@
 //! Trying a step until it is accepted, or nothing is left to try.
 
-use super::Adaptive;
 use super::attempt::{Scrutiny, Try};
 use super::control::{Circumstances, Control, Errors};
 use super::diagnosis::is_numerical;
+use super::run::{Problem, Run};
 use crate::problem::failure::Failure;
-use crate::{Error, LinearSplit, Real, RealScalar};
+use crate::trace;
+use crate::{Error, Real, RealScalar, Vector};
 use num_traits::{Float, Zero};
 
 /// Failures in a row after which the run gives up. The step has shrunk at least 2^60 times by then.
@@ -29,13 +30,9 @@ pub(super) struct Failures {
     pub last: Option<Error>,
 }
 
-impl<P: LinearSplit> Adaptive<P> {
+impl<V: Vector, P: Problem<V> + ?Sized> Run<V, P> {
     /// Steps towards `target`, and not past it.
-    pub(super) fn go(
-        &mut self,
-        target: Option<Real<P::State>>,
-        stride: Stride,
-    ) -> Result<(), Error> {
+    pub(super) fn go(&mut self, target: Option<Real<V>>, stride: Stride) -> Result<(), Error> {
         let turns = target.is_some_and(|t| (t < self.time) != (self.direction < Zero::zero()));
         if turns {
             self.direction = -self.direction;
@@ -44,7 +41,7 @@ impl<P: LinearSplit> Adaptive<P> {
         if self.control.is_some()
             && (turns || (behind == Some(self.time) && self.previous != self.time))
         {
-            self.forget();
+            self.drop_history();
         }
         let goal = match (target, ahead) {
             (Some(target), Some(at)) if (target - at) * self.direction < Zero::zero() => {
@@ -54,7 +51,7 @@ impl<P: LinearSplit> Adaptive<P> {
         };
         let (mut control, mut opening) = match self.control {
             Some(control) => (control, None),
-            None => self.begin(goal)?,
+            None => self.erased().begin(goal)?,
         };
         let outcome = loop {
             let outcome = self.retry(&mut control, opening.take(), goal);
@@ -63,11 +60,12 @@ impl<P: LinearSplit> Adaptive<P> {
             }
         };
         let stuck = outcome.as_ref().is_err_and(is_numerical) && self.problem.has_mass();
-        if stuck && self.previous != self.time && self.settle_constraints() {
-            self.control = Some(Control { taken: control.taken + 1, ..self.begin(goal)?.0 });
+        if stuck && self.previous != self.time && self.erased().settle_constraints() {
+            self.control =
+                Some(Control { taken: control.taken + 1, ..self.erased().begin(goal)?.0 });
             return self.go(target, stride);
         }
-        let outcome = outcome.map_err(|error| self.explain(error, &control, goal));
+        let outcome = outcome.map_err(|error| self.erased().explain(error, &control, goal));
         if outcome.is_err() || target.is_none_or(|t| t == self.time) {
             control.taken = 0;
         }
@@ -78,9 +76,9 @@ impl<P: LinearSplit> Adaptive<P> {
     #[inline(always)]
     fn retry(
         &mut self,
-        control: &mut Control<Real<P::State>>,
-        mut opening: Option<Real<P::State>>,
-        goal: Option<Real<P::State>>,
+        control: &mut Control<Real<V>>,
+        mut opening: Option<Real<V>>,
+        goal: Option<Real<V>>,
     ) -> Result<(), Error> {
         let time = self.time.approximate();
         if control.taken >= self.limits.max_steps {
@@ -94,13 +92,13 @@ impl<P: LinearSplit> Adaptive<P> {
             return Err(Error::OutOfBounds { time });
         }
         if control.taken % LONG_LEG == LONG_LEG - 1 {
-            self.check_crawl(control, goal)?;
+            self.erased().check_crawl(control, goal)?;
         }
         let mut failures = Failures::default();
         loop {
             let step = opening.take().unwrap_or(control.step);
             if Float::abs(step) < self.resolution() {
-                return self.creep(control, goal, failures);
+                return self.erased().creep(control, goal, failures);
             }
             let (h, t) = self.plan(step, goal, failures.count);
             // Rounding the time changes the step a little, which is no reason to factorise again.
@@ -119,8 +117,8 @@ impl<P: LinearSplit> Adaptive<P> {
 
     /// The shortest step that the time can follow.
     #[inline(always)]
-    pub(super) fn resolution(&self) -> Real<P::State> {
-        let relative = Real::<P::State>::of(4.0) * Real::<P::State>::precision();
+    pub(super) fn resolution(&self) -> Real<V> {
+        let relative = Real::<V>::of(4.0) * Real::<V>::precision();
         Float::max(relative * Float::abs(self.time), Float::min_positive_value())
     }
 
@@ -128,23 +126,25 @@ impl<P: LinearSplit> Adaptive<P> {
     #[inline(always)]
     pub(super) fn settle_try(
         &mut self,
-        control: &mut Control<Real<P::State>>,
-        step: Try<Real<P::State>>,
+        control: &mut Control<Real<V>>,
+        step: Try<Real<V>>,
         attempt: &mut Result<Errors, Failure>,
         failures: &mut Failures,
     ) -> Result<bool, Error> {
+        self.tracer.factorised(step.t, || self.problem.work());
         if let (Some(declared), Ok(errors)) = (&self.declared, &mut *attempt) {
             declared.weigh(errors);
         }
         if let Some(errors) = attempt.as_ref().ok().filter(|errors| errors.worst() <= 1.0) {
             if self.declared.is_some() {
                 let at = (self.clear_of_breaks(step.t), self.gamma(control, step.nominal));
-                self.keep_slope(errors, at).map_err(|failure| failure.at(step.t))?;
+                self.erased().keep_slope(errors, at).map_err(|failure| failure.at(step.t))?;
             }
             self.follow_drift(control, errors, step).map_err(|failure| failure.at(step.t))?;
             self.listen(control, (errors, failures.count), step)
                 .map_err(|failure| failure.at(step.t))?;
             self.commit(control, step.h);
+            trace::step([step.t, step.h], control.order, Some(errors.worst()));
             let price = self.prices().map(|_| self.kept.map_or(0.0, |kept| kept.prices[1]));
             let longest = self.in_charge(control).map(|declared| declared.longest(&self.history));
             control.accept(
@@ -169,8 +169,10 @@ impl<P: LinearSplit> Adaptive<P> {
         self.stats.rejected_steps += 1;
         let fatal = attempt.as_ref().is_err_and(|failure| !failure.is_recoverable());
         let errors = attempt.clone().map_err(|failure| failure.at(step.t));
+        let why = errors.as_ref().map(Errors::worst).map_err(|error| error as _);
+        trace::rejection([step.t, step.h], control.order, why);
         failures.last = errors.as_ref().err().cloned();
-        let least = Float::max(self.limits.min_step, Real::<P::State>::min_positive_value());
+        let least = Float::max(self.limits.min_step, Real::<V>::min_positive_value());
         if fatal || Float::abs(step.nominal) <= least || failures.count == MAX_FAILURES {
             return Err(self.too_small(step.h, failures));
         }
@@ -180,7 +182,7 @@ impl<P: LinearSplit> Adaptive<P> {
 
     /// The error of a run that no step can take further.
     #[cold]
-    pub(super) fn too_small(&self, h: Real<P::State>, failures: &mut Failures) -> Error {
+    pub(super) fn too_small(&self, h: Real<V>, failures: &mut Failures) -> Error {
         let (time, step) = (self.time.approximate(), Float::abs(h).approximate());
         failures.last.take().unwrap_or(Error::StepTooSmall { time, step })
     }
@@ -189,19 +191,18 @@ impl<P: LinearSplit> Adaptive<P> {
     #[inline(always)]
     pub(super) fn plan(
         &self,
-        step: Real<P::State>,
-        goal: Option<Real<P::State>>,
+        step: Real<V>,
+        goal: Option<Real<V>>,
         failures: usize,
-    ) -> (Real<P::State>, Real<P::State>) {
-        let of = Real::<P::State>::of;
+    ) -> (Real<V>, Real<V>) {
+        let of = Real::<V>::of;
         let mut t = self.time + step;
         if let Some(goal) = goal {
             let (left, size) = (Float::abs(goal - self.time), Float::abs(step));
             let slack =
                 if failures == 0 { self.resolution() + self.resolution() } else { Zero::zero() };
             if left
-                <= self.limits.clamp(of(1.05) * size)
-                    * (of(1.0) + of(8.0) * Real::<P::State>::precision())
+                <= self.limits.clamp(of(1.05) * size) * (of(1.0) + of(8.0) * Real::<V>::precision())
                     + slack
             {
                 t = goal;
@@ -213,7 +214,7 @@ impl<P: LinearSplit> Adaptive<P> {
     }
 
     #[inline(always)]
-    fn commit(&mut self, control: &mut Control<Real<P::State>>, h: Real<P::State>) {
+    fn commit(&mut self, control: &mut Control<Real<V>>, h: Real<V>) {
         let merged = self.history.lag(1) + h;
         let [step, gap] = [control.step, merged].map(Float::abs);
         let before =

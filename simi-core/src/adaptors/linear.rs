@@ -1,8 +1,8 @@
 //! `H = K(t, u) + A(t, u) v`.
 
 use super::StiffPart;
-use super::forms::{sealed, split_from_stiff_part};
 use super::mass::{Adaptor, Dependence, Function};
+use super::partition::{sealed, split_from_stiff_part};
 use crate::linearisation::{
     Constant, Linearisation, MatrixFree, Point, Reach, Stored, Varying, as_residual,
 };
@@ -184,7 +184,7 @@ where
         same_extent(&self.extents.0, u).and(same_extent(&self.extents.1, v))
     }
 
-    fn forget(&mut self) {
+    fn invalidate_solver(&mut self) {
         self.operator.invalidate();
     }
 

@@ -2,7 +2,6 @@
 //!
 //! Every closure gets its output zeroed, and returns `()` or a `Result<(), ProblemError>`.
 
-mod forms;
 mod imex;
 mod linear;
 mod mass;
@@ -10,14 +9,15 @@ mod newton;
 mod newton_solve;
 mod ode;
 mod parameters;
+mod partition;
 
-pub use forms::{Partition, StiffPart, TwoSolutions};
 pub use imex::Imex;
 pub use linear::Linear;
 pub use mass::WithMass;
 pub use newton::Newton;
 pub use ode::Ode;
 pub use parameters::Parameterised;
+pub use partition::{Partition, StiffPart, TwoSolutions};
 
 /// Implements `Debug` for a type that holds closures.
 macro_rules! opaque_debug {

@@ -1,9 +1,9 @@
 //! An `H(t, u, v)` that is not linear in `v`.
 
 use super::StiffPart;
-use super::forms::{sealed, split_from_stiff_part};
 use super::mass::{Adaptor, Dependence, Function};
 use super::newton_solve::Iteration;
+use super::partition::{sealed, split_from_stiff_part};
 use crate::linearisation::{Differences, JacobianFree, Linearisation, OfIterate, Stored};
 use crate::problem::{Prices, findings};
 use crate::{Krylov, Matrix, Outcome, ProblemError, Real, SolverWork, Stage, Vector};
@@ -130,7 +130,7 @@ where
         same_extent(&self.extent, u).and(same_extent(&self.iteration.like_state().extent(), v))
     }
 
-    fn forget(&mut self) {
+    fn invalidate_solver(&mut self) {
         self.derivative.invalidate();
     }
 

@@ -264,7 +264,7 @@ fn root_mean_square<V: Vector>(x: &V) -> Real<V> {
 
 /// The root mean squares over all ranks, from up to four local sums.
 fn means<V: Vector, const K: usize>(
-    calls: &mut Calls,
+    calls: &mut Calls<V>,
     like: &V,
     squares: [Real<V>; K],
 ) -> Result<[f64; K], ProblemError> {

@@ -35,7 +35,7 @@ impl<V: Vector> Checkpoint<V> {
         (previous, time): (Real<V>, Real<V>),
         stats: Stats,
         history: SavedHistory<V, Real<V>>,
-        run: Run<V, Real<V>>,
+        run: SavedRun<V, Real<V>>,
         extras: Vec<Extra<V, Real<V>>>,
     ) -> Self {
         Self(Saved { previous, time, stats: stats.to_list(), history, run }, extras)

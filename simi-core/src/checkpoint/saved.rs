@@ -27,7 +27,7 @@ stored! {
         pub time: R,
         pub stats: Vec<u64>,
         pub history: SavedHistory<V, R>,
-        pub run: Run<V, R>,
+        pub run: SavedRun<V, R>,
     }
 
     /// Newest first, each with its lag behind the newest.
@@ -35,7 +35,7 @@ stored! {
         pub levels: Vec<(R, V)>,
     }
 
-    pub(crate) enum Run<V, R> {
+    pub(crate) enum SavedRun<V, R> {
         Fixed(SavedFixed<V, R>),
         Adaptive(SavedAdaptive<V, R>),
     }
@@ -53,8 +53,15 @@ stored! {
         /// `found` is an eigenvalue, whether it ends a line, and the steps for which it is remembered.
         Listening { signs: u32, patience: u32, found: Option<([f64; 2], bool, u32)>, memory: u32 },
         Findings(Findings),
-        /// `progress` is whether the scheme takes the next step; then its restless steps, or else the levels that the BDF has made.
-        Scheme { pair: Pair<R>, slopes: Vec<V>, progress: (bool, usize) },
+        Scheme { pair: Pair<R>, slopes: Vec<V>, progress: Progress },
+    }
+
+    /// What takes the next step of a run with a declared scheme.
+    pub(crate) enum Progress {
+        /// The BDF, which has made so many levels.
+        Starting { levels: usize },
+        /// The scheme, whose errors have been restless for so many steps.
+        Declared { unrest: usize },
     }
 
     pub(crate) struct SavedKept<R> {
@@ -124,7 +131,7 @@ impl<V, R> Saved<V, R> {
     pub fn map<W>(self, mut convert: impl FnMut(V) -> W) -> Saved<W, R> {
         let history = self.history.map(&mut convert);
         let run = match self.run {
-            Run::Fixed(SavedFixed {
+            SavedRun::Fixed(SavedFixed {
                 scheme,
                 origin,
                 dt,
@@ -140,7 +147,7 @@ impl<V, R> Saved<V, R> {
                     start_up: start_up
                         .map(|(history, irregular)| (history.map(&mut convert), irregular)),
                 });
-                Run::Fixed(SavedFixed {
+                SavedRun::Fixed(SavedFixed {
                     scheme,
                     origin,
                     dt,
@@ -151,7 +158,7 @@ impl<V, R> Saved<V, R> {
                     side,
                 })
             }
-            Run::Adaptive(run) => Run::Adaptive(SavedAdaptive {
+            SavedRun::Adaptive(run) => SavedRun::Adaptive(SavedAdaptive {
                 relative: run.relative,
                 absolute: run.absolute,
                 components: run.components.map(convert),

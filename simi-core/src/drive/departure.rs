@@ -150,7 +150,7 @@ impl<R: Stepper + ?Sized> Watch<'_, '_, R> {
         retaken: bool,
     ) -> Result<bool, Error> {
         let t = self.run.time();
-        self.gauge.forget();
+        self.gauge.invalidate();
         let Reading::Defined(values) = self.gauge.read(self.run, self.events, t, [])? else {
             return Ok(!retaken && flights.iter().all(|flight| !flight.rebound));
         };

@@ -62,7 +62,7 @@ impl<V: Vector> Gauge<V> {
     }
 
     /// Drops the batch, once the step or the functions may have changed.
-    pub fn forget(&mut self) {
+    pub fn invalidate(&mut self) {
         self.samples.clear();
         self.sums.clear();
     }
@@ -79,7 +79,7 @@ impl<V: Vector> Gauge<V> {
         if let Some(index) = self.samples.iter().position(|sample| sample.0 == t) {
             return self.reading(index, events.len());
         }
-        self.forget();
+        self.invalidate();
         for t in std::iter::once(t).chain(likely.into_iter().take_while(|_| V::DISTRIBUTED)) {
             let state = if t == run.time() {
                 run.state()

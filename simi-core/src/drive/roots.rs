@@ -33,7 +33,7 @@ impl<R: Stepper + ?Sized> Watch<'_, '_, R> {
         let (end, of) = (self.run.time(), Real::<R::State>::of);
         let width = resolution(self.trail.time, end);
         self.trail.pace.begin_step(self.trail.time, end);
-        self.gauge.forget();
+        self.gauge.invalidate();
         // The earliest time at which a function is known to be undefined. The samples close in on
         // it, since a root before it may turn the solution away.
         let mut undefined = None::<(Real<R::State>, Error)>;

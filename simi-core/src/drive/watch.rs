@@ -135,7 +135,7 @@ impl<R: Stepper + ?Sized> Watch<'_, '_, R> {
     /// Reads the functions at the time reached, where they may have been changed.
     pub fn read_afresh(&mut self) -> Result<(), Error> {
         let (time, rounding) = (self.trail.time, self.trail.rounding());
-        self.gauge.forget();
+        self.gauge.invalidate();
         let values = self.gauge.read(self.run, self.events, time, [])?.required()?;
         for (k, track) in self.trail.tracks.iter_mut().enumerate() {
             track.resume(time, rounding, (self.trail.values[k], values[k]));

@@ -61,14 +61,14 @@ impl<S: SchemeLike, M: Storage, F: System> Engine<S, M, F> {
         let reach = Float::abs(self.grid.dt) * RealScalar::of(3.0);
         match self.next_break.filter(|&at| self.grid.beyond(at, from) < reach) {
             Some(at) => self.step_on_grid_towards(at),
-            None => self.step_on_grid(),
+            None => self.step_aside(),
         }
     }
 
     pub fn step_towards(&mut self, t: Real<F::State>) -> Result<(), Error> {
         // The last time that there is stands for no end, and has no place on the grid.
         if self.grid.beyond(t, Zero::zero()) == Float::max_value() {
-            return self.step();
+            return self.step_before_break();
         }
         let stop = self.first_stop(t)?;
         self.step_on_grid_towards(stop)

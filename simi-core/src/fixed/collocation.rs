@@ -13,7 +13,7 @@
 //! - One leaves the *values* at the earlier nodes alone. Its sweep is exact in the stiff limit.
 
 use super::settling::Corrections;
-use super::system::{Counted, System};
+use super::system::Corrects;
 use crate::history::{History, MAX_ORDER, Ring, Row};
 use crate::problem::failure::Failure;
 use crate::scheme::Slots;
@@ -120,16 +120,16 @@ impl<R: RealScalar> Tableau<R> {
 /// Steps from the only level of `history`, at `end - h`, to `end`, and leaves `order + 1` levels.
 /// From order 3 on it takes at least `2 order (order - 1)` solves. After a failure the history is
 /// as it was.
-pub(super) fn first_step<F: System, L: Slots>(
-    problem: &mut Counted<F>,
-    history: &mut History<F::State, L>,
-    work: &mut Work<F::State>,
+pub(super) fn first_step<V: Vector, L: Slots>(
+    problem: &mut dyn Corrects<V>,
+    history: &mut History<V, L>,
+    work: &mut Work<V>,
     order: usize,
-    h: Real<F::State>,
-    end: Real<F::State>,
+    h: Real<V>,
+    end: Real<V>,
 ) -> Result<(), Failure> {
-    let Tableau { nodes, by_value, by_slope, shape } = Tableau::<Real<F::State>>::new(order);
-    let [zero, one] = [0.0, 1.0].map(Real::<F::State>::of);
+    let Tableau { nodes, by_value, by_slope, shape } = Tableau::<Real<V>>::new(order);
+    let [zero, one] = [0.0, 1.0].map(Real::<V>::of);
     // Place 0 holds y0, and the free places hold the coefficients.
     let x = &mut history.states;
     work.next.copy(&x[0]);
@@ -144,39 +144,36 @@ pub(super) fn first_step<F: System, L: Slots>(
         x[j].blend(zero, [(one / values[j], &work.predicted)]);
     }
 
-    let mut sweep = |x: &mut Ring<F::State, L>,
-                     work: &mut Work<F::State>,
-                     basis: &Basis<Real<F::State>>,
-                     judged: bool| {
-        let mut corrections = Corrections::new();
-        for j in 1..=order {
-            // The prediction is P, and the known part P - γ P'.
-            let (values, slopes, gamma) = (&basis.values[j], &basis.slopes[j], basis.gamma[j]);
-            let terms = (1..=order).map(|k| {
-                Term::new(
-                    Operand::Value,
-                    &x[k],
-                    [Some(values[k]), Some(values[k] - gamma * slopes[k])],
-                )
-            });
-            Vector::combine([&mut work.predicted, &mut work.known], &x[0], terms);
-            problem.correct(end - (one - nodes[j]) * h, gamma * h, work)?;
-            work.next.blend(one, [(-one, &work.predicted)]);
-            x[j].blend(one, [(one / gamma, &work.next)]);
-            if judged {
-                corrections.add(&work.next, &work.predicted);
+    let mut sweep =
+        |x: &mut Ring<V, L>, work: &mut Work<V>, basis: &Basis<Real<V>>, judged: bool| {
+            let mut corrections = Corrections::new();
+            for j in 1..=order {
+                // The prediction is P, and the known part P - γ P'.
+                let (values, slopes, gamma) = (&basis.values[j], &basis.slopes[j], basis.gamma[j]);
+                let terms = (1..=order).map(|k| {
+                    Term::new(
+                        Operand::Value,
+                        &x[k],
+                        [Some(values[k]), Some(values[k] - gamma * slopes[k])],
+                    )
+                });
+                Vector::combine([&mut work.predicted, &mut work.known], &x[0], terms);
+                problem.correct(end - (one - nodes[j]) * h, gamma * h, work)?;
+                work.next.blend(one, [(-one, &work.predicted)]);
+                x[j].blend(one, [(one / gamma, &work.next)]);
+                if judged {
+                    corrections.add(&work.next, &work.predicted);
+                }
             }
-        }
-        Ok::<_, Failure>(corrections)
-    };
-    // The change of basis is triangular, so it is done in place.
-    let convert =
-        |x: &mut Ring<F::State, L>, spare: &mut F::State, j: usize, sign: Real<F::State>| {
-            let terms = (j + 1..=order)
-                .map(|k| Term::new(Operand::Value, &x[k], [Some(sign * by_value.slopes[j][k])]));
-            Vector::combine([&mut *spare], &x[j], terms);
-            std::mem::swap(&mut x[j], spare);
+            Ok::<_, Failure>(corrections)
         };
+    // The change of basis is triangular, so it is done in place.
+    let convert = |x: &mut Ring<V, L>, spare: &mut V, j: usize, sign: Real<V>| {
+        let terms = (j + 1..=order)
+            .map(|k| Term::new(Operand::Value, &x[k], [Some(sign * by_value.slopes[j][k])]));
+        Vector::combine([&mut *spare], &x[j], terms);
+        std::mem::swap(&mut x[j], spare);
+    };
     if order > 1 {
         // So many pairs reach the order where the problem is not stiff, or very stiff.
         let least = (order - 2).max(1);

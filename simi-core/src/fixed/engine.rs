@@ -8,6 +8,7 @@ use crate::history::{History, List, MAX_ORDER, Ring};
 use crate::problem::failure::{Failure, admit, conclude, finite};
 use crate::scheme::{Method, SchemeLike, Storage};
 use crate::step::{Coefficients, Tabulated, Work};
+use crate::trace::{self, Tracer};
 use crate::{Error, ProblemError, Real, RealScalar, SolverWork, Stats, Vector};
 use num_traits::{Float, One};
 use simi_linalg::calls::{Calls, same_extent};
@@ -18,6 +19,7 @@ pub(super) struct Engine<S, M: Storage, F: System> {
     pub problem: Counted<F>,
     /// The solver's count when this run took it over.
     pub work_before: SolverWork,
+    pub tracer: Tracer,
     pub grid: Grid<Real<F::State>>,
     pub breaks: Breaks<Real<F::State>>,
     /// The first of them beyond the grid's origin. The run does not pass it without a restart.
@@ -108,6 +110,7 @@ impl<S: SchemeLike, M: Storage, F: System> Engine<S, M, F> {
         let mut engine = Self {
             scheme,
             work_before: system.work(),
+            tracer: Tracer::new(|| system.work()),
             problem: Counted {
                 system,
                 stats: Stats::default(),
@@ -141,7 +144,7 @@ impl<S: SchemeLike, M: Storage, F: System> Engine<S, M, F> {
         }
         self.gamma = method.tables[1].beta_new.to_real::<Real<F::State>>() * grid.dt;
         self.grid = grid;
-        self.phase.forget_slopes();
+        self.phase.invalidate_slopes();
         self.face_breaks();
     }
 
@@ -178,13 +181,36 @@ impl<S: SchemeLike, M: Storage, F: System> Engine<S, M, F> {
 
     fn start_afresh(&mut self, grid: Grid<Real<F::State>>) {
         self.set_grid(grid);
-        self.forget();
+        self.drop_history();
         (self.side, self.previous, self.time) = (None, grid.origin, grid.origin);
     }
 
     /// Takes the step to the next grid point.
     #[inline(always)]
     pub fn advance(&mut self) -> Result<(), Error> {
+        self.advance_by(
+            #[inline(always)]
+            |engine, t| engine.scheme_step(t),
+        )
+    }
+
+    /// [`advance`](Self::advance) for the rare paths.
+    #[inline(never)]
+    pub fn advance_aside(&mut self) -> Result<(), Error> {
+        self.advance_by(Self::scheme_step_aside)
+    }
+
+    /// A second copy of the step, out of line.
+    #[inline(never)]
+    pub fn scheme_step_aside(&mut self, t: Real<F::State>) -> Result<(), Failure> {
+        self.scheme_step(t)
+    }
+
+    #[inline(always)]
+    fn advance_by(
+        &mut self,
+        step: impl FnOnce(&mut Self, Real<F::State>) -> Result<(), Failure>,
+    ) -> Result<(), Error> {
         let t = self.grid.time(self.grid.index + 1);
         if t == self.grid.time(self.grid.index) || !Float::is_finite(t) {
             let (time, step) = (self.time.approximate(), self.grid.dt.approximate());
@@ -197,11 +223,13 @@ impl<S: SchemeLike, M: Storage, F: System> Engine<S, M, F> {
         let outcome = if matches!(self.phase, Phase::Uneven(_)) && !self.make_even() {
             self.start_step(t)
         } else {
-            self.scheme_step(t).map(|()| self.history.push_even(&mut self.work.next))
+            step(self, t).map(|()| self.history.push_even(&mut self.work.next))
         };
+        self.tracer.factorised(t, || self.problem.system.work());
         if let Err(failure) = outcome {
             return Err(self.failed(failure, t));
         }
+        trace::step([t, self.grid.dt], self.method().order, None);
         self.grid.index += 1;
         self.problem.stats.steps += 1;
         (self.previous, self.time) = (self.time, t);
@@ -210,14 +238,14 @@ impl<S: SchemeLike, M: Storage, F: System> Engine<S, M, F> {
 
     #[cold]
     pub fn failed(&mut self, failure: Failure, t: Real<F::State>) -> Error {
-        self.phase.forget_slopes();
+        self.phase.invalidate_slopes();
         self.previous = self.time;
         failure.at(t)
     }
 
     /// Applies the scheme to an even history, and leaves the level at `t` in `work.next`.
     #[inline(always)]
-    pub fn scheme_step(&mut self, t: Real<F::State>) -> Result<(), Failure> {
+    fn scheme_step(&mut self, t: Real<F::State>) -> Result<(), Failure> {
         let (gamma, t) = (self.gamma, self.problem.window.clamp(t));
         if !matches!(self.phase, Phase::Marching) {
             self.evaluate_older_slopes()?;

@@ -13,8 +13,8 @@ const MAX_STRETCH: f64 = 1.25;
 
 impl<S: SchemeLike, M: Storage, F: System> Engine<S, M, F> {
     /// Throws away all but the newest level.
-    pub fn forget(&mut self) {
-        self.history.forget();
+    pub fn drop_history(&mut self) {
+        self.history.keep_newest();
         (self.phase, self.stretch) = (Phase::Uneven(Uneven::FRESH), 1.0);
         self.problem.system.invalidate();
         self.problem.stats.restarts += 1;
@@ -40,7 +40,7 @@ impl<S: SchemeLike, M: Storage, F: System> Engine<S, M, F> {
                 return false;
             }
             if ratio < 0.0 || self.stretch > MAX_STRETCH + 1e-6 || self.history.count() <= order {
-                self.forget();
+                self.drop_history();
                 return false;
             }
             if whole < steps {
@@ -59,7 +59,7 @@ impl<S: SchemeLike, M: Storage, F: System> Engine<S, M, F> {
         let outcome =
             uneven.step(&mut self.problem, &mut self.history, &mut self.work, order, span);
         if outcome.is_err() {
-            self.history.forget();
+            self.history.keep_newest();
             uneven = Uneven::FRESH;
         }
         self.phase = Phase::Uneven(uneven);

@@ -266,8 +266,8 @@ impl<P: PartitionedSystem> System for Parts<P> {
         out: &mut Self::State,
     ) -> Result<(), ProblemError> {
         this.stats.rhs_evaluations += 2;
-        this.calls.write(&u.0, &mut out.0, |f| this.system.explicit(t, u, f))?;
-        this.calls.write(&u.1, &mut out.1, |g| this.system.implicit(t, u, g))
+        this.calls.write_part(u, &u.0, &mut out.0, |f| this.system.explicit(t, u, f))?;
+        this.calls.write_part(u, &u.1, &mut out.1, |g| this.system.implicit(t, u, g))
     }
 
     forward_upkeep!(|problem, state| problem.validate(&state.0, &state.1));

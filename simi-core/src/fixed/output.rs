@@ -17,28 +17,22 @@ impl<S: SchemeLike, M: Storage, F: System> Engine<S, M, F> {
     #[inline(always)]
     pub fn step_on_grid(&mut self) -> Result<(), Error> {
         if self.side.is_some() {
-            return self.step_from_side();
+            return self.step_aside();
         }
         self.advance()
     }
 
+    /// The same, out of line.
     #[cold]
-    fn step_from_side(&mut self) -> Result<(), Error> {
-        if !self.rejoin()? {
-            self.leave_side()?;
-            return Ok(());
+    pub fn step_aside(&mut self) -> Result<(), Error> {
+        if self.side.is_some() && !self.rejoin()? {
+            return self.leave_side();
         }
-        self.advance_once()
-    }
-
-    /// A second copy of the step, out of line, for the rare paths.
-    #[inline(never)]
-    fn advance_once(&mut self) -> Result<(), Error> {
-        self.advance()
+        self.advance_aside()
     }
 
     fn leave_side(&mut self) -> Result<(), Error> {
-        self.advance_once()?;
+        self.advance_aside()?;
         self.side = None;
         Ok(())
     }
@@ -111,7 +105,9 @@ impl<S: SchemeLike, M: Storage, F: System> Engine<S, M, F> {
             } else {
                 Landing::Between
             };
-            self.side_step(t, landing).map_err(|failure| self.failed(failure, t))?;
+            let outcome = self.side_step(t, landing);
+            self.tracer.factorised(t, || self.problem.system.work());
+            outcome.map_err(|failure| self.failed(failure, t))?;
             self.problem.stats.steps += u64::from(landing == Landing::AlmostNext);
             self.previous = self.time;
         }
@@ -127,7 +123,7 @@ impl<S: SchemeLike, M: Storage, F: System> Engine<S, M, F> {
         };
         let mut route = Route::OneSolve;
         if even && landing == Landing::AlmostNext {
-            self.scheme_step(t)?;
+            self.scheme_step_aside(t)?;
             // The true step will add the newest right-hand sides again.
             self.explicit.unwind();
             self.implicit.unwind();
@@ -137,7 +133,7 @@ impl<S: SchemeLike, M: Storage, F: System> Engine<S, M, F> {
             let (mut history, mut uneven) =
                 (self.history.clone(), self.phase.uneven().unwrap_or(Uneven::FRESH));
             if even {
-                history.forget();
+                history.keep_newest();
             }
             uneven.step(&mut self.problem, &mut history, &mut self.work, order, (ahead, t))?;
             self.work.next.copy(history.newest());

@@ -23,7 +23,7 @@ impl Phase {
         if let Self::Uneven(uneven) = self { Some(*uneven) } else { None }
     }
 
-    pub fn forget_slopes(&mut self) {
+    pub fn invalidate_slopes(&mut self) {
         if let Self::Marching = self {
             *self = Self::Even;
         }

@@ -5,7 +5,8 @@ use super::grid::Grid;
 use super::phase::{Landing, Level, Phase, Route, Side, Uneven};
 use super::system::System;
 use crate::checkpoint::{
-    Checkpoint, Extra, Run, SavedFixed, SavedIrregular, SavedScheme, SavedSide, refuse, require,
+    Checkpoint, Extra, SavedFixed, SavedIrregular, SavedRun, SavedScheme, SavedSide, refuse,
+    require,
 };
 use crate::drive::Breaks;
 use crate::history::{History, MAX_ORDER};
@@ -64,7 +65,7 @@ impl<S: SchemeLike, M: Storage, F: System> Engine<S, M, F> {
             (self.previous, self.time),
             self.stats(),
             self.history.save(),
-            Run::Fixed(run),
+            SavedRun::Fixed(run),
             self.breaks.save().into_iter().chain(findings).collect(),
         )
     }
@@ -72,7 +73,7 @@ impl<S: SchemeLike, M: Storage, F: System> Engine<S, M, F> {
     pub fn resume(scheme: S, system: F, saved: Checkpoint<F::State>) -> Result<Self, Error> {
         let method = scheme.descriptor().admit(F::FORM)?;
         let (saved, extras) = saved.into_saved();
-        let Run::Fixed(run) = saved.run else {
+        let SavedRun::Fixed(run) = saved.run else {
             return Err(refuse("it was written by `Adaptive`, not by a fixed-step integrator"));
         };
         run.scheme.compare(&SavedScheme::new(scheme.descriptor(), F::FORM))?;

@@ -2,24 +2,24 @@
 
 use super::collocation::first_step;
 use super::phase::{Level, Uneven};
-use super::system::{Counted, System};
+use super::system::Corrects;
 use crate::history::{Bdf, History, Ring};
 use crate::problem::failure::Failure;
 use crate::scheme::Slots;
 use crate::step::Work;
-use crate::{Real, RealScalar};
+use crate::{Real, RealScalar, Vector};
 use simi_linalg::scalar::quotient;
 
 impl Uneven {
     /// Takes a start-up step of length `h` to `end`: by collocation from one level, and later by
     /// two or three steps of a BDF of the full order. After a failure the newest level is the same.
-    pub fn step<F: System, L: Slots>(
+    pub fn step<V: Vector, L: Slots>(
         &mut self,
-        problem: &mut Counted<F>,
-        history: &mut History<F::State, L>,
-        work: &mut Work<F::State>,
+        problem: &mut dyn Corrects<V>,
+        history: &mut History<V, L>,
+        work: &mut Work<V>,
         order: usize,
-        (h, end): (Real<F::State>, Real<F::State>),
+        (h, end): (Real<V>, Real<V>),
     ) -> Result<(), Failure> {
         if history.count() == 1 {
             // Collocation can fail on a step that the scheme itself would bear.
@@ -41,13 +41,13 @@ impl Uneven {
     }
 
     /// Collocates on `h`, halved so many times, and doubles the distance until it reaches `end`.
-    fn first<F: System, L: Slots>(
+    fn first<V: Vector, L: Slots>(
         &mut self,
-        problem: &mut Counted<F>,
-        history: &mut History<F::State, L>,
-        work: &mut Work<F::State>,
+        problem: &mut dyn Corrects<V>,
+        history: &mut History<V, L>,
+        work: &mut Work<V>,
         order: usize,
-        (h, end): (Real<F::State>, Real<F::State>),
+        (h, end): (Real<V>, Real<V>),
         halvings: i32,
     ) -> Result<(), Failure> {
         let share = |halvings: i32| h * RealScalar::of(0.5_f64.powi(halvings));
@@ -67,13 +67,13 @@ impl Uneven {
     }
 
     /// Crosses `h` in equal steps, whose levels are all inner. A failure removes the newest inner levels.
-    fn in_parts<F: System, L: Slots>(
+    fn in_parts<V: Vector, L: Slots>(
         &mut self,
-        problem: &mut Counted<F>,
-        history: &mut History<F::State, L>,
-        work: &mut Work<F::State>,
+        problem: &mut dyn Corrects<V>,
+        history: &mut History<V, L>,
+        work: &mut Work<V>,
         order: usize,
-        (h, end): (Real<F::State>, Real<F::State>),
+        (h, end): (Real<V>, Real<V>),
         parts: usize,
     ) -> Result<(), Failure> {
         let gap = quotient(h, RealScalar::of(parts as f64));
@@ -96,13 +96,13 @@ impl Uneven {
 }
 
 /// Leaves in `work.next` the state at `t`, `ahead` of the newest of at least `order` levels.
-pub(super) fn bdf_step<F: System, L: Slots>(
-    problem: &mut Counted<F>,
-    history: &History<F::State, L>,
-    work: &mut Work<F::State>,
+pub(super) fn bdf_step<V: Vector, L: Slots>(
+    problem: &mut dyn Corrects<V>,
+    history: &History<V, L>,
+    work: &mut Work<V>,
     order: usize,
-    ahead: Real<F::State>,
-    t: Real<F::State>,
+    ahead: Real<V>,
+    t: Real<V>,
 ) -> Result<(), Failure> {
     let formula = Bdf::of_full_order(&history.distances(ahead, order)[..order]);
     work.predict(&formula, history, &Ring::empty());

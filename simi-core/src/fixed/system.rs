@@ -14,7 +14,7 @@ use simi_linalg::calls::Calls;
 pub(super) struct Counted<F: System> {
     pub system: F,
     pub stats: Stats,
-    pub calls: Calls,
+    pub calls: Calls<F::State>,
     pub window: Window<Real<F::State>>,
 }
 
@@ -85,9 +85,14 @@ pub(super) trait System: Sized {
     findings!();
 }
 
-impl<F: System> Counted<F> {
+/// All that the start-up asks of a problem. Through it, that code is compiled once for a type of state.
+pub(super) trait Corrects<V: Vector> {
     /// [`System::correct`], with its result checked.
-    pub fn correct(
+    fn correct(&mut self, t: Real<V>, gamma: Real<V>, work: &mut Work<V>) -> Result<(), Failure>;
+}
+
+impl<F: System> Corrects<F::State> for Counted<F> {
+    fn correct(
         &mut self,
         t: Real<F::State>,
         gamma: Real<F::State>,
@@ -96,7 +101,9 @@ impl<F: System> Counted<F> {
         F::correct(self, self.window.clamp(t), gamma, work)?;
         conclude(&mut self.calls, &work.known, work.next.all_finite())
     }
+}
 
+impl<F: System> Counted<F> {
     #[inline(always)]
     pub fn solve(
         &mut self,

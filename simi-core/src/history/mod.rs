@@ -65,7 +65,7 @@ impl<V: Vector, L: Slots> History<V, L> {
     }
 
     /// Forgets all but the newest level.
-    pub fn forget(&mut self) {
+    pub fn keep_newest(&mut self) {
         self.set_lags(&[Zero::zero()]);
     }
 

@@ -36,7 +36,7 @@ impl Failure {
 /// Ends a step: succeeds if no call failed and `finite` holds on every rank.
 #[inline(always)]
 pub(crate) fn conclude<V: Vector>(
-    calls: &mut Calls,
+    calls: &mut Calls<V>,
     like: &V,
     finite: bool,
 ) -> Result<(), Failure> {

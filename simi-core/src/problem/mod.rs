@@ -3,19 +3,19 @@
 mod check;
 pub(crate) mod failure;
 mod findings;
-mod forms;
 mod reuse;
 mod stage;
 mod stats;
+mod two_sided;
 
 pub use check::check_split;
 pub use findings::Findings;
 pub(crate) use findings::{Quest, findings};
-pub use forms::{AdditiveSplit, PartitionedSystem};
 pub use reuse::Prices;
 pub(crate) use reuse::Reuse;
 pub use stage::Stage;
 pub use stats::{SolverWork, Stats};
+pub use two_sided::{AdditiveSplit, PartitionedSystem};
 
 use crate::{ProblemError, Real, Vector};
 

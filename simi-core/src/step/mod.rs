@@ -67,7 +67,7 @@ impl<V: Vector> Work<V> {
         &mut self,
         (t, gamma): (Real<V>, Real<V>),
         controlled: Option<Controlled<'_, V>>,
-        calls: &mut Calls,
+        calls: &mut Calls<V>,
         solve: impl FnOnce(&Stage<'_, V>, &mut V) -> Result<(), ProblemError>,
     ) -> Result<(), ProblemError> {
         let mut stage =

@@ -21,10 +21,10 @@ impl<V: Vector> System<'_, V> {
         for _ in 0..budget {
             spare.copy(residual);
             self.precondition(x, spare)?;
-            let mut sums = [V::Scalar::zero(); 3];
+            let mut sums = [V::Scalar::zero(); 2];
             residual.add_inner_products([&*spare, &*residual].into_iter(), &mut sums);
             self.share(x, &mut sums)?;
-            let [energy, square, _] = sums.map(ComplexFloat::re);
+            let [energy, square] = sums.map(ComplexFloat::re);
             if square <= goal * goal {
                 return Ok(true);
             }
@@ -36,7 +36,7 @@ impl<V: Vector> System<'_, V> {
 
             self.multiply(direction, spare)?;
             self.iterations += 1;
-            let mut sums = [V::Scalar::zero(); 2];
+            let mut sums = [V::Scalar::zero(); 1];
             spare.add_inner_products(once(&*direction), &mut sums);
             self.share(x, &mut sums)?;
             let curvature = sums[0].re();

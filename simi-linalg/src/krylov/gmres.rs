@@ -107,7 +107,7 @@ impl<V: Vector> System<'_, V> {
         column.fill(Zero::zero());
         let mut lengths = (Zero::zero(), Zero::zero());
         for _ in 0..2 {
-            let dots = &mut dots[..=known.len()];
+            let dots = &mut dots[..known.len()];
             dots.fill(Zero::zero());
             w.add_inner_products(known.iter(), dots);
             self.share(w, dots)?;

@@ -16,7 +16,7 @@ pub struct System<'a, V: Vector> {
     pub(super) products: Products,
     apply: Apply<'a, V>,
     precondition: Precondition<'a, V>,
-    pub(super) calls: Calls,
+    pub(super) calls: Calls<V>,
     pub(super) iterations: usize,
     /// Whether a cycle has multiplied its residual by nearly the reciprocal of the precision.
     pub(super) amplified: bool,
@@ -72,7 +72,7 @@ impl<'a, V: Vector> System<'a, V> {
         self.calls.settle(x, []).map(drop)
     }
 
-    /// Sums `sums` over the ranks. Its last entry is spare, and carries news of a failure.
+    /// Sums `sums` over the ranks.
     pub(super) fn share(&mut self, like: &V, sums: &mut [V::Scalar]) -> Result<(), ProblemError> {
         self.calls.settle_scalars(like, sums)?;
         let finite = |sum: &V::Scalar| num_complex::ComplexFloat::is_finite(*sum);

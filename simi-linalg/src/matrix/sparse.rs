@@ -9,6 +9,7 @@ use super::supernodes::{Supernodes, Symmetry};
 use super::{Matrix, Stray, fits_f64, sealed, zeroed};
 use crate::{Contiguous, ProblemError, Real, Scalar};
 use num_traits::Zero;
+use std::borrow::Borrow;
 use std::fmt;
 
 /// A sparse matrix. Its scalar must be made of `f32` or `f64`.
@@ -42,6 +43,8 @@ pub struct Sparse<T> {
     /// The factors with a mass matrix, if those are the last.
     pencil: Option<Box<Pencil<T, Self>>>,
     stray: Stray<T>,
+    /// Why compressed rows were not added.
+    refusal: Option<ProblemError>,
 }
 
 /// What is kept for as long as the pattern lasts.
@@ -121,6 +124,7 @@ impl<T: Scalar> Sparse<T> {
             product: Product::new(),
             pencil: None,
             stray: Stray::new(),
+            refusal: None,
         }
     }
 
@@ -144,6 +148,56 @@ impl<T: Scalar> Sparse<T> {
         } else {
             self.stray.catch((row, column));
         }
+    }
+
+    /// [Adds](Self::add) each `(row, column, value)`. Those of one place are summed.
+    pub fn add_triplets(
+        &mut self,
+        triplets: impl IntoIterator<Item = (usize, usize, impl Borrow<T>)>,
+    ) {
+        triplets.into_iter().for_each(|(row, column, value)| self.add(row, column, *value.borrow()));
+    }
+
+    /// Adds a matrix in compressed rows (CSR): row `i` has the `columns` and `values` from `offsets[i]` up to
+    /// `offsets[i + 1]`, in any order. Indices count from 0.
+    ///
+    /// ```
+    /// use simi_core::{Linear, Sparse};
+    ///
+    /// let (offsets, columns, values) = ([0, 2, 3], [0, 1, 1], [-2.0, 1.0, -5.0]);
+    /// let u0 = vec![1.0_f64; 2];
+    /// let mut problem = Linear::homogeneous(&u0)
+    ///     .constant_matrix(Sparse::new(), |a| a.add_compressed_rows(&offsets, &columns, &values));
+    /// # simi_core::check_split(&mut problem, 0.0, &u0, 0.1).unwrap();
+    /// ```
+    ///
+    /// # Errors
+    ///
+    /// The three slices do not describe a matrix of the state's size. Nothing is added then, and the step fails.
+    pub fn add_compressed_rows(
+        &mut self,
+        offsets: &[usize],
+        columns: &[usize],
+        values: &[T],
+    ) -> Result<(), ProblemError> {
+        let (n, count) = (self.n, values.len());
+        let fault = if offsets.len() != n + 1 {
+            format!("{n} rows need {} `offsets`, not {}", n + 1, offsets.len())
+        } else if columns.len() != count {
+            format!("there are {} `columns` for {count} `values`", columns.len())
+        } else if offsets[0] != 0 || offsets[n] != count || !offsets.is_sorted() {
+            format!("`offsets` must rise from 0 to the number of values, {count}")
+        } else if let Some(column) = columns.iter().find(|&&column| column >= n) {
+            format!("`columns` holds {column}, but the matrix has {n}, counted from 0")
+        } else {
+            for (row, ends) in offsets.windows(2).enumerate() {
+                self.entries.extend((ends[0]..ends[1]).map(|k| (row, columns[k], values[k])));
+            }
+            return Ok(());
+        };
+        // Should the caller drop the error.
+        self.refusal = Some(ProblemError::fatal(format!("compressed rows: {fault}")));
+        self.refusal.clone().map_or(Ok(()), Err)
     }
 
     /// Finds a place for each entry, unless they came as before. A pattern that remembered earlier
@@ -200,12 +254,14 @@ impl<V: Contiguous> Matrix<V> for Sparse<V::Scalar> {
             *self = Self { n: like.element_count(), given: self.given.take(), ..Self::new() };
         }
         self.entries.clear();
+        self.refusal = None;
         self.product.invalidate();
         self.stray.place = None;
         Ok(())
     }
 
     fn finish(&mut self) -> Result<(), ProblemError> {
+        self.refusal.take().map_or(Ok(()), Err)?;
         self.stray.report(format_args!("the {0} × {0} matrix", self.n))
     }
 

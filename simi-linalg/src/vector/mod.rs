@@ -2,6 +2,8 @@
 
 mod contiguous;
 mod fields;
+#[cfg(any(feature = "nalgebra", feature = "faer-columns"))]
+mod foreign;
 mod listed;
 pub(crate) mod passes;
 mod terms;

@@ -35,7 +35,7 @@ pub trait StiffPart: sealed::Sealed {
     #[doc(hidden)]
     fn fits(&self, y: &Self::Y, z: &Self::Z) -> Result<(), ProblemError>;
     #[doc(hidden)]
-    fn forget(&mut self);
+    fn invalidate_solver(&mut self);
     #[doc(hidden)]
     fn solver_work(&self) -> SolverWork;
 
@@ -64,7 +64,7 @@ macro_rules! split_from_stiff_part {
         }
 
         fn invalidate(&mut self) {
-            self.forget();
+            self.invalidate_solver();
         }
 
         fn validate(&self, state: &$state) -> Result<(), ProblemError> {
@@ -146,7 +146,7 @@ where
     }
 
     fn invalidate(&mut self) {
-        self.stiff.forget();
+        self.stiff.invalidate_solver();
     }
 
     fn validate(&self, y: &G::Y, z: &G::Z) -> Result<(), ProblemError> {

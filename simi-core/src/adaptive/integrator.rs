@@ -1,0 +1,283 @@
+//! The public face of a run under a tolerance.
+
+use super::bounds::Bounds;
+use super::declared::controllable;
+use super::run::Run;
+use super::settings::{Limits, Tolerance};
+use super::stepping::Stride;
+use crate::drive::{Breaks, Core, stepper_verbs};
+use crate::problem::failure::{admit, finite};
+use crate::{Checkpoint, Error, LinearSplit, Real, SchemeLike, Stats, Vector};
+use std::fmt;
+
+/// Integrates `u' = H(t, u, u)` under a tolerance, by extrapolated BDF with a variable step and an
+/// order from 1 to 5, or [by a scheme of your choice](Self::with_scheme). A step costs one `solve` and
+/// one `rhs`.
+///
+/// ```
+/// use simi_core::{Adaptive, Ode, Tolerance};
+///
+/// let u0 = [2.0_f64, 0.0];
+/// let van_der_pol = Ode::new(&u0, |_, u, f| *f = [u[1], 1e6 * ((1.0 - u[0] * u[0]) * u[1] - u[0])]);
+/// let mut run = Adaptive::new(van_der_pol, 0.0, u0, Tolerance::new(1e-7, 1e-7))?;
+/// run.advance_to(2.0)?;
+/// assert!((run.state()[0] - 1.7061677).abs() < 1e-4);
+/// # Ok::<(), simi_core::Error>(())
+/// ```
+///
+/// Two errors are held under the tolerance: that of the formula, and the defect
+/// `r + γ H(t, v, v) - v` of the split. So stiffness left in the explicit argument costs steps,
+/// which [`Stats::split_limited_steps`] counts, and not accuracy.
+///
+/// The run goes in the direction of the time asked for, and restarts if that turns round. A
+/// recoverable [`ProblemError`](crate::ProblemError) or a NaN is retried with a smaller step.
+#[derive(Clone)]
+pub struct Adaptive<P: LinearSplit>(Run<P::State, P>);
+
+impl<P: LinearSplit> Adaptive<P> {
+    /// A run from `u0` at `t0`, with either kind of [`Tolerance`].
+    ///
+    /// # Errors
+    ///
+    /// An argument is not finite, the problem refuses `u0`, a tolerance is negative or below the
+    /// precision of the scalar, or the algebraic unknowns cannot be made consistent.
+    pub fn new<A>(
+        problem: P,
+        t0: Real<P::State>,
+        u0: P::State,
+        tolerance: Tolerance<Real<P::State>, A>,
+    ) -> Result<Self, Error>
+    where
+        Tolerance<Real<P::State>, A>: Into<Tolerance<Real<P::State>, Option<P::State>>>,
+    {
+        Run::start(None, problem, (t0, u0), tolerance.into()).map(Self)
+    }
+
+    /// As [`new`](Self::new), with a predictor-corrector of your choice in place of the BDF of variable order.
+    ///
+    /// ```
+    /// use simi_core::{Adaptive, Ode, Tolerance, scheme};
+    ///
+    /// scheme! { struct Mine { order: 4, predictor: adams_bashforth(3), corrector: bdf(4) } }
+    ///
+    /// let problem = Ode::new(&1.0_f64, |t, u, f| *f = -1e4 * (u - t.cos()) - t.sin());
+    /// let mut run = Adaptive::with_scheme(Mine, problem, 0.0, 1.0, Tolerance::new(1e-8, 1e-8))?;
+    /// run.advance_to(2.0)?;
+    /// assert!((run.state() - 2.0_f64.cos()).abs() < 1e-8 && run.order() == Some(4));
+    /// # Ok::<(), simi_core::Error>(())
+    /// ```
+    ///
+    /// The BDF still takes a few steps to fill the history: at each start, and after a kink. A checkpoint
+    /// holds the scheme, so [`resume`](Self::resume) needs none.
+    ///
+    /// # Errors
+    ///
+    /// As for `new`; or the scheme is declared for another form; or it reads slopes, and the mass matrix is
+    /// singular; or the `beta` and `beta_new` of its corrector sum to less than 0.02.
+    pub fn with_scheme<A>(
+        scheme: impl SchemeLike,
+        problem: P,
+        t0: Real<P::State>,
+        u0: P::State,
+        tolerance: Tolerance<Real<P::State>, A>,
+    ) -> Result<Self, Error>
+    where
+        Tolerance<Real<P::State>, A>: Into<Tolerance<Real<P::State>, Option<P::State>>>,
+    {
+        let pair = controllable(scheme.descriptor())?;
+        Run::start(Some(pair), problem, (t0, u0), tolerance.into()).map(Self)
+    }
+
+    /// Goes on from a checkpoint, with its scheme, tolerance, limits, bounds and discontinuities, and with
+    /// the same bits as a run that was never stopped.
+    ///
+    /// # Errors
+    ///
+    /// The checkpoint is of another integrator, or the problem refuses its state.
+    pub fn resume(problem: P, checkpoint: Checkpoint<P::State>) -> Result<Self, Error> {
+        Run::resume(problem, checkpoint).map(Self)
+    }
+
+    /// The run with every unknown held at or above zero: [`with_lower_bounds`](Self::with_lower_bounds)
+    /// of zeros.
+    ///
+    /// ```
+    /// use simi_core::{Adaptive, Ode, Tolerance};
+    ///
+    /// // A tank drains in finite time, and the root is not defined below zero.
+    /// let tank = Ode::new(&1.0_f64, |_, u, f| *f = -u.sqrt());
+    /// let mut run = Adaptive::new(tank, 0.0, 1.0, Tolerance::new(1e-6, 1e-6))?.non_negative()?;
+    /// run.advance_to(3.0)?;
+    /// assert!((0.0..1e-6).contains(run.state()));
+    /// # Ok::<(), simi_core::Error>(())
+    /// ```
+    ///
+    /// # Errors
+    ///
+    /// The state is negative somewhere, or is complex.
+    pub fn non_negative(self) -> Result<Self, Error> {
+        let lower = Some(self.0.history.newest().zeros_like());
+        self.bounded("non_negative", |bounds| bounds.lower = lower)
+    }
+
+    /// The run with each unknown held at or above its element of `lower`, at every step and in
+    /// interpolated output. An infinite element leaves its unknown free. This replaces earlier
+    /// lower bounds.
+    ///
+    /// A bound is for a solution that keeps it, and that only the error of a step would take
+    /// across: what it corrects counts as error. If the equation itself crosses a bound, the run
+    /// ends with [`Error::OutOfBounds`].
+    ///
+    /// # Errors
+    ///
+    /// The state lies below a bound or is complex, or `lower` has another shape or a NaN.
+    pub fn with_lower_bounds(self, lower: P::State) -> Result<Self, Error> {
+        self.bounded("lower", |bounds| bounds.lower = Some(lower))
+    }
+
+    /// As [`with_lower_bounds`](Self::with_lower_bounds), from above.
+    ///
+    /// # Errors
+    ///
+    /// The state lies above a bound or is complex, or `upper` has another shape or a NaN.
+    pub fn with_upper_bounds(self, upper: P::State) -> Result<Self, Error> {
+        self.bounded("upper", |bounds| bounds.upper = Some(upper))
+    }
+
+    fn bounded(
+        mut self,
+        argument: &'static str,
+        set: impl FnOnce(&mut Bounds<P::State>),
+    ) -> Result<Self, Error> {
+        set(&mut self.0.bounds);
+        self.0.bounds.check(argument, self.0.history.newest()).map(|()| self)
+    }
+
+    /// The run with bounds on its steps.
+    ///
+    /// # Errors
+    ///
+    /// As for [`set_limits`](Self::set_limits).
+    pub fn with_limits(mut self, limits: Limits<Real<P::State>>) -> Result<Self, Error> {
+        self.set_limits(limits).map(|()| self)
+    }
+
+    /// Changes the bounds on the steps, without a restart.
+    ///
+    /// # Errors
+    ///
+    /// A bound is out of its range, or contradicts another or the scheme.
+    pub fn set_limits(&mut self, limits: Limits<Real<P::State>>) -> Result<(), Error> {
+        self.0.erased().set_limits(limits)
+    }
+
+    /// The run with times at which the problem jumps or has a kink, in any order. It ends a step at
+    /// each and restarts there, so that a pulse cannot be stepped over. The problem is evaluated a
+    /// few rounding errors short of such a time, and then past it. This replaces earlier times.
+    ///
+    /// ```
+    /// use simi_core::{Adaptive, Ode, Tolerance};
+    ///
+    /// let pulse = Ode::new(&0.0_f64, |t, _, f| *f = f64::from((500.0..501.0).contains(&t)));
+    /// let mut run = Adaptive::new(pulse, 0.0, 0.0, Tolerance::new(1e-6, 1e-6))?
+    ///     .with_discontinuities([500.0, 501.0])?;
+    /// run.advance_to(1e4)?;
+    /// assert!((run.state() - 1.0).abs() < 1e-12);
+    /// # Ok::<(), simi_core::Error>(())
+    /// ```
+    ///
+    /// # Errors
+    ///
+    /// A time is not finite.
+    pub fn with_discontinuities(
+        self,
+        times: impl IntoIterator<Item = Real<P::State>>,
+    ) -> Result<Self, Error> {
+        Ok(Self(Run { breaks: Breaks::new(times)?, ..self.0 }))
+    }
+
+    /// The step that will be tried next; `None` before the first.
+    pub fn dt(&self) -> Option<Real<P::State>> {
+        self.0.control.map(|control| control.step)
+    }
+
+    /// The order of the last step, up to 7; `None` before the first.
+    pub fn order(&self) -> Option<usize> {
+        self.0.control.map(|control| control.last_order)
+    }
+}
+
+impl<P: LinearSplit> Core for Adaptive<P> {
+    type Vector = P::State;
+    type Inner = P;
+
+    fn span(&self) -> (Real<P::State>, Real<P::State>) {
+        (self.0.previous, self.0.time)
+    }
+
+    fn current(&self) -> &P::State {
+        self.0.history.newest()
+    }
+
+    fn counts(&self) -> Stats {
+        self.0.stats.plus(self.0.work_before, self.0.problem.work())
+    }
+
+    fn inner(&self) -> &P {
+        &self.0.problem
+    }
+
+    fn inner_mut(&mut self) -> &mut P {
+        &mut self.0.problem
+    }
+
+    fn next(&mut self) -> Result<(), Error> {
+        self.0.go(None, Stride::OneStep)
+    }
+
+    fn next_towards(&mut self, t: Real<P::State>) -> Result<(), Error> {
+        if finite("t", t)? == self.0.time { Ok(()) } else { self.0.go(Some(t), Stride::OneStep) }
+    }
+
+    fn reach(&mut self, t: Real<P::State>) -> Result<(), Error> {
+        while finite("t", t)? != self.0.time {
+            self.0.go(Some(t), Stride::NextStop)?;
+        }
+        Ok(())
+    }
+
+    fn dense(&self, t: Real<P::State>, out: &mut P::State) {
+        self.0.dense(t, out);
+    }
+
+    fn start_at(&mut self, t: Real<P::State>, u: P::State) -> Result<(), Error> {
+        self.0.erased().start_at(t, u)
+    }
+
+    fn slope(&mut self, t: Real<P::State>, u: &P::State, out: &mut P::State) -> bool {
+        self.0.erased().slope_at(t, u, out)
+    }
+
+    fn restart(&mut self) -> Result<(), Error> {
+        self.0.drop_history();
+        admit("problem", self.current(), self.0.problem.validate(self.current()))?;
+        self.0.erased().make_consistent()
+    }
+
+    fn save(&self) -> Checkpoint<P::State> {
+        self.0.to_checkpoint()
+    }
+}
+
+stepper_verbs!([P: LinearSplit] Adaptive<P>, P::State, P);
+
+impl<P: LinearSplit> fmt::Debug for Adaptive<P> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Adaptive")
+            .field("time", &self.0.time)
+            .field("dt", &self.dt())
+            .field("order", &self.order())
+            .field("stats", &self.stats())
+            .finish_non_exhaustive()
+    }
+}
