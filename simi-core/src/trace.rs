@@ -1,7 +1,8 @@
 //! Steps, rejections and factorisations as `tracing` events. Without that feature, nothing is left of this.
 #![cfg_attr(not(feature = "tracing"), expect(unused_variables, reason = "only events read them"))]
 
-use crate::{RealScalar, SolverWork};
+use crate::problem::SolverWork;
+use simi_linalg::RealScalar;
 use std::fmt::Display;
 
 /// The factorisations that have been told.

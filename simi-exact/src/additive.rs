@@ -1,7 +1,8 @@
 //! The additive use of a pair, written on the sum `u = y + z` alone.
 
+use crate::Rational;
+use crate::formula::Formula;
 use crate::polynomial::Polynomial;
-use crate::{Formula, Rational};
 use num_traits::{One, Zero};
 
 /// Rewrites two consistent formulas with one `alpha`, so that `y` and `z` need not be stored apart.

@@ -1,6 +1,7 @@
 //! The named families, derived from their backward-difference forms.
 
-use crate::{Formula, MAX_STEPS, Rational, integer};
+use crate::formula::{Formula, MAX_STEPS};
+use crate::{Rational, integer};
 use num_traits::{One, Zero};
 
 /// A family of formulas with one member for each order.

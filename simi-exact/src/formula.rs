@@ -1,7 +1,9 @@
 //! One formula and the properties that can be read off its coefficients.
 
 use crate::polynomial::Polynomial;
-use crate::{Rational, RootCondition, Tolerance, roots};
+use crate::roots::RootCondition;
+use crate::tolerance::Tolerance;
+use crate::{Rational, roots};
 use num_bigint::BigInt;
 use num_integer::Integer;
 use num_traits::{One, Signed, Zero};

@@ -25,14 +25,16 @@ mod predictors;
 mod roots;
 mod stability;
 mod sturm;
+mod tolerance;
 
 pub use additive::share_alpha;
 pub use families::Family;
 pub use formula::{Coefficient, Formula, MAX_STEPS, Operators};
-pub use order::{Condition, Tolerance};
+pub use order::Condition;
 pub use predictors::Predictors;
 pub use roots::RootCondition;
 pub use stability::{Characteristic, Refusal, Witness};
+pub use tolerance::Tolerance;
 
 /// An exact fraction.
 pub type Rational = num_rational::BigRational;

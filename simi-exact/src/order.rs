@@ -1,28 +1,10 @@
 //! The order conditions.
 
-use crate::{Coefficient, Formula, Rational, integer};
+use crate::formula::{Coefficient, Formula};
+use crate::tolerance::Tolerance;
+use crate::{Rational, integer};
 use num_bigint::BigInt;
 use num_traits::{One, Signed, Zero};
-
-/// How far a sum may miss its value, relative to the sum of the magnitudes of its terms.
-#[derive(Debug, Clone, PartialEq, Eq)]
-pub struct Tolerance(Rational);
-
-impl Tolerance {
-    /// Nothing is rounded.
-    pub fn exact() -> Self {
-        Self(Rational::zero())
-    }
-
-    /// Admits a relative miss of `|bound|`.
-    pub fn relative(bound: &Rational) -> Self {
-        Self(bound.abs())
-    }
-
-    pub(crate) fn admits(&self, miss: &Rational, magnitude: &Rational) -> bool {
-        miss.abs() <= &self.0 * magnitude
-    }
-}
 
 /// The condition for exactness on `t^q`:
 /// `Σ alpha[j] (-j)^q + q (beta_new + Σ beta[j] (-j)^(q-1)) = 1`.

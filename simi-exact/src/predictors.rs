@@ -1,6 +1,7 @@
 //! All explicit formulas of one order and one length.
 
-use crate::{Coefficient, Formula, Rational, integer};
+use crate::formula::{Coefficient, Formula};
+use crate::{Rational, integer};
 use num_traits::{One, Zero};
 
 /// The solutions of the order conditions. The newest coefficients follow from the others, which are free.

@@ -5,7 +5,8 @@
 
 use crate::integral::cleared;
 use crate::polynomial::Polynomial;
-use crate::{Rational, Tolerance, integer};
+use crate::tolerance::Tolerance;
+use crate::{Rational, integer};
 use num_bigint::BigInt;
 use num_integer::Integer;
 use num_traits::{One, Signed, ToPrimitive, Zero};

@@ -1,7 +1,8 @@
 //! Calls into the user's code: their outputs checked, their failures shared between ranks.
 
-use crate::vector::Algebra;
-use crate::{ProblemError, Real, Scalar, SolveError, Vector};
+use crate::error::{ProblemError, SolveError};
+use crate::scalar::Scalar;
+use crate::vector::{Algebra, Real, Vector};
 use num_complex::ComplexFloat;
 use num_traits::{One, Zero};
 use smallvec::SmallVec;
@@ -153,7 +154,7 @@ pub fn same_extent<V: Vector>(expected: &V::Extent, vector: &V) -> Result<(), Pr
 
 /// Calls one of the user's closures with a zeroed output, which must keep the extent of `like`.
 #[inline(always)]
-pub fn write_zeroed<V: Vector, O: crate::Outcome>(
+pub fn write_zeroed<V: Vector, O: crate::error::Outcome>(
     like: &V,
     out: &mut V,
     write: impl FnOnce(&mut V) -> O,

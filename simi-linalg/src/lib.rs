@@ -17,6 +17,8 @@ pub mod matrix;
 #[doc(hidden)]
 pub mod multigrid;
 #[doc(hidden)]
+pub mod noise;
+#[doc(hidden)]
 pub mod scalar;
 #[doc(hidden)]
 pub mod scale;

@@ -1,6 +1,6 @@
 //! How a failure on one rank becomes the same error on all.
 
-use crate::Ranks;
+use crate::ranks::Ranks;
 use mpi::traits::{Communicator, Root};
 use simi_core::{ProblemError, SolveError};
 use std::fmt;

@@ -1,6 +1,6 @@
 //! A vector spread over the ranks.
 
-use crate::Ranks;
+use crate::ranks::Ranks;
 use mpi::traits::Equivalence;
 use simi_core::{Contiguous, ProblemError, Real, Term, Vector, Weights};
 use std::borrow::Cow;

@@ -1,6 +1,6 @@
 //! The exchange of the planes next to a slab.
 
-use crate::Slabs;
+use crate::slabs::Slabs;
 use mpi::request::{Request, Scope};
 use mpi::traits::{Communicator, Destination, Equivalence, Source};
 use simi_core::{Error, ProblemError, Scalar};

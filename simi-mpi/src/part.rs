@@ -1,6 +1,7 @@
 //! A distributed checkpoint, one part a rank.
 
-use crate::{Distributed, Ranks};
+use crate::distributed::Distributed;
+use crate::ranks::Ranks;
 use mpi::traits::Equivalence;
 use serde::{Deserialize, Serialize};
 use simi_core::{Checkpoint, Error, ProblemError, Vector};

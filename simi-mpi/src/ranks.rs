@@ -1,12 +1,13 @@
 //! The processes of a run: the start and end of MPI, and the reductions.
 
-use crate::Traffic;
-use crate::panics::{self, Watch};
-use mpi::Threading;
+use crate::panics;
+use crate::panics::Watch;
+use crate::traffic::Traffic;
 use mpi::collective::SystemOperation;
-use mpi::environment::{self, Universe};
+use mpi::environment::Universe;
 use mpi::topology::SimpleCommunicator;
 use mpi::traits::{Communicator, CommunicatorCollectives, Equivalence, Root};
+use mpi::{Threading, environment};
 use simi_core::{Error, Scalar};
 use std::cell::Cell;
 use std::rc::Rc;

@@ -1,6 +1,6 @@
 //! The division of a grid among the ranks.
 
-use crate::Ranks;
+use crate::ranks::Ranks;
 use simi_core::Error;
 use std::ops::Range;
 

@@ -1,7 +1,7 @@
 //! Reaction-diffusion systems, with the reaction given node by node.
 
-use crate::stencil::fits;
-use crate::{Accuracy, Grid, Stencil};
+use crate::grid::Grid;
+use crate::stencil::{Accuracy, Stencil, fits};
 use simi_core::{
     Circulant, Contiguous, Error, Krylov, Linear, LinearSplit, Matrix, ProblemError, SolverWork,
     Stage, kernel, solve_block,

@@ -12,10 +12,10 @@ use crate::history::{Bdf, Ring, lagrange};
 use crate::problem::Reuse;
 use crate::problem::failure::Failure;
 use crate::step::{Controlled, Work};
-use crate::{Operand, Real, RealScalar, Term, Vector};
 use num_traits::{Float, One, Zero};
 use simi_linalg::calls::Calls;
 use simi_linalg::vector::{Algebra, listed};
+use simi_linalg::{Operand, Real, RealScalar, Term, Vector};
 
 /// `1 + 1/2 + .. + 1/k`, in sixtieths.
 const HARMONIC: [f64; 6] = [0.0, 60.0, 90.0, 110.0, 125.0, 137.0];

@@ -7,13 +7,13 @@
 
 use super::run::Erased;
 use crate::linearisation::as_residual;
-use crate::problem::Reuse;
 use crate::problem::failure::{Failure, conclude};
-use crate::{Real, Scalar, Stage, Vector, Weights};
+use crate::problem::{Reuse, Stage};
 use num_traits::{One, Zero};
 use simi_linalg::calls::Calls;
 use simi_linalg::scale::{Scale, peak};
 use simi_linalg::vector::Algebra;
+use simi_linalg::{Real, Scalar, Vector, Weights};
 
 /// The tolerances of any one unknown at which the sum is solved for.
 const DUE: f64 = 3.0;

@@ -1,8 +1,9 @@
 //! Bounds on the unknowns.
 
-use crate::{Error, Vector};
+use crate::error::Error;
 use num_complex::ComplexFloat;
 use num_traits::{One, Zero};
+use simi_linalg::Vector;
 use simi_linalg::calls::same_extent;
 use simi_linalg::scalar::is_complex;
 use simi_linalg::vector::Algebra;

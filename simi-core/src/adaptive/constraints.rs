@@ -2,11 +2,12 @@
 
 use super::control::Control;
 use super::run::Erased;
+use crate::error::Error;
 use crate::mass::{Consistency, Equations};
 use crate::problem::failure::Failure;
-use crate::{Error, Real, RealScalar, Vector, Weights};
 use num_traits::{Float, One, Zero};
 use simi_linalg::vector::Algebra;
+use simi_linalg::{Real, RealScalar, Vector, Weights};
 
 /// The tolerances by which the state moves in a quarter of the first step.
 const MOTION: f64 = 0.25;

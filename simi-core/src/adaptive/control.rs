@@ -4,7 +4,7 @@ use super::damping::Oscillation;
 use super::drift::Drift;
 use super::listening::Listening;
 use super::settings::Limits;
-use crate::RealScalar;
+use simi_linalg::RealScalar;
 
 /// The share of the tolerance that a step aims at.
 const TARGET: f64 = 0.15;

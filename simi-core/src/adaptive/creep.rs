@@ -8,12 +8,13 @@ use super::constraints::Tick;
 use super::control::Control;
 use super::run::Erased;
 use super::stepping::Failures;
+use crate::error::Error;
 use crate::problem::failure::Failure;
 use crate::step::Work;
-use crate::{Error, Real, RealScalar, Vector};
 use num_traits::{Float, Zero};
 use simi_linalg::calls::Calls;
 use simi_linalg::vector::Algebra;
+use simi_linalg::{Real, RealScalar, Vector};
 
 /// The tries within one tick of the time. A solution that needs more is singular.
 const MAX_TRIES: usize = 2000;

@@ -4,17 +4,14 @@
 //! the others: at the start, after a kink or a jump has made a step fail three times, and to damp a ringing
 //! that the scheme would keep.
 
-use super::control::{Cause, Control, Errors, Formula, STRONG, WARNING};
-use super::run::{Erased, Problem, Run};
+use super::control::{Control, Errors, Formula, STRONG, WARNING};
 use super::settings::{Limits, MAX_ORDER};
+use crate::error::Error;
 use crate::history::{History, Ring};
-use crate::problem::failure::{Failure, conclude};
 use crate::scheme::{Descriptor, Form, Heap, Slots};
 use crate::step::{Fitted, Pair, Work};
-use crate::{Error, Real, RealScalar, Vector};
-use num_traits::{Float, One, Zero};
-use simi_linalg::calls::Calls;
-use simi_linalg::vector::Algebra;
+use num_traits::Float;
+use simi_linalg::{Real, RealScalar, Vector};
 
 /// A step is at most so many times the mean of those that it stands on.
 const MAX_STRETCH: f64 = 2.0;
@@ -49,7 +46,7 @@ pub(super) struct Declared<V: Vector> {
     /// `F` at the newest levels.
     pub slopes: Ring<V, Heap>,
     /// `F` at a step that has not yet joined the history.
-    pending: Option<V>,
+    pub pending: Option<V>,
 }
 
 impl<V: Vector> Declared<V> {
@@ -171,56 +168,6 @@ impl<V: Vector> Declared<V> {
         if Float::min(planned, last * RealScalar::of(0.8 * MAX_STRETCH)) <= longest {
             (control.formula, control.ramping) = (Formula::Declared { unrest: 0 }, false);
             control.change(Float::min(planned, longest), self.pair.degree(), limits);
-        }
-    }
-}
-
-impl<V: Vector, P: Problem<V> + ?Sized> Run<V, P> {
-    /// The scheme, if it takes the step in hand.
-    #[inline(always)]
-    pub(super) fn in_charge(&self, control: &Control<Real<V>>) -> Option<&Declared<V>> {
-        self.declared.as_deref().filter(|_| control.is_declared())
-    }
-}
-
-impl<V: Vector> Erased<'_, V> {
-    /// Keeps `F` at the accepted step in `work`, which ends at `t`, before anything writes over it.
-    #[inline(never)]
-    pub(super) fn keep_slope(
-        &mut self,
-        errors: &Errors,
-        (t, gamma): (Real<V>, Real<V>),
-    ) -> Result<(), Failure> {
-        let Some(slope) = self.declared.as_mut().and_then(|declared| declared.pending.as_mut())
-        else {
-            return Ok(());
-        };
-        let (Work { predicted, known, next: v }, rate) = (&self.work, Float::recip(gamma));
-        // Stiffness multiplies what a solve has left, and `H(v, v)` would hand that to the next prediction. The
-        // corrector's equation gives `H(û, v)` without it. That is all, unless `H` has an explicit argument to speak of.
-        let implied = [(rate, v), (-rate, known)];
-        if self.problem.is_linearised() || errors.cause == Some(Cause::Rounding) {
-            slope.blend(Zero::zero(), implied);
-            return Ok(());
-        }
-        let is_inexact = self.problem.has_linearised_term() || errors.cause == Some(Cause::Solve);
-        let mut calls = Calls::default();
-        if errors.cause.is_some() {
-            self.stats.rhs_evaluations += 1;
-            calls.write(v, &mut self.slope, |out| self.problem.rhs(t, v, v, out))?;
-        }
-        if is_inexact {
-            self.stats.rhs_evaluations += 1;
-            calls.write(v, slope, |out| self.problem.rhs(t, predicted, v, out))?;
-            slope.blend(-Real::<V>::one(), [(One::one(), &self.slope)]);
-            slope.blend(One::one(), implied);
-        } else {
-            slope.copy(&self.slope);
-        }
-        if is_inexact || errors.cause.is_some() {
-            conclude(&mut calls, v, slope.all_finite())
-        } else {
-            Ok(())
         }
     }
 }

@@ -9,15 +9,15 @@
 use super::control::{Cause, Errors};
 use super::run::Erased;
 use crate::linearisation::as_residual;
-use crate::problem::Reuse;
 use crate::problem::failure::Failure;
+use crate::problem::{Reuse, Stage};
 use crate::step::Work;
-use crate::{Operand, ProblemError, Real, RealScalar, Stage, Term, Vector};
 use num_complex::ComplexFloat;
 use num_traits::{One, Zero};
 use simi_linalg::calls::Calls;
 use simi_linalg::judge::{ACCURACY, Aim, Verdict};
 use simi_linalg::vector::Algebra;
+use simi_linalg::{Operand, ProblemError, Real, RealScalar, Term, Vector};
 
 /// The solves that one defect may cost.
 const ROUNDS: usize = 8;

@@ -3,8 +3,9 @@
 use super::attempt::{Scrutiny, Try};
 use super::control::{Cause, Control, Errors};
 use super::run::Erased;
+use crate::error::Error;
 use crate::problem::failure::Failure;
-use crate::{Error, ProblemError, Real, RealScalar, SolveError, Vector};
+use simi_linalg::{ProblemError, Real, RealScalar, SolveError, Vector};
 
 impl<V: Vector> Erased<'_, V> {
     /// `error`, or one that names what a longer step runs into.

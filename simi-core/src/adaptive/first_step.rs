@@ -6,12 +6,13 @@
 
 use super::control::Control;
 use super::run::Erased;
+use crate::error::Error;
 use crate::problem::failure::Failure;
 use crate::step::Work;
-use crate::{Error, Real, RealScalar, Vector};
 use num_traits::{Float, One, Zero};
 use simi_linalg::calls::Calls;
 use simi_linalg::vector::Algebra;
+use simi_linalg::{Real, RealScalar, Vector};
 
 /// The step whose error is a tenth of the tolerance, if `u'` changes by so much in `trial`.
 fn step_for(trial: f64, change: f64) -> f64 {

@@ -5,9 +5,13 @@ use super::declared::controllable;
 use super::run::Run;
 use super::settings::{Limits, Tolerance};
 use super::stepping::Stride;
+use crate::checkpoint::Checkpoint;
 use crate::drive::{Breaks, Core, stepper_verbs};
+use crate::error::Error;
 use crate::problem::failure::{admit, finite};
-use crate::{Checkpoint, Error, LinearSplit, Real, SchemeLike, Stats, Vector};
+use crate::problem::{LinearSplit, Stats};
+use crate::scheme::SchemeLike;
+use simi_linalg::{Real, Vector};
 use std::fmt;
 
 /// Integrates `u' = H(t, u, u)` under a tolerance, by extrapolated BDF with a variable step and an

@@ -7,82 +7,22 @@
 
 use super::attempt::{Scrutiny, Try};
 use super::control::{Cause, Control, Errors};
+use super::kept::{Kept, Trail};
 use super::run::{Erased, Problem, Run};
 use crate::problem::failure::{Failure, conclude};
-use crate::problem::{Prices, Reuse};
-use crate::{Real, RealScalar, Stage, Vector};
+use crate::problem::{Prices, Reuse, Stage};
 use simi_linalg::calls::Calls;
 use simi_linalg::judge::{Aim, Verdict};
 use simi_linalg::vector::Algebra;
+use simi_linalg::{Real, Vector};
 
 /// The defect at which the solves end, unless the formula's error is larger.
 const TARGET: f64 = 0.15;
 /// The most solves with one matrix in one try.
 const MAX_SOLVES: f64 = 12.0;
-/// Factors serve a `γ` that is up to this many times theirs, or as many times less.
-const REACH: f64 = 2.0;
 /// From this coupling on, the prediction can amplify what one solve leaves, and so hold the step
 /// back unseen. Such a step counts as a quarter of a wasted solve.
 const UNSTEADY: f64 = 0.04;
-
-/// The matrix that the problem holds. With its point, this is all that is needed to make it again.
-#[derive(Debug, Clone, Copy)]
-pub(super) struct Kept<R> {
-    /// The time and the `γ` with which it was filled.
-    pub filled: (R, R),
-    /// The `γ` of its factors.
-    pub gamma: R,
-    /// The prices of a fill and of a factorisation, in solves.
-    pub prices: [f64; 2],
-    /// The solves that a fresh matrix would have saved, since the fill and since the factorisation.
-    pub wasted: [f64; 2],
-    /// The work of a try when it was fresh.
-    pub usual: f64,
-}
-
-/// The states that go with a [`Kept`] matrix.
-#[derive(Debug, Clone)]
-pub(super) struct Trail<V> {
-    /// Where it was filled.
-    pub point: V,
-    /// The sum of the defects that it has left, less what an audit has shown it to reach.
-    pub defects: V,
-}
-
-impl<R: RealScalar> Kept<R> {
-    /// What to reuse in a try with this `γ`.
-    pub fn plan(&self, gamma: R) -> Reuse {
-        let ([fill, factorisation], ratio) = (self.prices, (gamma / self.gamma).approximate());
-        let worn = self.wasted[1] > 0.5 * factorisation || !(1.0 / REACH..=REACH).contains(&ratio);
-        if self.wasted[0] > fill + factorisation {
-            Reuse::Nothing
-        } else if gamma != self.gamma && worn {
-            self.refreshed()
-        } else {
-            Reuse::Factors
-        }
-    }
-
-    /// The matrix after a try with this `γ` has reused so much of it.
-    pub fn renewed(self, reuse: Reuse, gamma: R) -> Self {
-        match reuse {
-            Reuse::Entries => Self { gamma, wasted: [self.wasted[0], 0.0], ..self },
-            _ => self,
-        }
-    }
-
-    /// The matrix after it has wasted these `solves` of a try with this `γ`.
-    pub fn wasting(mut self, solves: f64, gamma: R) -> Self {
-        self.wasted[usize::from(self.gamma != gamma)] += solves;
-        self
-    }
-
-    /// What to reuse in factorising again.
-    fn refreshed(&self) -> Reuse {
-        let [fill, factorisation] = self.prices;
-        if fill <= factorisation + self.wasted[0] { Reuse::Nothing } else { Reuse::Entries }
-    }
-}
 
 impl<V: Vector> Erased<'_, V> {
     /// As the rest of [`attempt`](Self::attempt), with the oldest matrix that serves.

@@ -4,13 +4,13 @@ use super::attempt::Scrutiny;
 use super::control::{Control, Errors};
 use super::run::Erased;
 use crate::mass::{Corrector, Ending, Equations, Quality, Room};
-use crate::problem::Reuse;
 use crate::problem::failure::Failure;
+use crate::problem::{Reuse, Stage};
 use crate::step::Work;
-use crate::{ProblemError, Real, RealScalar, Stage, Vector};
 use num_traits::{Float, Zero};
 use simi_linalg::calls::Calls;
 use simi_linalg::vector::Algebra;
+use simi_linalg::{ProblemError, Real, RealScalar, Vector};
 
 /// How often a try may be linearised again, at its last sound iterate.
 const RELINEARISATIONS: usize = 4;

@@ -14,12 +14,16 @@ mod drift;
 mod first_step;
 mod integrator;
 mod keeping;
+mod kept;
 mod listening;
 mod mass_step;
 mod resume;
 mod run;
 mod settings;
+mod slopes;
+mod sounding;
 mod stepping;
+mod summing;
 
 pub use integrator::Adaptive;
 pub use settings::{Limits, Tolerance};

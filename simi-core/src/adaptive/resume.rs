@@ -3,7 +3,7 @@
 use super::control::{Control, Formula};
 use super::damping::Oscillation;
 use super::drift::Drift;
-use super::keeping::{Kept, Trail};
+use super::kept::{Kept, Trail};
 use super::listening::Listening;
 use super::run::{Run, levels};
 use super::settings::{Limits, MAX_ORDER, Tolerance};
@@ -11,14 +11,16 @@ use crate::checkpoint::{
     Checkpoint, Extra, Progress, SavedAdaptive, SavedControl, SavedKept, SavedRun, refuse, require,
 };
 use crate::drive::Breaks;
+use crate::error::Error;
 use crate::history::History;
 use crate::problem::failure::admit;
+use crate::problem::{LinearSplit, Stats};
 use crate::step::Pair;
-use crate::{Error, LinearSplit, Real, Stats, Vector};
 use num_complex::Complex64;
 use num_traits::{Float, One, Zero};
 use simi_linalg::calls::same_extent;
 use simi_linalg::vector::Algebra;
+use simi_linalg::{Real, Vector};
 
 impl<V: Vector, P: LinearSplit<State = V>> Run<V, P> {
     pub(super) fn to_checkpoint(&self) -> Checkpoint<V> {

@@ -6,20 +6,22 @@
 use super::bounds::Bounds;
 use super::control::Control;
 use super::declared::Declared;
-use super::keeping::{Kept, Trail};
+use super::kept::{Kept, Trail};
 use super::listening::Listening;
 use super::settings::{AnyTolerance, Limits, MAX_ORDER};
 use crate::drive::Breaks;
+use crate::error::Error;
 use crate::history::History;
 use crate::mass::Room;
 use crate::problem::failure::{admit, conclude, finite};
+use crate::problem::{LinearSplit, SolverWork, Stats};
 use crate::scheme::AtLeast;
 use crate::step::{Pair, Work};
 use crate::trace::Tracer;
-use crate::{Error, LinearSplit, Real, RealScalar, SolverWork, Stats, Vector};
 use num_traits::{Float, One};
 use simi_linalg::calls::{Calls, same_extent};
 use simi_linalg::vector::Algebra;
+use simi_linalg::{Real, RealScalar, Vector};
 
 /// Those of the BDF need no allocation.
 type Levels = AtLeast<typenum::U6>;
@@ -151,6 +153,12 @@ impl<V: Vector, P: Problem<V> + ?Sized> Run<V, P> {
     #[inline(always)]
     pub fn erased(&mut self) -> &mut Erased<'_, V> {
         P::erase(self)
+    }
+
+    /// The scheme, if it takes the step in hand.
+    #[inline(always)]
+    pub fn in_charge(&self, control: &Control<Real<V>>) -> Option<&Declared<V>> {
+        self.declared.as_deref().filter(|_| control.is_declared())
     }
 
     /// The root mean square, from the sum of squares over all ranks.

@@ -1,11 +1,12 @@
 //! What the user asks of error control.
 
+use crate::error::Error;
 use crate::problem::failure::admit;
-use crate::{Error, Real, RealScalar, Vector, Weights};
 use num_complex::ComplexFloat;
 use simi_linalg::calls::same_extent;
 use simi_linalg::scale::Scale;
 use simi_linalg::vector::Algebra;
+use simi_linalg::{Real, RealScalar, Vector, Weights};
 
 pub(super) const MAX_ORDER: usize = 5;
 

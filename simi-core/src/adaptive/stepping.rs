@@ -4,10 +4,11 @@ use super::attempt::{Scrutiny, Try};
 use super::control::{Circumstances, Control, Errors};
 use super::diagnosis::is_numerical;
 use super::run::{Problem, Run};
+use crate::error::Error;
 use crate::problem::failure::Failure;
 use crate::trace;
-use crate::{Error, Real, RealScalar, Vector};
 use num_traits::{Float, Zero};
+use simi_linalg::{Real, RealScalar, Vector};
 
 /// Failures in a row after which the run gives up. The step has shrunk at least 2^60 times by then.
 const MAX_FAILURES: usize = 60;

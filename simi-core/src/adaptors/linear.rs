@@ -3,16 +3,17 @@
 use super::StiffPart;
 use super::mass::{Adaptor, Dependence, Function};
 use super::partition::{sealed, split_from_stiff_part};
+use crate::krylov::Krylov;
 use crate::linearisation::{
     Constant, Linearisation, MatrixFree, Point, Reach, Stored, Varying, as_residual,
 };
-use crate::problem::Prices;
-use crate::{Krylov, Matrix, Outcome, ProblemError, Real, RealScalar, SolverWork, Stage, Vector};
+use crate::problem::{Prices, SolverWork, Stage};
 use num_complex::ComplexFloat;
 use num_traits::{Float, One};
 use simi_linalg::calls::{in_turn, in_unison, same_extent, write_zeroed};
 use simi_linalg::scale::Scale;
 use simi_linalg::vector::Algebra;
+use simi_linalg::{Matrix, Outcome, ProblemError, Real, RealScalar, Vector};
 
 /// The problem `H(t, u, v) = K(t, u) + A(t, u) v`: one linear solve a step, and no iteration on `H`.
 ///
@@ -193,7 +194,8 @@ where
     }
 }
 
-impl<V: Vector, K, A: Linearisation<V, V>, O: Outcome> crate::LinearSplit for Linear<V, K, A>
+impl<V: Vector, K, A: Linearisation<V, V>, O: Outcome> crate::problem::LinearSplit
+    for Linear<V, K, A>
 where
     K: FnMut(Real<V>, &V, &mut V) -> O,
 {

@@ -4,12 +4,12 @@ use crate::linearisation::{
     Applied, Constant, Held, Holds, Iterative, Linearisation, Mass, Point, Varying,
 };
 use crate::mass::{Equations, iterate};
-use crate::problem::{Prices, findings};
-use crate::{LinearSplit, Outcome, ProblemError, Real, SolverWork, Stage, Stats, Vector};
+use crate::problem::{LinearSplit, Prices, SolverWork, Stage, Stats, findings};
 use num_traits::{One, Zero};
 use simi_linalg::calls::{in_turn, restore_extent};
 use simi_linalg::scale::Scale;
 use simi_linalg::vector::Algebra;
+use simi_linalg::{Outcome, ProblemError, Real, Vector};
 
 /// How `H` depends on its last argument.
 #[derive(Debug, Clone, Copy, PartialEq)]

@@ -4,11 +4,12 @@ use super::StiffPart;
 use super::mass::{Adaptor, Dependence, Function};
 use super::newton_solve::Iteration;
 use super::partition::{sealed, split_from_stiff_part};
+use crate::krylov::Krylov;
 use crate::linearisation::{Differences, JacobianFree, Linearisation, OfIterate, Stored};
-use crate::problem::{Prices, findings};
-use crate::{Krylov, Matrix, Outcome, ProblemError, Real, SolverWork, Stage, Vector};
+use crate::problem::{Prices, SolverWork, Stage, findings};
 use simi_linalg::calls::{in_unison, same_extent, write_zeroed};
 use simi_linalg::matrix::sealed::Fillable;
+use simi_linalg::{Matrix, Outcome, ProblemError, Real, Vector};
 
 /// The problem `u' = H(t, u, u)` for any `H`, solved for its last argument by Newton's method.
 ///
@@ -141,7 +142,8 @@ where
     findings!(self => self.derivative);
 }
 
-impl<V: Vector, H, J: Linearisation<V, V>, O: Outcome> crate::LinearSplit for Newton<V, H, J>
+impl<V: Vector, H, J: Linearisation<V, V>, O: Outcome> crate::problem::LinearSplit
+    for Newton<V, H, J>
 where
     H: FnMut(Real<V>, &V, &V, &mut V) -> O,
 {

@@ -1,8 +1,7 @@
 //! Newton's iteration on `v = known + γ h(v)`.
 
 use crate::linearisation::{Function, Linearisation, Point, Reach, as_residual, only_fatal};
-use crate::problem::Reuse;
-use crate::{ProblemError, Real, RealScalar, Scalar, SolveError, Stage, Vector};
+use crate::problem::{Reuse, Stage};
 use num_complex::ComplexFloat;
 use num_traits::{Float, One, Zero};
 use simi_linalg::calls::{Calls, in_unison};
@@ -10,6 +9,7 @@ use simi_linalg::error::not_converged;
 use simi_linalg::judge::{ACCURACY, Aim, Verdict, error_after};
 use simi_linalg::scale::{Scale, gather_terms, scatter};
 use simi_linalg::vector::Algebra;
+use simi_linalg::{ProblemError, Real, RealScalar, Scalar, SolveError, Vector};
 
 /// With a fixed step there is nothing else to try; under error control a smaller step is cheaper.
 const MAX_ITERATIONS: [usize; 2] = [50, 8];

@@ -1,18 +1,17 @@
 //! A plain `f(t, u)`, made linearly implicit.
 
 use super::mass::{Adaptor, Dependence, Function};
+use crate::krylov::Krylov;
 use crate::linearisation::{
     Differences, JacobianFree, Linearisation, MatrixFree, Point, Reach, Stored, Varying,
 };
-use crate::problem::{Prices, findings};
-use crate::{
-    Dense, Krylov, LinearSplit, Matrix, Outcome, ProblemError, Real, SolverWork, Stage, Vector,
-};
+use crate::problem::{LinearSplit, Prices, SolverWork, Stage, findings};
 use num_traits::{One, Zero};
 use simi_linalg::calls::{in_turn, same_extent, write_zeroed};
 use simi_linalg::matrix::sealed::Fillable;
 use simi_linalg::scale::Scale;
 use simi_linalg::vector::Algebra;
+use simi_linalg::{Dense, Matrix, Outcome, ProblemError, Real, Vector};
 
 /// The problem `u' = f(t, u)`, as `H(t, u, v) = f(t, u) + J(t, u) (v - u)`: one linear solve a
 /// step, and no Newton iteration.

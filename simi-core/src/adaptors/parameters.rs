@@ -1,7 +1,7 @@
 //! Parameters that can be changed during a run.
 
-use crate::problem::{Prices, findings, forward_mass};
-use crate::{LinearSplit, ProblemError, Real, SolverWork, Stage};
+use crate::problem::{LinearSplit, Prices, SolverWork, Stage, findings, forward_mass};
+use simi_linalg::{ProblemError, Real};
 use std::ops::{Deref, DerefMut};
 
 /// A problem made of closures, together with the parameters that they capture.

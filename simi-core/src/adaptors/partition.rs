@@ -1,10 +1,8 @@
 //! Partitioned problems, from closures and the other adaptors.
 
-use crate::problem::findings;
-use crate::{
-    LinearSplit, Outcome, PartitionedSystem, ProblemError, Real, SolverWork, Stage, Vector,
-};
+use crate::problem::{LinearSplit, PartitionedSystem, SolverWork, Stage, findings};
 use simi_linalg::calls::write_zeroed;
+use simi_linalg::{Outcome, ProblemError, Real, Vector};
 
 pub(super) mod sealed {
     pub trait Sealed {}

@@ -5,12 +5,12 @@
 //! format that rounds floats, as JSON readers may, cannot change a bit.
 
 use super::Checkpoint;
-use crate::{Real, Vector};
 use base64::Engine;
 use base64::engine::general_purpose::STANDARD;
-use serde::de::{self, DeserializeOwned};
-use serde::{Deserialize, Deserializer, Serialize, Serializer, ser};
+use serde::de::DeserializeOwned;
+use serde::{Deserialize, Deserializer, Serialize, Serializer, de, ser};
 use simi_linalg::scalar::is_complex;
+use simi_linalg::{Real, Vector};
 use std::fmt;
 
 const VERSION: u32 = 2;

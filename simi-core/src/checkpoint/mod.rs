@@ -6,7 +6,9 @@ mod saved;
 
 pub(crate) use saved::*;
 
-use crate::{Error, Real, Stats, Vector};
+use crate::error::Error;
+use crate::problem::Stats;
+use simi_linalg::{Real, Vector};
 use std::fmt;
 
 /// Everything that an integrator needs to go on, but the problem.

@@ -5,13 +5,14 @@
 //! to them needs a new version, with a migration from these.
 
 use super::{refuse, require};
+use crate::error::Error;
 use crate::problem::Findings;
 use crate::problem::failure::admit;
 use crate::scheme::{Descriptor, Form};
 use crate::step::Pair;
-use crate::{Error, ProblemError, Real, Vector};
 use num_traits::{Float, Zero};
 use simi_linalg::calls::same_extent;
+use simi_linalg::{ProblemError, Real, Vector};
 
 macro_rules! stored {
     ($($item:item)*) => {$(

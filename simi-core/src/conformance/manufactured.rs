@@ -1,9 +1,12 @@
 //! A problem with a known solution, and a scheme's error on it in any form.
 
-use crate::{
-    Additive, AnyScheme, Error, Form, Imex, Integrator, LinearSplit, Partitioned, ProblemError,
-    Scalar, Stage, Stepper, TwoSolutions,
-};
+use crate::adaptors::{Imex, TwoSolutions};
+use crate::drive::Stepper;
+use crate::error::Error;
+use crate::fixed::{Additive, Integrator, Partitioned};
+use crate::problem::{LinearSplit, Stage};
+use crate::scheme::{AnyScheme, Form};
+use simi_linalg::{ProblemError, Scalar};
 
 /// `H = y'(t) + coupling (g(u, v) - g(y, y))`, whose solution is `y`, with a nonlinear,
 /// non-symmetric `g` that is linear in `v`.
@@ -90,7 +93,7 @@ pub(super) fn error(
         miss: impl Fn(f64, &R::State) -> f64,
     ) -> f64
     where
-        R::State: crate::Vector<Scalar = f64>,
+        R::State: simi_linalg::Vector<Scalar = f64>,
     {
         let (mut run, mut worst) = (run.expect("the run is valid"), 0.0_f64);
         while run.time() < end {

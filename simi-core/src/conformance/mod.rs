@@ -2,8 +2,8 @@
 
 mod manufactured;
 
-use crate::AnyScheme;
 use crate::history::MAX_ORDER;
+use crate::scheme::AnyScheme;
 use manufactured::{Manufactured, Solution, Start, error};
 
 /// Generates a module of tests for each scheme, in the form that it was declared for: exactness on
@@ -46,8 +46,8 @@ macro_rules! conformance_tests {
 
 /// What the rounding of a published table leaves of its order conditions, and 0 for exact ones.
 fn table_miss(scheme: AnyScheme) -> f64 {
-    let miss = |formula: &crate::Formula, q: i32| {
-        let moment = |list: &[crate::Ratio], q: i32| -> f64 {
+    let miss = |formula: &crate::scheme::Formula, q: i32| {
+        let moment = |list: &[crate::scheme::Ratio], q: i32| -> f64 {
             list.iter().zip(0..).map(|(c, j)| c.to_f64() * f64::from(-j).powi(q)).sum()
         };
         (moment(formula.alpha(), q)
@@ -63,7 +63,7 @@ fn table_miss(scheme: AnyScheme) -> f64 {
 
 /// The error allowed where there should be none. The weights of a long formula are large, and
 /// rounding grows with them.
-fn rounding(scheme: AnyScheme, formulas: &[&crate::Formula]) -> f64 {
+fn rounding(scheme: AnyScheme, formulas: &[&crate::scheme::Formula]) -> f64 {
     let weights = formulas.iter().flat_map(|formula| formula.beta());
     let weight = weights.map(|beta| beta.to_f64().abs()).sum::<f64>().max(1.0);
     1e-12 * weight + 100.0 * table_miss(scheme)

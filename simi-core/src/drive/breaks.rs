@@ -1,8 +1,9 @@
 //! Times at which the problem is known to jump.
 
 use crate::checkpoint::Extra;
+use crate::error::Error;
 use crate::problem::failure::finite;
-use crate::{Error, RealScalar};
+use simi_linalg::RealScalar;
 
 /// The times, in rising order.
 #[derive(Debug, Clone)]

@@ -1,6 +1,6 @@
 //! Telling restarts that pin a run to one time from restarts that are merely frequent.
 
-use crate::RealScalar;
+use simi_linalg::RealScalar;
 
 /// So many cuts that together take less time than one earlier pause mean that the events chatter.
 const BURST: u32 = 100_000;

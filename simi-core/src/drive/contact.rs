@@ -1,6 +1,6 @@
 //! How the solution met a surface, and what the handler has made of its motion.
 
-use crate::RealScalar;
+use simi_linalg::RealScalar;
 
 /// How far to follow tangents, for a function that is `straight` for one time and resolves another.
 /// This balances the two errors of a central difference.

@@ -6,37 +6,17 @@
 
 use super::Direction;
 use super::gauge::{Reading, Tangent};
-use super::stepper::Token;
+use super::stepper::{Stepper, Token};
 use super::track::{Departure, Track};
+use super::trail::Guard;
 use super::watch::Watch;
-use crate::{Error, Real, RealScalar, Stepper};
+use crate::error::Error;
 use num_traits::{Float, Zero};
+use simi_linalg::{Real, RealScalar};
 
 /// The share of its rise along the tangent that a function must keep over the first step. A
 /// parabola then takes at least eight such steps to come back.
 const KEPT_RISE: f64 = 0.875;
-/// A flight that has lasted so many first steps is left to the integrator.
-const GUARDED_STEPS: f64 = 1024.0;
-
-/// A bound on the steps of a flight.
-#[derive(Clone, Copy)]
-pub(super) struct Guard<R> {
-    since: R,
-    first_step: R,
-    /// Whether it cut the last step short.
-    binding: bool,
-}
-
-impl<R: RealScalar> Guard<R> {
-    /// Somewhat more than the first step, so that a fixed step which was short enough stands.
-    fn longest_step(&self, t: R) -> R {
-        (R::of(1.25) * self.first_step).max(R::of(0.25) * (t - self.since).abs())
-    }
-
-    fn has_expired(&self, t: R) -> bool {
-        (t - self.since).abs() > R::of(GUARDED_STEPS) * self.first_step
-    }
-}
 
 /// A function that leaves its surface, to a side from which a return would fire.
 struct Flight<R> {

@@ -1,12 +1,13 @@
 //! Reading the event functions, on the dense output and along a tangent, alike on all ranks.
 
-use super::events::Event;
-use super::stepper::Token;
+use super::event::Event;
+use super::stepper::{Stepper, Token};
+use crate::error::Error;
 use crate::problem::failure::Failure;
-use crate::{Error, ProblemError, Real, Scalar, Stepper, Vector};
 use num_complex::ComplexFloat;
 use num_traits::{Float, One, Zero};
 use simi_linalg::vector::Algebra;
+use simi_linalg::{ProblemError, Real, Scalar, Vector};
 
 /// The values of all functions at one time.
 pub(super) type Values<V> = Vec<Real<V>>;

@@ -4,11 +4,13 @@ use super::chatter::Chatter;
 use super::gauge::Gauge;
 use super::watch::{Cause, Listen};
 use super::{Events, Solution, Stepper};
+use crate::error::Error;
+use crate::problem::Stats;
 use crate::problem::failure::{Failure, finite};
-use crate::{Error, Outcome, ProblemError, Real, RealScalar, Stats, Vector};
 use num_traits::{Float, Zero};
 use simi_linalg::calls::Calls;
 use simi_linalg::error::sealed::Returned;
+use simi_linalg::{Outcome, ProblemError, Real, RealScalar, Vector};
 use std::fmt;
 
 /// Why a [`Leg`] ended.

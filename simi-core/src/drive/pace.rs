@@ -3,7 +3,7 @@
 //! The integrator's step follows the solution, and says nothing of a function such as `sin t`. So
 //! the samples have a step control of their own, which keeps each function near its chords.
 
-use crate::RealScalar;
+use simi_linalg::RealScalar;
 
 /// The fewest samples of a step.
 const SAMPLES: f64 = 4.0;

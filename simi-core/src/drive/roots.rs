@@ -1,15 +1,17 @@
 //! Finding the roots of the event functions within a step, and firing them.
 
 use super::contact::{Contact, reach};
-use super::events::{Direction, Hit};
+use super::event::{Direction, Hit};
 use super::gauge::{Reading, Tangent, Values};
 use super::pace::resolution;
+use super::stepper::Stepper;
 use super::watch::{Cause, Cut, Watch};
+use crate::error::Error;
 use crate::problem::failure::Failure;
-use crate::{Error, Real, RealScalar, Stepper, Vector};
 use num_traits::{Float, Zero};
 use simi_linalg::calls::Calls;
 use simi_linalg::vector::Algebra;
+use simi_linalg::{Real, RealScalar, Vector};
 
 /// Roots of one event within so many roundings of the time are near the end of what it can tell.
 const CROWDED: f64 = 1024.0;

@@ -1,7 +1,7 @@
 //! The solution at a list of times.
 
-use crate::{Contiguous, Real, Vector};
 use ndarray::{ArrayD, ArrayView1};
+use simi_linalg::{Contiguous, Real, Vector};
 
 /// The solution at chosen times, filled in as a run passes them.
 ///

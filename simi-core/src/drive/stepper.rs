@@ -1,11 +1,14 @@
 //! The verbs of every integrator.
 
 use super::{Leg, Solution};
+use crate::checkpoint::Checkpoint;
+use crate::error::Error;
+use crate::problem::Stats;
 use crate::problem::failure::finite;
-use crate::{Checkpoint, Error, Real, Stats, Vector};
 use num_traits::Float;
 use simi_linalg::calls::same_extent;
 use simi_linalg::vector::Algebra;
+use simi_linalg::{Real, Vector};
 
 /// What an integrator itself provides. The public verbs are written once on top of it.
 pub(crate) trait Core {

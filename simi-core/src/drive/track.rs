@@ -6,7 +6,7 @@
 
 use super::Direction;
 use super::contact::{Contact, Launch, Turn};
-use crate::RealScalar;
+use simi_linalg::RealScalar;
 
 /// A flight no higher than so many grains gains as much from rounding as a bounce may take away.
 const LOWEST_FLIGHT: f64 = 256.0;

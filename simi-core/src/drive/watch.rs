@@ -1,12 +1,14 @@
 //! Stepping a run while following its event functions.
 
-use super::departure::Guard;
-use super::events::{Event, Events};
-use super::gauge::{Gauge, Values};
-use super::pace::{Pace, resolution};
+use super::event::Event;
+use super::events::Events;
+use super::gauge::Gauge;
+use super::stepper::Stepper;
 use super::track::Track;
-use crate::{Error, Real, RealScalar, Stepper, Vector};
+use super::trail::Trail;
+use crate::error::Error;
 use num_traits::{Float, Zero};
+use simi_linalg::{Real, Vector};
 
 /// A time at which the run must be cut, and the state from which it restarts.
 pub(super) struct Cut<V: Vector> {
@@ -23,53 +25,6 @@ pub(super) enum Cause {
     Stopped(usize),
     /// The solution cannot go on without crossing a surface unseen.
     Accumulated,
-}
-
-/// What is known of the functions at the time reached. It outlasts a leg, so that where the legs
-/// end does not decide what fires.
-pub(super) struct Trail<V: Vector> {
-    /// Where the functions were first read.
-    pub origin: Real<V>,
-    pub time: Real<V>,
-    /// The sign of the last step; zero before the first.
-    pub heading: Real<V>,
-    pub values: Values<V>,
-    pub tracks: Vec<Track<Real<V>>>,
-    pub pace: Pace<Real<V>>,
-    pub guard: Option<Guard<Real<V>>>,
-}
-
-impl<V: Vector> Trail<V> {
-    pub fn at(time: Real<V>) -> Self {
-        Self {
-            origin: time,
-            time,
-            heading: Zero::zero(),
-            values: Vec::new(),
-            tracks: Vec::new(),
-            pace: Pace::new(),
-            guard: None,
-        }
-    }
-
-    /// The distance within which a time is the time reached. Times are sums from the origin, and
-    /// carry its rounding.
-    pub fn rounding(&self) -> Real<V> {
-        Real::<V>::of(2.0) * resolution(self.time, self.origin)
-    }
-
-    /// The times `reach` before and after the time reached, but neither outside the run.
-    pub fn around(&self, reach: Real<V>, end: Real<V>) -> [Real<V>; 2] {
-        let within = |limit: Real<V>, way: Real<V>| {
-            let room = Float::max((limit - self.time) * way, Zero::zero());
-            if Float::abs(limit - self.time) == room && room <= reach {
-                limit
-            } else {
-                self.time + way * Float::min(reach, room)
-            }
-        };
-        [within(self.origin, -self.heading), within(end, self.heading)]
-    }
 }
 
 /// The events of a leg, at work on its run.

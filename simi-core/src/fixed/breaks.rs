@@ -5,10 +5,11 @@
 use super::engine::Engine;
 use super::system::System;
 use crate::drive::Breaks;
+use crate::error::Error;
 use crate::problem::failure::finite;
 use crate::scheme::{SchemeLike, Storage};
-use crate::{Error, Real, RealScalar};
 use num_traits::{Float, Zero};
+use simi_linalg::{Real, RealScalar};
 
 impl<S: SchemeLike, M: Storage, F: System> Engine<S, M, F> {
     pub fn set_breaks(&mut self, breaks: Breaks<Real<F::State>>) -> Result<(), Error> {

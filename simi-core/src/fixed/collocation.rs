@@ -18,9 +18,9 @@ use crate::history::{History, MAX_ORDER, Ring, Row};
 use crate::problem::failure::Failure;
 use crate::scheme::Slots;
 use crate::step::Work;
-use crate::{Operand, Real, RealScalar, Term, Vector};
 use simi_linalg::scalar::{inverse, quotient};
 use simi_linalg::vector::Algebra;
+use simi_linalg::{Operand, Real, RealScalar, Term, Vector};
 use std::array::from_fn;
 
 /// On the diagonal of the slope basis, `γ` makes sweeps diverge at large stiffness. This much more

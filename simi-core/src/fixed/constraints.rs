@@ -2,10 +2,11 @@
 
 use super::engine::Engine;
 use super::system::System;
+use crate::error::Error;
 use crate::mass::{Consistency, Equations, reads_slopes, towards_middle};
 use crate::problem::failure::Failure;
 use crate::scheme::{SchemeLike, Storage};
-use crate::{Error, Real, RealScalar};
+use simi_linalg::{Real, RealScalar};
 
 impl<S: SchemeLike, M: Storage, F: System> Engine<S, M, F> {
     /// `u` made consistent for a start at `t`, or `None` if nothing constrains it. A scheme that reads

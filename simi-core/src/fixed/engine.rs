@@ -4,15 +4,18 @@ use super::grid::Grid;
 use super::phase::{Phase, Side, Uneven};
 use super::system::{Counted, Past, System};
 use crate::drive::{Breaks, Window};
+use crate::error::Error;
 use crate::history::{History, List, MAX_ORDER, Ring};
 use crate::problem::failure::{Failure, admit, conclude, finite};
+use crate::problem::{SolverWork, Stats};
 use crate::scheme::{Method, SchemeLike, Storage};
 use crate::step::{Coefficients, Tabulated, Work};
-use crate::trace::{self, Tracer};
-use crate::{Error, ProblemError, Real, RealScalar, SolverWork, Stats, Vector};
+use crate::trace;
+use crate::trace::Tracer;
 use num_traits::{Float, One};
 use simi_linalg::calls::{Calls, same_extent};
 use simi_linalg::vector::Algebra;
+use simi_linalg::{ProblemError, Real, RealScalar, Vector};
 
 pub(super) struct Engine<S, M: Storage, F: System> {
     pub scheme: S,

@@ -4,9 +4,10 @@ use super::engine::Engine;
 use super::grid::Grid;
 use super::phase::{Phase, Route, Uneven};
 use super::system::System;
+use crate::error::Error;
 use crate::problem::failure::Failure;
 use crate::scheme::{SchemeLike, Storage};
-use crate::{Error, Real, RealScalar};
+use simi_linalg::{Real, RealScalar};
 
 /// The growth of the step, over as many steps as the order, past which a run restarts.
 const MAX_STRETCH: f64 = 1.25;

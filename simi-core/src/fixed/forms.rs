@@ -1,14 +1,12 @@
 //! The step of each form. All else about a run is shared.
 
 use super::system::{Counted, Past, System};
-use crate::problem::findings;
+use crate::problem::{AdditiveSplit, LinearSplit, PartitionedSystem, SolverWork, Stage, findings};
 use crate::scheme::{Form, Storage};
 use crate::step::{Explicit, Formulas, Implicit, Work, levels, slopes};
-use crate::{
-    AdditiveSplit, LinearSplit, PartitionedSystem, ProblemError, Real, SolverWork, Stage, Vector,
-};
 use num_traits::One;
 use simi_linalg::vector::Algebra;
+use simi_linalg::{ProblemError, Real, Vector};
 
 macro_rules! forward_upkeep {
     (|$problem:ident, $state:ident| $validate:expr) => {

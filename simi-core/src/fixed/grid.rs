@@ -1,7 +1,8 @@
 //! The times of the levels.
 
+use crate::error::Error;
 use crate::problem::failure::finite;
-use crate::{Error, RealScalar};
+use simi_linalg::RealScalar;
 
 /// The times `origin + index * dt`: multiplied, never summed, so that they do not drift.
 #[derive(Debug, Clone, Copy)]

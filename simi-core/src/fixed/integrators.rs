@@ -2,9 +2,12 @@
 
 use super::engine::Engine;
 use super::forms::{Parts, PredictorCorrector, Sum};
+use crate::checkpoint::Checkpoint;
 use crate::drive::stepper_verbs;
+use crate::error::Error;
+use crate::problem::{AdditiveSplit, LinearSplit, PartitionedSystem};
 use crate::scheme::{Form, PairLike, SchemeLike};
-use crate::{AdditiveSplit, Checkpoint, Error, LinearSplit, PartitionedSystem, Real};
+use simi_linalg::Real;
 use std::fmt;
 
 /// Integrates `u' = H(t, u, u)` with a fixed step: predict, then correct by one `solve`.
@@ -159,7 +162,7 @@ macro_rules! fixed_step {
                 self.0.state()
             }
 
-            fn counts(&self) -> crate::Stats {
+            fn counts(&self) -> crate::problem::Stats {
                 self.0.stats()
             }
 

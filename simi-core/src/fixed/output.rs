@@ -5,12 +5,13 @@ use super::grid::Place;
 use super::phase::{Landing, Route, Side, Uneven};
 use super::start_up::bdf_step;
 use super::system::System;
+use crate::error::Error;
 use crate::history::{MAX_ORDER, evaluate};
 use crate::problem::failure::{Failure, conclude, finite};
 use crate::scheme::{SchemeLike, Storage};
-use crate::{Error, Real, Vector};
 use num_traits::Zero;
 use simi_linalg::vector::Algebra;
+use simi_linalg::{Real, Vector};
 
 impl<S: SchemeLike, M: Storage, F: System> Engine<S, M, F> {
     /// Goes to the next grid point.

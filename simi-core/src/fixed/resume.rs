@@ -9,10 +9,11 @@ use crate::checkpoint::{
     require,
 };
 use crate::drive::Breaks;
+use crate::error::Error;
 use crate::history::{History, MAX_ORDER};
+use crate::problem::Stats;
 use crate::problem::failure::{Failure, admit, conclude};
 use crate::scheme::{SchemeLike, Storage};
-use crate::{Error, Stats};
 use num_traits::Float;
 use simi_linalg::calls::same_extent;
 use simi_linalg::vector::Algebra;
@@ -81,7 +82,7 @@ impl<S: SchemeLike, M: Storage, F: System> Engine<S, M, F> {
         let count = saved.history.levels.len();
         let grid = Grid { index: run.index, ..Grid::new(run.origin, run.dt).map_err(refuse)? };
         let ahead = grid.beyond(saved.time, grid.time(grid.index)) / Float::abs(grid.dt);
-        let near = Float::abs(ahead) < crate::RealScalar::of(2.0);
+        let near = Float::abs(ahead) < simi_linalg::RealScalar::of(2.0);
         require(
             (0..1 << 62).contains(&run.index) && near && Float::is_finite(saved.previous),
             "time",

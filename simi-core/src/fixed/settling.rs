@@ -4,9 +4,9 @@
 //! factor, as poor as 0.7 near the imaginary axis. No fixed number of them is then enough, and they
 //! go on until their corrections are below the first term that the polynomial lacks.
 
-use crate::{Real, RealScalar, Term, Vector, Weights};
 use num_traits::{One, Zero};
 use simi_linalg::vector::Algebra;
+use simi_linalg::{Real, RealScalar, Term, Vector, Weights};
 
 /// Corrections that two sweeps shrink less than this are rounding, or the error of inexact solves.
 const STALLED: f64 = 0.8;

@@ -7,8 +7,8 @@ use crate::history::{Bdf, History, Ring};
 use crate::problem::failure::Failure;
 use crate::scheme::Slots;
 use crate::step::Work;
-use crate::{Real, RealScalar, Vector};
 use simi_linalg::scalar::quotient;
+use simi_linalg::{Real, RealScalar, Vector};
 
 impl Uneven {
     /// Takes a start-up step of length `h` to `end`: by collocation from one level, and later by

@@ -3,12 +3,11 @@
 use crate::drive::Window;
 use crate::history::{History, Ring};
 use crate::problem::failure::{Failure, conclude};
-use crate::problem::findings;
+use crate::problem::{LinearSplit, SolverWork, Stage, Stats, findings};
 use crate::scheme::{Form, Storage};
-use crate::step::Tabulated;
-use crate::step::Work;
-use crate::{LinearSplit, ProblemError, Real, SolverWork, Stage, Stats, Vector};
+use crate::step::{Tabulated, Work};
 use simi_linalg::calls::Calls;
+use simi_linalg::{ProblemError, Real, Vector};
 
 /// The problem, with the count and the checks of the calls to it.
 pub(super) struct Counted<F: System> {

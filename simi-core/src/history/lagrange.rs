@@ -1,6 +1,6 @@
 //! Weights of the polynomial through a few levels.
 
-use crate::RealScalar;
+use simi_linalg::RealScalar;
 use simi_linalg::scalar::{inverse, quotient};
 
 /// The highest order of the start-up, the side step and the dense output. Beyond it they would

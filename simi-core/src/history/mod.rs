@@ -10,9 +10,9 @@ pub(crate) use ring::Ring;
 
 use crate::checkpoint::SavedHistory;
 use crate::scheme::Slots;
-use crate::{Operand, Real, RealScalar, Term, Vector};
 use num_traits::{Float, Zero};
 use simi_linalg::vector::Algebra;
+use simi_linalg::{Operand, Real, RealScalar, Term, Vector};
 
 /// States by age. Their times are kept as lags behind the newest, which stay accurate however
 /// large the time itself grows.

@@ -5,16 +5,13 @@ mod preconditioner;
 pub use preconditioner::Preconditioner;
 
 use crate::linearisation::{Constant, Stored, Upkeep, Varying};
-use crate::problem::Prices;
-use crate::{
-    Contiguous, Matrix, Multigrid, Outcome, ProblemError, Real, RealScalar, SolverWork, Stage,
-    Vector,
-};
+use crate::problem::{Prices, SolverWork, Stage};
 use num_traits::One;
 use preconditioner::{Custom, Cycled, Jacobi};
 use simi_linalg::calls::{in_turn, same_extent, write_zeroed};
 use simi_linalg::krylov::{Method, Products, Settings, Space, System};
 use simi_linalg::vector::Algebra;
+use simi_linalg::{Contiguous, Matrix, Multigrid, Outcome, ProblemError, Real, RealScalar, Vector};
 use std::fmt;
 
 pub type Apply<'a, V> = &'a mut dyn FnMut(&V, &mut V) -> Result<(), ProblemError>;

@@ -1,11 +1,9 @@
 //! The kinds of preconditioner.
 
 use crate::linearisation::{Fill, Stored, Upkeep};
-use crate::problem::Prices;
-use crate::{
-    Contiguous, Matrix, Multigrid, Outcome, ProblemError, Real, SolverWork, Stage, Vector,
-};
+use crate::problem::{Prices, SolverWork, Stage};
 use simi_linalg::calls::write_zeroed;
+use simi_linalg::{Contiguous, Matrix, Multigrid, Outcome, ProblemError, Real, Vector};
 
 /// The second parameter of a [`Krylov`](crate::Krylov), for a problem of your own that holds one:
 /// `impl<P: Preconditioner<V>> LinearSplit for Mine<P>`. It is sealed.

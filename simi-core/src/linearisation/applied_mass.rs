@@ -4,16 +4,14 @@
 //! mass, or by the size of its row of `γA` if it has none.
 
 use super::{Function, Linearisation, Mass, Point, Reach, Upkeep};
-use crate::krylov::{Aid, Apply};
-use crate::{
-    Krylov, Outcome, Preconditioner, ProblemError, Real, RealScalar, Scalar, SolveError,
-    SolverWork, Stage, Vector,
-};
+use crate::krylov::{Aid, Apply, Krylov, Preconditioner};
+use crate::problem::{SolverWork, Stage};
 use num_complex::ComplexFloat;
 use num_traits::{Float, One, Zero};
 use simi_linalg::calls::{in_turn, write_zeroed};
 use simi_linalg::krylov::Products;
 use simi_linalg::vector::Algebra;
+use simi_linalg::{Outcome, ProblemError, Real, RealScalar, Scalar, SolveError, Vector};
 
 /// Under a tolerance a right-hand side is solved for at this many, whatever its own size.
 const SIZE: f64 = 1e4;

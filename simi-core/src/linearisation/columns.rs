@@ -2,11 +2,11 @@
 
 use super::shape::{Shape, Slots};
 use super::{Function, Reach, only_fatal};
-use crate::{Contiguous, ProblemError, Real, RealScalar, Scalar, Vector};
 use num_complex::ComplexFloat;
 use num_traits::{Float, Zero};
 use simi_linalg::scale::Scale;
 use simi_linalg::vector::Algebra;
+use simi_linalg::{Contiguous, ProblemError, Real, RealScalar, Scalar, Vector};
 
 /// An increment that leaves the function's domain is turned round and shortened this often.
 pub(super) const RETREATS: usize = 3;

@@ -8,10 +8,11 @@ use super::search::Search;
 use super::shape::Band;
 use super::stored::Stored;
 use super::{Function, Linearisation, Point, Reach, Upkeep};
-use crate::problem::{Findings, Prices};
-use crate::{Contiguous, Krylov, Matrix, ProblemError, Real, SolverWork, Stage, Vector};
+use crate::krylov::Krylov;
+use crate::problem::{Findings, Prices, SolverWork, Stage};
 use simi_linalg::matrix::sealed::{Fillable, Structure};
 use simi_linalg::scalar::is_complex;
+use simi_linalg::{Contiguous, Matrix, ProblemError, Real, Vector};
 
 /// Unless it is `ITERATED`, only a pattern that leaves rows out needs GMRES.
 #[derive(Debug, Clone)]

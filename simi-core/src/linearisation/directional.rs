@@ -3,18 +3,15 @@
 use super::applied_mass::Iterative;
 use super::columns::{LARGE, RETREATS, retreat};
 use super::{Function, Linearisation, Point, Reach, Upkeep, counted, only_fatal};
-use crate::krylov::{Aid, Apply};
-use crate::problem::Prices;
-use crate::{
-    Krylov, Preconditioner, ProblemError, Real, RealScalar, Scalar, SolverWork, Stage, Vector,
-    Weights,
-};
+use crate::krylov::{Aid, Apply, Krylov, Preconditioner};
+use crate::problem::{Prices, SolverWork, Stage};
 use num_complex::{Complex, ComplexFloat};
 use num_traits::{Float, One, Zero};
 use simi_linalg::calls::{Calls, in_turn};
 use simi_linalg::krylov::Products;
 use simi_linalg::scalar::is_complex;
 use simi_linalg::vector::Algebra;
+use simi_linalg::{ProblemError, Real, RealScalar, Scalar, Vector, Weights};
 
 #[derive(Debug, Clone)]
 pub struct JacobianFree<V: Vector, P> {

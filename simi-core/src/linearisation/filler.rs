@@ -6,11 +6,11 @@ use super::search::FEW;
 use super::shape::Band;
 use super::stored::Stored;
 use super::{Function, Reach, Upkeep, counted};
-use crate::problem::Findings;
-use crate::{Contiguous, Matrix, ProblemError, Real, SolverWork, Vector};
+use crate::problem::{Findings, SolverWork};
 use simi_linalg::matrix::sealed::{Fillable, Structure};
 use simi_linalg::scale::Scale;
 use simi_linalg::vector::Algebra;
+use simi_linalg::{Contiguous, Matrix, ProblemError, Real, Vector};
 
 /// How a matrix is filled.
 #[derive(Debug, Clone)]

@@ -2,14 +2,12 @@
 
 use super::stored::{Fill, Stored};
 use super::{Function, Linearisation, Mass, Point, Reach, Upkeep};
-use crate::problem::Reuse;
-use crate::{
-    Matrix, ProblemError, Real, RealScalar, Scalar, SolveError, SolverWork, Stage, Vector,
-};
+use crate::problem::{Reuse, SolverWork, Stage};
 use num_complex::ComplexFloat;
 use num_traits::{Float, One, Zero};
 use simi_linalg::scale::Scale;
 use simi_linalg::vector::Algebra;
+use simi_linalg::{Matrix, ProblemError, Real, RealScalar, Scalar, SolveError, Vector};
 
 /// A derivative that is stored in a matrix.
 #[diagnostic::on_unimplemented(

@@ -2,13 +2,13 @@
 
 use super::applied_mass::Iterative;
 use super::{Function, Linearisation, Point, Reach, Upkeep};
-use crate::krylov::Apply;
-use crate::problem::Prices;
-use crate::{Krylov, Outcome, Preconditioner, ProblemError, Real, SolverWork, Stage, Vector};
+use crate::krylov::{Apply, Krylov, Preconditioner};
+use crate::problem::{Prices, SolverWork, Stage};
 use num_traits::One;
 use simi_linalg::calls::{in_unison, write_zeroed};
 use simi_linalg::krylov::Products;
 use simi_linalg::vector::Algebra;
+use simi_linalg::{Outcome, ProblemError, Real, Vector};
 
 #[derive(Debug, Clone)]
 pub struct MatrixFree<V: Vector, P, F> {

@@ -20,11 +20,11 @@ pub use held_mass::{Held, Holds};
 pub use matrix_free::MatrixFree;
 pub use stored::{Constant, Fill, OfIterate, Stored, Varying};
 
-use crate::problem::{Prices, findings};
-use crate::{ProblemError, Real, Scalar, SolverWork, Stage, Vector};
+use crate::problem::{Prices, SolverWork, Stage, findings};
 use num_traits::One;
 use simi_linalg::scale::Scale;
 use simi_linalg::vector::Algebra;
+use simi_linalg::{ProblemError, Real, Scalar, Vector};
 
 /// Where `H(time, explicit, v)` is linearised in `v`.
 #[derive(Debug)]

@@ -4,10 +4,10 @@ use super::filler::OfColumns;
 use super::stored::Stored;
 use super::{Function, Point, Reach};
 use crate::problem::Reuse;
-use crate::{Banded, Contiguous, Dense, Matrix, ProblemError, Real, RealScalar, Scalar};
 use num_complex::{Complex, ComplexFloat};
 use simi_linalg::matrix::sealed::{Fillable, Structure};
 use simi_linalg::scale::Scale;
+use simi_linalg::{Banded, Contiguous, Dense, Matrix, ProblemError, Real, RealScalar, Scalar};
 
 macro_rules! on_twin {
     ($matrix:expr, |$twin:ident| $body:expr) => {
@@ -36,7 +36,7 @@ pub(super) enum Twin<R: RealScalar> {
     Dense(Box<OfColumns<Vec<R>, Dense<R>>>),
     Banded(Box<OfColumns<Vec<R>, Banded<R>>>),
     #[cfg(feature = "faer")]
-    Sparse(Box<OfColumns<Vec<R>, crate::Sparse<R>>>),
+    Sparse(Box<OfColumns<Vec<R>, simi_linalg::Sparse<R>>>),
 }
 
 fn split<V: Contiguous>(z: &V, parts: &mut Vec<Real<V>>) {
@@ -62,12 +62,14 @@ impl<V: Contiguous> Pairs<V, Real<V>> {
             Structure::Pattern => {
                 let block =
                     |(i, j): (usize, usize)| [0, 1, 2, 3].map(|k| (2 * i + k / 2, 2 * j + k % 2));
-                let sparse =
-                    super::filler::given(matrix, n)?.map_or_else(crate::Sparse::new, |places| {
-                        crate::Sparse::with_pattern(
+                let sparse = super::filler::given(matrix, n)?.map_or_else(
+                    simi_linalg::Sparse::new,
+                    |places| {
+                        simi_linalg::Sparse::with_pattern(
                             places.into_iter().chain((0..n).map(|i| (i, i))).flat_map(block),
                         )
-                    });
+                    },
+                );
                 Twin::Sparse(Box::new(Stored::differenced(sparse, &parts)))
             }
             _ => Twin::Dense(Box::new(Stored::differenced(Dense::new(), &parts))),

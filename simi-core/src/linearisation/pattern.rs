@@ -5,10 +5,10 @@ use super::search::{Search, scrambled};
 use super::shape::{Coloured, Shape};
 use super::{Function, Reach};
 use crate::problem::{Findings, Quest};
-use crate::{Contiguous, ProblemError, Real, RealScalar, Scalar};
 use num_traits::{Float, Zero};
 use simi_linalg::matrix::sealed::Fillable;
 use simi_linalg::scale::Scale;
+use simi_linalg::{Contiguous, ProblemError, Real, RealScalar, Scalar};
 
 /// The share of each unknown by which a search moves it: far, and if the function refuses, less.
 const SHARES: [f64; 3] = [0.3, 1e-2, 1e-5];

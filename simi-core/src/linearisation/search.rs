@@ -5,8 +5,8 @@
 
 use super::Function;
 use super::shape::{Band, Lists, Shape, colour};
-use crate::{Contiguous, ProblemError, RealScalar, Scalar};
 use num_complex::ComplexFloat;
+use simi_linalg::{Contiguous, ProblemError, RealScalar, Scalar};
 
 /// A row with more entries would cost as many colours, and is left out.
 const LONG: usize = 256;
@@ -17,7 +17,7 @@ const MOST: usize = 30_000_000;
 
 /// A number from -1 to 1 that has no pattern in `j`, or in `seed`.
 pub(super) fn scrambled(j: usize, seed: u64) -> f64 {
-    2.0 * simi_linalg::scale::random(j as u64, seed) - 1.0
+    2.0 * simi_linalg::noise::random(j as u64, seed) - 1.0
 }
 
 /// Two states between which the unknowns are moved, and the function's value at the first.

@@ -1,9 +1,9 @@
 //! A matrix that a closure fills.
 
 use super::{Function, Linearisation, Point, Reach, Upkeep};
-use crate::problem::{Prices, Reuse};
-use crate::{Matrix, Outcome, ProblemError, Real, SolverWork, Stage, Vector};
+use crate::problem::{Prices, Reuse, SolverWork, Stage};
 use simi_linalg::vector::Algebra;
+use simi_linalg::{Matrix, Outcome, ProblemError, Real, Vector};
 
 /// What a closure that fills a matrix is told.
 pub trait Fill<V: Vector, U, M> {

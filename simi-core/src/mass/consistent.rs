@@ -5,12 +5,13 @@
 //! has missed makes that exact. There is such a `γ` if and only if the index is 1.
 
 use super::Equations;
-use crate::problem::Reuse;
-use crate::{Error, ProblemError, Real, RealScalar, Scalar, SolveError, Stage, Vector, Weights};
+use crate::error::Error;
+use crate::problem::{Reuse, Stage};
 use num_complex::ComplexFloat;
 use num_traits::{Float, One, Zero};
 use simi_linalg::scale::{Scale, peak};
 use simi_linalg::vector::Algebra;
+use simi_linalg::{ProblemError, Real, RealScalar, Scalar, SolveError, Vector, Weights};
 
 /// Newton's method creeps down an exponential, by one of its folds at a time.
 const MAX_ITERATIONS: usize = 400;

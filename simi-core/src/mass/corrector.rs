@@ -5,14 +5,14 @@
 //! so every unknown is moved a little at random, and the iteration must bring it back.
 
 use super::Equations;
-use crate::problem::Reuse;
-use crate::{ProblemError, Real, RealScalar, Scalar, Stage, Vector, Weights};
+use crate::problem::{Reuse, Stage};
 use num_complex::ComplexFloat;
 use num_traits::{Float, One, Zero};
 use simi_linalg::error::not_converged;
 use simi_linalg::judge::{Aim, Verdict, error_after};
 use simi_linalg::scale::{Scale, peak};
 use simi_linalg::vector::Algebra;
+use simi_linalg::{ProblemError, Real, RealScalar, Scalar, Vector, Weights};
 
 const MAX_ROUNDS: usize = 12;
 /// The largest share of its error that an iteration may keep. One down an exponential keeps `1 - 1/e`.

@@ -1,12 +1,11 @@
 //! Counted calls to a problem with a mass matrix, whose outcome all ranks share at once.
 
-use crate::{
-    LinearSplit, ProblemError, Real, RealScalar, Scalar, SolveError, Stage, Stats, Vector,
-};
+use crate::problem::{LinearSplit, Stage, Stats};
 use num_complex::ComplexFloat;
 use num_traits::{Float, One};
 use simi_linalg::calls::restore_extent;
 use simi_linalg::vector::Algebra;
+use simi_linalg::{ProblemError, Real, RealScalar, Scalar, SolveError, Vector};
 
 /// The problem is behind a pointer, so that what uses this is compiled once for each kind of state.
 pub(crate) struct Equations<'a, V: Vector> {

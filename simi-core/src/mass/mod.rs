@@ -10,7 +10,7 @@ pub(crate) use corrector::{Corrector, Ending, Quality, Room};
 pub(crate) use equations::Equations;
 pub(crate) use newton::iterate;
 
-use crate::RealScalar;
+use simi_linalg::RealScalar;
 
 /// A thousandth of the step that spans `t`, and the time which lies that far from `t` within it.
 pub(crate) fn towards_middle<R: RealScalar>(t: R, (from, to): (R, R)) -> (R, R) {

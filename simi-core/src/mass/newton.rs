@@ -4,12 +4,13 @@
 //! a wrong Jacobian cannot fool it.
 
 use super::Equations;
-use crate::{ProblemError, Real, RealScalar, Scalar, Stage, Vector, Weights};
+use crate::problem::Stage;
 use num_complex::ComplexFloat;
 use num_traits::{Float, One, Zero};
 use simi_linalg::error::not_converged;
 use simi_linalg::judge::{Aim, Verdict};
 use simi_linalg::vector::Algebra;
+use simi_linalg::{ProblemError, Real, RealScalar, Scalar, Vector, Weights};
 
 const MAX_ITERATIONS: usize = 50;
 

@@ -1,11 +1,14 @@
 //! A test that a problem's two methods describe the same `H`.
 
+use super::LinearSplit;
+use super::stage::Stage;
+use crate::error::Error;
 use crate::problem::failure::{Failure, admit, finite};
-use crate::{Error, LinearSplit, Real, RealScalar, Stage, Vector};
 use num_traits::{Float, Zero};
 use simi_linalg::calls::Calls;
 use simi_linalg::scale::scatter;
 use simi_linalg::vector::Algebra;
+use simi_linalg::{Real, RealScalar, Vector};
 
 /// Checks that `solve` and `rhs` agree near the state `u` at time `t`, for steps of about `dt`.
 ///

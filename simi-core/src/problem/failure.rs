@@ -1,8 +1,9 @@
 //! Failed steps and refused arguments, as errors.
 
-use crate::{Error, ProblemError, RealScalar, Vector};
+use crate::error::Error;
 use num_traits::{One, Zero};
 use simi_linalg::calls::Calls;
+use simi_linalg::{ProblemError, RealScalar, Vector};
 
 /// Why a step was not taken.
 #[derive(Debug, Clone)]

@@ -17,7 +17,7 @@ pub use stage::Stage;
 pub use stats::{SolverWork, Stats};
 pub use two_sided::{AdditiveSplit, PartitionedSystem};
 
-use crate::{ProblemError, Real, Vector};
+use simi_linalg::{ProblemError, Real, Vector};
 
 /// The problem `u' = H(t, u, u)`, where only the last argument of `H` is stiff.
 ///

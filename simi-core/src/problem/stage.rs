@@ -1,8 +1,8 @@
 //! One implicit equation, as an integrator hands it to a problem.
 
 use super::Reuse;
-use crate::{Real, RealScalar, Vector, Weights};
 use simi_linalg::judge::ACCURACY;
+use simi_linalg::{Real, RealScalar, Vector, Weights};
 use std::fmt;
 
 /// The equation `v = known + gamma * H(time, explicit, v)`.

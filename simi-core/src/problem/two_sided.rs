@@ -1,7 +1,9 @@
 //! The problems of the other two uses of a pair.
 
 use super::findings::findings;
-use crate::{ProblemError, Real, SolverWork, Stage, Vector};
+use super::stage::Stage;
+use super::stats::SolverWork;
+use simi_linalg::{ProblemError, Real, Vector};
 
 /// The problem `u' = f(t, u) + g(t, u)`, where only `g` is stiff.
 ///

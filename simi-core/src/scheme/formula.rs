@@ -1,6 +1,6 @@
 //! One formula's exact coefficients, as the macro left them.
 
-use crate::RealScalar;
+use simi_linalg::RealScalar;
 use std::fmt;
 
 /// An exact fraction in lowest terms. It prints as `16/27`.

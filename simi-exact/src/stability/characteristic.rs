@@ -1,7 +1,11 @@
 //! The characteristic polynomial of a pair.
 
+use crate::additive::share_alpha;
+use crate::formula::Formula;
 use crate::polynomial::Polynomial;
-use crate::{Formula, Rational, RootCondition, Tolerance, roots, share_alpha};
+use crate::roots::RootCondition;
+use crate::tolerance::Tolerance;
+use crate::{Rational, roots};
 use num_traits::Zero;
 
 /// For each power of `ζ`, highest first, the weights of `1`, `z_E`, `z_E²`, `z_R` and `z_E z_R`.

@@ -6,9 +6,10 @@
 
 use super::characteristic::{Moduli, padded};
 use super::{Refusal, Witness, admit_size, cosine};
+use crate::formula::Formula;
 use crate::integral::{Integral, cleared};
 use crate::sturm::{MAX_SIZE, Sturm};
-use crate::{Formula, Rational, float, integer};
+use crate::{Rational, float, integer};
 use num_bigint::Sign;
 use num_traits::{Signed, Zero};
 

@@ -1,8 +1,8 @@
 //! Preconditioned conjugate gradients (Hestenes and Stiefel, 1952).
 
 use super::system::{Cycle, System};
-use crate::vector::Algebra;
-use crate::{ProblemError, Real, SolveError, Vector};
+use crate::error::{ProblemError, SolveError};
+use crate::vector::{Algebra, Real, Vector};
 use num_complex::ComplexFloat;
 use num_traits::{One, Zero};
 use std::iter::once;

@@ -2,11 +2,11 @@
 
 use super::system::{Cycle, System};
 use super::{Method, Products, Settings};
-use crate::error::not_converged;
+use crate::error::{ProblemError, SolveError, not_converged};
 use crate::judge::{ACCURACY, Aim, Verdict};
+use crate::scalar::{RealScalar, Scalar};
 use crate::scale::Scale;
-use crate::vector::Algebra;
-use crate::{ProblemError, Real, RealScalar, Scalar, SolveError, Vector, Weights};
+use crate::vector::{Algebra, Real, Vector, Weights};
 use num_complex::ComplexFloat;
 use num_traits::{Float, One, Zero};
 

@@ -2,8 +2,9 @@
 
 use super::Products;
 use super::system::{Cycle, System};
-use crate::vector::Algebra;
-use crate::{ProblemError, Real, RealScalar, Scalar, SolveError, Vector};
+use crate::error::{ProblemError, SolveError};
+use crate::scalar::{RealScalar, Scalar};
+use crate::vector::{Algebra, Real, Vector};
 use num_complex::ComplexFloat;
 use num_traits::{Float, One, Zero};
 use std::iter::once;

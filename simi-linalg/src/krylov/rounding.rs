@@ -7,10 +7,11 @@
 
 use super::Products;
 use super::cycles::{Norm, Reading, Solve};
+use crate::error::ProblemError;
 use crate::judge::{Aim, Verdict};
+use crate::scalar::{RealScalar, Scalar};
 use crate::scale::{Scale, gather_terms, scatter};
-use crate::vector::Algebra;
-use crate::{ProblemError, Real, RealScalar, Scalar, Vector};
+use crate::vector::{Algebra, Real, Vector};
 use num_complex::ComplexFloat;
 use num_traits::{Float, Zero};
 

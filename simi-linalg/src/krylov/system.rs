@@ -2,8 +2,8 @@
 
 use super::Products;
 use crate::calls::Calls;
-use crate::vector::Algebra;
-use crate::{ProblemError, Real, SolveError, Vector};
+use crate::error::{ProblemError, SolveError};
+use crate::vector::{Algebra, Real, Vector};
 use num_traits::One;
 use std::fmt;
 

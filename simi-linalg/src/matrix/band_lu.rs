@@ -3,8 +3,8 @@
 use super::conditioning::{Conditioning, Pivots};
 use super::entries::Entries;
 use super::{narrow_lu, zeroed};
-use crate::scalar::inverse;
-use crate::{ProblemError, RealScalar, Scalar};
+use crate::error::ProblemError;
+use crate::scalar::{RealScalar, Scalar, inverse};
 use num_traits::Zero;
 
 /// The diagonals below and above the main one.

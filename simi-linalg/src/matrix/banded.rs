@@ -4,7 +4,9 @@ use super::band_lu::{Band, BandLu, Rows};
 use super::pencil::{Assembled, Pencil};
 use super::product::{Product, add_plainly};
 use super::{Differenced, Matrix, Stray, sealed, zeroed};
-use crate::{Contiguous, ProblemError, Real, Scalar};
+use crate::error::ProblemError;
+use crate::scalar::Scalar;
+use crate::vector::{Contiguous, Real};
 use std::ops::{Index, IndexMut};
 
 /// A matrix whose entries lie near the diagonal, indexed by `(row, column)`.

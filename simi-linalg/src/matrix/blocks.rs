@@ -4,8 +4,9 @@ use super::entries::Entries;
 use super::pencil::{Assembled, Pencil};
 use super::product::{Product, add_plainly};
 use super::{Matrix, lu};
-use crate::scalar::inverse;
-use crate::{Contiguous, ProblemError, Real, RealScalar, Scalar};
+use crate::error::ProblemError;
+use crate::scalar::{RealScalar, Scalar, inverse};
+use crate::vector::{Contiguous, Real};
 use std::array::from_fn;
 use std::ops::{Deref, DerefMut};
 

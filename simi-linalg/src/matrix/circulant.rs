@@ -3,8 +3,10 @@
 use super::fourier::{Field, Plan};
 use super::product::Line;
 use super::{Matrix, fits_f64, widen};
+use crate::error::{ProblemError, SolveError};
 use crate::kernel::{Threads, for_each_block};
-use crate::{Contiguous, ProblemError, Real, RealScalar, Scalar, SolveError};
+use crate::scalar::{RealScalar, Scalar};
+use crate::vector::{Contiguous, Real};
 use num_complex::ComplexFloat;
 use std::fmt;
 

@@ -6,8 +6,9 @@
 //! or if a pivot was small.
 
 use super::entries::{Entries, Short, refill};
-use crate::scale::random;
-use crate::{RealScalar, Scalar, SolveError};
+use crate::error::SolveError;
+use crate::noise::random;
+use crate::scalar::{RealScalar, Scalar};
 use num_traits::Float;
 
 /// What the pivots of an elimination down the diagonal were like.

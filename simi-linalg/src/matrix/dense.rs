@@ -6,7 +6,9 @@ use super::product::{Product, add_plainly};
 use super::{Differenced, Matrix, Stray, lu, sealed, zeroed};
 #[cfg(feature = "faer")]
 use super::{faer_lu::DenseLu, large_lu::LargeLu, supernodes::Supernodes};
-use crate::{Contiguous, ProblemError, Real, Scalar};
+use crate::error::ProblemError;
+use crate::scalar::Scalar;
+use crate::vector::{Contiguous, Real};
 use std::fmt;
 use std::ops::{Index, IndexMut};
 

@@ -2,9 +2,9 @@
 
 use super::Matrix;
 use crate::calls::same_extent;
-use crate::scalar::inverse;
-use crate::vector::Algebra;
-use crate::{Contiguous, ProblemError, Real, RealScalar, Scalar, SolveError};
+use crate::error::{ProblemError, SolveError};
+use crate::scalar::{RealScalar, Scalar, inverse};
+use crate::vector::{Algebra, Contiguous, Real};
 use num_complex::ComplexFloat;
 use num_traits::{Float, One, Zero};
 use std::ops::{Deref, DerefMut};

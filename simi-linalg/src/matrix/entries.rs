@@ -1,6 +1,6 @@
 //! A stored matrix, seen as a list of entries whatever its layout.
 
-use crate::Scalar;
+use crate::scalar::Scalar;
 
 /// Lists that stay on the stack for a matrix that does.
 pub(super) type Short<T> = smallvec::SmallVec<[T; 16]>;

@@ -7,8 +7,8 @@
 
 use super::entries::Full;
 use super::{emptied, narrow, widen};
-use crate::scalar::is_complex;
-use crate::{ProblemError, Scalar, SolveError};
+use crate::error::{ProblemError, SolveError};
+use crate::scalar::{Scalar, is_complex};
 use faer::dyn_stack::{MemStack, StackReq};
 use faer::linalg::lu::partial_pivoting::{factor, solve};
 use faer::perm::PermRef;

@@ -3,9 +3,8 @@
 use super::transform::{Buffers, Symbol, Transform};
 use super::widen;
 use crate::kernel::vectorised;
-use crate::scalar::is_complex;
+use crate::scalar::{RealScalar, Scalar, is_complex};
 use crate::vector::passes::sum_long;
-use crate::{RealScalar, Scalar};
 use num_complex::Complex64 as C;
 use std::f64::consts::TAU;
 

@@ -5,7 +5,8 @@ use super::entries::{Entries, Full};
 use super::faer_lu::{DenseLu, Pattern, SparseLu};
 use super::panels::Panels;
 use super::supernodes::{Supernodes, Symmetry};
-use crate::{ProblemError, RealScalar, Scalar};
+use crate::error::ProblemError;
+use crate::scalar::{RealScalar, Scalar};
 
 /// An LU with exchanges of rows, of a matrix in balanced units.
 pub(super) trait Exchanging<T> {

@@ -4,8 +4,8 @@
 
 use super::conditioning::{Conditioning, Pivots};
 use super::entries::Full;
-use crate::scalar::{inverse, is_wide};
-use crate::{RealScalar, Scalar, SolveError};
+use crate::error::SolveError;
+use crate::scalar::{RealScalar, Scalar, inverse, is_wide};
 use num_traits::Zero;
 
 /// Writes the factors of `I - γA` into `lu`, with the reciprocals of the pivots on its diagonal.

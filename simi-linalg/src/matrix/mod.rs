@@ -40,7 +40,9 @@ pub use diagonal::Diagonal;
 #[cfg(feature = "faer")]
 pub use sparse::Sparse;
 
-use crate::{ProblemError, Real, Scalar, Vector};
+use crate::error::ProblemError;
+use crate::scalar::Scalar;
+use crate::vector::{Real, Vector};
 
 /// A stored matrix `A`, with a way to solve `(I - γA) x = b`.
 ///
@@ -235,13 +237,13 @@ fn fits_f64<T: Scalar>() -> bool {
 #[cfg(any(feature = "fft", feature = "faer"))]
 #[inline(always)]
 fn widen<T: Scalar>(x: T) -> num_complex::Complex64 {
-    use crate::RealScalar;
+    use crate::scalar::RealScalar;
     num_complex::Complex::new(x.re().approximate(), x.im().approximate())
 }
 
 #[cfg(any(feature = "fft", feature = "faer"))]
 #[inline(always)]
 fn narrow<T: Scalar>(x: num_complex::Complex64) -> T {
-    use crate::RealScalar;
+    use crate::scalar::RealScalar;
     T::from_complex(num_complex::Complex::new(RealScalar::of(x.re), RealScalar::of(x.im)))
 }

@@ -5,8 +5,7 @@
 //! The rows that are being worked on are held in registers.
 
 use super::conditioning::Pivots;
-use crate::scalar::inverse;
-use crate::{RealScalar, Scalar};
+use crate::scalar::{RealScalar, Scalar, inverse};
 use num_traits::Zero;
 use std::array::from_fn;
 

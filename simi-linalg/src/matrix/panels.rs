@@ -8,10 +8,11 @@ use super::faer_lu::Numbers;
 use super::substitution::{substitute, subtract};
 use super::supernodes::{Supernode, Supernodes, Symmetry};
 use super::{widen, zeroed};
-use crate::scalar::{inverse, is_complex};
-use crate::{ProblemError, RealScalar, Scalar, kernel};
-use faer::linalg::matmul::matmul;
-use faer::linalg::matmul::triangular::{self, BlockStructure};
+use crate::error::ProblemError;
+use crate::kernel;
+use crate::scalar::{RealScalar, Scalar, inverse, is_complex};
+use faer::linalg::matmul::triangular::BlockStructure;
+use faer::linalg::matmul::{matmul, triangular};
 use faer::linalg::triangular_solve::{
     solve_lower_triangular_in_place, solve_unit_lower_triangular_in_place,
 };

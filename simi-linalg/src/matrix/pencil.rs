@@ -6,8 +6,9 @@
 
 use super::entries::{Entries, Full, Short, refill};
 use super::{Matrix, matching};
-use crate::scalar::inverse;
-use crate::{Contiguous, ProblemError, RealScalar, Scalar, SolveError};
+use crate::error::{ProblemError, SolveError};
+use crate::scalar::{RealScalar, Scalar, inverse};
+use crate::vector::Contiguous;
 use num_traits::{Float, One};
 
 /// A matrix that `C` can be written into.

@@ -6,8 +6,7 @@
 
 use super::entries::{Entries, Short, refill};
 use crate::kernel::vectorised;
-use crate::scalar::{is_complex, is_wide};
-use crate::{RealScalar, Scalar};
+use crate::scalar::{RealScalar, Scalar, is_complex, is_wide};
 use num_complex::Complex;
 use num_traits::Float;
 

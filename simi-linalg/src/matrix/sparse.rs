@@ -7,7 +7,9 @@ use super::pencil::{Assembled, Pencil};
 use super::product::{Product, add_plainly};
 use super::supernodes::{Supernodes, Symmetry};
 use super::{Matrix, Stray, fits_f64, sealed, zeroed};
-use crate::{Contiguous, ProblemError, Real, Scalar};
+use crate::error::ProblemError;
+use crate::scalar::Scalar;
+use crate::vector::{Contiguous, Real};
 use num_traits::Zero;
 use std::borrow::Borrow;
 use std::fmt;
@@ -155,7 +157,9 @@ impl<T: Scalar> Sparse<T> {
         &mut self,
         triplets: impl IntoIterator<Item = (usize, usize, impl Borrow<T>)>,
     ) {
-        triplets.into_iter().for_each(|(row, column, value)| self.add(row, column, *value.borrow()));
+        triplets
+            .into_iter()
+            .for_each(|(row, column, value)| self.add(row, column, *value.borrow()));
     }
 
     /// Adds a matrix in compressed rows (CSR): row `i` has the `columns` and `values` from `offsets[i]` up to

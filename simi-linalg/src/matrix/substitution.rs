@@ -1,7 +1,7 @@
 //! Solving with the panels of an elimination.
 
 use super::supernodes::{Supernodes, Symmetry};
-use crate::Scalar;
+use crate::scalar::Scalar;
 
 /// Sums are kept in this many parts on any processor, so that they round alike.
 const LANES: usize = 8;

@@ -4,7 +4,7 @@
 //! reach the same rows form a supernode, whose factors are dense panels.
 
 use super::faer_lu::Pattern;
-use crate::ProblemError;
+use crate::error::ProblemError;
 use faer::Side;
 use faer::sparse::linalg::SupernodalThreshold;
 use faer::sparse::linalg::cholesky::{

@@ -7,8 +7,7 @@
 
 use super::{narrow, widen};
 use crate::kernel::vectorised;
-use crate::scalar::is_complex;
-use crate::{RealScalar, Scalar};
+use crate::scalar::{RealScalar, Scalar, is_complex};
 use num_complex::Complex;
 use num_traits::Zero;
 use rustfft::{Fft, FftNum, FftPlanner};

@@ -15,7 +15,7 @@ pub use couplings::Couplings;
 pub use hierarchy::Hierarchy;
 pub use ring::{Alone, Borders, Ring};
 
-use crate::ProblemError;
+use crate::error::ProblemError;
 use couplings::{SUM, term};
 use std::fmt;
 

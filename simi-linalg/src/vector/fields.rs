@@ -154,7 +154,8 @@ macro_rules! impl_vector {
     };
 }
 
-use crate::{RealScalar, Scalar, Vector};
+use super::Vector;
+use crate::scalar::{RealScalar, Scalar};
 use num_traits::Zero;
 
 impl_vector! {

@@ -1,6 +1,6 @@
 //! The vectors of other crates, as states.
 
-use super::contiguous::SliceStorage;
+use super::slices::SliceStorage;
 use crate::scalar::Scalar;
 
 /// `SVector`, `DVector`, and any other column that owns its elements.

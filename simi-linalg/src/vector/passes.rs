@@ -6,9 +6,8 @@
 
 use super::terms::Rule;
 use super::{Contiguous, Operand, Real, Term, Weights};
-use crate::Scalar;
 use crate::kernel::fold_blocks;
-use crate::scalar::{quotient, square};
+use crate::scalar::{Scalar, quotient, square};
 use num_complex::ComplexFloat;
 use num_traits::{Float, One, Zero};
 use smallvec::SmallVec;

@@ -2,8 +2,8 @@
 
 use super::faces::Faces;
 use super::mesh::{Fields, Mesh, Metric, Node, RUN};
-use super::model::{Form, Model, Point, split};
-use super::terms::{increment, or_zero};
+use super::model::{Model, Point, split};
+use super::terms::{Form, increment, or_zero};
 use super::upwind::Upwind;
 use super::wall::Patch;
 use simi_core::ProblemError;

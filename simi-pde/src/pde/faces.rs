@@ -1,8 +1,8 @@
 //! The flux `F - D ∇u` through a run of faces between cells, and its derivatives.
 
 use super::mesh::{Mesh, Metric, Node, RUN};
-use super::model::{Form, Model, Point};
-use super::terms::{increment, or_zero};
+use super::model::{Model, Point};
+use super::terms::{Form, increment, or_zero};
 use super::upwind::{Crossing, Upwind, by_cells, reconstruct};
 use simi_linalg::multigrid::block::{Block, apply, plus, shifted};
 use std::array::from_fn;

@@ -20,10 +20,6 @@ pub(crate) struct Point<'a, const N: usize> {
     pub spans: [f64; N],
 }
 
-/// For each equation, whether a matrix describes how `D` and `F` depend on the state. It always does for the
-/// gradients, the walls and the reaction.
-pub(crate) type Form<const N: usize> = [bool; N];
-
 /// The fields of a vector.
 pub(crate) fn split<const N: usize>(vector: &mut [f64]) -> [&mut [f64]; N] {
     let mut fields = vector.chunks_exact_mut(vector.len() / N);

@@ -218,3 +218,7 @@ pub(crate) fn increment(u: f64, size: f64) -> f64 {
 pub(crate) fn or_zero(derivative: f64) -> f64 {
     if derivative.is_finite() { derivative } else { 0.0 }
 }
+
+/// For each equation, whether a matrix describes how `D` and `F` depend on the state. It always does for the
+/// gradients, the walls and the reaction.
+pub(crate) type Form<const N: usize> = [bool; N];

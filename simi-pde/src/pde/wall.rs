@@ -1,7 +1,6 @@
 //! What holds at the walls, and the flux through them.
 
-use super::model::Form;
-use super::terms::{Terms, increment, or_zero};
+use super::terms::{Form, Terms, increment, or_zero};
 use super::upwind::{Crossing, Upwind};
 use simi_core::ProblemError;
 use simi_linalg::multigrid::block::{Block, apply, shifted};

@@ -3,7 +3,7 @@
 //! A node beyond a Dirichlet or Neumann end takes the value of the polynomial through the boundary
 //! condition and the nearest nodes. Its degree is the stencil's order, which is thereby kept.
 
-use crate::{Axis, Boundary};
+use crate::axis::{Axis, Boundary};
 
 /// `Σ weight (u[i + offset] - u[i]) + own u[i] + Σ data[end] * (the boundary value at that end)`.
 ///

@@ -1,49 +1,23 @@
 //! Central differences.
 
+mod accuracy;
 mod closure;
 mod lines;
+mod source;
 mod sum;
 mod sweep;
 mod torus;
 
-use crate::{Boundary, End, Grid};
+pub use accuracy::Accuracy;
+
+use crate::axis::{Boundary, End};
+use crate::grid::Grid;
 use closure::Rows;
 use lines::Recursions;
 use simi_core::{Error, ProblemError, RealScalar, Scalar};
+use source::Source;
 use std::ops::Range;
-use sweep::Source;
-use torus::Shells;
-
-/// The order of a central difference.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum Accuracy {
-    /// Three points.
-    Second,
-    /// Five points.
-    Fourth,
-    /// Seven points.
-    Sixth,
-}
-
-impl Accuracy {
-    /// The neighbours read on each side.
-    pub fn radius(self) -> usize {
-        self.weights().0.len()
-    }
-
-    /// Of the neighbours at distance 1, 2, ..: in the first derivative, and in the second.
-    fn weights(self) -> (&'static [f64], &'static [f64]) {
-        match self {
-            Self::Second => (&[0.5], &[1.0]),
-            Self::Fourth => (&[8.0 / 12.0, -1.0 / 12.0], &[16.0 / 12.0, -1.0 / 12.0]),
-            Self::Sixth => (
-                &[45.0 / 60.0, -9.0 / 60.0, 1.0 / 60.0],
-                &[270.0 / 180.0, -27.0 / 180.0, 2.0 / 180.0],
-            ),
-        }
-    }
-}
+use torus::Torus;
 
 /// A difference operator with constant coefficients on a [`Grid`], of the same order up to the
 /// boundary.
@@ -70,7 +44,7 @@ pub struct Stencil<const D: usize> {
     strides: [usize; D],
     diffusion: [f64; D],
     drift: [f64; D],
-    shells: Option<Shells>,
+    torus: Option<Torus<D>>,
 }
 
 impl<const D: usize> Stencil<D> {
@@ -115,8 +89,8 @@ impl<const D: usize> Stencil<D> {
             Rows::new(axis, radius, neighbours.filter(|term| term.1 != 0.0).collect())
         });
         let strides = std::array::from_fn(|k| grid.shape()[k + 1..].iter().product());
-        let stencil = Self { grid: *grid, radius, axes, strides, diffusion, drift, shells: None };
-        Ok(Self { shells: stencil.shells(accuracy), ..stencil })
+        let torus = Torus::new(grid, accuracy, &axes, strides);
+        Ok(Self { grid: *grid, radius, axes, strides, diffusion, drift, torus })
     }
 
     /// `coefficient` times the Laplacian.

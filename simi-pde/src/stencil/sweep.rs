@@ -2,6 +2,7 @@
 
 use super::Stencil;
 use super::closure::Row;
+use super::source::Source;
 use super::sum::Terms;
 use simi_core::{Scalar, kernel};
 
@@ -30,8 +31,8 @@ impl<const D: usize> Stencil<D> {
         mut node: usize,
         mut out: &mut [T],
     ) {
-        if let Some(shells) = self.shells {
-            return self.on_torus(shells, source, node, out);
+        if let Some(torus) = &self.torus {
+            return torus.apply(source, node, out);
         }
         let mut shape = self.grid.shape();
         shape[0] = source.field.len() / self.strides[0];
@@ -87,25 +88,6 @@ fn gather<'a, T: Scalar>(
         terms.add_own(row.own);
         for &(offset, weight) in &row.terms {
             terms.push(weight, source.from(node, offset * stride as isize));
-        }
-    }
-}
-
-#[derive(Clone, Copy)]
-pub(super) struct Source<'a, T> {
-    pub field: &'a [T],
-    pub halo: Option<[&'a [T]; 2]>,
-}
-
-impl<'a, T> Source<'a, T> {
-    /// The data from `node + shift` on, in the field or in its halo.
-    #[inline(always)]
-    pub fn from(&self, node: usize, shift: isize) -> &'a [T] {
-        let at = node.wrapping_add_signed(shift);
-        match self.halo {
-            Some([before, _]) if (at as isize) < 0 => &before[before.len().wrapping_add(at)..],
-            Some([_, after]) if at >= self.field.len() => &after[at - self.field.len()..],
-            _ => &self.field[at..],
         }
     }
 }

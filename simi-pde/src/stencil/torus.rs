@@ -3,8 +3,10 @@
 //! All neighbours at one distance then share a weight, and no node needs a row of its own. So each line
 //! is done whole, while it is in the cache.
 
-use super::sweep::Source;
-use super::{Accuracy, Stencil};
+use super::accuracy::Accuracy;
+use super::closure::Rows;
+use super::source::Source;
+use crate::grid::Grid;
 use simi_core::{RealScalar, Scalar, kernel};
 use std::array::from_fn;
 use std::ops::Range;
@@ -12,46 +14,50 @@ use std::ops::Range;
 /// The widest radius.
 const REACH: usize = 3;
 
-/// Of each neighbour, by distance.
-#[derive(Debug, Clone, Copy)]
-pub(super) struct Shells(Accuracy, [f64; REACH]);
+#[derive(Debug, Clone)]
+pub(super) struct Torus<const D: usize> {
+    grid: Grid<D>,
+    strides: [usize; D],
+    accuracy: Accuracy,
+    /// Of each neighbour, by distance.
+    weights: [f64; REACH],
+}
 
-impl<const D: usize> Stencil<D> {
-    /// The weights of this stencil, if it is such a Laplacian.
-    pub(super) fn shells(&self, accuracy: Accuracy) -> Option<Shells> {
-        let (terms, shape) = (&self.axes[0].interior.terms, self.grid.shape());
+impl<const D: usize> Torus<D> {
+    /// The stencil with these `axes`, if it is such a Laplacian.
+    pub fn new(
+        grid: &Grid<D>,
+        accuracy: Accuracy,
+        axes: &[Rows; D],
+        strides: [usize; D],
+    ) -> Option<Self> {
+        let terms = &axes[0].interior.terms;
         let fits = D > 1
-            && self.grid.axes().iter().all(|axis| axis.ends.is_none())
-            && shape.iter().all(|&n| n >= 2 * REACH)
-            && self.drift == [0.0; D]
-            && terms.len() == 2 * self.radius
-            && self.axes.iter().all(|axis| axis.interior.terms == *terms);
-        fits.then(|| Shells(accuracy, from_fn(|r| terms.get(2 * r).map_or(0.0, |term| term.1))))
+            && grid.axes().iter().all(|axis| axis.ends.is_none() && axis.nodes() >= 2 * REACH)
+            && terms.len() == 2 * accuracy.radius()
+            && terms.chunks(2).all(|pair| pair[0].0 == -pair[1].0 && pair[0].1 == pair[1].1)
+            && axes.iter().all(|axis| axis.interior.terms == *terms);
+        let weights = from_fn(|r| terms.get(2 * r).map_or(0.0, |term| term.1));
+        fits.then_some(Self { grid: *grid, strides, accuracy, weights })
     }
 
-    pub(super) fn on_torus<T: Scalar>(
-        &self,
-        Shells(accuracy, weights): Shells,
-        source: Source<'_, T>,
-        node: usize,
-        out: &mut [T],
-    ) {
-        match accuracy {
-            Accuracy::Second => self.lines::<T, 1>(weights, source, node, out),
-            Accuracy::Fourth => self.lines::<T, 2>(weights, source, node, out),
-            Accuracy::Sixth => self.lines::<T, 3>(weights, source, node, out),
+    /// Writes the nodes from `node` on.
+    pub fn apply<T: Scalar>(&self, source: Source<'_, T>, node: usize, out: &mut [T]) {
+        match self.accuracy {
+            Accuracy::Second => self.lines::<T, 1>(source, node, out),
+            Accuracy::Fourth => self.lines::<T, 2>(source, node, out),
+            Accuracy::Sixth => self.lines::<T, 3>(source, node, out),
         }
     }
 
     fn lines<T: Scalar, const R: usize>(
         &self,
-        weights: [f64; REACH],
         source: Source<'_, T>,
         node: usize,
         mut out: &mut [T],
     ) {
         let (shape, mut indices) = (self.grid.shape(), self.grid.indices(node));
-        let (n, weights) = (shape[D - 1], from_fn(|r| RealScalar::of(weights[r])));
+        let (n, weights) = (shape[D - 1], from_fn(|r| RealScalar::of(self.weights[r])));
         let (mut start, mut skipped) = (node - indices[D - 1], indices[D - 1]);
         kernel::vectorised(
             #[inline(always)]

@@ -1,13 +1,13 @@
 //! Test 3.
 
 use super::sample;
-use crate::{Accuracy, Axis, Boundary, Grid, Stencil};
 use simi_core::ndarray::Array3;
 use simi_core::{
     Contiguous, Error, Krylov, LinearSplit, Preconditioner, ProblemError, SolverWork, Stage,
     Vector, Weights, kernel,
 };
 use simi_pde::__private::fits;
+use simi_pde::{Accuracy, Axis, Boundary, Grid, Stencil};
 
 const DIFFUSION: f64 = 0.5;
 const WIND: f64 = 1.0;

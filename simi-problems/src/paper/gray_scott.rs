@@ -1,9 +1,9 @@
 //! Test 2.
 
 use super::{Problem, Split, sample};
-use crate::{Accuracy, Axis, Grid, ReactionSystem};
 use simi_core::ndarray::Array3;
 use simi_core::{Error, LinearSplit};
+use simi_pde::{Accuracy, Axis, Grid, ReactionSystem};
 use std::f64::consts::PI;
 
 const DIFFUSIVITIES: [f64; 2] = [8e-5, 4e-5];

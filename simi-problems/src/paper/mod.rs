@@ -8,9 +8,9 @@ pub use convection_diffusion::ConvectionDiffusion;
 pub use gray_scott::GrayScott;
 pub use reaction_diffusion::ReactionDiffusion;
 
-use crate::Grid;
 use simi_core::LinearSplit;
 use simi_core::ndarray::Array3;
+use simi_pde::Grid;
 
 /// Which terms of a reaction-diffusion test are implicit.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Default)]

@@ -1,9 +1,9 @@
 //! Test 1.
 
 use super::{Problem, Split, sample};
-use crate::{Accuracy, Axis, Grid, ReactionSystem};
 use simi_core::ndarray::Array3;
 use simi_core::{Error, LinearSplit};
+use simi_pde::{Accuracy, Axis, Grid, ReactionSystem};
 use std::f64::consts::TAU;
 
 /// The paper's Test 1, a non-autonomous system on the periodic square `[0, 2π)²` with a known
