@@ -1,7 +1,8 @@
 //! The grammar of the command line.
 
 use crate::named::{self, Chosen, Named};
-use crate::simulation::{Problem, Split, Start};
+use crate::simulation::case::{Problem, Split};
+use crate::simulation::settings::Start;
 use clap::{ArgGroup, Args, Parser, Subcommand, value_parser};
 use std::path::PathBuf;
 

@@ -13,6 +13,7 @@ mod simulation;
 
 use arguments::{Arguments, Command};
 use clap::Parser;
+use commands::{converge, design, run, schemes, stability};
 use report::Report;
 use signals::Interrupted;
 use std::io::{ErrorKind, Write, stderr, stdout};
@@ -51,11 +52,11 @@ fn execute(arguments: &Arguments) -> anyhow::Result<Report> {
         .num_threads(arguments.threads.map_or(0, usize::from))
         .build()?;
     let outcome = pool.install(|| match &arguments.command {
-        Command::Schemes { name } => Ok(commands::schemes(&named::all(name))),
-        Command::Design(options) => commands::design(options),
-        Command::Stability(options) => commands::stability(options),
-        Command::Converge(options) => commands::converge(options),
-        Command::Run(options) => commands::run(options),
+        Command::Schemes { name } => Ok(schemes::schemes(&named::all(name))),
+        Command::Design(options) => design::design(options),
+        Command::Stability(options) => stability::stability(options),
+        Command::Converge(options) => converge::converge(options),
+        Command::Run(options) => run::run(options),
         Command::Paper(options) => paper::reproduce(options),
     });
     let swept = files::leftovers::sweep();

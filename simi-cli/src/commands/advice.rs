@@ -1,7 +1,8 @@
 //! What to try next, after a run that was stopped or went wrong.
 
 use crate::arguments::Run;
-use crate::simulation::{Problem, Settings, Setup, Split, Stepping};
+use crate::simulation::case::{Problem, Setup, Split};
+use crate::simulation::settings::{Settings, Stepping};
 use std::path::Path;
 
 /// With this `--epsilon`, Test 3 is stable at the paper's step.

@@ -1,7 +1,8 @@
 //! The settings that the options choose.
 
 use crate::arguments::{Discretisation, Run};
-use crate::simulation::{Settings, Setup, Stepping};
+use crate::simulation::case::Setup;
+use crate::simulation::settings::{Settings, Stepping};
 use anyhow::{Result, bail, ensure};
 
 /// `base`, with what the options change.

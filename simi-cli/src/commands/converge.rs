@@ -1,9 +1,12 @@
 //! `simi converge`.
 
 use super::choice;
+use crate::files::atomic;
+use crate::files::destination::prepare_svg;
 use crate::report::Report;
-use crate::simulation::{Problem, Refinement, Setup};
-use crate::{arguments, files, named};
+use crate::simulation::case::{Problem, Setup};
+use crate::simulation::refinement::Refinement;
+use crate::{arguments, named};
 use anyhow::Result;
 use serde_json::json;
 use simi::AnyScheme;
@@ -11,7 +14,7 @@ use simi::analysis::Plot;
 use simi::schemes::{ExBdf2, ExBdf3, ExBdf4};
 
 pub fn converge(options: &arguments::Converge) -> Result<Report> {
-    options.output.as_deref().map(files::prepare_svg).transpose()?;
+    options.output.as_deref().map(prepare_svg).transpose()?;
     let problem = options.discretisation.problem;
     let (grid, t_end, dt) = match problem {
         Problem::ReactionDiffusion => (32, problem.end(), 0.05),
@@ -29,7 +32,7 @@ pub fn converge(options: &arguments::Converge) -> Result<Report> {
 
     if let Some(path) = &options.output {
         let plot = Plot::convergence(&format!("{problem}: ℓ₁ error at t = {t_end:?}"), &tables)?;
-        files::replace(path, plot.to_string())?;
+        atomic::replace(path, plot.to_string())?;
     }
     let reference = refinement.reference();
     let heading = format!("{setup}\nl1 error at t = {t_end:?} against {}", reference.stepping);

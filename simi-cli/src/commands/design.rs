@@ -1,15 +1,16 @@
 //! `simi design`.
 
 use super::{schemes, stability};
+use crate::arguments;
+use crate::files::destination::prepare_svg;
 use crate::report::{Report, table};
-use crate::{arguments, files};
 use anyhow::Result;
 use serde_json::json;
 use simi::AnyScheme;
 use simi::analysis::{Design, Limit, Spectrum, Stability};
 
 pub fn design(options: &arguments::Design) -> Result<Report> {
-    options.output.as_deref().map(files::prepare_svg).transpose()?;
+    options.output.as_deref().map(prepare_svg).transpose()?;
     let spectrum = Spectrum::convection_diffusion(options.peclet)?;
     let design = Design::new(options.order.into(), options.steps.into()).named(&options.name);
     let designed =

@@ -2,14 +2,8 @@
 
 mod advice;
 mod choice;
-mod converge;
-mod design;
-mod run;
-mod schemes;
-mod stability;
-
-pub use converge::converge;
-pub use design::design;
-pub use run::run;
-pub use schemes::schemes;
-pub use stability::stability;
+pub mod converge;
+pub mod design;
+pub mod run;
+pub mod schemes;
+pub mod stability;

@@ -1,9 +1,14 @@
 //! `simi run`.
 
 use super::{advice, choice};
-use crate::files::{self, Destinations};
+use crate::files::atomic;
+use crate::files::destination::Destinations;
 use crate::report::{Report, table};
-use crate::simulation::{Diverged, ErrorNorms, Frames, Saved, Saver, Settings, Simulation};
+use crate::simulation::case::ErrorNorms;
+use crate::simulation::checkpoint::{Saved, Saver};
+use crate::simulation::frames::Frames;
+use crate::simulation::run::{Diverged, Simulation};
+use crate::simulation::settings::Settings;
 use crate::{arguments, progress};
 use anyhow::{Context, Result, anyhow, ensure};
 use ndarray_npy::WriteNpyExt;
@@ -64,7 +69,7 @@ pub fn run(options: &arguments::Run) -> Result<Report> {
     if let Some(folder) = folder {
         let mut bytes = Vec::new();
         run.state().as_standard_layout().write_npy(&mut bytes)?;
-        files::replace(&folder.join(FINAL), bytes)?;
+        atomic::replace(&folder.join(FINAL), bytes)?;
         lines.push((
             "wrote",
             format!("{FINAL} and {} frames in {}", frames.len(), folder.display()),

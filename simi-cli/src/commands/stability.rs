@@ -1,14 +1,16 @@
 //! `simi stability`.
 
+use crate::files::atomic;
+use crate::files::destination::prepare_svg;
 use crate::report::{Report, table};
-use crate::{arguments, files, named};
+use crate::{arguments, named};
 use anyhow::{Context, Result};
 use serde_json::json;
 use simi::analysis::{Plot, Stability, Window};
 use std::path::Path;
 
 pub fn stability(options: &arguments::Stability) -> Result<Report> {
-    options.output.as_deref().map(files::prepare_svg).transpose()?;
+    options.output.as_deref().map(prepare_svg).transpose()?;
     let z_r = options.limit_at;
     let schemes: Vec<_> = named::all(&options.schemes).into_iter().map(Stability::of).collect();
     let mut rows = vec![
@@ -56,5 +58,5 @@ pub(super) fn draw(schemes: &[Stability], left: f64, path: &Path) -> Result<()> 
     let height = (1.2 * height).min(-2.0 * left).min(1e100);
     let window = Window::new(left..0.0, -height..height)?.with_points(401, 401)?;
     let regions: Vec<_> = schemes.iter().map(|scheme| scheme.region(window)).collect();
-    files::replace(path, Plot::regions(&regions)?.to_string())
+    atomic::replace(path, Plot::regions(&regions)?.to_string())
 }

@@ -1,7 +1,7 @@
 //! Files that must not outlast the command, however it ends: temporary ones, and the frames of an
 //! earlier run.
 
-use super::locations;
+use super::location::locations;
 use anyhow::{Context, Result};
 use std::collections::BTreeSet;
 use std::io::ErrorKind;

@@ -1,8 +1,12 @@
 //! The frames of Tests 2 and 3.
 
-use super::{Effort, Figure, page};
+use super::figure::{Effort, Figure};
+use super::page;
 use crate::files::leftovers;
-use crate::simulation::{Frames, Problem, Settings, Setup, Simulation, Split};
+use crate::simulation::case::{Problem, Setup, Split};
+use crate::simulation::frames::Frames;
+use crate::simulation::run::Simulation;
+use crate::simulation::settings::Settings;
 use anyhow::Result;
 use serde_json::json;
 use std::path::Path;

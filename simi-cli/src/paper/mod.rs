@@ -1,36 +1,22 @@
 //! `simi paper`.
 
 mod evolution;
+mod figure;
 mod order;
 mod page;
 mod stability;
 
+use crate::files::atomic;
+use crate::files::destination::Destinations;
 use crate::report::{Report, table};
-use crate::{arguments, files, progress};
+use crate::{arguments, progress};
 use anyhow::Result;
+use figure::{Effort, Figure};
 use serde_json::{Value, json};
 use std::path::Path;
 use std::time::Instant;
 
 const PAGE: &str = "index.html";
-
-#[derive(Clone, Copy, PartialEq)]
-enum Effort {
-    Quick,
-    Full,
-}
-
-/// A figure of the paper, redone. Its texts are HTML.
-struct Figure {
-    title: &'static str,
-    settings: String,
-    panels: Vec<String>,
-    /// A table or a colour bar under the panels.
-    footer: String,
-    differences: Vec<String>,
-    files: Vec<String>,
-    data: Value,
-}
 
 type Recipe = fn(&Path, Effort) -> Result<Figure>;
 
@@ -46,7 +32,7 @@ pub fn reproduce(options: &arguments::Paper) -> Result<Report> {
     let folder = &options.output;
     let names = stability::files().chain(order::FILES.map(String::from));
     let names = names.chain(evolution::files(folder)).chain([PAGE.into()]);
-    files::Destinations::default().add_folder("--output", folder, names)?;
+    Destinations::default().add_folder("--output", folder, names)?;
     let effort = if options.quick { Effort::Quick } else { Effort::Full };
     let mut figures = Vec::new();
     for (number, (subject, recipe)) in (1..).zip(RECIPES) {
@@ -55,7 +41,7 @@ pub fn reproduce(options: &arguments::Paper) -> Result<Report> {
         figures.push((recipe(folder, effort)?, clock.elapsed().as_secs_f64()));
     }
     let path = folder.join(PAGE);
-    files::replace(&path, page::render(&figures, effort))?;
+    atomic::replace(&path, page::render(&figures, effort))?;
 
     let times = table(
         figures.iter().map(|(figure, seconds)| [figure.title.into(), format!("{seconds:6.1} s")]),

@@ -1,8 +1,12 @@
 //! The figure of Test 1's errors.
 
-use super::{Effort, Figure, page};
-use crate::files;
-use crate::simulation::{Case, Problem, Refinement, Settings, Setup, Simulation, Start, Stepping};
+use super::figure::{Effort, Figure};
+use super::page;
+use crate::files::atomic;
+use crate::simulation::case::{Case, Problem, Setup};
+use crate::simulation::refinement::Refinement;
+use crate::simulation::run::Simulation;
+use crate::simulation::settings::{Settings, Start, Stepping};
 use anyhow::{Context, Result};
 use serde_json::json;
 use simi::AnyScheme;
@@ -48,7 +52,7 @@ pub fn reaction_diffusion(folder: &Path, effort: Effort) -> Result<Figure> {
         (FILES[2], "(c) ℓ₁ error of ω in time alone", &in_time),
     ];
     for (file, title, tables) in plots {
-        files::replace(&folder.join(file), Plot::convergence(title, tables)?.to_string())?;
+        atomic::replace(&folder.join(file), Plot::convergence(title, tables)?.to_string())?;
     }
     let heads = ["Error of ω".into()].into_iter().chain(grids.map(|n| format!("{n}² nodes")));
     let heads = heads.chain(["a", "b", "c"].map(|panel| format!("Last slope in ({panel})")));

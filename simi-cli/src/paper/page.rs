@@ -1,6 +1,6 @@
 //! The HTML page, and its pieces.
 
-use super::{Effort, Figure};
+use super::figure::{Effort, Figure};
 use crate::image::COLOUR_MAP;
 
 const STYLE: &str = "\

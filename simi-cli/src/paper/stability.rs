@@ -1,7 +1,8 @@
 //! The two figures of stability regions.
 
-use super::{Effort, Figure, page};
-use crate::files;
+use super::figure::{Effort, Figure};
+use super::page;
+use crate::files::atomic;
 use anyhow::Result;
 use serde_json::json;
 use simi::analysis::{Plot, Stability, Window};
@@ -68,7 +69,7 @@ fn figure(
             rows.push(row);
         }
         let file = file_of(names);
-        files::replace(&folder.join(&file), Plot::regions(&regions)?.to_string())?;
+        atomic::replace(&folder.join(&file), Plot::regions(&regions)?.to_string())?;
         images.push(page::plot(&file, &format!("Stability region of {}", names.join(" and "))));
         written.push(file);
     }

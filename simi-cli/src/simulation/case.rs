@@ -1,12 +1,13 @@
 //! The paper's three tests behind one interface.
 
-use super::State;
 use anyhow::{Result, bail};
 use clap::ValueEnum;
 use serde::{Deserialize, Serialize};
 use simi::problems::{self, ConvectionDiffusion, GrayScott, ReactionDiffusion};
 use simi::{AnyScheme, LinearSplit, schemes};
 use std::fmt;
+
+pub type State = simi::ndarray::Array3<f64>;
 
 #[derive(Debug, Clone, Copy, PartialEq, ValueEnum, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
@@ -83,6 +84,13 @@ impl Setup {
             Problem::ConvectionDiffusion => (201, Some(1e-8)),
         };
         Self { problem, grid, split: Split::Paper, epsilon }
+    }
+}
+
+impl fmt::Display for Setup {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{}, {1} × {1} nodes, {2} split", self.problem, self.grid, self.split)?;
+        self.epsilon.map_or(Ok(()), |epsilon| write!(f, ", epsilon = {epsilon:e}"))
     }
 }
 

@@ -1,7 +1,9 @@
 //! The checkpoint file: a line `simi-checkpoint VERSION CRC32`, then the JSON that the sum covers.
 
-use super::{Settings, Simulation, State, Stepping};
-use crate::files;
+use super::case::State;
+use super::run::Simulation;
+use super::settings::{Settings, Stepping};
+use crate::files::atomic;
 use crate::signals::{Deferral, Interrupted};
 use anyhow::{Context, Result, bail, ensure};
 use serde::{Deserialize, Serialize};
@@ -77,7 +79,7 @@ impl<'a> Saver<'a> {
         if signal.is_some() || due || run.time() >= settings.t_end {
             let body =
                 serde_json::to_string(&Saved { settings: *settings, run: run.checkpoint() })?;
-            files::replace(
+            atomic::replace(
                 self.path,
                 format!("{MAGIC} {} {}\n{body}", version(settings), checksum(body.as_bytes())),
             )?;

@@ -1,7 +1,9 @@
 //! Pictures of a run at evenly spaced times.
 
-use super::{Settings, Simulation};
-use crate::files::{self, leftovers};
+use super::run::Simulation;
+use super::settings::Settings;
+use crate::files::location::locations;
+use crate::files::{atomic, leftovers};
 use crate::image::{self, Caption};
 use anyhow::{Context, Result};
 use serde::Serialize;
@@ -37,7 +39,7 @@ impl<'a> Frames<'a> {
         let folder = self.folder.canonicalize().ok();
         let is_frame =
             |place: &PathBuf| place.parent() == folder.as_deref() && self.number(place).is_some();
-        files::locations(path).is_ok_and(|places| places.iter().any(is_frame))
+        locations(path).is_ok_and(|places| places.iter().any(is_frame))
     }
 
     /// Gives up the frames that an earlier run left in the folder.
@@ -62,10 +64,10 @@ impl<'a> Frames<'a> {
             .map(|k| self.folder.join(format!("earlier-{k}")))
             .find(|folder| folder.symlink_metadata().is_err())
             .context("no name is free for the earlier frames")?;
-        files::create_folder(&aside)
+        atomic::create_folder(&aside)
             .with_context(|| format!("cannot make the folder {}", aside.display()))?;
         for (number, path) in &misfits {
-            files::copy(path, &aside.join(self.name(*number)))?;
+            atomic::copy(path, &aside.join(self.name(*number)))?;
         }
         leftovers::mark(misfits.into_iter().map(|(_, path)| path));
         Ok(Some(aside))
@@ -93,7 +95,7 @@ impl<'a> Frames<'a> {
             if let Some(state) = state {
                 let (file, caption) = (self.name(self.next), self.caption(settings, self.next));
                 let picture = image::png(&state, settings.setup.problem.colour_range(), caption)?;
-                files::replace(&self.folder.join(&file), picture)?;
+                atomic::replace(&self.folder.join(&file), picture)?;
                 self.written.push(Frame { time, file });
             }
             self.next += 1;

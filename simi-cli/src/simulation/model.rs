@@ -1,6 +1,6 @@
 //! One problem type for every integrator.
 
-use super::{Case, State};
+use super::case::{Case, State};
 use simi::{AdditiveSplit, LinearSplit, ProblemError, SolverWork, Stage};
 
 /// A test's `H`. Where that is a sum of a term in `u` and a term in `v`, it is also the additive

@@ -1,6 +1,8 @@
 //! The order in time, measured on one grid.
 
-use super::{Diverged, MOST_STEPS, Settings, Setup, Simulation};
+use super::case::Setup;
+use super::run::{Diverged, MOST_STEPS, Simulation};
+use super::settings::Settings;
 use anyhow::{Context, Result, ensure};
 use simi::AnyScheme;
 use simi::analysis::Convergence;

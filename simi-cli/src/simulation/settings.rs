@@ -1,6 +1,6 @@
 //! Everything that decides a trajectory.
 
-use super::{Case, Setup};
+use super::case::{Case, Setup};
 use anyhow::Result;
 use clap::ValueEnum;
 use serde::{Deserialize, Serialize};
@@ -64,13 +64,6 @@ impl fmt::Display for Stepping {
                 write!(f, "{name}, rtol = {rtol:e}, atol = {atol:e}")
             }
         }
-    }
-}
-
-impl fmt::Display for Setup {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "{}, {1} × {1} nodes, {2} split", self.problem, self.grid, self.split)?;
-        self.epsilon.map_or(Ok(()), |epsilon| write!(f, ", epsilon = {epsilon:e}"))
     }
 }
 
