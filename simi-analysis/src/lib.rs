@@ -15,8 +15,14 @@ mod design;
 mod plot;
 mod stability;
 
-pub use convergence::{Convergence, Row, Study};
+pub use convergence::study::Study;
+pub use convergence::table::{Convergence, Row};
 pub use design::{Design, Designed};
 #[cfg(feature = "plots")]
 pub use plot::Plot;
-pub use stability::{Coefficients, Limit, Polynomial, Region, Spectrum, Stability, Window};
+pub use stability::analysis::Stability;
+pub use stability::coefficients::Coefficients;
+pub use stability::limits::Limit;
+pub use stability::polynomial::Polynomial;
+pub use stability::region::{Region, Window};
+pub use stability::spectrum::Spectrum;

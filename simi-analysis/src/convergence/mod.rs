@@ -1,7 +1,4 @@
 //! Measured errors and orders.
 
-mod study;
-mod table;
-
-pub use study::Study;
-pub use table::{Convergence, Row};
+pub mod study;
+pub mod table;

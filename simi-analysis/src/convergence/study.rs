@@ -1,6 +1,6 @@
 //! Runs at several steps, against one reference.
 
-use super::Convergence;
+use super::table::Convergence;
 use num_complex::ComplexFloat;
 use num_traits::{One, Zero};
 use simi_core::{Error, Real, RealScalar, Scalar, Stepper, Vector};

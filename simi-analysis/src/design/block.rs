@@ -1,6 +1,6 @@
 //! A designed pair as the text that declares it.
 
-use crate::stability::Stability;
+use crate::stability::analysis::Stability;
 use simi_core::Error;
 use simi_exact::{Formula, Rational};
 

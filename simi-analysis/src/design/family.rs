@@ -1,6 +1,7 @@
 //! The predictors among which a design chooses, as points of a space.
 
-use crate::stability::{Coefficients, Stability};
+use crate::stability::analysis::Stability;
+use crate::stability::coefficients::Coefficients;
 use simi_core::{Error, Ratio};
 use simi_exact::{Formula, Predictors, Rational, float};
 

@@ -2,7 +2,8 @@
 //!
 //! It looks at a few modes and a few steps. Whatever it is then found to have missed, it looks at too.
 
-use crate::stability::{Mode, Spectrum, Stability};
+use crate::stability::analysis::Stability;
+use crate::stability::spectrum::{Mode, Spectrum};
 
 /// The modes that it starts with.
 const MODES: usize = 16;

@@ -5,7 +5,9 @@ mod family;
 mod gauge;
 mod search;
 
-use crate::stability::{Limit, Spectrum, Stability};
+use crate::stability::analysis::Stability;
+use crate::stability::limits::Limit;
+use crate::stability::spectrum::Spectrum;
 use family::Family;
 use gauge::Gauge;
 use search::Search;

@@ -1,7 +1,6 @@
 //! Axes, curves and a legend, in the coordinates of the data.
 
-pub(super) use super::thinning::Point;
-use super::thinning::thinned;
+use super::thinning::{Point, thinned};
 use plotters::coord::Shift;
 use plotters::element::{DashedPathElement, Drawable, PointCollection};
 use plotters::prelude::*;

@@ -1,7 +1,8 @@
 //! The picture of errors over the step.
 
-use super::canvas::{Axis, Point, Series, picture, span};
-use crate::{Convergence, Row};
+use super::canvas::{Axis, Series, picture, span};
+use super::thinning::Point;
+use crate::convergence::table::{Convergence, Row};
 use simi_core::Error;
 use std::collections::BTreeMap;
 

@@ -6,7 +6,8 @@ mod profiles;
 mod regions;
 mod thinning;
 
-use crate::{Convergence, Region};
+use crate::convergence::table::Convergence;
+use crate::stability::region::Region;
 use simi_core::Error;
 use std::path::Path;
 use std::{fmt, io};

@@ -1,7 +1,7 @@
 //! The picture of stability regions.
 
 use super::canvas::{Axis, Series, picture};
-use crate::Region;
+use crate::stability::region::Region;
 use plotters::coord::ranged1d::Ranged;
 use plotters::coord::types::RangedCoordf64;
 use simi_core::Error;

@@ -1,6 +1,7 @@
 //! The characteristic polynomial of each form, as a function of its two arguments.
 
-use super::{Coefficients, Polynomial};
+use super::coefficients::Coefficients;
+use super::polynomial::Polynomial;
 use num_complex::Complex64;
 
 /// For each power of `ζ`, highest first, the weights of `1`, `z_E`, `z_E²`, `z_R` and `z_E z_R`.

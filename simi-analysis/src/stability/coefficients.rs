@@ -1,6 +1,6 @@
 //! A formula in floating point.
 
-use super::Polynomial;
+use super::polynomial::Polynomial;
 use simi_core::{Error, Formula, Ratio};
 
 const MOST_STEPS: usize = 64;

@@ -1,6 +1,6 @@
 //! How far stability reaches along a line.
 
-use super::{Stability, moderate};
+use super::analysis::{Stability, moderate};
 use num_complex::Complex64;
 use simi_core::Error;
 use std::f64::consts::PI;

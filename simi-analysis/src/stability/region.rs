@@ -1,6 +1,7 @@
 //! The stable set in a plane of arguments.
 
-use super::{Stability, contour, moderate};
+use super::analysis::{Stability, moderate};
+use super::contour;
 use num_complex::Complex64;
 use simi_core::Error;
 use std::ops::Range;

@@ -1,7 +1,7 @@
 //! The modes of a problem, and the longest step that is stable on all of them.
 
+use super::analysis::{Stability, moderate};
 use super::limits::{FARTHEST, Limit};
-use super::{Stability, moderate};
 use num_complex::Complex64;
 use simi_core::Error;
 use std::collections::BTreeMap;
