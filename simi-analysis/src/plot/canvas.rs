@@ -1,10 +1,11 @@
 //! Axes, curves and a legend, in the coordinates of the data.
 
+use super::label::{self, Placement};
 use super::thinning::{Point, thinned};
 use plotters::coord::Shift;
 use plotters::element::{DashedPathElement, Drawable, PointCollection};
 use plotters::prelude::*;
-use plotters::style::text_anchor::{HPos, Pos, VPos};
+use std::cell::RefCell;
 
 /// `plotters` rounds to whole units, which makes curves jagged, so a pixel is this many units.
 const FINE: f64 = 20.0;
@@ -47,6 +48,7 @@ impl Series {
 pub(super) struct Canvas<'a> {
     area: DrawingArea<SVGBackend<'a>, Shift>,
     limits: [[f64; 2]; 2],
+    labels: RefCell<Vec<String>>,
 }
 
 /// Draws the axes, lets `content` draw on them, and leaves room for a legend with these entries.
@@ -63,47 +65,39 @@ pub(super) fn picture(
         f64::max(406.0, 56.0 + LEGEND_LINE * legend.len() as f64),
     );
     let size = ((width * FINE) as u32, (height * FINE) as u32);
-    let mut svg = String::new();
-    {
-        let area = SVGBackend::with_string(&mut svg, size).into_drawing_area();
-        let canvas = Canvas { area, limits: axes.each_ref().map(|axis| axis.limits) };
+    let mut shapes = String::new();
+    let labels = {
+        let area = SVGBackend::with_string(&mut shapes, size).into_drawing_area();
+        let limits = axes.each_ref().map(|axis| axis.limits);
+        let canvas = Canvas { area, limits, labels: RefCell::default() };
         canvas.draw(Rectangle::new([(0, 0), fine([width, height])], WHITE.filled()));
         canvas.axes(title, &axes);
         content(&canvas);
         for (index, entry) in legend.iter().enumerate() {
             let [left, _, right] = legend_key(Series(index));
             canvas.stroke(Series(index), &[left, right]);
-            canvas.text(entry, [right[0] + 6.0, right[1]], HPos::Left, font(13.0));
+            canvas.text(entry, [right[0] + 6.0, right[1]], Placement::Right, 13.0);
         }
         let [[left, right], [bottom, top]] = FRAME;
         let frame = [[left, top], [right, top], [right, bottom], [left, bottom], [left, top]];
         canvas.draw(PathElement::new(frame.map(fine), BLACK.stroke_width(FINE as u32)));
-    }
-    for letter in ['E', 'I', 'R'] {
-        svg = svg.replace(&format!("z_{letter}"), &subscripted('z', letter));
-    }
-    svg.replacen(
-        &format!(r#"width="{}" height="{}""#, size.0, size.1),
-        &format!(r#"width="{width}" height="{height}""#),
-        1,
-    )
-}
-
-/// `plotters` has no rich text. The hair space takes the text back up to its baseline.
-fn subscripted(symbol: char, index: char) -> String {
-    let (drop, size) = (3.0 * FINE, 10.0 * FINE);
+        canvas.area.present().expect("drawing into a string cannot fail");
+        canvas.labels.into_inner().join("\n")
+    };
+    // The document of `plotters` is nested as it is, and scaled from its units to pixels.
+    let scale = FINE.recip();
     format!(
-        r#"{symbol}<tspan dy="{drop}" font-size="{size}">{index}</tspan><tspan dy="-{drop}">&#8202;</tspan>"#
+        r#"<svg width="{width}" height="{height}" viewBox="0 0 {width} {height}" xmlns="http://www.w3.org/2000/svg">
+<g transform="scale({scale})">
+{shapes}</g>
+{labels}
+</svg>
+"#
     )
 }
 
 fn fine(pixel: Point) -> (i32, i32) {
     ((pixel[0] * FINE).round() as i32, (pixel[1] * FINE).round() as i32)
-}
-
-fn font(pixels: f64) -> FontDesc<'static> {
-    // The backend divides the size by 1.24.
-    ("sans-serif", 1.24 * pixels * FINE).into_font()
 }
 
 fn legend_key(series: Series) -> [Point; 3] {
@@ -130,12 +124,8 @@ impl<'a> Canvas<'a> {
         thinned(&curve.map(|point| self.pixel(point)).collect::<Vec<_>>(), 1.0 / FINE)
     }
 
-    fn text(&self, text: &str, pixel: Point, anchor: HPos, font: FontDesc<'static>) {
-        self.draw(Text::new(
-            text.to_owned(),
-            fine(pixel),
-            font.color(&BLACK).pos(Pos::new(anchor, VPos::Center)),
-        ));
+    fn text(&self, text: &str, pixel: Point, placement: Placement, size: f64) {
+        self.labels.borrow_mut().push(label::element(text, pixel, placement, size));
     }
 
     fn axes(&self, title: &str, [x, y]: &[Axis<'_>; 2]) {
@@ -149,21 +139,16 @@ impl<'a> Canvas<'a> {
         for (value, label) in &x.ticks {
             let at = self.pixel([*value, 0.0])[0];
             rule([[at, top], [at, bottom + 4.0]]);
-            self.text(label, [at, bottom + 14.0], HPos::Center, font(12.0));
+            self.text(label, [at, bottom + 14.0], Placement::Centred, 12.0);
         }
         for (value, label) in &y.ticks {
             let at = self.pixel([0.0, *value])[1];
             rule([[left - 4.0, at], [right, at]]);
-            self.text(label, [left - 7.0, at], HPos::Right, font(12.0));
+            self.text(label, [left - 7.0, at], Placement::Left, 12.0);
         }
-        self.text(title, [0.5 * (left + right), 18.0], HPos::Center, font(15.0));
-        self.text(x.label, [0.5 * (left + right), bottom + 35.0], HPos::Center, font(14.0));
-        self.text(
-            y.label,
-            [16.0, 0.5 * (top + bottom)],
-            HPos::Center,
-            font(14.0).transform(FontTransform::Rotate270),
-        );
+        self.text(title, [0.5 * (left + right), 18.0], Placement::Centred, 15.0);
+        self.text(x.label, [0.5 * (left + right), bottom + 35.0], Placement::Centred, 14.0);
+        self.text(y.label, [16.0, 0.5 * (top + bottom)], Placement::Upright, 14.0);
     }
 
     fn stroke(&self, series: Series, pixels: &[Point]) {
@@ -206,6 +191,6 @@ impl<'a> Canvas<'a> {
             ends.map(fine),
             RGBColor(110, 110, 110).stroke_width(FINE as u32),
         ));
-        self.text(label, [ends[0][0] - 4.0, ends[0][1]], HPos::Right, font(11.0));
+        self.text(label, [ends[0][0] - 4.0, ends[0][1]], Placement::Left, 11.0);
     }
 }

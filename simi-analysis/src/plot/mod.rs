@@ -2,6 +2,7 @@
 
 mod canvas;
 mod convergence;
+mod label;
 mod profiles;
 mod regions;
 mod thinning;

@@ -3,6 +3,8 @@
 mod claims;
 mod designs;
 mod limits;
+#[cfg(feature = "plots")]
+mod plots;
 mod regions;
 mod runs;
 mod studies;
