@@ -49,6 +49,7 @@ pub fn png(
     let mut bytes = Vec::new();
     let mut encoder = png::Encoder::new(&mut bytes, width.try_into()?, height.try_into()?);
     encoder.set_color(png::ColorType::Indexed);
+    encoder.set_depth(png::BitDepth::Eight);
     encoder.set_palette(
         (0..256).flat_map(|k| COLOUR_MAP.eval_rational(k, 256).into_array()).collect::<Vec<_>>(),
     );
