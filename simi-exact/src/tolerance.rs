@@ -1,9 +1,7 @@
 //! How far a condition may miss.
 
-use crate::formula::{Coefficient, Formula};
-use crate::{Rational, integer};
-use num_bigint::BigInt;
-use num_traits::{One, Signed, Zero};
+use crate::Rational;
+use num_traits::{Signed, Zero};
 
 /// How far a sum may miss its value, relative to the sum of the magnitudes of its terms.
 #[derive(Debug, Clone, PartialEq, Eq)]

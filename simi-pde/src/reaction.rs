@@ -14,7 +14,7 @@ use std::sync::Arc;
 const PIECE: usize = 4096;
 /// The nodes in one turn of the vectorised loop.
 const LANES: usize = 32;
-/// The nodes from which a transform in `f32` saves more than a further stencil costs.
+/// On fewer nodes the transform is too small a part of a step to repay a further stencil.
 const MANY: usize = 1024;
 
 type Local<const S: usize> = ([f64; S], [[f64; S]; S]);

@@ -4,6 +4,7 @@ mod bounces;
 mod bounds;
 mod discontinuities;
 mod drift;
+mod ecosystem;
 mod factors;
 mod invariance;
 mod iterations;

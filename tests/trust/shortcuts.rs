@@ -1,8 +1,9 @@
-//! Solves that give up digits for speed, under a tolerance.
+//! The faster ways that a solve or a stencil takes where it can.
 
 use crate::models::*;
+use simi::Matrix;
 use simi::prelude::*;
-use simi::problems::{Accuracy, Axis, ConvectionDiffusion, Grid, ReactionSystem};
+use simi::problems::{Accuracy, Axis, ConvectionDiffusion, Grid, ReactionSystem, Stencil};
 use std::f64::consts::TAU;
 
 /// One species diffuses and turns into the other, which diffuses alike. So their sum is a mode that decays at the
@@ -43,5 +44,64 @@ fn one_pass_of_a_preconditioner_serves_a_scheme_of_order_three() {
                 < 4e-6 + 100.0 * tolerance
         );
         assert_steps(&run, 120);
+    }
+}
+
+/// A wave is an eigenvector of any periodic stencil, with the eigenvalue that its weights give.
+#[test]
+fn a_laplacian_on_a_torus_is_the_same_whole_in_pieces_and_in_slabs() {
+    fn check<const D: usize>(shape: [usize; D]) {
+        let grid = Grid::new(shape.map(|n| Axis::periodic(0.0..n as f64, n))).unwrap();
+        let turns: [f64; D] = std::array::from_fn(|k| TAU * (k + 1) as f64 / shape[k] as f64);
+        let field = grid.sample(|x| (0..D).map(|k| turns[k] * x[k]).sum::<f64>().sin());
+        let weights: [&[f64]; 3] = [&[1.0], &[4.0 / 3.0, -1.0 / 12.0], &[1.5, -0.15, 1.0 / 90.0]];
+        for (accuracy, weights) in
+            [Accuracy::Second, Accuracy::Fourth, Accuracy::Sixth].into_iter().zip(weights)
+        {
+            let shell =
+                |r: usize| turns.iter().map(move |a| 2.0 * (a * (r + 1) as f64).cos() - 2.0);
+            let rate: f64 = (0..weights.len()).map(|r| weights[r] * shell(r).sum::<f64>()).sum();
+            let stencil = Stencil::laplacian(&grid, accuracy, 1.0).unwrap();
+            let [mut whole, mut pieces] = [(); 2].map(|()| vec![f64::NAN; field.len()]);
+            stencil.apply(&field, &mut whole).unwrap();
+            assert!(whole.iter().zip(&field).all(|(out, u)| (out - rate * u).abs() < 1e-13));
+            for len in [1, 5, 37] {
+                pieces.fill(f64::NAN);
+                for (k, piece) in pieces.chunks_mut(len).enumerate() {
+                    stencil.apply_at(&field, len * k, piece).unwrap();
+                }
+                assert_eq!(pieces, whole);
+            }
+            let plane = field.len() / shape[0];
+            let (own, halo) = (3 * plane, weights.len() * plane);
+            let halo = [&field[field.len() - halo..], &field[own..][..halo]];
+            stencil.apply_slab(&field[..own], halo, 0..3, &mut pieces[..own]).unwrap();
+            assert_eq!(pieces, whole);
+            stencil.apply(&vec![0.1; field.len()], &mut whole).unwrap();
+            assert!(whole.iter().all(|&out| out == 0.0));
+        }
+    }
+    check([7, 22]);
+    check([6, 6]);
+    check([8, 7, 9]);
+}
+
+/// Narrow bands are eliminated from both ends, so every way in which those can meet is tried.
+#[test]
+fn a_narrow_band_of_any_size_is_solved() {
+    for (n, side) in (1_usize..=12).flat_map(|n| [(n, 1), (n, 2)]) {
+        let places =
+            (0..n).flat_map(|i| (i.saturating_sub(side)..n.min(i + side + 1)).map(move |j| (i, j)));
+        let entry =
+            |(i, j): (usize, usize)| ((3 * i + 7 * j) as f64).sin() - 3.0 * f64::from(i == j);
+        let (x, mut matrix) = (wanted(n, 0.3), Banded::new(side, side));
+        let mut b = x.clone();
+        Matrix::<State>::clear(&mut matrix, &x).unwrap();
+        for (i, j) in places {
+            matrix[(i, j)] = entry((i, j));
+            b[i] -= 0.7 * entry((i, j)) * x[j];
+        }
+        matrix.factorise(0.7, &x).and_then(|()| matrix.solve(&mut b)).unwrap();
+        assert!(distance(&b, &x) < 1e-14, "{n} rows, {side} on each side");
     }
 }

@@ -1,7 +1,6 @@
 //! The signs of an oscillation, and the memory of one that was found.
 
 use super::damping::Oscillation;
-use num_traits::Float;
 
 /// The signs of trouble before a fit. Each fit that finds nothing doubles them, up to the second.
 const PATIENCE: [u32; 2] = [3, 96];

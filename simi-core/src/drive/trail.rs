@@ -2,7 +2,6 @@
 
 use super::gauge::Values;
 use super::pace::{Pace, resolution};
-use super::stepper::Stepper;
 use super::track::Track;
 use num_traits::{Float, Zero};
 use simi_linalg::{Real, RealScalar, Vector};

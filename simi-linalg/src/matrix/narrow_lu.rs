@@ -3,6 +3,7 @@
 //! Each row waits for the one before, so the time is the length of that chain. Two chains therefore run
 //! side by side, from the first row down and from the last row up, and meet in `N - 1` rows at the middle.
 //! The rows that are being worked on are held in registers.
+#![expect(clippy::needless_range_loop, reason = "plain loops are sure to unroll")]
 
 use super::conditioning::Pivots;
 use crate::scalar::{RealScalar, Scalar, inverse};

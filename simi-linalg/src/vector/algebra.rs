@@ -1,11 +1,9 @@
 //! What is written with the operations of [`Vector`].
 
 use super::{Operand, Real, Term, Vector, Weights, listed};
-use crate::error::ProblemError;
 use crate::scalar::{RealScalar, Scalar};
 use num_complex::ComplexFloat;
 use num_traits::{Float, One, Zero};
-use std::fmt::Debug;
 
 /// Shorthands for the operations of [`Vector`].
 pub trait Algebra: Vector {

@@ -1,10 +1,7 @@
 //! Vectors whose local elements can be seen as one slice.
 
-use super::{Real, Term, Vector, Weights, passes};
-use crate::scalar::{RealScalar, Scalar};
-use ndarray::{Array, Dimension};
-use num_complex::Complex;
-use num_traits::Zero;
+use super::Vector;
+use crate::scalar::Scalar;
 use std::borrow::Cow;
 
 /// A [`Vector`] whose local elements can be seen as one slice, which the direct solvers need.

@@ -2,6 +2,7 @@
 //!
 //! All neighbours at one distance then share a weight, and no node needs a row of its own. So each line
 //! is done whole, while it is in the cache.
+#![expect(clippy::needless_range_loop, reason = "plain loops are sure to unroll")]
 
 use super::accuracy::Accuracy;
 use super::closure::Rows;
