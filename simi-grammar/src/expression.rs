@@ -119,7 +119,7 @@ fn bounded(number: Rational, decimal: bool, place: Tokens) -> Result<Value> {
     Ok(Value { number, decimal })
 }
 
-fn too_long(place: Tokens) -> Error {
+pub fn too_long(place: Tokens) -> Error {
     error_at(place, format!("as a fraction, this number has more than {MAX_DIGITS} digits"))
 }
 

@@ -1,10 +1,12 @@
 //! From tokens to items and `name: value` fields. Values stay tokens, with their spans.
 
+use crate::expression::too_long;
 use proc_macro2::{Delimiter, Group, Ident, TokenStream, TokenTree};
 use syn::parse::{ParseStream, Parser};
 use syn::{Attribute, Error, Expr, ExprLit, Lit, Meta, Result, Token, Visibility};
 
 const MAX_DEPTH: usize = 64;
+const MAX_LITERAL: usize = 1000;
 
 pub enum Item {
     Let(Field),
@@ -57,7 +59,7 @@ pub fn error_at(tokens: &[TokenTree], message: impl std::fmt::Display) -> Error 
 }
 
 pub fn block(input: TokenStream) -> Result<Vec<Item>> {
-    check_depth(&input)?;
+    check_limits(&input)?;
     let parser = |input: ParseStream| {
         let mut items = Vec::new();
         while !input.is_empty() {
@@ -69,7 +71,7 @@ pub fn block(input: TokenStream) -> Result<Vec<Item>> {
 }
 
 /// Walks without recursion, because everything after it recurses.
-fn check_depth(input: &TokenStream) -> Result<()> {
+fn check_limits(input: &TokenStream) -> Result<()> {
     let mut open = vec![input.clone().into_iter()];
     while let Some(tokens) = open.last_mut() {
         match tokens.next() {
@@ -78,11 +80,19 @@ fn check_depth(input: &TokenStream) -> Result<()> {
                 return Err(Error::new(group.span_open(), message));
             }
             Some(TokenTree::Group(group)) => open.push(group.stream().into_iter()),
+            Some(TokenTree::Literal(literal)) if is_endless(&literal.to_string()) => {
+                return Err(too_long(&[literal.into()]));
+            }
             Some(_) => {}
             None => drop(open.pop()),
         }
     }
     Ok(())
+}
+
+/// Whether this is a number that `syn`, whose time goes as the square of the digits, must not see.
+fn is_endless(literal: &str) -> bool {
+    literal.len() > MAX_LITERAL && literal.starts_with(|c: char| c.is_ascii_digit() || c == '-')
 }
 
 fn item(input: ParseStream) -> Result<Item> {
