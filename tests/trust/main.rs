@@ -4,6 +4,7 @@ mod bounds;
 mod discontinuities;
 mod drift;
 mod factors;
+mod fuzzed;
 mod invariance;
 mod iterations;
 mod keeping;

@@ -4,7 +4,7 @@
 //! So the version is read before anything that it governs, a checksum can cover the whole, and a
 //! format that rounds floats, as JSON readers may, cannot change a bit.
 
-use super::Checkpoint;
+use super::{Checkpoint, Saved};
 use crate::{Real, Vector};
 use base64::Engine;
 use base64::engine::general_purpose::STANDARD;
@@ -75,7 +75,11 @@ where
             )));
         }
         let misfit = || de::Error::custom("the checkpoint holds states of another type or shape");
-        let (saved, rest) = postcard::take_from_bytes(&content).map_err(|_| misfit())?;
+        let (saved, rest): (Saved<_, _>, _) =
+            postcard::take_from_bytes(&content).map_err(|_| misfit())?;
+        if let Some(fault) = saved.fault() {
+            return Err(de::Error::custom(format_args!("the checkpoint is damaged: {fault}")));
+        }
         match (version, rest) {
             (1, []) => Ok(Self(saved, Vec::new())),
             (1, _) => Err(misfit()),

@@ -5,11 +5,13 @@
 //! to them needs a new version, with a migration from these.
 
 use super::{refuse, require};
+#[cfg(feature = "serde")]
+use crate::history::{MAX_ORDER, lagrange};
 use crate::problem::Findings;
 use crate::problem::failure::admit;
 use crate::scheme::{Descriptor, Form};
 use crate::step::Pair;
-use crate::{Error, ProblemError, Real, Vector};
+use crate::{Error, ProblemError, Real, RealScalar, Vector};
 use num_traits::{Float, Zero};
 use simi_linalg::calls::same_extent;
 
@@ -167,6 +169,34 @@ impl<V, R> Saved<V, R> {
     }
 }
 
+#[cfg(feature = "serde")]
+impl<V, R: RealScalar> Saved<V, R> {
+    /// What no run can have written, whatever its problem.
+    pub fn fault(&self) -> Option<&'static str> {
+        // The counts go on growing, and some are added up.
+        if self.stats.iter().any(|&count| count >= 1 << 60) {
+            return Some("its counts of work are beyond any run");
+        }
+        let Run::Adaptive(SavedAdaptive { control: Some(control), .. }) = &self.run else {
+            return None;
+        };
+        if !self.history.lies_behind(control.step.approximate()) {
+            return Some("its history lies ahead of it");
+        }
+        let levels = self.history.levels.iter().take(control.last_order.min(MAX_ORDER) + 1);
+        let lags: Vec<R> = levels.map(|level| level.0).collect();
+        let (last_step, reach) = (self.previous - self.time, lags.last()?.abs());
+        // Where the step reaches beyond the levels, the oldest stands for the rest.
+        let start = if last_step.abs() <= reach { last_step } else { -*lags.last()? };
+        let has_weights = |ahead: R| {
+            let distances: Vec<R> = lags.iter().map(|&lag| ahead + lag).collect();
+            lagrange::values(&distances).iter().all(|weight| weight.is_finite())
+        };
+        let sound = last_step.is_zero() || [start, start * R::of(0.5)].into_iter().all(has_weights);
+        (!sound).then_some("its last step cannot be interpolated from its history")
+    }
+}
+
 impl<V, R> Extra<V, R> {
     pub fn map<W>(self, mut convert: impl FnMut(V) -> W) -> Extra<W, R> {
         match self {
@@ -201,6 +231,13 @@ impl<V, R> SavedHistory<V, R> {
         SavedHistory {
             levels: self.levels.into_iter().map(|(lag, state)| (lag, convert(state))).collect(),
         }
+    }
+}
+
+impl<V, R: RealScalar> SavedHistory<V, R> {
+    /// Whether steps with the sign of `step` can have made it.
+    pub fn lies_behind(&self, step: f64) -> bool {
+        self.levels.iter().skip(1).all(|level| level.0.approximate().signum() == step.signum())
     }
 }
 

@@ -11,7 +11,7 @@ use crate::drive::Breaks;
 use crate::history::{History, MAX_ORDER};
 use crate::problem::failure::{Failure, admit, conclude};
 use crate::scheme::{SchemeLike, Storage};
-use crate::{Error, Stats};
+use crate::{Error, Real, RealScalar, Stats, Vector};
 use num_traits::Float;
 use simi_linalg::calls::same_extent;
 use simi_linalg::vector::Algebra;
@@ -80,14 +80,19 @@ impl<S: SchemeLike, M: Storage, F: System> Engine<S, M, F> {
         let count = saved.history.levels.len();
         let grid = Grid { index: run.index, ..Grid::new(run.origin, run.dt).map_err(refuse)? };
         let ahead = grid.beyond(saved.time, grid.time(grid.index)) / Float::abs(grid.dt);
-        let near = Float::abs(ahead) < crate::RealScalar::of(2.0);
-        require(
-            (0..1 << 62).contains(&run.index) && near && Float::is_finite(saved.previous),
-            "time",
-        )?;
+        let near = Float::abs(ahead) < RealScalar::of(2.0);
+        // After a change of `dt`, only the history tells how long the last step can have been.
+        let longest =
+            Float::max(Float::abs(grid.dt), Float::abs(saved.history.levels[count - 1].0));
+        let rounding = Real::<F::State>::precision() * Float::abs(saved.time);
+        let recent =
+            Float::abs(saved.time - saved.previous) / RealScalar::of(16.0) <= longest + rounding;
+        require((0..1 << 62).contains(&run.index) && near && recent, "time")?;
 
         let irregular = run.irregular.map(|saved| Uneven::restore(saved, count)).transpose()?;
         require(irregular.is_some() || count >= method.steps(), "history")?;
+        let last_dt = irregular.and_then(|uneven| uneven.old_dt).unwrap_or(grid.dt.approximate());
+        require(saved.history.lies_behind(last_dt), "history")?;
         let mut history = History::restore(method.levels(), saved.history);
         if irregular.is_none() {
             history.set_even(count, grid.dt);
@@ -102,16 +107,20 @@ impl<S: SchemeLike, M: Storage, F: System> Engine<S, M, F> {
             engine.side_state.copy(&side.state);
             let restore = |(history, irregular): (crate::checkpoint::SavedHistory<_, _>, _)| {
                 history.check(method.levels(), |state| same_extent(&extent, state))?;
+                require(history.lies_behind(grid.dt.approximate()), "side step")?;
                 let irregular = Uneven::restore(irregular, history.levels.len())?;
                 Ok::<_, Error>(Box::new((History::restore(method.levels(), history), irregular)))
             };
             let start_up = side.start_up.map(restore).transpose()?;
             let enough = side.almost_next || count >= method.order.min(MAX_ORDER);
             require(start_up.is_some() || (irregular.is_none() && enough), "side step")?;
+            // Such a landing has been counted as a step, which the true one takes back.
+            require(!side.almost_next || Stats::from_list(&saved.stats).steps > 0, "side step")?;
             let landing = if side.almost_next { Landing::AlmostNext } else { Landing::Between };
             engine.side =
                 Some(Side { landing, route: start_up.map_or(Route::OneSolve, Route::StartUp) });
         }
+        engine.check_last_step()?;
         for extra in extras {
             match extra {
                 Extra::Discontinuities(times) => {
@@ -130,5 +139,19 @@ impl<S: SchemeLike, M: Storage, F: System> Engine<S, M, F> {
         }
         engine.problem.stats = Stats::from_list(&saved.stats);
         Ok(engine)
+    }
+
+    /// Refuses levels that coincide, as seen from within the last step.
+    fn check_last_step(&self) -> Result<(), Error> {
+        if self.previous == self.time {
+            return Ok(());
+        }
+        let mut between = self.side_state.zeros_like();
+        let middle = self.previous + (self.time - self.previous) * RealScalar::of(0.5);
+        let finite = [self.previous, middle].into_iter().all(|t| {
+            self.interpolate(t, &mut between);
+            between.everywhere(between.all_finite())
+        });
+        require(finite, "last step")
     }
 }
