@@ -28,7 +28,8 @@
 //! | `fft` | `Circulant` | yes |
 //! | `faer` | `Sparse`, and a faster `Dense` above 16 unknowns | yes |
 //! | `serde` | Serialisation of checkpoints, statistics and descriptors | yes |
-//! | `problems` | `simi::problems`: `Pde`, grids, stencils and test problems | yes |
+//! | `pde` | `simi::problems`: `Pde`, grids and stencils | yes |
+//! | `problems` | That, with `ReactionSystem` and the test problems | yes |
 //! | `grammar` | Schemes from a string or a file, at run time | yes |
 //! | `analysis` | `simi::analysis`: stability, design and convergence studies | yes |
 //! | `plots` | Their pictures and profiles as SVG, and fields as PNG | no |
@@ -40,6 +41,9 @@
 #[doc(inline)]
 pub use simi_analysis as analysis;
 pub use simi_core::*;
+#[cfg(all(feature = "pde", not(feature = "problems")))]
+#[doc(inline)]
+pub use simi_pde as problems;
 #[cfg(feature = "problems")]
 #[doc(inline)]
 pub use simi_problems as problems;

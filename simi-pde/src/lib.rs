@@ -7,6 +7,7 @@ mod grid;
 #[cfg(feature = "png")]
 mod image;
 mod pde;
+#[cfg(feature = "fft")]
 mod reaction;
 mod stencil;
 mod vtk;
@@ -14,6 +15,7 @@ mod vtk;
 pub use axis::{Axis, Boundary, End};
 pub use grid::Grid;
 pub use pde::{Implicit, Pde, Solver, Wall};
+#[cfg(feature = "fft")]
 pub use reaction::ReactionSystem;
 pub use stencil::{Accuracy, Stencil};
 pub use vtk::VtkSeries;

@@ -6,6 +6,7 @@ mod discontinuities;
 mod drift;
 mod ecosystem;
 mod factors;
+mod fuzzed;
 mod invariance;
 mod iterations;
 mod keeping;

@@ -76,11 +76,13 @@ pub(super) enum Start {
 }
 
 /// The larger error. `f64::max` would drop a NaN.
+#[inline]
 fn worse(a: f64, b: f64) -> f64 {
     if a.is_nan() || a > b { a } else { b }
 }
 
 /// The largest error over `steps` steps of size `dt` from `t0`.
+#[inline]
 pub(super) fn error(
     scheme: AnyScheme,
     problem: Manufactured,

@@ -1,4 +1,6 @@
 //! The checks behind `conformance_tests!`.
+//!
+//! The functions are `#[inline]`, so that their integrators are compiled only into a crate that calls them.
 
 mod manufactured;
 
