@@ -70,9 +70,11 @@ pub fn fold_blocks<T: Send, R: Send, const K: usize>(
         .run(0..len, outputs)
 }
 
+type Block<'a, T, R, const K: usize> = &'a (dyn Fn(Range<usize>, [&mut [T]; K]) -> R + Sync);
+
 /// Not generic in the work, so that kernels share its code.
 struct Tree<'a, T, R, const K: usize> {
-    block: &'a (dyn Fn(Range<usize>, [&mut [T]; K]) -> R + Sync),
+    block: Block<'a, T, R, K>,
     merge: fn(R, R) -> R,
     granule: usize,
     threads: Threads,

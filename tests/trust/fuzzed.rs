@@ -101,7 +101,7 @@ fn wild_changes_of_step_still_resume() {
     for k in 0..3000_u32 {
         let random = crc32fast::hash(&k.to_le_bytes()) as usize;
         let size = [1e-2, 9e-3, 1e-4, 1e-9, 1e-13][random / 4 % 5];
-        let sign = if random / 20 % 16 == 0 { -1.0 } else { 1.0 };
+        let sign = if (random / 20).is_multiple_of(16) { -1.0 } else { 1.0 };
         match random % 4 {
             0 => fixed.set_dt(sign * size),
             1 => fixed.step_towards(fixed.time() + size.copysign(fixed.dt())),

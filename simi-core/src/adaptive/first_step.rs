@@ -24,6 +24,7 @@ impl<V: Vector> Erased<'_, V> {
     /// needs: a point behind, on the tangent. Also returns a far shorter step, if the user asked to
     /// begin with one.
     #[cold]
+    #[expect(clippy::type_complexity, reason = "the associated types are long, not complex")]
     pub(super) fn begin(
         &mut self,
         goal: Option<Real<V>>,

@@ -47,6 +47,7 @@ macro_rules! conformance_tests {
 }
 
 /// What the rounding of a published table leaves of its order conditions, and 0 for exact ones.
+#[inline]
 fn table_miss(scheme: AnyScheme) -> f64 {
     let miss = |formula: &crate::scheme::Formula, q: i32| {
         let moment = |list: &[crate::scheme::Ratio], q: i32| -> f64 {
@@ -65,6 +66,7 @@ fn table_miss(scheme: AnyScheme) -> f64 {
 
 /// The error allowed where there should be none. The weights of a long formula are large, and
 /// rounding grows with them.
+#[inline]
 fn rounding(scheme: AnyScheme, formulas: &[&crate::scheme::Formula]) -> f64 {
     let weights = formulas.iter().flat_map(|formula| formula.beta());
     let weight = weights.map(|beta| beta.to_f64().abs()).sum::<f64>().max(1.0);
@@ -72,6 +74,7 @@ fn rounding(scheme: AnyScheme, formulas: &[&crate::scheme::Formula]) -> f64 {
 }
 
 /// Panics unless each power of `t` up to the order is integrated without error.
+#[inline]
 pub fn is_exact_on_polynomials(scheme: AnyScheme) {
     let steps = 2 * scheme.steps() + 4;
     let allowed = rounding(scheme, &[scheme.corrector()]);
@@ -83,6 +86,7 @@ pub fn is_exact_on_polynomials(scheme: AnyScheme) {
 }
 
 /// Panics unless a constant stays the same to the last bit.
+#[inline]
 pub fn keeps_constants(scheme: AnyScheme) {
     let problem = Manufactured { solution: Solution::Power(0), coupling: 0.0 };
     for start in [Start::Exact, Start::Own] {
@@ -98,6 +102,7 @@ pub fn keeps_constants(scheme: AnyScheme) {
 const WAVE: Manufactured = Manufactured { solution: Solution::Wave, coupling: 1.0 };
 
 /// The steps of the finest run whose error stands well above rounding.
+#[inline]
 fn resolved_steps(scheme: AnyScheme) -> usize {
     let floor = 1e-10 + 1e3 * table_miss(scheme);
     let coarsest = 16.max(4 * scheme.steps());
@@ -106,6 +111,7 @@ fn resolved_steps(scheme: AnyScheme) -> usize {
     fine.last().unwrap_or(2 * coarsest)
 }
 
+#[inline]
 fn wave_error(scheme: AnyScheme, start: Start, steps: usize) -> f64 {
     error(scheme, WAVE, start, (0.3, 2.0 / steps as f64, steps))
 }
@@ -115,6 +121,7 @@ const MEASURABLE: usize = 6;
 
 /// Panics unless halving the step divides the error by about `2^order`, or, where that cannot be
 /// measured, unless a step meets the conditions of that order.
+#[inline]
 pub fn shows_its_order(scheme: AnyScheme) {
     if scheme.order() > MEASURABLE {
         return meets_the_conditions(scheme, scheme.order());
@@ -134,6 +141,7 @@ pub fn shows_its_order(scheme: AnyScheme) {
 
 /// A step of this order is exact on `t^order`, and on lower powers even where `H` reads the
 /// prediction. With its levels spread over `[-1, 1]`, a miss stands well above rounding.
+#[inline]
 fn meets_the_conditions(scheme: AnyScheme, order: usize) {
     let steps = scheme.method(scheme.form()).steps();
     let allowed = rounding(scheme, &[scheme.predictor(), scheme.corrector()]);
@@ -151,6 +159,7 @@ fn meets_the_conditions(scheme: AnyScheme, order: usize) {
 
 /// Panics unless the self-started error is within 3 times that from an exact history, or, where
 /// that would compare rounding, unless the start's levels have the scheme's order, up to 8.
+#[inline]
 pub fn starts_itself(scheme: AnyScheme) {
     if scheme.order() > MEASURABLE {
         return starts_at_order(scheme, scheme.order().min(MAX_ORDER));
@@ -168,6 +177,7 @@ pub fn starts_itself(scheme: AnyScheme) {
 
 /// The levels of a start of this order are exact on `t^order`, and on the wave, whose frequency is
 /// 3, they miss by less than `(3 dt)^(order + 1)`.
+#[inline]
 fn starts_at_order(scheme: AnyScheme, order: usize) {
     let (levels, dt) = (scheme.method(scheme.form()).steps() - 1, 0.05);
     let power = Manufactured { solution: Solution::Power(order as i32), coupling: 0.0 };
