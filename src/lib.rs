@@ -41,6 +41,8 @@
 #[doc(inline)]
 pub use simi_analysis as analysis;
 pub use simi_core::*;
+#[doc(no_inline)]
+pub use simi_core::{ndarray, num_complex, num_traits, typenum};
 #[cfg(all(feature = "pde", not(feature = "problems")))]
 #[doc(inline)]
 pub use simi_pde as problems;
@@ -77,6 +79,8 @@ pub mod prelude {
 mod guide {
     #[doc = include_str!("../README.md")]
     struct Readme;
+    #[doc = include_str!("../docs/starting.md")]
+    struct Starting;
     #[doc = include_str!("../docs/choosing.md")]
     struct Choosing;
     #[doc = include_str!("../docs/analysis.md")]

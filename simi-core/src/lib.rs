@@ -48,9 +48,10 @@ pub use simi_linalg::{Outcome, ProblemError, SolveError, impl_vector, kernel};
 pub use simi_linalg::{RealScalar, Scalar};
 pub use {ndarray, num_complex, num_traits, typenum};
 
-/// What the macros expand to. It is not part of the interface.
+/// What the macros expand to, and what simi's other crates need. It is not part of the interface.
 #[doc(hidden)]
 pub mod __private {
+    pub use crate::problem::Linearised;
     pub use crate::scheme::{
         AStable, Arrays, Descriptor, Form, Formula, ImexPair, Proved, Ratio, Reaches, Scheme,
         Steps, StiffBounded, StiffLimit, Table,

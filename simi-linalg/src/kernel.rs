@@ -39,8 +39,7 @@ pub fn for_each_block<T: Send, const K: usize>(
     granule: usize,
     work: impl Fn(usize, [&mut [T]; K]) + Sync,
 ) {
-    let len = outputs.iter().map(|output| output.len()).min().unwrap_or(0);
-    let outputs = outputs.map(|output| &mut output[..len]);
+    let (len, outputs) = cut_to_shortest(outputs);
     fold_blocks(
         len,
         outputs,
@@ -49,6 +48,12 @@ pub fn for_each_block<T: Send, const K: usize>(
         |range, pieces| work(range.start, pieces),
         |(), ()| (),
     );
+}
+
+#[inline]
+fn cut_to_shortest<T, const K: usize>(outputs: [&mut [T]; K]) -> (usize, [&mut [T]; K]) {
+    let len = outputs.iter().map(|output| output.len()).min().unwrap_or(0);
+    (len, outputs.map(|output| &mut output[..len]))
 }
 
 /// Like [`for_each_block`], with the blocks' results merged along a fixed tree.

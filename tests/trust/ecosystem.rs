@@ -4,6 +4,7 @@ use crate::models::*;
 use simi::prelude::*;
 use std::sync::{Arc, Mutex};
 use tracing::field::Field;
+use tracing::level_filters::LevelFilter;
 use tracing::{Event, Metadata, Subscriber, span};
 
 /// `u' = -u², w' = -1000 (w - u) - u²` has `u = w = 1 / (1 + t)`.
@@ -70,9 +71,13 @@ fn compressed_rows_that_do_not_fit_fail_the_run_even_if_the_error_is_dropped() {
 }
 
 /// Counts steps, rejections and factorisations.
-struct Tally(Arc<Mutex<[u64; 3]>>);
+struct Tally(Arc<Mutex<[u64; 3]>>, LevelFilter);
 
 impl Subscriber for Tally {
+    fn max_level_hint(&self) -> Option<LevelFilter> {
+        Some(self.1)
+    }
+
     fn enabled(&self, metadata: &Metadata<'_>) -> bool {
         metadata.target() == "simi"
     }
@@ -106,17 +111,14 @@ fn tracing_tells_what_the_statistics_count() {
     let problem = || ode(1, |t, u, f| f[0] = 100.0 * (f64::from(t > 0.55) - u[0]));
     let traced = |run: &mut dyn FnMut() -> simi::Stats| {
         let counts = Arc::default();
-        let stats = tracing::subscriber::with_default(Tally(Arc::clone(&counts)), || {
-            // Other tests reach the same call sites with no subscriber.
-            tracing::callsite::rebuild_interest_cache();
-            run()
-        });
+        let tally = Tally(Arc::clone(&counts), LevelFilter::TRACE);
+        let stats = tracing::subscriber::with_default(tally, run);
         let counts = *counts.lock().unwrap();
         assert_eq!(counts, [stats.steps(), stats.rejected_steps(), stats.factorisations()]);
         counts
     };
-    // Each call site is registered before the subscriber looks.
-    run(problem(), &[1.0], [1e-6; 2]).advance_to(1.0).unwrap();
+    // With only one subscriber alive, a thread that has none could turn a call site off for all.
+    let _second = tracing::Dispatch::new(Tally(Arc::default(), LevelFilter::OFF));
     let adaptive = traced(&mut || {
         let mut run = run(problem(), &[1.0], [1e-6; 2]);
         run.advance_to(1.0).map(|()| run.stats()).unwrap()

@@ -34,7 +34,7 @@ const MAX_STEPS: usize = 8;
 /// ```
 ///
 /// The predictor has the pair's order less one, and an error constant of at most 1, which is that of
-/// extrapolation. The search takes seconds, and gives the same result each time. That is a local optimum, and at
+/// extrapolation. The search takes seconds, and gives the same result each time, with one version of `fastrand`. That is a local optimum, and at
 /// least as good as any predictor of the catalogue that meets the same conditions would be with the BDF.
 #[derive(Debug, Clone, PartialEq)]
 #[must_use]

@@ -8,7 +8,7 @@
 use super::run::Erased;
 use crate::linearisation::as_residual;
 use crate::problem::failure::{Failure, conclude};
-use crate::problem::{Reuse, Stage};
+use crate::problem::{Linearised, Reuse, Stage};
 use num_traits::{One, Zero};
 use simi_linalg::calls::Calls;
 use simi_linalg::scale::{Scale, peak};
@@ -44,7 +44,7 @@ impl<V: Vector> Erased<'_, V> {
         self.stats.solves += 1;
         calls.write(v, x, |x| self.problem.solve(&stage, x))?;
         self.bounds.project(x);
-        let explicit = if self.problem.is_linearised() { &*x } else { v };
+        let explicit = if self.problem.linearised() == Linearised::All { &*x } else { v };
         self.stats.rhs_evaluations += 1;
         calls.write(v, sum, |out| self.problem.rhs(t, explicit, x, out))?;
         as_residual(sum, gamma, known, x);

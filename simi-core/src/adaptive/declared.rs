@@ -8,6 +8,7 @@ use super::control::{Control, Errors, Formula, STRONG, WARNING};
 use super::settings::{Limits, MAX_ORDER};
 use crate::error::Error;
 use crate::history::{History, Ring};
+use crate::problem::Linearised;
 use crate::scheme::{Descriptor, Form, Heap, Slots};
 use crate::step::{Fitted, Pair, Work};
 use num_traits::Float;
@@ -120,11 +121,14 @@ impl<V: Vector> Declared<V> {
     /// Hands over to the BDF if the errors have long come from a mode that the corrector does not damp, and no step
     /// would. At the edge of the explicit argument's stability they ring too, and the step is what damps them.
     #[inline(never)]
-    pub fn watch(&self, control: &mut Control<Real<V>>, errors: &Errors, is_linearised: bool) {
+    pub fn watch(&self, control: &mut Control<Real<V>>, errors: &Errors, linearised: Linearised) {
         let Formula::Declared { unrest } = &mut control.formula else { return };
         let restless = (errors.rings && errors.worst() > 0.05) || errors.worst() > WARNING;
-        *unrest =
-            if restless && (is_linearised || errors.coupling <= STRONG) { *unrest + 1 } else { 0 };
+        *unrest = if restless && (linearised == Linearised::All || errors.coupling <= STRONG) {
+            *unrest + 1
+        } else {
+            0
+        };
         if *unrest >= 2 * self.pair.levels() {
             control.fall_back();
         }

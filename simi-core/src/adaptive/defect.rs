@@ -10,7 +10,7 @@ use super::control::{Cause, Errors};
 use super::run::Erased;
 use crate::linearisation::as_residual;
 use crate::problem::failure::Failure;
-use crate::problem::{Reuse, Stage};
+use crate::problem::{Linearised, Reuse, Stage};
 use crate::step::Work;
 use num_complex::ComplexFloat;
 use num_traits::{One, Zero};
@@ -37,7 +37,7 @@ impl<V: Vector> Erased<'_, V> {
         [defect, weight]: [f64; 2],
         known_as_noise: bool,
     ) -> Result<(f64, Cause), Failure> {
-        let linearised = self.problem.is_linearised();
+        let linearised = self.problem.linearised() == Linearised::All;
         // A defect that the solve's own residual does not share is the split's, and is real.
         if !linearised && !known_as_noise && weight * self.residual(at)? < defect / 30.0 {
             return Ok((defect, Cause::Split));
@@ -57,8 +57,10 @@ impl<V: Vector> Erased<'_, V> {
         errors: &mut Errors,
         weight: f64,
     ) -> Result<bool, Failure> {
-        if self.problem.is_linearised() || !self.problem.has_linearised_term() {
-            return Ok(self.problem.is_linearised());
+        match self.problem.linearised() {
+            Linearised::Nothing => return Ok(false),
+            Linearised::All => return Ok(true),
+            Linearised::Term => {}
         }
         // This writes over the slope, as an examination does.
         let blamed = weight * self.residual(at)? > 0.5 * errors.split;

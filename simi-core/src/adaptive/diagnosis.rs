@@ -4,6 +4,7 @@ use super::attempt::{Scrutiny, Try};
 use super::control::{Cause, Control, Errors};
 use super::run::Erased;
 use crate::error::Error;
+use crate::problem::Linearised;
 use crate::problem::failure::Failure;
 use simi_linalg::{ProblemError, Real, RealScalar, SolveError, Vector};
 
@@ -45,12 +46,8 @@ impl<V: Vector> Erased<'_, V> {
             (Err(Failure::Problem(cause)), Error::TooManySteps { limit, .. }) => {
                 Error::TooManySteps { time, limit, hindrance: Some(cause.clone()) }
             }
-            (Ok(_), error) if self.problem.is_linearised() => {
-                if is_misled(control, &longer) {
-                    Error::PoorJacobian { time }
-                } else {
-                    error
-                }
+            (Ok(_), error) if self.problem.linearised() == Linearised::All => {
+                if is_misled(control, &longer) { Error::PoorJacobian { time } } else { error }
             }
             (Ok(errors), error) if control.is_split_limited() => match errors.cause {
                 Some(Cause::Split) => Error::StiffExplicitArgument { time },

@@ -5,7 +5,7 @@ use super::control::{Control, Errors};
 use super::run::Erased;
 use crate::mass::{Corrector, Ending, Equations, Quality, Room};
 use crate::problem::failure::Failure;
-use crate::problem::{Reuse, Stage};
+use crate::problem::{Linearised, Reuse, Stage};
 use crate::step::Work;
 use num_traits::{Float, Zero};
 use simi_linalg::calls::Calls;
@@ -81,7 +81,7 @@ impl<V: Vector> Erased<'_, V> {
         let project = |v: &mut V| self.bounds.project(v);
         let matrix = if self.problem.has_constant_derivative() {
             Quality::Constant
-        } else if reuse == Reuse::Nothing && self.problem.is_linearised() {
+        } else if reuse == Reuse::Nothing && self.problem.linearised() == Linearised::All {
             Quality::Fresh
         } else {
             Quality::Unknown

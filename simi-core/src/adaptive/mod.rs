@@ -11,6 +11,7 @@ mod declared;
 mod defect;
 mod diagnosis;
 mod drift;
+mod estimate;
 mod first_step;
 mod integrator;
 mod keeping;

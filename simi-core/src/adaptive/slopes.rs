@@ -2,6 +2,7 @@
 
 use super::control::{Cause, Errors};
 use super::run::Erased;
+use crate::problem::Linearised;
 use crate::problem::failure::{Failure, conclude};
 use crate::step::Work;
 use num_traits::{Float, One, Zero};
@@ -25,11 +26,12 @@ impl<V: Vector> Erased<'_, V> {
         // Stiffness multiplies what a solve has left, and `H(v, v)` would hand that to the next prediction. The
         // corrector's equation gives `H(û, v)` without it. That is all, unless `H` has an explicit argument to speak of.
         let implied = [(rate, v), (-rate, known)];
-        if self.problem.is_linearised() || errors.cause == Some(Cause::Rounding) {
+        if self.problem.linearised() == Linearised::All || errors.cause == Some(Cause::Rounding) {
             slope.blend(Zero::zero(), implied);
             return Ok(());
         }
-        let is_inexact = self.problem.has_linearised_term() || errors.cause == Some(Cause::Solve);
+        let is_inexact =
+            self.problem.linearised() == Linearised::Term || errors.cause == Some(Cause::Solve);
         let mut calls = Calls::default();
         if errors.cause.is_some() {
             self.stats.rhs_evaluations += 1;

@@ -5,6 +5,7 @@ use super::control::{Circumstances, Control, Errors};
 use super::diagnosis::is_numerical;
 use super::run::{Problem, Run};
 use crate::error::Error;
+use crate::problem::Linearised;
 use crate::problem::failure::Failure;
 use crate::trace;
 use num_traits::{Float, Zero};
@@ -155,10 +156,10 @@ impl<V: Vector, P: Problem<V> + ?Sized> Run<V, P> {
                 Circumstances { price, listening: &self.listening, longest },
             );
             if let Some(declared) = &self.declared {
-                declared.watch(control, errors, self.problem.is_linearised());
+                declared.watch(control, errors, self.problem.linearised());
                 declared.take_over(control, &self.history, &self.limits);
             }
-            if control.is_split_limited() && self.problem.is_linearised() {
+            if control.is_split_limited() && self.problem.linearised() == Linearised::All {
                 self.stats.jacobian_limited_steps += 1;
             } else {
                 self.stats.split_limited_steps += u64::from(control.is_split_limited());

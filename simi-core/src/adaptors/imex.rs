@@ -1,6 +1,6 @@
 //! A problem that is the sum of a stiff term and another.
 
-use crate::problem::{AdditiveSplit, LinearSplit, Prices, SolverWork, Stage, findings};
+use crate::problem::{AdditiveSplit, LinearSplit, Linearised, Prices, SolverWork, Stage, findings};
 use num_traits::One;
 use simi_linalg::calls::{in_turn, write_zeroed};
 use simi_linalg::vector::Algebra;
@@ -109,7 +109,7 @@ where
     ) -> Result<(), ProblemError> {
         let mut f = u.zeros_like();
         // A linearisation about `u` would write over a matrix that is being kept.
-        let about = if self.stiff.is_linearised() { v } else { u };
+        let about = if self.stiff.linearised() == Linearised::All { v } else { u };
         in_turn::<G::State>(self.explicit(t, u, &mut f), || self.stiff.rhs(t, about, v, out))?;
         out.blend(One::one(), [(One::one(), &f)]);
         Ok(())
@@ -124,7 +124,11 @@ where
         stage.slope = None;
         in_turn::<G::State>(f, || self.stiff.solve(&stage, v))?;
         // One step of Newton's method keeps the order, but `check_split` asks for the root.
-        for _ in 0..if stage.literal && self.stiff.is_linearised() { NEWTON_STEPS } else { 0 } {
+        for _ in 0..if stage.literal && self.stiff.linearised() == Linearised::All {
+            NEWTON_STEPS
+        } else {
+            0
+        } {
             let iterate = v.clone();
             self.stiff.solve(&stage.with_explicit(&iterate), v)?;
         }
@@ -143,8 +147,11 @@ where
         AdditiveSplit::work(self)
     }
 
-    fn has_linearised_term(&self) -> bool {
-        self.stiff.is_linearised()
+    fn linearised(&self) -> Linearised {
+        match self.stiff.linearised() {
+            Linearised::Nothing => Linearised::Nothing,
+            Linearised::Term | Linearised::All => Linearised::Term,
+        }
     }
 
     fn prices(&self, like: &G::State) -> Option<Prices> {

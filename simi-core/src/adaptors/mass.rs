@@ -4,7 +4,7 @@ use crate::linearisation::{
     Applied, Constant, Held, Holds, Iterative, Linearisation, Mass, Point, Varying,
 };
 use crate::mass::{Equations, iterate};
-use crate::problem::{LinearSplit, Prices, SolverWork, Stage, Stats, findings};
+use crate::problem::{LinearSplit, Linearised, Prices, SolverWork, Stage, Stats, findings};
 use num_traits::{One, Zero};
 use simi_linalg::calls::{in_turn, restore_extent};
 use simi_linalg::scale::Scale;
@@ -206,8 +206,8 @@ impl<V: Vector, P: Adaptor<State = V>, S: Mass<V, P::Derivative>> LinearSplit
         (self.adaptor.work() + self.mass.work()).with_newton_iterations(self.iterations)
     }
 
-    fn is_linearised(&self) -> bool {
-        self.adaptor.is_linearised()
+    fn linearised(&self) -> Linearised {
+        self.adaptor.linearised()
     }
 
     fn has_constant_derivative(&self) -> bool {

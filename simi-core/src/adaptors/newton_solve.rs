@@ -53,7 +53,7 @@ impl<V: Vector> Iteration<V> {
     /// when the update is, at a rate that has been measured.
     pub fn solve<U: Vector>(
         &mut self,
-        h: &mut impl Function<V>,
+        h: &mut dyn Function<V>,
         derivative: &mut impl Linearisation<V, U>,
         stage: &Stage<'_, V, U>,
         v: &mut V,
@@ -159,7 +159,7 @@ impl<V: Vector> Iteration<V> {
     /// Finds the size of the terms of each equation, given the residual in `update`.
     fn measure_terms(
         &mut self,
-        h: &mut impl Function<V>,
+        h: &mut dyn Function<V>,
         gamma: Real<V>,
         v: &V,
     ) -> Result<(), ProblemError> {
@@ -194,7 +194,7 @@ impl<V: Vector> Iteration<V> {
     /// update, where rounding does not hide it.
     fn rate<U>(
         &mut self,
-        h: &mut impl Function<V>,
+        h: &mut dyn Function<V>,
         stage: &Stage<'_, V, U>,
         v: &V,
         multiple: f64,

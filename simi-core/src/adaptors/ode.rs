@@ -5,7 +5,7 @@ use crate::krylov::Krylov;
 use crate::linearisation::{
     Differences, JacobianFree, Linearisation, MatrixFree, Point, Reach, Stored, Varying,
 };
-use crate::problem::{LinearSplit, Prices, SolverWork, Stage, findings};
+use crate::problem::{LinearSplit, Linearised, Prices, SolverWork, Stage, findings};
 use num_traits::{One, Zero};
 use simi_linalg::calls::{in_turn, same_extent, write_zeroed};
 use simi_linalg::matrix::sealed::Fillable;
@@ -192,8 +192,8 @@ impl<V: Vector, F: FnMut(Real<V>, &V, &mut V) -> O, O: Outcome, J: Linearisation
         self.jacobian.prices(like)
     }
 
-    fn is_linearised(&self) -> bool {
-        true
+    fn linearised(&self) -> Linearised {
+        Linearised::All
     }
 
     #[inline(always)]

@@ -1,6 +1,6 @@
 //! Parameters that can be changed during a run.
 
-use crate::problem::{LinearSplit, Prices, SolverWork, Stage, findings, forward_mass};
+use crate::problem::{LinearSplit, Linearised, Prices, SolverWork, Stage, findings, forward_mass};
 use simi_linalg::{ProblemError, Real};
 use std::ops::{Deref, DerefMut};
 
@@ -101,8 +101,8 @@ impl<T, B: FnMut(&T) -> P, P: LinearSplit> LinearSplit for Parameterised<T, B, P
         self.earlier + self.problem.work()
     }
 
-    fn is_linearised(&self) -> bool {
-        self.problem.is_linearised()
+    fn linearised(&self) -> Linearised {
+        self.problem.linearised()
     }
 
     fn prices(&self, like: &P::State) -> Option<Prices> {

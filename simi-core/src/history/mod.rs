@@ -175,8 +175,10 @@ impl<V: Vector, L: Slots> History<V, L> {
             spare.copy(level);
             *level = spare.clone();
         }
-        let (count, mut levels) = (levels.len(), levels.into_iter());
-        let states = Ring::new(capacity, |_| levels.next().unwrap_or_else(|| spare.zeros_like()));
+        let (count, mut levels) = (levels.len(), Vec::from_iter(levels.into_iter().map(Some)));
+        let states = Ring::new(capacity, |age| {
+            levels.get_mut(age).and_then(Option::take).unwrap_or_else(|| spare.zeros_like())
+        });
         Self { states, lags: List::new(capacity, |_| Zero::zero()), spacing: None, count }
     }
 }

@@ -27,7 +27,7 @@ pub trait Iterative<V: Vector>: Linearisation<V, V> {
     /// Calls `body` with the method, and with the product of `A`.
     fn with_krylov<R>(
         &mut self,
-        h: &mut impl Function<V>,
+        h: &mut dyn Function<V>,
         at: &Point<'_, V, V>,
         body: impl FnOnce(&mut Krylov<V, Self::Preconditioner>, (Products, Apply<'_, V>)) -> R,
     ) -> R;
@@ -125,7 +125,7 @@ where
 
     fn solve(
         &mut self,
-        (derivative, h): (&mut J, &mut impl Function<V>),
+        (derivative, h): (&mut J, &mut dyn Function<V>),
         at: &Point<'_, V, V>,
         stage: &Stage<'_, V>,
         b: &mut V,

@@ -46,7 +46,7 @@ impl<V: Contiguous> Columns<V> {
     #[inline]
     pub(super) fn fill<S: Shape>(
         &mut self,
-        f: &mut impl Function<V>,
+        f: &mut dyn Function<V>,
         (scale, value): (Scale<'_, V>, &V),
         reach: &Reach<'_, V>,
         (shape, matrix): (&S, &mut impl Slots<S::Slot, V::Scalar>),
@@ -71,7 +71,7 @@ impl<V: Contiguous> Columns<V> {
     #[inline]
     pub(super) fn fill_pending<S: Shape>(
         &mut self,
-        f: &mut impl Function<V>,
+        f: &mut dyn Function<V>,
         at: (&[V::Scalar], &[V::Scalar]),
         (shape, matrix): (&S, &mut impl Slots<S::Slot, V::Scalar>),
     ) -> Result<(), ProblemError> {
@@ -83,7 +83,7 @@ impl<V: Contiguous> Columns<V> {
     /// value there, if it has one.
     pub fn probe(
         &mut self,
-        f: &mut impl Function<V>,
+        f: &mut dyn Function<V>,
         (u, value): (&[V::Scalar], &[V::Scalar]),
         share: impl Fn(usize) -> Real<V>,
     ) -> Result<Option<(&V, &V)>, ProblemError> {
@@ -136,7 +136,7 @@ impl<V: Contiguous> Columns<V> {
     #[inline]
     fn fill_group<S: Shape>(
         &mut self,
-        f: &mut impl Function<V>,
+        f: &mut dyn Function<V>,
         (u, value): (&[V::Scalar], &[V::Scalar]),
         columns: impl Iterator<Item = usize> + Clone,
         (shape, matrix): (&S, &mut impl Slots<S::Slot, V::Scalar>),

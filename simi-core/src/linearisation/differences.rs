@@ -83,7 +83,7 @@ impl<V: Contiguous, U, M: Matrix<V> + Fillable<V::Scalar>, const ITERATED: bool>
     #[inline]
     fn evaluate(
         &mut self,
-        f: &mut impl Function<V>,
+        f: &mut dyn Function<V>,
         at: &Point<'_, V, U>,
         reach: Reach<'_, V>,
     ) -> Result<(), ProblemError> {
@@ -111,7 +111,7 @@ impl<V: Contiguous, U, M: Matrix<V> + Fillable<V::Scalar>, const ITERATED: bool>
 
     fn add_product(
         &mut self,
-        f: &mut impl Function<V>,
+        f: &mut dyn Function<V>,
         at: &Point<'_, V, U>,
         w: &V,
         out: &mut V,
@@ -128,7 +128,7 @@ impl<V: Contiguous, U, M: Matrix<V> + Fillable<V::Scalar>, const ITERATED: bool>
     #[inline]
     fn solve(
         &mut self,
-        f: &mut impl Function<V>,
+        f: &mut dyn Function<V>,
         at: &Point<'_, V, U>,
         stage: &Stage<'_, V, U>,
         b: &mut V,
@@ -189,7 +189,7 @@ impl<V: Contiguous, U, M: Matrix<V> + Fillable<V::Scalar>, const ITERATED: bool>
         }))
     }
 
-    fn outside_band(&self, f: &mut impl Function<V>, v: &V) -> Option<usize> {
+    fn outside_band(&self, f: &mut dyn Function<V>, v: &V) -> Option<usize> {
         let n = v.element_count();
         match self.stored.matrix.structure() {
             Structure::Band(lower, upper) if !ITERATED && lower.min(upper) < n => {

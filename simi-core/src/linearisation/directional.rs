@@ -49,7 +49,7 @@ impl<V: Vector> Probe<V> {
     /// Writes the derivative of `h` along `direction`.
     fn derivative<U>(
         &mut self,
-        h: &mut impl Function<V>,
+        h: &mut dyn Function<V>,
         at: &Point<'_, V, U>,
         direction: &V,
         out: &mut V,
@@ -68,7 +68,7 @@ impl<V: Vector> Probe<V> {
     /// the step that suits those, and uses it in each equation that is linear over it.
     fn mend<U>(
         &mut self,
-        h: &mut impl Function<V>,
+        h: &mut dyn Function<V>,
         at: &Point<'_, V, U>,
         [direction, terms]: [&V; 2],
         step: Real<V>,
@@ -115,7 +115,7 @@ impl<V: Vector> Probe<V> {
     /// The difference quotient over `step`, extrapolated if that is `large`.
     fn quotient<U>(
         &mut self,
-        h: &mut impl Function<V>,
+        h: &mut dyn Function<V>,
         at: &Point<'_, V, U>,
         direction: &V,
         (mut step, large): (Real<V>, bool),
@@ -210,7 +210,7 @@ impl<V: Vector, P> JacobianFree<V, P> {
     /// As [`Linearisation::solve`], with a preconditioner in place of the Krylov method's own.
     pub(super) fn solve_with<U>(
         &mut self,
-        h: &mut impl Function<V>,
+        h: &mut dyn Function<V>,
         at: &Point<'_, V, U>,
         stage: &Stage<'_, V, U>,
         aid: Aid<'_, V>,
@@ -234,7 +234,7 @@ impl<V: Vector, P> JacobianFree<V, P> {
     /// Whether `J (i b) = i J b`, as GMRES on complex numbers takes for granted.
     fn is_holomorphic<U>(
         &mut self,
-        h: &mut impl Function<V>,
+        h: &mut dyn Function<V>,
         at: &Point<'_, V, U>,
         b: &V,
     ) -> Result<bool, ProblemError> {
@@ -253,7 +253,7 @@ impl<V: Vector, P> JacobianFree<V, P> {
 impl<V: Vector, U, P: Preconditioner<V, U>> Linearisation<V, U> for JacobianFree<V, P> {
     fn evaluate(
         &mut self,
-        _: &mut impl Function<V>,
+        _: &mut dyn Function<V>,
         at: &Point<'_, V, U>,
         _: Reach<'_, V>,
     ) -> Result<(), ProblemError> {
@@ -263,7 +263,7 @@ impl<V: Vector, U, P: Preconditioner<V, U>> Linearisation<V, U> for JacobianFree
 
     fn add_product(
         &mut self,
-        h: &mut impl Function<V>,
+        h: &mut dyn Function<V>,
         at: &Point<'_, V, U>,
         w: &V,
         out: &mut V,
@@ -276,7 +276,7 @@ impl<V: Vector, U, P: Preconditioner<V, U>> Linearisation<V, U> for JacobianFree
 
     fn solve(
         &mut self,
-        h: &mut impl Function<V>,
+        h: &mut dyn Function<V>,
         at: &Point<'_, V, U>,
         stage: &Stage<'_, V, U>,
         b: &mut V,
@@ -298,7 +298,7 @@ impl<V: Vector, P: Preconditioner<V>> Iterative<V> for JacobianFree<V, P> {
 
     fn with_krylov<R>(
         &mut self,
-        h: &mut impl Function<V>,
+        h: &mut dyn Function<V>,
         at: &Point<'_, V, V>,
         body: impl FnOnce(&mut Krylov<V, P>, (Products, Apply<'_, V>)) -> R,
     ) -> R {

@@ -84,7 +84,7 @@ impl<V: Contiguous, M: Matrix<V> + Fillable<V::Scalar>> OfColumns<V, M> {
     #[inline]
     pub(super) fn differentiate(
         &mut self,
-        f: &mut impl Function<V>,
+        f: &mut dyn Function<V>,
         at: (Scale<'_, V>, &V),
         reach: &Reach<'_, V>,
     ) -> Result<(), ProblemError> {
@@ -124,7 +124,7 @@ impl<V: Contiguous, M: Matrix<V> + Fillable<V::Scalar>> OfColumns<V, M> {
     /// Solves where no error control will notice the noise of the differences.
     pub(super) fn solve_unwatched(
         &mut self,
-        f: &mut impl Function<V>,
+        f: &mut dyn Function<V>,
         (u, value): (&V, &V),
         gamma: Real<V>,
         [b, kept]: [&mut V; 2],

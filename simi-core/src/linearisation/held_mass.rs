@@ -97,7 +97,7 @@ impl<V: Vector, M: Matrix<V>, F: Fill<V, V, M>, J: Holds<V, Matrix = M>> Mass<V,
     #[inline]
     fn solve(
         &mut self,
-        (derivative, h): (&mut J, &mut impl Function<V>),
+        (derivative, h): (&mut J, &mut dyn Function<V>),
         at: &Point<'_, V, V>,
         stage: &Stage<'_, V>,
         b: &mut V,
@@ -131,7 +131,7 @@ impl<V: Vector, M: Matrix<V>, F: Fill<V, V, M>, J: Holds<V, Matrix = M>> Mass<V,
 /// Differences whose increments stand out of the rounding of the equations. An equation need not be
 /// that of its own unknown, so it takes a solve to tell what rounding each unknown gets.
 fn differentiate<V: Vector, J: Holds<V>>(
-    (derivative, h): (&mut J, &mut impl Function<V>),
+    (derivative, h): (&mut J, &mut dyn Function<V>),
     at: &Point<'_, V, V>,
     (mass, gamma): (&mut J::Matrix, Real<V>),
     [floors, zero, noise, probe]: &mut [V; 4],

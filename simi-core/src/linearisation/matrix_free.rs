@@ -39,7 +39,7 @@ where
 {
     fn evaluate(
         &mut self,
-        _: &mut impl Function<V>,
+        _: &mut dyn Function<V>,
         _: &Point<'_, V, U>,
         _: Reach<'_, V>,
     ) -> Result<(), ProblemError> {
@@ -48,7 +48,7 @@ where
 
     fn add_product(
         &mut self,
-        _: &mut impl Function<V>,
+        _: &mut dyn Function<V>,
         at: &Point<'_, V, U>,
         w: &V,
         out: &mut V,
@@ -61,7 +61,7 @@ where
 
     fn solve(
         &mut self,
-        _: &mut impl Function<V>,
+        _: &mut dyn Function<V>,
         at: &Point<'_, V, U>,
         stage: &Stage<'_, V, U>,
         b: &mut V,
@@ -85,7 +85,7 @@ where
 
     fn with_krylov<R>(
         &mut self,
-        _: &mut impl Function<V>,
+        _: &mut dyn Function<V>,
         at: &Point<'_, V, V>,
         body: impl FnOnce(&mut Krylov<V, P>, (Products, Apply<'_, V>)) -> R,
     ) -> R {

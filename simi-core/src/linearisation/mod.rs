@@ -74,7 +74,7 @@ pub trait Linearisation<V: Vector, U>: Upkeep {
     /// Evaluates `A` at a point. The other methods are given the same one.
     fn evaluate(
         &mut self,
-        h: &mut impl Function<V>,
+        h: &mut dyn Function<V>,
         at: &Point<'_, V, U>,
         reach: Reach<'_, V>,
     ) -> Result<(), ProblemError>;
@@ -82,7 +82,7 @@ pub trait Linearisation<V: Vector, U>: Upkeep {
     /// Adds `A w` to `out`.
     fn add_product(
         &mut self,
-        h: &mut impl Function<V>,
+        h: &mut dyn Function<V>,
         at: &Point<'_, V, U>,
         w: &V,
         out: &mut V,
@@ -91,7 +91,7 @@ pub trait Linearisation<V: Vector, U>: Upkeep {
     /// Replaces `b` by the correction `(I - γA)⁻¹ b`, factorising for the stage's `γ` if need be.
     fn solve(
         &mut self,
-        h: &mut impl Function<V>,
+        h: &mut dyn Function<V>,
         at: &Point<'_, V, U>,
         stage: &Stage<'_, V, U>,
         b: &mut V,
@@ -109,7 +109,7 @@ pub trait Linearisation<V: Vector, U>: Upkeep {
     }
 
     /// An equation of `h` that feels an unknown outside the band that is filled, near `v`.
-    fn outside_band(&self, _h: &mut impl Function<V>, _v: &V) -> Option<usize> {
+    fn outside_band(&self, _h: &mut dyn Function<V>, _v: &V) -> Option<usize> {
         None
     }
 
@@ -137,7 +137,7 @@ pub trait Mass<V: Vector, J>: Upkeep {
     /// Replaces `b` by `(M - γA)⁻¹ b`, evaluating both unless the stage reuses them.
     fn solve(
         &mut self,
-        derivative: (&mut J, &mut impl Function<V>),
+        derivative: (&mut J, &mut dyn Function<V>),
         at: &Point<'_, V, V>,
         stage: &Stage<'_, V>,
         b: &mut V,
@@ -160,7 +160,7 @@ pub(crate) fn only_fatal(error: ProblemError) -> Result<(), ProblemError> {
 }
 
 #[inline(always)]
-fn counted<V>(f: &mut impl Function<V>, count: &mut u64) -> impl Function<V> {
+fn counted<V>(f: &mut dyn Function<V>, count: &mut u64) -> impl Function<V> {
     move |v: &V, out: &mut V| {
         *count += 1;
         f(v, out)

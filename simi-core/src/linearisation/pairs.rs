@@ -79,7 +79,7 @@ impl<V: Contiguous> Pairs<V, Real<V>> {
 
     pub fn differentiate<U>(
         &mut self,
-        f: &mut impl Function<V>,
+        f: &mut dyn Function<V>,
         at: &Point<'_, V, U>,
         reach: Reach<'_, V>,
     ) -> Result<(), ProblemError> {

@@ -55,7 +55,7 @@ impl<T: Scalar> Pattern<T> {
 
     /// Searches near the state that the problem was made with, or failing that near `u`.
     pub fn find<V: Contiguous<Scalar = T>>(
-        f: &mut impl Function<V>,
+        f: &mut dyn Function<V>,
         [like, u]: [&V; 2],
         spare: usize,
     ) -> Result<Self, ProblemError> {
@@ -77,7 +77,7 @@ impl<T: Scalar> Pattern<T> {
 
     pub fn fill<V: Contiguous<Scalar = T>>(
         &mut self,
-        (f, columns): (&mut impl Function<V>, &mut Columns<V>),
+        (f, columns): (&mut dyn Function<V>, &mut Columns<V>),
         at: (Scale<'_, V>, &V),
         reach: &Reach<'_, V>,
     ) -> Result<(), ProblemError> {
@@ -104,7 +104,7 @@ impl<T: Scalar> Pattern<T> {
     /// After [`Columns::coarsen`].
     pub fn fill_pending<V: Contiguous<Scalar = T>>(
         &mut self,
-        (f, columns): (&mut impl Function<V>, &mut Columns<V>),
+        (f, columns): (&mut dyn Function<V>, &mut Columns<V>),
         at: (&[T], &[T]),
     ) -> Result<(), ProblemError> {
         columns.fill_pending(f, at, (&self.shape, &mut self.values))
@@ -121,7 +121,7 @@ impl<T: Scalar> Pattern<T> {
     /// one, returns the search along that move.
     fn check<V: Contiguous<Scalar = T>>(
         &mut self,
-        f: &mut impl Function<V>,
+        f: &mut dyn Function<V>,
         columns: &mut Columns<V>,
         (base, at_base): (&V, &V),
     ) -> Result<Option<Search<V>>, ProblemError> {
@@ -165,7 +165,7 @@ impl<T: Scalar> Pattern<T> {
     /// finds some that will be. Returns whether anything was new.
     fn widen<V: Contiguous<Scalar = T>>(
         &mut self,
-        f: &mut impl Function<V>,
+        f: &mut dyn Function<V>,
         close: Option<Search<V>>,
         u: &V,
     ) -> Result<bool, ProblemError> {

@@ -30,7 +30,7 @@ pub(super) struct Search<V> {
 impl<V: Contiguous> Search<V> {
     /// Near `u`, by about this share of each unknown. Zeros are lifted, since they hide products.
     /// `None` if the function is not defined there.
-    pub fn near(f: &mut impl Function<V>, u: &V, share: f64, seed: u64) -> Option<Self> {
+    pub fn near(f: &mut dyn Function<V>, u: &V, share: f64, seed: u64) -> Option<Self> {
         let elements = u.elements();
         let sizes = elements.iter().map(|u| u.l1_norm().approximate()).filter(|&size| size > 0.0);
         let (sum, count) =
@@ -57,7 +57,7 @@ impl<V: Contiguous> Search<V> {
     /// are left empty.
     pub fn run(
         &self,
-        f: &mut impl Function<V>,
+        f: &mut dyn Function<V>,
         full: &mut Vec<usize>,
         spare: usize,
     ) -> Result<Lists, ProblemError> {
@@ -106,7 +106,7 @@ impl<V: Contiguous> Search<V> {
 
     /// Moves unknowns at random, until an equation changes that has none of them in its band. An
     /// entry outside it escapes once in 50,000 times.
-    pub fn outside(&self, f: &mut impl Function<V>, band: Band) -> Option<usize> {
+    pub fn outside(&self, f: &mut dyn Function<V>, band: Band) -> Option<usize> {
         let (base, moved, value) =
             (self.base.elements(), self.moved.elements(), self.value.elements());
         let (mut state, mut found) = (self.base.clone(), self.base.zeros_like());

@@ -192,7 +192,7 @@ impl<V: Vector, U, M: Matrix<V>, F: Fill<V, U, M>> Linearisation<V, U> for Store
     #[inline(always)]
     fn evaluate(
         &mut self,
-        _: &mut impl Function<V>,
+        _: &mut dyn Function<V>,
         at: &Point<'_, V, U>,
         _: Reach<'_, V>,
     ) -> Result<(), ProblemError> {
@@ -202,7 +202,7 @@ impl<V: Vector, U, M: Matrix<V>, F: Fill<V, U, M>> Linearisation<V, U> for Store
     #[inline]
     fn add_product(
         &mut self,
-        _: &mut impl Function<V>,
+        _: &mut dyn Function<V>,
         _: &Point<'_, V, U>,
         w: &V,
         out: &mut V,
@@ -213,7 +213,7 @@ impl<V: Vector, U, M: Matrix<V>, F: Fill<V, U, M>> Linearisation<V, U> for Store
     #[inline(always)]
     fn solve(
         &mut self,
-        _: &mut impl Function<V>,
+        _: &mut dyn Function<V>,
         _: &Point<'_, V, U>,
         stage: &Stage<'_, V, U>,
         b: &mut V,

@@ -3,6 +3,7 @@
 mod check;
 pub(crate) mod failure;
 mod findings;
+mod linearised;
 mod reuse;
 mod stage;
 mod stats;
@@ -11,6 +12,7 @@ mod two_sided;
 pub use check::check_split;
 pub use findings::Findings;
 pub(crate) use findings::{Quest, findings};
+pub use linearised::Linearised;
 pub use reuse::Prices;
 pub(crate) use reuse::Reuse;
 pub use stage::Stage;
@@ -137,17 +139,9 @@ pub trait LinearSplit {
         Err(lacking("correct"))
     }
 
-    /// Whether the split is a linearisation, so that the user has a Jacobian and no explicit
-    /// argument to mend.
     #[doc(hidden)]
-    fn is_linearised(&self) -> bool {
-        false
-    }
-
-    /// Whether `solve` is one step of Newton's method from the explicit argument, on a term that is not linear.
-    #[doc(hidden)]
-    fn has_linearised_term(&self) -> bool {
-        false
+    fn linearised(&self) -> Linearised {
+        Linearised::Nothing
     }
 
     /// Whether `∂H/∂v` is known to be constant. It is asked only of a problem with a mass matrix.
@@ -239,12 +233,8 @@ macro_rules! forward_split {
             $inner.work()
         }
 
-        fn is_linearised(&$this) -> bool {
-            $inner.is_linearised()
-        }
-
-        fn has_linearised_term(&$this) -> bool {
-            $inner.has_linearised_term()
+        fn linearised(&$this) -> $crate::problem::Linearised {
+            $inner.linearised()
         }
 
         #[inline]

@@ -1,4 +1,6 @@
 //! What is written with the operations of [`Vector`].
+//!
+//! These have many callers, so a build with debug assertions does not force them inline.
 
 use super::{Operand, Real, Term, Vector, Weights, listed};
 use crate::scalar::{RealScalar, Scalar};
@@ -7,13 +9,13 @@ use num_traits::{Float, One, Zero};
 
 /// Shorthands for the operations of [`Vector`].
 pub trait Algebra: Vector {
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     fn set_zero(&mut self) {
         self.accumulate(Zero::zero(), std::iter::empty());
     }
 
     /// `self = keep * self + Σ c x`, with real factors.
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     fn blend<const N: usize>(&mut self, keep: Real<Self>, terms: [(Real<Self>, &Self); N]) {
         let real = Self::Scalar::from_real;
         self.accumulate(
@@ -26,13 +28,13 @@ pub trait Algebra: Vector {
         );
     }
 
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     fn copy(&mut self, source: &Self) {
         self.blend(Zero::zero(), [(One::one(), source)]);
     }
 
     /// The sums over all ranks.
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     fn totals<const K: usize>(&self, local: [Real<Self>; K]) -> [Real<Self>; K] {
         let mut sums = local.map(Self::Scalar::from_real);
         self.sum_over_ranks(&mut sums);
@@ -45,7 +47,7 @@ pub trait Algebra: Vector {
     }
 
     /// The local part of the squared Euclidean norm.
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     fn local_square(&self) -> Real<Self> {
         let mut sum = [Zero::zero()];
         self.add_inner_products(std::iter::once(self), &mut sum);

@@ -66,13 +66,19 @@ macro_rules! strips {
 }
 
 /// Unrolls a loop over the outputs. Left to itself, the compiler vectorises across them, with gathers.
+/// The conditions are constants, so that no code is made for outputs that are not there.
 macro_rules! each_output {
     (|$k:ident in $count:ident| $body:expr) => {
         each_output!(|$k in $count| $body, 0 1 2 3)
     };
     (|$k:ident in $count:ident| $body:expr, $($index:literal)*) => {
-        $(if let Some($k) = (0..$count).nth($index) { $body })*
-        for $k in 4..$count { $body }
+        $(if const { $index < $count } {
+            let $k = const { if $index < $count { $index } else { 0 } };
+            $body
+        })*
+        if const { $count > 4 } {
+            for $k in 4..$count { $body }
+        }
     };
 }
 
@@ -338,25 +344,36 @@ pub fn update_elements<V: Contiguous, const N: usize>(
 ) {
     let (out, inputs) = (out.elements_mut(), inputs.map(V::elements));
     if out.len() <= SHORT {
-        return update_block(out, inputs.each_ref().map(|x| &x[..]), rule);
+        return update_block(out, pieces(&inputs, 0, out.len()), rule);
     }
     crate::kernel::for_each_block(
         [out],
         STRIP,
         #[inline(always)]
-        |start, [out]| update_block(out, inputs.each_ref().map(|x| &x[start..]), rule),
+        |start, [out]| update_block(out, pieces(&inputs, start, out.len()), rule),
     );
+}
+
+/// Not a closure, which would be compiled again for every rule, with all the code of `map`.
+#[inline(always)]
+fn pieces<'a, T: Clone, const N: usize>(
+    inputs: &'a [Cow<'_, [T]>; N],
+    start: usize,
+    len: usize,
+) -> [&'a [T]; N] {
+    let mut pieces = [&[][..]; N];
+    for k in 0..N {
+        pieces[k] = &inputs[k][start..][..len];
+    }
+    pieces
 }
 
 #[inline(always)]
 fn update_block<T: Copy, const N: usize>(
     out: &mut [T],
-    mut inputs: [&[T]; N],
+    inputs: [&[T]; N],
     rule: impl Fn(T, [T; N]) -> T,
 ) {
-    for input in &mut inputs {
-        *input = &input[..out.len()];
-    }
     for i in 0..out.len() {
         let mut elements = [out[i]; N];
         for k in 0..N {

@@ -7,6 +7,7 @@ use super::model::{Model, Point};
 use super::screening::extremes;
 use super::solver::{Algebraic, Context, Solver, Step};
 use crate::stencil::fits;
+use simi_core::__private::Linearised;
 use simi_core::{Contiguous, LinearSplit, ProblemError, SolveError, SolverWork, Stage};
 use simi_linalg::kernel::fold_blocks;
 use simi_linalg::multigrid::{Borders, Ring};
@@ -359,7 +360,7 @@ impl<V: Contiguous<Scalar = f64>, R: Ring, const D: usize, const N: usize> Linea
         self.algebra.work
     }
 
-    fn is_linearised(&self) -> bool {
-        self.implicit != Implicit::Lagged
+    fn linearised(&self) -> Linearised {
+        if self.implicit == Implicit::Lagged { Linearised::Nothing } else { Linearised::All }
     }
 }
