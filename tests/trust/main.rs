@@ -23,4 +23,5 @@ mod schemes;
 mod shortcuts;
 mod singular;
 mod steps;
+mod stored;
 mod units;

@@ -63,12 +63,17 @@ fn a_fourth_derivative_on_a_fine_grid_costs_neither_digits_nor_steps() {
     let miss = distance(&fixed(ExBdf4, problem, &u0, [1e-5, 0.01]).unwrap(), &decayed(&u0, rate));
     assert!(miss < 1e-11, "{miss:e}");
 
+    // Rounding moves the count by a third from one grid to the next, so it is set beside that of a coarse one.
+    let (problem, u0, _) = beam(20);
+    let mut coarse = run(problem, &u0, [1e-8; 2]);
+    coarse.advance_to(0.01).unwrap();
+
     let (mut problem, u0, rate) = beam(2000);
     check_split(&mut problem, 0.0, &u0, 1e-3).unwrap();
     let mut run = run(problem, &u0, [1e-8; 2]);
     run.advance_to(0.01).unwrap();
     assert!(distance(run.state(), &decayed(&u0, rate)) < 1e-6);
-    assert_steps(&run, 80);
+    assert_steps(&run, 2 * coarse.stats().steps());
 }
 
 /// `h_t = -(h³ h_xxx)_x` between walls, with its exact Jacobian.

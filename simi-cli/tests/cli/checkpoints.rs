@@ -71,6 +71,19 @@ fn a_version_1_file_still_resumes() {
     assert!(distance("parts") < 0.1 * distance("fine"));
 }
 
+/// It holds a run under a tolerance, and a scheme whose file is gone.
+#[test]
+fn a_version_2_file_still_resumes() {
+    let folder = tempdir().unwrap();
+    let folder = folder.path();
+    fs::write(folder.join("saved"), include_bytes!("../fixtures/version-2.checkpoint")).unwrap();
+    json(folder, "run gray-scott --resume saved --t-end 10 --output parts");
+    json(folder, "run gray-scott --grid 12 --scheme EX-BDF4 --dt 0.05 --t-end 10 --output fine");
+    let miss = final_state(&folder.join("parts")) - final_state(&folder.join("fine"));
+    assert!(miss.iter().all(|miss| miss.abs() < 1e-4));
+    refused(folder, "run gray-scott --resume saved --scheme EX-BDF3", "the checkpoint is of Mine");
+}
+
 #[test]
 fn other_settings_and_damaged_files_are_refused() {
     let folder = tempdir().unwrap();

@@ -1,0 +1,42 @@
+//! Checkpoints of format version 2, with each part that only some runs have. They are never regenerated.
+
+use crate::models::*;
+use simi::prelude::*;
+
+const NODES: usize = 24;
+
+/// Its pattern is found, and its matrix kept.
+fn ring<'a>() -> Problem<'a> {
+    let f = forced(|_, u, f| {
+        for i in 0..NODES {
+            f[i] = 1e3 * (u[(i + 1) % NODES] - u[i]) - u[i].powi(3);
+        }
+    });
+    sparse(&wanted(NODES, 0.0), Sparse::new(), f)
+}
+
+/// It has a stiff oscillation to remember.
+fn spring<'a>() -> Problem<'a> {
+    ode(
+        2,
+        forced(|_, u, f| f.copy_from_slice(&[1e3 * u[1] - 20.0 * u[0], -1e3 * u[0] - 20.0 * u[1]])),
+    )
+}
+
+#[test]
+fn runs_that_were_stored_go_on() {
+    let stored = [
+        (include_str!("../fixtures/kept-v2.json"), ring()),
+        (include_str!("../fixtures/oscillation-v2.json"), spring()),
+        (include_str!("../fixtures/scheme-starting-v2.json"), ring()),
+        (include_str!("../fixtures/scheme-v2.json"), ring()),
+    ];
+    for (k, (text, problem)) in stored.into_iter().enumerate() {
+        assert!(text.contains("\"version\":2"));
+        let mut run = Adaptive::resume(problem, serde_json::from_str(text).unwrap()).unwrap();
+        // What was read is written again as it was, so no part has been lost.
+        assert_eq!(serde_json::to_string(&run.checkpoint()).unwrap(), text.trim_end(), "{k}");
+        run.advance_to(3.0).unwrap();
+        assert!(distance(run.state(), &wanted(run.state().len(), 3.0)) < 1e-4, "{k}");
+    }
+}
