@@ -40,3 +40,21 @@ fn runs_that_were_stored_go_on() {
         assert!(distance(run.state(), &wanted(run.state().len(), 3.0)) < 1e-4, "{k}");
     }
 }
+
+/// `x' = -z`, where `z` is `x` up to the time 1, and a half more after it.
+#[test]
+fn a_turn_at_a_jump_of_a_constraint_takes_the_side_that_it_faces() {
+    let problem = || {
+        let f: Function =
+            Box::new(|t, u, f| f.copy_from_slice(&[-u[1], u[1] - u[0] - 0.5 * f64::from(t > 1.0)]));
+        Box::new(Ode::new(&vec![0.0; 2], f).constant_mass(|m| m[(0, 0)] = 1.0)) as Problem
+    };
+    let scheme = AnyScheme::new(ExBdf3);
+    let run = Integrator::new(scheme, problem(), 0.0, vec![1.0; 2], 0.01).unwrap();
+    let mut run = run.with_discontinuities([1.0]).unwrap();
+    run.advance_to(1.0).and_then(|()| run.set_dt(-0.01)).unwrap();
+    assert!(distance(run.state(), &[(-1.0_f64).exp(); 2]) < 1e-6);
+    let mut resumed = Integrator::resume(scheme, problem(), run.checkpoint()).unwrap();
+    run.advance_to(0.3).and(resumed.advance_to(0.3)).unwrap();
+    assert_eq!(run.state(), resumed.state());
+}

@@ -59,7 +59,7 @@ impl<V: Vector> Erased<'_, V> {
     }
 
     /// Fails if a band that leaves out stiff entries would take a tenth of `max_steps` to the goal, or if
-    /// constraints have all but stopped the run, as they do at a fold.
+    /// the run has all but stopped: at a fold of its constraints, or at the edge of the problem's domain.
     #[cold]
     pub(super) fn check_crawl(
         &mut self,
@@ -80,6 +80,12 @@ impl<V: Vector> Erased<'_, V> {
                 time: self.time.approximate(),
                 step: control.step.approximate().abs(),
             });
+        }
+        // Steps so short that they change nothing, at the edge of where the problem is defined.
+        let idle = stuck
+            && num_traits::Float::abs(control.step) < self.resolution() * RealScalar::of(1024.0);
+        if idle && let Err(failure @ Failure::Problem(_)) = self.try_longer(control, goal) {
+            return Err(failure.at(self.time));
         }
         match crawls.then(|| self.outside_band()).flatten() {
             Some(row) if failing || is_misled(control, &self.try_longer(control, goal)) => {

@@ -46,6 +46,10 @@ pub(super) struct Contact<R> {
     pub approach: Option<R>,
     /// Whether the event's last root was all but at the same time.
     pub crowded: bool,
+    /// Whether the handlers have left the function at the root, and the run has yet to restart from there.
+    pub in_place: bool,
+    /// Whether its handler turned the solution round, before that of another event had its turn.
+    pub turned: bool,
 }
 
 impl<R: RealScalar> Contact<R> {

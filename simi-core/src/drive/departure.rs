@@ -31,7 +31,8 @@ impl<R: Stepper + ?Sized> Watch<'_, '_, R> {
     /// Takes a step that does not pass over a flight.
     pub fn guarded_step(&mut self) -> Result<(), Error> {
         let from = self.trail.time;
-        let departing = self.trail.tracks.iter().any(Track::is_departing);
+        let first = from == self.trail.origin;
+        let departing = first || self.trail.tracks.iter().any(Track::is_departing);
         let start = departing.then(|| self.run.state().clone());
         match self.trail.guard {
             Some(guard) => {
@@ -61,9 +62,28 @@ impl<R: Stepper + ?Sized> Watch<'_, '_, R> {
     fn depart(&mut self, start: &R::State) -> Result<(), Error> {
         let (from, of) = (self.trail.time, Real::<R::State>::of);
         self.trail.pace.begin_step(from, self.run.time());
+        let near = if from == self.trail.origin { self.near_surfaces()? } else { Vec::new() };
+        if near.is_empty() && !self.trail.tracks.iter().any(Track::is_departing) {
+            return Ok(());
+        }
         let tangent = Tangent::new(self.run, from, start);
-        let flights: Vec<_> =
+        let mut flights: Vec<_> =
             (0..self.events.len()).filter_map(|k| self.flight(k, tangent.as_ref())).collect();
+        for k in near {
+            let (value, share) = (self.trail.values[k], Float::sqrt(Real::<R::State>::precision()));
+            let ideal = tangent
+                .as_ref()
+                .and_then(|line| self.gauge.along(line, self.events, k, self.run.time()));
+            if !ideal.is_some_and(|ideal| Float::abs(value) < share * Float::abs(ideal - value)) {
+                continue;
+            }
+            // It is a rounding error off its surface, as after a checkpoint at a root, and departs as if it
+            // were on it. But it keeps its side, so that the same roots fire.
+            let track = self.trail.tracks[k];
+            self.trail.tracks[k].start_on_surface();
+            flights.extend(self.flight(k, tangent.as_ref()));
+            self.trail.tracks[k].take_side_of(track);
+        }
         let Some(tangent) = tangent.filter(|_| !flights.is_empty()) else { return Ok(()) };
 
         let length = |run: &R| Float::abs(run.time() - from);
@@ -83,6 +103,20 @@ impl<R: Stepper + ?Sized> Watch<'_, '_, R> {
                 Some(Guard { since: from, first_step: length(self.run), binding: retaken });
         }
         Ok(())
+    }
+
+    /// The functions that the first step has moved by more than their size.
+    fn near_surfaces(&mut self) -> Result<Vec<usize>, Error> {
+        self.gauge.invalidate();
+        let reading = self.gauge.read(self.run, self.events, self.run.time(), [])?;
+        self.gauge.invalidate();
+        let Reading::Defined(values) = reading else { return Ok(Vec::new()) };
+        let is_near = |&k: &usize| {
+            let start = self.trail.values[k];
+            !self.trail.tracks[k].is_departing()
+                && Float::abs(start) < Float::abs(values[k] - start)
+        };
+        Ok((0..values.len()).filter(is_near).collect())
     }
 
     /// Settles how function `k` departs, if it does.

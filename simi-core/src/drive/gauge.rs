@@ -104,8 +104,18 @@ impl<V: Vector> Gauge<V> {
     ) -> Option<Real<V>> {
         let terms = [(One::one(), tangent.state), (t - tangent.time, &tangent.slope)];
         self.state.blend(Zero::zero(), terms);
-        let local = (events[k].function)(t, &self.state).unwrap_or(Float::nan());
-        let [value] = self.state.totals([local]);
+        self.at(events, k, t, &self.state)
+    }
+
+    /// Function `k` at a state that is not the run's.
+    pub fn at(
+        &self,
+        events: &mut [Event<'_, V>],
+        k: usize,
+        t: Real<V>,
+        state: &V,
+    ) -> Option<Real<V>> {
+        let [value] = state.totals([(events[k].function)(t, state).unwrap_or(Float::nan())]);
         Float::is_finite(value).then_some(value)
     }
 

@@ -107,7 +107,11 @@ impl<'a, R: Stepper + ?Sized> Leg<'a, R> {
             let cause = cut.map(|cut| self.stepper.reset(cut.time, cut.state).map(|()| cut.cause));
             let accumulated = Error::EventsAccumulate { time: reached.approximate() };
             match (cause.transpose()?, observed?, &mut watched) {
-                (Some(Cause::Stopped(index)), ..) => return Ok(Ending::Event { index }),
+                (Some(Cause::Stopped(index)), _, Some((events, gauge))) => {
+                    // Before the caller has the run. A function need not be defined where it has stopped.
+                    events.resume(self.stepper, gauge).ok();
+                    return Ok(Ending::Event { index });
+                }
                 (Some(Cause::Accumulated), ..) => return Err(accumulated),
                 (_, true, _) => return Ok(Ending::Observer),
                 (Some(Cause::Changed), _, Some((events, gauge))) => {

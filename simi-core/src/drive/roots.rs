@@ -1,6 +1,6 @@
 //! Finding the roots of the event functions within a step, and firing them.
 
-use super::contact::{Contact, reach};
+use super::contact::{Contact, Launch, Turn, reach};
 use super::event::{Direction, Hit};
 use super::gauge::{Reading, Tangent, Values};
 use super::pace::resolution;
@@ -165,7 +165,7 @@ impl<R: Stepper + ?Sized> Watch<'_, '_, R> {
             let far = of(if direction == Direction::Rising { 1.0 } else { -1.0 });
             let since = self.trail.tracks[k].fired.map(|last| Float::abs(time - last));
             let straight = since.into_iter().fold(self.trail.pace.stride(time), Float::min);
-            let grain = Float::abs(value - near.values[k]);
+            let grain = Float::max(Float::abs(value - near.values[k]), self.roughness(k, &state));
             let (length, swing) =
                 (Float::abs(to.time - from.time), Float::abs(to.values[k] - from.values[k]));
             let reach = reach(straight, Float::max(length * (grain / swing), rounding), rounding);
@@ -182,6 +182,8 @@ impl<R: Stepper + ?Sized> Watch<'_, '_, R> {
                 reach,
                 approach,
                 crowded: since.is_some_and(|since| since <= of(CROWDED) * rounding),
+                in_place: false,
+                turned: false,
             });
         }
         let cut = self.handle(&hits, state)?;
@@ -196,10 +198,9 @@ impl<R: Stepper + ?Sized> Watch<'_, '_, R> {
         hits: &[(usize, Direction)],
         mut state: R::State,
     ) -> Result<Option<Cut<R::State>>, Error> {
-        let (time, like) = (self.trail.time, self.run.state());
-        let (mut changed, mut stopped_by) = (false, None);
-        for &(k, direction) in hits {
-            let mut asked = [false; 2];
+        let (time, mut changed, mut stopped_by) = (self.trail.time, false, None);
+        for (turn, &(k, direction)) in hits.iter().enumerate() {
+            let (like, mut asked) = (self.run.state(), [false; 2]);
             let mut calls = Calls::default();
             let handled = calls.write(like, &mut state, |state| {
                 let mut hit = Hit { time, direction, state, changed: false, stop: false };
@@ -213,11 +214,48 @@ impl<R: Stepper + ?Sized> Watch<'_, '_, R> {
                 votes.map_err(|error| Failure::from(error).at(time))?.map(|vote| !vote.is_zero());
             changed |= change;
             stopped_by = stopped_by.or(stop.then_some(k));
+            if change && turn + 1 < hits.len() {
+                self.note_turn(k, &state);
+            }
         }
         if changed && !state.everywhere(state.all_finite()) {
             return Err(Failure::NonFinite.at(time));
         }
+        for &(k, _) in hits.iter().filter(|_| changed) {
+            let moved =
+                self.gauge.at(self.events, k, time, &state).map(|now| now - self.trail.values[k]);
+            if let (Some(root), Some(moved)) = (self.trail.tracks[k].contact(), moved) {
+                root.in_place = Float::abs(moved) <= root.band();
+            }
+        }
         let cause = stopped_by.map(Cause::Stopped).or(changed.then_some(Cause::Changed));
         Ok(cause.map(|cause| Cut { time, state, cause }))
+    }
+
+    /// How far the rounding of `state` moves a function whose flights are fading. A bracket does not
+    /// show that, if it falls between two of the state's values.
+    fn roughness(&mut self, k: usize, state: &R::State) -> Real<R::State> {
+        let (track, mut most) = (self.trail.tracks[k], Real::<R::State>::of(0.0));
+        let stir = 2.0 * Real::<R::State>::precision().approximate();
+        for seed in (0..4).filter(|_| track.is_fading()) {
+            let mut stirred = state.clone();
+            stirred.scramble(seed, [1.0 - stir, 1.0 + stir]);
+            let value = self.gauge.at(self.events, k, self.trail.time, &stirred);
+            let moved = value.map(|value| Float::abs(value - self.trail.values[k]));
+            most = moved.filter(|&moved| track.is_slight(moved)).into_iter().fold(most, Float::max);
+        }
+        Float::max(most, track.least_shift())
+    }
+
+    /// Notes whether the handler of event `k` has left `state` heading back.
+    fn note_turn(&mut self, k: usize, state: &R::State) {
+        let Some(&mut root) = self.trail.tracks[k].contact() else { return };
+        let Some(line) = Tangent::new(self.run, root.time, state) else { return };
+        let onward = root.motion(|reach| {
+            let times = self.trail.around(reach, self.end);
+            root.far * self.gauge.change(&line, self.events, (k, self.trail.values[k]), times)
+        });
+        let turned = matches!(root.turn(onward, Launch::Passed), Turn::Back);
+        self.trail.tracks[k].fire(Contact { turned, ..root });
     }
 }

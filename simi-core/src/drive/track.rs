@@ -12,6 +12,8 @@ use simi_linalg::RealScalar;
 const LOWEST_FLIGHT: f64 = 256.0;
 /// Flights have faded once they are so many times lower than the highest.
 const FADING: f64 = 1024.0;
+/// Noise is at least so many times less than a function's greatest size.
+const SLIGHT: f64 = 64.0;
 
 /// Depths towards the far side of a root, between which the solution is held.
 #[derive(Clone, Copy)]
@@ -56,6 +58,7 @@ pub(super) struct Track<R> {
     /// The function's greatest size since it last departed, and ever.
     peak: R,
     highest: R,
+    least_shift: Option<R>,
     /// The time of its last root.
     pub fired: Option<R>,
 }
@@ -63,7 +66,14 @@ pub(super) struct Track<R> {
 impl<R: RealScalar> Track<R> {
     pub fn new() -> Self {
         let (peak, highest) = (R::zero(), R::zero());
-        Self { phase: Phase::Clear, launch: Launch::Passed, peak, highest, fired: None }
+        Self {
+            phase: Phase::Clear,
+            launch: Launch::Passed,
+            peak,
+            highest,
+            least_shift: None,
+            fired: None,
+        }
     }
 
     /// The way in which the function crosses between two values, if the event is for that.
@@ -89,6 +99,11 @@ impl<R: RealScalar> Track<R> {
 
     pub fn fire(&mut self, root: Contact<R>) {
         (self.phase, self.fired) = (Phase::Touching(Some(root)), Some(root.time));
+    }
+
+    /// The root at which it has just fired.
+    pub fn contact(&mut self) -> Option<&mut Contact<R>> {
+        if let Phase::Touching(root) = &mut self.phase { root.as_mut() } else { None }
     }
 
     /// Moves on to a sample at which the event does not fire.
@@ -125,6 +140,16 @@ impl<R: RealScalar> Track<R> {
             {
                 self.phase = Phase::Clear;
             }
+            // A restart makes algebraic unknowns consistent, and so shows how little the function resolves.
+            Phase::Touching(Some(root)) if root.in_place => {
+                let (shift, mut grain) = ((value - old).abs(), root.grain);
+                if shift > root.band() && self.is_slight(shift) {
+                    self.least_shift =
+                        Some(self.least_shift.map_or(shift, |least| least.min(shift)));
+                    grain = shift;
+                }
+                self.phase = Phase::Touching(Some(Contact { grain, in_place: false, ..root }));
+            }
             _ => {}
         }
         self.pass(t, rounding, value);
@@ -149,6 +174,29 @@ impl<R: RealScalar> Track<R> {
         }
     }
 
+    /// Whether a handler has launched the flight in hand, and it is far lower than the highest.
+    pub fn is_fading(&self) -> bool {
+        self.launch == Launch::Rebounded && self.peak < self.highest / R::of(FADING)
+    }
+
+    /// Whether a change of the function can be noise, and is no jump.
+    pub fn is_slight(&self, change: R) -> bool {
+        change < self.highest / R::of(SLIGHT)
+    }
+
+    /// The least that a restart has moved the function, if any has.
+    pub fn least_shift(&self) -> R {
+        self.least_shift.unwrap_or_else(R::zero)
+    }
+
+    pub fn start_on_surface(&mut self) {
+        self.phase = Phase::Departing(None);
+    }
+
+    pub fn take_side_of(&mut self, other: Self) {
+        self.phase = other.phase;
+    }
+
     pub fn is_departing(&self) -> bool {
         matches!(self.phase, Phase::Departing(_))
     }
@@ -161,6 +209,7 @@ impl<R: RealScalar> Track<R> {
     /// Judges a departure from `value` by the function's `change` along the tangent, if it has one.
     pub fn depart(&mut self, value: R, change: Option<R>) -> Departure {
         let (root, launch, zero) = (self.departs_from(), self.launch, R::zero());
+        let fading = self.is_fading();
         let peak = std::mem::replace(&mut self.peak, zero);
         (self.phase, self.launch) = (Phase::Touching(root), Launch::Passed);
         let Some(change) = change else { return Departure::Unclear };
@@ -171,11 +220,14 @@ impl<R: RealScalar> Track<R> {
         let (depth, onward) = (value * root.far, change * root.far);
         let breached = depth.max(zero) + root.slack() + R::of(4.0) * root.noise();
         let hold = Hold { root, released: depth.min(zero), breached };
-        let fading = launch == Launch::Rebounded && peak < self.highest / R::of(FADING);
         let faded = fading && peak <= R::of(LOWEST_FLIGHT) * root.grain;
         let (phase, departure) = match root.turn(onward, launch) {
             // What is left of such flights may be lost in rounding, which must not let the solution through.
             Turn::Onward | Turn::Seeming if fading && onward <= R::of(4.0) * root.grain => {
+                (Phase::Resting(hold), Departure::Unclear)
+            }
+            // Another event's handler has sent it into this surface again.
+            Turn::Onward | Turn::Seeming if root.turned => {
                 (Phase::Resting(hold), Departure::Unclear)
             }
             Turn::Back if faded && root.approach.is_some_and(|approach| -onward <= approach) => {

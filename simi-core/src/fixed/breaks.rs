@@ -13,17 +13,18 @@ use simi_linalg::{Real, RealScalar};
 
 impl<S: SchemeLike, M: Storage, F: System> Engine<S, M, F> {
     pub fn set_breaks(&mut self, breaks: Breaks<Real<F::State>>) -> Result<(), Error> {
+        // The start may be one of these times.
+        let at_start = self.history.count() == 1 && self.side.is_none();
+        self.take_breaks(breaks)?;
+        if at_start { self.make_consistent() } else { Ok(()) }
+    }
+
+    /// Leaves the state as it is, unless the history reaches across one of them.
+    pub fn take_breaks(&mut self, breaks: Breaks<Real<F::State>>) -> Result<(), Error> {
         self.breaks = breaks;
         self.face_breaks();
-        let passed =
-            self.next_break.is_some_and(|at| self.grid.beyond(self.time, at) > Zero::zero());
-        let at_start = self.history.count() == 1 && self.side.is_none();
-        match (passed, at_start) {
-            (true, _) => self.restart(),
-            // The start may be one of these times.
-            (false, true) => self.make_consistent(),
-            (false, false) => Ok(()),
-        }
+        let passed = |at| self.grid.beyond(self.time, at) > Zero::zero();
+        if self.next_break.is_some_and(passed) { self.restart() } else { Ok(()) }
     }
 
     /// Finds the breaks on either side of the grid's origin.

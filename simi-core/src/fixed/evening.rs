@@ -95,7 +95,9 @@ impl<S: SchemeLike, M: Storage, F: System> Engine<S, M, F> {
             None => {}
         }
         self.phase = Phase::Uneven(Uneven { on_grid: 1, old_dt: Some(old_dt), ..uneven });
+        let turns = (dt / self.grid.dt).approximate() < 0.0;
         self.set_grid(grid);
-        Ok(())
+        // At a discontinuity, the algebraic unknowns take the side that the run now faces.
+        if turns && self.history.count() == 1 { self.make_consistent() } else { Ok(()) }
     }
 }

@@ -127,7 +127,7 @@ impl<S: SchemeLike, M: Storage, F: System> Engine<S, M, F> {
         for extra in extras {
             match extra {
                 Extra::Discontinuities(times) => {
-                    engine.set_breaks(Breaks::new(times).map_err(refuse)?)?
+                    engine.take_breaks(Breaks::new(times).map_err(refuse)?)?
                 }
                 Extra::Findings(findings) => engine.problem.system.recall(findings),
                 _ => return Err(refuse("it holds what only `Adaptive` has")),
