@@ -104,7 +104,7 @@ fn nor_if_the_events_are_made_anew_at_a_bounce() {
         )
     };
     for (tolerance, at) in
-        [1e-2, 1e-3, 1e-6].into_iter().flat_map(|tol| (1..20).map(move |at| (tol, at)))
+        [1e-2, 1e-6, 1e-9].into_iter().flat_map(|tol| (1..30).map(move |at| (tol, at)))
     {
         let (mut run, mut watched) = (run(ball(), &[1.0, 0.0], [tolerance; 2]), events());
         let last = (1..).find_map(|bounce| {

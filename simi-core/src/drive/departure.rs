@@ -31,7 +31,7 @@ impl<R: Stepper + ?Sized> Watch<'_, '_, R> {
     /// Takes a step that does not pass over a flight.
     pub fn guarded_step(&mut self) -> Result<(), Error> {
         let from = self.trail.time;
-        let first = from == self.trail.origin;
+        let first = from == self.trail.origin && from == self.run.previous_time();
         let departing = first || self.trail.tracks.iter().any(Track::is_departing);
         let start = departing.then(|| self.run.state().clone());
         match self.trail.guard {
@@ -45,7 +45,7 @@ impl<R: Stepper + ?Sized> Watch<'_, '_, R> {
             }
             None => self.run.step_towards(self.end)?,
         }
-        start.map_or(Ok(()), |start| self.depart(&start))
+        start.map_or(Ok(()), |start| self.depart(&start, first))
     }
 
     /// Returns whether `length` has decided the step.
@@ -58,19 +58,20 @@ impl<R: Stepper + ?Sized> Watch<'_, '_, R> {
         Ok(short && self.run.time() == target)
     }
 
-    /// Judges the step just taken from `start`, and takes it again, shorter, while it is too long.
-    fn depart(&mut self, start: &R::State) -> Result<(), Error> {
+    /// Judges the step just taken from `start`, and takes it again, shorter, while it is too long. It may
+    /// be the `first` of both the run and these events.
+    fn depart(&mut self, start: &R::State, first: bool) -> Result<(), Error> {
         let (from, of) = (self.trail.time, Real::<R::State>::of);
         self.trail.pace.begin_step(from, self.run.time());
-        let near = if from == self.trail.origin { self.near_surfaces()? } else { Vec::new() };
-        if near.is_empty() && !self.trail.tracks.iter().any(Track::is_departing) {
-            return Ok(());
-        }
+        let is_clear = |&k: &usize| first && !self.trail.tracks[k].is_departing();
+        let unknown: Vec<_> = (0..self.events.len()).filter(is_clear).collect();
         let tangent = Tangent::new(self.run, from, start);
         let mut flights: Vec<_> =
             (0..self.events.len()).filter_map(|k| self.flight(k, tangent.as_ref())).collect();
-        for k in near {
-            let (value, share) = (self.trail.values[k], Float::sqrt(Real::<R::State>::precision()));
+        let blur = self.trail.rounding() / Float::abs(self.run.time() - from);
+        let share = Float::max(Float::sqrt(Real::<R::State>::precision()), blur);
+        for k in unknown {
+            let value = self.trail.values[k];
             let ideal = tangent
                 .as_ref()
                 .and_then(|line| self.gauge.along(line, self.events, k, self.run.time()));
@@ -103,20 +104,6 @@ impl<R: Stepper + ?Sized> Watch<'_, '_, R> {
                 Some(Guard { since: from, first_step: length(self.run), binding: retaken });
         }
         Ok(())
-    }
-
-    /// The functions that the first step has moved by more than their size.
-    fn near_surfaces(&mut self) -> Result<Vec<usize>, Error> {
-        self.gauge.invalidate();
-        let reading = self.gauge.read(self.run, self.events, self.run.time(), [])?;
-        self.gauge.invalidate();
-        let Reading::Defined(values) = reading else { return Ok(Vec::new()) };
-        let is_near = |&k: &usize| {
-            let start = self.trail.values[k];
-            !self.trail.tracks[k].is_departing()
-                && Float::abs(start) < Float::abs(values[k] - start)
-        };
-        Ok((0..values.len()).filter(is_near).collect())
     }
 
     /// Settles how function `k` departs, if it does.
@@ -176,7 +163,8 @@ impl<R: Stepper + ?Sized> Watch<'_, '_, R> {
                 let kept = Real::<R::State>::of(KEPT_RISE);
                 ideal.is_some_and(|ideal| ideal >= -noise && actual >= kept * ideal)
             } else {
-                actual > Zero::zero() || ideal.is_none_or(|ideal| ideal <= noise)
+                Float::min(actual, side * values[k] + noise) > Zero::zero()
+                    || ideal.is_none_or(|ideal| ideal <= noise)
             }
         }))
     }
