@@ -34,19 +34,20 @@ static void initial(double *state) {
   }
 }
 
+typedef long places __attribute__((vector_size(8 * LANES)));
+
 /* One line of both species' diffusion. Every load is aligned; neighbours along it are shuffled in. */
 static inline void diffuse(const double *state, int line, double *restrict first, double *restrict second) {
-  typedef long places __attribute__((vector_size(64)));
   for (int s = 0; s < 2; s++) {
     const wide *rows[2 * RADIUS + 1];
     for (int r = -RADIUS; r <= RADIUS; r++) rows[RADIUS + r] = (const wide *)(state + s * FIELD + (line + r + N) % N * N);
     const wide *own = rows[RADIUS];
-    for (int i = 0; i < N / 8; i++) {
-      wide behind = own[i ? i - 1 : N / 8 - 1], ahead = own[i + 1 == N / 8 ? 0 : i + 1], sum = 2 * WEIGHT[0] * own[i];
+    for (int i = 0; i < N / LANES; i++) {
+      wide behind = own[i ? i - 1 : N / LANES - 1], ahead = own[i + 1 == N / LANES ? 0 : i + 1], sum = 2 * WEIGHT[0] * own[i];
 #pragma GCC unroll 3
       for (int r = 1; r <= RADIUS; r++) {
-        places count = {0, 1, 2, 3, 4, 5, 6, 7};
-        wide along = __builtin_shuffle(behind, own[i], count + (8 - r)) + __builtin_shuffle(own[i], ahead, count + r);
+        places count = COUNT;
+        wide along = __builtin_shuffle(behind, own[i], count + (LANES - r)) + __builtin_shuffle(own[i], ahead, count + r);
         sum += WEIGHT[r] * (along + (rows[RADIUS - r][i] + rows[RADIUS + r][i]));
       }
       ((wide *)(s ? second : first))[i] = DIFFUSIVITY[s] / (SPACING * SPACING) * sum;

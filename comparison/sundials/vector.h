@@ -6,7 +6,16 @@
 #include <string.h>
 
 #define DATA NV_DATA_S
-typedef double wide __attribute__((vector_size(64), aligned(8), may_alias));
+
+/* As wide as the processor's registers: wider vectors would pass through memory. */
+#ifdef __AVX512F__
+enum { LANES = 8 };
+#define COUNT {0, 1, 2, 3, 4, 5, 6, 7}
+#else
+enum { LANES = 4 };
+#define COUNT {0, 1, 2, 3}
+#endif
+typedef double wide __attribute__((vector_size(8 * LANES), aligned(8), may_alias));
 
 static double *numbers(long count) {
   size_t bytes = (count + 7) / 8 * 64;
@@ -49,11 +58,11 @@ static double weighted_norm(N_Vector p, N_Vector w) { return sqrt(sum_of_product
 static int combination(int count, double *weights, N_Vector *terms, N_Vector result) {
   long length = NV_LENGTH_S(result), whole = length / 32 * 32;
   for (long i = 0; i < whole; i += 32) {
-    wide strip[4] = {0};
+    wide strip[32 / LANES] = {0};
     for (int k = 0; k < count; k++)
       if (weights[k] != 0)
-        for (int part = 0; part < 4; part++) strip[part] += weights[k] * ((wide *)(DATA(terms[k]) + i))[part];
-    for (int part = 0; part < 4; part++) ((wide *)(DATA(result) + i))[part] = strip[part];
+        for (int part = 0; part < 32 / LANES; part++) strip[part] += weights[k] * ((wide *)(DATA(terms[k]) + i))[part];
+    for (int part = 0; part < 32 / LANES; part++) ((wide *)(DATA(result) + i))[part] = strip[part];
   }
   for (long i = whole; i < length; i++) {
     double sum = 0;
