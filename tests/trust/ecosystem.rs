@@ -133,3 +133,9 @@ fn tracing_tells_what_the_statistics_count() {
     });
     assert_eq!(fixed[0], 10);
 }
+
+/// Fails to compile if what a release has promised is lost.
+const _: fn(&dyn simi::Differenced<f64>, &Sparse<f64>) = |_, sparse| {
+    fn is_unwind_safe(_: impl std::panic::UnwindSafe) {}
+    is_unwind_safe(sparse);
+};

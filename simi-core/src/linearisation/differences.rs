@@ -10,7 +10,7 @@ use super::stored::Stored;
 use super::{Function, Linearisation, Point, Reach, Upkeep};
 use crate::krylov::Krylov;
 use crate::problem::{Findings, Prices, SolverWork, Stage};
-use simi_linalg::matrix::sealed::{Fillable, Structure};
+use simi_linalg::matrix::sealed::{Fillable, Kind, Structure};
 use simi_linalg::scalar::is_complex;
 use simi_linalg::{Contiguous, Matrix, ProblemError, Real, Vector};
 
@@ -116,7 +116,7 @@ impl<V: Contiguous, U, M: Matrix<V> + Fillable<V::Scalar>, const ITERATED: bool>
         w: &V,
         out: &mut V,
     ) -> Result<(), ProblemError> {
-        if const { ITERATED || M::IS_SPARSE } && self.iterates() {
+        if const { ITERATED || M::Kind::IS_SPARSE } && self.iterates() {
             return JacobianFree::at(&mut self.outer, at).add_product(f, at, w, out);
         }
         match &mut self.pairs {
@@ -134,7 +134,7 @@ impl<V: Contiguous, U, M: Matrix<V> + Fillable<V::Scalar>, const ITERATED: bool>
         b: &mut V,
     ) -> Result<(), ProblemError> {
         let (gamma, reuse) = (stage.gamma(), stage.reuse);
-        if const { ITERATED || M::IS_SPARSE } && self.iterates() {
+        if const { ITERATED || M::Kind::IS_SPARSE } && self.iterates() {
             let precondition = &mut |x: &mut V| match &mut self.pairs {
                 Some(pairs) if const { is_complex::<V::Scalar>() } => pairs.solve(gamma, reuse, x),
                 _ => self.stored.solve_reusing(gamma, reuse, x),

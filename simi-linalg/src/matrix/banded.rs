@@ -88,6 +88,8 @@ impl<T: Scalar> IndexMut<(usize, usize)> for Banded<T> {
 }
 
 impl<T: Scalar> sealed::Fillable<T> for Banded<T> {
+    type Kind = sealed::IsSparse<false>;
+
     #[inline(always)]
     fn structure(&self) -> sealed::Structure {
         sealed::Structure::Band(self.band.lower, self.band.upper)

@@ -125,6 +125,8 @@ impl<T: Scalar> IndexMut<(usize, usize)> for Dense<T> {
 }
 
 impl<T: Scalar> sealed::Fillable<T> for Dense<T> {
+    type Kind = sealed::IsSparse<false>;
+
     #[inline(always)]
     fn structure(&self) -> sealed::Structure {
         sealed::Structure::Band(usize::MAX / 4, usize::MAX / 4)

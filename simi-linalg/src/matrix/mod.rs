@@ -154,6 +154,18 @@ pub trait Differenced<T>:
 }
 
 pub mod sealed {
+    /// What is known of a matrix while compiling.
+    pub trait Kind {
+        const IS_SPARSE: bool;
+    }
+
+    #[derive(Debug)]
+    pub struct IsSparse<const YES: bool>;
+
+    impl<const YES: bool> Kind for IsSparse<YES> {
+        const IS_SPARSE: bool = YES;
+    }
+
     /// Where a matrix has its entries.
     #[derive(Debug, Clone, Copy, PartialEq)]
     pub enum Structure {
@@ -165,8 +177,11 @@ pub mod sealed {
 
     /// What finite differences need of a matrix: it is `Dense`, `Banded` or `Sparse`.
     pub trait Fillable<T> {
+        /// Not a constant of this trait, which would then make no object.
         #[doc(hidden)]
-        const IS_SPARSE: bool = false;
+        type Kind: Kind
+        where
+            Self: Sized;
 
         #[doc(hidden)]
         fn structure(&self) -> Structure;

@@ -46,7 +46,7 @@ pub struct Sparse<T> {
     pencil: Option<Box<Pencil<T, Self>>>,
     stray: Stray<T>,
     /// Why compressed rows were not added.
-    refusal: Option<ProblemError>,
+    refusal: Option<String>,
 }
 
 /// What is kept for as long as the pattern lasts.
@@ -78,7 +78,7 @@ enum Given {
 }
 
 impl<T: Scalar> sealed::Fillable<T> for Sparse<T> {
-    const IS_SPARSE: bool = true;
+    type Kind = sealed::IsSparse<true>;
 
     fn structure(&self) -> sealed::Structure {
         sealed::Structure::Pattern
@@ -200,8 +200,8 @@ impl<T: Scalar> Sparse<T> {
             return Ok(());
         };
         // Should the caller drop the error.
-        self.refusal = Some(ProblemError::fatal(format!("compressed rows: {fault}")));
-        self.refusal.clone().map_or(Ok(()), Err)
+        let message = self.refusal.insert(format!("compressed rows: {fault}"));
+        Err(ProblemError::fatal(message.clone()))
     }
 
     /// Finds a place for each entry, unless they came as before. A pattern that remembered earlier
@@ -265,7 +265,7 @@ impl<V: Contiguous> Matrix<V> for Sparse<V::Scalar> {
     }
 
     fn finish(&mut self) -> Result<(), ProblemError> {
-        self.refusal.take().map_or(Ok(()), Err)?;
+        self.refusal.take().map_or(Ok(()), |message| Err(ProblemError::fatal(message)))?;
         self.stray.report(format_args!("the {0} × {0} matrix", self.n))
     }
 
