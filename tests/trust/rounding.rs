@@ -40,6 +40,23 @@ fn a_closed_system_keeps_its_total() {
     }
 }
 
+/// The middle column sums to zero only up to its rounding.
+#[test]
+fn closed_kinetics_in_blocks_keep_their_totals() {
+    let u0 = vec![1.0, 0.0, 0.0, 0.0, 0.0, 2.0];
+    let problem = Linear::homogeneous(&u0).constant_matrix(Blocks::interleaved(), |blocks| {
+        for (block, [a, b, c, d]) in
+            blocks.iter_mut().zip([[1.1, 1e3 / 3.0, 0.7, 9.0], [7.0, 0.1, 1e4, 0.3]])
+        {
+            *block = [[-a, b, 0.0], [a, -(b + c), d], [0.0, c, -d]];
+        }
+    });
+    let mut run = run(problem, &u0, [1e-3; 2]);
+    run.advance_to(1e12).unwrap();
+    assert_near(run.state()[..3].iter().sum(), 1.0, 1e-9);
+    assert_near(run.state()[3..].iter().sum(), 2.0, 1e-9);
+}
+
 /// `u_t = -u_xxxx` between hinged ends, with its slowest mode and that mode's rate.
 fn beam(cells: usize) -> (Problem<'static>, State, f64) {
     let (n, c) = (cells - 1, (1.001 * cells as f64).powi(4));

@@ -2,10 +2,11 @@
 
 use super::entries::Entries;
 use super::pencil::{Assembled, Pencil};
-use super::product::{Product, add_plainly};
+use super::product::{add_block, add_plainly};
 use super::{Matrix, lu};
 use crate::error::ProblemError;
-use crate::scalar::{RealScalar, Scalar, inverse};
+use crate::kernel::vectorised;
+use crate::scalar::{RealScalar, Scalar, inverse, is_wide};
 use crate::vector::{Contiguous, Real};
 use std::array::from_fn;
 use std::ops::{Deref, DerefMut};
@@ -30,7 +31,6 @@ pub struct Blocks<T, const B: usize> {
     layout: Layout,
     blocks: Vec<[[T; B]; B]>,
     factors: Vec<([[T; B]; B], [usize; B])>,
-    product: Product<T>,
     /// The factors with a mass matrix, if those are the last.
     pencil: Option<Box<Pencil<T, Self>>>,
 }
@@ -44,13 +44,7 @@ enum Layout {
 impl<T, const B: usize> Blocks<T, B> {
     /// For a state that holds all of the first species, then all of the second, and so on.
     pub fn planar() -> Self {
-        Self {
-            layout: Layout::Planar,
-            blocks: Vec::new(),
-            factors: Vec::new(),
-            product: Product::new(),
-            pencil: None,
-        }
+        Self { layout: Layout::Planar, blocks: Vec::new(), factors: Vec::new(), pencil: None }
     }
 
     /// For a state that holds the `B` unknowns of each point together.
@@ -122,14 +116,26 @@ impl<V: Contiguous, const B: usize> Matrix<V> for Blocks<V::Scalar, B> {
                 "shape mismatch: {n} unknowns do not make blocks of {B}"
             )));
         }
-        self.product.invalidate();
         self.blocks.clear();
         self.blocks.resize(n / B, [[num_traits::Zero::zero(); B]; B]);
         Ok(())
     }
 
     fn multiply_add(&mut self, v: &V, out: &mut V) -> Result<(), ProblemError> {
-        self.product.add((self.layout, &self.blocks[..]), &v.elements(), out.elements_mut());
+        if is_wide::<V::Scalar>() {
+            return self.multiply_add_plainly(v, out);
+        }
+        let (v, out, points) = (v.elements(), out.elements_mut(), self.blocks.len());
+        vectorised(
+            #[inline(always)]
+            || {
+                for (point, block) in self.blocks.iter().enumerate() {
+                    let indices = self.layout.indices::<B>(point, points);
+                    let sums = add_block(block, indices.map(|i| v[i]), indices.map(|i| out[i]));
+                    indices.into_iter().zip(sums).for_each(|(i, sum)| out[i] = sum);
+                }
+            },
+        );
         Ok(())
     }
 

@@ -122,6 +122,52 @@ fn fold_rows<T, S: Copy>(a: impl Entries<T>, sums: &mut [S], add: impl Fn(&mut S
     sums[row] = sum;
 }
 
+/// `out + A v` for a block that is a system by itself, as [`Product`] would find it, but in registers.
+#[inline(always)]
+#[expect(clippy::needless_range_loop, reason = "plain loops are sure to unroll")]
+pub(super) fn add_block<T: Scalar, const B: usize>(
+    a: &[[T; B]; B],
+    v: [T; B],
+    mut out: [T; B],
+) -> [T; B] {
+    let mut may_close = false;
+    for i in 0..B {
+        let ([mut row, mut column], mut bulk) = ([T::zero(); 2], T::Real::of(0.0));
+        for j in 0..B {
+            (row, column) = (row + a[i][j], column + a[j][i]);
+            bulk = bulk + a[i][j].l1_norm() + a[j][i].l1_norm();
+        }
+        let rounding = T::Real::of(4.0 * B as f64) * T::Real::precision() * bulk;
+        may_close |= (row.l1_norm() < rounding) | (column.l1_norm() < rounding);
+    }
+    let lacking = if may_close { lacking_in(a) } else { [T::zero(); B] };
+    for i in 0..B {
+        let mut sum = Exact { sum: out[i], lost: lacking[i] * v[i] };
+        for j in 0..B {
+            sum.add_product(a[i][j], v[j]);
+        }
+        out[i] = sum.value();
+    }
+    out
+}
+
+/// As [`Product::find_lacking`].
+fn lacking_in<T: Scalar, const B: usize>(a: &[[T; B]; B]) -> [T; B] {
+    let [mut rows, mut columns] = [[Line::new(); B]; 2];
+    for (i, row) in a.iter().enumerate() {
+        for (j, &entry) in row.iter().enumerate().filter(|(_, entry)| !entry.is_zero()) {
+            rows[i].add(entry, i == j);
+            columns[j].add(entry, i == j);
+        }
+    }
+    let closed = |lines: &[Line<T>; B]| lines.iter().filter(|line| line.sums_to_zero()).count();
+    let by_columns = closed(&columns) > closed(&rows);
+    std::array::from_fn(|i| {
+        let line = if by_columns && columns[i].sums_to_zero() { columns[i] } else { rows[i] };
+        if line.sums_to_zero() { -line.sum() } else { T::zero() }
+    })
+}
+
 /// What the products of one matrix keep.
 #[derive(Debug, Clone)]
 pub(super) struct Product<T> {
