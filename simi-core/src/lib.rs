@@ -43,9 +43,10 @@ pub use simi_linalg::Sparse;
 pub use simi_linalg::{
     Banded, Blocks, Dense, Diagonal, Differenced, Matrix, Multigrid, solve_block,
 };
-pub use simi_linalg::{Contiguous, Operand, Real, SliceStorage, Term, Vector, Weights};
-pub use simi_linalg::{Outcome, ProblemError, SolveError, impl_vector, kernel};
-pub use simi_linalg::{RealScalar, Scalar};
+pub use simi_linalg::{
+    Contiguous, Operand, Outcome, ProblemError, Real, RealScalar, Scalar, SliceStorage, SolveError,
+    Term, Vector, Weights, impl_vector, kernel,
+};
 pub use {ndarray, num_complex, num_traits, typenum};
 
 /// What the macros expand to, and what simi's other crates need. It is not part of the interface.

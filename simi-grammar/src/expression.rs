@@ -1,6 +1,6 @@
 //! Exact rational expressions.
 
-use crate::parse::{Field, error_at};
+use crate::parse::{Field, MAX_DIGITS, error_at, too_long};
 use crate::spelling::suggestion;
 use num_bigint::BigInt;
 use num_traits::{Zero, pow};
@@ -11,7 +11,6 @@ use syn::{Error, Lit, Result};
 
 /// The size of a numerator or denominator, about 150 digits. It bounds the time of every proof.
 pub const MAX_BITS: u64 = 500;
-const MAX_DIGITS: usize = 150;
 
 #[derive(Clone)]
 pub struct Value {
@@ -117,10 +116,6 @@ fn bounded(number: Rational, decimal: bool, place: Tokens) -> Result<Value> {
         return Err(too_long(place));
     }
     Ok(Value { number, decimal })
-}
-
-pub fn too_long(place: Tokens) -> Error {
-    error_at(place, format!("as a fraction, this number has more than {MAX_DIGITS} digits"))
 }
 
 fn number(literal: &Literal) -> Result<Value> {

@@ -1,11 +1,12 @@
 //! From tokens to items and `name: value` fields. Values stay tokens, with their spans.
 
-use crate::expression::too_long;
 use proc_macro2::{Delimiter, Group, Ident, TokenStream, TokenTree};
 use syn::parse::{ParseStream, Parser};
 use syn::{Attribute, Error, Expr, ExprLit, Lit, Meta, Result, Token, Visibility};
 
 const MAX_DEPTH: usize = 64;
+/// The digits that the bits of the largest fraction come to.
+pub const MAX_DIGITS: usize = 150;
 const MAX_LITERAL: usize = 1000;
 
 pub enum Item {
@@ -185,4 +186,8 @@ pub fn entries(brackets: &Group) -> Result<Vec<Vec<TokenTree>>> {
     }
     entries.extend((!entry.is_empty()).then_some(entry));
     Ok(entries)
+}
+
+pub fn too_long(place: &[TokenTree]) -> Error {
+    error_at(place, format!("as a fraction, this number has more than {MAX_DIGITS} digits"))
 }

@@ -17,8 +17,7 @@ mod trail;
 mod watch;
 
 pub(crate) use breaks::{Breaks, Window};
-pub use event::Direction;
-pub use event::Hit;
+pub use event::{Direction, Hit};
 pub use events::Events;
 pub use leg::{Ending, Leg, Step};
 pub use solution::Solution;
