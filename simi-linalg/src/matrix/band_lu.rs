@@ -1,7 +1,8 @@
 //! Gaussian elimination within a band.
 
 use super::conditioning::{Conditioning, Pivots};
-use super::entries::Entries;
+use super::entries::{Entries, Short, started};
+use super::folds::{Along, Fold};
 use super::{narrow_lu, zeroed};
 use crate::error::ProblemError;
 use crate::scalar::{RealScalar, Scalar, inverse};
@@ -53,6 +54,32 @@ impl<T: Scalar> Entries<T> for Rows<'_, T> {
             for j in i.saturating_sub(lower)..(i + upper + 1).min(self.n) {
                 visit(i, j, row[j + lower - i]);
             }
+        }
+    }
+
+    /// A strip of lines at a time, and within it a diagonal at a time.
+    #[inline(always)]
+    fn fold<F: Fold<T>>(self, along: Along, fold: &mut F, sums: &mut Short<F::Sum>) {
+        const STRIP: usize = 64;
+        let (before, _) = along.turn((self.band.lower, self.band.upper));
+        let (width, mut entries) = (self.band.width(), [T::zero(); STRIP]);
+        for first in (0..self.n).step_by(STRIP) {
+            let end = (first + STRIP).min(self.n);
+            let sums = started(fold, first..end, sums);
+            for diagonal in 0..width {
+                let from = first.max(before.saturating_sub(diagonal));
+                let to = end.min((self.n + before).saturating_sub(diagonal));
+                if from >= to {
+                    continue;
+                }
+                let place = (from, from + diagonal - before);
+                let (i, j) = along.turn(place);
+                let (values, entries) =
+                    (&self.values[self.band.below(i) + j..], &mut entries[..to - from]);
+                entries.iter_mut().enumerate().for_each(|(k, entry)| *entry = values[k * width]);
+                fold.add(&mut sums[from - first..to - first], entries, place);
+            }
+            fold.finish(first, sums);
         }
     }
 }

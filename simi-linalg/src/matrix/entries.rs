@@ -1,6 +1,8 @@
 //! A stored matrix, seen as a list of entries whatever its layout.
 
+use super::folds::{Along, Fold};
 use crate::scalar::Scalar;
+use std::ops::Range;
 
 /// Lists that stay on the stack for a matrix that does.
 pub(super) type Short<T> = smallvec::SmallVec<[T; 16]>;
@@ -16,12 +18,49 @@ pub(super) fn refill<T: Copy>(list: &mut Short<T>, len: usize, value: T) -> &mut
     list
 }
 
+/// Makes `sums` those of these lines, before any entry.
+#[inline(always)]
+pub(super) fn started<'a, T, F: Fold<T>>(
+    fold: &F,
+    lines: Range<usize>,
+    sums: &'a mut Short<F::Sum>,
+) -> &'a mut [F::Sum] {
+    if sums.len() < lines.len() {
+        *sums = fold.start(lines.clone()).collect();
+    }
+    let sums = &mut sums[..lines.len()];
+    sums.iter_mut().zip(fold.start(lines)).for_each(|(sum, start)| *sum = start);
+    sums
+}
+
 pub(super) trait Entries<T>: Copy {
     /// The number of rows, and of columns.
     fn size(self) -> usize;
 
     /// Calls `visit(row, column, value)`. Values at one place add up.
     fn for_each(self, visit: impl FnMut(usize, usize, T));
+
+    /// Sums every line, in the order of [`for_each`](Self::for_each). `sums` is room to work in.
+    #[inline(always)]
+    fn fold<F: Fold<T>>(self, along: Along, fold: &mut F, sums: &mut Short<F::Sum>) {
+        let sums = started(fold, 0..self.size(), sums);
+        let Some(&first) = sums.first() else { return };
+        // A sum stays in registers while its entries follow one another.
+        let (mut current, mut sum) = (0, [first]);
+        self.for_each(
+            #[inline(always)]
+            |i, j, entry| {
+                let (line, across) = along.turn((i, j));
+                if line != current {
+                    sums[current] = sum[0];
+                    (current, sum) = (line, [sums[line]]);
+                }
+                fold.add(&mut sum, &[entry], (line, across));
+            },
+        );
+        sums[current] = sum[0];
+        fold.finish(0, sums);
+    }
 }
 
 /// A full matrix of this size, row after row.

@@ -11,6 +11,7 @@ mod diagonal;
 mod entries;
 #[cfg(feature = "faer")]
 mod faer_lu;
+mod folds;
 #[cfg(feature = "fft")]
 mod fourier;
 #[cfg(feature = "faer")]

@@ -5,10 +5,12 @@
 //! are rounded too: a row or a column that was meant to sum to zero would act as a source.
 
 use super::entries::{Entries, Short, refill};
+use super::folds::{Along, Fold};
 use crate::kernel::vectorised;
 use crate::scalar::{RealScalar, Scalar, is_complex, is_wide};
 use num_complex::Complex;
 use num_traits::Float;
+use std::ops::Range;
 
 /// A sum, and what rounding has taken from it.
 #[derive(Debug, Clone, Copy)]
@@ -58,7 +60,7 @@ impl<T: Scalar> Exact<T> {
 pub(super) struct Line<T> {
     sum: Exact<T>,
     bulk: f64,
-    count: u32,
+    count: f64,
     diagonal: T,
 }
 
@@ -66,16 +68,15 @@ impl<T: Scalar> Line<T> {
     #[inline(always)]
     pub fn new() -> Self {
         let zero = T::zero();
-        Self { sum: Exact::new(zero), bulk: 0.0, count: 0, diagonal: zero }
+        Self { sum: Exact::new(zero), bulk: 0.0, count: 0.0, diagonal: zero }
     }
 
     #[inline(always)]
     pub fn add(&mut self, value: T, on_diagonal: bool) {
         self.sum.add(value);
-        (self.bulk, self.count) = (self.bulk + value.l1_norm().approximate(), self.count + 1);
-        if on_diagonal {
-            self.diagonal = self.diagonal + value;
-        }
+        self.bulk += value.l1_norm().approximate();
+        self.count += if value.is_zero() { 0.0 } else { 1.0 };
+        self.diagonal = self.diagonal + if on_diagonal { value } else { T::zero() };
     }
 
     #[inline(always)]
@@ -88,7 +89,7 @@ impl<T: Scalar> Line<T> {
     #[inline(always)]
     pub fn sums_to_zero(&self) -> bool {
         let [sum, diagonal] = [self.sum(), self.diagonal].map(|x| x.l1_norm().approximate());
-        let roundings = if self.count > 9 { f64::from(self.count).sqrt() / 3.0 } else { 1.0 };
+        let roundings = if self.count > 9.0 { self.count.sqrt() * (1.0 / 3.0) } else { 1.0 };
         sum <= T::Real::precision().approximate() * roundings * self.bulk.min(8.0 * diagonal)
     }
 }
@@ -96,30 +97,20 @@ impl<T: Scalar> Line<T> {
 /// Adds `A v` to `out`, rounding as it goes.
 #[inline(always)]
 pub(super) fn add_plainly<T: Scalar>(a: impl Entries<T>, v: &[T], out: &mut [T]) {
-    fold_rows(
-        a,
-        out,
-        #[inline(always)]
-        |sum, j, a| *sum = *sum + a * v[j],
-    );
-}
-
-/// Calls `add(the row's sum, column, entry)`. A sum stays in registers while its entries follow one another.
-#[inline(always)]
-fn fold_rows<T, S: Copy>(a: impl Entries<T>, sums: &mut [S], add: impl Fn(&mut S, usize, T)) {
-    let Some(&first) = sums.first() else { return };
+    let Some(&first) = out.first() else { return };
+    // A sum stays in a register while its entries follow one another.
     let (mut row, mut sum) = (0, first);
     a.for_each(
         #[inline(always)]
         |i, j, a| {
             if i != row {
-                sums[row] = sum;
-                (row, sum) = (i, sums[i]);
+                out[row] = sum;
+                (row, sum) = (i, out[i]);
             }
-            add(&mut sum, j, a);
+            sum = sum + a * v[j];
         },
     );
-    sums[row] = sum;
+    out[row] = sum;
 }
 
 /// `out + A v` for a block that is a system by itself, as [`Product`] would find it, but in registers.
@@ -155,7 +146,7 @@ pub(super) fn add_block<T: Scalar, const B: usize>(
 fn lacking_in<T: Scalar, const B: usize>(a: &[[T; B]; B]) -> [T; B] {
     let [mut rows, mut columns] = [[Line::new(); B]; 2];
     for (i, row) in a.iter().enumerate() {
-        for (j, &entry) in row.iter().enumerate().filter(|(_, entry)| !entry.is_zero()) {
+        for (j, &entry) in row.iter().enumerate() {
             rows[i].add(entry, i == j);
             columns[j].add(entry, i == j);
         }
@@ -168,18 +159,82 @@ fn lacking_in<T: Scalar, const B: usize>(a: &[[T; B]; B]) -> [T; B] {
     })
 }
 
+/// Finds the lines that sum to zero but for rounding.
+struct Closing<'a, T> {
+    /// Gets what those lack, and stays as it is for the others.
+    lacking: &'a mut [T],
+    closed: usize,
+}
+
+impl<T: Scalar> Fold<T> for Closing<'_, T> {
+    type Sum = Line<T>;
+
+    #[inline(always)]
+    fn start(&self, lines: Range<usize>) -> impl Iterator<Item = Line<T>> {
+        lines.map(|_| Line::new())
+    }
+
+    #[inline(always)]
+    fn add(&self, lines: &mut [Line<T>], entries: &[T], (own, across): (usize, usize)) {
+        lines.iter_mut().zip(entries).for_each(|(line, &entry)| line.add(entry, own == across));
+    }
+
+    #[inline(always)]
+    fn finish(&mut self, first: usize, lines: &[Line<T>]) {
+        for (lacking, line) in self.lacking[first..][..lines.len()].iter_mut().zip(lines) {
+            let closed = line.sums_to_zero();
+            *lacking = if closed { -line.sum() } else { *lacking };
+            self.closed += usize::from(closed);
+        }
+    }
+}
+
+/// Adds `A v` to `out`, with `lacking` added to the diagonal.
+struct Multiplying<'a, T> {
+    lacking: &'a [T],
+    v: &'a [T],
+    out: &'a mut [T],
+}
+
+impl<T: Scalar> Fold<T> for Multiplying<'_, T> {
+    type Sum = Exact<T>;
+
+    #[inline(always)]
+    fn start(&self, rows: Range<usize>) -> impl Iterator<Item = Exact<T>> {
+        let lost = self.lacking[rows.clone()].iter().zip(&self.v[rows.clone()]);
+        self.out[rows].iter().zip(lost).map(|(&sum, (&a, &v))| Exact { sum, lost: a * v })
+    }
+
+    #[inline(always)]
+    fn add(&self, sums: &mut [Exact<T>], entries: &[T], (_, column): (usize, usize)) {
+        let terms = entries.iter().zip(&self.v[column..][..entries.len()]);
+        for (sum, (&a, &v)) in sums.iter_mut().zip(terms) {
+            sum.add_product(a, v);
+        }
+    }
+
+    #[inline(always)]
+    fn finish(&mut self, first: usize, sums: &[Exact<T>]) {
+        for (out, sum) in self.out[first..][..sums.len()].iter_mut().zip(sums) {
+            *out = sum.value();
+        }
+    }
+}
+
 /// What the products of one matrix keep.
 #[derive(Debug, Clone)]
 pub(super) struct Product<T> {
     /// What each diagonal entry lacks for its row or column to sum to zero. Empty until it is needed.
     lacking: Short<T>,
+    by_columns: Short<T>,
     lines: Short<Line<T>>,
     sums: Short<Exact<T>>,
 }
 
 impl<T> Product<T> {
     pub fn new() -> Self {
-        Self { lacking: Short::new(), lines: Short::new(), sums: Short::new() }
+        let (lacking, by_columns, lines, sums) = Default::default();
+        Self { lacking, by_columns, lines, sums }
     }
 }
 
@@ -192,7 +247,7 @@ impl<T: Scalar> Product<T> {
 
     /// Adds `A v` to `out`.
     pub fn add(&mut self, a: impl Entries<T>, v: &[T], out: &mut [T]) {
-        // A wide scalar has no exact product, and a dual number that is zero may have a derivative.
+        // A wide scalar has no exact product.
         if is_wide::<T>() {
             return add_plainly(a, v, out);
         }
@@ -202,23 +257,8 @@ impl<T: Scalar> Product<T> {
                 if self.lacking.is_empty() {
                     self.find_lacking(a);
                 }
-                let sums = refill(&mut self.sums, a.size(), Exact::new(T::zero()));
-                for ((sum, &out), (&lacking, &v)) in
-                    sums.iter_mut().zip(&*out).zip(self.lacking.iter().zip(v))
-                {
-                    *sum = Exact { sum: out, lost: lacking * v };
-                }
-                fold_rows(
-                    a,
-                    sums,
-                    #[inline(always)]
-                    |sum, j, a| {
-                        if !a.is_zero() {
-                            sum.add_product(a, v[j]);
-                        }
-                    },
-                );
-                out.iter_mut().zip(sums).for_each(|(out, sum)| *out = sum.value());
+                let mut product = Multiplying { lacking: &self.lacking, v, out };
+                a.fold(Along::Rows, &mut product, &mut self.sums);
             },
         );
     }
@@ -227,29 +267,16 @@ impl<T: Scalar> Product<T> {
     /// that holds more often is the one that was meant.
     #[inline(always)]
     fn find_lacking(&mut self, a: impl Entries<T>) {
-        let lacking = refill(&mut self.lacking, a.size(), T::zero());
-        let mut closed_rows = 0;
-        for by_rows in [true, false] {
-            let lines = refill(&mut self.lines, a.size(), Line::new());
-            a.for_each(
-                #[inline(always)]
-                |i, j, a| {
-                    if !a.is_zero() {
-                        lines[if by_rows { i } else { j }].add(a, i == j);
-                    }
-                },
-            );
-            let closed = lines.iter().filter(|line| line.sums_to_zero()).count();
-            if closed > closed_rows {
-                for (lacking, line) in lacking.iter_mut().zip(&*lines) {
-                    if line.sums_to_zero() {
-                        *lacking = -line.sum();
-                    }
-                }
-            }
-            closed_rows = closed;
-            if closed == a.size() {
-                break;
+        let Self { lacking, by_columns, lines, .. } = self;
+        let mut rows = Closing { lacking: refill(lacking, a.size(), T::zero()), closed: 0 };
+        a.fold(Along::Rows, &mut rows, lines);
+        if rows.closed < a.size() {
+            by_columns.clear();
+            by_columns.extend_from_slice(rows.lacking);
+            let mut columns = Closing { lacking: by_columns, closed: 0 };
+            a.fold(Along::Columns, &mut columns, lines);
+            if columns.closed > rows.closed {
+                rows.lacking.copy_from_slice(columns.lacking);
             }
         }
     }
