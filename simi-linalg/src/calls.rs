@@ -8,35 +8,95 @@ use num_traits::{One, Zero};
 use smallvec::SmallVec;
 use std::marker::PhantomData;
 
-/// The calls between two reductions.
+/// The calls of one [`round`](Self::round).
 ///
 /// A lone process returns at the first failure. A rank must not, since the others would wait for it
 /// in the next call's exchanges: it notes the failure and goes on to [`settle`](Self::settle).
+///
+/// ```
+/// # use simi_linalg::{ProblemError, calls::Calls};
+/// let (state, mut out) = ((vec![1.0], 2.0), (vec![0.0], 0.0));
+/// let [sum] = Calls::round(|mut calls| {
+///     calls.write(&state, &mut out, |_| Ok(()))?;
+///     calls.settle(&state, [3.0])
+/// })?;
+/// assert_eq!(sum, 3.0);
+/// # Ok::<(), ProblemError>(())
+/// ```
+///
+/// Only `settle` makes what a round returns, so it cannot be forgotten:
+///
+/// ```compile_fail,E0308
+/// # use simi_linalg::calls::Calls;
+/// # let (state, mut out) = ((vec![1.0], 2.0), (vec![0.0], 0.0));
+/// Calls::round(|mut calls| calls.write(&state, &mut out, |_| Ok(())));
+/// ```
+///
+/// No call comes after it:
+///
+/// ```compile_fail,E0382
+/// # use simi_linalg::calls::Calls;
+/// # let (state, mut out) = ((vec![1.0], 2.0), (vec![0.0], 0.0));
+/// Calls::round(|mut calls| {
+///     let settled = calls.settle(&state, [3.0]);
+///     calls.write(&state, &mut out, |_| Ok(()))?;
+///     settled
+/// });
+/// ```
 ///
 /// `W` is the run's whole state, which decides whether other ranks are waiting. So a part of it is not
 /// taken for it:
 ///
 /// ```compile_fail,E0308
 /// # use simi_linalg::calls::Calls;
-/// let (state, mut out, mut calls) = ((vec![1.0], 2.0), 0.0, Calls::default());
-/// calls.write(&state.1, &mut out, |_| Ok(()));
-/// calls.settle(&state, []);
+/// # let (state, mut out) = ((vec![1.0], 2.0), (vec![0.0], 0.0));
+/// Calls::round(|mut calls| {
+///     calls.write(&state.1, &mut out.1, |_| Ok(()))?;
+///     calls.settle(&state, [3.0])
+/// });
 /// ```
 #[derive(Debug)]
 pub struct Calls<W> {
+    /// Since the last reduction, as is `failed`.
     made: usize,
     failed: Option<(usize, ProblemError)>,
     whole: PhantomData<fn(&W)>,
 }
 
-impl<W> Default for Calls<W> {
+/// A result of calls that succeeded on every rank.
+#[derive(Debug)]
+#[must_use]
+pub struct Settled<T>(T);
+
+impl<T> Settled<T> {
     #[inline(always)]
-    fn default() -> Self {
-        Self { made: 0, failed: None, whole: PhantomData }
+    pub fn map<U>(self, change: impl FnOnce(T) -> U) -> Settled<U> {
+        Settled(change(self.0))
     }
 }
 
 impl<W: Vector> Calls<W> {
+    /// Lets `work` make calls, and returns what it settles on.
+    #[inline(always)]
+    pub fn round<T>(
+        work: impl FnOnce(Self) -> Result<Settled<T>, ProblemError>,
+    ) -> Result<T, ProblemError> {
+        Ok(work(Self { made: 0, failed: None, whole: PhantomData })?.0)
+    }
+
+    /// A round of one call. Returns whether `out` is finite on every rank.
+    #[inline(always)]
+    pub fn once(
+        like: &W,
+        out: &mut W,
+        write: impl FnOnce(&mut W) -> Result<(), ProblemError>,
+    ) -> Result<bool, ProblemError> {
+        Self::round(|mut calls| {
+            calls.write(like, out, write)?;
+            calls.conclude(like, out.all_finite())
+        })
+    }
+
     /// Calls `write` on `out`, which must keep the extent of `like`.
     #[inline(always)]
     pub fn write(
@@ -59,18 +119,8 @@ impl<W: Vector> Calls<W> {
     ) -> Result<(), ProblemError> {
         let outcome = write(out);
         let outcome = outcome.and(restore_extent(like, out));
-        self.note(whole, outcome)
-    }
-
-    /// Takes the outcome of a call that has no output, or whose output is checked already.
-    #[inline(always)]
-    pub fn note(
-        &mut self,
-        like: &W,
-        outcome: Result<(), ProblemError>,
-    ) -> Result<(), ProblemError> {
         if !W::DISTRIBUTED {
-            return like.agree(outcome);
+            return whole.agree(outcome);
         }
         if let (Err(error), None) = (outcome, &self.failed) {
             self.failed = Some((self.made, error));
@@ -79,10 +129,36 @@ impl<W: Vector> Calls<W> {
         Ok(())
     }
 
+    /// Ends the round with a last [`sum`](Self::sum).
+    #[inline(always)]
+    pub fn settle<const K: usize>(
+        mut self,
+        like: &W,
+        local: [Real<W>; K],
+    ) -> Result<Settled<[Real<W>; K]>, ProblemError> {
+        self.sum(like, local).map(Settled)
+    }
+
+    /// Ends the round, with whether `holds` is true on every rank.
+    #[inline(always)]
+    pub fn conclude(self, like: &W, holds: bool) -> Result<Settled<bool>, ProblemError> {
+        let faults = self.settle(like, [if holds { Zero::zero() } else { One::one() }])?;
+        Ok(faults.map(|[faults]| faults.is_zero()))
+    }
+
+    /// Ends the round with this `result`. It costs nothing if no call has followed the last sum.
+    #[inline(always)]
+    pub fn end<T>(mut self, like: &W, result: T) -> Result<Settled<T>, ProblemError> {
+        if self.made > 0 {
+            self.sum(like, [])?;
+        }
+        Ok(Settled(result))
+    }
+
     /// Sums numbers over the ranks; news of a failure travels with them. The earliest
     /// failure wins, since later ones may be its consequences.
     #[inline(always)]
-    pub fn settle<const K: usize>(
+    pub fn sum<const K: usize>(
         &mut self,
         like: &W,
         local: [Real<W>; K],
@@ -91,17 +167,17 @@ impl<W: Vector> Calls<W> {
             return Ok(like.totals(local));
         }
         let mut sums = local.map(W::Scalar::from_real);
-        self.settle_scalars(like, &mut sums)?;
+        self.sum_scalars(like, &mut sums)?;
         Ok(sums.map(ComplexFloat::re))
     }
 
-    /// [`settle`](Self::settle) on a slice.
-    pub fn settle_scalars(&mut self, like: &W, sums: &mut [W::Scalar]) -> Result<(), ProblemError> {
+    /// [`sum`](Self::sum) on a slice.
+    pub fn sum_scalars(&mut self, like: &W, sums: &mut [W::Scalar]) -> Result<(), ProblemError> {
         if !W::DISTRIBUTED {
             like.sum_over_ranks(sums);
             return Ok(());
         }
-        let Self { made, failed, .. } = std::mem::take(self);
+        let (made, failed) = (std::mem::take(&mut self.made), self.failed.take());
         let mut message = SmallVec::<[_; 64]>::from_slice(sums);
         message.push(if failed.is_some() { One::one() } else { Zero::zero() });
         like.sum_over_ranks(&mut message);

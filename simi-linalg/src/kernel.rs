@@ -23,7 +23,7 @@ use std::ops::Range;
 const BLOCK: usize = 1 << 14;
 
 /// Runs `work` compiled for the widest vector instructions that this processor has. A build with debug
-/// assertions compiles it only for the plain ones, in a third of the time.
+/// assertions compiles it only for the plain ones, to be done sooner.
 #[inline]
 pub fn vectorised<R>(work: impl FnOnce() -> R) -> R {
     #[cfg(debug_assertions)]

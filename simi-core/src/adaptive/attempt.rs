@@ -118,39 +118,49 @@ impl<V: Vector, P: Problem<V> + ?Sized> Run<V, P> {
         Solve { saved, follows, reuse }: Solve,
     ) -> Result<(Errors, f64), Failure> {
         let one = Real::<V>::one();
-        let (weights, mut calls, mut outside) =
-            (self.tolerance.weights(), Calls::default(), Zero::zero());
-        self.stats.solves += 1;
-        if reuse == Some(Reuse::Identity) {
-            let Work { predicted, known, next } = &mut self.work;
-            if !follows {
+        let squares = Calls::round(
+            #[inline(always)]
+            |mut calls| {
+                let (weights, mut outside) = (self.tolerance.weights(), Zero::zero());
+                self.stats.solves += 1;
+                if reuse == Some(Reuse::Identity) {
+                    let Work { predicted, known, next } = &mut self.work;
+                    if !follows {
+                        self.stats.rhs_evaluations += 1;
+                        calls.write(known, &mut self.slope, |out| {
+                            self.problem.rhs(t, predicted, predicted, out)
+                        })?;
+                    }
+                    next.blend(Zero::zero(), [(one, &*known), (gamma, &self.slope)]);
+                } else {
+                    let controlled = Controlled {
+                        accuracy: weights,
+                        reuse,
+                        slope: follows.then_some(&self.slope),
+                    };
+                    self.work.correct(
+                        (t, gamma),
+                        Some(controlled),
+                        &mut calls,
+                        #[inline(always)]
+                        |stage, v| self.problem.solve(stage, v),
+                    )?;
+                }
+                let Work { known, next, .. } = &mut self.work;
+                if self.bounds.exist() {
+                    self.slope.copy(next);
+                    self.bounds.project(next);
+                    self.slope.blend(one, [(-one, &*next)]);
+                    outside = self.slope.local_weighted_square(next, weights);
+                }
                 self.stats.rhs_evaluations += 1;
-                calls.write(known, &mut self.slope, |out| {
-                    self.problem.rhs(t, predicted, predicted, out)
-                })?;
-            }
-            next.blend(Zero::zero(), [(one, &*known), (gamma, &self.slope)]);
-        } else {
-            let controlled =
-                Controlled { accuracy: weights, reuse, slope: follows.then_some(&self.slope) };
-            self.work.correct(
-                (t, gamma),
-                Some(controlled),
-                &mut calls,
-                #[inline(always)]
-                |stage, v| self.problem.solve(stage, v),
-            )?;
-        }
-        let Work { known, next, .. } = &mut self.work;
-        if self.bounds.exist() {
-            self.slope.copy(next);
-            self.bounds.project(next);
-            self.slope.blend(one, [(-one, &*next)]);
-            outside = self.slope.local_weighted_square(next, weights);
-        }
-        self.stats.rhs_evaluations += 1;
-        calls.write(known, &mut self.slope, |out| self.problem.rhs(t, next, next, out))?;
-        self.measure(control, gamma, distances, saved, (calls, outside))
+                calls.write(known, &mut self.slope, |out| self.problem.rhs(t, next, next, out))?;
+                let [miss, defect, below, above] =
+                    self.local_squares(control, gamma, distances, saved);
+                calls.settle(&self.work.next, [miss, defect, below, above, outside])
+            },
+        )?;
+        self.errors(control, distances, squares)
     }
 }
 

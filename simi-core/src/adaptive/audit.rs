@@ -7,7 +7,7 @@
 
 use super::run::Erased;
 use crate::linearisation::as_residual;
-use crate::problem::failure::{Failure, conclude};
+use crate::problem::failure::{Failure, if_finite};
 use crate::problem::{Linearised, Reuse, Stage};
 use num_traits::{One, Zero};
 use simi_linalg::calls::Calls;
@@ -39,16 +39,18 @@ impl<V: Vector> Erased<'_, V> {
         // The equation whose residual at `v` is the sum.
         known.blend(Zero::zero(), [(One::one(), v), (-gamma, &self.slope), (One::one(), &*sum)]);
         let stage = Stage::new(t, gamma, &*known, v).with_guess(v).with_accuracy(weights);
-        let (mut stage, mut calls) = (stage.reusing(Some(Reuse::Factors)), Calls::default());
+        let mut stage = stage.reusing(Some(Reuse::Factors));
         stage.slope = Some(&self.slope);
         self.stats.solves += 1;
-        calls.write(v, x, |x| self.problem.solve(&stage, x))?;
-        self.bounds.project(x);
-        let explicit = if self.problem.linearised() == Linearised::All { &*x } else { v };
-        self.stats.rhs_evaluations += 1;
-        calls.write(v, sum, |out| self.problem.rhs(t, explicit, x, out))?;
-        as_residual(sum, gamma, known, x);
-        conclude(&mut calls, v, sum.all_finite())?;
+        if_finite(Calls::round(|mut calls| {
+            calls.write(v, x, |x| self.problem.solve(&stage, x))?;
+            self.bounds.project(x);
+            let explicit = if self.problem.linearised() == Linearised::All { &*x } else { v };
+            self.stats.rhs_evaluations += 1;
+            calls.write(v, sum, |out| self.problem.rhs(t, explicit, x, out))?;
+            as_residual(sum, gamma, known, x);
+            calls.conclude(v, sum.all_finite())
+        }))?;
         Ok(largest(sum, (v, weights), spare) <= RATE * before)
     }
 }

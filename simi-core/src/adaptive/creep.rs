@@ -88,14 +88,15 @@ impl<V: Vector> Erased<'_, V> {
     fn change_until(&mut self, t: Real<V>, length: Real<V>) -> Result<Option<f64>, Failure> {
         let [from, to] = [self.time, t].map(|t| self.clear_of_breaks(t));
         let (u, Work { known, next, .. }) = (self.history.newest(), &mut self.work);
-        let mut calls = Calls::default();
         self.stats.rhs_evaluations += 2;
-        calls.write(u, known, |out| self.problem.rhs(from, u, u, out))?;
-        calls.write(u, next, |out| self.problem.rhs(to, u, u, out))?;
-        next.blend(length, [(-length, &*known)]);
-        let fault = if simi_linalg::Vector::all_finite(next) { 0.0 } else { 1.0 };
-        let square = next.local_weighted_square(u, self.tolerance.weights());
-        let [square, faults] = calls.settle(u, [square, RealScalar::of(fault)])?;
+        let [square, faults] = Calls::round(|mut calls| {
+            calls.write(u, known, |out| self.problem.rhs(from, u, u, out))?;
+            calls.write(u, next, |out| self.problem.rhs(to, u, u, out))?;
+            next.blend(length, [(-length, &*known)]);
+            let fault = if simi_linalg::Vector::all_finite(next) { 0.0 } else { 1.0 };
+            let square = next.local_weighted_square(u, self.tolerance.weights());
+            calls.settle(u, [square, RealScalar::of(fault)])
+        })?;
         Ok(faults.is_zero().then(|| self.norm(square)))
     }
 }

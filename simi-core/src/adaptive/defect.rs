@@ -70,12 +70,14 @@ impl<V: Vector> Erased<'_, V> {
 
     /// The norm of `r + γ H(t, û, v) - v`.
     fn residual(&mut self, (t, gamma): At<V>) -> Result<f64, ProblemError> {
-        let (Work { predicted, known, next }, mut calls) = (&self.work, Calls::default());
+        let Work { predicted, known, next } = &self.work;
         self.stats.rhs_evaluations += 1;
-        calls.write(next, &mut self.slope, |out| self.problem.rhs(t, predicted, next, out))?;
-        as_residual(&mut self.slope, gamma, known, next);
-        let square = self.slope.local_weighted_square(next, self.tolerance.weights());
-        Ok(self.norm(calls.settle(next, [square])?[0]))
+        let [square] = Calls::round(|mut calls| {
+            calls.write(next, &mut self.slope, |out| self.problem.rhs(t, predicted, next, out))?;
+            as_residual(&mut self.slope, gamma, known, next);
+            calls.settle(next, [self.slope.local_weighted_square(next, self.tolerance.weights())])
+        })?;
+        Ok(self.norm(square))
     }
 
     /// Iterates on `x = r + (α - 1) D + γ H(t, x, x)`, whose solution is `α` errors away from `v`.
@@ -91,38 +93,44 @@ impl<V: Vector> Erased<'_, V> {
             (&mut self.work, self.tolerance.weights());
         let [shifted, working, x] =
             self.scratch.get_or_insert_with(|| [(); 3].map(|()| v.zeros_like()));
-        let (left, mut calls) = (&mut self.slope, Calls::default());
+        let left = &mut self.slope;
         let (mut multiple, mut previous) = (MULTIPLE * defect.max(1.0), None);
         let (mut cause, mut best, mut enlarged) = (Cause::Rounding, None, 0);
         for round in (0..ROUNDS).rev() {
-            if previous.is_none() {
+            let squares = Calls::round(|mut calls| {
+                if previous.is_none() {
+                    self.stats.rhs_evaluations += 1;
+                    calls.write(v, left, |out| self.problem.rhs(t, v, v, out))?;
+                    as_residual(left, gamma, known, v);
+                    shifted.blend(Zero::zero(), [(one, &*known), (of(multiple - 1.0), &*left)]);
+                    working.copy(shifted);
+                }
+                working.blend(one, [(one, &*left)]);
+                let stage = Stage::new(t, gamma, &*working, &*predicted)
+                    .with_guess(v)
+                    .with_accuracy(weights);
+                let stage = stage.reusing(self.kept.map(|_| Reuse::Factors));
+                self.stats.solves += 1;
+                calls.write(v, x, |x| self.problem.solve(&stage, x))?;
                 self.stats.rhs_evaluations += 1;
-                calls.write(v, left, |out| self.problem.rhs(t, v, v, out))?;
-                as_residual(left, gamma, known, v);
-                shifted.blend(Zero::zero(), [(one, &*known), (of(multiple - 1.0), &*left)]);
-                working.copy(shifted);
-            }
-            working.blend(one, [(one, &*left)]);
-            let stage =
-                Stage::new(t, gamma, &*working, &*predicted).with_guess(v).with_accuracy(weights);
-            let stage = stage.reusing(self.kept.map(|_| Reuse::Factors));
-            self.stats.solves += 1;
-            calls.write(v, x, |x| self.problem.solve(&stage, x))?;
-            self.stats.rhs_evaluations += 1;
-            calls.write(v, left, |out| self.problem.rhs(t, x, x, out))?;
-            as_residual(left, gamma, shifted, x);
-            if V::ELEMENTWISE {
-                let rounding = of(4.0) * Real::<V>::precision();
-                left.update_elements([&*shifted], move |left, [term]| {
-                    if left.l1_norm() <= rounding * term.l1_norm() { Zero::zero() } else { left }
-                });
-            }
-            let terms = [
-                Term::new(Operand::Difference, &*x, [Some(one), None]),
-                Term::new(Operand::Value, &*left, [None, Some(of(1.0 / multiple))]),
-            ];
-            let squares =
-                calls.settle(v, Vector::weighted_squares(v, terms.into_iter(), weights))?;
+                calls.write(v, left, |out| self.problem.rhs(t, x, x, out))?;
+                as_residual(left, gamma, shifted, x);
+                if V::ELEMENTWISE {
+                    let rounding = of(4.0) * Real::<V>::precision();
+                    left.update_elements([&*shifted], move |left, [term]| {
+                        if left.l1_norm() <= rounding * term.l1_norm() {
+                            Zero::zero()
+                        } else {
+                            left
+                        }
+                    });
+                }
+                let terms = [
+                    Term::new(Operand::Difference, &*x, [Some(one), None]),
+                    Term::new(Operand::Value, &*left, [None, Some(of(1.0 / multiple))]),
+                ];
+                calls.settle(v, Vector::weighted_squares(v, terms.into_iter(), weights))
+            })?;
             let [moved, rest] = squares.map(|square| (square / size).approximate().sqrt());
             let rest = weight * rest;
 

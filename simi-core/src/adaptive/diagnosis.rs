@@ -72,24 +72,25 @@ impl<V: Vector> Erased<'_, V> {
         let failing = 10 * self.stats.rejected_steps > self.stats.steps;
         let stuck = steps > 10.0 * self.limits.max_steps as f64
             && 3 * self.stats.rejected_steps > self.stats.steps;
+        let outside = crawls.then(|| self.outside_band()).flatten();
+        let time = self.time.approximate();
         if stuck
+            && outside.is_none()
             && self.is_constrained(self.clear_of_breaks(self.time), None)?
-            && self.outside_band().is_none()
         {
-            return Err(Error::StepTooSmall {
-                time: self.time.approximate(),
-                step: control.step.approximate().abs(),
-            });
+            return Err(Error::StepTooSmall { time, step: control.step.approximate().abs() });
         }
         // Steps so short that they change nothing, at the edge of where the problem is defined.
         let idle = stuck
             && num_traits::Float::abs(control.step) < self.resolution() * RealScalar::of(1024.0);
-        if idle && let Err(failure @ Failure::Problem(_)) = self.try_longer(control, goal) {
-            return Err(failure.at(self.time));
-        }
-        match crawls.then(|| self.outside_band()).flatten() {
-            Some(row) if failing || is_misled(control, &self.try_longer(control, goal)) => {
-                Err(Error::NarrowBand { time: self.time.approximate(), row })
+        let longer =
+            (idle || (outside.is_some() && !failing)).then(|| self.try_longer(control, goal));
+        match (longer, outside) {
+            (Some(Err(failure @ Failure::Problem(_))), _) if idle => Err(failure.at(self.time)),
+            (longer, Some(row))
+                if failing || longer.as_ref().is_some_and(|longer| is_misled(control, longer)) =>
+            {
+                Err(Error::NarrowBand { time, row })
             }
             _ => Ok(()),
         }

@@ -8,7 +8,6 @@ use crate::history::lagrange::Row;
 use crate::problem::failure::Failure;
 use crate::step::Work;
 use num_traits::{Float, One, Zero};
-use simi_linalg::calls::Calls;
 use simi_linalg::vector::listed;
 use simi_linalg::{Operand, Real, RealScalar, Term, Vector};
 
@@ -16,18 +15,33 @@ use simi_linalg::{Operand, Real, RealScalar, Term, Vector};
 pub(super) const HARMONIC: [f64; 6] = [0.0, 60.0, 90.0, 110.0, 125.0, 137.0];
 
 impl<V: Vector, P: Problem<V> + ?Sized> Run<V, P> {
-    /// The errors of `work.next`, whose slope is written, and its distance from the prediction, which may be
-    /// the `saved` one. `outside` is the local square of what the bounds took off it.
+    /// The levels of the two extrapolations that `v` is compared with, if they are wanted: one fewer than the
+    /// prediction of a BDF has, and one more. A declared scheme's prediction tells nothing of its corrector, so for
+    /// that they start one level up.
     #[inline(always)]
-    pub(super) fn measure(
-        &mut self,
+    fn neighbours(&self, control: &Control<Real<V>>) -> [Option<usize>; 2] {
+        let order = control.order;
+        if self.in_charge(control).is_some() {
+            return [Some(order + 1), Some(order + 2)];
+        }
+        let may_rise = order < self.limits.max_order && order + 2 <= self.history.count();
+        [
+            (order > 1 && control.reviews()).then_some(order),
+            (may_rise && control.reviews()).then_some(order + 2),
+        ]
+    }
+
+    /// This rank's weighted squares for `work.next`, whose slope is written: of its distance from the prediction,
+    /// which may be the `saved` one, of its defect, and of its distances from the [`neighbours`](Self::neighbours).
+    #[inline(always)]
+    pub(super) fn local_squares(
+        &self,
         control: &Control<Real<V>>,
         gamma: Real<V>,
         distances: &Row<Real<V>>,
         saved: bool,
-        (mut calls, outside): (Calls<V>, Real<V>),
-    ) -> Result<(Errors, f64), Failure> {
-        let (order, one, h) = (control.order, Real::<V>::one(), distances[0]);
+    ) -> [Real<V>; 4] {
+        let one = Real::<V>::one();
         let (Work { predicted, known, next }, weights) = (&self.work, self.tolerance.weights());
         // v - û, and the defect r + γ H(t, v, v) - v.
         let predicted = self.first_prediction.as_deref().filter(|_| saved).unwrap_or(predicted);
@@ -41,19 +55,9 @@ impl<V: Vector, P: Problem<V> + ?Sized> Run<V, P> {
             #[inline(always)]
             |k| own[k],
         );
-        // v less the extrapolations through one level fewer than the prediction of a BDF, and one more. A declared
-        // scheme's prediction tells nothing of its corrector, so for that they start one level up.
-        let declared = self.in_charge(control);
-        let (below_wanted, above_wanted, fewest, most) = match declared {
-            Some(_) => (true, true, order + 1, order + 2),
-            None => {
-                let higher = order < self.limits.max_order
-                    && order + 2 <= self.history.count()
-                    && control.reviews();
-                (order > 1 && control.reviews(), higher, order, order + 2 * usize::from(higher))
-            }
-        };
-        let [miss, defect, below, above] = if below_wanted || above_wanted {
+        let [lower, higher] = self.neighbours(control);
+        if let Some(most) = higher.or(lower) {
+            let fewest = lower.unwrap_or(control.order);
             let (fewer, more) =
                 (lagrange::values(&distances[..fewest]), lagrange::values(&distances[..most]));
             let neighbours = listed(
@@ -64,7 +68,7 @@ impl<V: Vector, P: Problem<V> + ?Sized> Run<V, P> {
                         None,
                         None,
                         (age < fewest).then_some(fewer[age]),
-                        above_wanted.then_some(more[age]),
+                        higher.map(|_| more[age]),
                     ];
                     Term::new(Operand::Difference, &self.history.states[age], weights)
                 },
@@ -80,9 +84,19 @@ impl<V: Vector, P: Problem<V> + ?Sized> Run<V, P> {
         } else {
             let [miss, defect] = Vector::weighted_squares(next, own, weights);
             [miss, defect, Zero::zero(), Zero::zero()]
-        };
-        let [miss, defect, below, above, outside] =
-            calls.settle(next, [miss, defect, below, above, outside])?;
+        }
+    }
+
+    /// The errors of a try and its distance from the prediction, from the sums over all ranks of
+    /// [`local_squares`](Self::local_squares) and of what the bounds took off.
+    #[inline(always)]
+    pub(super) fn errors(
+        &self,
+        control: &Control<Real<V>>,
+        distances: &Row<Real<V>>,
+        [miss, defect, below, above, outside]: [Real<V>; 5],
+    ) -> Result<(Errors, f64), Failure> {
+        let (order, h) = (control.order, distances[0]);
         if Float::is_nan(miss + defect) {
             return Err(Failure::NonFinite);
         }
@@ -99,7 +113,7 @@ impl<V: Vector, P: Problem<V> + ?Sized> Run<V, P> {
             lower: None,
             higher: None,
         };
-        if let Some(declared) = declared {
+        if let Some(declared) = self.in_charge(control) {
             let distances = [below, above].map(|square| self.norm(square));
             let (formula, rings) =
                 (declared.error(distances, share(order)), Declared::<V>::rings(distances));
@@ -111,11 +125,12 @@ impl<V: Vector, P: Problem<V> + ?Sized> Run<V, P> {
         // smaller than on even steps, where it is 1 / (k + 1).
         let constant = |order: usize| share(order).max(1.0 / (order + 1) as f64);
         let uneven = (0..=order).map(share).sum::<f64>() - HARMONIC[order] / 60.0;
+        let [lower, higher] = self.neighbours(control);
         let errors = Errors {
             formula: miss * constant(order).max(uneven.abs()),
             coupling: defect / miss * (HARMONIC[order] / 60.0),
-            lower: below_wanted.then(|| self.norm(below) * constant(order - 1)),
-            higher: above_wanted.then(|| self.norm(above) * constant(order + 1)),
+            lower: lower.map(|_| self.norm(below) * constant(order - 1)),
+            higher: higher.map(|_| self.norm(above) * constant(order + 1)),
             ..shared
         };
         Ok((errors, miss))

@@ -64,12 +64,13 @@ impl<V: Vector> Erased<'_, V> {
         let one = Real::<V>::one();
         let (u, weights, t) =
             (&self.history.states[0], self.tolerance.weights(), self.clear_of_breaks(self.time));
-        let mut calls = Calls::default();
         self.stats.rhs_evaluations += 1;
-        calls.write(u, &mut self.slope, |out| self.problem.rhs(t, u, u, out))?;
-        let fault = if self.slope.all_finite() { Zero::zero() } else { one };
-        let squares = [u.local_weighted_square(u, weights), fault];
-        let [size, faults] = calls.settle(u, squares)?.map(|square| self.norm(square));
+        let squares = Calls::round(|mut calls| {
+            calls.write(u, &mut self.slope, |out| self.problem.rhs(t, u, u, out))?;
+            let fault = if self.slope.all_finite() { Zero::zero() } else { one };
+            calls.settle(u, [u.local_weighted_square(u, weights), fault])
+        })?;
+        let [size, faults] = squares.map(|square| self.norm(square));
         if faults > 0.0 {
             return Err(Failure::NonFinite);
         }
@@ -118,14 +119,15 @@ impl<V: Vector> Erased<'_, V> {
     /// The norm of `H(t, û, û)` less the first slope, or `None` if a nearer probe may do better.
     fn change_at(&mut self, t: Real<V>) -> Result<Option<f64>, Failure> {
         let t = self.clear_of_breaks(t);
-        let (Work { predicted, known, .. }, mut calls) = (&mut self.work, Calls::default());
+        let Work { predicted, known, .. } = &mut self.work;
         self.stats.rhs_evaluations += 1;
-        let probed =
-            calls.write(predicted, known, |out| self.problem.rhs(t, predicted, predicted, out));
-        known.blend(One::one(), [(-Real::<V>::one(), &self.slope)]);
-        let fault = if known.all_finite() { Zero::zero() } else { One::one() };
-        match probed.and_then(|()| calls.settle(known, [fault])) {
-            Ok([faults]) if faults.is_zero() => Ok(Some(self.rate_in_work())),
+        let probed = Calls::round(|mut calls| {
+            calls.write(predicted, known, |out| self.problem.rhs(t, predicted, predicted, out))?;
+            known.blend(One::one(), [(-Real::<V>::one(), &self.slope)]);
+            calls.conclude(known, known.all_finite())
+        });
+        match probed {
+            Ok(true) => Ok(Some(self.rate_in_work())),
             Err(error) if !error.is_recoverable() => Err(error.into()),
             _ => Ok(None),
         }

@@ -9,7 +9,8 @@ use super::attempt::{Scrutiny, Try};
 use super::control::{Cause, Control, Errors};
 use super::kept::{Kept, Trail};
 use super::run::{Erased, Problem, Run};
-use crate::problem::failure::{Failure, conclude};
+use crate::linearisation::only_fatal;
+use crate::problem::failure::Failure;
 use crate::problem::{Prices, Reuse, Stage};
 use simi_linalg::calls::Calls;
 use simi_linalg::judge::{Aim, Verdict};
@@ -159,25 +160,21 @@ impl<V: Vector> Erased<'_, V> {
 
     /// Has the problem make the matrix again that it held when a checkpoint was written.
     pub(super) fn remake(&mut self, kept: Kept<Real<V>>, trail: Trail<V>) -> Result<(), Failure> {
-        let ((t, first), mut calls) = (kept.filled, Calls::default());
+        let (t, first) = kept.filled;
         let (point, findings) = (&trail.point, self.problem.findings());
         findings.iter().for_each(|findings| self.problem.recall(findings.clone().settled()));
         for (gamma, reuse) in [(first, Reuse::Nothing), (kept.gamma, Reuse::Entries)] {
             let stage = Stage::new(t, gamma, point, point).with_accuracy(self.tolerance.weights());
-            let solved = calls
-                .write(point, &mut self.work.next, |v| {
-                    let stage = &stage.reusing(Some(reuse));
-                    if self.problem.has_mass() {
-                        self.problem.correct(stage, v)
-                    } else {
-                        self.problem.solve(stage, v)
-                    }
-                })
-                .map_err(Failure::from)
-                .and_then(|()| conclude(&mut calls, point, true));
+            let solved = Calls::once(point, &mut self.work.next, |v| {
+                let stage = &stage.reusing(Some(reuse));
+                if self.problem.has_mass() {
+                    self.problem.correct(stage, v)
+                } else {
+                    self.problem.solve(stage, v)
+                }
+            });
             // The equation is not one of the run's, and need not have a solution.
-            solved
-                .or_else(|failure| if failure.is_recoverable() { Ok(()) } else { Err(failure) })?;
+            solved.map(drop).or_else(only_fatal)?;
         }
         findings.into_iter().for_each(|findings| self.problem.recall(findings));
         (self.kept, self.trail) = (Some(kept), Some(Box::new(trail)));

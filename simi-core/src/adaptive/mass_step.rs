@@ -8,7 +8,6 @@ use crate::problem::failure::Failure;
 use crate::problem::{Linearised, Reuse, Stage};
 use crate::step::Work;
 use num_traits::{Float, Zero};
-use simi_linalg::calls::Calls;
 use simi_linalg::vector::Algebra;
 use simi_linalg::{ProblemError, Real, RealScalar, Vector};
 
@@ -62,8 +61,10 @@ impl<V: Vector> Erased<'_, V> {
             room.outside.local_weighted_square(&self.work.next, self.tolerance.weights())
         });
         let distances = self.distances(h);
-        let solved = (Calls::default(), outside.unwrap_or(Zero::zero()));
-        let (errors, _) = self.measure(control, gamma, &distances, relinearised > 0, solved)?;
+        let [miss, defect, below, above] =
+            self.local_squares(control, gamma, &distances, relinearised > 0);
+        let squares = [miss, defect, below, above, outside.unwrap_or(Zero::zero())];
+        let (errors, _) = self.errors(control, &distances, self.work.next.totals(squares))?;
         Ok(Errors { split: 0.0, coupling: 0.0, ..errors })
     }
 

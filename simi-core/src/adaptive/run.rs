@@ -13,7 +13,7 @@ use crate::drive::Breaks;
 use crate::error::Error;
 use crate::history::History;
 use crate::mass::Room;
-use crate::problem::failure::{admit, conclude, finite};
+use crate::problem::failure::{admit, finite};
 use crate::problem::{LinearSplit, SolverWork, Stats};
 use crate::scheme::AtLeast;
 use crate::step::{Pair, Work};
@@ -226,13 +226,11 @@ impl<V: Vector> Erased<'_, V> {
     }
 
     pub fn slope_at(&mut self, t: Real<V>, u: &V, out: &mut V) -> bool {
-        let mut calls = Calls::default();
         let t = self.breaks.window(self.previous, self.direction).clamp(t);
         if self.is_constrained(t, Some(u)).unwrap_or(false) {
             return self.constrained_slope(t, u, out);
         }
         self.stats.rhs_evaluations += 1;
-        calls.write(u, out, |out| self.problem.rhs(t, u, u, out)).is_ok()
-            && conclude(&mut calls, u, out.all_finite()).is_ok()
+        Calls::once(u, out, |out| self.problem.rhs(t, u, u, out)).unwrap_or(false)
     }
 }

@@ -3,7 +3,7 @@
 use super::control::{Cause, Errors};
 use super::run::Erased;
 use crate::problem::Linearised;
-use crate::problem::failure::{Failure, conclude};
+use crate::problem::failure::{Failure, if_finite};
 use crate::step::Work;
 use num_traits::{Float, One, Zero};
 use simi_linalg::calls::Calls;
@@ -32,23 +32,24 @@ impl<V: Vector> Erased<'_, V> {
         }
         let is_inexact =
             self.problem.linearised() == Linearised::Term || errors.cause == Some(Cause::Solve);
-        let mut calls = Calls::default();
-        if errors.cause.is_some() {
-            self.stats.rhs_evaluations += 1;
-            calls.write(v, &mut self.slope, |out| self.problem.rhs(t, v, v, out))?;
-        }
-        if is_inexact {
-            self.stats.rhs_evaluations += 1;
-            calls.write(v, slope, |out| self.problem.rhs(t, predicted, v, out))?;
-            slope.blend(-Real::<V>::one(), [(One::one(), &self.slope)]);
-            slope.blend(One::one(), implied);
-        } else {
+        if !is_inexact && errors.cause.is_none() {
             slope.copy(&self.slope);
+            return Ok(());
         }
-        if is_inexact || errors.cause.is_some() {
-            conclude(&mut calls, v, slope.all_finite())
-        } else {
-            Ok(())
-        }
+        if_finite(Calls::round(|mut calls| {
+            if errors.cause.is_some() {
+                self.stats.rhs_evaluations += 1;
+                calls.write(v, &mut self.slope, |out| self.problem.rhs(t, v, v, out))?;
+            }
+            if is_inexact {
+                self.stats.rhs_evaluations += 1;
+                calls.write(v, slope, |out| self.problem.rhs(t, predicted, v, out))?;
+                slope.blend(-Real::<V>::one(), [(One::one(), &self.slope)]);
+                slope.blend(One::one(), implied);
+            } else {
+                slope.copy(&self.slope);
+            }
+            calls.conclude(v, slope.all_finite())
+        }))
     }
 }

@@ -82,36 +82,40 @@ impl<V: Vector> Erased<'_, V> {
         images[0].blend(-one, [(one, v)]);
         images[0].blend(RealScalar::of(SIZE / errors.formula / (order + 1) as f64), []);
 
-        let mut calls = Calls::default();
-        self.stats.rhs_evaluations += 1;
-        calls.write(v, &mut self.slope, |out| self.problem.force(t, v, v, out))?;
-        for k in 0..2 {
-            if self.problem.has_mass() {
-                let (x, image) = images.split_at_mut(k + 1);
-                let mut stage = Stage::new(t, gamma, v, v).with_accuracy(weights);
-                (stage.reuse, stage.slope) = (Some(Reuse::Factors), Some(&self.slope));
-                let mut equations =
-                    Equations { problem: &mut self.problem, stats: &mut self.stats };
-                equations.mass(t, v, &x[k], &mut image[0])?;
-                equations.correct(&stage, &mut image[0])?;
-                continue;
+        let squares = Calls::round(|mut calls| {
+            self.stats.rhs_evaluations += 1;
+            calls.write(v, &mut self.slope, |out| self.problem.force(t, v, v, out))?;
+            for k in 0..2 {
+                if self.problem.has_mass() {
+                    let (x, image) = images.split_at_mut(k + 1);
+                    let mut stage = Stage::new(t, gamma, v, v).with_accuracy(weights);
+                    (stage.reuse, stage.slope) = (Some(Reuse::Factors), Some(&self.slope));
+                    let mut equations =
+                        Equations { problem: &mut self.problem, stats: &mut self.stats };
+                    equations.mass(t, v, &x[k], &mut image[0])?;
+                    equations.correct(&stage, &mut image[0])?;
+                    continue;
+                }
+                known.blend(zero, [(one, v), (-gamma, &self.slope), (one, &images[k])]);
+                let stage = Stage::new(t, gamma, &*known, v).with_guess(v).with_accuracy(weights);
+                let stage = stage.reusing(self.kept.map(|_| Reuse::Factors));
+                self.stats.solves += 1;
+                calls.write(v, &mut images[k + 1], |x| self.problem.solve(&stage, x))?;
+                images[k + 1].blend(one, [(-one, v)]);
             }
-            known.blend(zero, [(one, v), (-gamma, &self.slope), (one, &images[k])]);
-            let stage = Stage::new(t, gamma, &*known, v).with_guess(v).with_accuracy(weights);
-            let stage = stage.reusing(self.kept.map(|_| Reuse::Factors));
-            self.stats.solves += 1;
-            calls.write(v, &mut images[k + 1], |x| self.problem.solve(&stage, x))?;
-            images[k + 1].blend(one, [(-one, v)]);
-        }
-        // The weights of `d` and its two images in `(γA)² x`, `γA x` and `x`, and in the sums of two.
-        let own = [[1, 0, 0], [-2, -1, 0], [1, 1, 1]];
-        let sums = own.map(|[a, b, c]| [a + b, a + c, b + c]);
-        let [[a, b, c], [d, e, f]] = [own, sums].map(|table| {
-            let rows = table.map(|row| row.map(|weight| Some(RealScalar::of(f64::from(weight)))));
-            let terms = images.iter().zip(rows).map(|(x, row)| Term::new(Operand::Value, x, row));
-            Vector::weighted_squares(v, terms, weights)
-        });
-        let squares = calls.settle(v, [a, b, c, d, e, f])?.map(RealScalar::approximate);
+            // The weights of `d` and its two images in `(γA)² x`, `γA x` and `x`, and in the sums of two.
+            let own = [[1, 0, 0], [-2, -1, 0], [1, 1, 1]];
+            let sums = own.map(|[a, b, c]| [a + b, a + c, b + c]);
+            let [[a, b, c], [d, e, f]] = [own, sums].map(|table| {
+                let rows =
+                    table.map(|row| row.map(|weight| Some(RealScalar::of(f64::from(weight)))));
+                let terms =
+                    images.iter().zip(rows).map(|(x, row)| Term::new(Operand::Value, x, row));
+                Vector::weighted_squares(v, terms, weights)
+            });
+            calls.settle(v, [a, b, c, d, e, f])
+        })?;
+        let squares = squares.map(RealScalar::approximate);
         let (length, gamma) = (Float::abs(h).approximate(), Float::abs(gamma).approximate());
         Ok(fit(squares).and_then(|(z, misfit)| Oscillation::heard(z / gamma, length, misfit)))
     }

@@ -57,33 +57,32 @@ impl<V: Vector> Erased<'_, V> {
             return Ok(drift.faded());
         }
         let (t, gamma) = (self.clear_of_breaks(step.t), self.gamma(control, step.nominal));
-        let (v, mut calls) = (&self.work.next, Calls::default());
-        // An examination has written over the slope.
-        if errors.cause.is_some() {
-            self.stats.rhs_evaluations += 1;
-            calls.write(v, &mut self.slope, |out| self.problem.rhs(t, v, v, out))?;
-        }
-        as_residual(&mut self.slope, gamma, &self.work.known, v);
-        let (sum, weights) = (
-            self.defects.get_or_insert_with(|| Box::new(v.zeros_like())),
-            self.tolerance.weights(),
-        );
-        let pending = RealScalar::of(drift.pending);
-        let [square, fourth] = if V::ELEMENTWISE {
-            // In the tolerances of their time, which an unknown that runs away would loosen.
-            let spare = &mut self.work.predicted;
-            Scale::of_tolerance(v, weights).write_units(spare);
-            self.slope.update_elements([spare, sum], move |defect, [unit, sum]| {
-                let defect = if unit.is_zero() { unit } else { defect / unit };
-                defect + sum.times(pending)
-            });
-            spare.update_elements([&self.slope], |_, [sum]| sum * sum);
-            [self.slope.local_square(), spare.local_square()]
-        } else {
-            self.slope.blend(One::one(), [(pending, &**sum)]);
-            [self.slope.local_weighted_square(v, weights), Zero::zero()]
-        };
-        let [square, fourth] = calls.settle(v, [square, fourth])?;
+        let (v, weights) = (&self.work.next, self.tolerance.weights());
+        let sum = self.defects.get_or_insert_with(|| Box::new(v.zeros_like()));
+        let [square, fourth] = Calls::round(|mut calls| {
+            // An examination has written over the slope.
+            if errors.cause.is_some() {
+                self.stats.rhs_evaluations += 1;
+                calls.write(v, &mut self.slope, |out| self.problem.rhs(t, v, v, out))?;
+            }
+            as_residual(&mut self.slope, gamma, &self.work.known, v);
+            let pending = RealScalar::of(drift.pending);
+            let squares = if V::ELEMENTWISE {
+                // In the tolerances of their time, which an unknown that runs away would loosen.
+                let spare = &mut self.work.predicted;
+                Scale::of_tolerance(v, weights).write_units(spare);
+                self.slope.update_elements([spare, sum], move |defect, [unit, sum]| {
+                    let defect = if unit.is_zero() { unit } else { defect / unit };
+                    defect + sum.times(pending)
+                });
+                spare.update_elements([&self.slope], |_, [sum]| sum * sum);
+                [self.slope.local_square(), spare.local_square()]
+            } else {
+                self.slope.blend(One::one(), [(pending, &**sum)]);
+                [self.slope.local_weighted_square(v, weights), Zero::zero()]
+            };
+            calls.settle(v, squares)
+        })?;
         std::mem::swap(&mut **sum, &mut self.slope);
         // One unknown that is held still must not hide among many: this is near the largest element.
         let peak = if dominant { (fourth / square).approximate().sqrt() } else { 0.0 };

@@ -49,11 +49,24 @@ impl<V: Vector> Iteration<V> {
         self.count
     }
 
-    /// Ends when the residual is small, which bounds the error unless the problem is unstable; or
-    /// when the update is, at a rate that has been measured.
     pub fn solve<U: Vector>(
         &mut self,
         h: &mut dyn Function<V>,
+        derivative: &mut impl Linearisation<V, U>,
+        stage: &Stage<'_, V, U>,
+        v: &mut V,
+    ) -> Result<(), ProblemError> {
+        Calls::round(|mut calls| {
+            self.iterate((h, &mut calls), derivative, stage, v)?;
+            calls.end(v, ())
+        })
+    }
+
+    /// Ends when the residual is small, which bounds the error unless the problem is unstable; or
+    /// when the update is, at a rate that has been measured.
+    fn iterate<U: Vector>(
+        &mut self,
+        (h, calls): (&mut dyn Function<V>, &mut Calls<V>),
         derivative: &mut impl Linearisation<V, U>,
         stage: &Stage<'_, V, U>,
         v: &mut V,
@@ -65,11 +78,11 @@ impl<V: Vector> Iteration<V> {
             (4.0 * precision, precision.powf(2.0 / 3.0))
         };
         let most = MAX_ITERATIONS[usize::from(accuracy.is_some())];
-        let (mut calls, mut previous, mut stalls) = (Calls::default(), f64::INFINITY, 0);
+        let (mut previous, mut stalls) = (f64::INFINITY, 0);
         let common = accuracy.is_none() && (derivative.has_common_unit() || !V::ELEMENTWISE);
         v.copy(stage.guess());
         for done in 0..most {
-            calls.note(v, h(v, &mut self.value))?;
+            calls.write(v, &mut self.value, |value| h(v, value))?;
             self.update.copy(&self.value);
             as_residual(&mut self.update, stage.gamma(), stage.known(), v);
             if accuracy.is_none() && V::ELEMENTWISE && done > 2 * STALLS {
@@ -84,11 +97,11 @@ impl<V: Vector> Iteration<V> {
                 common.then(|| root_mean_square(if done == 0 { stage.known() } else { v }));
             let own = self.whole.map_or(Scale::new(v, accuracy), |whole| Scale::of_whole(v, whole));
             // The guess is always improved on, since error control reads its distance from the result.
-            if done > 0 && means(&mut calls, v, [own.local_square(&self.update)])?[0] <= target {
+            if done > 0 && means(calls, v, [own.local_square(&self.update)])?[0] <= target {
                 return Ok(());
             }
             if accuracy.is_none() && !common {
-                calls.note(v, self.measure_terms(h, stage.gamma(), v))?;
+                self.measure_terms((h, calls), stage.gamma(), v)?;
                 if done > 0 {
                     self.discount_overshoot(v);
                 }
@@ -111,17 +124,19 @@ impl<V: Vector> Iteration<V> {
             // A kept matrix is that of the guess, so that a resumed run can make it again.
             let kept = stage.reuse.is_some() && done > 0;
             let stage = &stage.reusing(if kept { Some(Reuse::Factors) } else { stage.reuse });
-            let evaluated = if stage.keeps_entries() && derivative.is_stored() {
-                Ok(())
-            } else {
-                derivative.evaluate(h, &at, Reach::Step(stage.gamma()))
-            };
-            let solved = evaluated.and_then(|()| derivative.solve(h, &at, stage, &mut self.update));
-            calls.note(v, in_unison(stage.explicit(), solved, &self.update))?;
+            calls.write(v, &mut self.update, |update| {
+                let evaluated = if stage.keeps_entries() && derivative.is_stored() {
+                    Ok(())
+                } else {
+                    derivative.evaluate(h, &at, Reach::Step(stage.gamma()))
+                };
+                let solved = evaluated.and_then(|()| derivative.solve(h, &at, stage, update));
+                in_unison(stage.explicit(), solved, update)
+            })?;
             let faults = if self.update.all_finite() { Zero::zero() } else { One::one() };
             let squares =
                 [before, scale.local_square(&self.update), own.local_square(&self.update), faults];
-            let [residual, update, own, faults] = means(&mut calls, v, squares)?;
+            let [residual, update, own, faults] = means(calls, v, squares)?;
             if faults > 0.0 {
                 return Err(SolveError::NonFinite.into());
             }
@@ -159,21 +174,20 @@ impl<V: Vector> Iteration<V> {
     /// Finds the size of the terms of each equation, given the residual in `update`.
     fn measure_terms(
         &mut self,
-        h: &mut dyn Function<V>,
+        (h, calls): (&mut dyn Function<V>, &mut Calls<V>),
         gamma: Real<V>,
         v: &V,
     ) -> Result<(), ProblemError> {
         let (one, root) = (Real::<V>::one(), Float::sqrt(Real::<V>::precision()));
         scatter(v, &self.update, &mut self.probe);
         self.probe.blend(root, [(one, v)]);
-        let probed = h(&self.probe, &mut self.terms);
-        if probed.is_err() {
-            self.terms.copy(&self.value);
-        }
+        calls.write(v, &mut self.terms, |terms| {
+            h(&self.probe, terms).inspect_err(|_| terms.copy(&self.value)).or_else(only_fatal)
+        })?;
         self.terms.blend(one, [(-one, &self.value)]);
         self.terms.blend(gamma / root, []);
         gather_terms(&mut self.terms, &self.update);
-        probed.or_else(only_fatal)
+        Ok(())
     }
 
     /// Terms that do not cancel, in an iterate that has been solved for, are those of an overshoot.
@@ -205,14 +219,17 @@ impl<V: Vector> Iteration<V> {
         for side in [1.0, -1.0] {
             let multiple = Real::<V>::of(side * multiple.clamp(1.0, most));
             self.probe.blend(Zero::zero(), [(one, v), (multiple, &self.update)]);
-            let mut calls = Calls::default();
-            let probed = calls.note(v, h(&self.probe, &mut self.probed));
-            self.probed.blend(one, [(-one, &self.value)]);
-            self.probe.copy(&self.value);
-            as_residual(&mut self.probe, gamma, stage.known(), v);
-            self.probe.blend(one, [(-one, &self.update), (gamma / multiple, &self.probed)]);
-            let left = scale_at(v, stage, &self.terms, self.whole).local_square(&self.probe);
-            match probed.and_then(|()| means(&mut calls, v, [left])) {
+            let probed = Calls::round(|mut calls| {
+                calls.write(v, &mut self.probed, |probed| h(&self.probe, probed))?;
+                self.probed.blend(one, [(-one, &self.value)]);
+                self.probe.copy(&self.value);
+                as_residual(&mut self.probe, gamma, stage.known(), v);
+                self.probe.blend(one, [(-one, &self.update), (gamma / multiple, &self.probed)]);
+                let left = scale_at(v, stage, &self.terms, self.whole).local_square(&self.probe);
+                let left = means(&mut calls, v, [left])?;
+                calls.end(v, left)
+            });
+            match probed {
                 Ok([left]) if left.is_finite() => return Ok(left / residual),
                 Err(error) if !error.is_recoverable() => return Err(error),
                 _ => {}
@@ -270,6 +287,6 @@ fn means<V: Vector, const K: usize>(
 ) -> Result<[f64; K], ProblemError> {
     let mut local = [Real::<V>::of(like.element_count() as f64); 5];
     local[..K].copy_from_slice(&squares);
-    let sums = calls.settle(like, local)?.map(RealScalar::approximate);
+    let sums = calls.sum(like, local)?.map(RealScalar::approximate);
     Ok(std::array::from_fn(|k| (sums[k] / sums[4].max(1.0)).sqrt()))
 }

@@ -183,10 +183,15 @@ impl<'a, R: Stepper + ?Sized> Leg<'a, R> {
         let state = cut.as_ref().unwrap_or(run.state());
         let dense = &|t, out: &mut R::State| run.interpolate(t, out);
         let mut step = Step { from, time, state, stats: run.stats(), dense, stop: false };
-        let mut calls = Calls::default();
-        let observed = calls.note(state, observer(&mut step));
-        let vote = RealScalar::of(f64::from(u8::from(step.stop)));
-        let votes = observed.and_then(|()| calls.settle(state, [vote]));
+        let votes = Calls::round(|mut calls| {
+            let mut vote = [Real::<R::State>::zero()];
+            calls.write_part(state, &vote.clone(), &mut vote, |[vote]| {
+                let observed = observer(&mut step);
+                *vote = RealScalar::of(f64::from(u8::from(step.stop)));
+                observed
+            })?;
+            calls.settle(state, vote)
+        });
         Ok(!votes.map_err(|error| Failure::from(error).at(time))?[0].is_zero())
     }
 }

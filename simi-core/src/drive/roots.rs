@@ -201,15 +201,18 @@ impl<R: Stepper + ?Sized> Watch<'_, '_, R> {
         let (time, mut changed, mut stopped_by) = (self.trail.time, false, None);
         for (turn, &(k, direction)) in hits.iter().enumerate() {
             let (like, mut asked) = (self.run.state(), [false; 2]);
-            let mut calls = Calls::default();
-            let handled = calls.write(like, &mut state, |state| {
-                let mut hit = Hit { time, direction, state, changed: false, stop: false };
-                let outcome = (self.events[k].handler)(&mut hit);
-                asked = [hit.changed, hit.stop];
-                outcome
+            let votes = Calls::round(|mut calls| {
+                calls.write(like, &mut state, |state| {
+                    let mut hit = Hit { time, direction, state, changed: false, stop: false };
+                    let outcome = (self.events[k].handler)(&mut hit);
+                    asked = [hit.changed, hit.stop];
+                    outcome
+                })?;
+                calls.settle(
+                    like,
+                    asked.map(|asked| Real::<R::State>::of(f64::from(u8::from(asked)))),
+                )
             });
-            let votes = asked.map(|asked| Real::<R::State>::of(f64::from(u8::from(asked))));
-            let votes = handled.and_then(|()| calls.settle(like, votes));
             let [change, stop] =
                 votes.map_err(|error| Failure::from(error).at(time))?.map(|vote| !vote.is_zero());
             changed |= change;

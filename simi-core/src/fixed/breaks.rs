@@ -50,13 +50,13 @@ impl<S: SchemeLike, M: Storage, F: System> Engine<S, M, F> {
     #[inline(always)]
     pub fn step(&mut self) -> Result<(), Error> {
         if self.next_break.is_some() {
-            return self.step_before_break();
+            return self.step_minding_breaks();
         }
         self.step_on_grid()
     }
 
     #[inline(never)]
-    fn step_before_break(&mut self) -> Result<(), Error> {
+    fn step_minding_breaks(&mut self) -> Result<(), Error> {
         let from = self.time;
         self.cross_break()?;
         // A far break may have no place on the grid.
@@ -70,7 +70,7 @@ impl<S: SchemeLike, M: Storage, F: System> Engine<S, M, F> {
     pub fn step_towards(&mut self, t: Real<F::State>) -> Result<(), Error> {
         // The last time that there is stands for no end, and has no place on the grid.
         if self.grid.beyond(t, Zero::zero()) == Float::max_value() {
-            return self.step_before_break();
+            return self.step_minding_breaks();
         }
         let stop = self.first_stop(t)?;
         self.step_on_grid_towards(stop)

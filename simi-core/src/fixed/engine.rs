@@ -6,7 +6,7 @@ use super::system::{Counted, Past, System};
 use crate::drive::{Breaks, Window};
 use crate::error::Error;
 use crate::history::{History, List, MAX_ORDER, Ring};
-use crate::problem::failure::{Failure, admit, conclude, finite};
+use crate::problem::failure::{Failure, admit, finite, if_finite};
 use crate::problem::{SolverWork, Stats};
 use crate::scheme::{Method, SchemeLike, Storage};
 use crate::step::{Coefficients, Tabulated, Work};
@@ -114,12 +114,7 @@ impl<S: SchemeLike, M: Storage, F: System> Engine<S, M, F> {
             scheme,
             work_before: system.work(),
             tracer: Tracer::new(|| system.work()),
-            problem: Counted {
-                system,
-                stats: Stats::default(),
-                calls: Calls::default(),
-                window: Window::OPEN,
-            },
+            problem: Counted { system, stats: Stats::default(), window: Window::OPEN },
             grid,
             breaks: Breaks::NONE,
             next_break: None,
@@ -250,31 +245,47 @@ impl<S: SchemeLike, M: Storage, F: System> Engine<S, M, F> {
     #[inline(always)]
     fn scheme_step(&mut self, t: Real<F::State>) -> Result<(), Failure> {
         let (gamma, t) = (self.gamma, self.problem.window.clamp(t));
-        if !matches!(self.phase, Phase::Marching) {
-            self.evaluate_older_slopes()?;
-        }
-        self.evaluate_slopes(0)?;
-        let past = Past::<F, M> {
-            formulas: Tabulated { method: self.method(), coefficients: &self.coefficients, gamma },
-            history: &self.history,
-            explicit: &self.explicit,
-            implicit: &self.implicit,
-        };
-        let finite = F::step(&mut self.problem, &past, t, &mut self.work)?;
-        conclude(&mut self.problem.calls, &self.work.known, finite & self.work.next.all_finite())
+        if_finite(Calls::round(
+            #[inline(always)]
+            |mut calls| {
+                if !matches!(self.phase, Phase::Marching) {
+                    self.evaluate_older_slopes(&mut calls)?;
+                }
+                self.evaluate_slopes(&mut calls, 0)?;
+                let past = Past::<F, M> {
+                    formulas: Tabulated {
+                        method: self.method(),
+                        coefficients: &self.coefficients,
+                        gamma,
+                    },
+                    history: &self.history,
+                    explicit: &self.explicit,
+                    implicit: &self.implicit,
+                };
+                let finite = F::step(&mut self.problem, &mut calls, &past, t, &mut self.work)?;
+                calls.conclude(&self.work.known, finite & self.work.next.all_finite())
+            },
+        ))
     }
 
     #[cold]
-    pub fn evaluate_older_slopes(&mut self) -> Result<(), ProblemError> {
-        (1..self.method().steps()).rev().try_for_each(|age| self.evaluate_slopes(age))?;
+    pub fn evaluate_older_slopes(
+        &mut self,
+        calls: &mut Calls<F::State>,
+    ) -> Result<(), ProblemError> {
+        (1..self.method().steps()).rev().try_for_each(|age| self.evaluate_slopes(calls, age))?;
         self.phase = Phase::Marching;
         Ok(())
     }
 
     /// Adds the right-hand sides at the level of this age to the rings that reach so far back.
     #[inline(always)]
-    fn evaluate_slopes(&mut self, age: usize) -> Result<(), ProblemError> {
-        let Counted { system, stats, calls, window } = &mut self.problem;
+    fn evaluate_slopes(
+        &mut self,
+        calls: &mut Calls<F::State>,
+        age: usize,
+    ) -> Result<(), ProblemError> {
+        let Counted { system, stats, window } = &mut self.problem;
         let (t, u) =
             (window.clamp(self.grid.time(self.grid.index - age as i64)), &self.history.states[age]);
         let (explicit, implicit) = F::shapes(u);
@@ -296,7 +307,7 @@ impl<S: SchemeLike, M: Storage, F: System + Clone> Clone for Engine<S, M, F> {
     fn clone(&self) -> Self {
         let system = self.problem.system.clone();
         Self {
-            problem: Counted { system, calls: Calls::default(), ..self.problem },
+            problem: Counted { system, ..self.problem },
             breaks: self.breaks.clone(),
             coefficients: self.coefficients.clone(),
             history: self.history.clone(),

@@ -5,6 +5,7 @@ use crate::problem::{AdditiveSplit, LinearSplit, PartitionedSystem, SolverWork, 
 use crate::scheme::{Form, Storage};
 use crate::step::{Explicit, Formulas, Implicit, Work, levels, slopes};
 use num_traits::One;
+use simi_linalg::calls::Calls;
 use simi_linalg::vector::Algebra;
 use simi_linalg::{ProblemError, Real, Vector};
 
@@ -64,33 +65,36 @@ impl<P: LinearSplit> System for PredictorCorrector<P> {
     #[inline(always)]
     fn step<M: Storage>(
         this: &mut Counted<Self>,
+        calls: &mut Calls<Self::State>,
         past: &Past<'_, Self, M>,
         t: Real<P::State>,
         work: &mut Work<P::State>,
     ) -> Result<bool, ProblemError> {
         let finite = work.predict(&past.formulas, past.history, past.explicit);
-        Self::correct(this, t, past.formulas.gamma(), work)?;
+        Self::correct(this, calls, t, past.formulas.gamma(), work)?;
         Ok(finite)
     }
 
     #[inline(always)]
     fn correct(
         this: &mut Counted<Self>,
+        calls: &mut Calls<Self::State>,
         t: Real<P::State>,
         gamma: Real<P::State>,
         work: &mut Work<P::State>,
     ) -> Result<(), ProblemError> {
-        this.solve(t, gamma, work, |system, stage, v| system.0.solve(stage, v))
+        this.solve(calls, t, gamma, work, |system, stage, v| system.0.solve(stage, v))
     }
 
     fn slope(
         this: &mut Counted<Self>,
+        calls: &mut Calls<Self::State>,
         t: Real<P::State>,
         u: &P::State,
         out: &mut P::State,
     ) -> Result<(), ProblemError> {
         this.stats.rhs_evaluations += 1;
-        this.calls.write(u, out, |f| this.system.explicit(t, u, f))
+        calls.write(u, out, |f| this.system.explicit(t, u, f))
     }
 
     #[inline(always)]
@@ -135,6 +139,7 @@ impl<P: AdditiveSplit> System for Sum<P> {
     #[inline(always)]
     fn step<M: Storage>(
         this: &mut Counted<Self>,
+        calls: &mut Calls<Self::State>,
         past: &Past<'_, Self, M>,
         t: Real<P::State>,
         work: &mut Work<P::State>,
@@ -144,33 +149,37 @@ impl<P: AdditiveSplit> System for Sum<P> {
         let terms = levels(&past.formulas, past.history, [Explicit, Implicit]).then(f).then(g);
         let finite =
             Vector::combine([&mut work.predicted, &mut work.known], past.history.newest(), terms);
-        this.solve(t, past.formulas.gamma(), work, |system, stage, v| system.0.solve(stage, v))?;
+        this.solve(calls, t, past.formulas.gamma(), work, |system, stage, v| {
+            system.0.solve(stage, v)
+        })?;
         Ok(finite)
     }
 
     fn correct(
         this: &mut Counted<Self>,
+        calls: &mut Calls<Self::State>,
         t: Real<P::State>,
         gamma: Real<P::State>,
         work: &mut Work<P::State>,
     ) -> Result<(), ProblemError> {
         this.stats.rhs_evaluations += 1;
-        this.calls
+        calls
             .write(&work.known, &mut work.next, |f| this.system.explicit(t, &work.predicted, f))?;
         work.known.blend(One::one(), [(gamma, &work.next)]);
-        this.solve(t, gamma, work, |system, stage, v| system.0.solve(stage, v))
+        this.solve(calls, t, gamma, work, |system, stage, v| system.0.solve(stage, v))
     }
 
     fn slope(
         this: &mut Counted<Self>,
+        calls: &mut Calls<Self::State>,
         t: Real<P::State>,
         u: &P::State,
         out: &mut P::State,
     ) -> Result<(), ProblemError> {
         let mut stiff = u.zeros_like();
         this.stats.rhs_evaluations += 2;
-        this.calls.write(u, out, |f| this.system.explicit(t, u, f))?;
-        this.calls.write(u, &mut stiff, |g| this.system.implicit(t, u, g))?;
+        calls.write(u, out, |f| this.system.explicit(t, u, f))?;
+        calls.write(u, &mut stiff, |g| this.system.implicit(t, u, g))?;
         out.blend(One::one(), [(One::one(), &stiff)]);
         Ok(())
     }
@@ -212,6 +221,7 @@ impl<P: PartitionedSystem> System for Parts<P> {
     #[inline(always)]
     fn step<M: Storage>(
         this: &mut Counted<Self>,
+        calls: &mut Calls<Self::State>,
         past: &Past<'_, Self, M>,
         t: Real<P::Y>,
         work: &mut Work<Self::State>,
@@ -228,19 +238,20 @@ impl<P: PartitionedSystem> System for Parts<P> {
         if P::Y::DISTRIBUTED && !P::Z::DISTRIBUTED {
             // Each rank solves for z by itself. After a fault on one, their inputs would differ,
             // and so would their numbers of callbacks, which may communicate.
-            this.calls.settle(&work.known, [])?;
+            calls.sum(&work.known, [])?;
             if !work.known.everywhere(finite) {
                 return Ok(false);
             }
         }
         this.stats.solves += 1;
         let stage = Stage::new(t, past.formulas.gamma(), &work.known.1, &*next_y).with_guess(z);
-        this.calls.write_part(&work.known, z, next_z, |z| this.system.0.solve(&stage, z))?;
+        calls.write_part(&work.known, z, next_z, |z| this.system.0.solve(&stage, z))?;
         Ok(finite)
     }
 
     fn correct(
         this: &mut Counted<Self>,
+        calls: &mut Calls<Self::State>,
         t: Real<P::Y>,
         gamma: Real<P::Y>,
         work: &mut Work<Self::State>,
@@ -248,24 +259,24 @@ impl<P: PartitionedSystem> System for Parts<P> {
         let Work { predicted: (y, guess), known, next } = work;
         this.stats.solves += 1;
         let stage = Stage::new(t, gamma, &known.1, &*y).with_guess(guess);
-        this.calls.write_part(known, guess, &mut next.1, |z| this.system.0.solve(&stage, z))?;
+        calls.write_part(known, guess, &mut next.1, |z| this.system.0.solve(&stage, z))?;
         // F sees the solved z: in the two-solution form it is as stiff in z as G is.
         this.stats.rhs_evaluations += 1;
-        this.calls
-            .write_part(known, y, &mut next.0, |f| this.system.0.explicit(t, y, &next.1, f))?;
+        calls.write_part(known, y, &mut next.0, |f| this.system.0.explicit(t, y, &next.1, f))?;
         next.0.blend(gamma, [(One::one(), &known.0)]);
         Ok(())
     }
 
     fn slope(
         this: &mut Counted<Self>,
+        calls: &mut Calls<Self::State>,
         t: Real<Self::State>,
         u: &Self::State,
         out: &mut Self::State,
     ) -> Result<(), ProblemError> {
         this.stats.rhs_evaluations += 2;
-        this.calls.write_part(u, &u.0, &mut out.0, |f| this.system.explicit(t, u, f))?;
-        this.calls.write_part(u, &u.1, &mut out.1, |g| this.system.implicit(t, u, g))
+        calls.write_part(u, &u.0, &mut out.0, |f| this.system.explicit(t, u, f))?;
+        calls.write_part(u, &u.1, &mut out.1, |g| this.system.implicit(t, u, g))
     }
 
     forward_upkeep!(|problem, state| problem.validate(&state.0, &state.1));

@@ -7,9 +7,10 @@ use super::start_up::bdf_step;
 use super::system::System;
 use crate::error::Error;
 use crate::history::{MAX_ORDER, evaluate};
-use crate::problem::failure::{Failure, conclude, finite};
+use crate::problem::failure::{Failure, finite};
 use crate::scheme::{SchemeLike, Storage};
 use num_traits::Zero;
+use simi_linalg::calls::Calls;
 use simi_linalg::vector::Algebra;
 use simi_linalg::{Real, Vector};
 
@@ -157,8 +158,11 @@ impl<S: SchemeLike, M: Storage, F: System> Engine<S, M, F> {
         if let Some(defined) = self.constrained_slope(t, u, out) {
             return defined;
         }
-        F::slope(&mut self.problem, t, u, out).is_ok()
-            && conclude(&mut self.problem.calls, u, out.all_finite()).is_ok()
+        let defined = Calls::round(|mut calls| {
+            F::slope(&mut self.problem, &mut calls, t, u, out)?;
+            calls.conclude(u, out.all_finite())
+        });
+        defined.unwrap_or(false)
     }
 
     /// `t` lies in the last step.

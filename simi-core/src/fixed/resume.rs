@@ -12,9 +12,10 @@ use crate::drive::Breaks;
 use crate::error::Error;
 use crate::history::{History, MAX_ORDER};
 use crate::problem::Stats;
-use crate::problem::failure::{Failure, admit, conclude};
+use crate::problem::failure::{Failure, admit};
 use crate::scheme::{SchemeLike, Storage};
 use num_traits::Float;
+use simi_linalg::calls::Calls;
 use simi_linalg::calls::same_extent;
 use simi_linalg::vector::Algebra;
 use simi_linalg::{Real, RealScalar, Vector};
@@ -135,10 +136,11 @@ impl<S: SchemeLike, M: Storage, F: System> Engine<S, M, F> {
         }
         // Right-hand sides follow from the states, so they are evaluated again rather than stored.
         if run.slopes_known && irregular.is_none() {
-            let evaluated = engine.evaluate_older_slopes().map_err(Failure::from);
-            let settled = evaluated
-                .and_then(|()| conclude(&mut engine.problem.calls, &engine.work.known, true));
-            settled.map_err(|failure| refuse(failure.at(saved.time)))?;
+            let evaluated = Calls::round(|mut calls| {
+                engine.evaluate_older_slopes(&mut calls)?;
+                calls.end(&engine.work.known, ())
+            });
+            evaluated.map_err(|error| refuse(Failure::from(error).at(saved.time)))?;
         }
         engine.problem.stats = Stats::from_list(&saved.stats);
         Ok(engine)

@@ -2,18 +2,17 @@
 
 use crate::drive::Window;
 use crate::history::{History, Ring};
-use crate::problem::failure::{Failure, conclude};
+use crate::problem::failure::{Failure, if_finite};
 use crate::problem::{LinearSplit, SolverWork, Stage, Stats, findings};
 use crate::scheme::{Form, Storage};
 use crate::step::{Tabulated, Work};
 use simi_linalg::calls::Calls;
 use simi_linalg::{ProblemError, Real, Vector};
 
-/// The problem, with the count and the checks of the calls to it.
+/// The problem, with the count of the calls to it.
 pub(super) struct Counted<F: System> {
     pub system: F,
     pub stats: Stats,
-    pub calls: Calls<F::State>,
     pub window: Window<Real<F::State>>,
 }
 
@@ -50,6 +49,7 @@ pub(super) trait System: Sized {
     /// Writes the whole of `u'`.
     fn slope(
         this: &mut Counted<Self>,
+        calls: &mut Calls<Self::State>,
         t: Real<Self::State>,
         u: &Self::State,
         out: &mut Self::State,
@@ -58,6 +58,7 @@ pub(super) trait System: Sized {
     /// Writes the scheme's next level into `work.next`. Returns whether its inputs were finite.
     fn step<M: Storage>(
         this: &mut Counted<Self>,
+        calls: &mut Calls<Self::State>,
         past: &Past<'_, Self, M>,
         t: Real<Self::State>,
         work: &mut Work<Self::State>,
@@ -67,6 +68,7 @@ pub(super) trait System: Sized {
     /// the form treats explicitly. The start-up and the side step need nothing else.
     fn correct(
         this: &mut Counted<Self>,
+        calls: &mut Calls<Self::State>,
         t: Real<Self::State>,
         gamma: Real<Self::State>,
         work: &mut Work<Self::State>,
@@ -97,8 +99,10 @@ impl<F: System> Corrects<F::State> for Counted<F> {
         gamma: Real<F::State>,
         work: &mut Work<F::State>,
     ) -> Result<(), Failure> {
-        F::correct(self, self.window.clamp(t), gamma, work)?;
-        conclude(&mut self.calls, &work.known, work.next.all_finite())
+        if_finite(Calls::round(|mut calls| {
+            F::correct(self, &mut calls, self.window.clamp(t), gamma, work)?;
+            calls.conclude(&work.known, work.next.all_finite())
+        }))
     }
 }
 
@@ -106,6 +110,7 @@ impl<F: System> Counted<F> {
     #[inline(always)]
     pub fn solve(
         &mut self,
+        calls: &mut Calls<F::State>,
         t: Real<F::State>,
         gamma: Real<F::State>,
         work: &mut Work<F::State>,
@@ -115,7 +120,7 @@ impl<F: System> Counted<F> {
         work.correct(
             (t, gamma),
             None,
-            &mut self.calls,
+            calls,
             #[inline(always)]
             |stage, v| solve(&mut self.system, stage, v),
         )

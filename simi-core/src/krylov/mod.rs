@@ -291,14 +291,15 @@ impl<V: Vector, P> Krylov<V, P> {
             }
             Aid::Other(other) => other(x),
         };
-        let mut system = System::new(stage.gamma(), products, apply, precondition);
-        let outcome = if self.one_pass && stage.accuracy().is_none() {
-            system.solve_in_one_pass(near, b)
-        } else {
-            system.solve(self.settings, (near, stage.accuracy()), &mut self.space, b)
-        };
-        self.iterations += system.iterations() as u64;
-        outcome
+        System::with((stage.gamma(), products), (apply, precondition), near, |system| {
+            let outcome = if self.one_pass && stage.accuracy().is_none() {
+                system.solve_in_one_pass(near, b)
+            } else {
+                system.solve(self.settings, (near, stage.accuracy()), &mut self.space, b)
+            };
+            self.iterations += system.iterations() as u64;
+            outcome
+        })
     }
 }
 

@@ -239,13 +239,14 @@ impl<V: Vector, P> JacobianFree<V, P> {
         b: &V,
     ) -> Result<bool, ProblemError> {
         let [turned, product] = self.turned.get_or_insert_with(|| [(); 2].map(|()| b.zeros_like()));
-        let (i, mut calls) = (V::Scalar::from_complex(Complex::i()), Calls::default());
+        let i = V::Scalar::from_complex(Complex::i());
         turned.accumulate(Zero::zero(), std::iter::once((i, b)));
-        calls.note(b, self.probe.derivative(h, at, turned, product))?;
-        calls.note(b, self.probe.derivative(h, at, b, turned))?;
-        product.accumulate(One::one(), std::iter::once((-i, &*turned)));
-        let [miss, size] =
-            calls.settle(b, [&*product, turned].map(|x| at.scale.local_square(x)))?;
+        let [miss, size] = Calls::round(|mut calls| {
+            calls.write(b, product, |out| self.probe.derivative(h, at, turned, out))?;
+            calls.write(b, turned, |out| self.probe.derivative(h, at, b, out))?;
+            product.accumulate(One::one(), std::iter::once((-i, &*turned)));
+            calls.settle(b, [&*product, turned].map(|x| at.scale.local_square(x)))
+        })?;
         Ok(miss <= Float::sqrt(Real::<V>::precision()) * size && Float::is_finite(size))
     }
 }

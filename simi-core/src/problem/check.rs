@@ -3,7 +3,7 @@
 use super::LinearSplit;
 use super::stage::Stage;
 use crate::error::Error;
-use crate::problem::failure::{Failure, admit, finite};
+use crate::problem::failure::{admit, finite, if_finite};
 use num_traits::{Float, Zero};
 use simi_linalg::calls::Calls;
 use simi_linalg::scale::scatter;
@@ -52,20 +52,15 @@ pub fn check_split<P: LinearSplit>(
         let (gamma, time) = (dt * of(share), t + dt * of(delay));
         explicit.blend(of(0.0), [(of(stretch), u)]);
         wanted.blend(of(0.0), [(of(0.99), u)]);
-        let mut calls = Calls::default();
-        let mut attempt = || {
+        let attempt = Calls::round(|mut calls| {
             calls.write(u, &mut known, |out| problem.rhs(time, &explicit, &wanted, out))?;
             known.blend(-gamma, [(of(1.0), &wanted)]);
             let mut stage = Stage::new(time, gamma, &known, &explicit).with_guess(u);
             stage.literal = true;
             calls.write(u, &mut found, |v| problem.solve(&stage, v))?;
-            crate::problem::failure::conclude(
-                &mut calls,
-                u,
-                known.all_finite() && found.all_finite(),
-            )
-        };
-        attempt().map_err(|failure: Failure| failure.at(time))?;
+            calls.conclude(u, known.all_finite() && found.all_finite())
+        });
+        if_finite(attempt).map_err(|failure| failure.at(time))?;
 
         found.blend(of(1.0), [(of(-1.0), &wanted)]);
         let (miss, size) = (found.length(), wanted.length());
@@ -95,11 +90,11 @@ fn terms<P: LinearSplit>(
     let [mut moved, mut here, mut there] = [(); 3].map(|()| v.zeros_like());
     scatter(v, v, &mut moved);
     moved.blend(root, [(one, v)]);
-    let mut calls = Calls::default();
-    let evaluated = calls
-        .write(v, &mut here, |out| problem.rhs(t, u, v, out))
-        .and_then(|()| calls.write(v, &mut there, |out| problem.rhs(t, u, &moved, out)))
-        .and_then(|()| calls.settle(v, []));
+    let evaluated = Calls::round(|mut calls| {
+        calls.write(v, &mut here, |out| problem.rhs(t, u, v, out))?;
+        calls.write(v, &mut there, |out| problem.rhs(t, u, &moved, out))?;
+        calls.end(v, ())
+    });
     there.blend(one, [(-one, &here)]);
     let size = there.length() / root;
     if evaluated.is_ok() && size.is_finite() { size } else { Zero::zero() }

@@ -1,8 +1,6 @@
 //! Failed steps and refused arguments, as errors.
 
 use crate::error::Error;
-use num_traits::{One, Zero};
-use simi_linalg::calls::Calls;
 use simi_linalg::{ProblemError, RealScalar, Vector};
 
 /// Why a step was not taken.
@@ -34,15 +32,10 @@ impl Failure {
     }
 }
 
-/// Ends a step: succeeds if no call failed and `finite` holds on every rank.
+/// Turns a round of calls, which ends with whether all is finite, into the outcome of a step.
 #[inline(always)]
-pub(crate) fn conclude<V: Vector>(
-    calls: &mut Calls<V>,
-    like: &V,
-    finite: bool,
-) -> Result<(), Failure> {
-    let [faults] = calls.settle(like, [if finite { Zero::zero() } else { One::one() }])?;
-    if faults.is_zero() { Ok(()) } else { Err(Failure::NonFinite) }
+pub(crate) fn if_finite(round: Result<bool, ProblemError>) -> Result<(), Failure> {
+    if round? { Ok(()) } else { Err(Failure::NonFinite) }
 }
 
 pub(crate) fn finite<R: RealScalar>(argument: &'static str, value: R) -> Result<R, Error> {

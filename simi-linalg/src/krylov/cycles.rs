@@ -284,7 +284,7 @@ impl<V: Vector> Solve<'_, '_, V> {
         };
         let count = RealScalar::of(residual.element_count() as f64);
         let local = [residual.local_square(), scaled, square, count];
-        let [length, scaled, square, count] = self.system.calls.settle(residual, local)?;
+        let [length, scaled, square, count] = self.system.calls.sum(residual, local)?;
         self.reading =
             Reading { length: residual.length_from(length), scaled: Float::sqrt(scaled) };
         Ok([square, count].map(Float::sqrt))

@@ -23,23 +23,27 @@ pub struct System<'a, V: Vector> {
 }
 
 impl<'a, V: Vector> System<'a, V> {
-    /// `apply(x, out)` writes `A x` into a zeroed `out`, and `precondition(x)` replaces `x` by
-    /// about `(I - γA)⁻¹ x`.
-    pub fn new(
-        gamma: Real<V>,
-        products: Products,
-        apply: Apply<'a, V>,
-        precondition: Precondition<'a, V>,
-    ) -> Self {
-        Self {
-            gamma,
-            products,
-            apply,
-            precondition,
-            calls: Calls::default(),
-            iterations: 0,
-            amplified: false,
-        }
+    /// Lets `work` solve the system, for vectors like `like`. `apply(x, out)` writes `A x` into a zeroed `out`,
+    /// and `precondition(x)` replaces `x` by about `(I - γA)⁻¹ x`.
+    pub fn with(
+        (gamma, products): (Real<V>, Products),
+        (apply, precondition): (Apply<'a, V>, Precondition<'a, V>),
+        like: &V,
+        work: impl FnOnce(&mut Self) -> Result<(), ProblemError>,
+    ) -> Result<(), ProblemError> {
+        Calls::round(|calls| {
+            let mut system = Self {
+                gamma,
+                products,
+                apply,
+                precondition,
+                calls,
+                iterations: 0,
+                amplified: false,
+            };
+            work(&mut system)?;
+            system.calls.end(like, ())
+        })
     }
 
     /// The iterations so far.
@@ -69,12 +73,12 @@ impl<'a, V: Vector> System<'a, V> {
     pub fn solve_in_one_pass(&mut self, like: &V, x: &mut V) -> Result<(), ProblemError> {
         self.precondition(like, x)?;
         self.iterations += 1;
-        self.calls.settle(x, []).map(drop)
+        Ok(())
     }
 
     /// Sums `sums` over the ranks.
     pub(super) fn share(&mut self, like: &V, sums: &mut [V::Scalar]) -> Result<(), ProblemError> {
-        self.calls.settle_scalars(like, sums)?;
+        self.calls.sum_scalars(like, sums)?;
         let finite = |sum: &V::Scalar| num_complex::ComplexFloat::is_finite(*sum);
         if sums.iter().all(finite) { Ok(()) } else { Err(SolveError::NonFinite.into()) }
     }

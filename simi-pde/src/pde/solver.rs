@@ -3,10 +3,13 @@
 use super::direct::Direct;
 use super::mesh::Fields;
 use simi_core::{Contiguous, ProblemError, SolverWork, Weights};
-use simi_linalg::judge::error_after;
+use simi_linalg::judge::{Aim, Verdict, error_after};
 use simi_linalg::krylov::{Method, Products, Settings, Space, System};
 use simi_linalg::multigrid::{Borders, Couplings, Hierarchy, Ring};
 use simi_linalg::vector::Algebra;
+
+/// The cycles that a solve may take without GMRES.
+const PLAIN_CYCLES: f64 = 8.0;
 
 /// How a [`Pde`](crate::Pde) solves its linear systems.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
@@ -173,12 +176,13 @@ impl<V: Contiguous<Scalar = f64>, const N: usize> Algebraic<V, N> {
             approximate((&mut self.direct, &mut self.hierarchy), x, context);
             Ok(())
         };
-        let mut system = System::new(self.gamma, Products::Exact, apply, cycle);
         let settings =
             Settings { common_unit: N == 1 && aim.1.is_none(), ..Self::settings(&self.a) };
-        let outcome = system.solve(settings, aim, &mut self.space, b);
-        self.work = self.work.with_linear_iterations(system.iterations() as u64);
-        outcome
+        System::with((self.gamma, Products::Exact), (apply, cycle), aim.0, |system| {
+            let outcome = system.solve(settings, aim, &mut self.space, b);
+            self.work = self.work.with_linear_iterations(system.iterations() as u64);
+            outcome
+        })
     }
 
     /// With a mass matrix a residual has no scale, so its image under a cycle is judged. Under a tolerance plain
@@ -214,15 +218,18 @@ impl<V: Contiguous<Scalar = f64>, const N: usize> Algebraic<V, N> {
         let mut previous = norm(x);
         // The corrector's probe is a twentieth of its first update, and must come back to a hundredth at every node.
         let target = previous * if is_first { 1e-5 } else { 1e-4 };
+        let mut aim = Aim { target, floor: 0.0, rounds: PLAIN_CYCLES };
         let outcome = loop {
             image(Some(b), x, update);
             let moved = norm(update);
-            if moved <= 0.3 * previous {
+            let rate = (moved / previous).max(0.03);
+            let left = error_after(moved, rate);
+            if let verdict @ (Verdict::Done | Verdict::GoOn) = aim.judge(left, left / rate) {
                 x.blend(1.0, [(1.0, &*update)]);
-                if moved == 0.0 || error_after(moved, (moved / previous).max(0.03)) <= target {
+                if verdict == Verdict::Done {
                     break Ok(());
                 }
-                previous = moved;
+                (previous, aim.rounds) = (moved, aim.rounds - 1.0);
                 continue;
             }
             let size = Some(norm(x) / 1e3).filter(|size| size.is_normal()).unwrap_or(1.0);
@@ -232,12 +239,10 @@ impl<V: Contiguous<Scalar = f64>, const N: usize> Algebraic<V, N> {
                 out.blend(1.0, [(1.0, x)]);
                 Ok(())
             };
-            let solved = System::new(1.0, Products::Exact, apply, &mut |_| Ok(())).solve(
-                Self::settings(a),
-                (near, accuracy),
-                space,
-                update,
-            );
+            let solved =
+                System::with((1.0, Products::Exact), (apply, &mut |_| Ok(())), near, |system| {
+                    system.solve(Self::settings(a), (near, accuracy), space, update)
+                });
             x.blend(1.0, [(size, &*update)]);
             break solved;
         };
