@@ -6,6 +6,7 @@ use simi_core::{
     Circulant, Contiguous, Error, Krylov, Linear, LinearSplit, Matrix, ProblemError, SolverWork,
     Stage, kernel, solve_block,
 };
+use simi_linalg::vector::Algebra;
 use std::array::from_fn;
 use std::marker::PhantomData;
 use std::sync::Arc;
@@ -16,6 +17,8 @@ const PIECE: usize = 4096;
 const LANES: usize = 32;
 /// On fewer nodes the transform is too small a part of a step to repay a further stencil.
 const MANY: usize = 1024;
+/// Beyond this `γ ‖A‖`, the rounding of `f32` is too much for a correction of one tolerance.
+const STIFFEST: f64 = 5e4;
 
 type Local<const S: usize> = ([f64; S], [[f64; S]; S]);
 
@@ -266,6 +269,19 @@ struct ImplicitDiffusion<V, const D: usize, const S: usize, R> {
     state: PhantomData<fn(V)>,
 }
 
+impl<V: Contiguous<Scalar = f64>, const D: usize, const S: usize, R> ImplicitDiffusion<V, D, S, R> {
+    /// Whether to solve for a correction to `u`, of which a few digits are enough. Its residual has the stencil's
+    /// rounding, which the solve does not damp in the smooth modes.
+    fn gains_from_single(&self, gamma: f64, u: &V, allowed: f64) -> bool {
+        let bulk = |stencil: &Stencil<D>| stencil.entries::<f64>().map(|entry| entry.1.abs()).sum();
+        let stiffness = gamma.abs() * self.system.diffusion.iter().map(bulk).fold(0.0, f64::max);
+        let size = || (u.local_square() / u.element_count() as f64).sqrt();
+        self.system.grid.nodes() >= MANY
+            && stiffness <= STIFFEST
+            && 16.0 * f64::EPSILON * stiffness * size() <= allowed
+    }
+}
+
 impl<V: Contiguous<Scalar = f64>, const D: usize, const S: usize, R> LinearSplit
     for ImplicitDiffusion<V, D, S, R>
 where
@@ -287,14 +303,14 @@ where
             (self.gamma, self.factorisations) = (Some(gamma), self.factorisations + 1);
         }
         let (t, inputs) = (stage.time(), [u, stage.known()]);
-        let Some(allowed) = stage.least_residual().filter(|_| self.system.grid.nodes() >= MANY)
+        let Some(allowed) =
+            stage.least_residual().filter(|&allowed| self.gains_from_single(gamma, u, allowed))
         else {
             self.system.pass(t, None, inputs, v, move |_, (k, a), [u, known]| {
                 plus(known, gamma, sum(k, a, u))
             })?;
             return self.matrix.solve(v);
         };
-        // The correction to `u` is small, so that a few of its digits are enough.
         let residual = move |d, (k, a), [u, known]: [_; 2]| {
             plus(plus(known, -1.0, u), gamma, sum(plus(k, 1.0, d), a, u))
         };

@@ -120,6 +120,22 @@ fn a_front_moves_at_its_speed_and_does_not_ring() {
 }
 
 /// Stoker's dam break, from depths of 2 and 1, leaves a depth of 1.45384 between the waves.
+/// As for a pressure in pascals, or a temperature in kelvins.
+#[test]
+fn an_offset_does_not_change_a_front() {
+    let [plain, shifted] = [(0.0, 1.0), (101_325.0, 0.01)].map(|(offset, unit)| {
+        let grid = Grid::new([Axis::cells(0.0..1.0, 40)]).unwrap();
+        let share = move |u: f64| (u - offset) / unit;
+        let pde = Pde::new(&grid, move |[x]| [offset + unit * step(x < 0.3)])
+            .diffusion(move |_, _, [u]| [[0.002 + 0.02 * (3.0 * share(u)).sin().powi(8)]])
+            .flux(move |_, _, [u]| [[0.5 * unit * share(u) * share(u)]]);
+        let mut run = run(pde.build().unwrap(), &pde.initial(), [0.0, 1e-6 * unit]);
+        run.advance_to(0.3).unwrap();
+        run.state().iter().map(|&u| share(u)).collect::<State>()
+    });
+    assert!(distance(&plain, &shifted) < 1e-4, "{:e}", distance(&plain, &shifted));
+}
+
 #[test]
 fn a_system_of_waves_is_upwinded() {
     let grid = Grid::new([Axis::cells(-1.0..1.0, 100)]).unwrap();

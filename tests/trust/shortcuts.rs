@@ -105,3 +105,48 @@ fn a_narrow_band_of_any_size_is_solved() {
         assert!(distance(&b, &x) < 1e-14, "{n} rows, {side} on each side");
     }
 }
+
+/// `u = o + e⁻ᵗ` once the wave is gone. The stencil's rounding grows with the stiffness and the offset, and
+/// must not reach the mean, which no diffusion damps.
+#[test]
+fn a_grid_large_enough_for_single_precision_takes_no_more_steps() {
+    for (diffusivity, offset, atol) in [(1e8, 0.0, 1e-8), (1e11, 0.0, 1e-4), (1e3, 1e5, 1e-6)] {
+        let [few, many] = [1020, 4096].map(|n| {
+            let grid = Grid::new([Axis::periodic(0.0..1.0, n)]).unwrap();
+            let u0 = grid.sample(|[x]| offset + 1.0 + 0.5 * (TAU * x).cos()).to_vec();
+            let system =
+                ReactionSystem::new(&grid, Accuracy::Second, [diffusivity], move |_, _, _| {
+                    ([offset], [[-1.0]])
+                });
+            let mut run = run(system.unwrap().implicit_diffusion().unwrap(), &u0, [0.0, atol]);
+            run.advance_to(1.0).unwrap();
+            assert!(
+                run.state().iter().all(|u| (u - offset - (-1.0_f64).exp()).abs() < 10.0 * atol)
+            );
+            run.stats().steps()
+        });
+        assert!(many < 2 * few, "{many} steps against {few} at {diffusivity:e}");
+    }
+}
+
+/// The product goes by strips of rows and by diagonals. Entries are small integers, so that sums are exact.
+#[test]
+fn a_band_of_any_shape_is_multiplied() {
+    for (n, [lower, upper]) in [1_usize, 2, 5, 63, 64, 65, 131]
+        .into_iter()
+        .flat_map(|n| [[0, 0], [1, 1], [0, 3], [4, 1], [70, 2]].map(|band| (n, band)))
+    {
+        let x: State = (0..n).map(|j| (j * j % 11) as f64 - 4.0).collect();
+        let (mut matrix, mut out, mut exact) =
+            (Banded::new(lower, upper), vec![1.0; n], vec![1.0; n]);
+        Matrix::<State>::clear(&mut matrix, &x).unwrap();
+        for (i, j) in (0..n)
+            .flat_map(|i| (i.saturating_sub(lower)..n.min(i + upper + 1)).map(move |j| (i, j)))
+        {
+            matrix[(i, j)] = ((3 * i + 7 * j) % 13) as f64 - 6.0;
+            exact[i] += matrix[(i, j)] * x[j];
+        }
+        matrix.multiply_add(&x, &mut out).unwrap();
+        assert_eq!(out, exact, "{n} rows, {lower} below and {upper} above");
+    }
+}

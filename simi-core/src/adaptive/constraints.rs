@@ -2,10 +2,11 @@
 
 use super::control::Control;
 use super::run::Erased;
+use crate::drive::Slope;
 use crate::error::Error;
 use crate::mass::{Consistency, Equations};
 use crate::problem::failure::Failure;
-use num_traits::{Float, One, Zero};
+use num_traits::{Float, One};
 use simi_linalg::vector::Algebra;
 use simi_linalg::{Real, RealScalar, Vector, Weights};
 
@@ -94,12 +95,11 @@ impl<V: Vector> Erased<'_, V> {
         Ok(4.0 * length)
     }
 
-    /// Writes `u'` at a time in the last step.
-    pub(super) fn constrained_slope(&mut self, t: Real<V>, u: &V, out: &mut V) -> bool {
-        let (gamma, later) = crate::mass::towards_middle(t, (self.previous, self.time));
-        let later = self.breaks.window(self.previous, self.direction).clamp(later);
-        let gamma = if gamma.is_zero() { self.first_gamma(t) } else { gamma };
-        self.consistency(t, u, gamma).slope(later, out)
+    /// The slope at `t`, by a difference to `near`.
+    pub(super) fn constrained_slope(&mut self, [t, near]: [Real<V>; 2], u: &V) -> Option<Slope<V>> {
+        let gamma =
+            if near == t { self.first_gamma(t) } else { Float::abs(near - t) * self.direction };
+        self.consistency(t, u, gamma).tangent(near)
     }
 
     /// A step may end within the tolerance and yet so far up a steep constraint that no other can follow.

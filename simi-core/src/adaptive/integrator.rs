@@ -6,6 +6,7 @@ use super::run::Run;
 use super::settings::{Limits, Tolerance};
 use super::stepping::Stride;
 use crate::checkpoint::Checkpoint;
+use crate::drive::Slope;
 use crate::drive::{Breaks, Core, stepper_verbs};
 use crate::error::Error;
 use crate::problem::failure::{admit, finite};
@@ -258,8 +259,8 @@ impl<P: LinearSplit> Core for Adaptive<P> {
         self.0.erased().start_at(t, u)
     }
 
-    fn slope(&mut self, t: Real<P::State>, u: &P::State, out: &mut P::State) -> bool {
-        self.0.erased().slope_at(t, u, out)
+    fn slope(&mut self, times: [Real<P::State>; 2], u: &P::State) -> Option<Slope<P::State>> {
+        self.0.erased().slope_at(times, u)
     }
 
     fn restart(&mut self) -> Result<(), Error> {

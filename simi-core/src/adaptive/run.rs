@@ -10,6 +10,7 @@ use super::kept::{Kept, Trail};
 use super::listening::Listening;
 use super::settings::{AnyTolerance, Limits, MAX_ORDER};
 use crate::drive::Breaks;
+use crate::drive::Slope;
 use crate::error::Error;
 use crate::history::History;
 use crate::mass::Room;
@@ -225,12 +226,14 @@ impl<V: Vector> Erased<'_, V> {
         Ok(())
     }
 
-    pub fn slope_at(&mut self, t: Real<V>, u: &V, out: &mut V) -> bool {
-        let t = self.breaks.window(self.previous, self.direction).clamp(t);
+    pub fn slope_at(&mut self, times: [Real<V>; 2], u: &V) -> Option<Slope<V>> {
+        let [t, near] = times.map(|t| self.breaks.window(self.previous, self.direction).clamp(t));
         if self.is_constrained(t, Some(u)).unwrap_or(false) {
-            return self.constrained_slope(t, u, out);
+            return self.constrained_slope([t, near], u);
         }
         self.stats.rhs_evaluations += 1;
-        Calls::once(u, out, |out| self.problem.rhs(t, u, u, out)).unwrap_or(false)
+        let mut rate = u.zeros_like();
+        let finite = Calls::once(u, &mut rate, |out| self.problem.rhs(t, u, u, out)).ok()?;
+        finite.then_some(Slope { rate, rounding: None })
     }
 }

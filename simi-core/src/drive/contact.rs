@@ -1,5 +1,6 @@
 //! How the solution met a surface, and what the handler has made of its motion.
 
+use super::noise::DIFFERENCE;
 use simi_linalg::RealScalar;
 
 /// How far to follow tangents, for a function that is `straight` for one time and resolves another.
@@ -36,6 +37,8 @@ pub(super) struct Contact<R> {
     pub far: R,
     /// The function's change across the last bracket: what it can resolve.
     pub grain: R,
+    /// The part of that which is the rounding of the state.
+    pub roughness: R,
     /// Its change within the rounding of the time.
     pub blur: R,
     /// The time over which the function is nearly straight, and the part of it for which tangents
@@ -44,6 +47,8 @@ pub(super) struct Contact<R> {
     pub reach: R,
     /// Its change towards the far side along the tangent, before the handler.
     pub approach: Option<R>,
+    /// Whether slopes are difference quotients, as with a singular mass matrix.
+    pub differenced: bool,
     /// Whether the event's last root was all but at the same time.
     pub crowded: bool,
     /// Whether the handlers have left the function at the root, and the run has yet to restart from there.
@@ -74,6 +79,12 @@ impl<R: RealScalar> Contact<R> {
         self.approach.map_or(self.grain, |approach| self.grain.min(approach.abs() / R::of(16.0)))
     }
 
+    /// How much of a change along a tangent may be rounding. A difference quotient magnifies that.
+    pub fn doubt(&self) -> R {
+        let magnified = self.roughness * (self.reach / (R::of(DIFFERENCE) * self.straight));
+        R::of(4.0) * if self.differenced { self.grain.max(magnified) } else { self.grain }
+    }
+
     /// The `change` along a tangent over the reach, or zero if it is no motion. A small one may be
     /// rounding, or the surface's own shape; unlike those, a motion grows in proportion to the reach.
     pub fn motion(&self, mut change: impl FnMut(R) -> R) -> R {
@@ -90,8 +101,12 @@ impl<R: RealScalar> Contact<R> {
             return if onward < zero { Turn::Back } else { Turn::Onward };
         };
         // A central difference cannot tell so small a rest of the approach from a curved surface.
-        let rest = zero..=R::precision().sqrt() * approach;
-        let halted = approach >= R::of(16.0) * self.grain && rest.contains(&onward);
+        // Nor can a slope that is itself a difference, to within its own error.
+        let (rest, noise) = match self.differenced {
+            false => (R::precision().sqrt(), self.grain),
+            true => (R::of(64.0 * DIFFERENCE), self.roughness.max(R::min_positive_value())),
+        };
+        let halted = approach >= R::of(16.0) * noise && (zero..=rest * approach).contains(&onward);
         // The tangent can contradict the crossing. After a launch that means a flight too low to
         // resolve. Otherwise the problem is stiff, and its slope magnifies the error of the state.
         match launch {

@@ -6,6 +6,7 @@
 
 use super::Direction;
 use super::gauge::{Reading, Tangent};
+use super::noise::CLEARANCE;
 use super::stepper::{Stepper, Token};
 use super::track::{Departure, Track};
 use super::trail::Guard;
@@ -17,6 +18,8 @@ use simi_linalg::{Real, RealScalar};
 /// The share of its rise along the tangent that a function must keep over the first step. A
 /// parabola then takes at least eight such steps to come back.
 const KEPT_RISE: f64 = 0.875;
+/// A function starts beside its surface if its tangent covers the distance in this share of the first step.
+const BESIDE: f64 = 1e-3;
 
 /// A function that leaves its surface, to a side from which a return would fire.
 struct Flight<R> {
@@ -63,27 +66,12 @@ impl<R: Stepper + ?Sized> Watch<'_, '_, R> {
     fn depart(&mut self, start: &R::State, first: bool) -> Result<(), Error> {
         let (from, of) = (self.trail.time, Real::<R::State>::of);
         self.trail.pace.begin_step(from, self.run.time());
-        let is_clear = |&k: &usize| first && !self.trail.tracks[k].is_departing();
-        let unknown: Vec<_> = (0..self.events.len()).filter(is_clear).collect();
-        let tangent = Tangent::new(self.run, from, start);
-        let mut flights: Vec<_> =
-            (0..self.events.len()).filter_map(|k| self.flight(k, tangent.as_ref())).collect();
-        let blur = self.trail.rounding() / Float::abs(self.run.time() - from);
-        let share = Float::max(Float::sqrt(Real::<R::State>::precision()), blur);
-        for k in unknown {
-            let value = self.trail.values[k];
-            let ideal = tangent
-                .as_ref()
-                .and_then(|line| self.gauge.along(line, self.events, k, self.run.time()));
-            if !ideal.is_some_and(|ideal| Float::abs(value) < share * Float::abs(ideal - value)) {
-                continue;
+        let tangent = self.tangent(start);
+        let mut flights = Vec::new();
+        for k in 0..self.events.len() {
+            if self.trail.tracks[k].is_departing() || first {
+                flights.extend(self.flight(k, start, tangent.as_ref()));
             }
-            // It is a rounding error off its surface, as after a checkpoint at a root, and departs as if it
-            // were on it. But it keeps its side, so that the same roots fire.
-            let track = self.trail.tracks[k];
-            self.trail.tracks[k].start_on_surface();
-            flights.extend(self.flight(k, tangent.as_ref()));
-            self.trail.tracks[k].take_side_of(track);
         }
         let Some(tangent) = tangent.filter(|_| !flights.is_empty()) else { return Ok(()) };
 
@@ -106,24 +94,26 @@ impl<R: Stepper + ?Sized> Watch<'_, '_, R> {
         Ok(())
     }
 
-    /// Settles how function `k` departs, if it does.
+    /// Settles how function `k` departs from `start`, if it does.
     fn flight(
         &mut self,
         k: usize,
+        start: &R::State,
         tangent: Option<&Tangent<'_, R::State>>,
     ) -> Option<Flight<Real<R::State>>> {
         let (track, value) = (self.trail.tracks[k], self.trail.values[k]);
-        if !track.is_departing() {
+        let root = track.departs_from();
+        let noise = root.map_or_else(|| self.roughness(k, start, tangent), |root| root.noise());
+        if !track.is_departing() && !self.is_beside_surface(k, tangent?, noise) {
             return None;
         }
-        let root = track.departs_from();
-        let change = tangent.map(|line| {
-            let mut change = |reach| {
+        let change = tangent.map(|line| match root {
+            Some(root) => root.motion(|reach| {
                 self.gauge.change(line, self.events, (k, value), self.trail.around(reach, self.end))
-            };
-            match root {
-                Some(root) => root.motion(change),
-                None => change(self.trail.pace.stride(self.trail.time)),
+            }),
+            None => {
+                let step = Float::abs(self.run.time() - self.trail.time);
+                self.heading(k, line, [self.trail.pace.stride(self.trail.time), step], noise)
             }
         });
         let rebound = match self.trail.tracks[k].depart(value, change) {
@@ -133,13 +123,27 @@ impl<R: Stepper + ?Sized> Watch<'_, '_, R> {
         };
         let side = Float::signum(change?);
         let back = if side > Zero::zero() { Direction::Falling } else { Direction::Rising };
-        let noise = root.map_or(Zero::zero(), |root| root.noise());
         self.events[k].direction.admits(back).then_some(Flight {
             function: k,
             side,
             noise,
             rebound,
         })
+    }
+
+    /// Whether function `k` is all but on its surface, as after a checkpoint at a root.
+    fn is_beside_surface(
+        &mut self,
+        k: usize,
+        tangent: &Tangent<'_, R::State>,
+        roughness: Real<R::State>,
+    ) -> bool {
+        let (value, end) = (self.trail.values[k], self.run.time());
+        let blur = self.trail.rounding() / Float::abs(end - self.trail.time);
+        let share = Float::max(RealScalar::of(BESIDE), blur);
+        let ideal = self.gauge.along(tangent, self.events, k, end);
+        Float::abs(value) <= roughness * RealScalar::of(CLEARANCE)
+            || ideal.is_some_and(|ideal| Float::abs(value) < share * Float::abs(ideal - value))
     }
 
     /// Whether the last step is short enough for all flights. One that no handler has launched

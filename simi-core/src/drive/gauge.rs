@@ -1,7 +1,7 @@
 //! Reading the event functions, on the dense output and along a tangent, alike on all ranks.
 
 use super::event::Event;
-use super::stepper::{Stepper, Token};
+use super::stepper::{Slope, Stepper, Token};
 use crate::error::Error;
 use crate::problem::failure::Failure;
 use num_complex::ComplexFloat;
@@ -42,18 +42,17 @@ pub(super) struct Gauge<V: Vector> {
 pub(super) struct Tangent<'a, V: Vector> {
     time: Real<V>,
     state: &'a V,
-    slope: V,
+    pub slope: Slope<V>,
 }
 
 impl<'a, V: Vector> Tangent<'a, V> {
     /// `None` if the problem has no slope there. Only a step can say whether that matters.
     pub fn new<R: Stepper<State = V> + ?Sized>(
         run: &mut R,
-        time: Real<V>,
+        [time, near]: [Real<V>; 2],
         state: &'a V,
     ) -> Option<Self> {
-        let mut slope = state.zeros_like();
-        run.internals(Token).slope(time, state, &mut slope).then_some(Self { time, state, slope })
+        Some(Self { time, state, slope: run.internals(Token).slope([time, near], state)? })
     }
 }
 
@@ -102,7 +101,7 @@ impl<V: Vector> Gauge<V> {
         k: usize,
         t: Real<V>,
     ) -> Option<Real<V>> {
-        let terms = [(One::one(), tangent.state), (t - tangent.time, &tangent.slope)];
+        let terms = [(One::one(), tangent.state), (t - tangent.time, &tangent.slope.rate)];
         self.state.blend(Zero::zero(), terms);
         self.at(events, k, t, &self.state)
     }

@@ -56,6 +56,11 @@ impl<R: RealScalar> Pace<R> {
         self.stride.max(self.floor(t))
     }
 
+    /// The same, unless no samples have shown it yet.
+    pub fn known_stride(&self) -> Option<R> {
+        Some(self.stride).filter(|stride| !stride.is_zero())
+    }
+
     /// Closer samples would show the rounding of the dense output.
     fn floor(&self, t: R) -> R {
         (R::precision().sqrt() * self.step).max(R::of(2.0) * resolution(t, t))

@@ -2,7 +2,7 @@
 
 use super::contact::{Contact, Launch, Turn, reach};
 use super::event::{Direction, Hit};
-use super::gauge::{Reading, Tangent, Values};
+use super::gauge::{Reading, Values};
 use super::pace::resolution;
 use super::stepper::Stepper;
 use super::watch::{Cause, Cut, Watch};
@@ -152,20 +152,31 @@ impl<R: Stepper + ?Sized> Watch<'_, '_, R> {
         to: &Sample<R::State>,
     ) -> Result<Option<Cut<R::State>>, Error> {
         let (time, of) = (far.time, Real::<R::State>::of);
-        let hits: Vec<_> = self.crossings(&far.values).collect();
+        let crossings: Vec<_> = self
+            .crossings(&far.values)
+            .map(|(k, direction)| (k, direction, self.trail.tracks[k].span))
+            .collect();
         let from = Sample::<R::State> { time: self.trail.time, values: self.trail.values.clone() };
         if let Some(cut) = self.move_to(far)? {
             return Ok(Some(cut));
         }
         let state = self.state_reached()?;
         // Before the handlers, which may change the problem as well as the state.
-        let tangent = Tangent::new(self.run, time, &state);
-        for &(k, direction) in &hits {
+        let tangent = self.tangent(&state);
+        let mut hits = Vec::new();
+        for (k, direction, span) in crossings {
             let (value, rounding) = (self.trail.values[k], self.trail.rounding());
             let far = of(if direction == Direction::Rising { 1.0 } else { -1.0 });
+            let roughness = self.roughness(k, &state, tangent.as_ref());
+            if self.is_flicker((k, far), span, tangent.as_ref(), roughness) {
+                continue;
+            }
+            hits.push((k, direction));
             let since = self.trail.tracks[k].fired.map(|last| Float::abs(time - last));
             let straight = since.into_iter().fold(self.trail.pace.stride(time), Float::min);
-            let grain = Float::max(Float::abs(value - near.values[k]), self.roughness(k, &state));
+            let grain = [roughness, self.trail.tracks[k].least_shift()]
+                .into_iter()
+                .fold(Float::abs(value - near.values[k]), Float::max);
             let (length, swing) =
                 (Float::abs(to.time - from.time), Float::abs(to.values[k] - from.values[k]));
             let reach = reach(straight, Float::max(length * (grain / swing), rounding), rounding);
@@ -177,10 +188,12 @@ impl<R: Stepper + ?Sized> Watch<'_, '_, R> {
                 time,
                 far,
                 grain,
+                roughness,
                 blur: swing * Float::min(rounding / length, of(1.0)),
                 straight,
                 reach,
                 approach,
+                differenced: tangent.as_ref().is_some_and(|line| line.slope.rounding.is_some()),
                 crowded: since.is_some_and(|since| since <= of(CROWDED) * rounding),
                 in_place: false,
                 turned: false,
@@ -235,25 +248,10 @@ impl<R: Stepper + ?Sized> Watch<'_, '_, R> {
         Ok(cause.map(|cause| Cut { time, state, cause }))
     }
 
-    /// How far the rounding of `state` moves a function whose flights are fading. A bracket does not
-    /// show that, if it falls between two of the state's values.
-    fn roughness(&mut self, k: usize, state: &R::State) -> Real<R::State> {
-        let (track, mut most) = (self.trail.tracks[k], Real::<R::State>::of(0.0));
-        let stir = 2.0 * Real::<R::State>::precision().approximate();
-        for seed in (0..4).filter(|_| track.is_fading()) {
-            let mut stirred = state.clone();
-            stirred.scramble(seed, [1.0 - stir, 1.0 + stir]);
-            let value = self.gauge.at(self.events, k, self.trail.time, &stirred);
-            let moved = value.map(|value| Float::abs(value - self.trail.values[k]));
-            most = moved.filter(|&moved| track.is_slight(moved)).into_iter().fold(most, Float::max);
-        }
-        Float::max(most, track.least_shift())
-    }
-
     /// Notes whether the handler of event `k` has left `state` heading back.
     fn note_turn(&mut self, k: usize, state: &R::State) {
         let Some(&mut root) = self.trail.tracks[k].contact() else { return };
-        let Some(line) = Tangent::new(self.run, root.time, state) else { return };
+        let Some(line) = self.tangent(state) else { return };
         let onward = root.motion(|reach| {
             let times = self.trail.around(reach, self.end);
             root.far * self.gauge.change(&line, self.events, (k, self.trail.values[k]), times)

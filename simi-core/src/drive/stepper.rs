@@ -29,8 +29,13 @@ pub(crate) trait Core {
     /// Starts afresh from the present state, and asks whether the problem still takes it.
     fn restart(&mut self) -> Result<(), Error>;
     fn save(&self) -> Checkpoint<Self::Vector>;
-    /// Writes `u'` at `(t, u)`, and returns whether it is defined and finite on all ranks.
-    fn slope(&mut self, t: Real<Self::Vector>, u: &Self::Vector, out: &mut Self::Vector) -> bool;
+    /// The slope at `(t, u)`, for the times `[t, near]`, unless it is undefined or not finite on some rank.
+    /// Algebraic unknowns take a difference between the two times.
+    fn slope(
+        &mut self,
+        times: [Real<Self::Vector>; 2],
+        u: &Self::Vector,
+    ) -> Option<Slope<Self::Vector>>;
 
     /// Makes the next step begin at the present state, if that is only output beside a grid.
     fn anchor(&mut self) -> Result<(), Error> {
@@ -57,15 +62,24 @@ pub trait Sealed {}
 
 impl<T: Core> Sealed for T {}
 
+/// `u'` at one state.
+#[derive(Debug)]
+pub struct Slope<V> {
+    pub rate: V,
+    /// With a singular mass matrix the rate is a difference quotient. This is then how far the rounding of the state
+    /// moves each unknown through the constraints.
+    pub rounding: Option<V>,
+}
+
 /// What events need of [`Core`], for code that holds only a [`Stepper`].
 pub trait Internals<V: Vector> {
-    fn slope(&mut self, t: Real<V>, u: &V, out: &mut V) -> bool;
+    fn slope(&mut self, times: [Real<V>; 2], u: &V) -> Option<Slope<V>>;
     fn anchor(&mut self) -> Result<(), Error>;
 }
 
 impl<V: Vector, T: Core<Vector = V>> Internals<V> for T {
-    fn slope(&mut self, t: Real<V>, u: &V, out: &mut V) -> bool {
-        Core::slope(self, t, u, out)
+    fn slope(&mut self, times: [Real<V>; 2], u: &V) -> Option<Slope<V>> {
+        Core::slope(self, times, u)
     }
 
     fn anchor(&mut self) -> Result<(), Error> {

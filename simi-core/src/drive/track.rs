@@ -6,6 +6,7 @@
 
 use super::Direction;
 use super::contact::{Contact, Launch, Turn};
+use super::noise::CLEARANCE;
 use simi_linalg::RealScalar;
 
 /// A flight no higher than so many grains gains as much from rounding as a bounce may take away.
@@ -50,6 +51,25 @@ pub(super) enum Departure {
     Unclear,
 }
 
+/// The least and the greatest of some values.
+#[derive(Clone, Copy)]
+pub(super) struct Span<R>([R; 2]);
+
+impl<R: RealScalar> Span<R> {
+    fn empty() -> Self {
+        Self([R::infinity(), R::neg_infinity()])
+    }
+
+    fn with(self, value: R) -> Self {
+        Self([self.0[0].min(value), self.0[1].max(value)])
+    }
+
+    /// How far they go to the side of this sign. It is negative if they stay short of zero.
+    pub fn reach(self, side: R) -> R {
+        if side > R::zero() { self.0[1] } else { -self.0[0] }
+    }
+}
+
 /// One function, followed from sample to sample and from leg to leg.
 #[derive(Clone, Copy)]
 pub(super) struct Track<R> {
@@ -59,6 +79,8 @@ pub(super) struct Track<R> {
     peak: R,
     highest: R,
     least_shift: Option<R>,
+    /// Its values since its last root, or the start.
+    pub span: Span<R>,
     /// The time of its last root.
     pub fired: Option<R>,
 }
@@ -72,6 +94,7 @@ impl<R: RealScalar> Track<R> {
             peak,
             highest,
             least_shift: None,
+            span: Span::empty(),
             fired: None,
         }
     }
@@ -98,6 +121,7 @@ impl<R: RealScalar> Track<R> {
     }
 
     pub fn fire(&mut self, root: Contact<R>) {
+        self.span = Span::empty().with(R::zero());
         (self.phase, self.fired) = (Phase::Touching(Some(root)), Some(root.time));
     }
 
@@ -109,6 +133,7 @@ impl<R: RealScalar> Track<R> {
     /// Moves on to a sample at which the event does not fire.
     pub fn pass(&mut self, t: R, rounding: R, value: R) {
         (self.peak, self.highest) = (self.peak.max(value.abs()), self.highest.max(value.abs()));
+        self.span = self.span.with(value);
         self.phase = match self.phase {
             Phase::Touching(Some(root)) | Phase::Departing(Some(root))
                 if root.covers(t, rounding, value) =>
@@ -143,7 +168,7 @@ impl<R: RealScalar> Track<R> {
             // A restart makes algebraic unknowns consistent, and so shows how little the function resolves.
             Phase::Touching(Some(root)) if root.in_place => {
                 let (shift, mut grain) = ((value - old).abs(), root.grain);
-                if shift > root.band() && self.is_slight(shift) {
+                if shift > root.band() && shift < self.highest / R::of(SLIGHT) {
                     self.least_shift =
                         Some(self.least_shift.map_or(shift, |least| least.min(shift)));
                     grain = shift;
@@ -152,7 +177,12 @@ impl<R: RealScalar> Track<R> {
             }
             _ => {}
         }
+        let is_followed = self.span.reach(R::one()) > R::neg_infinity();
         self.pass(t, rounding, value);
+        // Where it has been put off the surface, however little, is no rounding.
+        if is_followed && value != old && matches!(self.phase, Phase::Clear) {
+            self.span = self.span.with(value * R::infinity());
+        }
     }
 
     /// The run has restarted at `t`, perhaps with a new heading.
@@ -174,27 +204,19 @@ impl<R: RealScalar> Track<R> {
         }
     }
 
-    /// Whether a handler has launched the flight in hand, and it is far lower than the highest.
-    pub fn is_fading(&self) -> bool {
-        self.launch == Launch::Rebounded && self.peak < self.highest / R::of(FADING)
+    /// Whether a handler has launched the flight in hand.
+    pub fn has_rebounded(&self) -> bool {
+        self.launch == Launch::Rebounded
     }
 
-    /// Whether a change of the function can be noise, and is no jump.
-    pub fn is_slight(&self, change: R) -> bool {
-        change < self.highest / R::of(SLIGHT)
+    /// Whether it has, and that is far lower than the highest.
+    fn is_fading(&self) -> bool {
+        self.has_rebounded() && self.peak < self.highest / R::of(FADING)
     }
 
     /// The least that a restart has moved the function, if any has.
     pub fn least_shift(&self) -> R {
         self.least_shift.unwrap_or_else(R::zero)
-    }
-
-    pub fn start_on_surface(&mut self) {
-        self.phase = Phase::Departing(None);
-    }
-
-    pub fn take_side_of(&mut self, other: Self) {
-        self.phase = other.phase;
     }
 
     pub fn is_departing(&self) -> bool {
@@ -211,7 +233,11 @@ impl<R: RealScalar> Track<R> {
         let (root, launch, zero) = (self.departs_from(), self.launch, R::zero());
         let fading = self.is_fading();
         let peak = std::mem::replace(&mut self.peak, zero);
-        (self.phase, self.launch) = (Phase::Touching(root), Launch::Passed);
+        // One that starts beside its surface keeps its side, so that the same roots fire.
+        if self.is_departing() {
+            self.phase = Phase::Touching(root);
+        }
+        self.launch = Launch::Passed;
         let Some(change) = change else { return Departure::Unclear };
         let Some(root) = root else {
             self.launch = Launch::Started;
@@ -219,11 +245,14 @@ impl<R: RealScalar> Track<R> {
         };
         let (depth, onward) = (value * root.far, change * root.far);
         let breached = depth.max(zero) + root.slack() + R::of(4.0) * root.noise();
-        let hold = Hold { root, released: depth.min(zero), breached };
+        // Stirring the state does not show the noise of an algebraic unknown, but a true flight soon keeps to its tangent.
+        let clearance = (R::of(CLEARANCE) * root.roughness).max(-onward / R::of(1024.0));
+        let released = depth.min(zero) - clearance;
+        let hold = Hold { root, released, breached };
         let faded = fading && peak <= R::of(LOWEST_FLIGHT) * root.grain;
         let (phase, departure) = match root.turn(onward, launch) {
             // What is left of such flights may be lost in rounding, which must not let the solution through.
-            Turn::Onward | Turn::Seeming if fading && onward <= R::of(4.0) * root.grain => {
+            Turn::Onward | Turn::Seeming if fading && onward <= root.doubt() => {
                 (Phase::Resting(hold), Departure::Unclear)
             }
             // Another event's handler has sent it into this surface again.

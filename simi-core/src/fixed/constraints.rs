@@ -2,8 +2,9 @@
 
 use super::engine::Engine;
 use super::system::System;
+use crate::drive::Slope;
 use crate::error::Error;
-use crate::mass::{Consistency, Equations, reads_slopes, towards_middle};
+use crate::mass::{Consistency, Equations, reads_slopes};
 use crate::problem::failure::Failure;
 use crate::scheme::{SchemeLike, Storage};
 use simi_linalg::{Real, RealScalar};
@@ -44,17 +45,19 @@ impl<S: SchemeLike, M: Storage, F: System> Engine<S, M, F> {
     /// As [`slope`](Self::slope), or `None` if the mass matrix is not singular.
     pub fn constrained_slope(
         &mut self,
-        t: Real<F::State>,
+        [t, near]: [Real<F::State>; 2],
         u: &F::State,
-        out: &mut F::State,
-    ) -> Option<bool> {
+    ) -> Option<Option<Slope<F::State>>> {
         let mut equations =
             Equations { problem: self.problem.system.with_mass()?, stats: &mut self.problem.stats };
-        let later = self.problem.window.clamp(towards_middle(t, (self.previous, self.time)).1);
-        let gamma = self.grid.dt * RealScalar::of(1e-3);
+        let gamma = if near == t {
+            self.grid.dt * RealScalar::of(1e-3)
+        } else {
+            num_traits::Float::copysign(near - t, self.grid.dt)
+        };
         equations
             .is_singular(t, u)
             .ok()?
-            .then(|| Consistency::new(equations, (t, u), gamma, None).slope(later, out))
+            .then(|| Consistency::new(equations, (t, u), gamma, None).tangent(near))
     }
 }

@@ -3,6 +3,7 @@
 use super::engine::Engine;
 use super::forms::{Parts, PredictorCorrector, Sum};
 use crate::checkpoint::Checkpoint;
+use crate::drive::Slope;
 use crate::drive::stepper_verbs;
 use crate::error::Error;
 use crate::problem::{AdditiveSplit, LinearSplit, PartitionedSystem};
@@ -203,8 +204,8 @@ macro_rules! fixed_step {
                 self.0.checkpoint()
             }
 
-            fn slope(&mut self, t: Real<$state>, u: &$state, out: &mut $state) -> bool {
-                self.0.slope(t, u, out)
+            fn slope(&mut self, times: [Real<$state>; 2], u: &$state) -> Option<Slope<$state>> {
+                self.0.slope(times, u)
             }
 
             fn anchor(&mut self) -> Result<(), Error> {

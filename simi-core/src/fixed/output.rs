@@ -5,6 +5,7 @@ use super::grid::Place;
 use super::phase::{Landing, Route, Side, Uneven};
 use super::start_up::bdf_step;
 use super::system::System;
+use crate::drive::Slope;
 use crate::error::Error;
 use crate::history::{MAX_ORDER, evaluate};
 use crate::problem::failure::{Failure, finite};
@@ -152,17 +153,18 @@ impl<S: SchemeLike, M: Storage, F: System> Engine<S, M, F> {
         if aside { self.restart() } else { Ok(()) }
     }
 
-    /// Writes `u'` at `(t, u)`, and returns whether it is defined and finite on all ranks.
-    pub fn slope(&mut self, t: Real<F::State>, u: &F::State, out: &mut F::State) -> bool {
-        let t = self.problem.window.clamp(t);
-        if let Some(defined) = self.constrained_slope(t, u, out) {
-            return defined;
+    /// As [`Core::slope`](crate::drive::Core::slope).
+    pub fn slope(&mut self, times: [Real<F::State>; 2], u: &F::State) -> Option<Slope<F::State>> {
+        let [t, near] = times.map(|t| self.problem.window.clamp(t));
+        if let Some(slope) = self.constrained_slope([t, near], u) {
+            return slope;
         }
-        let defined = Calls::round(|mut calls| {
-            F::slope(&mut self.problem, &mut calls, t, u, out)?;
-            calls.conclude(u, out.all_finite())
+        let mut rate = u.zeros_like();
+        let finite = Calls::round(|mut calls| {
+            F::slope(&mut self.problem, &mut calls, t, u, &mut rate)?;
+            calls.conclude(u, rate.all_finite())
         });
-        defined.unwrap_or(false)
+        finite.ok()?.then_some(Slope { rate, rounding: None })
     }
 
     /// `t` lies in the last step.

@@ -5,10 +5,12 @@
 //! has missed makes that exact. There is such a `γ` if and only if the index is 1.
 
 use super::Equations;
+use crate::drive::Slope;
 use crate::error::Error;
 use crate::problem::{Reuse, Stage};
 use num_complex::ComplexFloat;
 use num_traits::{Float, One, Zero};
+use simi_linalg::noise::{STIRS, grows};
 use simi_linalg::scale::{Scale, peak};
 use simi_linalg::vector::Algebra;
 use simi_linalg::{ProblemError, Real, RealScalar, Scalar, SolveError, Vector, Weights};
@@ -114,6 +116,41 @@ impl<'a, V: Vector> Consistency<'a, V> {
             Ok::<_, Trouble>(())
         };
         write().is_ok()
+    }
+
+    /// The [`slope`](Self::slope), with what rounding does to the algebraic unknowns.
+    pub fn tangent(&mut self, later: Real<V>) -> Option<Slope<V>> {
+        let [mut rate, mut rounding] = [(); 2].map(|()| self.point.zeros_like());
+        self.slope(later, &mut rate).then_some(())?;
+        for seed in 0..3 {
+            // A stir may leave the problem's domain, and then tells nothing.
+            let [Ok(slight), Ok(strong)] = STIRS.map(|stir| self.response(later, seed, stir))
+            else {
+                continue;
+            };
+            rounding.update_elements([&slight, &strong], |most, [slight, strong]| {
+                let slight = slight.l1_norm();
+                if slight > most.l1_norm() && grows([slight, strong.l1_norm()]) {
+                    Scalar::from_real(slight)
+                } else {
+                    most
+                }
+            });
+        }
+        Some(Slope { rate, rounding: Some(rounding) })
+    }
+
+    /// How the constraints answer a stir of the point by so many `roundings`, and of the time towards `later`.
+    fn response(&mut self, later: Real<V>, seed: u64, roundings: f64) -> Result<V, ProblemError> {
+        let stir = roundings * Real::<V>::precision().approximate();
+        let reach = Float::abs(self.time) * RealScalar::of(stir);
+        let t = Float::min(Float::max(later, self.time - reach), self.time + reach);
+        let (mut stirred, mut change) = (self.point.clone(), self.point.zeros_like());
+        stirred.scramble(seed, [1.0 - stir, 1.0 + stir]);
+        self.equations.force(t, [&stirred, &stirred], &mut change)?;
+        change.blend(One::one(), [(-Real::<V>::one(), &self.force)]);
+        change.blend(self.gamma, []);
+        self.correct(Reuse::Factors, &mut change).map(|()| change)
     }
 
     /// Writes the step of length `γ` that the slope takes.

@@ -10,14 +10,6 @@ pub(crate) use corrector::{Corrector, Ending, Quality, Room};
 pub(crate) use equations::Equations;
 pub(crate) use newton::iterate;
 
-use simi_linalg::RealScalar;
-
-/// A thousandth of the step that spans `t`, and the time which lies that far from `t` within it.
-pub(crate) fn towards_middle<R: RealScalar>(t: R, (from, to): (R, R)) -> (R, R) {
-    let gap = R::of(1e-3) * (to - from);
-    (gap, if (t - from).abs() <= (to - t).abs() { t + gap } else { t - gap })
-}
-
 /// The refusal of a scheme that needs `M⁻¹H`, where `M` is singular.
 pub(crate) fn reads_slopes(name: &str, order: usize) -> crate::error::Error {
     let order = order.clamp(2, 6);

@@ -106,6 +106,7 @@ impl<'r, 'a, const D: usize, const N: usize> Faces<'r, 'a, D, N> {
             x,
             axis,
             sizes: point.sizes,
+            spans: point.spans,
         })
     }
 

@@ -57,6 +57,8 @@ pub(crate) struct Crossing<'a, const D: usize, const N: usize> {
     pub axis: usize,
     /// The largest element of each field.
     pub sizes: [f64; N],
+    /// The range of each field.
+    pub spans: [f64; N],
 }
 
 #[derive(Default)]
@@ -73,7 +75,7 @@ pub(crate) struct Upwind<const D: usize, const N: usize> {
 impl<const D: usize, const N: usize> Upwind<D, N> {
     /// Writes the flux through each face.
     pub fn write(&mut self, at: Crossing<'_, D, N>, sides: [&[[f64; N]]; 2], out: &mut [[f64; N]]) {
-        let (Crossing { flux, t, x, axis, sizes }, n) = (at, out.len());
+        let (Crossing { flux, t, x, axis, sizes, spans }, n) = (at, out.len());
         let [left, right] = sides.map(|side| &side[..n]);
         self.values.resize(n, [[0.0; D]; N]);
         self.rates.clear();
@@ -87,8 +89,10 @@ impl<const D: usize, const N: usize> Upwind<D, N> {
         // Secants from the middle to either side see a speed that vanishes at both, or changes its sign.
         for (j, sign) in (0..N).flat_map(|j| [(j, -1.0), (j, 1.0)]) {
             let reach = |m: usize| {
-                sign * (0.5 * (left[m][j] - right[m][j]).abs())
-                    .max(1e-4 * (mean(m)[j].abs() + 1e-2 * sizes[j]))
+                // `F` may change on the scale of the state, or of its field's range if that is less.
+                let scale = (mean(m)[j].abs() + 1e-2 * sizes[j]).min(spans[j]);
+                let wanted = sign * (0.5 * (left[m][j] - right[m][j]).abs()).max(1e-4 * scale);
+                (mean(m)[j] + wanted) - mean(m)[j]
             };
             self.states
                 .iter_mut()

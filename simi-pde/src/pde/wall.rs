@@ -117,8 +117,10 @@ impl<const D: usize, const N: usize> Patch<'_, '_, D, N> {
         let passes: [_; N] =
             from_fn(|i| open[i] || matches!(self.condition(i), Some(Condition::Outflow)));
         if let Some(flux) = self.terms.flux.as_deref().filter(|_| passes.contains(&true)) {
-            let (at, mut carried) =
-                (Crossing { flux, t, x: &[face], axis, sizes: self.sizes }, [[0.0; N]]);
+            let (at, mut carried) = (
+                Crossing { flux, t, x: &[face], axis, sizes: self.sizes, spans: self.spans },
+                [[0.0; N]],
+            );
             upwind.write(
                 at,
                 if gap > 0.0 {
