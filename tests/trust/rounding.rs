@@ -234,3 +234,15 @@ fn a_graded_grid_comes_to_rest() {
         assert!(distance(run.state(), &[1.0; 100]) < 10.0 * tolerance);
     }
 }
+
+/// Neighbours differ in their last bits, which a sum of two of them would lose.
+#[test]
+fn a_second_difference_beside_a_large_offset_is_exact() {
+    use simi::problems::{Accuracy, Axis, Grid, Stencil};
+    let grid = Grid::new([Axis::periodic(0.0..64.0, 64)]).unwrap();
+    let bits = |i: usize| ((i % 64).pow(2) % 7) as f64 * 0.5_f64.powi(36);
+    let (field, mut out): (State, _) = ((0..64).map(|i| 1e5 + bits(i)).collect(), vec![0.0; 64]);
+    Stencil::laplacian(&grid, Accuracy::Second, 1.0).unwrap().apply(&field, &mut out).unwrap();
+    let exact: State = (0..64).map(|i| bits(i + 63) - 2.0 * bits(i) + bits(i + 1)).collect();
+    assert_eq!(out, exact);
+}

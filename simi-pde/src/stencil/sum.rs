@@ -64,7 +64,7 @@ impl<'a, T: Scalar> Terms<'a, T> {
         }
     }
 
-    /// Neighbours that come in pairs of equal weight, as in a Laplacian, take half the work.
+    /// Neighbours that come in pairs of equal weight, as in a Laplacian, share a product.
     #[inline(always)]
     fn each<const N: usize, const PAIRED: bool>(&self, stride: usize, out: &mut [T]) {
         let len = (out.len() - 1) / stride * stride + 1;
@@ -75,13 +75,12 @@ impl<'a, T: Scalar> Terms<'a, T> {
         }
         let mut i = 0;
         while i < len {
-            let twice = centre[i] + centre[i];
             let mut sum = if PAIRED { -T::zero() } else { centre[i].times(own) };
             for j in 0..N / 2 {
                 let (a, b) = (from[2 * j][i], from[2 * j + 1][i]);
                 sum = sum
                     + if PAIRED {
-                        (a + b - twice).times(weights[2 * j])
+                        ((a - centre[i]) + (b - centre[i])).times(weights[2 * j])
                     } else {
                         (a - centre[i]).times(weights[2 * j])
                             + (b - centre[i]).times(weights[2 * j + 1])
