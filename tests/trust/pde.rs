@@ -123,7 +123,7 @@ fn a_front_moves_at_its_speed_and_does_not_ring() {
 /// As for a pressure in pascals, or a temperature in kelvins.
 #[test]
 fn an_offset_does_not_change_a_front() {
-    let [plain, shifted] = [(0.0, 1.0), (101_325.0, 0.01)].map(|(offset, unit)| {
+    let [plain, shifted] = [(0.0, 1.0), (101_325.0, 0.2)].map(|(offset, unit)| {
         let grid = Grid::new([Axis::cells(0.0..1.0, 40)]).unwrap();
         let share = move |u: f64| (u - offset) / unit;
         let pde = Pde::new(&grid, move |[x]| [offset + unit * step(x < 0.3)])

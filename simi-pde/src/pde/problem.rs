@@ -88,7 +88,7 @@ impl<'a, V: Contiguous<Scalar = f64>, R: Ring, const D: usize, const N: usize>
         self.sizes = ranges
             .map(|[low, high]| Some(high.max(-low)).filter(|size| size.is_normal()).unwrap_or(1.0));
         self.spans =
-            std::array::from_fn(|f| (ranges[f][1] - ranges[f][0]).max(1e-9 * self.sizes[f]));
+            std::array::from_fn(|f| (ranges[f][1] - ranges[f][0]).max(1e-6 * self.sizes[f]));
         let (own, [planes, n1, n2]) = (u.elements(), self.model.mesh.shape);
         let given = Point {
             t,
