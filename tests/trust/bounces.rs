@@ -189,3 +189,19 @@ fn an_impact_fires_once_however_the_run_pauses_beside_it() {
         }
     }
 }
+
+/// `x' = 1` is set back to zero at 1, and `z + z³ = x` with it, onto its bound.
+#[test]
+fn a_reset_of_a_bounded_dae_recurs() {
+    let functions: [fn(f64, &State) -> f64; 2] = [|_, u| u[0] - 1.0, |_, u| (u[0] - 1.0).signum()];
+    for (function, digits) in functions.into_iter().flat_map(|g| (3..=10).map(move |k| (g, k))) {
+        let u0 = vec![0.0; 2];
+        let f: Function = Box::new(|_, u, f| f.copy_from_slice(&[1.0, u[1] + u[1].powi(3) - u[0]]));
+        let problem = Ode::new(&u0, f).constant_mass(|m| m[(0, 0)] = 1.0);
+        let mut run = run(problem, &u0, [0.1_f64.powi(digits); 2]).non_negative().unwrap();
+        let mut events =
+            Events::new(&u0).on(Direction::Rising, function, |hit| hit.state_mut()[0] = 0.0);
+        Leg::new(&mut run, 5.5).events(&mut events).run().unwrap();
+        assert!((run.state()[0] - 0.5).abs() < 1e-6, "{:?}", run.state());
+    }
+}

@@ -136,6 +136,24 @@ fn an_offset_does_not_change_a_front() {
     assert!(distance(&plain, &shifted) < 1e-4, "{:e}", distance(&plain, &shifted));
 }
 
+/// The field comes to rest where `q + q³/3 = 4x/3`, for its share `q` of the range.
+#[test]
+fn an_offset_does_not_spoil_the_jacobian() {
+    let [plain, shifted] = [0.0, 1e8].map(|offset| {
+        let grid = Grid::new([Axis::cells(0.0..1.0, 40)]).unwrap();
+        let pde = Pde::new(&grid, move |_| [offset])
+            .diffusion(move |_, _, [u]| [[1.0 + (u - offset).powi(2)]])
+            .walls(0, Wall::value(move |_, [x]| offset + x));
+        let mut run = run(pde.build().unwrap(), &pde.initial(), [0.0, 1e-3]);
+        run.advance_to(3.0).unwrap();
+        let rest: State =
+            run.state().iter().map(|u| (u - offset) + (u - offset).powi(3) / 3.0).collect();
+        assert!(distance(&rest, &grid.sample(|[x]| 4.0 * x / 3.0).to_vec()) < 1e-3);
+        run.stats().steps()
+    });
+    assert!(shifted < 2 * plain, "{shifted} steps against {plain}");
+}
+
 #[test]
 fn a_system_of_waves_is_upwinded() {
     let grid = Grid::new([Axis::cells(-1.0..1.0, 100)]).unwrap();

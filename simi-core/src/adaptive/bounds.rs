@@ -3,10 +3,11 @@
 use crate::error::Error;
 use num_complex::ComplexFloat;
 use num_traits::{One, Zero};
-use simi_linalg::Vector;
 use simi_linalg::calls::same_extent;
+use simi_linalg::judge::ACCURACY;
 use simi_linalg::scalar::is_complex;
 use simi_linalg::vector::Algebra;
+use simi_linalg::{Real, RealScalar, Vector, Weights};
 
 #[derive(Clone)]
 pub(super) struct Bounds<V> {
@@ -40,6 +41,18 @@ impl<V: Vector> Bounds<V> {
         if let Some(upper) = &self.upper {
             x.update_elements([upper], |x, [bound]| if x.re() > bound.re() { bound } else { x });
         }
+    }
+
+    /// `solved`, moved onto the bounds if it is outside by no more than an iteration may leave.
+    pub fn forgive(&self, solved: V, weights: Weights<'_, V>) -> V {
+        if !self.exist() {
+            return solved;
+        }
+        let (mut inside, mut excess) = (solved.clone(), solved.clone());
+        self.project(&mut inside);
+        excess.blend(One::one(), [(-Real::<V>::one(), &inside)]);
+        let [square] = solved.totals([excess.local_weighted_square(&solved, weights)]);
+        if square.approximate() <= ACCURACY * ACCURACY { inside } else { solved }
     }
 
     /// Refuses bounds that a state like this cannot have, or that it lies outside of.

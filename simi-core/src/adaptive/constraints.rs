@@ -58,7 +58,8 @@ impl<V: Vector> Erased<'_, V> {
         let t = self.breaks.window(t, self.direction).clamp(t);
         if self.is_constrained(t, Some(&u))? {
             self.declared.iter().try_for_each(|declared| declared.admit_constraints())?;
-            self.consistency(t, &u, self.first_gamma(t)).find()
+            let found = self.consistency(t, &u, self.first_gamma(t)).find()?;
+            Ok(self.bounds.forgive(found, self.tolerance.weights()))
         } else {
             Ok(u)
         }
@@ -83,7 +84,7 @@ impl<V: Vector> Erased<'_, V> {
         let (weights, spare) = (self.tolerance.weights(), &mut self.work.known);
         let equations = Equations { problem: &mut self.problem, stats: &mut self.stats };
         let mut start = Consistency::new(equations, (t, &u), gamma, Some(weights));
-        let u = start.find()?;
+        let u = self.bounds.forgive(start.find()?, weights);
         let length = first_length(&mut start, (&u, weights, size), (t, &later), reach, spare)?;
         if !start.slope(later(length), &mut self.slope) {
             self.slope.set_zero();

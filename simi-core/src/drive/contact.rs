@@ -47,6 +47,8 @@ pub(super) struct Contact<R> {
     pub reach: R,
     /// Its change towards the far side along the tangent, before the handler.
     pub approach: Option<R>,
+    /// Whether the approach is far more than a jump or the rounding at the root.
+    pub resolved: bool,
     /// Whether slopes are difference quotients, as with a singular mass matrix.
     pub differenced: bool,
     /// Whether the event's last root was all but at the same time.
@@ -102,11 +104,8 @@ impl<R: RealScalar> Contact<R> {
         };
         // A central difference cannot tell so small a rest of the approach from a curved surface.
         // Nor can a slope that is itself a difference, to within its own error.
-        let (rest, noise) = match self.differenced {
-            false => (R::precision().sqrt(), self.grain),
-            true => (R::of(64.0 * DIFFERENCE), self.roughness.max(R::min_positive_value())),
-        };
-        let halted = approach >= R::of(16.0) * noise && (zero..=rest * approach).contains(&onward);
+        let rest = if self.differenced { R::of(64.0 * DIFFERENCE) } else { R::precision().sqrt() };
+        let halted = self.resolved && (zero..=rest * approach).contains(&onward);
         // The tangent can contradict the crossing. After a launch that means a flight too low to
         // resolve. Otherwise the problem is stiff, and its slope magnifies the error of the state.
         match launch {

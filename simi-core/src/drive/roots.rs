@@ -174,9 +174,8 @@ impl<R: Stepper + ?Sized> Watch<'_, '_, R> {
             hits.push((k, direction));
             let since = self.trail.tracks[k].fired.map(|last| Float::abs(time - last));
             let straight = since.into_iter().fold(self.trail.pace.stride(time), Float::min);
-            let grain = [roughness, self.trail.tracks[k].least_shift()]
-                .into_iter()
-                .fold(Float::abs(value - near.values[k]), Float::max);
+            let fine = Float::max(Float::abs(value - near.values[k]), roughness);
+            let grain = Float::max(fine, self.trail.tracks[k].least_shift());
             let (length, swing) =
                 (Float::abs(to.time - from.time), Float::abs(to.values[k] - from.values[k]));
             let reach = reach(straight, Float::max(length * (grain / swing), rounding), rounding);
@@ -193,6 +192,7 @@ impl<R: Stepper + ?Sized> Watch<'_, '_, R> {
                 straight,
                 reach,
                 approach,
+                resolved: approach.is_some_and(|approach| approach >= of(16.0) * fine),
                 differenced: tangent.as_ref().is_some_and(|line| line.slope.rounding.is_some()),
                 crowded: since.is_some_and(|since| since <= of(CROWDED) * rounding),
                 in_place: false,

@@ -245,7 +245,7 @@ impl<R: RealScalar> Track<R> {
         };
         let (depth, onward) = (value * root.far, change * root.far);
         let breached = depth.max(zero) + root.slack() + R::of(4.0) * root.noise();
-        // Stirring the state does not show the noise of an algebraic unknown, but a true flight soon keeps to its tangent.
+        // Stirring may miss some of the noise, but a true flight soon keeps to its tangent.
         let clearance = (R::of(CLEARANCE) * root.roughness).max(-onward / R::of(1024.0));
         let released = depth.min(zero) - clearance;
         let hold = Hold { root, released, breached };

@@ -248,7 +248,7 @@ impl<'a, const D: usize, const N: usize> Model<'a, D, N> {
                     for j in 0..N {
                         for (u, step) in cells.u.iter_mut().zip(&mut *weights) {
                             *step = u[j];
-                            u[j] += increment(u[j], point.sizes[j]);
+                            u[j] += increment(u[j], point.sizes[j], point.spans[j]);
                         }
                         reaction.along(point.t, &cells.x, &cells.u, &mut moved[..len]);
                         let (u, values, moved) =

@@ -196,7 +196,7 @@ impl<'r, 'a, const D: usize, const N: usize> Faces<'r, 'a, D, N> {
                 let moved = &mut self.flux[..n];
                 for (moved, &u) in moved.iter_mut().zip(u[side]) {
                     *moved = u;
-                    moved[j] += increment(u[j], sizes[j]);
+                    moved[j] += increment(u[j], sizes[j], spans[j]);
                 }
                 diffusion.across(
                     t,

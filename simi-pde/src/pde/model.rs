@@ -17,6 +17,7 @@ pub(crate) struct Point<'a, const N: usize> {
     /// The largest element of each field, or 1 if all are zero.
     pub sizes: [f64; N],
     /// The range of each field, and at least 10⁻⁶ of its size, so that the increment of a difference is no jump.
+    /// It is 1 if all are zero.
     pub spans: [f64; N],
 }
 

@@ -87,8 +87,10 @@ impl<'a, V: Contiguous<Scalar = f64>, R: Ring, const D: usize, const N: usize>
         let ranges = ranges::<N>(u, &self.ring);
         self.sizes = ranges
             .map(|[low, high]| Some(high.max(-low)).filter(|size| size.is_normal()).unwrap_or(1.0));
-        self.spans =
-            std::array::from_fn(|f| (ranges[f][1] - ranges[f][0]).max(1e-6 * self.sizes[f]));
+        self.spans = std::array::from_fn(|f| match ranges[f] {
+            [0.0, 0.0] => self.sizes[f],
+            [low, high] => (high - low).max(1e-6 * self.sizes[f]),
+        });
         let (own, [planes, n1, n2]) = (u.elements(), self.model.mesh.shape);
         let given = Point {
             t,

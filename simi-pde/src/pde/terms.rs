@@ -207,10 +207,11 @@ pub(crate) struct Terms<'a, const D: usize, const N: usize> {
     pub reaction: Option<Shared<'a, D, N, [f64; N]>>,
 }
 
-/// The increment of a difference quotient in `u`, an element of a field whose largest has this `size`.
+/// The increment of a difference quotient in `u`, an element of a field whose largest has this `size`. A term may
+/// bend within the field's `span` and is rounded with its size, so the increment lies between the two.
 #[inline(always)]
-pub(crate) fn increment(u: f64, size: f64) -> f64 {
-    (u + 1.5e-8 * (u.abs() + 1e-4 * size)) - u
+pub(crate) fn increment(u: f64, size: f64, span: f64) -> f64 {
+    (u + 1.5e-8 * (span / size).min(1.0).sqrt() * (u.abs() + 1e-4 * size)) - u
 }
 
 /// A derivative that is not finite is at the edge of its function's domain, and is left out.

@@ -140,7 +140,7 @@ impl<const D: usize, const N: usize> Upwind<D, N> {
             for j in 0..N {
                 state.clear();
                 state.extend_from_slice(&sides[side][..n]);
-                state.iter_mut().for_each(|u| u[j] += increment(u[j], at.sizes[j]));
+                state.iter_mut().for_each(|u| u[j] += increment(u[j], at.sizes[j], at.spans[j]));
                 self.write(
                     at,
                     if side == 0 { [&state, sides[1]] } else { [sides[0], &state] },

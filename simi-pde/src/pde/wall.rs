@@ -189,12 +189,16 @@ impl<const D: usize, const N: usize> Patch<'_, '_, D, N> {
     ) -> Result<[Block<N>; 2], ProblemError> {
         let (base, mut out) = (self.outflow([u, u], upwind)?, [[[0.0; N]; N]; 2]);
         // The terms are as large as the wall's values, which the state may still be far below.
-        let sizes: [f64; N] = from_fn(|j| match self.condition(j) {
-            Some(Condition::Value(value)) => self.sizes[j].max(value(self.t, self.x[1]).abs()),
-            _ => self.sizes[j],
-        });
+        let (mut sizes, mut spans) = (self.sizes, self.spans);
+        for j in 0..N {
+            if let Some(Condition::Value(value)) = self.condition(j) {
+                let value = value(self.t, self.x[1]);
+                (sizes[j], spans[j]) =
+                    (sizes[j].max(value.abs()), spans[j].max((value - u[0][j]).abs()));
+            }
+        }
         for (cell, j) in (0..2).flat_map(|cell| (0..N).map(move |j| (cell, j))) {
-            let (mut moved, step) = (u, increment(u[cell][j], 1e4 * sizes[j]));
+            let (mut moved, step) = (u, increment(u[cell][j], 1e4 * sizes[j], 1e4 * spans[j]));
             moved[cell][j] += step;
             for whole in [false, true].into_iter().filter(|whole| form.contains(whole)) {
                 let flux =
