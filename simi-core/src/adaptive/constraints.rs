@@ -2,8 +2,8 @@
 
 use super::control::Control;
 use super::run::Erased;
-use crate::drive::Slope;
 use crate::error::Error;
+use crate::mass::Slope;
 use crate::mass::{Consistency, Equations};
 use crate::problem::failure::Failure;
 use num_traits::{Float, One};

@@ -1,7 +1,11 @@
 //! How the solution met a surface, and what the handler has made of its motion.
 
-use super::noise::DIFFERENCE;
 use simi_linalg::RealScalar;
+
+/// The rounding of the dense output moves a function by less than so many times its roughness.
+pub(super) const CLEARANCE: f64 = 16.0;
+/// The share of the time over which the functions are straight that a difference for a slope spans.
+pub(super) const DIFFERENCE: f64 = 1.0 / 16384.0;
 
 /// How far to follow tangents, for a function that is `straight` for one time and resolves another.
 /// This balances the two errors of a central difference.

@@ -5,8 +5,8 @@
 //! the first step must follow the tangent, and the next ones may only grow by degrees.
 
 use super::Direction;
+use super::contact::CLEARANCE;
 use super::gauge::{Reading, Tangent};
-use super::noise::CLEARANCE;
 use super::stepper::{Stepper, Token};
 use super::track::{Departure, Track};
 use super::trail::Guard;

@@ -1,8 +1,9 @@
 //! Reading the event functions, on the dense output and along a tangent, alike on all ranks.
 
 use super::event::Event;
-use super::stepper::{Slope, Stepper, Token};
+use super::stepper::{Stepper, Token};
 use crate::error::Error;
+use crate::mass::Slope;
 use crate::problem::failure::Failure;
 use num_complex::ComplexFloat;
 use num_traits::{Float, One, Zero};

@@ -3,6 +3,7 @@
 //! Where samples are only a few roundings apart, as after a restart or beside the end of a leg, a function
 //! that is near zero changes its sign at random.
 
+use super::contact::{CLEARANCE, DIFFERENCE};
 use super::gauge::Tangent;
 use super::stepper::Stepper;
 use super::track::Span;
@@ -11,11 +12,6 @@ use num_traits::{Float, One, Zero};
 use simi_linalg::noise::{STIRS, grows};
 use simi_linalg::vector::Algebra;
 use simi_linalg::{Real, RealScalar, Vector};
-
-/// The rounding of the dense output moves a function by less than so many times its roughness.
-pub(super) const CLEARANCE: f64 = 16.0;
-/// The share of the time over which the functions are straight that a difference for a slope spans.
-pub(super) const DIFFERENCE: f64 = 1.0 / 16384.0;
 
 impl<R: Stepper + ?Sized> Watch<'_, '_, R> {
     /// The tangent through `state` at the time reached. A difference for it follows the functions' own time, since

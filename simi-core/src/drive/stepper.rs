@@ -3,6 +3,7 @@
 use super::{Leg, Solution};
 use crate::checkpoint::Checkpoint;
 use crate::error::Error;
+use crate::mass::Slope;
 use crate::problem::Stats;
 use crate::problem::failure::finite;
 use num_traits::Float;
@@ -61,15 +62,6 @@ pub(crate) trait Core {
 pub trait Sealed {}
 
 impl<T: Core> Sealed for T {}
-
-/// `u'` at one state.
-#[derive(Debug)]
-pub struct Slope<V> {
-    pub rate: V,
-    /// With a singular mass matrix the rate is a difference quotient. This is then how far the rounding of the state
-    /// moves each unknown through the constraints.
-    pub rounding: Option<V>,
-}
 
 /// What events need of [`Core`], for code that holds only a [`Stepper`].
 pub trait Internals<V: Vector> {

@@ -5,8 +5,7 @@
 //! held: it must come back, and going deeper means that its flight was too short to exist.
 
 use super::Direction;
-use super::contact::{Contact, Launch, Turn};
-use super::noise::CLEARANCE;
+use super::contact::{CLEARANCE, Contact, Launch, Turn};
 use simi_linalg::RealScalar;
 
 /// A flight no higher than so many grains gains as much from rounding as a bounce may take away.

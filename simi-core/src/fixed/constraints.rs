@@ -2,8 +2,8 @@
 
 use super::engine::Engine;
 use super::system::System;
-use crate::drive::Slope;
 use crate::error::Error;
+use crate::mass::Slope;
 use crate::mass::{Consistency, Equations, reads_slopes};
 use crate::problem::failure::Failure;
 use crate::scheme::{SchemeLike, Storage};

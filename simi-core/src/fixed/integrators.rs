@@ -3,9 +3,9 @@
 use super::engine::Engine;
 use super::forms::{Parts, PredictorCorrector, Sum};
 use crate::checkpoint::Checkpoint;
-use crate::drive::Slope;
 use crate::drive::stepper_verbs;
 use crate::error::Error;
+use crate::mass::Slope;
 use crate::problem::{AdditiveSplit, LinearSplit, PartitionedSystem};
 use crate::scheme::{Form, PairLike, SchemeLike};
 use simi_linalg::Real;

@@ -5,7 +5,6 @@
 //! has missed makes that exact. There is such a `γ` if and only if the index is 1.
 
 use super::Equations;
-use crate::drive::Slope;
 use crate::error::Error;
 use crate::problem::{Reuse, Stage};
 use num_complex::ComplexFloat;
@@ -44,6 +43,15 @@ impl From<ProblemError> for Trouble {
     fn from(error: ProblemError) -> Self {
         Self::Problem(error)
     }
+}
+
+/// `u'` at one state.
+#[derive(Debug)]
+pub struct Slope<V> {
+    pub rate: V,
+    /// With a singular mass matrix the rate is a difference quotient. This is then how far the rounding of the state
+    /// moves each unknown through the constraints.
+    pub rounding: Option<V>,
 }
 
 pub(crate) struct Consistency<'a, V: Vector> {

@@ -5,7 +5,7 @@ mod corrector;
 mod equations;
 mod newton;
 
-pub(crate) use consistent::Consistency;
+pub(crate) use consistent::{Consistency, Slope};
 pub(crate) use corrector::{Corrector, Ending, Quality, Room};
 pub(crate) use equations::Equations;
 pub(crate) use newton::iterate;
