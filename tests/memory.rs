@@ -65,9 +65,11 @@ fn a_step_allocates_nothing() {
                 .unwrap(),
         );
     }
-    steps_allocate_nothing(
-        Adaptive::new(Bruss.problem(), 0.0, Bruss.initial(), Tolerance::new(1e-6, 1e-6)).unwrap(),
-    );
+    // Its matrix is made only once the steps are long enough to need one.
+    let mut stiff =
+        Adaptive::new(Bruss.problem(), 0.0, Bruss.initial(), Tolerance::new(1e-6, 1e-6)).unwrap();
+    stiff.advance_to(1.0).unwrap();
+    steps_allocate_nothing(stiff);
 }
 
 #[test]
@@ -144,6 +146,7 @@ fn factors_that_do_not_fit_are_an_error() {
     use simi::Matrix;
     let (like, mut a) = (vec![0.0_f64; 400], Dense::new());
     a.clear(&like).unwrap();
+    (0..400 * 400).for_each(|k| a[(k / 400, k % 400)] = -1.0);
     LARGEST.set(1 << 20);
     let outcome = a.factorise(1.0, &like);
     LARGEST.set(usize::MAX);

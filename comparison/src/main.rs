@@ -9,26 +9,8 @@ mod pde;
 use simi::prelude::*;
 use simi::problems::stiff::{Bruss, Hires, Rober, Vdpol};
 use simi::problems::{ConvectionDiffusion, GrayScott, Pde, ReactionDiffusion, Split};
-use std::error::Error;
+use simi_comparison::{Measured, Settings, best_of, serve};
 use std::time::Instant;
-
-/// The seconds, the final state and the work.
-type Measured = Result<(f64, Vec<f64>, simi::Stats), simi::Error>;
-
-#[derive(Clone, Copy)]
-struct Settings<'a> {
-    method: &'a str,
-    /// The relative tolerance, or a number of fixed steps.
-    setting: f64,
-    atol: f64,
-    repeats: usize,
-}
-
-fn best_of(repeats: usize, mut run: impl FnMut() -> Measured) -> Measured {
-    (1..repeats).try_fold(run()?, |(best, ..), _| {
-        run().map(|(seconds, state, stats)| (seconds.min(best), state, stats))
-    })
-}
 
 fn adaptive<P: LinearSplit<State: Contiguous<Scalar = f64>>>(
     problem: impl Fn() -> P,
@@ -149,20 +131,6 @@ fn measure(problem: &str, settings: Settings) -> Measured {
     }
 }
 
-fn main() -> Result<(), Box<dyn Error>> {
-    let [_, problem, method, setting, atol, repeats, file] =
-        &std::env::args().collect::<Vec<_>>()[..]
-    else {
-        return Err("usage: PROBLEM METHOD SETTING ATOL REPEATS FILE".into());
-    };
-    let settings = Settings {
-        method,
-        setting: setting.parse()?,
-        atol: atol.parse()?,
-        repeats: repeats.parse()?,
-    };
-    // RAYON_NUM_THREADS sets the size of the pool.
-    let (seconds, state, stats) = rayon::scope(|_| measure(problem, settings))?;
-    println!("{seconds:e} {}", stats.factorisations());
-    Ok(std::fs::write(file, state.iter().flat_map(|u| u.to_ne_bytes()).collect::<Vec<_>>())?)
+fn main() -> Result<(), Box<dyn std::error::Error>> {
+    serve(measure)
 }

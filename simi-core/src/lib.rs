@@ -1,8 +1,8 @@
 //! The schemes, problems and integrators of simi. Depend on `simi-ode`, which re-exports them.
 //!
-//! Modules depend on each other in this order: `error`, `scheme` and `problem`; `checkpoint`,
-//! `history`, `step` and `drive`; the integrators in `fixed` and `adaptive`. The solvers in `krylov` and
-//! `linearisation`, and the `adaptors` on them, know only `problem`.
+//! Modules depend on each other in this order: `error`, `scheme` and `problem`; `checkpoint`, `history`, `step`,
+//! `newton`, `mass` and `drive`; the integrators in `fixed` and `adaptive`. On the problem's side it is `problem`, `stored`,
+//! `krylov`, `operator` and `adaptors`.
 
 mod adaptive;
 mod adaptors;
@@ -13,11 +13,13 @@ mod error;
 mod fixed;
 mod history;
 mod krylov;
-mod linearisation;
 mod mass;
+mod newton;
+mod operator;
 mod problem;
 mod scheme;
 mod step;
+mod stored;
 mod trace;
 
 pub use adaptive::{Adaptive, Limits, Tolerance};
@@ -30,7 +32,8 @@ pub use error::Error;
 pub use fixed::{Additive, Integrator, Partitioned};
 pub use krylov::{Krylov, Preconditioner};
 pub use problem::{
-    AdditiveSplit, LinearSplit, PartitionedSystem, SolverWork, Stage, Stats, check_split,
+    AdditiveSplit, Jacobian, LinearSplit, Linearisation, Linearised, PartitionedSystem, Properties,
+    SetUpCost, SolverWork, Sparsity, Stage, Stats, check_split,
 };
 pub use scheme::{
     AStable, AnyScheme, Descriptor, Form, Formula, ImexPair, OrderAtLeast, PairLike, Ratio, Scheme,
@@ -41,7 +44,8 @@ pub use simi_linalg::Circulant;
 #[cfg(feature = "faer")]
 pub use simi_linalg::Sparse;
 pub use simi_linalg::{
-    Banded, Blocks, Dense, Diagonal, Differenced, Matrix, Multigrid, solve_block,
+    Banded, Blocks, Dense, Diagonal, Differenced, Fillable, InBand, InPattern, Layout, Matrix,
+    Multigrid, Structure, solve_block,
 };
 pub use simi_linalg::{
     Contiguous, Operand, Outcome, ProblemError, Real, RealScalar, Scalar, SliceStorage, SolveError,
@@ -49,10 +53,10 @@ pub use simi_linalg::{
 };
 pub use {ndarray, num_complex, num_traits, typenum};
 
-/// What the macros expand to, and what simi's other crates need. It is not part of the interface.
+/// What the macros expand to. It is not part of the interface.
 #[doc(hidden)]
 pub mod __private {
-    pub use crate::problem::Linearised;
+
     pub use crate::scheme::{
         AStable, Arrays, Descriptor, Form, Formula, ImexPair, Proved, Ratio, Reaches, Scheme,
         Steps, StiffBounded, StiffLimit, Table,

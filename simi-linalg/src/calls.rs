@@ -11,7 +11,9 @@ use std::marker::PhantomData;
 /// The calls of one [`round`](Self::round).
 ///
 /// A lone process returns at the first failure. A rank must not, since the others would wait for it
-/// in the next call's exchanges: it notes the failure and goes on to [`settle`](Self::settle).
+/// in the next call's exchanges: it notes the failure and goes on to the
+/// end of the round. That is [`settle`](Self::settle) with sums, [`conclude`](Self::conclude) with a vote, or
+/// [`end`](Self::end) with a result that the ranks share already.
 ///
 /// ```
 /// # use simi_linalg::{ProblemError, calls::Calls};
@@ -24,7 +26,7 @@ use std::marker::PhantomData;
 /// # Ok::<(), ProblemError>(())
 /// ```
 ///
-/// Only `settle` makes what a round returns, so it cannot be forgotten:
+/// Only those make what a round returns, so they cannot be forgotten:
 ///
 /// ```compile_fail,E0308
 /// # use simi_linalg::calls::Calls;
@@ -32,7 +34,7 @@ use std::marker::PhantomData;
 /// Calls::round(|mut calls| calls.write(&state, &mut out, |_| Ok(())));
 /// ```
 ///
-/// No call comes after it:
+/// No call comes after them:
 ///
 /// ```compile_fail,E0382
 /// # use simi_linalg::calls::Calls;

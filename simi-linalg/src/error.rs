@@ -101,6 +101,11 @@ pub fn not_converged(method: &'static str, iterations: usize, excess: f64) -> Pr
     SolveError::NotConverged { method, iterations, excess }.into()
 }
 
+/// A probe that leaves the function's domain tells nothing, and is no failure.
+pub fn only_fatal(error: ProblemError) -> Result<(), ProblemError> {
+    if error.is_recoverable() { Ok(()) } else { Err(error) }
+}
+
 impl From<SolveError> for ProblemError {
     fn from(error: SolveError) -> Self {
         Self::recoverable(error)

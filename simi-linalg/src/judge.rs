@@ -34,6 +34,7 @@ pub enum Verdict {
 
 impl Aim {
     /// Judges the `error` after a round. `previous` is the one before it, or infinite.
+    #[inline]
     pub fn judge(self, error: f64, previous: f64) -> Verdict {
         let rate = error / previous;
         if !error.is_finite() {

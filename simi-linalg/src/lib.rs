@@ -6,12 +6,15 @@
 #[doc(hidden)]
 pub mod calls;
 #[doc(hidden)]
+pub mod differences;
+#[doc(hidden)]
 pub mod error;
 #[doc(hidden)]
 pub mod judge;
 pub mod kernel;
 #[doc(hidden)]
 pub mod krylov;
+mod lists;
 #[doc(hidden)]
 pub mod matrix;
 #[doc(hidden)]
@@ -34,7 +37,10 @@ pub use matrix::Circulant;
 #[doc(inline)]
 pub use matrix::Sparse;
 #[doc(inline)]
-pub use matrix::{Banded, Blocks, Dense, Diagonal, Differenced, Matrix, solve_block};
+pub use matrix::{
+    Banded, Blocks, Dense, Diagonal, Differenced, Fillable, InBand, InPattern, Layout, Matrix,
+    Structure, solve_block,
+};
 #[doc(inline)]
 pub use multigrid::Multigrid;
 #[doc(inline)]

@@ -15,11 +15,3 @@ pub fn spread(place: u64, seed: u64) -> f64 {
     let sum = turn + random(u64::MAX - 1, seed) + 0.05 * random(place, seed);
     sum - f64::from(sum as u8)
 }
-
-/// The roundings by which a state is stirred to find a function's noise, and to tell that from a jump.
-pub const STIRS: [f64; 2] = [2.0, 2048.0];
-
-/// Whether a function's changes under the two [`STIRS`] are no jump, which would not grow with the stir.
-pub fn grows<R: crate::RealScalar>([slight, strong]: [R; 2]) -> bool {
-    strong > R::of(16.0) * slight
-}

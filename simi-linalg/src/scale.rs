@@ -9,6 +9,15 @@ use crate::vector::{Algebra, Real, Vector, Weights};
 use num_complex::ComplexFloat;
 use num_traits::{Float, One, Zero};
 
+/// The range of the random factors that give a vector no pattern, and keep its signs.
+pub const SHARES: [f64; 2] = [0.25, 1.25];
+
+/// The size that stands in for that of an unknown which is zero and has no tolerance. Nothing tells its unit, so
+/// this is only where a search begins.
+pub fn size_of_zeros<V: Vector>(state: &V) -> Real<V> {
+    Some(state.length()).filter(|&length| Float::is_normal(length)).unwrap_or(One::one())
+}
+
 /// [`Weights`] at a state.
 #[derive(Debug)]
 pub struct Scale<'a, V: Vector> {
@@ -97,6 +106,13 @@ impl<'a, V: Vector> Scale<'a, V> {
     #[inline(always)]
     pub fn local_square(&self, x: &V) -> Real<V> {
         x.local_weighted_square(self.at, self.weights)
+    }
+
+    /// The root mean square of `x` over all ranks, each element in its unknown's scale.
+    pub fn norm(&self, x: &V) -> Real<V> {
+        let [square, count] =
+            x.totals([self.local_square(x), RealScalar::of(x.element_count() as f64)]);
+        Float::sqrt(square / Float::max(count, One::one()))
     }
 
     /// The increment of a difference quotient, as a function of an element and of its entry in the

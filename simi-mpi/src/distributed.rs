@@ -121,8 +121,8 @@ impl<V: Vector<Scalar: Equivalence>> Vector for Distributed<V> {
         self.local.update_elements(inputs.map(Self::local), rule);
     }
 
-    fn scramble(&mut self, seed: u64, range: [f64; 2]) {
-        self.local.scramble(seed, range);
+    fn randomise(&mut self, seed: u64, range: [f64; 2]) {
+        self.local.randomise(seed, range);
     }
 
     fn all_finite(&self) -> bool {

@@ -6,6 +6,7 @@ use simi_core::{
     Circulant, Contiguous, Error, Krylov, Linear, LinearSplit, Matrix, ProblemError, SolverWork,
     Stage, kernel, solve_block,
 };
+use simi_linalg::judge::ACCURACY;
 use simi_linalg::vector::Algebra;
 use std::array::from_fn;
 use std::marker::PhantomData;
@@ -270,15 +271,18 @@ struct ImplicitDiffusion<V, const D: usize, const S: usize, R> {
 }
 
 impl<V: Contiguous<Scalar = f64>, const D: usize, const S: usize, R> ImplicitDiffusion<V, D, S, R> {
-    /// Whether to solve for a correction to `u`, of which a few digits are enough. Its residual has the stencil's
-    /// rounding, which the solve does not damp in the smooth modes.
-    fn gains_from_single(&self, gamma: f64, u: &V, allowed: f64) -> bool {
+    /// The residual that may be left, if it pays to solve for a correction to the prediction, of which a few digits
+    /// are enough. That residual has the stencil's rounding, which the solve does not damp in the smooth modes.
+    fn residual_for_single(&self, stage: &Stage<'_, V>) -> Option<f64> {
+        let (gamma, u, allowed) =
+            (stage.gamma(), stage.explicit(), ACCURACY * stage.accuracy()?.absolute());
         let bulk = |stencil: &Stencil<D>| stencil.entries::<f64>().map(|entry| entry.1.abs()).sum();
         let stiffness = gamma.abs() * self.system.diffusion.iter().map(bulk).fold(0.0, f64::max);
         let size = || (u.local_square() / u.element_count() as f64).sqrt();
-        self.system.grid.nodes() >= MANY
+        let gains = self.system.grid.nodes() >= MANY
             && stiffness <= STIFFEST
-            && 16.0 * f64::EPSILON * stiffness * size() <= allowed
+            && 16.0 * f64::EPSILON * stiffness * size() < allowed;
+        gains.then_some(allowed)
     }
 }
 
@@ -303,9 +307,7 @@ where
             (self.gamma, self.factorisations) = (Some(gamma), self.factorisations + 1);
         }
         let (t, inputs) = (stage.time(), [u, stage.known()]);
-        let Some(allowed) =
-            stage.least_residual().filter(|&allowed| self.gains_from_single(gamma, u, allowed))
-        else {
+        let Some(allowed) = self.residual_for_single(stage) else {
             self.system.pass(t, None, inputs, v, move |_, (k, a), [u, known]| {
                 plus(known, gamma, sum(k, a, u))
             })?;

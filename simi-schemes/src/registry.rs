@@ -48,13 +48,15 @@ pub fn find(name: &str) -> Result<AnyScheme, Error> {
     let plain = |name: &str| {
         name.chars().filter(|c| c.is_alphanumeric()).take(64).collect::<String>().to_lowercase()
     };
-    let names = all().map(|scheme| (scheme.name(), scheme)).chain(ALIASES.iter().copied());
-    let distances = names.map(|(known, scheme)| {
-        (strsim::damerau_levenshtein(&plain(name), &plain(known)), known, scheme)
-    });
+    let wanted = plain(name);
+    let names = || all().map(|scheme| (scheme.name(), scheme)).chain(ALIASES.iter().copied());
+    if let Some((_, scheme)) = names().find(|(known, _)| plain(known) == wanted) {
+        return Ok(scheme);
+    }
+    let distances =
+        names().map(|(known, _)| (strsim::damerau_levenshtein(&wanted, &plain(known)), known));
     let help = match distances.min_by_key(|candidate| candidate.0) {
-        Some((0, _, scheme)) => return Ok(scheme),
-        Some((1 | 2, nearest, _)) => format!("did you mean {nearest}?"),
+        Some((1 | 2, nearest)) => format!("did you mean {nearest}?"),
         _ => format!(
             "the schemes are {}",
             all().map(|scheme| scheme.name()).collect::<Vec<_>>().join(", ")

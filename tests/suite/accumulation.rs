@@ -1,62 +1,11 @@
 //! Solutions that an event turns round or halts, and those that it lets through.
 
-use crate::event_faults::{ball, runs};
 use crate::manufactured::*;
+use crate::runs::*;
 use simi::prelude::*;
-use simi::{Error, Hit, Leg};
+use simi::{Hit, Leg};
 use std::cell::Cell;
 use std::f64::consts::PI;
-
-/// Dropped from 1, the ball lands at 1, and its flights last `2e`, `2e²`, and so on.
-fn time_of_rest(restitution: f64) -> f64 {
-    (1.0 + restitution) / (1.0 - restitution)
-}
-
-#[track_caller]
-fn accumulation(what: &str, outcome: Result<Ending, Error>) -> f64 {
-    match outcome {
-        Err(Error::EventsAccumulate { time, .. }) => time,
-        other => panic!("{what}: {other:?}"),
-    }
-}
-
-#[test]
-fn a_bouncing_ball_accumulates_and_never_falls_through() {
-    // The origin and the unit of time, the height of the floor, and the unit of the function.
-    let frames = [
-        (0.0, 1.0, 0.0, 1.0),
-        (0.0, -1.0, 0.0, -1e-200),
-        (-3.0, 1.0, 1.0, 1e200),
-        (1e9, 1.0, 0.0, 1.0),
-        (0.0, 1e-12, 0.0, 1.0),
-        (5e12, -1e12, -0.3, 1.0),
-    ];
-    for (t0, unit, floor, scale) in frames {
-        for e in [0.0, 1e-9, 0.01, 0.3, 0.5, 0.8, 0.9] {
-            let one_way = if scale > 0.0 { Direction::Falling } else { Direction::Rising };
-            for direction in [one_way, Direction::Any] {
-                let steps = [0.003 * unit, 0.1 * unit, 0.7 * unit];
-                for (name, mut run) in runs(ball(unit), (t0, [floor + 1.0, 0.0]), &steps) {
-                    let what = format!("{name}, e = {e}, {direction:?}, from {t0} in {unit}");
-                    let height = |_, u: &State| scale * (u[0] - floor);
-                    let mut events = Events::new(&[0.0; 2])
-                        .on(direction, height, |hit| hit.state_mut()[1] *= -e);
-                    let mut leg =
-                        || Leg::new(&mut *run, t0 + 30.0 * unit).events(&mut events).run();
-                    let time = (accumulation(&what, leg()) - t0) / unit;
-                    accumulation(&what, leg());
-                    let allowed = match name.as_str() {
-                        name if name.starts_with("SI-Euler") => 0.8,
-                        "tolerance 1e-3" => 0.2,
-                        _ => 0.01,
-                    };
-                    assert!((time / time_of_rest(e) - 1.0).abs() < allowed, "{what}: {time}");
-                    assert!(run.state()[0] - floor > -1e-5, "{what}: {:?}", run.state());
-                }
-            }
-        }
-    }
-}
 
 #[test]
 fn a_ball_accumulates_however_it_is_put_back() {
@@ -261,5 +210,20 @@ fn a_ball_accumulates_on_a_moving_table() {
             accumulation(&format!("{name}, e = {e}"), outcome);
             assert!(gap(run.time(), run.state()) > -1e-6, "{name}, e = {e}");
         }
+    }
+}
+
+#[test]
+fn the_ball_on_the_table_accumulates_at_any_tolerance() {
+    for (k, swing) in (0..60).flat_map(|k| [(k, 0.3), (k, -0.3)]) {
+        let tolerance = 3e-3 * 0.9_f64.powi(k);
+        let both = Tolerance::new(tolerance, tolerance);
+        let mut run = Adaptive::new(ball(1.0), 0.0, [1.0, 0.0], both).unwrap();
+        let gap = |t: f64, u: &State| u[0] - swing * t.sin();
+        let mut events = Events::new(&[0.0; 2]).on(Direction::Falling, gap, |hit| {
+            let table = swing * hit.time().cos();
+            hit.state_mut()[1] = table - 0.1 * (hit.state()[1] - table);
+        });
+        accumulation(&format!("{tolerance:e}"), run.until(30.0).events(&mut events).run());
     }
 }

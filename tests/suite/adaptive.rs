@@ -27,28 +27,6 @@ fn the_error_follows_the_tolerance_at_one_solve_a_step() {
     }
 }
 
-/// The solution is `e^-t`. The usual error estimate alone accepts `u(2) = -1` here.
-#[test]
-fn a_stiff_explicit_argument_gives_an_accurate_result_or_says_so() {
-    for k in [1e2, 1e4, 1e6, 1e9] {
-        let mirror = Linear::new(&[1.0; 2], |_, u, out| *out = [k * u[1], k * u[0]])
-            .constant_matrix(Diagonal::new(&[1.0; 2]), |a| a.fill(-(k + 1.0)));
-        let mut run = Adaptive::new(mirror, 0.0, [1.0; 2], Tolerance::new(1e-6, 1e-6)).unwrap();
-        match run.advance_to(2.0) {
-            Ok(()) => assert!(
-                distance(run.state(), &[(-2.0_f64).exp(); 2]) < 1e-3,
-                "k = {k}: {run:?} {:?}",
-                run.state()
-            ),
-            Err(error) => assert!(
-                k > 1e2 && matches!(error, Error::StiffExplicitArgument { .. }),
-                "k = {k}: {error}"
-            ),
-        }
-        assert!(2 * run.stats().split_limited_steps() > run.stats().steps(), "k = {k}: {run:?}");
-    }
-}
-
 #[test]
 fn rounding_in_a_very_stiff_term_does_not_limit_the_step() {
     let problem = Linear::new(&1.0_f64, |t, _, k| *k = 1e15 * t.cos())

@@ -1,64 +1,11 @@
 //! Events where they are hard: crowded, undefined, on the end of a leg, or unbounded.
 
 use crate::manufactured::*;
+use crate::runs::*;
 use simi::prelude::*;
 use simi::{Error, Hit, Leg};
 use std::cell::Cell;
 use std::f64::consts::PI;
-
-pub type Run<V, P> = Box<dyn Stepper<State = V, Problem = P>>;
-
-/// Runs from `t0`: under three tolerances, and with each of `steps` at orders 1, 2 and 4.
-pub fn runs<P: LinearSplit<State: Vector<Scalar = f64>> + Clone + 'static>(
-    problem: P,
-    (t0, u0): (f64, P::State),
-    steps: &[f64],
-) -> Vec<(String, Run<P::State, P>)> {
-    let mut runs = Vec::<(String, Run<P::State, P>)>::new();
-    for tolerance in [1e-3, 1e-6, 1e-10] {
-        let both = Tolerance::new(tolerance, tolerance);
-        let run = Adaptive::new(problem.clone(), t0, u0.clone(), both).unwrap();
-        runs.push((format!("tolerance {tolerance:e}"), Box::new(run)));
-    }
-    for name in ["SI-Euler", "EX-BDF2", "SSP-BDF4"] {
-        for &dt in steps {
-            let run = Integrator::new(named(name), problem.clone(), t0, u0.clone(), dt).unwrap();
-            runs.push((format!("{name}, dt = {dt:e}"), Box::new(run)));
-        }
-    }
-    runs
-}
-
-/// Gravity 2, with time in this unit.
-pub fn ball(unit: f64) -> impl LinearSplit<State = State> + Clone {
-    Ode::new(&[0.0; 2], move |_, u, f| *f = [u[1] / unit, -2.0 / unit])
-}
-
-#[test]
-fn doses_far_closer_than_the_step_are_all_given() {
-    let exact: f64 = (0..5000).map(|age| (-1e-6 * (f64::from(age) + 0.25)).exp()).sum();
-    for (t0, unit) in [(0.0, 1.0), (1e9, 1.0), (0.0, -1e-9)] {
-        let decay = Ode::new(&0.0, move |_, u, f| *f = -1e-6 * u / unit);
-        for form in 0..3 {
-            for (name, mut run) in runs(decay.clone(), (t0, 0.0), &[1e4 * unit]) {
-                let given = Cell::new(0.0);
-                let due = |t: f64, _: &f64| match (form, (t - t0) / unit) {
-                    (0, t) => t - (given.get() + 1.0),
-                    (1, t) => (PI * t).sin(),
-                    (_, t) => (t + 0.5) % 1.0 - 0.5,
-                };
-                let direction = if form == 1 { Direction::Any } else { Direction::Rising };
-                let mut events = Events::new(&0.0).on(direction, due, |hit| {
-                    given.set(given.get() + 1.0);
-                    *hit.state_mut() += 1.0;
-                });
-                Leg::new(&mut *run, t0 + 5000.25 * unit).events(&mut events).run().unwrap();
-                assert_eq!(given.get(), 5000.0, "{name}, form {form}, from {t0} in {unit}");
-                assert!((run.state() / exact - 1.0).abs() < 1e-4, "{name}: {}", run.state());
-            }
-        }
-    }
-}
 
 #[test]
 fn many_roots_and_close_roots_in_one_step_are_found() {

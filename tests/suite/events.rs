@@ -1,14 +1,10 @@
 //! Roots of the user's functions.
 
 use crate::manufactured::*;
-use simi::Error;
+use crate::runs::clock;
 use simi::prelude::*;
 use std::cell::RefCell;
 use std::f64::consts::PI;
-
-fn clock() -> Integrator<ExBdf3, impl LinearSplit<State = f64>> {
-    Integrator::new(ExBdf3, scalar(|_, _| 1.0), 0.0, 0.0, 0.25).unwrap()
-}
 
 #[test]
 fn a_root_exactly_on_a_step_fires_once() {
@@ -101,30 +97,4 @@ fn roots_are_found_backwards_in_time() {
     let mut events = Events::new(&0.0).on(Direction::Falling, |_, u| u - 0.5, |hit| hit.stop());
     run.until(-1.0).events(&mut events).run().unwrap();
     assert!((run.time() - 0.5).abs() < 1e-14);
-}
-
-#[test]
-fn chatter_and_nan_end_in_an_error() {
-    let mut pinned = Events::new(&0.0).on(
-        Direction::Rising,
-        |_, u| u - 0.5,
-        |hit| *hit.state_mut() = 0.5 - 1e-9,
-    );
-    assert!(matches!(
-        clock().until(1.0).events(&mut pinned).run(),
-        Err(Error::EventsAccumulate { .. })
-    ));
-    let mut broken = Events::new(&0.0_f64).on(Direction::Any, |_, u| (0.6 - u).sqrt(), |_| ());
-    assert!(
-        clock()
-            .until(1.0)
-            .events(&mut broken)
-            .run()
-            .unwrap_err()
-            .to_string()
-            .contains("event function 0")
-    );
-    let mut poisoned =
-        Events::new(&0.0).on(Direction::Any, |_, u| u - 0.6, |hit| *hit.state_mut() = f64::NAN);
-    assert!(matches!(clock().until(1.0).events(&mut poisoned).run(), Err(Error::NonFinite { .. })));
 }

@@ -11,7 +11,7 @@ mod forms;
 mod grammar;
 mod manufactured;
 mod output;
-mod paper;
+mod runs;
 mod scalars;
 mod solvers;
 mod start;

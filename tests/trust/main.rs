@@ -1,23 +1,20 @@
 //! The right answer or an error: the kinds of fault that are reported against stiff integrators.
 
-mod bounces;
 mod bounds;
+mod contract;
 mod discontinuities;
 mod drift;
+mod economy;
 mod ecosystem;
 mod factors;
 mod fuzzed;
 mod invariance;
 mod iterations;
-mod keeping;
 mod mass;
 mod mass_faults;
-mod messages;
 mod models;
 mod oscillations;
-mod patterns;
-mod pde;
-mod pde_faults;
+mod reuse;
 mod rounding;
 mod schemes;
 mod shortcuts;

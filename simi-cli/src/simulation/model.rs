@@ -45,6 +45,10 @@ impl LinearSplit for Model {
         self.split.solve(stage, v)
     }
 
+    fn force_at(&mut self, t: f64, u: &State, out: &mut State) -> Result<(), ProblemError> {
+        self.split.force_at(t, u, out)
+    }
+
     forward_bookkeeping!();
 }
 

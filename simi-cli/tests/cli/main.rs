@@ -29,14 +29,15 @@ fn json(folder: &Path, line: &str) -> Value {
     serde_json::from_slice(&output.stdout).unwrap()
 }
 
-/// Asserts that the command fails without a panic, and says `words`.
-fn refused(folder: &Path, line: &str, words: &str) {
+/// Asserts that the command fails without a panic, and says `words`. Returns all that it says.
+fn refused(folder: &Path, line: &str, words: &str) -> String {
     let output = command(folder, line).output().unwrap();
     let message = String::from_utf8_lossy(&output.stderr);
     assert!(
         matches!(output.status.code(), Some(1 | 2)) && message.contains(words),
         "{line}: {message}"
     );
+    message.into_owned()
 }
 
 fn final_state(folder: &Path) -> Array3<f64> {

@@ -66,14 +66,13 @@ fn frames_leave_the_trajectory_alone() {
 #[test]
 fn a_blow_up_gives_the_time_and_a_hint() {
     let folder = tempdir().unwrap();
-    for words in ["at t = ", "hint: "] {
-        refused(folder.path(), "run gray-scott --grid 64 --dt 5", words);
-        // AM3 is unstable for z_R < -6, and the stiffest mode here has z_R = -122.
-        refused(
-            folder.path(),
-            "run reaction-diffusion --scheme AB-AM3 --t-end 3 --steps 123",
-            words,
-        );
+    // AM3 is unstable for z_R < -6, and the stiffest mode of the second has z_R = -122.
+    for line in [
+        "run gray-scott --grid 64 --dt 5",
+        "run reaction-diffusion --scheme AB-AM3 --t-end 3 --steps 123",
+    ] {
+        let message = refused(folder.path(), line, "at t = ");
+        assert!(message.contains("hint: "), "{message}");
     }
 }
 

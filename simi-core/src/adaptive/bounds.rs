@@ -34,6 +34,7 @@ impl<V: Vector> Bounds<V> {
     }
 
     /// Moves each element that is outside onto its bound. A NaN stays.
+    #[inline]
     pub fn project(&self, x: &mut V) {
         if let Some(lower) = &self.lower {
             x.update_elements([lower], |x, [bound]| if x.re() < bound.re() { bound } else { x });
@@ -43,14 +44,20 @@ impl<V: Vector> Bounds<V> {
         }
     }
 
+    /// Projects `x`, and writes what that took off.
+    pub fn take_excess(&self, x: &mut V, excess: &mut V) {
+        excess.copy(x);
+        self.project(x);
+        excess.blend(One::one(), [(-Real::<V>::one(), &*x)]);
+    }
+
     /// `solved`, moved onto the bounds if it is outside by no more than an iteration may leave.
     pub fn forgive(&self, solved: V, weights: Weights<'_, V>) -> V {
         if !self.exist() {
             return solved;
         }
         let (mut inside, mut excess) = (solved.clone(), solved.clone());
-        self.project(&mut inside);
-        excess.blend(One::one(), [(-Real::<V>::one(), &inside)]);
+        self.take_excess(&mut inside, &mut excess);
         let [square] = solved.totals([excess.local_weighted_square(&solved, weights)]);
         if square.approximate() <= ACCURACY * ACCURACY { inside } else { solved }
     }

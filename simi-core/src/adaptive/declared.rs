@@ -4,15 +4,19 @@
 //! the others: at the start, after a kink or a jump has made a step fail three times, and to damp a ringing
 //! that the scheme would keep.
 
-use super::control::{Control, Errors, Formula, STRONG, WARNING};
+use super::control::{Control, STRONG, WARNING};
+use super::corrector::Iteration;
+use super::error_test::{Age, Cause, Errors};
 use super::settings::{Limits, MAX_ORDER};
+use super::system::System;
 use crate::error::Error;
 use crate::history::{History, Ring};
 use crate::problem::Linearised;
 use crate::scheme::{Descriptor, Form, Heap, Slots};
-use crate::step::{Fitted, Pair, Work};
-use num_traits::Float;
-use simi_linalg::{Real, RealScalar, Vector};
+use crate::step::{Fitted, Pair, Regime, Work};
+use num_traits::{Float, One, Zero};
+use simi_linalg::vector::Algebra;
+use simi_linalg::{ProblemError, Real, RealScalar, Vector};
 
 /// A step is at most so many times the mean of those that it stands on.
 const MAX_STRETCH: f64 = 2.0;
@@ -24,6 +28,10 @@ const LEAST_SIGMA: f64 = 0.02;
 const JUMP: f64 = 8.0;
 /// Each further difference doubles what changes its sign at every step. This much is taken to be that.
 const RINGING: f64 = 1.5;
+/// The tolerances under which it does not hold the step back.
+const LEAST_RINGING: f64 = 0.05;
+/// The scheme takes over once the last step would have used no more than this share of [`MAX_STRETCH`].
+const SETTLED: f64 = 0.8;
 
 /// The coefficients of a scheme, if its error can be controlled.
 pub(super) fn controllable<R: RealScalar>(scheme: &Descriptor) -> Result<Pair<R>, Error> {
@@ -94,14 +102,14 @@ impl<V: Vector> Declared<V> {
     #[inline(never)]
     pub fn weigh(&self, errors: &mut Errors) {
         let factor = (USUAL_SIGMA / self.pair.sigma().abs()).max(1.0);
-        let all = [&mut errors.formula, &mut errors.split]
+        let all = [&mut errors.truncation, &mut errors.defect]
             .into_iter()
             .chain(&mut errors.lower)
             .chain(&mut errors.higher);
         all.for_each(|error| *error *= factor);
     }
 
-    /// The error of the formula, from the distances of `v` to its extrapolations through one more level than the
+    /// The local truncation error, from the distances of `v` to its extrapolations through one more level than the
     /// order and through two more. `reach` is the step's share of the distance to the oldest of the former.
     #[inline(never)]
     pub fn error(&self, [first, second]: [f64; 2], reach: f64) -> f64 {
@@ -122,13 +130,16 @@ impl<V: Vector> Declared<V> {
     /// would. At the edge of the explicit argument's stability they ring too, and the step is what damps them.
     #[inline(never)]
     pub fn watch(&self, control: &mut Control<Real<V>>, errors: &Errors, linearised: Linearised) {
-        let Formula::Declared { unrest } = &mut control.formula else { return };
-        let restless = (errors.rings && errors.worst() > 0.05) || errors.worst() > WARNING;
-        *unrest = if restless && (linearised == Linearised::All || errors.coupling <= STRONG) {
-            *unrest + 1
-        } else {
-            0
-        };
+        let Regime::Declared { unrest } = &mut control.regime else { return };
+        let restless = (errors.rings && errors.worst() > LEAST_RINGING) || errors.worst() > WARNING;
+        if !restless {
+            // A change of step hides the mode for a step.
+            *unrest = unrest.saturating_sub(1);
+        } else if linearised == Linearised::All || errors.coupling <= STRONG {
+            *unrest += 1;
+        } else if errors.age != Age::Old {
+            *unrest = 0;
+        }
         if *unrest >= 2 * self.pair.levels() {
             control.fall_back();
         }
@@ -141,6 +152,35 @@ impl<V: Vector> Declared<V> {
         Float::abs(history.lag(depth)) * RealScalar::of(MAX_STRETCH / depth as f64)
     }
 
+    /// Keeps `F` at the accepted step, until that joins the history.
+    #[inline(never)]
+    pub fn keep_slope(
+        &mut self,
+        system: &mut System<'_, V>,
+        iteration: &Iteration<V>,
+        errors: &Errors,
+    ) -> Result<(), ProblemError> {
+        let Some(slope) = &mut self.pending else { return Ok(()) };
+        let (Work { known, next: v, .. }, rate) = (&iteration.work, Float::recip(iteration.gamma));
+        // Stiffness multiplies what a solve has left, and `H(v, v)` would hand that to the next prediction. The
+        // corrector's equation gives `H(û, v)` without it. That is all, unless `H` has an explicit argument to speak of.
+        let (implied, linearised) = ([(rate, v), (-rate, known)], system.properties.linearised());
+        if linearised == Linearised::All
+            || iteration.passes > 1
+            || system.has_mass
+            || errors.cause == Some(Cause::Rounding)
+        {
+            slope.blend(Zero::zero(), implied);
+        } else if linearised == Linearised::Term || errors.cause == Some(Cause::Solve) {
+            system.equations().force(iteration.time, [iteration.point(), v], slope)?;
+            slope.blend(-Real::<V>::one(), [(One::one(), &iteration.force)]);
+            slope.blend(One::one(), implied);
+        } else {
+            slope.copy(&iteration.force);
+        }
+        Ok(())
+    }
+
     /// Follows the history, whose newest level has been added, or `replaced`.
     #[inline(never)]
     pub fn commit(&mut self, control: &mut Control<Real<V>>, replaced: bool) {
@@ -150,7 +190,7 @@ impl<V: Vector> Declared<V> {
                 pending,
             );
         }
-        if let Formula::Starting { levels } = &mut control.formula {
+        if let Regime::Starting { levels } = &mut control.regime {
             *levels = (*levels + usize::from(!replaced)).min(self.pair.levels());
         }
     }
@@ -163,14 +203,14 @@ impl<V: Vector> Declared<V> {
         history: &History<V, impl Slots>,
         limits: &Limits<Real<V>>,
     ) {
-        if control.formula != (Formula::Starting { levels: self.pair.levels() }) {
+        if control.regime != (Regime::Starting { levels: self.pair.levels() }) {
             return;
         }
         // Requested times may hold the steps below the one that is planned.
         let [planned, last] = [control.step, history.lag(1)].map(Float::abs);
         let longest = self.longest(history);
-        if Float::min(planned, last * RealScalar::of(0.8 * MAX_STRETCH)) <= longest {
-            (control.formula, control.ramping) = (Formula::Declared { unrest: 0 }, false);
+        if Float::min(planned, last * RealScalar::of(SETTLED * MAX_STRETCH)) <= longest {
+            (control.regime, control.ramping) = (Regime::Declared { unrest: 0 }, false);
             control.change(Float::min(planned, longest), self.pair.degree(), limits);
         }
     }

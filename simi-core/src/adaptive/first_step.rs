@@ -4,152 +4,176 @@
 //! probe. The part that comes from the time may act on any scale and be over at a far probe, so it
 //! is sought from below. Neither depends on how far away the end is, unless that is near.
 
+use super::clock::Clock;
 use super::control::Control;
-use super::run::Erased;
+use super::run::Run;
+use super::system::System;
 use crate::error::Error;
 use crate::problem::failure::Failure;
 use crate::step::Work;
 use num_traits::{Float, One, Zero};
-use simi_linalg::calls::Calls;
 use simi_linalg::vector::Algebra;
 use simi_linalg::{Real, RealScalar, Vector};
 
-/// The step whose error is a tenth of the tolerance, if `u'` changes by so much in `trial`.
+/// The share of the tolerance that the first step aims at.
+const TARGET: f64 = 0.1;
+/// A probe tells of steps that are up to this many times as long.
+const TRUSTED: f64 = 100.0;
+/// The next probe of the time is at most this many times further.
+const MAX_STRIDE: f64 = 1e4;
+/// The first is this share of what the state allows, and the second if it is at rest and so gives no scale.
+const NEAREST: [f64; 2] = [1e-12, 1e-60];
+/// No probe is nearer than so many roundings of the time.
+const RESOLVED: f64 = 16.0;
+/// The step, as a share of a probe of the state that has left the problem's domain, and of such a probe of the time.
+const RETREAT: [f64; 2] = [1e-2, 1e-3];
+/// A first step that the user asks for is taken if it is within these multiples of the natural one. A shorter one is
+/// only the opening, and a longer one would fail, unless it passed over all that happens.
+const ASKED: [f64; 2] = [1e-3, 10.0];
+
+/// The step whose error is the target, if `u'` changes by so much in `trial`.
 fn step_for(trial: f64, change: f64) -> f64 {
-    (0.2 * trial).sqrt() / change.sqrt()
+    (2.0 * TARGET * trial).sqrt() / change.sqrt()
 }
 
-impl<V: Vector> Erased<'_, V> {
-    /// Chooses the first step towards `goal`, and gives the history the second level that order 1
-    /// needs: a point behind, on the tangent. Also returns a far shorter step, if the user asked to
-    /// begin with one.
-    #[cold]
-    #[expect(clippy::type_complexity, reason = "the associated types are long, not complex")]
-    pub(super) fn begin(
-        &mut self,
-        goal: Option<Real<V>>,
-    ) -> Result<(Control<Real<V>>, Option<Real<V>>), Error> {
-        let (of, one) = (Real::<V>::of, Real::<V>::one());
-        // Through `f64`, so that the step of a dual number carries no derivative.
-        let (time, precision) = (self.time.approximate(), Real::<V>::precision().approximate());
-        let reach = goal.map_or(time.abs().max(1.0), |goal| (goal - self.time).approximate().abs());
-        let reach = reach.min(0.25 * Real::<V>::max_value().approximate());
-        let least = Float::sqrt(Real::<V>::min_positive_value()).approximate();
-        let natural = if self.is_constrained(self.clear_of_breaks(self.time), None)? {
-            self.begin_constrained(reach)?
-        } else {
-            self.natural_step(reach, least).map_err(|failure| failure.at(self.time))?
-        };
-        let natural = natural.max(least);
-        let asked = self.limits.first_step.map(RealScalar::approximate);
-        let (step, opening) = match asked {
-            Some(asked) if asked < 1e-3 * natural => (natural, Some(asked)),
-            // A far longer step would fail, unless it passed over all that happens.
-            Some(asked) if asked <= 10.0 * natural || natural >= reach => (asked, None),
-            _ => (natural, None),
-        };
-        let step = self.limits.clamp(of(step)) * self.direction;
-        let Work { next, .. } = &mut self.work;
-        next.blend(Zero::zero(), [(one, &self.history.states[0]), (-step, &self.slope)]);
-        std::mem::swap(&mut self.history.states[1], next);
-        self.history.set_lags(&[Zero::zero(), step]);
-        let opening =
-            opening.map(|asked| of(asked.max(8.0 * precision * time.abs())) * self.direction);
-        Ok((Control::new(step), opening))
-    }
+/// The lengths that a first step lies between. They are `f64`, so that the step of a dual number carries no derivative.
+#[derive(Clone, Copy)]
+struct Lengths {
+    nearest: f64,
+    reach: f64,
+}
 
-    /// Writes the slope, and returns the length of a first step.
-    fn natural_step(&mut self, reach: f64, least: f64) -> Result<f64, Failure> {
-        let (time, precision) = (self.time.approximate(), Real::<V>::precision().approximate());
-        let one = Real::<V>::one();
-        let (u, weights, t) =
-            (&self.history.states[0], self.tolerance.weights(), self.clear_of_breaks(self.time));
-        self.stats.rhs_evaluations += 1;
-        let squares = Calls::round(|mut calls| {
-            calls.write(u, &mut self.slope, |out| self.problem.rhs(t, u, u, out))?;
-            let fault = if self.slope.all_finite() { Zero::zero() } else { one };
-            calls.settle(u, [u.local_weighted_square(u, weights), fault])
-        })?;
-        let [size, faults] = squares.map(|square| self.norm(square));
-        if faults > 0.0 {
-            return Err(Failure::NonFinite);
-        }
+/// Chooses the first step towards `goal`, and gives the history the second level that order 1 needs: a point behind,
+/// on the tangent. Also returns a far shorter step, if the user asked to begin with one.
+#[cold]
+#[expect(clippy::type_complexity, reason = "the associated types are long, not complex")]
+pub(super) fn begin<V: Vector>(
+    run: &mut Run<V>,
+    system: &mut System<'_, V>,
+    goal: Option<Real<V>>,
+) -> Result<(Control<Real<V>>, Option<Real<V>>), Error> {
+    let (clock, of) = (&run.clock, Real::<V>::of);
+    let (t, time) = (clock.clear_of_breaks(clock.time), clock.time.approximate().abs());
+    let reach = goal.map_or(time.max(1.0), |goal| (goal - clock.time).approximate().abs());
+    let least = Float::sqrt(Real::<V>::min_positive_value()).approximate();
+    let rounding = RESOLVED * Real::<V>::precision().approximate() * time;
+    let span = Lengths {
+        nearest: rounding.max(least),
+        reach: reach.min(0.25 * Real::<V>::max_value().approximate()),
+    };
+    let Work { predicted: slope, known: probe, next: spare } = &mut run.corrector.iteration.work;
+    let u = &mut run.history.states[0];
+    let natural = if system.is_constrained(t, u).map_err(|failure| failure.at(t))? {
+        run.corrector.reuse.forget_matrix();
+        with_constraints(system, clock, span, u, [slope, spare])?
+    } else {
+        with_slope(system, clock, span, u, [slope, probe, spare])
+            .map_err(|failure| failure.at(clock.time))?
+    };
+    let natural = natural.max(least);
+    let (step, opening) = match run.limits.first_step.map(RealScalar::approximate) {
+        Some(asked) if asked < ASKED[0] * natural => (natural, Some(asked)),
+        Some(asked) if asked <= ASKED[1] * natural || natural >= span.reach => (asked, None),
+        _ => (natural, None),
+    };
+    let step = run.limits.clamp(of(step)) * clock.direction;
+    spare.blend(Zero::zero(), [(One::one(), &*u), (-step, &*slope)]);
+    std::mem::swap(&mut run.history.states[1], spare);
+    run.history.set_lags(&[Zero::zero(), step]);
+    Ok((Control::new(step), opening.map(|asked| of(asked.max(0.5 * rounding)) * clock.direction)))
+}
 
-        self.work.known.copy(&self.slope);
-        let speed = self.rate_in_work();
-        let by_state = self.limit_from_state(speed, size, reach)?;
-        let bottom = if speed > 0.0 { 1e-12 } else { 1e-60 } * by_state.min(1.0);
-        self.limit_from_time(bottom.max(16.0 * precision * time.abs()).max(least), by_state, reach)
-    }
-
-    fn limit_from_state(&mut self, speed: f64, size: f64, reach: f64) -> Result<f64, Failure> {
-        // In this time the state moves by one tolerance.
-        let trial = (1.0 / speed).min(reach);
-        if speed == 0.0 || trial == 0.0 {
-            return Ok(trial);
-        }
-        let shift = Real::<V>::of(trial) * self.direction;
-        let terms = [(One::one(), &self.history.states[0]), (shift, &self.slope)];
-        self.work.predicted.blend(Zero::zero(), terms);
-        self.bounds.project(&mut self.work.predicted);
-        Ok(match self.change_at(self.time)? {
-            Some(change) => step_for(trial, change).min(size.max(100.0) * trial).min(reach),
-            None => 0.01 * trial,
-        })
-    }
-
-    /// Probes from `trial` upwards, in strides that shorten as a change comes into view.
-    fn limit_from_time(&mut self, mut trial: f64, most: f64, reach: f64) -> Result<f64, Failure> {
-        self.work.predicted.copy(&self.history.states[0]);
-        let mut safe = 0.0;
-        while trial <= reach {
-            let t = self.time + Real::<V>::of(trial) * self.direction;
-            let Some(change) = self.change_at(t)? else {
-                return Ok((1e-3 * trial).max(safe).min(most));
-            };
-            let step = step_for(trial, change);
-            if step.min(most) <= 100.0 * trial {
-                return Ok(step.max(safe).min(most));
+/// Writes the slope, and returns the length of a first step.
+fn with_slope<V: Vector>(
+    system: &mut System<'_, V>,
+    clock: &Clock<Real<V>>,
+    span: Lengths,
+    u: &V,
+    [slope, probe, spare]: [&mut V; 3],
+) -> Result<f64, Failure> {
+    let now = later(clock, 0.0);
+    system.slope(now, u, slope)?;
+    spare.copy(slope);
+    let speed = system.rate_norm(spare, u);
+    // In this time the state moves by one tolerance.
+    let trial = (1.0 / speed).min(span.reach);
+    let mut by_state = trial;
+    if speed > 0.0 && trial > 0.0 {
+        probe.blend(
+            Zero::zero(),
+            [(One::one(), u), (Real::<V>::of(trial) * clock.direction, &*slope)],
+        );
+        system.bounds.project(probe);
+        by_state = match if_defined(system.slope_change((now, probe), [slope, u], spare))? {
+            // Nor does the state move by more than its own size.
+            Some(change) => {
+                step_for(trial, change).min(system.norm(u, u).max(TRUSTED) * trial).min(span.reach)
             }
-            (safe, trial) = (trial, (trial * (step / trial).sqrt().min(1e4)).min(0.5 * most));
-        }
-        Ok(most)
-    }
-
-    /// The norm of `H(t, û, û)` less the first slope, or `None` if a nearer probe may do better.
-    fn change_at(&mut self, t: Real<V>) -> Result<Option<f64>, Failure> {
-        let t = self.clear_of_breaks(t);
-        let Work { predicted, known, .. } = &mut self.work;
-        self.stats.rhs_evaluations += 1;
-        let probed = Calls::round(|mut calls| {
-            calls.write(predicted, known, |out| self.problem.rhs(t, predicted, predicted, out))?;
-            known.blend(One::one(), [(-Real::<V>::one(), &self.slope)]);
-            calls.conclude(known, known.all_finite())
-        });
-        match probed {
-            Ok(true) => Ok(Some(self.rate_in_work())),
-            Err(error) if !error.is_recoverable() => Err(error.into()),
-            _ => Ok(None),
-        }
-    }
-
-    /// The norm of the rate of change in `work.known`. The unit of time may put its square out of
-    /// range, so its length is taken out first.
-    fn rate_in_work(&mut self) -> f64 {
-        let (rate, u) = (&mut self.work.known, &self.history.states[0]);
-        let square =
-            |rate: &V| u.totals([rate.local_weighted_square(u, self.tolerance.weights())])[0];
-        let (plain, mut length) = (square(rate), Real::<V>::one());
-        let scaled = if Float::is_normal(plain) {
-            plain
-        } else {
-            length = rate.length();
-            if length.is_zero() {
-                return 0.0;
-            }
-            rate.divide(length);
-            square(rate)
+            None => RETREAT[0] * trial,
         };
-        self.norm(scaled) * length.approximate()
     }
+    limit_by_time(span, (speed, by_state), &mut |trial| {
+        system.slope_change((later(clock, trial), u), [slope, u], spare)
+    })
+}
+
+/// The same where the mass matrix is singular, and `u` is first made consistent. Its slope is known only as the limit
+/// of a short step, so the first step moves it by one tolerance.
+fn with_constraints<V: Vector>(
+    system: &mut System<'_, V>,
+    clock: &Clock<Real<V>>,
+    span: Lengths,
+    u: &mut V,
+    [slope, spare]: [&mut V; 2],
+) -> Result<f64, Error> {
+    let now = later(clock, 0.0);
+    let mut start = system.consistency((now, u), clock.first_gamma(now));
+    let found = start.find()?;
+    let length = start.speed(spare).map_err(Failure::from).and_then(|speed| {
+        let change =
+            &mut |trial| Ok(start.displacement(later(clock, trial), trial, spare)? / trial);
+        limit_by_time(span, (speed, (1.0 / speed).min(span.reach)), change)
+    });
+    // The constraints' dependence on the time is differenced over a part of the step.
+    let length = length.map_err(|failure| failure.at(now))?;
+    let (part, rest) = (0.25 * length, u.zeros_like());
+    *slope =
+        start.prepared(part).and_then(|mut start| start.slope(later(clock, part))).unwrap_or(rest);
+    let found = system.bounds.forgive(found, system.tolerance.weights());
+    system.bounds.check("u", &found).map_err(|_| Error::OutOfBounds { time: now.approximate() })?;
+    *u = found;
+    Ok(length)
+}
+
+/// The step that the time allows, up to the one that the state does at its `speed`. `change` tells how much `u'` has
+/// changed after a length of time. The probes go upwards, in strides that shorten as a change comes into view.
+fn limit_by_time(
+    span: Lengths,
+    (speed, most): (f64, f64),
+    change: &mut dyn FnMut(f64) -> Result<f64, Failure>,
+) -> Result<f64, Failure> {
+    let (mut safe, mut trial) =
+        (0.0, (NEAREST[usize::from(speed == 0.0)] * most.min(1.0)).max(span.nearest));
+    while trial <= span.reach {
+        let Some(change) = if_defined(change(trial))? else {
+            return Ok((RETREAT[1] * trial).max(safe).min(most));
+        };
+        let step = step_for(trial, change);
+        if step.min(most) <= TRUSTED * trial {
+            return Ok(step.max(safe).min(most));
+        }
+        (safe, trial) = (trial, (trial * (step / trial).sqrt().min(MAX_STRIDE)).min(0.5 * most));
+    }
+    Ok(most)
+}
+
+fn later<R: RealScalar>(clock: &Clock<R>, length: f64) -> R {
+    clock.clear_of_breaks(clock.time + R::of(length) * clock.direction)
+}
+
+/// `None` if a probe has left the problem's domain, and a nearer one may do better.
+pub(super) fn if_defined(probed: Result<f64, Failure>) -> Result<Option<f64>, Failure> {
+    probed
+        .map(Some)
+        .or_else(|failure| if failure.is_recoverable() { Ok(None) } else { Err(failure) })
 }

@@ -2,22 +2,25 @@
 
 use super::bounds::Bounds;
 use super::declared::controllable;
-use super::run::Run;
-use super::settings::{Limits, Tolerance};
-use super::stepping::Stride;
+use super::engine::Engine;
+use super::resume;
+use super::run::{Run, levels};
+use super::settings::{AnyTolerance, Limits, Tolerance};
+use super::system::SystemOf;
 use crate::checkpoint::Checkpoint;
-use crate::drive::{Breaks, Core, stepper_verbs};
+use crate::drive::{Breaks, stepper_verbs};
 use crate::error::Error;
-use crate::mass::Slope;
+use crate::history::History;
+use crate::problem::LinearSplit;
 use crate::problem::failure::{admit, finite};
-use crate::problem::{LinearSplit, Stats};
 use crate::scheme::SchemeLike;
+use crate::step::Pair;
 use simi_linalg::{Real, Vector};
 use std::fmt;
 
 /// Integrates `u' = H(t, u, u)` under a tolerance, by extrapolated BDF with a variable step and an
-/// order from 1 to 5, or [by a scheme of your choice](Self::with_scheme). A step costs one `solve` and
-/// one `rhs`.
+/// order from 1 to 5, or [by a scheme of your choice](Self::with_scheme). A step with a fresh
+/// matrix costs one `solve` and one `rhs`; where that is dear, the matrix is reused and the corrector iterated.
 ///
 /// ```
 /// use simi_core::{Adaptive, Ode, Tolerance};
@@ -30,16 +33,32 @@ use std::fmt;
 /// # Ok::<(), simi_core::Error>(())
 /// ```
 ///
-/// Two errors are held under the tolerance: that of the formula, and the defect
+/// Two errors are held under the tolerance: the local truncation error, and the defect
 /// `r + γ H(t, v, v) - v` of the split. So stiffness left in the explicit argument costs steps,
-/// which [`Stats::split_limited_steps`] counts, and not accuracy.
+/// which [`Stats::split_limited_steps`](crate::Stats::split_limited_steps) counts, and not accuracy.
 ///
 /// The run goes in the direction of the time asked for, and restarts if that turns round. A
 /// recoverable [`ProblemError`](crate::ProblemError) or a NaN is retried with a smaller step.
 #[derive(Clone)]
-pub struct Adaptive<P: LinearSplit>(Run<P::State, P>);
+pub struct Adaptive<P: LinearSplit>(Engine<P::State, P>);
 
-impl<P: LinearSplit> Adaptive<P> {
+impl<V: Vector, P: LinearSplit<State = V>> Adaptive<P> {
+    fn start(
+        pair: Option<Pair<Real<V>>>,
+        problem: P,
+        (t0, u0): (Real<V>, V),
+        tolerance: AnyTolerance<V>,
+    ) -> Result<Self, Error> {
+        finite("t0", t0)?;
+        admit("u0", &u0, problem.validate(&u0))?;
+        tolerance.check(&u0)?;
+        let mut system = SystemOf::new(problem, tolerance, &u0);
+        let history = History::new(levels(pair.as_ref()), u0);
+        let mut run = Run::new(pair, t0, history);
+        run.set_limits(Limits::new())?;
+        run.make_consistent(&mut system).map(|()| Self(Engine { run, system }))
+    }
+
     /// A run from `u0` at `t0`, with either kind of [`Tolerance`].
     ///
     /// # Errors
@@ -48,14 +67,14 @@ impl<P: LinearSplit> Adaptive<P> {
     /// precision of the scalar, or the algebraic unknowns cannot be made consistent.
     pub fn new<A>(
         problem: P,
-        t0: Real<P::State>,
-        u0: P::State,
-        tolerance: Tolerance<Real<P::State>, A>,
+        t0: Real<V>,
+        u0: V,
+        tolerance: Tolerance<Real<V>, A>,
     ) -> Result<Self, Error>
     where
-        Tolerance<Real<P::State>, A>: Into<Tolerance<Real<P::State>, Option<P::State>>>,
+        Tolerance<Real<V>, A>: Into<Tolerance<Real<V>, Option<V>>>,
     {
-        Run::start(None, problem, (t0, u0), tolerance.into()).map(Self)
+        Self::start(None, problem, (t0, u0), tolerance.into())
     }
 
     /// As [`new`](Self::new), with a predictor-corrector of your choice in place of the BDF of variable order.
@@ -82,15 +101,15 @@ impl<P: LinearSplit> Adaptive<P> {
     pub fn with_scheme<A>(
         scheme: impl SchemeLike,
         problem: P,
-        t0: Real<P::State>,
-        u0: P::State,
-        tolerance: Tolerance<Real<P::State>, A>,
+        t0: Real<V>,
+        u0: V,
+        tolerance: Tolerance<Real<V>, A>,
     ) -> Result<Self, Error>
     where
-        Tolerance<Real<P::State>, A>: Into<Tolerance<Real<P::State>, Option<P::State>>>,
+        Tolerance<Real<V>, A>: Into<Tolerance<Real<V>, Option<V>>>,
     {
         let pair = controllable(scheme.descriptor())?;
-        Run::start(Some(pair), problem, (t0, u0), tolerance.into()).map(Self)
+        Self::start(Some(pair), problem, (t0, u0), tolerance.into())
     }
 
     /// Goes on from a checkpoint, with its scheme, tolerance, limits, bounds and discontinuities, and with
@@ -99,8 +118,11 @@ impl<P: LinearSplit> Adaptive<P> {
     /// # Errors
     ///
     /// The checkpoint is of another integrator, or the problem refuses its state.
-    pub fn resume(problem: P, checkpoint: Checkpoint<P::State>) -> Result<Self, Error> {
-        Run::resume(problem, checkpoint).map(Self)
+    pub fn resume(problem: P, checkpoint: Checkpoint<V>) -> Result<Self, Error> {
+        let (mut run, tolerance, rest) =
+            resume::open(checkpoint, &|state| problem.validate(state))?;
+        let mut system = SystemOf::new(problem, tolerance, run.history.newest());
+        resume::restore(&mut run, &mut system, rest).map(|()| Self(Engine { run, system }))
     }
 
     /// The run with every unknown held at or above zero: [`with_lower_bounds`](Self::with_lower_bounds)
@@ -121,7 +143,7 @@ impl<P: LinearSplit> Adaptive<P> {
     ///
     /// The state is negative somewhere, or is complex.
     pub fn non_negative(self) -> Result<Self, Error> {
-        let lower = Some(self.0.history.newest().zeros_like());
+        let lower = Some(self.0.run.history.newest().zeros_like());
         self.bounded("non_negative", |bounds| bounds.lower = lower)
     }
 
@@ -136,7 +158,7 @@ impl<P: LinearSplit> Adaptive<P> {
     /// # Errors
     ///
     /// The state lies below a bound or is complex, or `lower` has another shape or a NaN.
-    pub fn with_lower_bounds(self, lower: P::State) -> Result<Self, Error> {
+    pub fn with_lower_bounds(self, lower: V) -> Result<Self, Error> {
         self.bounded("lower", |bounds| bounds.lower = Some(lower))
     }
 
@@ -145,17 +167,17 @@ impl<P: LinearSplit> Adaptive<P> {
     /// # Errors
     ///
     /// The state lies above a bound or is complex, or `upper` has another shape or a NaN.
-    pub fn with_upper_bounds(self, upper: P::State) -> Result<Self, Error> {
+    pub fn with_upper_bounds(self, upper: V) -> Result<Self, Error> {
         self.bounded("upper", |bounds| bounds.upper = Some(upper))
     }
 
     fn bounded(
         mut self,
         argument: &'static str,
-        set: impl FnOnce(&mut Bounds<P::State>),
+        set: impl FnOnce(&mut Bounds<V>),
     ) -> Result<Self, Error> {
-        set(&mut self.0.bounds);
-        self.0.bounds.check(argument, self.0.history.newest()).map(|()| self)
+        set(&mut self.0.system.bounds);
+        self.0.system.bounds.check(argument, self.0.run.history.newest()).map(|()| self)
     }
 
     /// The run with bounds on its steps.
@@ -163,7 +185,7 @@ impl<P: LinearSplit> Adaptive<P> {
     /// # Errors
     ///
     /// As for [`set_limits`](Self::set_limits).
-    pub fn with_limits(mut self, limits: Limits<Real<P::State>>) -> Result<Self, Error> {
+    pub fn with_limits(mut self, limits: Limits<Real<V>>) -> Result<Self, Error> {
         self.set_limits(limits).map(|()| self)
     }
 
@@ -172,8 +194,8 @@ impl<P: LinearSplit> Adaptive<P> {
     /// # Errors
     ///
     /// A bound is out of its range, or contradicts another or the scheme.
-    pub fn set_limits(&mut self, limits: Limits<Real<P::State>>) -> Result<(), Error> {
-        self.0.erased().set_limits(limits)
+    pub fn set_limits(&mut self, limits: Limits<Real<V>>) -> Result<(), Error> {
+        self.0.run.set_limits(limits)
     }
 
     /// The run with times at which the problem jumps or has a kink, in any order. It ends a step at
@@ -195,82 +217,21 @@ impl<P: LinearSplit> Adaptive<P> {
     ///
     /// A time is not finite.
     pub fn with_discontinuities(
-        self,
-        times: impl IntoIterator<Item = Real<P::State>>,
+        mut self,
+        times: impl IntoIterator<Item = Real<V>>,
     ) -> Result<Self, Error> {
-        Ok(Self(Run { breaks: Breaks::new(times)?, ..self.0 }))
+        self.0.run.clock.breaks = Breaks::new(times)?;
+        Ok(self)
     }
 
     /// The step that will be tried next; `None` before the first.
-    pub fn dt(&self) -> Option<Real<P::State>> {
-        self.0.control.map(|control| control.step)
+    pub fn dt(&self) -> Option<Real<V>> {
+        self.0.run.control.map(|control| control.step)
     }
 
     /// The order of the last step, up to 7; `None` before the first.
     pub fn order(&self) -> Option<usize> {
-        self.0.control.map(|control| control.last_order)
-    }
-}
-
-impl<P: LinearSplit> Core for Adaptive<P> {
-    type Vector = P::State;
-    type Inner = P;
-
-    fn span(&self) -> (Real<P::State>, Real<P::State>) {
-        (self.0.previous, self.0.time)
-    }
-
-    fn current(&self) -> &P::State {
-        self.0.history.newest()
-    }
-
-    fn counts(&self) -> Stats {
-        self.0.stats.plus(self.0.work_before, self.0.problem.work())
-    }
-
-    fn inner(&self) -> &P {
-        &self.0.problem
-    }
-
-    fn inner_mut(&mut self) -> &mut P {
-        &mut self.0.problem
-    }
-
-    fn next(&mut self) -> Result<(), Error> {
-        self.0.go(None, Stride::OneStep)
-    }
-
-    fn next_towards(&mut self, t: Real<P::State>) -> Result<(), Error> {
-        if finite("t", t)? == self.0.time { Ok(()) } else { self.0.go(Some(t), Stride::OneStep) }
-    }
-
-    fn reach(&mut self, t: Real<P::State>) -> Result<(), Error> {
-        while finite("t", t)? != self.0.time {
-            self.0.go(Some(t), Stride::NextStop)?;
-        }
-        Ok(())
-    }
-
-    fn dense(&self, t: Real<P::State>, out: &mut P::State) {
-        self.0.dense(t, out);
-    }
-
-    fn start_at(&mut self, t: Real<P::State>, u: P::State) -> Result<(), Error> {
-        self.0.erased().start_at(t, u)
-    }
-
-    fn slope(&mut self, times: [Real<P::State>; 2], u: &P::State) -> Option<Slope<P::State>> {
-        self.0.erased().slope_at(times, u)
-    }
-
-    fn restart(&mut self) -> Result<(), Error> {
-        self.0.drop_history();
-        admit("problem", self.current(), self.0.problem.validate(self.current()))?;
-        self.0.erased().make_consistent()
-    }
-
-    fn save(&self) -> Checkpoint<P::State> {
-        self.0.to_checkpoint()
+        self.0.run.control.map(|control| control.last_order)
     }
 }
 
@@ -279,7 +240,7 @@ stepper_verbs!([P: LinearSplit] Adaptive<P>, P::State, P);
 impl<P: LinearSplit> fmt::Debug for Adaptive<P> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("Adaptive")
-            .field("time", &self.0.time)
+            .field("time", &self.0.run.clock.time)
             .field("dt", &self.dt())
             .field("order", &self.order())
             .field("stats", &self.stats())

@@ -1,30 +1,39 @@
 //! Integration under a tolerance.
+//!
+//! Two files hold the course of a step: `step` predicts, applies the error test and moves on, and `corrector` solves
+//! the step's equation. Each decision on the way has a module:
+//!
+//! | Module | Job |
+//! |---|---|
+//! | `corrector::reuse` | Jacobian reuse: when the matrix is evaluated, factorised, or done without |
+//! | `corrector::convergence` | The convergence test |
+//! | `error_test` | The estimates of the local error |
+//! | `control` | The next step size and order |
+//! | `first_step`, `discontinuity` | The start, and jumps that no step can resolve |
+//! | `drift`, `stability_limit` | Errors that no single step shows |
+//! | `declared` | A scheme of the user's, in place of the BDF |
+//! | `diagnosis` | Why a run gave up |
+//!
+//! All of it takes the problem behind a pointer, and so is compiled once for a type of state.
 
-mod attempt;
-mod audit;
 mod bounds;
-mod constraints;
+mod clock;
 mod control;
-mod creep;
-mod damping;
+mod corrector;
 mod declared;
-mod defect;
 mod diagnosis;
+mod discontinuity;
 mod drift;
-mod estimate;
+mod engine;
+mod error_test;
 mod first_step;
 mod integrator;
-mod keeping;
-mod kept;
-mod listening;
-mod mass_step;
 mod resume;
 mod run;
 mod settings;
-mod slopes;
-mod sounding;
-mod stepping;
-mod summing;
+mod stability_limit;
+mod step;
+mod system;
 
 pub use integrator::Adaptive;
 pub use settings::{Limits, Tolerance};

@@ -24,9 +24,9 @@ pub(super) const MAX_ORDER: usize = 5;
 /// The values are checked by [`Adaptive::new`](crate::Adaptive::new).
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub struct Tolerance<R = f64, A = ()> {
-    relative: R,
-    absolute: R,
-    components: A,
+    pub(super) relative: R,
+    pub(super) absolute: R,
+    pub(super) components: A,
 }
 
 impl<R: RealScalar> Tolerance<R> {
@@ -52,14 +52,6 @@ impl<R, V> From<Tolerance<R>> for Tolerance<R, Option<V>> {
 impl<R: RealScalar, V: Vector<Scalar: num_complex::ComplexFloat<Real = R>>>
     Tolerance<R, Option<V>>
 {
-    pub(super) fn from_parts((relative, absolute, components): (R, R, Option<V>)) -> Self {
-        Self { relative, absolute, components }
-    }
-
-    pub(super) fn to_parts(&self) -> (R, R, Option<V>) {
-        (self.relative, self.absolute, self.components.clone())
-    }
-
     #[inline(always)]
     pub(super) fn weights(&self) -> Weights<'_, V> {
         // Without this, a large unknown would be asked for more digits than it has.

@@ -1,11 +1,15 @@
 //! A problem that is the sum of a stiff term and another.
 
-use crate::problem::{AdditiveSplit, LinearSplit, Linearised, Prices, SolverWork, Stage, findings};
+use super::forward_sparsity;
+use crate::problem::{
+    AdditiveSplit, LinearSplit, Linearisation, Linearised, Properties, SolverWork, Stage,
+};
 use num_traits::One;
 use simi_linalg::calls::{in_turn, write_zeroed};
 use simi_linalg::vector::Algebra;
 use simi_linalg::{Outcome, ProblemError, Real, Vector};
 
+/// Those that take a linearisation to the root, from a guess that is a few percent off.
 const NEWTON_STEPS: usize = 8;
 
 /// The problem `u' = f(t, u) + g(t, u)`, for [`Additive`](crate::Additive), which has an example.
@@ -40,37 +44,32 @@ impl<G: LinearSplit, F> Imex<G, F> {
         Self { stiff, explicit: f }
     }
 
+    /// Whether the split of the stiff part is a linearisation. If so, the sum takes that part whole at `v`.
+    fn is_linearised(&self) -> bool {
+        self.stiff.properties().linearised() == Linearised::All
+    }
+
     /// The stiff part, for instance to change its parameters.
     pub fn stiff_mut(&mut self) -> &mut G {
         &mut self.stiff
     }
 }
 
-impl<G: LinearSplit, F, O: Outcome> AdditiveSplit for Imex<G, F>
+impl<V: Vector, G: LinearSplit<State = V>, F, O: Outcome> AdditiveSplit for Imex<G, F>
 where
-    F: FnMut(Real<G::State>, &G::State, &mut G::State) -> O,
+    F: FnMut(Real<V>, &V, &mut V) -> O,
 {
-    type State = G::State;
+    type State = V;
 
-    fn explicit(
-        &mut self,
-        t: Real<G::State>,
-        u: &G::State,
-        out: &mut G::State,
-    ) -> Result<(), ProblemError> {
+    fn explicit(&mut self, t: Real<V>, u: &V, out: &mut V) -> Result<(), ProblemError> {
         write_zeroed(u, out, |out| (self.explicit)(t, u, out))
     }
 
-    fn implicit(
-        &mut self,
-        t: Real<G::State>,
-        u: &G::State,
-        out: &mut G::State,
-    ) -> Result<(), ProblemError> {
-        self.stiff.rhs(t, u, u, out)
+    fn implicit(&mut self, t: Real<V>, u: &V, out: &mut V) -> Result<(), ProblemError> {
+        self.stiff.force_at(t, u, out)
     }
 
-    fn solve(&mut self, stage: &Stage<'_, G::State>, v: &mut G::State) -> Result<(), ProblemError> {
+    fn solve(&mut self, stage: &Stage<'_, V>, v: &mut V) -> Result<(), ProblemError> {
         self.stiff.solve(stage, v)
     }
 
@@ -78,7 +77,7 @@ where
         self.stiff.invalidate();
     }
 
-    fn validate(&self, state: &G::State) -> Result<(), ProblemError> {
+    fn validate(&self, state: &V) -> Result<(), ProblemError> {
         if self.stiff.has_mass() {
             return Err(ProblemError::fatal(
                 "`Imex` takes no mass matrix; put both terms into one problem, and run it with `Integrator` or `Adaptive`",
@@ -91,44 +90,36 @@ where
         self.stiff.work()
     }
 
-    findings!(self => self.stiff);
+    forward_sparsity!(stiff);
 }
 
-impl<G: LinearSplit, F, O: Outcome> LinearSplit for Imex<G, F>
+impl<V: Vector, G: LinearSplit<State = V>, F, O: Outcome> LinearSplit for Imex<G, F>
 where
-    F: FnMut(Real<G::State>, &G::State, &mut G::State) -> O,
+    F: FnMut(Real<V>, &V, &mut V) -> O,
 {
-    type State = G::State;
+    type State = V;
 
-    fn rhs(
-        &mut self,
-        t: Real<G::State>,
-        u: &G::State,
-        v: &G::State,
-        out: &mut G::State,
-    ) -> Result<(), ProblemError> {
+    fn rhs(&mut self, t: Real<V>, u: &V, v: &V, out: &mut V) -> Result<(), ProblemError> {
         let mut f = u.zeros_like();
-        // A linearisation about `u` would write over a matrix that is being kept.
-        let about = if self.stiff.linearised() == Linearised::All { v } else { u };
-        in_turn::<G::State>(self.explicit(t, u, &mut f), || self.stiff.rhs(t, about, v, out))?;
+        in_turn::<V>(self.explicit(t, u, &mut f), || {
+            if self.is_linearised() {
+                self.stiff.force_at(t, v, out)
+            } else {
+                self.stiff.rhs(t, u, v, out)
+            }
+        })?;
         out.blend(One::one(), [(One::one(), &f)]);
         Ok(())
     }
 
-    fn solve(&mut self, stage: &Stage<'_, G::State>, v: &mut G::State) -> Result<(), ProblemError> {
+    fn solve(&mut self, stage: &Stage<'_, V>, v: &mut V) -> Result<(), ProblemError> {
         let mut known = stage.known().zeros_like();
         let f = self.explicit(stage.time(), stage.explicit(), &mut known);
         known.blend(stage.gamma(), [(One::one(), stage.known())]);
-        let mut stage = stage.with_known(&known);
-        // That is the slope of the sum.
-        stage.slope = None;
-        in_turn::<G::State>(f, || self.stiff.solve(&stage, v))?;
-        // One step of Newton's method keeps the order, but `check_split` asks for the root.
-        for _ in 0..if stage.literal && self.stiff.linearised() == Linearised::All {
-            NEWTON_STEPS
-        } else {
-            0
-        } {
+        let stage = stage.with_known(&known);
+        in_turn::<V>(f, || self.stiff.solve(&stage, v))?;
+        let further = if stage.is_literal() && self.is_linearised() { NEWTON_STEPS } else { 0 };
+        for _ in 0..further {
             let iterate = v.clone();
             self.stiff.solve(&stage.with_explicit(&iterate), v)?;
         }
@@ -139,7 +130,7 @@ where
         AdditiveSplit::invalidate(self);
     }
 
-    fn validate(&self, state: &G::State) -> Result<(), ProblemError> {
+    fn validate(&self, state: &V) -> Result<(), ProblemError> {
         AdditiveSplit::validate(self, state)
     }
 
@@ -147,31 +138,25 @@ where
         AdditiveSplit::work(self)
     }
 
-    fn linearised(&self) -> Linearised {
-        match self.stiff.linearised() {
-            Linearised::Nothing => Linearised::Nothing,
-            Linearised::Term | Linearised::All => Linearised::Term,
-        }
+    fn properties(&self) -> Properties {
+        let properties = self.stiff.properties();
+        if self.is_linearised() { properties.with_linearised(Linearised::Term) } else { properties }
     }
 
-    fn prices(&self, like: &G::State) -> Option<Prices> {
-        self.stiff.prices(like)
+    fn linearisation(&mut self) -> Option<&mut dyn Linearisation<V>> {
+        self.stiff.linearisation()
     }
 
-    findings!(self => self.stiff);
+    forward_sparsity!(stiff);
 }
 
 /// With both traits in scope these calls would be ambiguous. They mean those of [`AdditiveSplit`].
 #[doc(hidden)]
-impl<G: LinearSplit, F> Imex<G, F>
+impl<V: Vector, G: LinearSplit<State = V>, F> Imex<G, F>
 where
-    Self: AdditiveSplit<State = G::State>,
+    Self: AdditiveSplit<State = V>,
 {
-    pub fn solve(
-        &mut self,
-        stage: &Stage<'_, G::State>,
-        v: &mut G::State,
-    ) -> Result<(), ProblemError> {
+    pub fn solve(&mut self, stage: &Stage<'_, V>, v: &mut V) -> Result<(), ProblemError> {
         AdditiveSplit::solve(self, stage, v)
     }
 
@@ -179,7 +164,7 @@ where
         AdditiveSplit::invalidate(self);
     }
 
-    pub fn validate(&self, state: &G::State) -> Result<(), ProblemError> {
+    pub fn validate(&self, state: &V) -> Result<(), ProblemError> {
         AdditiveSplit::validate(self, state)
     }
 

@@ -1,13 +1,14 @@
 //! `H = K(t, u) + A(t, u) v`.
 
 use super::StiffPart;
-use super::mass::{Adaptor, Dependence, Function};
+use super::adaptor::Adaptor;
 use super::partition::{sealed, split_from_stiff_part};
 use crate::krylov::Krylov;
-use crate::linearisation::{
-    Constant, Linearisation, MatrixFree, Point, Reach, Stored, Varying, as_residual,
+use crate::operator::{MatrixFree, Operator, Point, Reach};
+use crate::problem::{
+    Jacobian, Linearisation, Properties, SetUpCost, SolverWork, Stage, as_defect,
 };
-use crate::problem::{Prices, SolverWork, Stage};
+use crate::stored::{Constant, Stored, Varying};
 use num_complex::ComplexFloat;
 use num_traits::{Float, One};
 use simi_linalg::calls::{in_turn, in_unison, same_extent, write_zeroed};
@@ -37,6 +38,8 @@ use simi_linalg::{Matrix, Outcome, ProblemError, Real, RealScalar, Vector};
 #[must_use]
 pub struct Linear<V: Vector, K, A = (), U: Vector = V> {
     extents: (U::Extent, V::Extent),
+    /// The number of local unknowns.
+    unknowns: usize,
     source: K,
     operator: A,
     /// The state that a solve corrects. Allocated by the first that needs it.
@@ -69,14 +72,26 @@ impl<V: Vector, K, U: Vector> Linear<V, K, (), U> {
     where
         K: FnMut(Real<V>, &U, &mut V) -> O,
     {
-        Self { extents: (y.extent(), z.extent()), source, operator: (), base: None }
+        Self {
+            extents: (y.extent(), z.extent()),
+            unknowns: z.element_count(),
+            source,
+            operator: (),
+            base: None,
+        }
     }
 
     fn with<A>(self, operator: A) -> Linear<V, K, A, U> {
-        Linear { extents: self.extents, source: self.source, operator, base: None }
+        Linear {
+            extents: self.extents,
+            unknowns: self.unknowns,
+            source: self.source,
+            operator,
+            base: None,
+        }
     }
 
-    /// `fill(t, u, matrix)` writes `A(t, u)`, which is factorised at every step.
+    /// `fill(t, u, matrix)` writes `A(t, u)`, which is factorised at every step, unless error control keeps the factors.
     pub fn matrix<M: Matrix<V>, F, O: Outcome>(
         self,
         matrix: M,
@@ -135,7 +150,7 @@ fn tame<'a, V: Vector, U>(stage: &Stage<'a, V, U>, base: &'a mut Option<V>) -> &
 
 impl<V: Vector, K, A, U: Vector> sealed::Sealed for Linear<V, K, A, U> {}
 
-impl<V: Vector, U: Vector<Scalar = V::Scalar>, K, A: Linearisation<V, U>, O: Outcome> StiffPart
+impl<V: Vector, U: Vector<Scalar = V::Scalar>, K, A: Operator<V, U>, O: Outcome> StiffPart
     for Linear<V, K, A, U>
 where
     K: FnMut(Real<V>, &U, &mut V) -> O,
@@ -148,9 +163,10 @@ where
         self.fits(u, v).and(self.fits(u, out))?;
         let source = write_zeroed(v, out, |k| (self.source)(t, u, k));
         in_turn::<(V, U)>(source, || {
-            let at = Point { time: t, explicit: u, scale: Scale::of_size(v), value: v };
-            self.operator.evaluate(&mut given, &at, Reach::Change(v))?;
-            self.operator.add_product(&mut given, &at, v, out)
+            let stage = &Stage::new(t, t, v, u);
+            let at = &mut Point { stage, scale: Scale::of_size(v), value: v, h: &mut given };
+            self.operator.evaluate(at, Reach::Change(v))?;
+            self.operator.add_product(at, v, out)
         })
     }
 
@@ -162,19 +178,21 @@ where
         let source = in_unison(u, write_zeroed(known, v, |k| (self.source)(t, u, k)), v);
         let base = operator.favours_corrections().then(|| tame(stage, &mut self.base));
         let near = base.unwrap_or(known);
-        let at =
-            Point { time: t, explicit: u, scale: Scale::new(near, stage.accuracy()), value: near };
+        let scale = Scale::new(near, stage.accuracy());
+        let at = &mut Point { stage, scale, value: near, h: &mut given };
         in_turn::<V>(source, || {
-            in_unison(u, operator.evaluate(&mut given, &at, Reach::Step(gamma)), v)?;
+            in_unison(u, operator.evaluate(at, Reach::Step(gamma)), v)?;
             let Some(base) = base else {
                 // (I - γA) v = r + γK
                 v.blend(gamma, [(one, known)]);
-                return operator.solve(&mut given, &at, stage, v);
+                return operator.factorise(stage).and_then(|()| operator.solve(at, v));
             };
             // (I - γA) (v - û) = r - û + γ (K + A û), so that the solve's rounding falls on a small number.
-            let product = in_unison(u, operator.add_product(&mut given, &at, base, v), v);
-            as_residual(v, gamma, known, base);
-            in_turn::<V>(product, || operator.solve(&mut given, &at, stage, v))?;
+            let product = in_unison(u, operator.add_product(at, base, v), v);
+            as_defect(v, gamma, known, base);
+            in_turn::<V>(product, || {
+                operator.factorise(stage).and_then(|()| operator.solve(at, v))
+            })?;
             v.blend(one, [(one, base)]);
             Ok(())
         })
@@ -194,37 +212,45 @@ where
     }
 }
 
-impl<V: Vector, K, A: Linearisation<V, V>, O: Outcome> crate::problem::LinearSplit
-    for Linear<V, K, A>
+impl<V: Vector, K, A: Operator<V, V>, O: Outcome> crate::problem::LinearSplit for Linear<V, K, A>
 where
     K: FnMut(Real<V>, &V, &mut V) -> O,
 {
     split_from_stiff_part!(V);
 
-    #[inline(always)]
-    fn prices(&self, like: &V) -> Option<Prices> {
-        self.operator.prices(like).map(|prices| Prices { fill: 0.0, ..prices })
+    fn properties(&self) -> Properties {
+        // `rhs` evaluates the matrix anyway.
+        let cost =
+            self.operator.cost(self.unknowns).map(|cost| SetUpCost::new(0.0, cost.factorisation));
+        let jacobian =
+            if self.operator.is_constant() { Jacobian::Constant } else { Jacobian::Exact };
+        Properties::default().with_jacobian(jacobian).with_cost(cost)
+    }
+
+    fn linearisation(&mut self) -> Option<&mut dyn Linearisation<V>> {
+        Some(self)
     }
 }
 
-impl<V: Vector, K, A: Linearisation<V, V>, O: Outcome> Adaptor for Linear<V, K, A>
+impl<V: Vector, K, A: Operator<V, V>, O: Outcome> Adaptor<V> for Linear<V, K, A>
 where
     K: FnMut(Real<V>, &V, &mut V) -> O,
 {
-    type Derivative = A;
-    const DEPENDENCE: Dependence = Dependence::Linear;
+    type Operator = A;
+    const IS_LINEAR: bool = true;
 
-    fn derivative(&self) -> &A {
+    fn operator(&self) -> &A {
         &self.operator
     }
 
     #[inline(always)]
-    fn with_derivative<R>(
+    fn with_derivative(
         &mut self,
-        _: Real<V>,
-        _: &V,
-        body: impl FnOnce(&mut A, Function<'_, V>) -> R,
-    ) -> R {
-        body(&mut self.operator, &mut given)
+        stage: &Stage<'_, V>,
+        _: bool,
+        body: impl FnOnce(&mut A, &mut Point<'_, V>) -> Result<(), ProblemError>,
+    ) -> Result<(), ProblemError> {
+        let scale = Scale::new(stage.guess(), stage.accuracy());
+        body(&mut self.operator, &mut Point { stage, scale, value: stage.guess(), h: &mut given })
     }
 }

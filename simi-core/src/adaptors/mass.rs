@@ -1,41 +1,16 @@
 //! An adaptor with a mass matrix.
 
-use crate::linearisation::{
-    Applied, Constant, Held, Holds, Iterative, Linearisation, Mass, Point, Varying,
-};
-use crate::mass::{Equations, iterate};
-use crate::problem::{LinearSplit, Linearised, Prices, SolverWork, Stage, Stats, findings};
+use super::adaptor::Adaptor;
+use super::forward_sparsity;
+use crate::mass::Equations;
+use crate::newton::solve_with_mass;
+use crate::operator::{Applied, Call, Differences, Held, JacobianFree, MatrixFree, Pencil};
+use crate::problem::{LinearSplit, Linearisation, Properties, SolverWork, Stage, Stats};
+use crate::stored::{Constant, Stored, Varying};
 use num_traits::{One, Zero};
 use simi_linalg::calls::{in_turn, restore_extent};
-use simi_linalg::scale::Scale;
 use simi_linalg::vector::Algebra;
-use simi_linalg::{Outcome, ProblemError, Real, Vector};
-
-/// How `H` depends on its last argument.
-#[derive(Debug, Clone, Copy, PartialEq)]
-pub enum Dependence {
-    Linear,
-    Linearised,
-    Any,
-}
-
-pub type Function<'a, V> = &'a mut dyn FnMut(&V, &mut V) -> Result<(), ProblemError>;
-
-/// `Linear`, `Ode` or `Newton`.
-pub trait Adaptor: LinearSplit {
-    type Derivative: Linearisation<Self::State, Self::State>;
-    const DEPENDENCE: Dependence;
-
-    fn derivative(&self) -> &Self::Derivative;
-
-    /// Calls `body` with the derivative, and with the function that it is the derivative of.
-    fn with_derivative<R>(
-        &mut self,
-        t: Real<Self::State>,
-        u: &Self::State,
-        body: impl FnOnce(&mut Self::Derivative, Function<'_, Self::State>) -> R,
-    ) -> R;
-}
+use simi_linalg::{Matrix, Outcome, ProblemError, Real, Vector};
 
 /// The problem `M(t, u) u' = H(t, u, u)`, which `mass`, `constant_mass` or `mass_product` makes of a
 /// [`Linear`](crate::Linear), an [`Ode`](crate::Ode) or a [`Newton`](crate::Newton).
@@ -60,8 +35,7 @@ pub trait Adaptor: LinearSplit {
 pub struct WithMass<V, P, S> {
     adaptor: P,
     mass: S,
-    /// `H` where it is linearised.
-    value: Option<V>,
+    /// For a fixed step.
     work: Option<Box<[V; 4]>>,
     iterations: u64,
 }
@@ -70,42 +44,55 @@ super::opaque_debug!([V, P, S] WithMass<V, P, S>);
 
 impl<V, P, S> WithMass<V, P, S> {
     pub(super) fn new(adaptor: P, mass: S) -> Self {
-        Self { adaptor, mass, value: None, work: None, iterations: 0 }
+        Self { adaptor, mass, work: None, iterations: 0 }
     }
 }
 
-macro_rules! builders {
-    ($($adaptor:ident),*) => {$(
-        impl<V: Vector, F, J> super::$adaptor<V, F, J>
+/// The builders for each adaptor whose derivative is stored, in the matrix at this path.
+macro_rules! stored_mass {
+    ($($adaptor:ident<$derivative:ty $(, $source:ident)?>: $($path:ident).+;)*) => {$(
+        impl<V: Vector, F, M: Matrix<V> + Clone $(, $source)?> super::$adaptor<V, F, $derivative>
         where
-            Self: Adaptor<State = V, Derivative = J>,
+            Self: Adaptor<V, Operator = $derivative>,
         {
             /// Makes the problem `M u' = H`. `fill(matrix)` writes a constant `M` into a zeroed matrix of
             /// the kind that holds the derivative, so this call comes last. See [`WithMass`].
-            pub fn constant_mass<G, O: Outcome>(self, fill: G) -> WithMass<V, Self, Held<V, J::Matrix, Constant<G>>>
+            pub fn constant_mass<G, O: Outcome>(self, fill: G) -> WithMass<V, Self, Held<V, M, Constant<G>>>
             where
-                J: Holds<V>,
-                G: FnMut(&mut J::Matrix) -> O,
+                G: FnMut(&mut M) -> O,
             {
-                let mass = Held::new(self.derivative().matrix(), Constant(fill));
+                let mass = Held::new(&self.operator().$($path).+, Constant(fill));
                 WithMass::new(self, mass)
             }
 
             /// The same, where `fill(t, u, matrix)` writes `M(t, u)`.
-            pub fn mass<G, O: Outcome>(self, fill: G) -> WithMass<V, Self, Held<V, J::Matrix, Varying<G>>>
+            pub fn mass<G, O: Outcome>(self, fill: G) -> WithMass<V, Self, Held<V, M, Varying<G>>>
             where
-                J: Holds<V>,
-                G: FnMut(Real<V>, &V, &mut J::Matrix) -> O,
+                G: FnMut(Real<V>, &V, &mut M) -> O,
             {
-                let mass = Held::new(self.derivative().matrix(), Varying(fill));
+                let mass = Held::new(&self.operator().$($path).+, Varying(fill));
                 WithMass::new(self, mass)
             }
+        }
+    )*};
+}
 
-            /// The same for a problem that [`Krylov`](crate::Krylov) solves: `apply(t, u, x, out)` writes
-            /// `M(t, u) x`. A closure that preconditions must then approximate `(M - γA)⁻¹`.
+stored_mass! {
+    Linear<Stored<V, M, W>, W>: matrix;
+    Ode<Stored<V, M, W>, W>: matrix;
+    Ode<Differences<V, M>>: stored.matrix;
+    Newton<Stored<V, M, W>, W>: matrix;
+    Newton<Differences<V, M>>: stored.matrix;
+}
+
+/// The builder for each adaptor that `Krylov` solves.
+macro_rules! mass_product {
+    ($($adaptor:ident<$derivative:ty $(, $product:ident)?>;)*) => {$(
+        impl<V: Vector, F, P $(, $product)?> super::$adaptor<V, F, $derivative> {
+            /// Makes the problem `M u' = H`, where `apply(t, u, x, out)` writes `M(t, u) x`. A closure that
+            /// preconditions must then approximate `(M - γA)⁻¹`. See [`WithMass`].
             pub fn mass_product<G, O: Outcome>(self, apply: G) -> WithMass<V, Self, Applied<V, G>>
             where
-                J: Iterative<V>,
                 G: FnMut(Real<V>, &V, &V, &mut V) -> O,
             {
                 WithMass::new(self, Applied::new(apply))
@@ -114,11 +101,39 @@ macro_rules! builders {
     )*};
 }
 
-builders!(Linear, Ode, Newton);
+mass_product! {
+    Linear<MatrixFree<V, P, A>, A>;
+    Ode<MatrixFree<V, P, A>, A>;
+    Ode<JacobianFree<V, P>>;
+    Newton<JacobianFree<V, P>>;
+}
 
-impl<V: Vector, P: Adaptor<State = V>, S: Mass<V, P::Derivative>> LinearSplit
-    for WithMass<V, P, S>
-{
+impl<V: Vector, P: Adaptor<V>, S: Pencil<V, P::Operator>> Linearisation<V> for WithMass<V, P, S> {
+    fn linearise(&mut self, stage: &Stage<'_, V>) -> Result<(), ProblemError> {
+        self.adaptor.for_call(stage, Call::Linearise, |a, at| self.mass.linearise(a, at))
+    }
+
+    fn factorise(&mut self, stage: &Stage<'_, V>) -> Result<(), ProblemError> {
+        // A mass that is a product is scaled by products of `A`, as a solve takes them.
+        let call = if S::IS_STORED { Call::Factorise } else { Call::Solve };
+        self.adaptor.for_call(stage, call, |a, at| self.mass.factorise(a, at))
+    }
+
+    fn solve_linear(&mut self, stage: &Stage<'_, V>, b: &mut V) -> Result<(), ProblemError> {
+        self.validate(b)?;
+        self.adaptor.for_call(stage, Call::Solve, |a, at| self.mass.solve(a, at, b))
+    }
+
+    fn includes_mass(&self) -> bool {
+        true
+    }
+
+    fn row_outside_band(&mut self, t: Real<V>, u: &V) -> Option<usize> {
+        self.adaptor.find_row_outside_band(t, u)
+    }
+}
+
+impl<V: Vector, P: Adaptor<V>, S: Pencil<V, P::Operator>> LinearSplit for WithMass<V, P, S> {
     type State = V;
 
     fn rhs(&mut self, t: Real<V>, u: &V, v: &V, out: &mut V) -> Result<(), ProblemError> {
@@ -133,22 +148,21 @@ impl<V: Vector, P: Adaptor<State = V>, S: Mass<V, P::Derivative>> LinearSplit
         let mut work =
             self.work.take().unwrap_or_else(|| Box::new([(); 4].map(|()| u.zeros_like())));
         let mut equations = Equations { problem: self, stats: &mut Stats::default() };
-        let outcome = if P::DEPENDENCE == Dependence::Any {
-            iterate(equations, stage, &mut work, v)
+        let outcome = if !P::IS_LINEAR {
+            solve_with_mass(equations, stage, &mut work, v)
         } else {
             // (M - γA) (v - û) = M (r - û) + γ H(t, û, û)
             let [force, gap, ..] = &mut *work;
             gap.blend(Zero::zero(), [(one, known), (-one, u)]);
-            equations.force(t, [u, u], force).and_then(|()| equations.mass(t, u, gap, v)).and_then(
-                |()| {
-                    v.blend(one, [(stage.gamma(), &*force)]);
-                    let mut stage = stage.with_guess(u).reusing(None);
-                    stage.slope = Some(force);
-                    equations.correct(&stage, v)?;
-                    v.blend(one, [(one, u)]);
-                    Ok(0)
-                },
-            )
+            let stage = stage.with_guess(u);
+            equations.force_at(t, u, force).and_then(|()| {
+                equations.mass(t, u, gap, v)?;
+                v.blend(one, [(stage.gamma(), &*force)]);
+                equations.set_up(&stage)?;
+                equations.solve(&stage, v)?;
+                v.blend(one, [(one, u)]);
+                Ok(0)
+            })
         };
         self.work = Some(work);
         outcome.map(|iterations| self.iterations += iterations as u64)
@@ -171,25 +185,15 @@ impl<V: Vector, P: Adaptor<State = V>, S: Mass<V, P::Derivative>> LinearSplit
         self.mass.multiply(t, u, x, out).and(restore_extent(u, out))
     }
 
-    #[inline]
     fn correct(&mut self, stage: &Stage<'_, V>, b: &mut V) -> Result<(), ProblemError> {
-        let (t, u) = (stage.time(), stage.explicit());
-        self.validate(u).and(self.validate(stage.guess())).and(self.validate(b))?;
-        let point = if P::DEPENDENCE == Dependence::Linearised { u } else { stage.guess() };
-        self.adaptor.with_derivative(t, u, |derivative, mut h| {
-            let value = match stage.slope.filter(|_| std::ptr::eq(point, u)) {
-                Some(value) => value,
-                None if P::DEPENDENCE == Dependence::Linear => point,
-                None => {
-                    let value = self.value.get_or_insert_with(|| u.zeros_like());
-                    u.agree(h(point, value))?;
-                    &*value
-                }
-            };
-            let at =
-                Point { time: t, explicit: u, scale: Scale::new(point, stage.accuracy()), value };
-            self.mass.solve((derivative, &mut h), &at, stage, b)
-        })
+        self.linearise(stage)?;
+        self.factorise(stage)?;
+        self.solve_linear(stage, b)
+    }
+
+    #[inline]
+    fn force_at(&mut self, t: Real<V>, u: &V, out: &mut V) -> Result<(), ProblemError> {
+        self.adaptor.force_at(t, u, out)
     }
 
     fn invalidate(&mut self) {
@@ -206,22 +210,14 @@ impl<V: Vector, P: Adaptor<State = V>, S: Mass<V, P::Derivative>> LinearSplit
         (self.adaptor.work() + self.mass.work()).with_newton_iterations(self.iterations)
     }
 
-    fn linearised(&self) -> Linearised {
-        self.adaptor.linearised()
+    fn properties(&self) -> Properties {
+        let properties = self.adaptor.properties();
+        properties.with_cost(properties.cost().filter(|_| S::IS_STORED))
     }
 
-    fn has_constant_derivative(&self) -> bool {
-        P::Derivative::IS_CONSTANT
+    fn linearisation(&mut self) -> Option<&mut dyn Linearisation<V>> {
+        Some(self)
     }
 
-    #[inline(always)]
-    fn prices(&self, like: &V) -> Option<Prices> {
-        self.adaptor.prices(like).filter(|_| S::IS_STORED)
-    }
-
-    fn outside_band(&mut self, t: Real<V>, u: &V) -> Option<usize> {
-        self.adaptor.outside_band(t, u)
-    }
-
-    findings!(self => self.adaptor);
+    forward_sparsity!(adaptor);
 }

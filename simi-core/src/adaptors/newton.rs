@@ -1,14 +1,17 @@
 //! An `H(t, u, v)` that is not linear in `v`.
 
 use super::StiffPart;
-use super::mass::{Adaptor, Dependence, Function};
-use super::newton_solve::Iteration;
+use super::adaptor::Adaptor;
+use super::forward_sparsity;
 use super::partition::{sealed, split_from_stiff_part};
 use crate::krylov::Krylov;
-use crate::linearisation::{Differences, JacobianFree, Linearisation, OfIterate, Stored};
-use crate::problem::{Prices, SolverWork, Stage, findings};
+use crate::newton::Vectors;
+use crate::operator::{Differences, JacobianFree, Operator, Point};
+use crate::problem::{Linearisation, Linearised, Properties, SolverWork, Stage};
+use crate::stored::{OfIterate, Stored};
 use simi_linalg::calls::{in_unison, same_extent, write_zeroed};
-use simi_linalg::matrix::sealed::Fillable;
+use simi_linalg::matrix::Fillable;
+use simi_linalg::scale::Scale;
 use simi_linalg::{Matrix, Outcome, ProblemError, Real, Vector};
 
 /// The problem `u' = H(t, u, u)` for any `H`, solved for its last argument by Newton's method.
@@ -36,7 +39,7 @@ pub struct Newton<V: Vector, H, J = JacobianFree<V, ()>, U: Vector = V> {
     extent: U::Extent,
     function: H,
     derivative: J,
-    iteration: Iteration<V>,
+    iteration: Vectors<V>,
 }
 
 super::opaque_debug!([V: Vector, H, J, U: Vector] Newton<V, H, J, U>);
@@ -58,7 +61,7 @@ impl<V: Vector, H, U: Vector> Newton<V, H, JacobianFree<V, ()>, U> {
         H: FnMut(Real<V>, &U, &V, &mut V) -> O,
     {
         let derivative = JacobianFree::new(Krylov::gmres(z), z);
-        Self { extent: y.extent(), function: g, derivative, iteration: Iteration::like(z) }
+        Self { extent: y.extent(), function: g, derivative, iteration: Vectors::like(z) }
     }
 
     fn with<J>(self, derivative: J) -> Newton<V, H, J, U> {
@@ -68,7 +71,7 @@ impl<V: Vector, H, U: Vector> Newton<V, H, JacobianFree<V, ()>, U> {
 
     /// Stays Jacobian-free, with this Krylov method and its preconditioner.
     pub fn krylov<P>(self, krylov: Krylov<V, P>) -> Newton<V, H, JacobianFree<V, P>, U> {
-        let derivative = JacobianFree::new(krylov, self.iteration.like_state());
+        let derivative = JacobianFree::new(krylov, &self.iteration.typical);
         self.with(derivative)
     }
 
@@ -77,7 +80,7 @@ impl<V: Vector, H, U: Vector> Newton<V, H, JacobianFree<V, ()>, U> {
         self,
         matrix: M,
     ) -> Newton<V, H, Differences<V, M>, U> {
-        let derivative = Differences::new(matrix, self.iteration.like_state());
+        let derivative = Differences::new(matrix, &self.iteration.typical);
         self.with(derivative)
     }
 
@@ -98,14 +101,14 @@ impl<V: Vector, H, M, U: Vector> Newton<V, H, Differences<V, M>, U> {
     /// As [`Ode::preconditioning`](crate::Ode::preconditioning).
     pub fn preconditioning(self, krylov: Krylov<V>) -> Newton<V, H, Differences<V, M, true>, U> {
         let Self { extent, function, derivative, iteration } = self;
-        let derivative = derivative.preconditioning(krylov, iteration.like_state());
+        let derivative = derivative.preconditioning(krylov, &iteration.typical);
         Newton { extent, function, derivative, iteration }
     }
 }
 
 impl<V: Vector, H, J, U: Vector> sealed::Sealed for Newton<V, H, J, U> {}
 
-impl<V: Vector, U: Vector<Scalar = V::Scalar>, H, J: Linearisation<V, U>, O: Outcome> StiffPart
+impl<V: Vector, U: Vector<Scalar = V::Scalar>, H, J: Operator<V, U>, O: Outcome> StiffPart
     for Newton<V, H, J, U>
 where
     H: FnMut(Real<V>, &U, &V, &mut V) -> O,
@@ -124,11 +127,11 @@ where
         let h = &mut |v: &V, out: &mut V| {
             in_unison(u, write_zeroed(v, out, |out| (self.function)(t, u, v, out)), out)
         };
-        self.iteration.solve(h, &mut self.derivative, stage, v)
+        self.iteration.solve((h, &mut self.derivative), stage, v)
     }
 
     fn fits(&self, u: &U, v: &V) -> Result<(), ProblemError> {
-        same_extent(&self.extent, u).and(same_extent(&self.iteration.like_state().extent(), v))
+        same_extent(&self.extent, u).and(same_extent(&self.iteration.typical.extent(), v))
     }
 
     fn invalidate_solver(&mut self) {
@@ -136,52 +139,58 @@ where
     }
 
     fn solver_work(&self) -> SolverWork {
-        self.derivative.work().with_newton_iterations(self.iteration.count())
+        self.derivative.work().with_newton_iterations(self.iteration.iterations)
     }
 
-    findings!(self => self.derivative);
+    forward_sparsity!(derivative);
 }
 
-impl<V: Vector, H, J: Linearisation<V, V>, O: Outcome> crate::problem::LinearSplit
-    for Newton<V, H, J>
+impl<V: Vector, H, J: Operator<V, V>, O: Outcome> crate::problem::LinearSplit for Newton<V, H, J>
 where
     H: FnMut(Real<V>, &V, &V, &mut V) -> O,
 {
     split_from_stiff_part!(V);
 
-    #[inline(always)]
-    fn prices(&self, like: &V) -> Option<Prices> {
-        self.derivative.prices(like)
+    fn properties(&self) -> Properties {
+        let cost = self.derivative.cost(self.iteration.typical.element_count());
+        // Where the matrix is reused, error control does the iterating.
+        let linearised = if cost.is_some() { Linearised::Term } else { Linearised::Nothing };
+        Properties::default().with_linearised(linearised).with_cost(cost)
     }
 
-    fn outside_band(&mut self, t: Real<V>, u: &V) -> Option<usize> {
-        let h = &mut |v: &V, out: &mut V| write_zeroed(v, out, |out| (self.function)(t, u, v, out));
-        self.derivative.outside_band(h, u)
+    fn linearisation(&mut self) -> Option<&mut dyn Linearisation<V>> {
+        Some(self)
     }
 
-    findings!(self => self.derivative);
+    forward_sparsity!(derivative);
 }
 
-impl<V: Vector, H, J: Linearisation<V, V>, O: Outcome> Adaptor for Newton<V, H, J>
+impl<V: Vector, H, J: Operator<V, V>, O: Outcome> Adaptor<V> for Newton<V, H, J>
 where
     H: FnMut(Real<V>, &V, &V, &mut V) -> O,
 {
-    type Derivative = J;
-    const DEPENDENCE: Dependence = Dependence::Any;
+    type Operator = J;
+    const IS_LINEAR: bool = false;
 
-    fn derivative(&self) -> &J {
+    fn operator(&self) -> &J {
         &self.derivative
     }
 
     #[inline(always)]
-    fn with_derivative<R>(
+    fn with_derivative(
         &mut self,
-        t: Real<V>,
-        u: &V,
-        body: impl FnOnce(&mut J, Function<'_, V>) -> R,
-    ) -> R {
-        body(&mut self.derivative, &mut |v, out| {
-            write_zeroed(v, out, |out| (self.function)(t, u, v, out))
-        })
+        stage: &Stage<'_, V>,
+        reads_value: bool,
+        body: impl FnOnce(&mut J, &mut Point<'_, V>) -> Result<(), ProblemError>,
+    ) -> Result<(), ProblemError> {
+        let (time, explicit, v) = (stage.time(), stage.explicit(), stage.guess());
+        let h = &mut |v: &V, out: &mut V| {
+            write_zeroed(v, out, |out| (self.function)(time, explicit, v, out))
+        };
+        if reads_value {
+            v.agree(h(v, &mut self.iteration.value))?;
+        }
+        let scale = Scale::new(v, stage.accuracy());
+        body(&mut self.derivative, &mut Point { stage, scale, value: &self.iteration.value, h })
     }
 }

@@ -1,14 +1,14 @@
 //! A plain `f(t, u)`, made linearly implicit.
 
-use super::mass::{Adaptor, Dependence, Function};
+use super::adaptor::Adaptor;
+use super::forward_sparsity;
 use crate::krylov::Krylov;
-use crate::linearisation::{
-    Differences, JacobianFree, Linearisation, MatrixFree, Point, Reach, Stored, Varying,
-};
-use crate::problem::{LinearSplit, Linearised, Prices, SolverWork, Stage, findings};
+use crate::operator::{Differences, JacobianFree, MatrixFree, Operator, Point, Reach};
+use crate::problem::{LinearSplit, Linearisation, Linearised, Properties, SolverWork, Stage};
+use crate::stored::{Stored, Varying};
 use num_traits::{One, Zero};
 use simi_linalg::calls::{in_turn, same_extent, write_zeroed};
-use simi_linalg::matrix::sealed::Fillable;
+use simi_linalg::matrix::Fillable;
 use simi_linalg::scale::Scale;
 use simi_linalg::vector::Algebra;
 use simi_linalg::{Dense, Matrix, Outcome, ProblemError, Real, Vector};
@@ -16,8 +16,9 @@ use simi_linalg::{Dense, Matrix, Outcome, ProblemError, Real, Vector};
 /// The problem `u' = f(t, u)`, as `H(t, u, v) = f(t, u) + J(t, u) (v - u)`: one linear solve a
 /// step, and no Newton iteration.
 ///
-/// By default the Jacobian `J` is dense and found by finite differences. Beyond a few hundred
-/// unknowns that each feel only some others, call `finite_differences(Sparse::new())`. Any approximation keeps
+/// By default the Jacobian `J` is found by finite differences. Beyond 16 unknowns simi looks for its pattern, and
+/// uses that if it is sparse. The storage is still that of a [`Dense`] matrix, so beyond a few thousand unknowns
+/// call `finite_differences(Sparse::new())`. Any approximation keeps
 /// the order; a good one keeps the stability. Each closure gets its output zeroed, and returns `()`
 /// or a `Result<(), ProblemError>`.
 ///
@@ -40,8 +41,18 @@ use simi_linalg::{Dense, Matrix, Outcome, ProblemError, Real, Vector};
 pub struct Ode<V: Vector, F, J = Differences<V, Dense<<V as Vector>::Scalar>>> {
     function: F,
     jacobian: J,
-    /// `f(t, u)`, then `v - u`; at first, the state that the problem was made with.
-    scratch: [V; 2],
+    renewal: Renewal,
+    /// `f` where it is linearised.
+    value: V,
+    /// `v - u`. Until the first call, the state that the problem was made with.
+    change: V,
+}
+
+/// When error control evaluates the Jacobian.
+#[derive(Clone, Copy, PartialEq)]
+enum Renewal {
+    ByCost,
+    EveryStep,
 }
 
 super::opaque_debug!([V: Vector, F, J] Ode<V, F, J>);
@@ -52,12 +63,19 @@ impl<V: Vector, F> Ode<V, F> {
     where
         F: FnMut(Real<V>, &V, &mut V) -> O,
     {
-        let jacobian = Differences::new(Dense::new(), like);
-        Self { function: f, jacobian, scratch: [like.zeros_like(), like.clone()] }
+        let jacobian = Differences::automatic(like);
+        Self {
+            function: f,
+            jacobian,
+            renewal: Renewal::ByCost,
+            value: like.zeros_like(),
+            change: like.clone(),
+        }
     }
 
     fn with<J>(self, jacobian: J) -> Ode<V, F, J> {
-        Ode { function: self.function, jacobian, scratch: self.scratch }
+        let Self { function, renewal, value, change, .. } = self;
+        Ode { function, jacobian, renewal, value, change }
     }
 
     /// `fill(t, u, matrix)` writes the Jacobian.
@@ -80,14 +98,14 @@ impl<V: Vector, F> Ode<V, F> {
         self,
         matrix: M,
     ) -> Ode<V, F, Differences<V, M>> {
-        let jacobian = Differences::new(matrix, &self.scratch[1]);
+        let jacobian = Differences::new(matrix, &self.change);
         self.with(jacobian)
     }
 
     /// Needs no Jacobian: `krylov` applies it by differences of `f`. Under a tolerance, a stored
-    /// preconditioner is kept for as long as it serves.
+    /// preconditioner is reused for as long as it serves.
     pub fn krylov<P>(self, krylov: Krylov<V, P>) -> Ode<V, F, JacobianFree<V, P>> {
-        let jacobian = JacobianFree::new(krylov, &self.scratch[0]);
+        let jacobian = JacobianFree::new(krylov, &self.value);
         self.with(jacobian)
     }
 
@@ -125,31 +143,41 @@ impl<V: Vector, F, M> Ode<V, F, Differences<V, M>> {
     /// # Ok::<(), simi_core::Error>(())
     /// ```
     pub fn preconditioning(self, krylov: Krylov<V>) -> Ode<V, F, Differences<V, M, true>> {
-        let Self { function, jacobian, scratch } = self;
-        Ode { function, jacobian: jacobian.preconditioning(krylov, &scratch[0]), scratch }
+        let Self { function, jacobian, renewal, value, change } = self;
+        Ode { function, jacobian: jacobian.preconditioning(krylov, &value), renewal, value, change }
     }
 }
 
-impl<V: Vector, F: FnMut(Real<V>, &V, &mut V) -> O, O: Outcome, J: Linearisation<V, V>> LinearSplit
+impl<V: Vector, F, J> Ode<V, F, J> {
+    /// Evaluates and factorises the Jacobian in every step.
+    ///
+    /// By default error control keeps it for as long as that is cheaper, and does without it while the problem is
+    /// not stiff. Those decisions make the result jump, within the tolerance, as a parameter changes. A fresh
+    /// Jacobian leaves only the far smaller jumps from the choice of steps.
+    pub fn fresh_jacobian(self) -> Self {
+        Self { renewal: Renewal::EveryStep, ..self }
+    }
+}
+
+impl<V: Vector, F: FnMut(Real<V>, &V, &mut V) -> O, O: Outcome, J: Operator<V, V>> LinearSplit
     for Ode<V, F, J>
 {
     type State = V;
 
-    #[inline(always)]
     fn rhs(&mut self, t: Real<V>, u: &V, v: &V, out: &mut V) -> Result<(), ProblemError> {
         self.validate(u).and(self.validate(v)).and(self.validate(out))?;
-        let value = write_zeroed(u, out, |f| (self.function)(t, u, f));
-        if std::ptr::eq(u, v) {
-            return value;
+        let evaluated = self.force_at(t, u, out);
+        self.change.blend(Zero::zero(), [(One::one(), v), (-Real::<V>::one(), u)]);
+        if self.change.length().is_zero() {
+            return evaluated;
         }
-        let [f, change] = &mut self.scratch;
-        f.copy(out);
-        change.blend(Zero::zero(), [(One::one(), v), (-Real::<V>::one(), u)]);
-        let at = Point { time: t, explicit: u, scale: Scale::of_size(u), value: &*f };
+        self.value.copy(out);
         let h = &mut |u: &V, out: &mut V| write_zeroed(u, out, |out| (self.function)(t, u, out));
-        in_turn::<V>(value, || {
-            self.jacobian.evaluate(h, &at, Reach::Change(change))?;
-            self.jacobian.add_product(h, &at, change, out)
+        let stage = &Stage::new(t, Zero::zero(), u, u);
+        let at = &mut Point { stage, scale: Scale::of_size(u), value: &self.value, h };
+        in_turn::<V>(evaluated, || {
+            self.jacobian.evaluate(at, Reach::Change(&self.change))?;
+            self.jacobian.add_product(at, &self.change, out)
         })
     }
 
@@ -158,26 +186,15 @@ impl<V: Vector, F: FnMut(Real<V>, &V, &mut V) -> O, O: Outcome, J: Linearisation
         let (t, u, one) = (stage.time(), stage.explicit(), Real::<V>::one());
         self.validate(u).and(self.validate(stage.known())).and(self.validate(v))?;
         // (I - γJ) (v - û) = r - û + γ f(û), so that the solve's rounding falls on a small number.
-        let f = &mut self.scratch[0];
-        let value = match stage.slope {
-            Some(slope) => {
-                f.copy(slope);
-                Ok(())
-            }
-            None => write_zeroed(u, f, |f| (self.function)(t, u, f)),
-        };
-        v.blend(Zero::zero(), [(one, stage.known()), (-one, u), (stage.gamma(), &*f)]);
-        let at = Point { time: t, explicit: u, scale: Scale::new(u, stage.accuracy()), value: &*f };
         let h = &mut |u: &V, out: &mut V| write_zeroed(u, out, |out| (self.function)(t, u, out));
+        let evaluated = h(u, &mut self.value);
+        v.blend(Zero::zero(), [(one, stage.known()), (-one, u), (stage.gamma(), &self.value)]);
+        let at =
+            &mut Point { stage, scale: Scale::new(u, stage.accuracy()), value: &self.value, h };
         in_turn::<V>(
-            value,
+            evaluated,
             #[inline(always)]
-            || {
-                if !stage.keeps_entries() || !self.jacobian.is_stored() {
-                    self.jacobian.evaluate(h, &at, Reach::Step(stage.gamma()))?;
-                }
-                self.jacobian.solve(h, &at, stage, v)
-            },
+            || self.jacobian.solve_afresh(at, v),
         )?;
         v.blend(one, [(one, u)]);
         Ok(())
@@ -188,51 +205,59 @@ impl<V: Vector, F: FnMut(Real<V>, &V, &mut V) -> O, O: Outcome, J: Linearisation
     }
 
     #[inline(always)]
-    fn prices(&self, like: &V) -> Option<Prices> {
-        self.jacobian.prices(like)
-    }
-
-    fn linearised(&self) -> Linearised {
-        Linearised::All
-    }
-
-    #[inline(always)]
     fn validate(&self, state: &V) -> Result<(), ProblemError> {
-        same_extent(&self.scratch[0].extent(), state)
+        same_extent(&self.value.extent(), state)
     }
 
     fn work(&self) -> SolverWork {
         self.jacobian.work()
     }
 
-    fn outside_band(&mut self, t: Real<V>, u: &V) -> Option<usize> {
-        let f = &mut |u: &V, out: &mut V| write_zeroed(u, out, |out| (self.function)(t, u, out));
-        self.jacobian.outside_band(f, u)
+    #[inline(always)]
+    fn force_at(&mut self, t: Real<V>, u: &V, out: &mut V) -> Result<(), ProblemError> {
+        self.validate(u).and(self.validate(out))?;
+        write_zeroed(u, out, |f| (self.function)(t, u, f))
     }
 
-    findings!(self => self.jacobian);
+    fn properties(&self) -> Properties {
+        let cost = self
+            .jacobian
+            .cost(self.value.element_count())
+            .filter(|_| self.renewal == Renewal::ByCost);
+        Properties::default().with_linearised(Linearised::All).with_cost(cost)
+    }
+
+    fn linearisation(&mut self) -> Option<&mut dyn Linearisation<V>> {
+        Some(self)
+    }
+
+    forward_sparsity!(jacobian);
 }
 
-impl<V: Vector, F, J: Linearisation<V, V>, O: Outcome> Adaptor for Ode<V, F, J>
+impl<V: Vector, F, J: Operator<V, V>, O: Outcome> Adaptor<V> for Ode<V, F, J>
 where
     F: FnMut(Real<V>, &V, &mut V) -> O,
 {
-    type Derivative = J;
-    const DEPENDENCE: Dependence = Dependence::Linearised;
+    type Operator = J;
+    const IS_LINEAR: bool = true;
 
-    fn derivative(&self) -> &J {
+    fn operator(&self) -> &J {
         &self.jacobian
     }
 
     #[inline(always)]
-    fn with_derivative<R>(
+    fn with_derivative(
         &mut self,
-        t: Real<V>,
-        _: &V,
-        body: impl FnOnce(&mut J, Function<'_, V>) -> R,
-    ) -> R {
-        body(&mut self.jacobian, &mut |u, out| {
-            write_zeroed(u, out, |out| (self.function)(t, u, out))
-        })
+        stage: &Stage<'_, V>,
+        reads_value: bool,
+        body: impl FnOnce(&mut J, &mut Point<'_, V>) -> Result<(), ProblemError>,
+    ) -> Result<(), ProblemError> {
+        let (time, u) = (stage.time(), stage.explicit());
+        let h = &mut |u: &V, out: &mut V| write_zeroed(u, out, |out| (self.function)(time, u, out));
+        if reads_value {
+            u.agree(h(u, &mut self.value))?;
+        }
+        let scale = Scale::new(u, stage.accuracy());
+        body(&mut self.jacobian, &mut Point { stage, scale, value: &self.value, h })
     }
 }

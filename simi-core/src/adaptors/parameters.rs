@@ -1,7 +1,7 @@
 //! Parameters that can be changed during a run.
 
-use crate::problem::{LinearSplit, Linearised, Prices, SolverWork, Stage, findings, forward_mass};
-use simi_linalg::{ProblemError, Real};
+use crate::problem::{LinearSplit, SolverWork, forward_split};
+use simi_linalg::{ProblemError, Real, Vector};
 use std::ops::{Deref, DerefMut};
 
 /// A problem made of closures, together with the parameters that they capture.
@@ -72,47 +72,16 @@ impl<T, B, P> DerefMut for Parameterised<T, B, P> {
     }
 }
 
-impl<T, B: FnMut(&T) -> P, P: LinearSplit> LinearSplit for Parameterised<T, B, P> {
-    type State = P::State;
+impl<V: Vector, T, B: FnMut(&T) -> P, P: LinearSplit<State = V>> LinearSplit
+    for Parameterised<T, B, P>
+{
+    forward_split!(|self| self.fresh(), self.problem);
 
-    fn rhs(
-        &mut self,
-        t: Real<P::State>,
-        u: &P::State,
-        v: &P::State,
-        out: &mut P::State,
-    ) -> Result<(), ProblemError> {
-        self.fresh().rhs(t, u, v, out)
-    }
-
-    fn solve(&mut self, stage: &Stage<'_, P::State>, v: &mut P::State) -> Result<(), ProblemError> {
-        self.fresh().solve(stage, v)
-    }
-
-    fn invalidate(&mut self) {
-        self.fresh().invalidate();
-    }
-
-    fn validate(&self, state: &P::State) -> Result<(), ProblemError> {
+    fn validate(&self, state: &V) -> Result<(), ProblemError> {
         if self.stale { Ok(()) } else { self.problem.validate(state) }
     }
 
     fn work(&self) -> SolverWork {
         self.earlier + self.problem.work()
     }
-
-    fn linearised(&self) -> Linearised {
-        self.problem.linearised()
-    }
-
-    fn prices(&self, like: &P::State) -> Option<Prices> {
-        self.problem.prices(like)
-    }
-
-    fn outside_band(&mut self, t: Real<P::State>, u: &P::State) -> Option<usize> {
-        self.fresh().outside_band(t, u)
-    }
-
-    findings!(self => self.problem);
-    forward_mass!(self => self.problem, self.fresh());
 }

@@ -1,6 +1,7 @@
 //! Partitioned problems, from closures and the other adaptors.
 
-use crate::problem::{LinearSplit, PartitionedSystem, SolverWork, Stage, findings};
+use super::forward_sparsity;
+use crate::problem::{LinearSplit, PartitionedSystem, SolverWork, Sparsity, Stage};
 use simi_linalg::calls::write_zeroed;
 use simi_linalg::{Outcome, ProblemError, Real, Vector};
 
@@ -37,7 +38,15 @@ pub trait StiffPart: sealed::Sealed {
     #[doc(hidden)]
     fn solver_work(&self) -> SolverWork;
 
-    findings!();
+    #[doc(hidden)]
+    fn sparsity(&self) -> Option<Sparsity> {
+        None
+    }
+
+    #[doc(hidden)]
+    fn restore_sparsity(&mut self, sparsity: Sparsity) {
+        let _ = sparsity;
+    }
 }
 
 /// The body of [`LinearSplit`] for a [`StiffPart`] whose two arguments are of one type.
@@ -155,7 +164,7 @@ where
         self.stiff.solver_work()
     }
 
-    findings!(self => self.stiff);
+    forward_sparsity!(stiff);
 }
 
 /// The two-solution form of `u' = H(t, u, u)`: `y' = z' = H(t, y, z)`, started from `(u0, u0)`.
@@ -175,31 +184,19 @@ impl<P: LinearSplit> TwoSolutions<P> {
     }
 }
 
-impl<P: LinearSplit> PartitionedSystem for TwoSolutions<P> {
-    type Y = P::State;
-    type Z = P::State;
+impl<V: Vector, P: LinearSplit<State = V>> PartitionedSystem for TwoSolutions<P> {
+    type Y = V;
+    type Z = V;
 
-    fn explicit(
-        &mut self,
-        t: Real<P::State>,
-        y: &P::State,
-        z: &P::State,
-        out: &mut P::State,
-    ) -> Result<(), ProblemError> {
+    fn explicit(&mut self, t: Real<V>, y: &V, z: &V, out: &mut V) -> Result<(), ProblemError> {
         self.0.rhs(t, y, z, out)
     }
 
-    fn implicit(
-        &mut self,
-        t: Real<P::State>,
-        y: &P::State,
-        z: &P::State,
-        out: &mut P::State,
-    ) -> Result<(), ProblemError> {
+    fn implicit(&mut self, t: Real<V>, y: &V, z: &V, out: &mut V) -> Result<(), ProblemError> {
         self.0.rhs(t, y, z, out)
     }
 
-    fn solve(&mut self, stage: &Stage<'_, P::State>, z: &mut P::State) -> Result<(), ProblemError> {
+    fn solve(&mut self, stage: &Stage<'_, V>, z: &mut V) -> Result<(), ProblemError> {
         self.0.solve(stage, z)
     }
 
@@ -207,7 +204,7 @@ impl<P: LinearSplit> PartitionedSystem for TwoSolutions<P> {
         self.0.invalidate();
     }
 
-    fn validate(&self, y: &P::State, z: &P::State) -> Result<(), ProblemError> {
+    fn validate(&self, y: &V, z: &V) -> Result<(), ProblemError> {
         simi_linalg::calls::same_extent(&y.extent(), z).and(self.0.validate(z))
     }
 
@@ -215,5 +212,5 @@ impl<P: LinearSplit> PartitionedSystem for TwoSolutions<P> {
         self.0.work()
     }
 
-    findings!(self => self.0);
+    forward_sparsity!(0);
 }

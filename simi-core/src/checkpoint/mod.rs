@@ -30,7 +30,7 @@ use std::fmt;
 /// # Ok::<(), simi_core::Error>(())
 /// ```
 #[derive(Clone)]
-pub struct Checkpoint<V: Vector>(Saved<V, Real<V>>, Vec<Extra<V, Real<V>>>);
+pub struct Checkpoint<V: Vector>(pub(crate) Saved<V, Real<V>>, pub(crate) Vec<Extra<V, Real<V>>>);
 
 impl<V: Vector> Checkpoint<V> {
     pub(crate) fn new(
@@ -41,11 +41,6 @@ impl<V: Vector> Checkpoint<V> {
         extras: Vec<Extra<V, Real<V>>>,
     ) -> Self {
         Self(Saved { previous, time, stats: stats.to_list(), history, run }, extras)
-    }
-
-    #[expect(clippy::type_complexity, reason = "it is the two fields")]
-    pub(crate) fn into_saved(self) -> (Saved<V, Real<V>>, Vec<Extra<V, Real<V>>>) {
-        (self.0, self.1)
     }
 
     /// The time that the run had reached.

@@ -1,17 +1,17 @@
 //! The content of a checkpoint: [`Saved`] in format version 1, and a list of [`Extra`]s after it in
 //! version 2. A run that has no extras is written as version 1.
 //!
-//! These types, with [`Findings`] and [`Pair`], are the format: they are encoded field by field, in order, without names. A change
+//! These types, with [`Sparsity`], [`Pair`] and [`Regime`], are the format: they are encoded field by field, in order, without names. A change
 //! to them needs a new version, with a migration from these.
 
 use super::{refuse, require};
 use crate::error::Error;
 #[cfg(feature = "serde")]
 use crate::history::{MAX_ORDER, lagrange};
-use crate::problem::Findings;
+use crate::problem::Sparsity;
 use crate::problem::failure::admit;
 use crate::scheme::{Descriptor, Form};
-use crate::step::Pair;
+use crate::step::{Pair, Regime};
 use num_traits::{Float, Zero};
 use simi_linalg::calls::same_extent;
 use simi_linalg::{ProblemError, Real, RealScalar, Vector};
@@ -49,29 +49,21 @@ stored! {
         LowerBounds(V),
         UpperBounds(V),
         Discontinuities(Vec<R>),
-        Watchfulness { noisy: bool, coupling: f64, pinned: usize, rough: usize },
+        Symptoms { noisy: bool, coupling: f64, pinned: usize, rough_ulps: usize },
         Drift { sum: Option<V>, size: f64, pending: f64, strain: u32 },
-        /// The states are the point of the fill and the sum of the defects.
-        Kept { matrix: Option<([V; 2], SavedKept<R>)>, regret: f64, unaided: f64 },
+        /// The states are the point of the matrix and the sum of the defects.
+        Reuse { matrix: Option<([V; 2], SavedReused<R>)>, forgone: f64, extra_without: f64 },
         /// `found` is an eigenvalue, whether it ends a line, and the steps for which it is remembered.
-        Listening { signs: u32, patience: u32, found: Option<([f64; 2], bool, u32)>, memory: u32 },
-        Findings(Findings),
-        Scheme { pair: Pair<R>, slopes: Vec<V>, progress: Progress },
+        StabilityLimit { signs: u32, patience: u32, found: Option<([f64; 2], bool, u32)>, memory: u32 },
+        Sparsity(Sparsity),
+        Scheme { pair: Pair<R>, slopes: Vec<V>, regime: Regime },
     }
 
-    /// What takes the next step of a run with a declared scheme.
-    pub(crate) enum Progress {
-        /// The BDF, which has made so many levels.
-        Starting { levels: usize },
-        /// The scheme, whose errors have been restless for so many steps.
-        Declared { unrest: usize },
-    }
-
-    pub(crate) struct SavedKept<R> {
-        pub filled: (R, R),
+    pub(crate) struct SavedReused<R> {
+        pub evaluated: (R, R),
         pub gamma: R,
-        pub prices: [f64; 2],
-        pub wasted: [f64; 2],
+        pub cost: [f64; 2],
+        pub extra: [f64; 2],
         pub usual: f64,
     }
 
@@ -126,7 +118,7 @@ stored! {
         pub held: usize,
         pub ramping: bool,
         pub taken: u64,
-        pub split_share: f64,
+        pub limited_share: f64,
     }
 }
 
@@ -134,30 +126,21 @@ impl<V, R> Saved<V, R> {
     pub fn map<W>(self, mut convert: impl FnMut(V) -> W) -> Saved<W, R> {
         let history = self.history.map(&mut convert);
         let run = match self.run {
-            SavedRun::Fixed(SavedFixed {
-                scheme,
-                origin,
-                dt,
-                index,
-                irregular,
-                stretch,
-                slopes_known,
-                side,
-            }) => {
-                let side = side.map(|SavedSide { state, almost_next, start_up }| SavedSide {
+            SavedRun::Fixed(run) => {
+                let side = run.side.map(|SavedSide { state, almost_next, start_up }| SavedSide {
                     state: convert(state),
                     almost_next,
                     start_up: start_up
                         .map(|(history, irregular)| (history.map(&mut convert), irregular)),
                 });
                 SavedRun::Fixed(SavedFixed {
-                    scheme,
-                    origin,
-                    dt,
-                    index,
-                    irregular,
-                    stretch,
-                    slopes_known,
+                    scheme: run.scheme,
+                    origin: run.origin,
+                    dt: run.dt,
+                    index: run.index,
+                    irregular: run.irregular,
+                    stretch: run.stretch,
+                    slopes_known: run.slopes_known,
                     side,
                 })
             }
@@ -214,21 +197,21 @@ impl<V, R> Extra<V, R> {
             Self::Drift { sum, size, pending, strain } => {
                 Extra::Drift { sum: sum.map(convert), size, pending, strain }
             }
-            Self::Kept { matrix, regret, unaided } => Extra::Kept {
-                matrix: matrix.map(|(states, kept)| (states.map(convert), kept)),
-                regret,
-                unaided,
+            Self::Reuse { matrix, forgone, extra_without } => Extra::Reuse {
+                matrix: matrix.map(|(states, reused)| (states.map(convert), reused)),
+                forgone,
+                extra_without,
             },
-            Self::Listening { signs, patience, found, memory } => {
-                Extra::Listening { signs, patience, found, memory }
+            Self::StabilityLimit { signs, patience, found, memory } => {
+                Extra::StabilityLimit { signs, patience, found, memory }
             }
-            Self::Scheme { pair, slopes, progress } => {
-                Extra::Scheme { pair, slopes: slopes.into_iter().map(convert).collect(), progress }
+            Self::Scheme { pair, slopes, regime } => {
+                Extra::Scheme { pair, slopes: slopes.into_iter().map(convert).collect(), regime }
             }
-            Self::Findings(findings) => Extra::Findings(findings),
+            Self::Sparsity(sparsity) => Extra::Sparsity(sparsity),
             Self::Discontinuities(times) => Extra::Discontinuities(times),
-            Self::Watchfulness { noisy, coupling, pinned, rough } => {
-                Extra::Watchfulness { noisy, coupling, pinned, rough }
+            Self::Symptoms { noisy, coupling, pinned, rough_ulps } => {
+                Extra::Symptoms { noisy, coupling, pinned, rough_ulps }
             }
         }
     }

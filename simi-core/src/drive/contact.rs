@@ -33,28 +33,43 @@ pub(super) enum Turn {
     Back,
 }
 
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Slopes {
+    Evaluated,
+    /// As difference quotients, through constraints.
+    Differenced,
+}
+
+impl Slopes {
+    /// The share of the approach that a central difference cannot tell from a curved surface, or from its own error.
+    pub fn rest<R: RealScalar>(self) -> R {
+        if self == Self::Differenced { R::of(64.0 * DIFFERENCE) } else { R::precision().sqrt() }
+    }
+}
+
 /// A root that has fired. Sizes are in the unit of the function.
 #[derive(Clone, Copy)]
 pub(super) struct Contact<R> {
     pub time: R,
     /// The sign of the side to which the function crossed.
     pub far: R,
-    /// The function's change across the last bracket: what it can resolve.
-    pub grain: R,
+    /// The root tolerance: the function's change across the last bracket.
+    pub tolerance: R,
     /// The part of that which is the rounding of the state.
     pub roughness: R,
     /// Its change within the rounding of the time.
-    pub blur: R,
+    pub time_error: R,
     /// The time over which the function is nearly straight, and the part of it for which tangents
     /// are followed.
     pub straight: R,
     pub reach: R,
     /// Its change towards the far side along the tangent, before the handler.
     pub approach: Option<R>,
-    /// Whether the approach is far more than a jump or the rounding at the root.
-    pub resolved: bool,
-    /// Whether slopes are difference quotients, as with a singular mass matrix.
-    pub differenced: bool,
+    /// Up to this change towards the far side, a handler has halted it. `None` unless the approach is far more than a
+    /// jump or the rounding at the root.
+    pub halt: Option<R>,
+    /// How the slopes were found.
+    pub slopes: Slopes,
     /// Whether the event's last root was all but at the same time.
     pub crowded: bool,
     /// Whether the handlers have left the function at the root, and the run has yet to restart from there.
@@ -65,7 +80,7 @@ pub(super) struct Contact<R> {
 
 impl<R: RealScalar> Contact<R> {
     pub fn band(&self) -> R {
-        R::of(4.0) * self.grain + self.blur
+        R::of(4.0) * self.tolerance + self.time_error
     }
 
     /// How far the solution may drift past the surface without having left it.
@@ -82,13 +97,19 @@ impl<R: RealScalar> Contact<R> {
 
     /// What an unresolved wobble of the function may amount to. A jump is no such wobble.
     pub fn noise(&self) -> R {
-        self.approach.map_or(self.grain, |approach| self.grain.min(approach.abs() / R::of(16.0)))
+        self.approach
+            .map_or(self.tolerance, |approach| self.tolerance.min(approach.abs() / R::of(16.0)))
     }
 
     /// How much of a change along a tangent may be rounding. A difference quotient magnifies that.
-    pub fn doubt(&self) -> R {
+    pub fn tangent_error(&self) -> R {
         let magnified = self.roughness * (self.reach / (R::of(DIFFERENCE) * self.straight));
-        R::of(4.0) * if self.differenced { self.grain.max(magnified) } else { self.grain }
+        R::of(4.0)
+            * if self.slopes == Slopes::Differenced {
+                self.tolerance.max(magnified)
+            } else {
+                self.tolerance
+            }
     }
 
     /// The `change` along a tangent over the reach, or zero if it is no motion. A small one may be
@@ -106,10 +127,7 @@ impl<R: RealScalar> Contact<R> {
         let Some(approach) = self.approach else {
             return if onward < zero { Turn::Back } else { Turn::Onward };
         };
-        // A central difference cannot tell so small a rest of the approach from a curved surface.
-        // Nor can a slope that is itself a difference, to within its own error.
-        let rest = if self.differenced { R::of(64.0 * DIFFERENCE) } else { R::precision().sqrt() };
-        let halted = self.resolved && (zero..=rest * approach).contains(&onward);
+        let halted = self.halt.is_some_and(|halt| (zero..=halt).contains(&onward));
         // The tangent can contradict the crossing. After a launch that means a flight too low to
         // resolve. Otherwise the problem is stiff, and its slope magnifies the error of the state.
         match launch {

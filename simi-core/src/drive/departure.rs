@@ -7,13 +7,13 @@
 use super::Direction;
 use super::contact::CLEARANCE;
 use super::gauge::{Reading, Tangent};
-use super::stepper::{Stepper, Token};
+use super::stepper::Driven;
 use super::track::{Departure, Track};
 use super::trail::Guard;
 use super::watch::Watch;
 use crate::error::Error;
 use num_traits::{Float, Zero};
-use simi_linalg::{Real, RealScalar};
+use simi_linalg::{Real, RealScalar, Vector};
 
 /// The share of its rise along the tangent that a function must keep over the first step. A
 /// parabola then takes at least eight such steps to come back.
@@ -30,7 +30,7 @@ struct Flight<R> {
     rebound: bool,
 }
 
-impl<R: Stepper + ?Sized> Watch<'_, '_, R> {
+impl<V: Vector> Watch<'_, '_, V> {
     /// Takes a step that does not pass over a flight.
     pub fn guarded_step(&mut self) -> Result<(), Error> {
         let from = self.trail.time;
@@ -40,7 +40,7 @@ impl<R: Stepper + ?Sized> Watch<'_, '_, R> {
         match self.trail.guard {
             Some(guard) => {
                 if guard.binding {
-                    self.run.internals(Token).anchor()?;
+                    self.run.anchor()?;
                 }
                 let binding = self.step_at_most(guard.longest_step(from))?;
                 self.trail.guard =
@@ -52,7 +52,7 @@ impl<R: Stepper + ?Sized> Watch<'_, '_, R> {
     }
 
     /// Returns whether `length` has decided the step.
-    fn step_at_most(&mut self, length: Real<R::State>) -> Result<bool, Error> {
+    fn step_at_most(&mut self, length: Real<V>) -> Result<bool, Error> {
         let from = self.trail.time;
         let length = Float::max(length, self.trail.rounding());
         let short = length < Float::abs(self.end - from);
@@ -63,8 +63,8 @@ impl<R: Stepper + ?Sized> Watch<'_, '_, R> {
 
     /// Judges the step just taken from `start`, and takes it again, shorter, while it is too long. It may
     /// be the `first` of both the run and these events.
-    fn depart(&mut self, start: &R::State, first: bool) -> Result<(), Error> {
-        let (from, of) = (self.trail.time, Real::<R::State>::of);
+    fn depart(&mut self, start: &V, first: bool) -> Result<(), Error> {
+        let (from, of) = (self.trail.time, Real::<V>::of);
         self.trail.pace.begin_step(from, self.run.time());
         let tangent = self.tangent(start);
         let mut flights = Vec::new();
@@ -75,9 +75,8 @@ impl<R: Stepper + ?Sized> Watch<'_, '_, R> {
         }
         let Some(tangent) = tangent.filter(|_| !flights.is_empty()) else { return Ok(()) };
 
-        let length = |run: &R| Float::abs(run.time() - from);
-        let shortest =
-            Float::max(self.trail.rounding(), Real::<R::State>::precision() * length(self.run));
+        let length = |run: &dyn Driven<V>| Float::abs(run.time() - from);
+        let shortest = Float::max(self.trail.rounding(), Real::<V>::precision() * length(self.run));
         let mut retaken = false;
         while length(self.run) > of(4.0) * shortest
             && !self.resolves(&flights, &tangent, retaken)?
@@ -98,9 +97,9 @@ impl<R: Stepper + ?Sized> Watch<'_, '_, R> {
     fn flight(
         &mut self,
         k: usize,
-        start: &R::State,
-        tangent: Option<&Tangent<'_, R::State>>,
-    ) -> Option<Flight<Real<R::State>>> {
+        start: &V,
+        tangent: Option<&Tangent<'_, V>>,
+    ) -> Option<Flight<Real<V>>> {
         let (track, value) = (self.trail.tracks[k], self.trail.values[k]);
         let root = track.departs_from();
         let noise = root.map_or_else(|| self.roughness(k, start, tangent), |root| root.noise());
@@ -135,12 +134,12 @@ impl<R: Stepper + ?Sized> Watch<'_, '_, R> {
     fn is_beside_surface(
         &mut self,
         k: usize,
-        tangent: &Tangent<'_, R::State>,
-        roughness: Real<R::State>,
+        tangent: &Tangent<'_, V>,
+        roughness: Real<V>,
     ) -> bool {
         let (value, end) = (self.trail.values[k], self.run.time());
-        let blur = self.trail.rounding() / Float::abs(end - self.trail.time);
-        let share = Float::max(RealScalar::of(BESIDE), blur);
+        let time_error = self.trail.rounding() / Float::abs(end - self.trail.time);
+        let share = Float::max(RealScalar::of(BESIDE), time_error);
         let ideal = self.gauge.along(tangent, self.events, k, end);
         Float::abs(value) <= roughness * RealScalar::of(CLEARANCE)
             || ideal.is_some_and(|ideal| Float::abs(value) < share * Float::abs(ideal - value))
@@ -150,8 +149,8 @@ impl<R: Stepper + ?Sized> Watch<'_, '_, R> {
     /// objects only to being missed altogether, so that watching does not disturb the steps.
     fn resolves(
         &mut self,
-        flights: &[Flight<Real<R::State>>],
-        tangent: &Tangent<'_, R::State>,
+        flights: &[Flight<Real<V>>],
+        tangent: &Tangent<'_, V>,
         retaken: bool,
     ) -> Result<bool, Error> {
         let t = self.run.time();
@@ -160,11 +159,11 @@ impl<R: Stepper + ?Sized> Watch<'_, '_, R> {
             return Ok(!retaken && flights.iter().all(|flight| !flight.rebound));
         };
         Ok(flights.iter().all(|&Flight { function: k, side, noise, rebound }| {
-            let rise = |value: Real<R::State>| side * (value - self.trail.values[k]);
+            let rise = |value: Real<V>| side * (value - self.trail.values[k]);
             let actual = rise(values[k]) + noise;
             let ideal = self.gauge.along(tangent, self.events, k, t).map(rise);
             if rebound || retaken {
-                let kept = Real::<R::State>::of(KEPT_RISE);
+                let kept = Real::<V>::of(KEPT_RISE);
                 ideal.is_some_and(|ideal| ideal >= -noise && actual >= kept * ideal)
             } else {
                 Float::min(actual, side * values[k] + noise) > Zero::zero()

@@ -1,9 +1,8 @@
 //! Reading the event functions, on the dense output and along a tangent, alike on all ranks.
 
 use super::event::Event;
-use super::stepper::{Stepper, Token};
+use super::stepper::Driven;
 use crate::error::Error;
-use crate::mass::Slope;
 use crate::problem::failure::Failure;
 use num_complex::ComplexFloat;
 use num_traits::{Float, One, Zero};
@@ -41,20 +40,11 @@ pub(super) struct Gauge<V: Vector> {
 /// The line that touches the solution at one time. A step shows the solution only on its own scale,
 /// and the tangent shows where it heads at once.
 pub(super) struct Tangent<'a, V: Vector> {
-    time: Real<V>,
-    state: &'a V,
-    pub slope: Slope<V>,
-}
-
-impl<'a, V: Vector> Tangent<'a, V> {
-    /// `None` if the problem has no slope there. Only a step can say whether that matters.
-    pub fn new<R: Stepper<State = V> + ?Sized>(
-        run: &mut R,
-        [time, near]: [Real<V>; 2],
-        state: &'a V,
-    ) -> Option<Self> {
-        Some(Self { time, state, slope: run.internals(Token).slope([time, near], state)? })
-    }
+    pub time: Real<V>,
+    pub state: &'a V,
+    pub slope: V,
+    /// If there are constraints: the other time of the difference that gave the slope.
+    pub near: Option<Real<V>>,
 }
 
 impl<V: Vector> Gauge<V> {
@@ -70,9 +60,9 @@ impl<V: Vector> Gauge<V> {
 
     /// The functions at `t` in the last step. Where a reading costs a reduction, those at the times
     /// that are `likely` to follow travel with it.
-    pub fn read<R: Stepper<State = V> + ?Sized>(
+    pub fn read(
         &mut self,
-        run: &R,
+        run: &dyn Driven<V>,
         events: &mut [Event<'_, V>],
         t: Real<V>,
         likely: impl IntoIterator<Item = Real<V>>,
@@ -102,7 +92,7 @@ impl<V: Vector> Gauge<V> {
         k: usize,
         t: Real<V>,
     ) -> Option<Real<V>> {
-        let terms = [(One::one(), tangent.state), (t - tangent.time, &tangent.slope.rate)];
+        let terms = [(One::one(), tangent.state), (t - tangent.time, &tangent.slope)];
         self.state.blend(Zero::zero(), terms);
         self.at(events, k, t, &self.state)
     }

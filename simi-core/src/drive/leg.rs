@@ -2,7 +2,7 @@
 
 use super::chatter::Chatter;
 use super::gauge::Gauge;
-use super::watch::{Cause, Listen};
+use super::watch::{Reason, Watcher};
 use super::{Events, Solution, Stepper};
 use crate::error::Error;
 use crate::problem::Stats;
@@ -49,7 +49,7 @@ pub struct Leg<'a, R: Stepper + ?Sized> {
     stepper: &'a mut R,
     end: Real<R::State>,
     solution: Option<&'a mut Solution<R::State>>,
-    events: Option<&'a mut dyn Listen<R>>,
+    events: Option<&'a mut dyn Watcher<R>>,
     observer: Option<Observer<'a, R::State>>,
 }
 
@@ -107,14 +107,14 @@ impl<'a, R: Stepper + ?Sized> Leg<'a, R> {
             let cause = cut.map(|cut| self.stepper.reset(cut.time, cut.state).map(|()| cut.cause));
             let accumulated = Error::EventsAccumulate { time: reached.approximate() };
             match (cause.transpose()?, observed?, &mut watched) {
-                (Some(Cause::Stopped(index)), _, Some((events, gauge))) => {
+                (Some(Reason::Stopped(index)), _, Some((events, gauge))) => {
                     // Before the caller has the run. A function need not be defined where it has stopped.
                     events.resume(self.stepper, gauge).ok();
                     return Ok(Ending::Event { index });
                 }
-                (Some(Cause::Accumulated), ..) => return Err(accumulated),
+                (Some(Reason::Accumulated), ..) => return Err(accumulated),
                 (_, true, _) => return Ok(Ending::Observer),
-                (Some(Cause::Changed), _, Some((events, gauge))) => {
+                (Some(Reason::Changed), _, Some((events, gauge))) => {
                     if chatter.is_endless(reached, step, end) {
                         return Err(accumulated);
                     }

@@ -23,4 +23,4 @@ pub use events::Events;
 pub use leg::{Ending, Leg, Step};
 pub use solution::Solution;
 pub use stepper::Stepper;
-pub(crate) use stepper::{Core, Internals, Token, stepper_verbs};
+pub(crate) use stepper::{Constraints, Driven, Sealed, Token, stepper_verbs};

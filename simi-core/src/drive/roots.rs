@@ -1,11 +1,10 @@
 //! Finding the roots of the event functions within a step, and firing them.
 
-use super::contact::{Contact, Launch, Turn, reach};
+use super::contact::{CLEARANCE, Contact, Launch, Slopes, Turn, reach};
 use super::event::{Direction, Hit};
 use super::gauge::{Reading, Values};
 use super::pace::resolution;
-use super::stepper::Stepper;
-use super::watch::{Cause, Cut, Watch};
+use super::watch::{Cut, Reason, Watch};
 use crate::error::Error;
 use crate::problem::failure::Failure;
 use num_traits::{Float, Zero};
@@ -15,6 +14,9 @@ use simi_linalg::{Real, RealScalar, Vector};
 
 /// Roots of one event within so many roundings of the time are near the end of what it can tell.
 const CROWDED: f64 = 1024.0;
+
+/// Every third round of the search for a root bisects, so these are enough for a hundred bits.
+const MAX_ROUNDS: usize = 400;
 
 /// The functions at one time.
 struct Sample<V: Vector> {
@@ -29,16 +31,16 @@ enum Search<V: Vector> {
     Undefined(Real<V>, Error),
 }
 
-impl<R: Stepper + ?Sized> Watch<'_, '_, R> {
+impl<V: Vector> Watch<'_, '_, V> {
     /// Fires the events of the last step in order, up to the first that cuts the run.
-    pub fn scan(&mut self) -> Result<Option<Cut<R::State>>, Error> {
-        let (end, of) = (self.run.time(), Real::<R::State>::of);
+    pub fn scan(&mut self) -> Result<Option<Cut<V>>, Error> {
+        let (end, of) = (self.run.time(), Real::<V>::of);
         let width = resolution(self.trail.time, end);
         self.trail.pace.begin_step(self.trail.time, end);
         self.gauge.invalidate();
         // The earliest time at which a function is known to be undefined. The samples close in on
         // it, since a root before it may turn the solution away.
-        let mut undefined = None::<(Real<R::State>, Error)>;
+        let mut undefined = None::<(Real<V>, Error)>;
         while self.trail.time != end {
             let (from, pace) = (self.trail.time, &self.trail.pace);
             let mut time = pace.next(from);
@@ -84,21 +86,21 @@ impl<R: Stepper + ?Sized> Watch<'_, '_, R> {
     }
 
     /// The events that fire between the time reached and these values.
-    fn crossings(&self, after: &[Real<R::State>]) -> impl Iterator<Item = (usize, Direction)> {
+    fn crossings(&self, after: &[Real<V>]) -> impl Iterator<Item = (usize, Direction)> {
         self.trail.tracks.iter().enumerate().filter_map(|(k, track)| {
             Some((k, track.crossing(self.events[k].direction, self.trail.values[k], after[k])?))
         })
     }
 
     /// Moves the trail on, or cuts the run where it is if a held solution would go through.
-    fn move_to(&mut self, to: Sample<R::State>) -> Result<Option<Cut<R::State>>, Error> {
+    fn move_to(&mut self, to: Sample<V>) -> Result<Option<Cut<V>>, Error> {
         let trail = &mut *self.trail;
         if trail.tracks.iter_mut().zip(&to.values).any(|(track, &value)| track.breaches(value)) {
             // At the start of a step, the dense output only rounds to the state that was read.
             let time = trail.time;
             trail.values = self.gauge.read(self.run, self.events, time, [])?.required()?;
             let state = self.state_reached()?;
-            return Ok(Some(Cut { time, state, cause: Cause::Accumulated }));
+            return Ok(Some(Cut { time, state, cause: Reason::Accumulated }));
         }
         (trail.time, trail.values) = (to.time, to.values);
         let rounding = trail.rounding();
@@ -108,19 +110,19 @@ impl<R: Stepper + ?Sized> Watch<'_, '_, R> {
         Ok(None)
     }
 
-    fn state_reached(&self) -> Result<R::State, Error> {
+    fn state_reached(&self) -> Result<V, Error> {
         let mut state = self.run.state().zeros_like();
         self.run.interpolate(self.trail.time, &mut state).map(|()| state)
     }
 
     /// Shrinks the interval up to `to` around its earliest root. Secant steps alternate with
     /// bisection, which bounds the work.
-    fn bracket(&mut self, to: &Sample<R::State>) -> Result<Search<R::State>, Error> {
-        let of = Real::<R::State>::of;
+    fn bracket(&mut self, to: &Sample<V>) -> Result<Search<V>, Error> {
+        let of = Real::<V>::of;
         let mut near = Sample { time: self.trail.time, values: self.trail.values.clone() };
-        let mut far = Sample::<R::State> { time: to.time, values: to.values.clone() };
+        let mut far = Sample::<V> { time: to.time, values: to.values.clone() };
         let width = resolution(near.time, far.time);
-        for round in 0..400 {
+        for round in 0..MAX_ROUNDS {
             let length = Float::abs(far.time - near.time);
             if length <= width {
                 break;
@@ -148,22 +150,24 @@ impl<R: Stepper + ?Sized> Watch<'_, '_, R> {
     /// Moves to the far end of the bracket, which was found on the way to `to`, and fires there.
     fn fire(
         &mut self,
-        [near, far]: [Sample<R::State>; 2],
-        to: &Sample<R::State>,
-    ) -> Result<Option<Cut<R::State>>, Error> {
-        let (time, of) = (far.time, Real::<R::State>::of);
+        [near, far]: [Sample<V>; 2],
+        to: &Sample<V>,
+    ) -> Result<Option<Cut<V>>, Error> {
+        let (time, of) = (far.time, Real::<V>::of);
         let crossings: Vec<_> = self
             .crossings(&far.values)
             .map(|(k, direction)| (k, direction, self.trail.tracks[k].span))
             .collect();
-        let from = Sample::<R::State> { time: self.trail.time, values: self.trail.values.clone() };
+        let from = Sample::<V> { time: self.trail.time, values: self.trail.values.clone() };
         if let Some(cut) = self.move_to(far)? {
             return Ok(Some(cut));
         }
         let state = self.state_reached()?;
         // Before the handlers, which may change the problem as well as the state.
         let tangent = self.tangent(&state);
-        let mut hits = Vec::new();
+        let is_differenced = tangent.as_ref().is_some_and(|line| line.near.is_some());
+        let (mut hits, slopes) =
+            (Vec::new(), if is_differenced { Slopes::Differenced } else { Slopes::Evaluated });
         for (k, direction, span) in crossings {
             let (value, rounding) = (self.trail.values[k], self.trail.rounding());
             let far = of(if direction == Direction::Rising { 1.0 } else { -1.0 });
@@ -175,10 +179,11 @@ impl<R: Stepper + ?Sized> Watch<'_, '_, R> {
             let since = self.trail.tracks[k].fired.map(|last| Float::abs(time - last));
             let straight = since.into_iter().fold(self.trail.pace.stride(time), Float::min);
             let fine = Float::max(Float::abs(value - near.values[k]), roughness);
-            let grain = Float::max(fine, self.trail.tracks[k].least_shift());
+            let tolerance = Float::max(fine, self.trail.tracks[k].least_shift());
             let (length, swing) =
                 (Float::abs(to.time - from.time), Float::abs(to.values[k] - from.values[k]));
-            let reach = reach(straight, Float::max(length * (grain / swing), rounding), rounding);
+            let reach =
+                reach(straight, Float::max(length * (tolerance / swing), rounding), rounding);
             let times = self.trail.around(reach, self.end);
             let approach = tangent
                 .as_ref()
@@ -186,14 +191,16 @@ impl<R: Stepper + ?Sized> Watch<'_, '_, R> {
             self.trail.tracks[k].fire(Contact {
                 time,
                 far,
-                grain,
+                tolerance,
                 roughness,
-                blur: swing * Float::min(rounding / length, of(1.0)),
+                time_error: swing * Float::min(rounding / length, of(1.0)),
                 straight,
                 reach,
                 approach,
-                resolved: approach.is_some_and(|approach| approach >= of(16.0) * fine),
-                differenced: tangent.as_ref().is_some_and(|line| line.slope.rounding.is_some()),
+                halt: approach
+                    .filter(|&approach| approach >= of(CLEARANCE) * fine)
+                    .map(|approach| slopes.rest::<Real<V>>() * approach),
+                slopes,
                 crowded: since.is_some_and(|since| since <= of(CROWDED) * rounding),
                 in_place: false,
                 turned: false,
@@ -209,8 +216,8 @@ impl<R: Stepper + ?Sized> Watch<'_, '_, R> {
     fn handle(
         &mut self,
         hits: &[(usize, Direction)],
-        mut state: R::State,
-    ) -> Result<Option<Cut<R::State>>, Error> {
+        mut state: V,
+    ) -> Result<Option<Cut<V>>, Error> {
         let (time, mut changed, mut stopped_by) = (self.trail.time, false, None);
         for (turn, &(k, direction)) in hits.iter().enumerate() {
             let (like, mut asked) = (self.run.state(), [false; 2]);
@@ -221,10 +228,7 @@ impl<R: Stepper + ?Sized> Watch<'_, '_, R> {
                     asked = [hit.changed, hit.stop];
                     outcome
                 })?;
-                calls.settle(
-                    like,
-                    asked.map(|asked| Real::<R::State>::of(f64::from(u8::from(asked)))),
-                )
+                calls.settle(like, asked.map(|asked| Real::<V>::of(f64::from(u8::from(asked)))))
             });
             let [change, stop] =
                 votes.map_err(|error| Failure::from(error).at(time))?.map(|vote| !vote.is_zero());
@@ -244,12 +248,12 @@ impl<R: Stepper + ?Sized> Watch<'_, '_, R> {
                 root.in_place = Float::abs(moved) <= root.band();
             }
         }
-        let cause = stopped_by.map(Cause::Stopped).or(changed.then_some(Cause::Changed));
+        let cause = stopped_by.map(Reason::Stopped).or(changed.then_some(Reason::Changed));
         Ok(cause.map(|cause| Cut { time, state, cause }))
     }
 
     /// Notes whether the handler of event `k` has left `state` heading back.
-    fn note_turn(&mut self, k: usize, state: &R::State) {
+    fn note_turn(&mut self, k: usize, state: &V) {
         let Some(&mut root) = self.trail.tracks[k].contact() else { return };
         let Some(line) = self.tangent(state) else { return };
         let onward = root.motion(|reach| {

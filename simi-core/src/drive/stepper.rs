@@ -3,7 +3,7 @@
 use super::{Leg, Solution};
 use crate::checkpoint::Checkpoint;
 use crate::error::Error;
-use crate::mass::Slope;
+use crate::mass::Consistency;
 use crate::problem::Stats;
 use crate::problem::failure::finite;
 use num_traits::Float;
@@ -11,49 +11,42 @@ use simi_linalg::calls::same_extent;
 use simi_linalg::vector::Algebra;
 use simi_linalg::{Real, Vector};
 
-/// What an integrator itself provides. The public verbs are written once on top of it.
-pub(crate) trait Core {
-    type Vector: Vector;
-    type Inner;
+/// What is at hand of the constraints at a state, and the two times as the problem is to see them.
+pub(crate) type Constraints<'a, V> = (Consistency<'a, V>, [Real<V>; 2]);
 
-    /// The start and the end of the last step.
-    fn span(&self) -> (Real<Self::Vector>, Real<Self::Vector>);
-    fn current(&self) -> &Self::Vector;
-    fn counts(&self) -> Stats;
-    fn inner(&self) -> &Self::Inner;
-    fn inner_mut(&mut self) -> &mut Self::Inner;
-    fn next(&mut self) -> Result<(), Error>;
-    fn next_towards(&mut self, t: Real<Self::Vector>) -> Result<(), Error>;
-    fn reach(&mut self, t: Real<Self::Vector>) -> Result<(), Error>;
-    fn dense(&self, t: Real<Self::Vector>, out: &mut Self::Vector);
-    fn start_at(&mut self, t: Real<Self::Vector>, u: Self::Vector) -> Result<(), Error>;
-    /// Starts afresh from the present state, and asks whether the problem still takes it.
-    fn restart(&mut self) -> Result<(), Error>;
-    fn save(&self) -> Checkpoint<Self::Vector>;
-    /// The slope at `(t, u)`, for the times `[t, near]`, unless it is undefined or not finite on some rank.
-    /// Algebraic unknowns take a difference between the two times.
-    fn slope(
-        &mut self,
-        times: [Real<Self::Vector>; 2],
-        u: &Self::Vector,
-    ) -> Option<Slope<Self::Vector>>;
+/// What an integrator provides for events, which are compiled once for a type of state.
+pub trait Driven<V: Vector> {
+    fn time(&self) -> Real<V>;
+    fn previous_time(&self) -> Real<V>;
+    fn state(&self) -> &V;
+    fn step_towards(&mut self, t: Real<V>) -> Result<(), Error>;
+    fn reset(&mut self, t: Real<V>, u: V) -> Result<(), Error>;
+
+    /// The solution at a time that lies in the last step.
+    fn dense(&self, t: Real<V>, out: &mut V);
+
+    /// The slope at `(t, u)`, unless it is undefined or not finite on some rank.
+    fn slope(&mut self, t: Real<V>, u: &V) -> Option<V>;
+
+    /// Those at `u`, if the mass matrix is singular there, for a difference between two times.
+    fn constraints(&mut self, times: [Real<V>; 2], u: &V) -> Option<Constraints<'_, V>>;
 
     /// Makes the next step begin at the present state, if that is only output beside a grid.
     fn anchor(&mut self) -> Result<(), Error> {
         Ok(())
     }
 
-    fn dense_checked(&self, t: Real<Self::Vector>, out: &mut Self::Vector) -> Result<(), Error> {
-        let (start, end) = self.span();
+    fn interpolate(&self, t: Real<V>, out: &mut V) -> Result<(), Error> {
+        let (start, end) = (self.previous_time(), self.time());
         if !(Float::min(start, end)..=Float::max(start, end)).contains(&finite("t", t)?) {
             let cause = format_args!("{t:?} lies outside the last step, from {start:?} to {end:?}");
             return Err(Error::invalid("t", cause));
         }
-        same_extent(&self.current().extent(), out).map_err(|cause| Error::invalid("out", cause))?;
+        same_extent(&self.state().extent(), out).map_err(|cause| Error::invalid("out", cause))?;
         if t == end {
-            out.copy(self.current());
+            out.copy(self.state())
         } else {
-            self.dense(t, out);
+            self.dense(t, out)
         }
         Ok(())
     }
@@ -61,25 +54,7 @@ pub(crate) trait Core {
 
 pub trait Sealed {}
 
-impl<T: Core> Sealed for T {}
-
-/// What events need of [`Core`], for code that holds only a [`Stepper`].
-pub trait Internals<V: Vector> {
-    fn slope(&mut self, times: [Real<V>; 2], u: &V) -> Option<Slope<V>>;
-    fn anchor(&mut self) -> Result<(), Error>;
-}
-
-impl<V: Vector, T: Core<Vector = V>> Internals<V> for T {
-    fn slope(&mut self, times: [Real<V>; 2], u: &V) -> Option<Slope<V>> {
-        Core::slope(self, times, u)
-    }
-
-    fn anchor(&mut self) -> Result<(), Error> {
-        Core::anchor(self)
-    }
-}
-
-/// No other crate can name this, and so none can reach the [`Internals`].
+/// No other crate can name this, and so none can reach [`Driven`].
 #[derive(Debug)]
 pub struct Token;
 
@@ -171,7 +146,7 @@ pub trait Stepper: Sealed {
         Self: Sized;
 
     #[doc(hidden)]
-    fn internals(&mut self, _: Token) -> &mut dyn Internals<Self::State>;
+    fn driven(&mut self, _: Token) -> &mut dyn Driven<Self::State>;
 
     /// Plans the stretch of the run up to `t`, to which output, events and an observer can be added.
     /// If one of them will stop it, `t` may be infinite.
@@ -196,16 +171,18 @@ pub trait Stepper: Sealed {
     }
 }
 
-/// Implements [`Stepper`] on a [`Core`], and repeats its verbs as inherent methods.
+/// Implements [`Stepper`] for a wrapper of a [`Driven`] engine, and repeats its verbs as inherent methods.
 macro_rules! stepper_verbs {
     ([$($generics:tt)*] $integrator:ty, $state:ty, $problem:ty) => {
+        impl<$($generics)*> $crate::drive::Sealed for $integrator {}
+
         impl<$($generics)*> $crate::Stepper for $integrator {
             type State = $state;
             type Problem = $problem;
             $crate::drive::stepper_verbs!(@methods, $state, $problem);
 
-            fn internals(&mut self, _: $crate::drive::Token) -> &mut dyn $crate::drive::Internals<$state> {
-                self
+            fn driven(&mut self, _: $crate::drive::Token) -> &mut dyn $crate::drive::Driven<$state> {
+                &mut self.0
             }
         }
 
@@ -231,64 +208,64 @@ macro_rules! stepper_verbs {
         /// The time reached.
         #[inline]
         $visibility fn time(&self) -> $crate::Real<$state> {
-            $crate::drive::Core::span(self).1
+            $crate::drive::Driven::time(&self.0)
         }
 
         /// The solution at that time.
         $visibility fn state(&self) -> &$state {
-            $crate::drive::Core::current(self)
+            $crate::drive::Driven::state(&self.0)
         }
 
         /// The work done so far.
         $visibility fn stats(&self) -> $crate::Stats {
-            $crate::drive::Core::counts(self)
+            self.0.stats()
         }
 
         /// The problem.
         $visibility fn problem(&self) -> &$problem {
-            $crate::drive::Core::inner(self)
+            self.0.inner()
         }
 
         /// Takes one step. After a failure the last good state is kept.
         #[inline]
         $visibility fn step(&mut self) -> Result<(), $crate::Error> {
-            $crate::drive::Core::next(self)
+            self.0.step()
         }
 
         /// Takes one step, but not past `t`.
         $visibility fn step_towards(&mut self, t: $crate::Real<$state>) -> Result<(), $crate::Error> {
-            $crate::drive::Core::next_towards(self, t)
+            $crate::drive::Driven::step_towards(&mut self.0, t)
         }
 
         /// Steps until `time() == t`, keeping the order and never evaluating the problem past `t`.
         $visibility fn advance_to(&mut self, t: $crate::Real<$state>) -> Result<(), $crate::Error> {
-            $crate::drive::Core::reach(self, t)
+            self.0.advance_to(t)
         }
 
         /// The time at which the last step began.
         $visibility fn previous_time(&self) -> $crate::Real<$state> {
-            $crate::drive::Core::span(self).0
+            $crate::drive::Driven::previous_time(&self.0)
         }
 
         /// Writes the solution at a time `t` within the last step.
         $visibility fn interpolate(&self, t: $crate::Real<$state>, out: &mut $state) -> Result<(), $crate::Error> {
-            $crate::drive::Core::dense_checked(self, t, out)
+            $crate::drive::Driven::interpolate(&self.0, t, out)
         }
 
         /// Starts afresh from `u` at `t`, with the same bits as a new run.
         $visibility fn reset(&mut self, t: $crate::Real<$state>, u: $state) -> Result<(), $crate::Error> {
-            $crate::drive::Core::start_at(self, t, u)
+            $crate::drive::Driven::reset(&mut self.0, t, u)
         }
 
         /// Everything needed to resume the run, but the problem.
         $visibility fn checkpoint(&self) -> $crate::Checkpoint<$state> {
-            $crate::drive::Core::save(self)
+            self.0.checkpoint()
         }
 
         /// Changes the problem, and restarts from the present state.
         $visibility fn modify_problem<T>(&mut self, change: impl FnOnce(&mut $problem) -> T) -> Result<T, $crate::Error> {
-            let result = change($crate::drive::Core::inner_mut(self));
-            $crate::drive::Core::restart(self).map(|()| result)
+            let result = change(self.0.inner_mut());
+            self.0.restart().map(|()| result)
         }
     };
 }

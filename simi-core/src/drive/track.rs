@@ -63,6 +63,11 @@ impl<R: RealScalar> Span<R> {
         Self([self.0[0].min(value), self.0[1].max(value)])
     }
 
+    /// With all values on the side of this one.
+    fn with_side_of(self, value: R) -> Self {
+        self.with(R::infinity().copysign(value))
+    }
+
     /// How far they go to the side of this sign. It is negative if they stay short of zero.
     pub fn reach(self, side: R) -> R {
         if side > R::zero() { self.0[1] } else { -self.0[0] }
@@ -166,13 +171,13 @@ impl<R: RealScalar> Track<R> {
             }
             // A restart makes algebraic unknowns consistent, and so shows how little the function resolves.
             Phase::Touching(Some(root)) if root.in_place => {
-                let (shift, mut grain) = ((value - old).abs(), root.grain);
+                let (shift, mut tolerance) = ((value - old).abs(), root.tolerance);
                 if shift > root.band() && shift < self.highest / R::of(SLIGHT) {
                     self.least_shift =
                         Some(self.least_shift.map_or(shift, |least| least.min(shift)));
-                    grain = shift;
+                    tolerance = shift;
                 }
-                self.phase = Phase::Touching(Some(Contact { grain, in_place: false, ..root }));
+                self.phase = Phase::Touching(Some(Contact { tolerance, in_place: false, ..root }));
             }
             _ => {}
         }
@@ -180,7 +185,7 @@ impl<R: RealScalar> Track<R> {
         self.pass(t, rounding, value);
         // Where it has been put off the surface, however little, is no rounding.
         if is_followed && value != old && matches!(self.phase, Phase::Clear) {
-            self.span = self.span.with(value * R::infinity());
+            self.span = self.span.with_side_of(value);
         }
     }
 
@@ -244,14 +249,14 @@ impl<R: RealScalar> Track<R> {
         };
         let (depth, onward) = (value * root.far, change * root.far);
         let breached = depth.max(zero) + root.slack() + R::of(4.0) * root.noise();
-        // Stirring may miss some of the noise, but a true flight soon keeps to its tangent.
+        // A perturbation may miss some of the noise, but a true flight soon keeps to its tangent.
         let clearance = (R::of(CLEARANCE) * root.roughness).max(-onward / R::of(1024.0));
         let released = depth.min(zero) - clearance;
         let hold = Hold { root, released, breached };
-        let faded = fading && peak <= R::of(LOWEST_FLIGHT) * root.grain;
+        let faded = fading && peak <= R::of(LOWEST_FLIGHT) * root.tolerance;
         let (phase, departure) = match root.turn(onward, launch) {
             // What is left of such flights may be lost in rounding, which must not let the solution through.
-            Turn::Onward | Turn::Seeming if fading && onward <= root.doubt() => {
+            Turn::Onward | Turn::Seeming if fading && onward <= root.tangent_error() => {
                 (Phase::Resting(hold), Departure::Unclear)
             }
             // Another event's handler has sent it into this surface again.

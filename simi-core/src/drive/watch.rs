@@ -3,7 +3,7 @@
 use super::event::Event;
 use super::events::Events;
 use super::gauge::Gauge;
-use super::stepper::Stepper;
+use super::stepper::{Driven, Stepper, Token};
 use super::track::Track;
 use super::trail::Trail;
 use crate::error::Error;
@@ -14,11 +14,11 @@ use simi_linalg::{Real, Vector};
 pub(super) struct Cut<V: Vector> {
     pub time: Real<V>,
     pub state: V,
-    pub cause: Cause,
+    pub cause: Reason,
 }
 
 #[derive(Clone, Copy)]
-pub(super) enum Cause {
+pub(super) enum Reason {
     /// A handler changed the state.
     Changed,
     /// The handler of this event asked to stop.
@@ -28,18 +28,18 @@ pub(super) enum Cause {
 }
 
 /// The events of a leg, at work on its run.
-pub(super) struct Watch<'a, 'f, R: Stepper + ?Sized> {
-    pub run: &'a mut R,
+pub(super) struct Watch<'a, 'f, V: Vector> {
+    pub run: &'a mut dyn Driven<V>,
     /// The end of the leg.
-    pub end: Real<R::State>,
-    pub events: &'a mut [Event<'f, R::State>],
-    pub trail: &'a mut Trail<R::State>,
-    pub gauge: &'a mut Gauge<R::State>,
+    pub end: Real<V>,
+    pub events: &'a mut [Event<'f, V>],
+    pub trail: &'a mut Trail<V>,
+    pub gauge: &'a mut Gauge<V>,
 }
 
-/// [`Events`] without the lifetime of its closures, which would otherwise be a parameter of
-/// [`Leg`](super::Leg).
-pub(super) trait Listen<R: Stepper + ?Sized> {
+/// [`Events`] without the lifetime of its closures, which would otherwise be a parameter of [`Leg`](super::Leg).
+/// Only this is compiled for each type of run.
+pub(super) trait Watcher<R: Stepper + ?Sized> {
     fn is_empty(&self) -> bool;
 
     /// Takes up the run where it stands: at the start of a leg, and after a cut.
@@ -54,39 +54,44 @@ pub(super) trait Listen<R: Stepper + ?Sized> {
     ) -> Result<Option<Cut<R::State>>, Error>;
 }
 
-impl<R: Stepper + ?Sized> Listen<R> for Events<'_, R::State> {
+impl<V: Vector, R: Stepper<State = V> + ?Sized> Watcher<R> for Events<'_, V> {
     fn is_empty(&self) -> bool {
         self.list.is_empty()
     }
 
-    fn resume(&mut self, run: &mut R, gauge: &mut Gauge<R::State>) -> Result<(), Error> {
-        let (time, trail) = (run.time(), &mut self.trail);
-        if trail.tracks.is_empty() || Float::abs(time - trail.time) > trail.rounding() {
-            *trail = Trail::at(time);
-        }
-        trail.time = time;
-        trail.tracks.resize(self.list.len(), Track::new());
-        trail.values.resize(self.list.len(), Zero::zero());
-        let mut watch = Watch { run, end: time, events: &mut self.list, trail, gauge };
-        watch.read_afresh()?;
-        if run.previous_time() == time {
-            let rounding = trail.rounding();
-            trail.tracks.iter_mut().for_each(|track| track.restart(time, rounding));
-        }
-        Ok(())
+    fn resume(&mut self, run: &mut R, gauge: &mut Gauge<V>) -> Result<(), Error> {
+        let (end, run) = (run.time(), run.driven(Token));
+        Watch { run, end, events: &mut self.list, trail: &mut self.trail, gauge }.resume()
     }
 
     fn step(
         &mut self,
         run: &mut R,
-        gauge: &mut Gauge<R::State>,
-        end: Real<R::State>,
-    ) -> Result<Option<Cut<R::State>>, Error> {
+        gauge: &mut Gauge<V>,
+        end: Real<V>,
+    ) -> Result<Option<Cut<V>>, Error> {
+        let run = run.driven(Token);
         Watch { run, end, events: &mut self.list, trail: &mut self.trail, gauge }.step()
     }
 }
 
-impl<R: Stepper + ?Sized> Watch<'_, '_, R> {
+impl<V: Vector> Watch<'_, '_, V> {
+    fn resume(&mut self) -> Result<(), Error> {
+        let (time, trail) = (self.run.time(), &mut *self.trail);
+        if trail.tracks.is_empty() || Float::abs(time - trail.time) > trail.rounding() {
+            *trail = Trail::at(time);
+        }
+        trail.time = time;
+        trail.tracks.resize(self.events.len(), Track::new());
+        trail.values.resize(self.events.len(), Zero::zero());
+        self.read_afresh()?;
+        if self.run.previous_time() == time {
+            let rounding = self.trail.rounding();
+            self.trail.tracks.iter_mut().for_each(|track| track.restart(time, rounding));
+        }
+        Ok(())
+    }
+
     /// Reads the functions at the time reached, where they may have been changed.
     pub fn read_afresh(&mut self) -> Result<(), Error> {
         let (time, rounding) = (self.trail.time, self.trail.rounding());
@@ -100,7 +105,7 @@ impl<R: Stepper + ?Sized> Watch<'_, '_, R> {
         Ok(())
     }
 
-    fn step(&mut self) -> Result<Option<Cut<R::State>>, Error> {
+    fn step(&mut self) -> Result<Option<Cut<V>>, Error> {
         let (from, left) = (self.trail.time, self.end - self.trail.time);
         let (heading, sliver) = (Float::signum(left), Float::abs(left) <= self.trail.rounding());
         let turned = heading == -self.trail.heading;

@@ -9,10 +9,10 @@ use crate::error::Error;
 use crate::problem::failure::finite;
 use crate::scheme::{SchemeLike, Storage};
 use num_traits::{Float, Zero};
-use simi_linalg::{Real, RealScalar};
+use simi_linalg::{Real, RealScalar, Vector};
 
-impl<S: SchemeLike, M: Storage, F: System> Engine<S, M, F> {
-    pub fn set_breaks(&mut self, breaks: Breaks<Real<F::State>>) -> Result<(), Error> {
+impl<V: Vector, S: SchemeLike, M: Storage, F: System<State = V>> Engine<S, M, F> {
+    pub fn set_breaks(&mut self, breaks: Breaks<Real<V>>) -> Result<(), Error> {
         // The start may be one of these times.
         let at_start = self.history.count() == 1 && self.side.is_none();
         self.take_breaks(breaks)?;
@@ -20,7 +20,7 @@ impl<S: SchemeLike, M: Storage, F: System> Engine<S, M, F> {
     }
 
     /// Leaves the state as it is, unless the history reaches across one of them.
-    pub fn take_breaks(&mut self, breaks: Breaks<Real<F::State>>) -> Result<(), Error> {
+    pub fn take_breaks(&mut self, breaks: Breaks<Real<V>>) -> Result<(), Error> {
         self.breaks = breaks;
         self.face_breaks();
         let passed = |at| self.grid.beyond(self.time, at) > Zero::zero();
@@ -39,7 +39,7 @@ impl<S: SchemeLike, M: Storage, F: System> Engine<S, M, F> {
     }
 
     /// The first break on the way to `t`, or else `t`.
-    fn first_stop(&mut self, t: Real<F::State>) -> Result<Real<F::State>, Error> {
+    pub fn first_stop(&mut self, t: Real<V>) -> Result<Real<V>, Error> {
         if self.grid.beyond(finite("t", t)?, self.time) > Zero::zero() {
             self.cross_break()?;
         }
@@ -56,7 +56,7 @@ impl<S: SchemeLike, M: Storage, F: System> Engine<S, M, F> {
     }
 
     #[inline(never)]
-    fn step_minding_breaks(&mut self) -> Result<(), Error> {
+    pub fn step_minding_breaks(&mut self) -> Result<(), Error> {
         let from = self.time;
         self.cross_break()?;
         // A far break may have no place on the grid.
@@ -67,16 +67,7 @@ impl<S: SchemeLike, M: Storage, F: System> Engine<S, M, F> {
         }
     }
 
-    pub fn step_towards(&mut self, t: Real<F::State>) -> Result<(), Error> {
-        // The last time that there is stands for no end, and has no place on the grid.
-        if self.grid.beyond(t, Zero::zero()) == Float::max_value() {
-            return self.step_minding_breaks();
-        }
-        let stop = self.first_stop(t)?;
-        self.step_on_grid_towards(stop)
-    }
-
-    pub fn advance_to(&mut self, t: Real<F::State>) -> Result<(), Error> {
+    pub fn advance_to(&mut self, t: Real<V>) -> Result<(), Error> {
         loop {
             let stop = self.first_stop(t)?;
             self.advance_on_grid(stop)?;

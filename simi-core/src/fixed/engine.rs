@@ -3,7 +3,7 @@
 use super::grid::Grid;
 use super::phase::{Phase, Side, Uneven};
 use super::system::{Counted, Past, System};
-use crate::drive::{Breaks, Window};
+use crate::drive::{Breaks, Driven, Window};
 use crate::error::Error;
 use crate::history::{History, List, MAX_ORDER, Ring};
 use crate::problem::failure::{Failure, admit, finite, if_finite};
@@ -14,7 +14,6 @@ use crate::trace;
 use crate::trace::Tracer;
 use num_traits::{Float, One};
 use simi_linalg::calls::{Calls, same_extent};
-use simi_linalg::vector::Algebra;
 use simi_linalg::{ProblemError, Real, RealScalar, Vector};
 
 pub(super) struct Engine<S, M: Storage, F: System> {
@@ -43,7 +42,7 @@ pub(super) struct Engine<S, M: Storage, F: System> {
     pub time: Real<F::State>,
 }
 
-impl<S: SchemeLike, M: Storage, F: System> Engine<S, M, F> {
+impl<V: Vector, S: SchemeLike, M: Storage, F: System<State = V>> Engine<S, M, F> {
     #[inline(always)]
     pub fn method(&self) -> Method<'static> {
         self.scheme.descriptor().method(F::FORM)
@@ -54,13 +53,7 @@ impl<S: SchemeLike, M: Storage, F: System> Engine<S, M, F> {
         self.method().order.min(MAX_ORDER)
     }
 
-    pub fn new(
-        scheme: S,
-        system: F,
-        t0: Real<F::State>,
-        u0: F::State,
-        dt: Real<F::State>,
-    ) -> Result<Self, Error> {
+    pub fn new(scheme: S, system: F, t0: Real<V>, u0: V, dt: Real<V>) -> Result<Self, Error> {
         let method = scheme.descriptor().admit(F::FORM)?;
         let grid = Grid::new(finite("t0", t0)?, dt)?;
         admit("u0", &u0, system.validate(&u0))?;
@@ -71,9 +64,9 @@ impl<S: SchemeLike, M: Storage, F: System> Engine<S, M, F> {
     pub fn from_history(
         scheme: S,
         system: F,
-        t0: Real<F::State>,
-        mut levels: Vec<F::State>,
-        dt: Real<F::State>,
+        t0: Real<V>,
+        mut levels: Vec<V>,
+        dt: Real<V>,
     ) -> Result<Self, Error> {
         let method = scheme.descriptor().admit(F::FORM)?;
         let steps = method.steps();
@@ -86,11 +79,8 @@ impl<S: SchemeLike, M: Storage, F: System> Engine<S, M, F> {
             return Err(Error::invalid("levels", cause));
         }
         for level in &levels {
-            admit(
-                "levels",
-                level,
-                same_extent(&levels[0].extent(), level).and(system.validate(level)),
-            )?;
+            let fits = same_extent(&levels[0].extent(), level);
+            admit("levels", level, fits.and(system.validate(level)))?;
         }
         levels.reverse();
         let mut history = History::from_levels(method.levels(), levels);
@@ -103,8 +93,8 @@ impl<S: SchemeLike, M: Storage, F: System> Engine<S, M, F> {
     pub fn assemble(
         scheme: S,
         mut system: F,
-        grid: Grid<Real<F::State>>,
-        history: History<F::State, M::Levels>,
+        grid: Grid<Real<V>>,
+        history: History<V, M::Levels>,
     ) -> Self {
         let method = scheme.descriptor().method(F::FORM);
         let (state, time) = (history.newest(), grid.time(grid.index));
@@ -135,36 +125,27 @@ impl<S: SchemeLike, M: Storage, F: System> Engine<S, M, F> {
         engine
     }
 
-    pub fn set_grid(&mut self, grid: Grid<Real<F::State>>) {
+    pub fn set_grid(&mut self, grid: Grid<Real<V>>) {
         let method = self.method();
         for age in 0..self.coefficients.len() {
             self.coefficients[age] = Coefficients::new(method, age, grid.dt);
         }
-        self.gamma = method.tables[1].beta_new.to_real::<Real<F::State>>() * grid.dt;
+        self.gamma = method.tables[1].beta_new.to_real::<Real<V>>() * grid.dt;
         self.grid = grid;
         self.phase.invalidate_slopes();
         self.face_breaks();
     }
 
-    pub fn state(&self) -> &F::State {
-        if self.side.is_some() { &self.side_state } else { self.history.newest() }
+    pub fn inner(&self) -> &F::Problem {
+        self.problem.system.inner()
+    }
+
+    pub fn inner_mut(&mut self) -> &mut F::Problem {
+        self.problem.system.inner_mut()
     }
 
     pub fn stats(&self) -> Stats {
         self.problem.stats.plus(self.work_before, self.problem.system.work())
-    }
-
-    pub fn reset(&mut self, t: Real<F::State>, u: F::State) -> Result<(), Error> {
-        let grid = Grid::new(finite("t", t)?, self.grid.dt)?;
-        admit(
-            "u",
-            &u,
-            same_extent(&self.state().extent(), &u).and(self.problem.system.validate(&u)),
-        )?;
-        let u = self.consistent(t, &u)?.unwrap_or(u);
-        self.history.states[0].copy(&u);
-        self.start_afresh(grid);
-        Ok(())
     }
 
     /// Starts afresh from the present state.
@@ -177,7 +158,7 @@ impl<S: SchemeLike, M: Storage, F: System> Engine<S, M, F> {
         self.make_consistent()
     }
 
-    fn start_afresh(&mut self, grid: Grid<Real<F::State>>) {
+    pub fn start_afresh(&mut self, grid: Grid<Real<V>>) {
         self.set_grid(grid);
         self.drop_history();
         (self.side, self.previous, self.time) = (None, grid.origin, grid.origin);
@@ -200,14 +181,14 @@ impl<S: SchemeLike, M: Storage, F: System> Engine<S, M, F> {
 
     /// A second copy of the step, out of line.
     #[inline(never)]
-    pub fn scheme_step_aside(&mut self, t: Real<F::State>) -> Result<(), Failure> {
+    pub fn scheme_step_aside(&mut self, t: Real<V>) -> Result<(), Failure> {
         self.scheme_step(t)
     }
 
     #[inline(always)]
     fn advance_by(
         &mut self,
-        step: impl FnOnce(&mut Self, Real<F::State>) -> Result<(), Failure>,
+        step: impl FnOnce(&mut Self, Real<V>) -> Result<(), Failure>,
     ) -> Result<(), Error> {
         let t = self.grid.time(self.grid.index + 1);
         if t == self.grid.time(self.grid.index) || !Float::is_finite(t) {
@@ -235,7 +216,7 @@ impl<S: SchemeLike, M: Storage, F: System> Engine<S, M, F> {
     }
 
     #[cold]
-    pub fn failed(&mut self, failure: Failure, t: Real<F::State>) -> Error {
+    pub fn failed(&mut self, failure: Failure, t: Real<V>) -> Error {
         self.phase.invalidate_slopes();
         self.previous = self.time;
         failure.at(t)
@@ -243,7 +224,7 @@ impl<S: SchemeLike, M: Storage, F: System> Engine<S, M, F> {
 
     /// Applies the scheme to an even history, and leaves the level at `t` in `work.next`.
     #[inline(always)]
-    fn scheme_step(&mut self, t: Real<F::State>) -> Result<(), Failure> {
+    fn scheme_step(&mut self, t: Real<V>) -> Result<(), Failure> {
         let (gamma, t) = (self.gamma, self.problem.window.clamp(t));
         if_finite(Calls::round(
             #[inline(always)]
@@ -269,10 +250,7 @@ impl<S: SchemeLike, M: Storage, F: System> Engine<S, M, F> {
     }
 
     #[cold]
-    pub fn evaluate_older_slopes(
-        &mut self,
-        calls: &mut Calls<F::State>,
-    ) -> Result<(), ProblemError> {
+    pub fn evaluate_older_slopes(&mut self, calls: &mut Calls<V>) -> Result<(), ProblemError> {
         (1..self.method().steps()).rev().try_for_each(|age| self.evaluate_slopes(calls, age))?;
         self.phase = Phase::Marching;
         Ok(())
@@ -280,11 +258,7 @@ impl<S: SchemeLike, M: Storage, F: System> Engine<S, M, F> {
 
     /// Adds the right-hand sides at the level of this age to the rings that reach so far back.
     #[inline(always)]
-    fn evaluate_slopes(
-        &mut self,
-        calls: &mut Calls<F::State>,
-        age: usize,
-    ) -> Result<(), ProblemError> {
+    fn evaluate_slopes(&mut self, calls: &mut Calls<V>, age: usize) -> Result<(), ProblemError> {
         let Counted { system, stats, window } = &mut self.problem;
         let (t, u) =
             (window.clamp(self.grid.time(self.grid.index - age as i64)), &self.history.states[age]);

@@ -7,12 +7,12 @@ use super::system::System;
 use crate::error::Error;
 use crate::problem::failure::Failure;
 use crate::scheme::{SchemeLike, Storage};
-use simi_linalg::{Real, RealScalar};
+use simi_linalg::{Real, RealScalar, Vector};
 
 /// The growth of the step, over as many steps as the order, past which a run restarts.
 const MAX_STRETCH: f64 = 1.25;
 
-impl<S: SchemeLike, M: Storage, F: System> Engine<S, M, F> {
+impl<V: Vector, S: SchemeLike, M: Storage, F: System<State = V>> Engine<S, M, F> {
     /// Throws away all but the newest level.
     pub fn drop_history(&mut self) {
         self.history.keep_newest();
@@ -54,7 +54,7 @@ impl<S: SchemeLike, M: Storage, F: System> Engine<S, M, F> {
     }
 
     #[cold]
-    pub fn start_step(&mut self, t: Real<F::State>) -> Result<(), Failure> {
+    pub fn start_step(&mut self, t: Real<V>) -> Result<(), Failure> {
         let (order, mut uneven) = (self.order(), self.phase.uneven().unwrap_or(Uneven::FRESH));
         let span = (self.grid.dt, t);
         let outcome =
@@ -69,7 +69,7 @@ impl<S: SchemeLike, M: Storage, F: System> Engine<S, M, F> {
 
     /// Anchors a new grid at the present time. The history is respaced by the next step, so that
     /// several changes in a row count as one.
-    pub fn set_dt(&mut self, dt: Real<F::State>) -> Result<(), Error> {
+    pub fn set_dt(&mut self, dt: Real<V>) -> Result<(), Error> {
         let grid = Grid::new(self.time, dt)?;
         if dt == self.grid.dt && self.side.is_none() {
             return Ok(());

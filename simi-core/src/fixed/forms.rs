@@ -1,7 +1,8 @@
 //! The step of each form. All else about a run is shared.
 
 use super::system::{Counted, Past, System};
-use crate::problem::{AdditiveSplit, LinearSplit, PartitionedSystem, SolverWork, Stage, findings};
+use crate::adaptors::forward_sparsity;
+use crate::problem::{AdditiveSplit, LinearSplit, PartitionedSystem, SolverWork, Stage};
 use crate::scheme::{Form, Storage};
 use crate::step::{Explicit, Formulas, Implicit, Work, levels, slopes};
 use num_traits::One;
@@ -9,8 +10,18 @@ use simi_linalg::calls::Calls;
 use simi_linalg::vector::Algebra;
 use simi_linalg::{ProblemError, Real, Vector};
 
-macro_rules! forward_upkeep {
+macro_rules! forward_to_problem {
     (|$problem:ident, $state:ident| $validate:expr) => {
+        type Problem = P;
+
+        fn inner(&self) -> &P {
+            &self.0
+        }
+
+        fn inner_mut(&mut self) -> &mut P {
+            &mut self.0
+        }
+
         fn invalidate(&mut self) {
             self.0.invalidate();
         }
@@ -24,51 +35,41 @@ macro_rules! forward_upkeep {
             self.0.work()
         }
 
-        findings!(self => self.0);
+        forward_sparsity!(0);
     };
 }
 
 #[derive(Clone)]
 pub(super) struct PredictorCorrector<P>(pub P);
 
-impl<P: LinearSplit> System for PredictorCorrector<P> {
-    type State = P::State;
-    type Explicit = P::State;
-    type Implicit = P::State;
+impl<V: Vector, P: LinearSplit<State = V>> System for PredictorCorrector<P> {
+    type State = V;
+    type Explicit = V;
+    type Implicit = V;
     const FORM: Form = Form::PredictorCorrector;
 
     #[inline(always)]
-    fn shapes(state: &P::State) -> (&P::State, &P::State) {
+    fn shapes(state: &V) -> (&V, &V) {
         (state, state)
     }
 
     #[inline(always)]
-    fn explicit(
-        &mut self,
-        t: Real<P::State>,
-        u: &P::State,
-        out: &mut P::State,
-    ) -> Result<(), ProblemError> {
-        self.0.rhs(t, u, u, out)
+    fn explicit(&mut self, t: Real<V>, u: &V, out: &mut V) -> Result<(), ProblemError> {
+        crate::problem::slope(&mut self.0, t, u, out)
     }
 
     /// Both formulas read the same `F`, so this form keeps no second ring.
-    fn implicit(
-        &mut self,
-        t: Real<P::State>,
-        u: &P::State,
-        out: &mut P::State,
-    ) -> Result<(), ProblemError> {
+    fn implicit(&mut self, t: Real<V>, u: &V, out: &mut V) -> Result<(), ProblemError> {
         self.explicit(t, u, out)
     }
 
     #[inline(always)]
     fn step<M: Storage>(
         this: &mut Counted<Self>,
-        calls: &mut Calls<Self::State>,
+        calls: &mut Calls<V>,
         past: &Past<'_, Self, M>,
-        t: Real<P::State>,
-        work: &mut Work<P::State>,
+        t: Real<V>,
+        work: &mut Work<V>,
     ) -> Result<bool, ProblemError> {
         let finite = work.predict(&past.formulas, past.history, past.explicit);
         Self::correct(this, calls, t, past.formulas.gamma(), work)?;
@@ -78,71 +79,61 @@ impl<P: LinearSplit> System for PredictorCorrector<P> {
     #[inline(always)]
     fn correct(
         this: &mut Counted<Self>,
-        calls: &mut Calls<Self::State>,
-        t: Real<P::State>,
-        gamma: Real<P::State>,
-        work: &mut Work<P::State>,
+        calls: &mut Calls<V>,
+        t: Real<V>,
+        gamma: Real<V>,
+        work: &mut Work<V>,
     ) -> Result<(), ProblemError> {
         this.solve(calls, t, gamma, work, |system, stage, v| system.0.solve(stage, v))
     }
 
     fn slope(
         this: &mut Counted<Self>,
-        calls: &mut Calls<Self::State>,
-        t: Real<P::State>,
-        u: &P::State,
-        out: &mut P::State,
+        calls: &mut Calls<V>,
+        t: Real<V>,
+        u: &V,
+        out: &mut V,
     ) -> Result<(), ProblemError> {
         this.stats.rhs_evaluations += 1;
         calls.write(u, out, |f| this.system.explicit(t, u, f))
     }
 
     #[inline(always)]
-    fn with_mass(&mut self) -> Option<&mut dyn LinearSplit<State = P::State>> {
+    fn with_mass(&mut self) -> Option<&mut dyn LinearSplit<State = V>> {
         if self.0.has_mass() { Some(&mut self.0) } else { None }
     }
 
-    forward_upkeep!(|problem, state| problem.validate(state));
+    forward_to_problem!(|problem, state| problem.validate(state));
 }
 
 #[derive(Clone)]
 pub(super) struct Sum<P>(pub P);
 
-impl<P: AdditiveSplit> System for Sum<P> {
-    type State = P::State;
-    type Explicit = P::State;
-    type Implicit = P::State;
+impl<V: Vector, P: AdditiveSplit<State = V>> System for Sum<P> {
+    type State = V;
+    type Explicit = V;
+    type Implicit = V;
     const FORM: Form = Form::Additive;
 
-    fn shapes(state: &P::State) -> (&P::State, &P::State) {
+    fn shapes(state: &V) -> (&V, &V) {
         (state, state)
     }
 
-    fn explicit(
-        &mut self,
-        t: Real<P::State>,
-        u: &P::State,
-        out: &mut P::State,
-    ) -> Result<(), ProblemError> {
+    fn explicit(&mut self, t: Real<V>, u: &V, out: &mut V) -> Result<(), ProblemError> {
         self.0.explicit(t, u, out)
     }
 
-    fn implicit(
-        &mut self,
-        t: Real<P::State>,
-        u: &P::State,
-        out: &mut P::State,
-    ) -> Result<(), ProblemError> {
+    fn implicit(&mut self, t: Real<V>, u: &V, out: &mut V) -> Result<(), ProblemError> {
         self.0.implicit(t, u, out)
     }
 
     #[inline(always)]
     fn step<M: Storage>(
         this: &mut Counted<Self>,
-        calls: &mut Calls<Self::State>,
+        calls: &mut Calls<V>,
         past: &Past<'_, Self, M>,
-        t: Real<P::State>,
-        work: &mut Work<P::State>,
+        t: Real<V>,
+        work: &mut Work<V>,
     ) -> Result<bool, ProblemError> {
         let f = slopes(&past.formulas, past.explicit, [None, Some(Explicit)]);
         let g = slopes(&past.formulas, past.implicit, [None, Some(Implicit)]);
@@ -157,10 +148,10 @@ impl<P: AdditiveSplit> System for Sum<P> {
 
     fn correct(
         this: &mut Counted<Self>,
-        calls: &mut Calls<Self::State>,
-        t: Real<P::State>,
-        gamma: Real<P::State>,
-        work: &mut Work<P::State>,
+        calls: &mut Calls<V>,
+        t: Real<V>,
+        gamma: Real<V>,
+        work: &mut Work<V>,
     ) -> Result<(), ProblemError> {
         this.stats.rhs_evaluations += 1;
         calls
@@ -171,10 +162,10 @@ impl<P: AdditiveSplit> System for Sum<P> {
 
     fn slope(
         this: &mut Counted<Self>,
-        calls: &mut Calls<Self::State>,
-        t: Real<P::State>,
-        u: &P::State,
-        out: &mut P::State,
+        calls: &mut Calls<V>,
+        t: Real<V>,
+        u: &V,
+        out: &mut V,
     ) -> Result<(), ProblemError> {
         let mut stiff = u.zeros_like();
         this.stats.rhs_evaluations += 2;
@@ -184,7 +175,7 @@ impl<P: AdditiveSplit> System for Sum<P> {
         Ok(())
     }
 
-    forward_upkeep!(|problem, state| problem.validate(state));
+    forward_to_problem!(|problem, state| problem.validate(state));
 }
 
 #[derive(Clone)]
@@ -279,5 +270,5 @@ impl<P: PartitionedSystem> System for Parts<P> {
         calls.write_part(u, &u.1, &mut out.1, |g| this.system.implicit(t, u, g))
     }
 
-    forward_upkeep!(|problem, state| problem.validate(&state.0, &state.1));
+    forward_to_problem!(|problem, state| problem.validate(&state.0, &state.1));
 }

@@ -5,7 +5,6 @@ use super::forms::{Parts, PredictorCorrector, Sum};
 use crate::checkpoint::Checkpoint;
 use crate::drive::stepper_verbs;
 use crate::error::Error;
-use crate::mass::Slope;
 use crate::problem::{AdditiveSplit, LinearSplit, PartitionedSystem};
 use crate::scheme::{Form, PairLike, SchemeLike};
 use simi_linalg::Real;
@@ -147,69 +146,6 @@ macro_rules! fixed_step {
             /// `dt` is zero or not finite.
             pub fn set_dt(&mut self, dt: Real<$state>) -> Result<(), Error> {
                 self.0.set_dt(dt)
-            }
-        }
-
-        impl<S: $scheme, P: $problem> crate::drive::Core for $name<S, P> {
-            type Vector = $state;
-            type Inner = P;
-
-            #[inline]
-            fn span(&self) -> (Real<$state>, Real<$state>) {
-                (self.0.previous, self.0.time)
-            }
-
-            fn current(&self) -> &$state {
-                self.0.state()
-            }
-
-            fn counts(&self) -> crate::problem::Stats {
-                self.0.stats()
-            }
-
-            fn inner(&self) -> &P {
-                &self.0.problem.system.0
-            }
-
-            fn inner_mut(&mut self) -> &mut P {
-                &mut self.0.problem.system.0
-            }
-
-            #[inline]
-            fn next(&mut self) -> Result<(), Error> {
-                self.0.step()
-            }
-
-            fn next_towards(&mut self, t: Real<$state>) -> Result<(), Error> {
-                self.0.step_towards(t)
-            }
-
-            fn reach(&mut self, t: Real<$state>) -> Result<(), Error> {
-                self.0.advance_to(t)
-            }
-
-            fn dense(&self, t: Real<$state>, out: &mut $state) {
-                self.0.interpolate(t, out);
-            }
-
-            fn start_at(&mut self, t: Real<$state>, u: $state) -> Result<(), Error> {
-                self.0.reset(t, u)
-            }
-
-            fn restart(&mut self) -> Result<(), Error> {
-                self.0.restart()
-            }
-
-            fn save(&self) -> Checkpoint<$state> {
-                self.0.checkpoint()
-            }
-
-            fn slope(&mut self, times: [Real<$state>; 2], u: &$state) -> Option<Slope<$state>> {
-                self.0.slope(times, u)
-            }
-
-            fn anchor(&mut self) -> Result<(), Error> {
-                self.0.anchor()
             }
         }
 

@@ -3,6 +3,7 @@
 mod breaks;
 mod collocation;
 mod constraints;
+mod driven;
 mod engine;
 mod evening;
 mod forms;

@@ -6,16 +6,13 @@ use super::phase::{Landing, Route, Side, Uneven};
 use super::start_up::bdf_step;
 use super::system::System;
 use crate::error::Error;
-use crate::history::{MAX_ORDER, evaluate};
-use crate::mass::Slope;
 use crate::problem::failure::{Failure, finite};
 use crate::scheme::{SchemeLike, Storage};
 use num_traits::Zero;
-use simi_linalg::calls::Calls;
 use simi_linalg::vector::Algebra;
 use simi_linalg::{Real, Vector};
 
-impl<S: SchemeLike, M: Storage, F: System> Engine<S, M, F> {
+impl<V: Vector, S: SchemeLike, M: Storage, F: System<State = V>> Engine<S, M, F> {
     /// Goes to the next grid point.
     #[inline(always)]
     pub fn step_on_grid(&mut self) -> Result<(), Error> {
@@ -54,7 +51,7 @@ impl<S: SchemeLike, M: Storage, F: System> Engine<S, M, F> {
     }
 
     /// Where `t` lies, or `None` if the run is there already.
-    fn aim(&mut self, t: Real<F::State>) -> Result<Option<Place>, Error> {
+    fn aim(&mut self, t: Real<V>) -> Result<Option<Place>, Error> {
         let ahead = self.grid.beyond(finite("t", t)?, self.time);
         // Rounding counts from the grid point, so that many small moves of the time do not add up.
         let point = match &self.side {
@@ -78,7 +75,7 @@ impl<S: SchemeLike, M: Storage, F: System> Engine<S, M, F> {
         Ok(Some(place))
     }
 
-    pub fn step_on_grid_towards(&mut self, t: Real<F::State>) -> Result<(), Error> {
+    pub fn step_on_grid_towards(&mut self, t: Real<V>) -> Result<(), Error> {
         let Some(place) = self.aim(t)? else { return Ok(()) };
         if self.grid.index < place.index() {
             self.leave_side()?;
@@ -89,7 +86,7 @@ impl<S: SchemeLike, M: Storage, F: System> Engine<S, M, F> {
         self.land(place, t)
     }
 
-    pub fn advance_on_grid(&mut self, t: Real<F::State>) -> Result<(), Error> {
+    pub fn advance_on_grid(&mut self, t: Real<V>) -> Result<(), Error> {
         let Some(place) = self.aim(t)? else { return Ok(()) };
         if self.side.is_some() && self.grid.index < place.index() {
             self.leave_side()?;
@@ -101,7 +98,7 @@ impl<S: SchemeLike, M: Storage, F: System> Engine<S, M, F> {
     }
 
     /// Covers what is left to `t` from the last grid point before it.
-    fn land(&mut self, place: Place, t: Real<F::State>) -> Result<(), Error> {
+    fn land(&mut self, place: Place, t: Real<V>) -> Result<(), Error> {
         if !matches!(place, Place::At(_)) && place.index() == self.grid.index {
             let landing = if let Place::AlmostNext(_) = place {
                 Landing::AlmostNext
@@ -118,7 +115,7 @@ impl<S: SchemeLike, M: Storage, F: System> Engine<S, M, F> {
         Ok(())
     }
 
-    fn side_step(&mut self, t: Real<F::State>, landing: Landing) -> Result<(), Failure> {
+    fn side_step(&mut self, t: Real<V>, landing: Landing) -> Result<(), Failure> {
         let (even, order) = (self.make_even(), self.order());
         let ahead = match landing {
             Landing::AlmostNext => self.grid.dt,
@@ -145,43 +142,5 @@ impl<S: SchemeLike, M: Storage, F: System> Engine<S, M, F> {
         std::mem::swap(&mut self.side_state, &mut self.work.next);
         self.side = Some(Side { landing, route });
         Ok(())
-    }
-
-    /// Restarts from a side step, which the step after it would otherwise ignore.
-    pub fn anchor(&mut self) -> Result<(), Error> {
-        let aside = self.side.as_ref().is_some_and(|side| side.landing == Landing::Between);
-        if aside { self.restart() } else { Ok(()) }
-    }
-
-    /// As [`Core::slope`](crate::drive::Core::slope).
-    pub fn slope(&mut self, times: [Real<F::State>; 2], u: &F::State) -> Option<Slope<F::State>> {
-        let [t, near] = times.map(|t| self.problem.window.clamp(t));
-        if let Some(slope) = self.constrained_slope([t, near], u) {
-            return slope;
-        }
-        let mut rate = u.zeros_like();
-        let finite = Calls::round(|mut calls| {
-            F::slope(&mut self.problem, &mut calls, t, u, &mut rate)?;
-            calls.conclude(u, rate.all_finite())
-        });
-        finite.ok()?.then_some(Slope { rate, rounding: None })
-    }
-
-    /// `t` lies in the last step.
-    pub fn interpolate(&self, t: Real<F::State>, out: &mut F::State) {
-        let (order, ahead) = (self.order(), t - self.grid.time(self.grid.index));
-        match self.side.as_ref().map(|side| &side.route) {
-            None => self.history.interpolate(order, ahead, out),
-            Some(Route::StartUp(branch)) => branch.0.interpolate(order, t - self.time, out),
-            Some(Route::OneSolve) => {
-                let levels = self.history.count().min(order);
-                let mut distances = [t - self.time; MAX_ORDER + 1];
-                distances[1..=levels]
-                    .copy_from_slice(&self.history.distances(ahead, levels)[..levels]);
-                let level =
-                    |j: usize| if j == 0 { &self.side_state } else { &self.history.states[j - 1] };
-                evaluate(&distances[..=levels], level, out);
-            }
-        }
     }
 }

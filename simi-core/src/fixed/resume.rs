@@ -8,15 +8,14 @@ use crate::checkpoint::{
     Checkpoint, Extra, SavedFixed, SavedIrregular, SavedRun, SavedScheme, SavedSide, refuse,
     require,
 };
-use crate::drive::Breaks;
+use crate::drive::{Breaks, Driven};
 use crate::error::Error;
 use crate::history::{History, MAX_ORDER};
 use crate::problem::Stats;
 use crate::problem::failure::{Failure, admit};
 use crate::scheme::{SchemeLike, Storage};
 use num_traits::Float;
-use simi_linalg::calls::Calls;
-use simi_linalg::calls::same_extent;
+use simi_linalg::calls::{Calls, same_extent};
 use simi_linalg::vector::Algebra;
 use simi_linalg::{Real, RealScalar, Vector};
 
@@ -43,8 +42,8 @@ impl Uneven {
     }
 }
 
-impl<S: SchemeLike, M: Storage, F: System> Engine<S, M, F> {
-    pub fn checkpoint(&self) -> Checkpoint<F::State> {
+impl<V: Vector, S: SchemeLike, M: Storage, F: System<State = V>> Engine<S, M, F> {
+    pub fn checkpoint(&self) -> Checkpoint<V> {
         let side = self.side.as_ref().map(|side| SavedSide {
             state: self.side_state.clone(),
             almost_next: side.landing == Landing::AlmostNext,
@@ -63,19 +62,19 @@ impl<S: SchemeLike, M: Storage, F: System> Engine<S, M, F> {
             slopes_known: self.phase == Phase::Marching,
             side,
         };
-        let findings = self.problem.system.findings().map(Extra::Findings);
+        let sparsity = self.problem.system.sparsity().map(Extra::Sparsity);
         Checkpoint::new(
             (self.previous, self.time),
             self.stats(),
             self.history.save(),
             SavedRun::Fixed(run),
-            self.breaks.save().into_iter().chain(findings).collect(),
+            self.breaks.save().into_iter().chain(sparsity).collect(),
         )
     }
 
-    pub fn resume(scheme: S, system: F, saved: Checkpoint<F::State>) -> Result<Self, Error> {
+    pub fn resume(scheme: S, system: F, saved: Checkpoint<V>) -> Result<Self, Error> {
         let method = scheme.descriptor().admit(F::FORM)?;
-        let (saved, extras) = saved.into_saved();
+        let Checkpoint(saved, extras) = saved;
         let SavedRun::Fixed(run) = saved.run else {
             return Err(refuse("it was written by `Adaptive`, not by a fixed-step integrator"));
         };
@@ -88,7 +87,7 @@ impl<S: SchemeLike, M: Storage, F: System> Engine<S, M, F> {
         // After a change of `dt`, only the history tells how long the last step can have been.
         let longest =
             Float::max(Float::abs(grid.dt), Float::abs(saved.history.levels[count - 1].0));
-        let rounding = Real::<F::State>::precision() * Float::abs(saved.time);
+        let rounding = Real::<V>::precision() * Float::abs(saved.time);
         let recent =
             Float::abs(saved.time - saved.previous) / RealScalar::of(16.0) <= longest + rounding;
         require((0..1 << 62).contains(&run.index) && near && recent, "time")?;
@@ -130,7 +129,7 @@ impl<S: SchemeLike, M: Storage, F: System> Engine<S, M, F> {
                 Extra::Discontinuities(times) => {
                     engine.take_breaks(Breaks::new(times).map_err(refuse)?)?
                 }
-                Extra::Findings(findings) => engine.problem.system.recall(findings),
+                Extra::Sparsity(sparsity) => engine.problem.system.restore_sparsity(sparsity),
                 _ => return Err(refuse("it holds what only `Adaptive` has")),
             }
         }
@@ -154,7 +153,7 @@ impl<S: SchemeLike, M: Storage, F: System> Engine<S, M, F> {
         let mut between = self.side_state.zeros_like();
         let middle = self.previous + (self.time - self.previous) * RealScalar::of(0.5);
         let finite = [self.previous, middle].into_iter().all(|t| {
-            self.interpolate(t, &mut between);
+            self.dense(t, &mut between);
             between.everywhere(between.all_finite())
         });
         require(finite, "last step")

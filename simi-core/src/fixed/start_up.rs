@@ -55,14 +55,8 @@ impl Uneven {
         self.levels =
             std::array::from_fn(|age| if age < order { Level::Inner } else { Level::Whole });
         (0..halvings).rev().try_for_each(|left| {
-            self.in_parts(
-                problem,
-                history,
-                work,
-                order,
-                (share(left + 1), end - (h - share(left))),
-                4,
-            )
+            let span = (share(left + 1), end - (h - share(left)));
+            self.in_parts(problem, history, work, order, span, 4)
         })
     }
 

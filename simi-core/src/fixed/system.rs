@@ -3,7 +3,7 @@
 use crate::drive::Window;
 use crate::history::{History, Ring};
 use crate::problem::failure::{Failure, if_finite};
-use crate::problem::{LinearSplit, SolverWork, Stage, Stats, findings};
+use crate::problem::{LinearSplit, SolverWork, Sparsity, Stage, Stats};
 use crate::scheme::{Form, Storage};
 use crate::step::{Tabulated, Work};
 use simi_linalg::calls::Calls;
@@ -30,7 +30,14 @@ pub(super) trait System: Sized {
     /// The values of the first right-hand side, and of the second.
     type Explicit: Vector<Scalar = <Self::State as Vector>::Scalar>;
     type Implicit: Vector<Scalar = <Self::State as Vector>::Scalar>;
+    /// The user's problem.
+    type Problem;
+
     const FORM: Form;
+
+    fn inner(&self) -> &Self::Problem;
+
+    fn inner_mut(&mut self) -> &mut Self::Problem;
 
     fn shapes(state: &Self::State) -> (&Self::Explicit, &Self::Implicit);
     fn explicit(
@@ -83,7 +90,9 @@ pub(super) trait System: Sized {
     fn invalidate(&mut self);
     fn validate(&self, state: &Self::State) -> Result<(), ProblemError>;
     fn work(&self) -> SolverWork;
-    findings!();
+    fn sparsity(&self) -> Option<Sparsity>;
+
+    fn restore_sparsity(&mut self, sparsity: Sparsity);
 }
 
 /// All that the start-up asks of a problem. Through it, that code is compiled once for a type of state.
@@ -92,13 +101,8 @@ pub(super) trait Corrects<V: Vector> {
     fn correct(&mut self, t: Real<V>, gamma: Real<V>, work: &mut Work<V>) -> Result<(), Failure>;
 }
 
-impl<F: System> Corrects<F::State> for Counted<F> {
-    fn correct(
-        &mut self,
-        t: Real<F::State>,
-        gamma: Real<F::State>,
-        work: &mut Work<F::State>,
-    ) -> Result<(), Failure> {
+impl<V: Vector, F: System<State = V>> Corrects<V> for Counted<F> {
+    fn correct(&mut self, t: Real<V>, gamma: Real<V>, work: &mut Work<V>) -> Result<(), Failure> {
         if_finite(Calls::round(|mut calls| {
             F::correct(self, &mut calls, self.window.clamp(t), gamma, work)?;
             calls.conclude(&work.known, work.next.all_finite())
@@ -119,7 +123,6 @@ impl<F: System> Counted<F> {
         self.stats.solves += 1;
         work.correct(
             (t, gamma),
-            None,
             calls,
             #[inline(always)]
             |stage, v| solve(&mut self.system, stage, v),

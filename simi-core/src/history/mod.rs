@@ -18,9 +18,10 @@ use simi_linalg::{Operand, Real, RealScalar, Term, Vector};
 /// large the time itself grows.
 pub(crate) struct History<V: Vector, L: Slots> {
     pub states: Ring<V, L>,
-    /// Unused while `spacing` is known.
+    /// Unused while there is a `spacing`.
     lags: List<Real<V>, L>,
-    spacing: Option<Real<V>>,
+    /// Zero if the levels are uneven. As an `Option`, the bits left in a `None` would be multiplied too, slowly if subnormal.
+    spacing: Real<V>,
     count: usize,
 }
 
@@ -28,8 +29,12 @@ impl<V: Vector, L: Slots> History<V, L> {
     /// A history of one level, with room for `capacity`.
     pub fn new(capacity: usize, state: V) -> Self {
         let states = Ring::new(capacity, |_| state.zeros_like());
-        let mut history =
-            Self { states, lags: List::new(capacity, |_| Zero::zero()), spacing: None, count: 1 };
+        let mut history = Self {
+            states,
+            lags: List::new(capacity, |_| Zero::zero()),
+            spacing: Zero::zero(),
+            count: 1,
+        };
         history.states[0].copy(&state);
         history
     }
@@ -50,18 +55,22 @@ impl<V: Vector, L: Slots> History<V, L> {
 
     #[inline(always)]
     pub fn lag(&self, age: usize) -> Real<V> {
-        self.spacing.map_or(self.lags[age], |dt| dt * RealScalar::of(age as f64))
+        if self.spacing.is_zero() {
+            self.lags[age]
+        } else {
+            self.spacing * RealScalar::of(age as f64)
+        }
     }
 
     /// Keeps the newest `count` levels, and declares them `dt` apart.
     pub fn set_even(&mut self, count: usize, dt: Real<V>) {
-        (self.count, self.spacing) = (count, Some(dt));
+        (self.count, self.spacing) = (count, dt);
     }
 
     /// Declares the lags of the levels, and so their number.
     pub fn set_lags(&mut self, lags: &[Real<V>]) {
         lags.iter().enumerate().for_each(|(age, &lag)| self.lags[age] = lag);
-        (self.count, self.spacing) = (lags.len(), None);
+        (self.count, self.spacing) = (lags.len(), Zero::zero());
     }
 
     /// Forgets all but the newest level.
@@ -86,14 +95,14 @@ impl<V: Vector, L: Slots> History<V, L> {
     /// Swaps `state` in as the newest level, `gap` after the one before.
     #[inline(always)]
     pub fn push(&mut self, state: &mut V, gap: Real<V>) {
-        if self.spacing.is_some() {
+        if !self.spacing.is_zero() {
             (0..self.lags.len()).for_each(|age| self.lags[age] = self.lag(age));
         }
         self.lags.shift(
             #[inline(always)]
             |lag| lag + gap,
         );
-        self.spacing = None;
+        self.spacing = Zero::zero();
         self.push_even(state);
     }
 
@@ -105,7 +114,7 @@ impl<V: Vector, L: Slots> History<V, L> {
             self.lags[kept] = self.lag(kept + usize::from(kept >= age)) - shift;
         }
         (age..self.count).for_each(|kept| self.states.swap(kept, kept + 1));
-        self.spacing = None;
+        self.spacing = Zero::zero();
     }
 
     /// How far each of the newest `levels` lies before the time `ahead` of the newest.
@@ -179,7 +188,7 @@ impl<V: Vector, L: Slots> History<V, L> {
         let states = Ring::new(capacity, |age| {
             levels.get_mut(age).and_then(Option::take).unwrap_or_else(|| spare.zeros_like())
         });
-        Self { states, lags: List::new(capacity, |_| Zero::zero()), spacing: None, count }
+        Self { states, lags: List::new(capacity, |_| Zero::zero()), spacing: Zero::zero(), count }
     }
 }
 

@@ -4,10 +4,10 @@ mod preconditioner;
 
 pub use preconditioner::Preconditioner;
 
-use crate::linearisation::{Constant, Stored, Upkeep, Varying};
-use crate::problem::{Prices, SolverWork, Stage};
+use crate::problem::{SetUpCost, SolverWork, Stage};
+use crate::stored::{Constant, Stored, Varying};
 use num_traits::One;
-use preconditioner::{Custom, Cycled, Jacobi};
+use preconditioner::{Custom, Cycled, Jacobi, Sealed};
 use simi_linalg::calls::{in_turn, same_extent, write_zeroed};
 use simi_linalg::krylov::{Method, Products, Settings, Space, System};
 use simi_linalg::vector::Algebra;
@@ -18,10 +18,10 @@ pub type Apply<'a, V> = &'a mut dyn FnMut(&V, &mut V) -> Result<(), ProblemError
 pub(crate) type Precondition<'a, V> = &'a mut dyn FnMut(&mut V) -> Result<(), ProblemError>;
 
 /// What preconditions a solve.
-pub(crate) enum Aid<'a, V> {
+pub(crate) enum Preconditioning<'a, V> {
     Own,
     /// The same, after each element is multiplied by one of these.
-    Weighed(&'a V),
+    Scaled(&'a V),
     Other(Precondition<'a, V>),
 }
 
@@ -211,16 +211,28 @@ impl<V: Vector, P> Krylov<V, P> {
         let applied = write_zeroed(guess, product, |out| apply(guess, out));
         x.blend(one, [(-one, guess), (stage.gamma(), &*product)]);
         let apply = &mut |v: &V, out: &mut V| apply(v, out).checked();
-        in_turn::<V>(applied, || self.correct(stage, guess, Products::Exact, apply, x))?;
+        in_turn::<V>(applied, || {
+            self.prepare(stage)?;
+            self.correct(stage, guess, Products::Exact, apply, x)
+        })?;
         x.blend(one, [(one, guess)]);
         Ok(())
     }
 
-    pub(crate) fn prices<U>(&self, like: &V) -> Option<Prices>
+    /// Evaluates and factorises the preconditioner, for the solves that follow.
+    pub(crate) fn prepare<U>(&mut self, stage: &Stage<'_, V, U>) -> Result<(), ProblemError>
     where
         P: Preconditioner<V, U>,
     {
-        self.preconditioner.prices(like)
+        let shape = same_extent(&self.extent, stage.guess());
+        stage.guess().agree(shape.and_then(|()| self.preconditioner.prepare(stage)))
+    }
+
+    pub(crate) fn cost<U>(&self, unknowns: usize) -> Option<SetUpCost>
+    where
+        P: Preconditioner<V, U>,
+    {
+        self.preconditioner.cost(unknowns)
     }
 
     pub(crate) fn knows_mass(&self) -> bool
@@ -255,16 +267,16 @@ impl<V: Vector, P> Krylov<V, P> {
     where
         P: Preconditioner<V, U>,
     {
-        self.correct_with(stage, near, (products, apply), Aid::Own, b)
+        self.correct_with(stage, near, (products, apply), Preconditioning::Own, b)
     }
 
-    /// The same, with this `aid`.
+    /// The same, with a choice of preconditioner.
     pub(crate) fn correct_with<U>(
         &mut self,
         stage: &Stage<'_, V, U>,
         near: &V,
         (products, apply): (Products, Apply<'_, V>),
-        mut aid: Aid<'_, V>,
+        mut preconditioning: Preconditioning<'_, V>,
         b: &mut V,
     ) -> Result<(), ProblemError>
     where
@@ -281,15 +293,14 @@ impl<V: Vector, P> Krylov<V, P> {
                 "invalid `tolerance`: {tolerance:?} is not from 0 to 1"
             )));
         }
-        let shapes = same_extent(&self.extent, b).and(same_extent(&self.extent, stage.guess()));
-        b.agree(shapes.and_then(|()| self.preconditioner.prepare(stage)))?;
-        let precondition = &mut |x: &mut V| match &mut aid {
-            Aid::Own => self.preconditioner.apply(stage, x),
-            Aid::Weighed(factors) => {
+        same_extent(&self.extent, b)?;
+        let precondition = &mut |x: &mut V| match &mut preconditioning {
+            Preconditioning::Own => self.preconditioner.apply(stage, x),
+            Preconditioning::Scaled(factors) => {
                 x.update_elements([factors], |x, [factor]| x * factor);
                 self.preconditioner.apply(stage, x)
             }
-            Aid::Other(other) => other(x),
+            Preconditioning::Other(other) => other(x),
         };
         System::with((stage.gamma(), products), (apply, precondition), near, |system| {
             let outcome = if self.one_pass && stage.accuracy().is_none() {
@@ -303,7 +314,7 @@ impl<V: Vector, P> Krylov<V, P> {
     }
 }
 
-impl<V: Vector, P: Upkeep> Krylov<V, P> {
+impl<V: Vector, P: Sealed> Krylov<V, P> {
     /// Forgets the preconditioner's factorisation.
     pub fn invalidate(&mut self) {
         self.preconditioner.invalidate();

@@ -1,27 +1,36 @@
 //! The kinds of preconditioner.
 
-use crate::linearisation::{Fill, Stored, Upkeep};
-use crate::problem::{Prices, SolverWork, Stage};
+use crate::problem::{SetUpCost, SolverWork, Stage};
+use crate::stored::{Stored, Writer};
 use simi_linalg::calls::write_zeroed;
 use simi_linalg::{Contiguous, Matrix, Multigrid, Outcome, ProblemError, Real, Vector};
 
+/// The methods of a preconditioner that do not depend on the type of the explicit argument.
+pub trait Sealed {
+    fn invalidate(&mut self) {}
+
+    fn work(&self) -> SolverWork {
+        SolverWork::default()
+    }
+}
+
 /// The second parameter of a [`Krylov`](crate::Krylov), for a problem of your own that holds one:
 /// `impl<P: Preconditioner<V>> LinearSplit for Mine<P>`. It is sealed.
-pub trait Preconditioner<V: Vector, U = V>: Upkeep {
+pub trait Preconditioner<V: Vector, U = V>: Sealed {
     /// Whether it approximates `(M - γA)⁻¹` where there is a mass matrix.
     #[doc(hidden)]
     fn knows_mass(&self) -> bool {
         false
     }
 
-    /// Once a solve.
+    /// Before the solves of a stage, unless error control keeps it.
     #[doc(hidden)]
     fn prepare(&mut self, _stage: &Stage<'_, V, U>) -> Result<(), ProblemError> {
         Ok(())
     }
 
     #[doc(hidden)]
-    fn prices(&self, _like: &V) -> Option<Prices> {
+    fn cost(&self, _unknowns: usize) -> Option<SetUpCost> {
         None
     }
 
@@ -30,7 +39,7 @@ pub trait Preconditioner<V: Vector, U = V>: Upkeep {
     fn apply(&mut self, stage: &Stage<'_, V, U>, x: &mut V) -> Result<(), ProblemError>;
 }
 
-impl Upkeep for () {}
+impl Sealed for () {}
 
 impl<V: Vector, U> Preconditioner<V, U> for () {
     fn apply(&mut self, _: &Stage<'_, V, U>, _: &mut V) -> Result<(), ProblemError> {
@@ -41,7 +50,7 @@ impl<V: Vector, U> Preconditioner<V, U> for () {
 #[derive(Debug, Clone)]
 pub struct Custom<F>(pub(super) F);
 
-impl<F> Upkeep for Custom<F> {}
+impl<F> Sealed for Custom<F> {}
 
 impl<V: Vector, F: FnMut(&Stage<'_, V>, &mut V) -> O, O: Outcome> Preconditioner<V, V>
     for Custom<F>
@@ -67,7 +76,7 @@ impl<V, F> Jacobi<V, F> {
     }
 }
 
-impl<V, F> Upkeep for Jacobi<V, F> {}
+impl<V, F> Sealed for Jacobi<V, F> {}
 
 impl<V: Vector, F: FnMut(Real<V>, &V, &mut V) -> O, O: Outcome> Preconditioner<V, V>
     for Jacobi<V, F>
@@ -87,21 +96,28 @@ impl<V: Vector, F: FnMut(Real<V>, &V, &mut V) -> O, O: Outcome> Preconditioner<V
     }
 }
 
-impl<V: Vector, U, M: Matrix<V>, F: Fill<V, U, M>> Preconditioner<V, U> for Stored<V, M, F> {
+impl<V: Vector, M, F> Sealed for Stored<V, M, F> {
+    fn invalidate(&mut self) {
+        self.forget();
+    }
+
+    fn work(&self) -> SolverWork {
+        self.work
+    }
+}
+
+impl<V: Vector, U, M: Matrix<V>, F: Writer<V, U, M>> Preconditioner<V, U> for Stored<V, M, F> {
     fn prepare(&mut self, stage: &Stage<'_, V, U>) -> Result<(), ProblemError> {
-        if self.kept(stage.reuse).is_some() {
-            return Ok(());
-        }
         self.update(stage.time(), stage.explicit(), stage.guess())?;
-        self.factorise(stage.gamma(), stage.guess())
+        self.factorise_with(None, stage.gamma(), stage.guess())
     }
 
     fn apply(&mut self, _: &Stage<'_, V, U>, x: &mut V) -> Result<(), ProblemError> {
         self.matrix.solve(x)
     }
 
-    fn prices(&self, like: &V) -> Option<Prices> {
-        self.own_prices(like)
+    fn cost(&self, unknowns: usize) -> Option<SetUpCost> {
+        self.written_cost(unknowns).map(|cost| SetUpCost::new(0.0, cost.total()))
     }
 }
 
@@ -112,7 +128,7 @@ pub struct Cycled<const N: usize, F> {
     pub(super) fills: u64,
 }
 
-impl<const N: usize, F> Upkeep for Cycled<N, F> {
+impl<const N: usize, F> Sealed for Cycled<N, F> {
     fn work(&self) -> SolverWork {
         SolverWork::default().with_matrix_fills(self.fills).with_factorisations(self.fills)
     }

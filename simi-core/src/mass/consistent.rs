@@ -6,20 +6,32 @@
 
 use super::Equations;
 use crate::error::Error;
-use crate::problem::{Reuse, Stage};
+use crate::newton::{self, Ending, Equation, Progress, Update};
+use crate::problem::Stage;
+use crate::problem::failure::{admit_mass, only_fatal};
 use num_complex::ComplexFloat;
 use num_traits::{Float, One, Zero};
-use simi_linalg::noise::{STIRS, grows};
-use simi_linalg::scale::{Scale, peak};
+use simi_linalg::scale::{SHARES, Scale, peak, size_of_zeros};
 use simi_linalg::vector::Algebra;
 use simi_linalg::{ProblemError, Real, RealScalar, Scalar, SolveError, Vector, Weights};
 
-/// Newton's method creeps down an exponential, by one of its folds at a time.
+/// Newton's method descends an exponential by only a factor of `e` in an iteration.
 const MAX_ITERATIONS: usize = 400;
-/// The share of `M x` that `S` may miss.
-const LEAK: f64 = 0.03;
-/// The tolerances within which a state is consistent as it stands.
+/// The tolerances within which a state is consistent as it stands, and the roundings.
 const SETTLED: f64 = 1e-6;
+const ROUNDINGS: f64 = 16.0;
+/// The tolerances under which an update is noise: if it has not halved, and if no share of it helps.
+const NOISE: [f64; 2] = [0.01, 0.1];
+/// The least share that damping tries, of an update that may be noise and of a larger one.
+const LEAST_SHARE: [f64; 2] = [0.25, 1e-12];
+/// The share of `M x` that `S` may miss, and that which a new `γ` aims at.
+const LEAK: [f64; 2] = [0.03, 1e-3];
+/// The repetitions of `S`. With that leak, fewer reach rounding.
+const MAX_REPETITIONS: usize = 16;
+/// The search for `γ` goes by this factor where nothing tells a better one, and lengthens it by at most the cube.
+const STRIDE: f64 = 1e4;
+/// Its rounds: while an iterative solve fails, while the matrix is singular, while it may lengthen, and in all.
+const ROUNDS: [i32; 4] = [2, 10, 11, 19];
 
 /// What Newton's method is to find.
 #[derive(Clone, Copy, PartialEq)]
@@ -32,32 +44,19 @@ enum Goal {
     Slope,
 }
 
-enum Trouble {
-    Problem(ProblemError),
+#[derive(Clone, Copy, PartialEq)]
+enum Finding {
+    Found,
     SingularPencil,
     HigherIndex,
     NoSolution,
 }
 
-impl From<ProblemError> for Trouble {
-    fn from(error: ProblemError) -> Self {
-        Self::Problem(error)
-    }
-}
-
-/// `u'` at one state.
-#[derive(Debug)]
-pub struct Slope<V> {
-    pub rate: V,
-    /// With a singular mass matrix the rate is a difference quotient. This is then how far the rounding of the state
-    /// moves each unknown through the constraints.
-    pub rounding: Option<V>,
-}
-
-pub(crate) struct Consistency<'a, V: Vector> {
-    pub equations: Equations<'a, V>,
+#[expect(missing_debug_implementations, reason = "no other crate can name it")]
+pub struct Consistency<'a, V: Vector> {
+    equations: Equations<'a, V>,
     time: Real<V>,
-    pub gamma: Real<V>,
+    gamma: Real<V>,
     accuracy: Option<Weights<'a, V>>,
     goal: Goal,
     /// Where the problem is linearised, `H` there, and the tolerance of each unknown.
@@ -66,121 +65,160 @@ pub(crate) struct Consistency<'a, V: Vector> {
     units: V,
 }
 
+/// Newton's method on the way from `start`.
+struct Search<'s, 'a, V: Vector> {
+    at: &'s mut Consistency<'a, V>,
+    start: &'s V,
+    update: V,
+    size: f64,
+    /// What a failure will be called.
+    failure: Finding,
+}
+
+impl<V: Vector> Equation for Search<'_, '_, V> {
+    /// The residual is that of a whole Euler step, and does not vanish.
+    fn evaluate(&mut self, _: Progress) -> Result<bool, ProblemError> {
+        Ok(false)
+    }
+
+    fn find_update(&mut self, progress: Progress) -> Result<Option<Update>, ProblemError> {
+        let finding = self.at.linearise()?;
+        if finding != Finding::Found {
+            self.failure = if progress.done == 0 { finding } else { Finding::NoSolution };
+            return Ok(None);
+        }
+        let (point, force) = (self.at.point.clone(), self.at.force.clone());
+        self.update = self.at.step([self.start, &point], &force)?.1;
+        self.size = self.at.norm(&self.update);
+        let target =
+            SETTLED.max(ROUNDINGS * Real::<V>::precision().approximate() * self.at.norm(&point));
+        let least_share = LEAST_SHARE[usize::from(self.size > NOISE[1])];
+        Ok(Some(Update { size: self.size, excess: self.size / target, probe: None, least_share }))
+    }
+
+    fn contraction(&mut self, share: f64) -> Result<f64, ProblemError> {
+        let (at, mut trial, mut force) =
+            (&mut *self.at, self.update.clone(), self.update.zeros_like());
+        trial.blend(RealScalar::of(share), [(One::one(), &at.point)]);
+        let evaluated = at.equations.force_at(at.time, &trial, &mut force);
+        match evaluated.and_then(|()| at.step([self.start, &trial], &force)) {
+            Ok((_, next)) => Ok(at.norm(&next) / self.size),
+            Err(error) => only_fatal(error).map(|()| f64::INFINITY),
+        }
+    }
+
+    fn is_noise(&mut self, Progress { rate, .. }: Progress) -> Result<bool, ProblemError> {
+        Ok(rate > 0.5 && self.size <= NOISE[usize::from(rate.is_infinite())])
+    }
+
+    fn advance(&mut self, share: f64) {
+        self.at.point.blend(One::one(), [(RealScalar::of(share), &self.update)]);
+    }
+}
+
 impl<'a, V: Vector> Consistency<'a, V> {
     /// `gamma` is where the search for one begins.
-    pub fn new(
+    pub(crate) fn new(
         equations: Equations<'a, V>,
         (time, u): (Real<V>, &V),
         gamma: Real<V>,
         accuracy: Option<Weights<'a, V>>,
     ) -> Self {
-        Self {
-            equations,
-            time,
-            gamma,
-            accuracy,
-            goal: Goal::Limit,
-            point: u.clone(),
-            force: u.zeros_like(),
-            units: u.zeros_like(),
-        }
+        let (point, force, units) = (u.clone(), u.zeros_like(), u.zeros_like());
+        Self { equations, time, gamma, accuracy, goal: Goal::Limit, point, force, units }
     }
 
-    /// The consistent state. The problem is left linearised there.
+    /// The consistent state, in which an unknown that only rounding has moved keeps its bits. The problem is left
+    /// linearised there.
     pub fn find(&mut self) -> Result<V, Error> {
-        let time = self.time.approximate();
-        let (start, gamma) = (self.point.clone(), self.gamma);
-        let mut found = self.newton(&start);
-        if let Err(Trouble::HigherIndex | Trouble::NoSolution) = found {
-            // A poor guess can be so stiff that no `γ` suits it. An Euler step leaves it behind.
-            (self.point, self.gamma, self.goal) = (start.clone(), gamma, Goal::Euler);
-            let relaxed =
-                self.newton(&start).err().filter(|trouble| !matches!(trouble, Trouble::NoSolution));
-            self.goal = Goal::Limit;
-            found = relaxed.map_or_else(|| self.newton(&start), Err).or(found);
+        let (time, mut state) = (self.time.approximate(), self.point.clone());
+        match self.search(&state).map_err(|cause| Error::Problem { time, cause })? {
+            Finding::Found => {}
+            Finding::SingularPencil => return Err(Error::SingularPencil { time }),
+            Finding::HigherIndex => return Err(Error::HigherIndex { time }),
+            Finding::NoSolution => return Err(Error::Inconsistent { time }),
         }
-        found.map_err(|trouble| match trouble {
-            Trouble::Problem(cause) => Error::Problem { time, cause },
-            Trouble::SingularPencil => Error::SingularPencil { time },
-            Trouble::HigherIndex => Error::HigherIndex { time },
-            Trouble::NoSolution => Error::Inconsistent { time },
-        })
+        let settled = Real::<V>::of(SETTLED);
+        state.update_elements([&self.point, &self.units], move |start, [found, unit]| {
+            if (found - start).l1_norm() <= settled * unit.re() { start } else { found }
+        });
+        Ok(state)
     }
 
-    /// Writes `u'`, taking the constraints' dependence on the time from `later`. Returns whether it
-    /// could.
-    pub fn slope(&mut self, later: Real<V>, out: &mut V) -> bool {
-        self.goal = Goal::Slope;
-        let mut write = || {
-            self.linearise()?;
-            let (point, force, one) = (self.point.clone(), self.force.clone(), Real::<V>::one());
-            let (euler, mut correction) = self.step([&point, &point], &force)?;
-            out.blend(Zero::zero(), [(one, &euler), (-one, &correction)]);
-            out.blend(Float::recip(self.gamma), []);
-            if later != self.time {
-                self.change_by(later, &mut correction)?;
-                out.blend(one, [(Float::recip(later - self.time), &correction)]);
-            }
-            Ok::<_, Trouble>(())
-        };
-        write().is_ok()
-    }
-
-    /// The [`slope`](Self::slope), with what rounding does to the algebraic unknowns.
-    pub fn tangent(&mut self, later: Real<V>) -> Option<Slope<V>> {
-        let [mut rate, mut rounding] = [(); 2].map(|()| self.point.zeros_like());
-        self.slope(later, &mut rate).then_some(())?;
-        for seed in 0..3 {
-            // A stir may leave the problem's domain, and then tells nothing.
-            let [Ok(slight), Ok(strong)] = STIRS.map(|stir| self.response(later, seed, stir))
-            else {
-                continue;
-            };
-            rounding.update_elements([&slight, &strong], |most, [slight, strong]| {
-                let slight = slight.l1_norm();
-                if slight > most.l1_norm() && grows([slight, strong.l1_norm()]) {
-                    Scalar::from_real(slight)
-                } else {
-                    most
-                }
-            });
+    fn search(&mut self, start: &V) -> Result<Finding, ProblemError> {
+        let gamma = self.gamma;
+        let first = self.newton(start, Goal::Limit)?;
+        if matches!(first, Finding::Found | Finding::SingularPencil) {
+            return Ok(first);
         }
-        Some(Slope { rate, rounding: Some(rounding) })
+        // A poor guess can be so stiff that no `γ` suits it. An Euler step leaves it behind.
+        (self.point, self.gamma) = (start.clone(), gamma);
+        let is_found =
+            matches!(self.newton(start, Goal::Euler), Ok(Finding::Found | Finding::NoSolution))
+                && matches!(self.newton(start, Goal::Limit), Ok(Finding::Found));
+        Ok(if is_found { Finding::Found } else { first })
     }
 
-    /// How the constraints answer a stir of the point by so many `roundings`, and of the time towards `later`.
-    fn response(&mut self, later: Real<V>, seed: u64, roundings: f64) -> Result<V, ProblemError> {
-        let stir = roundings * Real::<V>::precision().approximate();
-        let reach = Float::abs(self.time) * RealScalar::of(stir);
-        let t = Float::min(Float::max(later, self.time - reach), self.time + reach);
-        let (mut stirred, mut change) = (self.point.clone(), self.point.zeros_like());
-        stirred.scramble(seed, [1.0 - stir, 1.0 + stir]);
-        self.equations.force(t, [&stirred, &stirred], &mut change)?;
-        change.blend(One::one(), [(-Real::<V>::one(), &self.force)]);
-        change.blend(self.gamma, []);
-        self.correct(Reuse::Factors, &mut change).map(|()| change)
+    fn newton(&mut self, start: &V, goal: Goal) -> Result<Finding, ProblemError> {
+        self.goal = goal;
+        let (update, failure) = (start.zeros_like(), Finding::NoSolution);
+        let mut search = Search { at: self, start, update, size: 0.0, failure };
+        let ending = newton::iterate(&mut search, MAX_ITERATIONS, MAX_ITERATIONS)?;
+        Ok(if matches!(ending, Ending::Failed { .. }) { search.failure } else { Finding::Found })
+    }
+
+    /// Linearises the problem at the state as it is, if it can, with a `γ` no longer than `length`.
+    pub fn prepared(mut self, length: f64) -> Option<Self> {
+        let longest = Float::min(Float::abs(self.gamma), RealScalar::of(length));
+        (self.gamma, self.goal) = (Float::copysign(longest, self.gamma), Goal::Slope);
+        matches!(self.linearise(), Ok(Finding::Found)).then_some(self)
+    }
+
+    /// `u'`, with the constraints' dependence on the time taken from `later`.
+    pub fn slope(&mut self, later: Real<V>) -> Option<V> {
+        let (point, force) = (self.point.clone(), self.force.clone());
+        let (mut slope, mut correction) = self.step([&point, &point], &force).ok()?;
+        slope.blend(One::one(), [(-Real::<V>::one(), &correction)]);
+        slope.blend(Float::recip(self.gamma), []);
+        if later != self.time {
+            self.response((later, &point), &mut correction).ok()?;
+            slope.blend(One::one(), [(Float::recip(later - self.time), &correction)]);
+        }
+        Some(slope)
+    }
+
+    /// Writes what a step of length `γ` gains if `H` is taken at `(t, u)`: mostly, what the constraints make of that.
+    pub fn response(&mut self, (t, u): (Real<V>, &V), out: &mut V) -> Result<(), ProblemError> {
+        self.equations.force_at(t, u, out)?;
+        out.blend(One::one(), [(-Real::<V>::one(), &self.force)]);
+        out.blend(self.gamma, []);
+        self.solve(out)
+    }
+
+    /// The tolerances by which the state moves in a unit of time.
+    pub fn speed(&mut self, spare: &mut V) -> Result<f64, ProblemError> {
+        self.euler(spare).map(|()| self.norm(spare) / self.gamma.approximate().abs())
+    }
+
+    /// The tolerances by which a step of this `length` ends elsewhere, if `H` is taken at time `t`.
+    pub fn displacement(
+        &mut self,
+        t: Real<V>,
+        length: f64,
+        spare: &mut V,
+    ) -> Result<f64, ProblemError> {
+        self.response((t, &self.point.clone()), spare)?;
+        Ok(self.norm(spare) * (length / self.gamma.approximate().abs()).max(1.0))
     }
 
     /// Writes the step of length `γ` that the slope takes.
-    pub fn euler(&mut self, out: &mut V) -> Result<(), ProblemError> {
+    fn euler(&mut self, out: &mut V) -> Result<(), ProblemError> {
         out.blend(Zero::zero(), [(self.gamma, &self.force)]);
-        self.correct(Reuse::Factors, out)
+        self.solve(out)
     }
 
-    /// Writes what that step gains if `H` is taken at time `t`.
-    pub fn change_by(&mut self, t: Real<V>, out: &mut V) -> Result<(), ProblemError> {
-        self.equations.force(t, [&self.point, &self.point], out)?;
-        out.blend(One::one(), [(-Real::<V>::one(), &self.force)]);
-        out.blend(self.gamma, []);
-        self.correct(Reuse::Factors, out)
-    }
-
-    fn correct(&mut self, reuse: Reuse, b: &mut V) -> Result<(), ProblemError> {
-        let mut stage =
-            Stage::new(self.time, self.gamma, &self.point, &self.point).reusing(Some(reuse));
-        stage = self.accuracy.map_or(stage, |weights| stage.with_accuracy(weights));
-        stage.slope = Some(&self.force);
-        self.equations.correct(&stage, b)
+    fn solve(&mut self, b: &mut V) -> Result<(), ProblemError> {
+        self.equations.solve(&stage((self.time, self.gamma), &self.point, self.accuracy), b)
     }
 
     fn mass(&mut self, x: &V) -> Result<V, ProblemError> {
@@ -189,94 +227,90 @@ impl<'a, V: Vector> Consistency<'a, V> {
     }
 
     fn norm(&self, x: &V) -> f64 {
-        root_mean_square(x, &self.units)
+        Scale::of_size(&self.units).norm(x).approximate()
     }
 
     /// Factorises at `point`, for a `γ` that is small enough.
-    fn linearise(&mut self) -> Result<(), Trouble> {
-        if !V::ELEMENTWISE {
-            return Err(ProblemError::fatal(
-                "a mass matrix needs a state that implements `update_elements`",
-            )
-            .into());
-        }
-        self.equations.force(self.time, [&self.point, &self.point], &mut self.force)?;
-        // An unknown that is zero may be given any size here.
-        let spare = Some(self.point.length())
-            .filter(|&length| Float::is_normal(length))
-            .unwrap_or(One::one());
+    fn linearise(&mut self) -> Result<Finding, ProblemError> {
+        admit_mass::<V>()?;
+        self.equations.force_at(self.time, &self.point, &mut self.force)?;
         let absolute = self.accuracy.map_or(Zero::zero(), |weights| weights.absolute());
-        let mut probe = self.point.zeros_like();
+        let (mut probe, spare) = (self.point.zeros_like(), size_of_zeros(&self.point));
         Scale::new(&self.point, self.accuracy).write(&mut probe, move |u, own| {
-            Some(u.l1_norm() + absolute + own.re())
-                .filter(|&size| Float::is_normal(size))
-                .unwrap_or(spare)
+            let size = u.l1_norm() + absolute + own.re();
+            if Float::is_normal(size) { size } else { spare }
         });
         let mut other = probe.clone();
-        probe.scramble(4, [0.25, 1.25]);
-        other.scramble(5, [0.25, 1.25]);
+        probe.randomise(4, SHARES);
+        other.randomise(5, SHARES);
         let (pushed, mut bulk) = (self.mass(&probe)?, self.mass(&other)?);
-        bulk.update_elements([&pushed], |other, [pushed]| {
-            Scalar::from_real(other.l1_norm() + pushed.l1_norm())
-        });
+        bulk.update_elements([&pushed], |a, [b]| Scalar::from_real(a.l1_norm() + b.l1_norm()));
 
-        let (first, root, mut regular) =
-            (self.gamma, Real::<V>::precision().approximate().sqrt(), false);
-        for round in 1..20 {
+        let (first, root) = (self.gamma, Real::<V>::precision().approximate().sqrt());
+        let mut was_regular = false;
+        for round in 1..=ROUNDS[3] {
             other.copy(&pushed);
-            let factor = match self.correct(Reuse::Nothing, &mut other) {
-                Ok(()) => {
+            let set_up =
+                self.equations.set_up(&stage((self.time, self.gamma), &self.point, self.accuracy));
+            let factor = match set_up.and_then(|()| self.solve(&mut other)) {
+                Ok(()) => 'regular: {
                     other.blend(One::one(), [(-Real::<V>::one(), &probe)]);
                     let missed = self.mass(&other)?;
                     let leak = peak(&missed, &mut bulk.clone());
-                    if leak <= LEAK && !regular && round < 12 && self.goal != Goal::Slope {
+                    if leak <= LEAK[0]
+                        && !was_regular
+                        && round <= ROUNDS[2]
+                        && self.goal != Goal::Slope
+                    {
                         // A `γ` far shorter than need be drowns the constraints in the rounding of `M`.
                         self.euler(&mut other)?;
-                        let [leak, motion] =
-                            [missed, self.mass(&other)?].map(|x| root_mean_square(&x, &bulk));
-                        if (f64::MIN_POSITIVE..root).contains(&leak.max(motion)) {
-                            self.gamma =
-                                self.gamma * RealScalar::of((1e-3 / leak.max(motion)).min(1e12));
-                            continue;
+                        let share = |x: V| Scale::of_size(&bulk).norm(&x).approximate();
+                        let seen = share(missed).max(share(self.mass(&other)?));
+                        if (f64::MIN_POSITIVE..root).contains(&seen) {
+                            break 'regular (LEAK[1] / seen).min(STRIDE.powi(3));
                         }
                     }
-                    if leak <= LEAK || self.goal == Goal::Euler {
-                        return self.measure([&mut probe, &mut other]);
+                    if leak <= LEAK[0] || self.goal == Goal::Euler {
+                        return self.measure([&mut probe, &mut other]).map(|()| Finding::Found);
                     }
-                    regular = true;
-                    if leak < 0.5 { 1e-3 / leak } else { 1e-4 }
+                    was_regular = true;
+                    // From a half on, the leak is no longer in proportion to `γ`.
+                    if leak < 0.5 { LEAK[1] / leak } else { 1.0 / STRIDE }
                 }
-                Err(error) if !error.is_recoverable() => return Err(error.into()),
+                Err(error) if !error.is_recoverable() => return Err(error),
+                Err(_) if was_regular => break,
+                // An iterative solve has it easier with a shorter one.
                 Err(error)
-                    if matches!(error.downcast_ref(), Some(SolveError::NotConverged { .. }))
-                        && round < 3
-                        && !regular =>
+                    if round <= ROUNDS[0]
+                        && matches!(
+                            error.downcast_ref(),
+                            Some(SolveError::NotConverged { .. })
+                        ) =>
                 {
-                    1e-4
+                    1.0 / STRIDE
                 }
-                Err(_) if regular => break,
-                Err(_) if round > 10 => return Err(Trouble::SingularPencil),
+                Err(_) if round > ROUNDS[1] => return Ok(Finding::SingularPencil),
                 // Rounding makes the matrix singular at either end.
                 Err(_) => {
-                    (first / self.gamma).approximate()
-                        * 1e4_f64.powi(if round % 2 == 1 { (round + 1) / 2 } else { -round / 2 })
+                    let strides = if round % 2 == 1 { (round + 1) / 2 } else { -round / 2 };
+                    (first / self.gamma).approximate() * STRIDE.powi(strides)
                 }
             };
             self.gamma = self.gamma * RealScalar::of(factor);
         }
-        Err(Trouble::HigherIndex)
+        Ok(Finding::HigherIndex)
     }
 
     /// Sets `units`. Without a tolerance they follow the rounding that the equations pass on.
-    fn measure(&mut self, [spare, noise]: [&mut V; 2]) -> Result<(), Trouble> {
+    fn measure(&mut self, [spare, noise]: [&mut V; 2]) -> Result<(), ProblemError> {
         if let Some(weights) = self.accuracy {
             Scale::of_tolerance(&self.point, weights).write_units(&mut self.units);
             return Ok(());
         }
-        self.equations.terms(self.time, [&self.point, &self.point, &self.force], [spare, noise])?;
-        noise.scramble(6, [-1.0, 1.0]);
+        self.equations.terms(self.time, None, [&self.point, &self.force], [spare, noise])?;
+        noise.randomise(6, [-1.0, 1.0]);
         noise.blend(self.gamma, []);
-        self.correct(Reuse::Factors, noise)?;
+        self.solve(noise)?;
         let share = Float::sqrt(Real::<V>::precision());
         self.units.update_elements([&self.point, noise], move |_, [u, noise]| {
             Scalar::from_real(share * (u.l1_norm() + noise.l1_norm()) + Float::min_positive_value())
@@ -291,76 +325,27 @@ impl<'a, V: Vector> Consistency<'a, V> {
         back.blend(one, [(-one, v)]);
         let mut euler = self.mass(&back)?;
         euler.blend(one, [(self.gamma, force)]);
-        self.correct(Reuse::Factors, &mut euler)?;
+        self.solve(&mut euler)?;
         let (mut limit, mut missed, mut previous) = (euler.clone(), euler.clone(), f64::INFINITY);
-        for _ in (0..16).filter(|_| goal != Goal::Euler) {
+        for _ in (0..MAX_REPETITIONS).filter(|_| goal != Goal::Euler) {
             missed.blend(Zero::zero(), [(one, &back), (-one, &limit)]);
             missed = self.mass(&missed)?;
-            self.correct(Reuse::Factors, &mut missed)?;
+            self.solve(&mut missed)?;
             limit.blend(one, [(one, &missed)]);
             let size = self.norm(&missed);
-            if size <= 1e-3 * SETTLED || size > 0.5 * previous {
+            if size <= LEAK[1] * SETTLED || size > 0.5 * std::mem::replace(&mut previous, size) {
                 break;
             }
-            previous = size;
         }
         Ok((euler, limit))
     }
-
-    /// Newton's method, damped until the next step with the same factors is shorter (Deuflhard, 2004).
-    fn newton(&mut self, start: &V) -> Result<V, Trouble> {
-        let one = Real::<V>::one();
-        let (mut trial, mut force, mut previous) = (start.clone(), start.clone(), f64::INFINITY);
-        for done in 0..MAX_ITERATIONS {
-            match self.linearise() {
-                Err(Trouble::SingularPencil | Trouble::HigherIndex) if done > 0 => break,
-                outcome => outcome?,
-            }
-            trial.copy(&self.point);
-            force.copy(&self.force);
-            let (_, update) = self.step([start, &trial], &force)?;
-            let size = self.norm(&update);
-            let rounding = 16.0 * Real::<V>::precision().approximate() * self.norm(&self.point);
-            if size <= SETTLED.max(rounding) || (size <= 0.01 && size > 0.5 * previous) {
-                return Ok(self.finish(start));
-            }
-            let mut shares = (0..40).map(|halvings| 0.5_f64.powi(halvings));
-            let share = loop {
-                let Some(share) = shares.next().filter(|&share| share > 0.2 || size > 0.1) else {
-                    break None;
-                };
-                trial.blend(Zero::zero(), [(one, &self.point), (RealScalar::of(share), &update)]);
-                let evaluated = self.equations.force(self.time, [&trial, &trial], &mut force);
-                match evaluated.and_then(|()| self.step([start, &trial], &force)) {
-                    Ok((_, next)) if self.norm(&next) <= (1.0 - 0.25 * share) * size => {
-                        break Some(share);
-                    }
-                    Err(error) if !error.is_recoverable() => return Err(error.into()),
-                    _ => {}
-                }
-            };
-            match share {
-                Some(_) => std::mem::swap(&mut self.point, &mut trial),
-                None if size <= 0.1 => return Ok(self.finish(start)),
-                None => break,
-            }
-            previous = size;
-        }
-        Err(Trouble::NoSolution)
-    }
-
-    /// The state, in which an unknown that only rounding has moved keeps its bits.
-    fn finish(&self, start: &V) -> V {
-        let (mut state, settled) = (start.clone(), Real::<V>::of(SETTLED));
-        state.update_elements([&self.point, &self.units], move |start, [found, unit]| {
-            if (found - start).l1_norm() <= settled * unit.re() { start } else { found }
-        });
-        state
-    }
 }
 
-fn root_mean_square<V: Vector>(x: &V, units: &V) -> f64 {
-    let square = x.local_weighted_square(units, Weights::new(One::one(), Zero::zero()));
-    let [square, count] = x.totals([square, RealScalar::of(x.element_count() as f64)]);
-    (square.approximate() / count.approximate().max(1.0)).sqrt()
+fn stage<'a, V: Vector>(
+    (t, gamma): (Real<V>, Real<V>),
+    point: &'a V,
+    accuracy: Option<Weights<'a, V>>,
+) -> Stage<'a, V> {
+    let stage = Stage::new(t, gamma, point, point);
+    accuracy.map_or(stage, |weights| stage.with_accuracy(weights))
 }

@@ -4,6 +4,7 @@ use crate::problem::{LinearSplit, Stage, Stats};
 use num_complex::ComplexFloat;
 use num_traits::{Float, One};
 use simi_linalg::calls::restore_extent;
+use simi_linalg::scale::SHARES;
 use simi_linalg::vector::Algebra;
 use simi_linalg::{ProblemError, Real, RealScalar, Scalar, SolveError, Vector};
 
@@ -39,34 +40,54 @@ impl<V: Vector> Equations<'_, V> {
         checked(self.problem.multiply_mass(t, u, x, out), u, out)
     }
 
-    #[inline]
-    pub fn correct(&mut self, stage: &Stage<'_, V>, b: &mut V) -> Result<(), ProblemError> {
+    pub fn force_at(&mut self, t: Real<V>, u: &V, out: &mut V) -> Result<(), ProblemError> {
+        self.stats.rhs_evaluations += 1;
+        checked(self.problem.force_at(t, u, out), u, out)
+    }
+
+    /// Evaluates and factorises `M - γA`, unless the problem does that in each `correct`.
+    pub fn set_up(&mut self, stage: &Stage<'_, V>) -> Result<(), ProblemError> {
+        let Some(matrix) = self.problem.linearisation() else { return Ok(()) };
+        stage.known().agree(matrix.linearise(stage))?;
+        stage.known().agree(matrix.factorise(stage))
+    }
+
+    /// Replaces `b` by `(M - γA)⁻¹ b`, for the stage that was set up.
+    pub fn solve(&mut self, stage: &Stage<'_, V>, b: &mut V) -> Result<(), ProblemError> {
         self.stats.solves += 1;
-        checked(self.problem.correct(stage, b), stage.known(), b)
+        let outcome = match self.problem.linearisation() {
+            Some(matrix) => matrix.solve_linear(stage, b),
+            None => self.problem.correct(stage, b),
+        };
+        checked(outcome, stage.known(), b)
     }
 
     /// Whether `M(t, u)` is singular. A failure of `H` or of `M` itself is an error.
     pub fn is_singular(&mut self, t: Real<V>, u: &V) -> Result<bool, ProblemError> {
         let mut out = u.zeros_like();
-        self.force(t, [u, u], &mut out)?;
+        self.force_at(t, u, &mut out)?;
         self.mass(t, u, u, &mut out)?;
         self.stats.rhs_evaluations += 1;
         Ok(checked(self.problem.rhs(t, u, u, &mut out), u, &mut out).is_err())
     }
 
-    /// Writes the size of the terms of each equation of `H(t, u, v)`, which is `force`.
+    /// Writes the size of the terms of each equation of `H(t, u, v)`, which is `force`. Without a `u`, it is `v`.
     pub fn terms(
         &mut self,
         t: Real<V>,
-        [u, v, force]: [&V; 3],
+        u: Option<&V>,
+        [v, force]: [&V; 2],
         [probe, out]: [&mut V; 2],
     ) -> Result<(), ProblemError> {
         let root = Float::sqrt(Real::<V>::precision());
         probe.copy(v);
-        probe.scramble(1, [0.25, 1.25]);
+        probe.randomise(1, SHARES);
         probe.blend(root, [(One::one(), v)]);
-        let explicit = if std::ptr::eq(u, v) { &*probe } else { u };
-        match self.force(t, [explicit, probe], out) {
+        let evaluated = match u {
+            Some(u) => self.force(t, [u, probe], out),
+            None => self.force_at(t, probe, out),
+        };
+        match evaluated {
             Err(error) if error.is_recoverable() => out.copy(force),
             outcome => outcome?,
         }

@@ -1,14 +1,10 @@
 //! What every integrator does with `M(t, u) u' = H(t, u, u)`, through the problem's provided methods.
 
 mod consistent;
-mod corrector;
 mod equations;
-mod newton;
 
-pub(crate) use consistent::{Consistency, Slope};
-pub(crate) use corrector::{Corrector, Ending, Quality, Room};
+pub(crate) use consistent::Consistency;
 pub(crate) use equations::Equations;
-pub(crate) use newton::iterate;
 
 /// The refusal of a scheme that needs `M⁻¹H`, where `M` is singular.
 pub(crate) fn reads_slopes(name: &str, order: usize) -> crate::error::Error {

@@ -55,8 +55,7 @@ pub fn check_split<P: LinearSplit>(
         let attempt = Calls::round(|mut calls| {
             calls.write(u, &mut known, |out| problem.rhs(time, &explicit, &wanted, out))?;
             known.blend(-gamma, [(of(1.0), &wanted)]);
-            let mut stage = Stage::new(time, gamma, &known, &explicit).with_guess(u);
-            stage.literal = true;
+            let stage = Stage::new(time, gamma, &known, &explicit).with_guess(u).literal();
             calls.write(u, &mut found, |v| problem.solve(&stage, v))?;
             calls.conclude(u, known.all_finite() && found.all_finite())
         });

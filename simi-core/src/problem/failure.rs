@@ -1,6 +1,7 @@
 //! Failed steps and refused arguments, as errors.
 
 use crate::error::Error;
+pub(crate) use simi_linalg::error::only_fatal;
 use simi_linalg::{ProblemError, RealScalar, Vector};
 
 /// Why a step was not taken.
@@ -55,4 +56,13 @@ pub(crate) fn admit<V: Vector>(
     let finite = state.all_finite().then_some(());
     let finite = finite.ok_or_else(|| ProblemError::fatal("it is not finite (NaN or infinite)"));
     state.agree(verdict.and(finite)).map_err(|cause| Error::invalid(argument, cause))
+}
+
+/// The equations of a mass matrix have units of their own, and are scaled element by element.
+pub(crate) fn admit_mass<V: Vector>() -> Result<(), ProblemError> {
+    if V::ELEMENTWISE {
+        Ok(())
+    } else {
+        Err(ProblemError::fatal("a mass matrix needs a state that implements `update_elements`"))
+    }
 }

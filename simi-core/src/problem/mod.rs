@@ -2,20 +2,20 @@
 
 mod check;
 pub(crate) mod failure;
-mod findings;
-mod linearised;
-mod reuse;
+mod linearisation;
+mod properties;
+mod sparsity;
 mod stage;
 mod stats;
 mod two_sided;
 
 pub use check::check_split;
-pub use findings::Findings;
-pub(crate) use findings::{Quest, findings};
-pub use linearised::Linearised;
-pub use reuse::Prices;
-pub(crate) use reuse::Reuse;
+pub use linearisation::Linearisation;
+pub use properties::{Jacobian, Linearised, Properties, SetUpCost};
+pub(crate) use sparsity::SearchState;
+pub use sparsity::Sparsity;
 pub use stage::Stage;
+pub(crate) use stage::as_defect;
 pub use stats::{SolverWork, Stats};
 pub use two_sided::{AdditiveSplit, PartitionedSystem};
 
@@ -96,7 +96,8 @@ pub trait LinearSplit {
         SolverWork::default()
     }
 
-    /// Whether the problem is `M(t, u) u' = H(t, u, u)`. If so, it implements the next three methods;
+    /// Whether the problem is `M(t, u) u' = H(t, u, u)`. If so, it implements the next three methods, or two of them
+    /// and [`linearisation`](Self::linearisation);
     /// [`rhs`](Self::rhs) gives `M⁻¹H`, or fails if `M` is singular; and [`solve`](Self::solve) finds the
     /// `v` of `M(time, explicit) (v - known) = gamma * H(time, explicit, v)`.
     #[inline(always)]
@@ -139,30 +140,39 @@ pub trait LinearSplit {
         Err(lacking("correct"))
     }
 
-    #[doc(hidden)]
-    fn linearised(&self) -> Linearised {
-        Linearised::Nothing
+    /// Sets `out = H(t, u, u)`, not divided by the mass matrix. Override it if that is cheaper than `H(t, u, v)`.
+    #[inline]
+    fn force_at(
+        &mut self,
+        t: Real<Self::State>,
+        u: &Self::State,
+        out: &mut Self::State,
+    ) -> Result<(), ProblemError> {
+        if self.has_mass() { self.force(t, u, u, out) } else { self.rhs(t, u, u, out) }
     }
 
-    /// Whether `∂H/∂v` is known to be constant. It is asked only of a problem with a mass matrix.
-    #[doc(hidden)]
-    fn has_constant_derivative(&self) -> bool {
-        false
+    /// What error control may rely on.
+    fn properties(&self) -> Properties {
+        Properties::default()
     }
 
-    /// What renewing the matrix costs, if it is worth keeping and `solve` can keep it.
-    #[doc(hidden)]
-    fn prices(&self, _like: &Self::State) -> Option<Prices> {
+    /// The parts of [`solve`](Self::solve), if they can be called one by one. Error control then uses them in place
+    /// of [`correct`](Self::correct), and of `solve` if the [`properties`](Self::properties) have a cost.
+    ///
+    /// A wrapper forwards this, `properties` and the next two methods, unless it changes `∂H/∂v`, `M` or the time.
+    fn linearisation(&mut self) -> Option<&mut dyn Linearisation<Self::State>> {
         None
     }
 
-    /// An equation that feels an unknown outside the band which differences fill, if there is one.
-    #[doc(hidden)]
-    fn outside_band(&mut self, _t: Real<Self::State>, _u: &Self::State) -> Option<usize> {
+    /// The pattern that the problem has found, for a checkpoint.
+    fn sparsity(&self) -> Option<Sparsity> {
         None
     }
 
-    findings!();
+    /// Takes that pattern back, when a run is resumed.
+    fn restore_sparsity(&mut self, sparsity: Sparsity) {
+        let _ = sparsity;
+    }
 }
 
 #[cold]
@@ -170,93 +180,93 @@ fn lacking(method: &str) -> ProblemError {
     ProblemError::fatal(format!("a problem with a mass matrix must implement `{method}`"))
 }
 
-/// Passes the methods of a mass matrix to `$inner`, and `has_mass` to `$shared`.
-macro_rules! forward_mass {
-    ($this:ident => $shared:expr, $inner:expr) => {
-        #[inline(always)]
-        fn has_mass(&$this) -> bool {
-            $shared.has_mass()
-        }
-
-        fn has_constant_derivative(&$this) -> bool {
-            $shared.has_constant_derivative()
-        }
-
-        fn force(&mut $this, t: $crate::Real<Self::State>, u: &Self::State, v: &Self::State, out: &mut Self::State) -> Result<(), $crate::ProblemError> {
-            $inner.force(t, u, v, out)
-        }
-
-        fn multiply_mass(&mut $this, t: $crate::Real<Self::State>, u: &Self::State, x: &Self::State, out: &mut Self::State) -> Result<(), $crate::ProblemError> {
-            $inner.multiply_mass(t, u, x, out)
-        }
-
-        fn correct(&mut $this, stage: &$crate::Stage<'_, Self::State>, b: &mut Self::State) -> Result<(), $crate::ProblemError> {
-            $inner.correct(stage, b)
-        }
-    };
-}
-
-pub(crate) use forward_mass;
-
-/// Implements [`LinearSplit`]'s methods by passing them to `$inner`, a place reached from `$this`.
+/// The methods of [`LinearSplit`] on states `V`, but for `validate` and `work`, passed on to an inner problem. That is
+/// given twice: to be called, and to be read.
 macro_rules! forward_split {
-    ($this:ident => $inner:expr) => {
+    (|$this:ident| $called:expr, $read:expr) => {
+        type State = V;
+
         #[inline]
-        fn rhs(
-            &mut $this,
-            t: $crate::Real<Self::State>,
-            u: &Self::State,
-            v: &Self::State,
-            out: &mut Self::State,
-        ) -> Result<(), $crate::ProblemError> {
-            $inner.rhs(t, u, v, out)
+        fn rhs(&mut $this, t: Real<V>, u: &V, v: &V, out: &mut V) -> Result<(), ProblemError> {
+            $called.rhs(t, u, v, out)
         }
 
         #[inline]
-        fn solve(
-            &mut $this,
-            stage: &$crate::Stage<'_, Self::State>,
-            v: &mut Self::State,
-        ) -> Result<(), $crate::ProblemError> {
-            $inner.solve(stage, v)
+        fn solve(&mut $this, stage: &$crate::Stage<'_, V>, v: &mut V) -> Result<(), ProblemError> {
+            $called.solve(stage, v)
         }
 
         fn invalidate(&mut $this) {
-            $inner.invalidate();
-        }
-
-        fn validate(&$this, state: &Self::State) -> Result<(), $crate::ProblemError> {
-            $inner.validate(state)
-        }
-
-        fn work(&$this) -> $crate::SolverWork {
-            $inner.work()
-        }
-
-        fn linearised(&$this) -> $crate::problem::Linearised {
-            $inner.linearised()
+            $called.invalidate();
         }
 
         #[inline]
-        fn prices(&$this, like: &Self::State) -> Option<$crate::problem::Prices> {
-            $inner.prices(like)
+        fn has_mass(&$this) -> bool {
+            $read.has_mass()
         }
 
-        fn outside_band(&mut $this, t: $crate::Real<Self::State>, u: &Self::State) -> Option<usize> {
-            $inner.outside_band(t, u)
+        fn force(&mut $this, t: Real<V>, u: &V, v: &V, out: &mut V) -> Result<(), ProblemError> {
+            $called.force(t, u, v, out)
         }
 
-        findings!($this => $inner);
-        forward_mass!($this => $inner, $inner);
+        fn multiply_mass(&mut $this, t: Real<V>, u: &V, x: &V, out: &mut V) -> Result<(), ProblemError> {
+            $called.multiply_mass(t, u, x, out)
+        }
+
+        fn correct(&mut $this, stage: &$crate::Stage<'_, V>, b: &mut V) -> Result<(), ProblemError> {
+            $called.correct(stage, b)
+        }
+
+        #[inline]
+        fn force_at(&mut $this, t: Real<V>, u: &V, out: &mut V) -> Result<(), ProblemError> {
+            $called.force_at(t, u, out)
+        }
+
+        fn properties(&$this) -> $crate::Properties {
+            $read.properties()
+        }
+
+        fn linearisation(&mut $this) -> Option<&mut dyn $crate::Linearisation<V>> {
+            $called.linearisation()
+        }
+
+        fn sparsity(&$this) -> Option<$crate::Sparsity> {
+            $read.sparsity()
+        }
+
+        fn restore_sparsity(&mut $this, sparsity: $crate::Sparsity) {
+            $called.restore_sparsity(sparsity);
+        }
     };
 }
 
-impl<P: LinearSplit + ?Sized> LinearSplit for &mut P {
-    type State = P::State;
-    forward_split!(self => **self);
+pub(crate) use forward_split;
+
+macro_rules! through_pointer {
+    ($($pointer:ty),*) => {$(
+        impl<V: Vector, P: LinearSplit<State = V> + ?Sized> LinearSplit for $pointer {
+            forward_split!(|self| **self, **self);
+
+            fn validate(&self, state: &V) -> Result<(), ProblemError> {
+                (**self).validate(state)
+            }
+
+            fn work(&self) -> SolverWork {
+                (**self).work()
+            }
+        }
+    )*};
 }
 
-impl<P: LinearSplit + ?Sized> LinearSplit for Box<P> {
-    type State = P::State;
-    forward_split!(self => **self);
+through_pointer!(&mut P, Box<P>);
+
+/// Sets `out = u'`, which a singular mass matrix does not give.
+#[inline(always)]
+pub(crate) fn slope<P: LinearSplit + ?Sized>(
+    problem: &mut P,
+    t: Real<P::State>,
+    u: &P::State,
+    out: &mut P::State,
+) -> Result<(), ProblemError> {
+    if problem.has_mass() { problem.rhs(t, u, u, out) } else { problem.force_at(t, u, out) }
 }

@@ -1,8 +1,8 @@
 //! One implicit equation, as an integrator hands it to a problem.
 
-use super::Reuse;
-use simi_linalg::judge::ACCURACY;
-use simi_linalg::{Real, RealScalar, Vector, Weights};
+use num_traits::One;
+use simi_linalg::vector::Algebra;
+use simi_linalg::{Real, Scalar, Vector, Weights};
 use std::fmt;
 
 /// The equation `v = known + gamma * H(time, explicit, v)`.
@@ -22,34 +22,19 @@ pub struct Stage<'a, V: Vector, U = V> {
     explicit: &'a U,
     guess: &'a V,
     accuracy: Option<Weights<'a, V>>,
-    /// The result will be compared with `rhs`, so the solve must not improve on its linearisation.
-    pub(crate) literal: bool,
-    /// `None` unless the problem has [prices](crate::LinearSplit::prices).
-    pub(crate) reuse: Option<Reuse>,
-    /// `H(time, explicit, explicit)`, if it is known.
-    pub(crate) slope: Option<&'a V>,
+    is_literal: bool,
 }
 
 impl<'a, V: Vector, U> Stage<'a, V, U> {
     /// A stage whose guess is `known`, to be solved as accurately as rounding allows.
     #[inline(always)]
     pub fn new(time: Real<V>, gamma: Real<V>, known: &'a V, explicit: &'a U) -> Self {
-        Self {
-            time,
-            gamma,
-            known,
-            explicit,
-            guess: known,
-            accuracy: None,
-            literal: false,
-            reuse: None,
-            slope: None,
-        }
+        Self { time, gamma, known, explicit, guess: known, accuracy: None, is_literal: false }
     }
 
     /// Replaces the time.
     pub fn with_time(self, time: Real<V>) -> Self {
-        Self { time, slope: None, ..self }
+        Self { time, ..self }
     }
 
     /// Replaces `gamma`.
@@ -64,8 +49,8 @@ impl<'a, V: Vector, U> Stage<'a, V, U> {
 
     /// Replaces the explicit argument.
     pub fn with_explicit<W>(self, explicit: &'a W) -> Stage<'a, V, W> {
-        let Self { time, gamma, known, guess, accuracy, literal, reuse, .. } = self;
-        Stage { time, gamma, known, explicit, guess, accuracy, literal, reuse, slope: None }
+        let Self { time, gamma, known, guess, accuracy, is_literal, .. } = self;
+        Stage { time, gamma, known, explicit, guess, accuracy, is_literal }
     }
 
     /// Replaces the first iterate.
@@ -80,15 +65,16 @@ impl<'a, V: Vector, U> Stage<'a, V, U> {
         Self { accuracy: Some(accuracy), ..self }
     }
 
-    #[inline(always)]
-    pub(crate) fn reusing(self, reuse: Option<Reuse>) -> Self {
-        Self { reuse, ..self }
+    /// Asks for the root of the very `H` that `rhs` gives, as [`check_split`](crate::check_split) does. A step
+    /// needs less: it gains by a better linearisation than that of `rhs`, and by stopping after one Newton step.
+    pub fn literal(self) -> Self {
+        Self { is_literal: true, ..self }
     }
 
-    /// Whether the entries of an earlier solve are to serve.
+    /// Whether the stage is [`literal`](Self::literal).
     #[inline(always)]
-    pub(crate) fn keeps_entries(&self) -> bool {
-        matches!(self.reuse, Some(Reuse::Entries | Reuse::Factors))
+    pub fn is_literal(&self) -> bool {
+        self.is_literal
     }
 
     /// The time of the new level.
@@ -128,14 +114,6 @@ impl<'a, V: Vector, U> Stage<'a, V, U> {
     pub fn accuracy(&self) -> Option<Weights<'a, V>> {
         self.accuracy
     }
-
-    /// A residual that is negligible in every element, whatever its size.
-    #[doc(hidden)]
-    #[inline(always)]
-    pub fn least_residual(&self) -> Option<f64> {
-        let least = self.accuracy.map(|weights| ACCURACY * weights.absolute().approximate());
-        least.filter(|&least| least > 0.0)
-    }
 }
 
 impl<V: Vector, U> Clone for Stage<'_, V, U> {
@@ -150,5 +128,15 @@ impl<V: Vector, U> fmt::Debug for Stage<'_, V, U> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let mut fields = f.debug_struct("Stage");
         fields.field("time", &self.time).field("gamma", &self.gamma).finish_non_exhaustive()
+    }
+}
+
+/// Turns `H` at `v` into the defect `known - v + γH`. The states are subtracted first, which is exact.
+#[inline(always)]
+pub(crate) fn as_defect<V: Vector>(h: &mut V, gamma: Real<V>, known: &V, v: &V) {
+    if V::ELEMENTWISE {
+        h.update_elements([known, v], move |h, [known, v]| known - v + h.times(gamma));
+    } else {
+        h.blend(gamma, [(One::one(), known), (-Real::<V>::one(), v)]);
     }
 }

@@ -1,57 +1,49 @@
 //! Counts of the work done.
 
-/// What a problem's solver has done, as [`LinearSplit::work`](crate::LinearSplit::work) reports it.
-#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
-pub struct SolverWork {
-    pub(crate) factorisations: u64,
-    pub(crate) linear_iterations: u64,
-    pub(crate) newton_iterations: u64,
-    pub(crate) matrix_fills: u64,
-    pub(crate) difference_evaluations: u64,
+macro_rules! solver_work {
+    ($($(#[$doc:meta])* $with:ident: $count:ident,)*) => {
+        /// What a problem's solver has done, as [`LinearSplit::work`](crate::LinearSplit::work) reports it.
+        #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+        pub struct SolverWork {
+            $(pub(crate) $count: u64,)*
+        }
+
+        impl SolverWork {$(
+            $(#[$doc])*
+            pub fn $with(self, count: u64) -> Self {
+                Self { $count: self.$count + count, ..self }
+            }
+        )*}
+
+        impl std::ops::Add for SolverWork {
+            type Output = Self;
+
+            #[inline]
+            fn add(self, other: Self) -> Self {
+                Self { $($count: self.$count + other.$count,)* }
+            }
+        }
+
+        impl Stats {
+            /// Adds what the solver did between two of its reports.
+            pub(crate) fn plus(self, before: SolverWork, now: SolverWork) -> Self {
+                Self { $($count: self.$count + now.$count.saturating_sub(before.$count),)* ..self }
+            }
+        }
+    };
 }
 
-impl SolverWork {
+solver_work! {
     /// Adds factorisations of `I - γA`.
-    pub fn with_factorisations(mut self, count: u64) -> Self {
-        self.factorisations += count;
-        self
-    }
-
+    with_factorisations: factorisations,
     /// Adds iterations of a Krylov method.
-    pub fn with_linear_iterations(mut self, count: u64) -> Self {
-        self.linear_iterations += count;
-        self
-    }
-
+    with_linear_iterations: linear_iterations,
     /// Adds iterations of Newton's method.
-    pub fn with_newton_iterations(mut self, count: u64) -> Self {
-        self.newton_iterations += count;
-        self
-    }
-
+    with_newton_iterations: newton_iterations,
     /// Adds fills of `A` or of a Jacobian.
-    pub fn with_matrix_fills(mut self, count: u64) -> Self {
-        self.matrix_fills += count;
-        self
-    }
-
+    with_matrix_fills: matrix_fills,
     /// Adds evaluations of the problem that were spent on differences.
-    pub fn with_difference_evaluations(mut self, count: u64) -> Self {
-        self.difference_evaluations += count;
-        self
-    }
-}
-
-impl std::ops::Add for SolverWork {
-    type Output = Self;
-
-    fn add(self, other: Self) -> Self {
-        self.with_factorisations(other.factorisations)
-            .with_linear_iterations(other.linear_iterations)
-            .with_newton_iterations(other.newton_iterations)
-            .with_matrix_fills(other.matrix_fills)
-            .with_difference_evaluations(other.difference_evaluations)
-    }
+    with_difference_evaluations: difference_evaluations,
 }
 
 macro_rules! stats {
@@ -91,7 +83,7 @@ stats! {
     rejected_steps,
     /// Calls to a right-hand side by the integrator. What `solve` evaluates is not counted.
     rhs_evaluations,
-    /// Calls to `solve`, those of the start-up included.
+    /// Calls to `solve` or `solve_linear`, those of the start-up included.
     solves,
     /// Factorisations of `I - γA`.
     factorisations,
@@ -112,17 +104,4 @@ stats! {
     /// Steps of an [`Ode`](crate::Ode) that its Jacobian held back, or that had to linearise again. If
     /// these are a large share, it is wrong, or its band or pattern leaves out stiff entries.
     jacobian_limited_steps,
-}
-
-impl Stats {
-    /// Adds what the solver did between two of its reports.
-    pub(crate) fn plus(mut self, before: SolverWork, now: SolverWork) -> Self {
-        self.factorisations += now.factorisations.saturating_sub(before.factorisations);
-        self.linear_iterations += now.linear_iterations.saturating_sub(before.linear_iterations);
-        self.newton_iterations += now.newton_iterations.saturating_sub(before.newton_iterations);
-        self.matrix_fills += now.matrix_fills.saturating_sub(before.matrix_fills);
-        self.difference_evaluations +=
-            now.difference_evaluations.saturating_sub(before.difference_evaluations);
-        self
-    }
 }

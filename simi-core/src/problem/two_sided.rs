@@ -1,6 +1,6 @@
 //! The problems of the other two uses of a pair.
 
-use super::findings::findings;
+use super::sparsity::Sparsity;
 use super::stage::Stage;
 use super::stats::SolverWork;
 use simi_linalg::{ProblemError, Real, Vector};
@@ -50,7 +50,15 @@ pub trait AdditiveSplit {
         SolverWork::default()
     }
 
-    findings!();
+    /// The pattern that the problem has found, for a checkpoint.
+    fn sparsity(&self) -> Option<Sparsity> {
+        None
+    }
+
+    /// Takes that pattern back, when a run is resumed.
+    fn restore_sparsity(&mut self, sparsity: Sparsity) {
+        let _ = sparsity;
+    }
 }
 
 /// The system `y' = F(t, y, z)`, `z' = G(t, y, z)`, where only `G`'s dependence on `z` is stiff.
@@ -102,7 +110,15 @@ pub trait PartitionedSystem {
         SolverWork::default()
     }
 
-    findings!();
+    /// The pattern that the problem has found, for a checkpoint.
+    fn sparsity(&self) -> Option<Sparsity> {
+        None
+    }
+
+    /// Takes that pattern back, when a run is resumed.
+    fn restore_sparsity(&mut self, sparsity: Sparsity) {
+        let _ = sparsity;
+    }
 }
 
 macro_rules! through_pointer {
@@ -134,7 +150,13 @@ macro_rules! through_pointer {
                 (**self).work()
             }
 
-            findings!(self => **self);
+            fn sparsity(&self) -> Option<Sparsity> {
+        (**self).sparsity()
+    }
+
+    fn restore_sparsity(&mut self, sparsity: Sparsity) {
+        (**self).restore_sparsity(sparsity);
+    }
         }
 
         impl<P: PartitionedSystem + ?Sized> PartitionedSystem for $pointer {
@@ -165,7 +187,13 @@ macro_rules! through_pointer {
                 (**self).work()
             }
 
-            findings!(self => **self);
+            fn sparsity(&self) -> Option<Sparsity> {
+        (**self).sparsity()
+    }
+
+    fn restore_sparsity(&mut self, sparsity: Sparsity) {
+        (**self).restore_sparsity(sparsity);
+    }
         }
     )*};
 }

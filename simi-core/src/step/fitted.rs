@@ -10,6 +10,7 @@ use crate::scheme::{Descriptor, Ratio, Slots, StiffLimit};
 use simi_linalg::{RealScalar, Vector};
 
 /// The most steps that a declared formula has.
+/// The most that `scheme!` takes. A checkpoint may hold no more.
 const MAX_STEPS: usize = 32;
 
 /// A predictor-corrector as numbers. Its fields are a part of the checkpoint's format.
@@ -201,4 +202,14 @@ impl<R: RealScalar> Formulas<R> for Fitted<R> {
     fn gamma(&self) -> R {
         self.gamma
     }
+}
+
+/// What takes the next step under a tolerance. Its variants are a part of the checkpoint's format.
+#[derive(Debug, Clone, Copy, PartialEq)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
+pub(crate) enum Regime {
+    /// The BDF. It has made so many of the `levels` that a declared scheme needs to take over.
+    Starting { levels: usize },
+    /// The scheme. Of its recent steps, so many more have had rough errors than smooth ones.
+    Declared { unrest: usize },
 }

@@ -13,16 +13,16 @@ mod fitted;
 mod formulas;
 mod tabulated;
 
-pub(crate) use fitted::{Fitted, Pair};
+pub(crate) use fitted::{Fitted, Pair, Regime};
 pub(crate) use formulas::Role::{Explicit, Implicit};
 pub(crate) use formulas::{Formulas, levels, slopes};
 pub(crate) use tabulated::{Coefficients, Tabulated};
 
 use crate::history::{History, Ring};
-use crate::problem::{Reuse, Stage};
+use crate::problem::Stage;
 use crate::scheme::Slots;
 use simi_linalg::calls::Calls;
-use simi_linalg::{ProblemError, Real, Vector, Weights};
+use simi_linalg::{ProblemError, Real, Vector};
 
 /// The vectors of a step.
 #[derive(Clone)]
@@ -33,14 +33,6 @@ pub(crate) struct Work<V> {
     pub known: V,
     /// `v`.
     pub next: V,
-}
-
-/// What error control adds to the equation of a step.
-pub(crate) struct Controlled<'a, V: Vector> {
-    pub accuracy: Weights<'a, V>,
-    pub reuse: Option<Reuse>,
-    /// `H(t, û, û)`, if it is known.
-    pub slope: Option<&'a V>,
 }
 
 impl<V: Vector> Work<V> {
@@ -61,21 +53,16 @@ impl<V: Vector> Work<V> {
         V::combine([&mut self.predicted, &mut self.known], u.newest(), terms)
     }
 
-    /// Has the problem `solve` for `v`.
+    /// Has the problem `solve` for `v`, with a fixed step.
     #[inline(always)]
     pub fn correct(
         &mut self,
         (t, gamma): (Real<V>, Real<V>),
-        controlled: Option<Controlled<'_, V>>,
+
         calls: &mut Calls<V>,
         solve: impl FnOnce(&Stage<'_, V>, &mut V) -> Result<(), ProblemError>,
     ) -> Result<(), ProblemError> {
-        let mut stage =
-            Stage::new(t, gamma, &self.known, &self.predicted).with_guess(&self.predicted);
-        if let Some(Controlled { accuracy, reuse, slope }) = controlled {
-            stage = stage.with_accuracy(accuracy).reusing(reuse);
-            stage.slope = slope;
-        }
+        let stage = Stage::new(t, gamma, &self.known, &self.predicted).with_guess(&self.predicted);
         calls.write(
             &self.known,
             &mut self.next,

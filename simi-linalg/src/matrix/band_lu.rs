@@ -194,7 +194,7 @@ impl<T: Scalar> Factors<T> {
         gamma: T::Real,
     ) -> Result<Pivots, ProblemError> {
         let layout = if N == 2 { Layout::Tridiagonal } else { Layout::Pentadiagonal };
-        self.reserve(layout, Some(narrow_lu::room::<N>(a.n)))?;
+        self.reserve(layout, Some(narrow_lu::workspace::<N>(a.n)))?;
         Ok(narrow_lu::eliminate::<T, N>(a.values, gamma, &mut self.values))
     }
 
@@ -218,7 +218,7 @@ impl<T: Scalar> Factors<T> {
         Ok(())
     }
 
-    /// Eliminates down the diagonal. It stops at a pivot that is swamped.
+    /// Eliminates without pivoting. It stops at a pivot that is swamped.
     #[inline(always)]
     fn eliminate_in_order(&mut self, band: Band, a: &[T], gamma: T::Real) -> Pivots {
         let (lower, width, mut pivots) = (band.lower, band.width(), Pivots::NONE);

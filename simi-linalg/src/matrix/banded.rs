@@ -3,7 +3,7 @@
 use super::band_lu::{Band, BandLu, Rows};
 use super::pencil::{Assembled, Pencil};
 use super::product::{Product, add_plainly};
-use super::{Differenced, Matrix, Stray, sealed, zeroed};
+use super::{Differenced, Fillable, Matrix, Stray, Structure, zeroed};
 use crate::error::ProblemError;
 use crate::scalar::Scalar;
 use crate::vector::{Contiguous, Real};
@@ -87,12 +87,12 @@ impl<T: Scalar> IndexMut<(usize, usize)> for Banded<T> {
     }
 }
 
-impl<T: Scalar> sealed::Fillable<T> for Banded<T> {
-    type Kind = sealed::IsSparse<false>;
+impl<T: Scalar> Fillable<T> for Banded<T> {
+    type Layout = super::InBand;
 
     #[inline(always)]
-    fn structure(&self) -> sealed::Structure {
-        sealed::Structure::Band(self.band.lower, self.band.upper)
+    fn structure(&self) -> Structure {
+        Structure::Band(self.band.lower, self.band.upper)
     }
 
     #[inline(always)]
@@ -144,10 +144,12 @@ impl<V: Contiguous> Matrix<V> for Banded<V::Scalar> {
         Ok(())
     }
 
-    fn price(&self, unknowns: usize) -> Option<f64> {
+    fn factorisation_cost(&self, unknowns: usize) -> Option<f64> {
         let [lower, upper] = [self.asked.lower, self.asked.upper].map(|w| w.min(unknowns) as f64);
-        (unknowns > 16).then_some(1.0 + lower * upper / (lower + upper + 1.0))
+        Some(1.0 + lower * upper / (lower + upper + 1.0))
     }
+
+    super::mass_behind_pointer!();
 
     fn factorise_with_mass(
         &mut self,
@@ -164,18 +166,18 @@ impl<V: Contiguous> Matrix<V> for Banded<V::Scalar> {
         });
         // An equation moves to the place of an unknown in its band.
         let reach = self.band.lower + self.band.upper;
-        pencil.inner.asked = if pencil.pair(mass, a, gamma)? {
-            Band { lower: reach, upper: reach }
-        } else {
-            self.band
-        };
-        let outcome = pencil.factorise((mass, a), gamma, like);
+        let outcome =
+            pencil.pair(mass, a, gamma).map_err(ProblemError::from).and_then(|is_permuted| {
+                pencil.inner.asked =
+                    if is_permuted { Band { lower: reach, upper: reach } } else { self.band };
+                pencil.factorise((mass, a), gamma, like)
+            });
         self.pencil = Some(pencil);
         outcome
     }
 
     #[inline]
-    fn multiply_add_plainly(&mut self, v: &V, out: &mut V) -> Result<(), ProblemError> {
+    fn multiply_add_as_mass(&mut self, v: &V, out: &mut V) -> Result<(), ProblemError> {
         add_plainly(
             Rows { n: self.n, band: self.band, values: &self.entries },
             &v.elements(),
@@ -184,7 +186,7 @@ impl<V: Contiguous> Matrix<V> for Banded<V::Scalar> {
         Ok(())
     }
 
-    fn product_is_exact(&self) -> bool {
+    fn is_compensated(&self) -> bool {
         true
     }
 }

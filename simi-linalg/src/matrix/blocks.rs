@@ -123,7 +123,7 @@ impl<V: Contiguous, const B: usize> Matrix<V> for Blocks<V::Scalar, B> {
 
     fn multiply_add(&mut self, v: &V, out: &mut V) -> Result<(), ProblemError> {
         if is_wide::<V::Scalar>() {
-            return self.multiply_add_plainly(v, out);
+            return self.multiply_add_as_mass(v, out);
         }
         let (v, out, points) = (v.elements(), out.elements_mut(), self.blocks.len());
         vectorised(
@@ -162,6 +162,8 @@ impl<V: Contiguous, const B: usize> Matrix<V> for Blocks<V::Scalar, B> {
         Ok(())
     }
 
+    super::mass_behind_pointer!();
+
     fn factorise_with_mass(
         &mut self,
         mass: &Self,
@@ -172,19 +174,18 @@ impl<V: Contiguous, const B: usize> Matrix<V> for Blocks<V::Scalar, B> {
             Box::new(Pencil::new(Self { layout: self.layout, ..Self::planar() }))
         });
         let [mass, a] = [mass, self].map(|matrix| (matrix.layout, &matrix.blocks[..]));
-        pencil.pair(mass, a, gamma)?;
-        let outcome = pencil.factorise((mass, a), gamma, like);
+        let outcome = pencil.pair_and_factorise((mass, a), gamma, like);
         self.pencil = Some(pencil);
         outcome
     }
 
     #[inline]
-    fn multiply_add_plainly(&mut self, v: &V, out: &mut V) -> Result<(), ProblemError> {
+    fn multiply_add_as_mass(&mut self, v: &V, out: &mut V) -> Result<(), ProblemError> {
         add_plainly((self.layout, &self.blocks[..]), &v.elements(), out.elements_mut());
         Ok(())
     }
 
-    fn product_is_exact(&self) -> bool {
+    fn is_compensated(&self) -> bool {
         true
     }
 }

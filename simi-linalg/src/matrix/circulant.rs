@@ -215,6 +215,7 @@ impl<V: Contiguous, const D: usize> Matrix<V> for Circulant<V::Scalar, D> {
         self.solve_within(b, 0.0)
     }
 
+    /// The transforms run in single precision if that is accurate enough.
     fn solve_within(&mut self, b: &mut V, allowed: f64) -> Result<(), ProblemError> {
         if let Some(plan) = &self.plan {
             // A solve costs about six nanoseconds an element.

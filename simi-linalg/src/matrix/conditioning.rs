@@ -1,6 +1,6 @@
 //! Pivots and the verdict "singular", whatever the units of the unknowns.
 //!
-//! A change of units turns `M = I - γA` into `D⁻¹ M D`. Elimination down the diagonal does not
+//! A change of units turns `M = I - γA` into `D⁻¹ M D`. LU without pivoting does not
 //! notice that, so it is tried first, and kept unless it swamps a pivot. Then `M` is given the units
 //! in which it is balanced, and rows are exchanged in those. Its condition is estimated after that,
 //! or if a pivot was small.
@@ -11,7 +11,7 @@ use crate::noise::random;
 use crate::scalar::{RealScalar, Scalar};
 use num_traits::Float;
 
-/// What the pivots of an elimination down the diagonal were like.
+/// What the pivots of an LU without pivoting were like.
 #[derive(Debug, Clone, Copy)]
 pub(super) struct Pivots {
     /// None was swamped by the elimination, so the factors are accurate.
@@ -126,10 +126,10 @@ impl<T: Scalar> Conditioning<T> {
             a.for_each(|i, j, a| terms[i][0] += size(a) * size(x[j]));
             for (i, (x, [terms, _])) in x.iter_mut().zip(terms).enumerate() {
                 // For a matrix of one sign those sums lie in its range, however singular it is.
-                let stir = if round == 0 { 0.5 + 0.5 * random(i as u64, 0) } else { 1.0 };
+                let share = if round == 0 { 0.5 + 0.5 * random(i as u64, 0) } else { 1.0 };
                 let sign = if x.is_zero() { T::one() } else { x.times(Float::recip(x.l1_norm())) };
                 let sign = if sign.is_finite() { sign } else { T::one() };
-                *x = sign.times(of(stir * (size(*x) + gamma * *terms)));
+                *x = sign.times(of(share * (size(*x) + gamma * *terms)));
             }
             share = precision * iterate(x)?;
             if (round > 0 && share < 1.0 / 32.0) || share == 0.0 {

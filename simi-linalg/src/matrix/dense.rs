@@ -1,15 +1,15 @@
 //! Full matrices.
 
 use super::entries::Full;
+use super::large_dense::LargeDense;
 use super::pencil::{Assembled, Pencil};
 use super::product::{Product, add_plainly};
-use super::{Differenced, Matrix, Stray, lu, sealed, zeroed};
-#[cfg(feature = "faer")]
-use super::{faer_lu::DenseLu, large_lu::LargeLu, supernodes::Supernodes};
-use crate::error::ProblemError;
+use super::{Differenced, Fillable, Matrix, Stray, Structure, lu};
+use crate::error::{ProblemError, SolveError};
 use crate::scalar::Scalar;
 use crate::vector::{Contiguous, Real};
 use std::fmt;
+use std::mem::needs_drop;
 use std::ops::{Index, IndexMut};
 
 /// Matrices up to this size are stored inline.
@@ -19,8 +19,8 @@ const LARGEST: usize = 20_000;
 
 /// A full matrix, indexed by `(row, column)`.
 ///
-/// Up to 16 unknowns it lives on the stack. Larger ones use the kernels of `faer`, given that
-/// feature and a scalar made of `f32` or `f64`, and otherwise by plain elimination.
+/// Up to 16 unknowns it lives on the stack. Given the feature `faer` and a scalar made of `f32` or `f64`, a larger one
+/// is factorised in blocks, or as a sparse matrix if at most a third of its entries have been written.
 ///
 /// ```
 /// use simi_core::{Dense, Linear};
@@ -33,10 +33,8 @@ const LARGEST: usize = 20_000;
 #[derive(Clone)]
 pub struct Dense<T> {
     n: usize,
-    small: Parts<[T; SMALL * SMALL], [usize; SMALL]>,
-    large: Parts<Vec<T>, Vec<usize>>,
-    #[cfg(feature = "faer")]
-    faer: Option<Box<LargeLu<T, DenseLu>>>,
+    small: Small<T>,
+    large: LargeDense<T>,
     product: Product<T>,
     /// The factors with a mass matrix, if those are the last.
     pencil: Option<Box<Pencil<T, Self>>>,
@@ -45,10 +43,36 @@ pub struct Dense<T> {
 }
 
 #[derive(Clone)]
-struct Parts<E, S> {
-    entries: E,
-    factors: E,
-    swaps: S,
+struct Small<T> {
+    entries: [T; SMALL * SMALL],
+    factors: [T; SMALL * SMALL],
+    swaps: [usize; SMALL],
+}
+
+impl<T: Scalar> Small<T> {
+    #[inline(always)]
+    fn factorise(&mut self, n: usize, gamma: T::Real) -> Result<(), SolveError> {
+        lu::factorise(&self.entries, gamma, &mut self.factors, &mut self.swaps[..n])
+    }
+
+    /// For a size that is not a constant.
+    #[inline(never)]
+    fn factorise_any(&mut self, n: usize, gamma: T::Real) -> Result<(), SolveError> {
+        lu::unrolled(
+            n,
+            #[inline(always)]
+            |n| self.factorise(n, gamma),
+        )
+    }
+
+    #[inline(never)]
+    fn solve_any(&self, b: &mut [T]) {
+        lu::unrolled(
+            b.len(),
+            #[inline(always)]
+            |n| lu::solve(&self.factors, &self.swaps, &mut b[..n]),
+        );
+    }
 }
 
 impl<T: Scalar> Dense<T> {
@@ -57,10 +81,8 @@ impl<T: Scalar> Dense<T> {
         let zeros = [T::zero(); SMALL * SMALL];
         Self {
             n: 0,
-            small: Parts { entries: zeros, factors: zeros, swaps: [0; SMALL] },
-            large: Parts { entries: Vec::new(), factors: Vec::new(), swaps: Vec::new() },
-            #[cfg(feature = "faer")]
-            faer: None,
+            small: Small { entries: zeros, factors: zeros, swaps: [0; SMALL] },
+            large: LargeDense::new(),
             product: Product::new(),
             pencil: None,
             stray: Stray::new(),
@@ -78,11 +100,6 @@ impl<T: Scalar> Dense<T> {
         for (i, row) in rows.iter().enumerate() {
             row.iter().enumerate().for_each(|(j, entry)| self[(i, j)] = *entry);
         }
-    }
-
-    #[inline(always)]
-    fn entries(&self, n: usize) -> &[T] {
-        if n <= SMALL { &self.small.entries } else { &self.large.entries }
     }
 }
 
@@ -104,10 +121,10 @@ impl<T: Scalar> Index<(usize, usize)> for Dense<T> {
 
     #[inline(always)]
     fn index(&self, (i, j): (usize, usize)) -> &T {
-        if i < self.n && j < self.n {
-            &self.entries(self.n)[i * self.n + j]
-        } else {
-            &self.stray.zero
+        match self.n {
+            n if i >= n || j >= n => &self.stray.zero,
+            n @ ..=SMALL => &self.small.entries[i * n + j],
+            _ => self.large.get(i, j),
         }
     }
 }
@@ -119,17 +136,17 @@ impl<T: Scalar> IndexMut<(usize, usize)> for Dense<T> {
         match self.n {
             n if i >= n || j >= n => self.stray.catch((i, j)),
             n @ ..=SMALL => &mut self.small.entries[i * n + j],
-            n => &mut self.large.entries[i * n + j],
+            _ => self.large.get_mut(i, j),
         }
     }
 }
 
-impl<T: Scalar> sealed::Fillable<T> for Dense<T> {
-    type Kind = sealed::IsSparse<false>;
+impl<T: Scalar> Fillable<T> for Dense<T> {
+    type Layout = super::InBand;
 
     #[inline(always)]
-    fn structure(&self) -> sealed::Structure {
-        sealed::Structure::Band(usize::MAX / 4, usize::MAX / 4)
+    fn structure(&self) -> Structure {
+        Structure::FULL
     }
 
     #[inline(always)]
@@ -159,7 +176,7 @@ impl<V: Contiguous> Matrix<V> for Dense<V::Scalar> {
                 self.small.entries[..n * n].fill(num_traits::Zero::zero());
                 Ok(())
             }
-            n @ ..=LARGEST => zeroed(&mut self.large.entries, Some(n * n)),
+            n @ ..=LARGEST => self.large.clear(n),
             n => Err(ProblemError::fatal(format!(
                 "{n} unknowns are too many for a dense matrix: choose a banded, sparse or matrix-free one; an `Ode` takes `finite_differences(Sparse::new())`"
             ))),
@@ -179,29 +196,23 @@ impl<V: Contiguous> Matrix<V> for Dense<V::Scalar> {
 
     #[inline]
     fn multiply_add(&mut self, v: &V, out: &mut V) -> Result<(), ProblemError> {
-        let entries = if self.n <= SMALL { &self.small.entries[..] } else { &self.large.entries };
-        self.product.add(Full(self.n, entries), &v.elements(), out.elements_mut());
+        match self.n {
+            n @ ..=SMALL => {
+                self.product.add(Full(n, &self.small.entries), &v.elements(), out.elements_mut())
+            }
+            _ => self.product.add(&self.large, &v.elements(), out.elements_mut()),
+        }
         Ok(())
     }
 
     #[inline(always)]
     fn factorise(&mut self, gamma: Real<V>, like: &V) -> Result<(), ProblemError> {
         self.pencil = None;
-        let n = like.element_count();
-        if n <= SMALL {
-            let Parts { entries, factors, swaps } = &mut self.small;
-            return Ok(lu::factorise(entries, gamma, factors, &mut swaps[..n])?);
+        match like.element_count() {
+            n @ ..=SMALL if needs_drop::<V>() => Ok(self.small.factorise_any(n, gamma)?),
+            n @ ..=SMALL => Ok(self.small.factorise(n, gamma)?),
+            _ => self.large.factorise(gamma, like),
         }
-        let Parts { entries, factors, swaps } = &mut self.large;
-        #[cfg(feature = "faer")]
-        if super::fits_f64::<V::Scalar>() {
-            self.faer.take_if(|lu| lu.nodes().turns.len() != n);
-            let lu = self.faer.get_or_insert_with(|| Box::new(LargeLu::new(Supernodes::full(n))));
-            return lu.factorise(Full(n, entries), gamma);
-        }
-        zeroed(factors, Some(n * n))?;
-        swaps.resize(n, 0);
-        Ok(lu::factorise(entries, gamma, factors, swaps)?)
     }
 
     #[inline(always)]
@@ -209,20 +220,21 @@ impl<V: Contiguous> Matrix<V> for Dense<V::Scalar> {
         if let Some(pencil) = &mut self.pencil {
             return pencil.solve(b);
         }
-        match b.elements_mut() {
-            b if b.len() <= SMALL => lu::solve(&self.small.factors, &self.small.swaps, b),
-            #[cfg(feature = "faer")]
-            b if let Some(lu) = &mut self.faer => lu.solve(b),
-            b => lu::solve(&self.large.factors, &self.large.swaps, b),
+        match b.element_count() {
+            ..=SMALL if needs_drop::<V>() => self.small.solve_any(b.elements_mut()),
+            ..=SMALL => lu::solve(&self.small.factors, &self.small.swaps, b.elements_mut()),
+            _ => self.large.solve(b)?,
         }
         Ok(())
     }
 
     #[inline(always)]
-    fn price(&self, unknowns: usize) -> Option<f64> {
-        // It has `n / 3` times the operations of a solve, and runs about six times as fast.
-        (unknowns > SMALL).then_some(4.0 + unknowns as f64 / 18.0)
+    fn factorisation_cost(&self, unknowns: usize) -> Option<f64> {
+        let factorised = self.pencil.as_ref().map_or(self, |pencil| &pencil.inner);
+        Some(if unknowns > SMALL { factorised.large.cost(unknowns) } else { unknowns as f64 / 3.0 })
     }
+
+    super::mass_behind_pointer!();
 
     #[inline]
     fn factorise_with_mass(
@@ -232,30 +244,33 @@ impl<V: Contiguous> Matrix<V> for Dense<V::Scalar> {
         like: &V,
     ) -> Result<(), ProblemError> {
         let mut pencil = self.pencil.take().unwrap_or_else(|| Box::new(Pencil::new(Self::new())));
-        let [mass, a] = [mass, self]
-            .map(|matrix| Full(like.element_count(), matrix.entries(like.element_count())));
-        let small = mass.0 <= SMALL;
-        let outcome = if small && pencil.divide_full([mass, a], gamma, |c| &mut c.small.entries) {
-            pencil.inner.factorise(num_traits::One::one(), like)
-        } else {
-            pencil.pair(mass, a, gamma)?;
-            pencil.factorise((mass, a), gamma, like)
+        let outcome = match like.element_count() {
+            n @ ..=SMALL => {
+                let [mass, a] = [mass, self].map(|matrix| Full(n, &matrix.small.entries));
+                if pencil.divide_full([mass, a], gamma, |c| &mut c.small.entries) {
+                    pencil.inner.factorise(num_traits::One::one(), like)
+                } else {
+                    pencil.pair_and_factorise((mass, a), gamma, like)
+                }
+            }
+            _ => pencil.pair_and_factorise((&mass.large, &self.large), gamma, like),
         };
         self.pencil = Some(pencil);
         outcome
     }
 
     #[inline]
-    fn multiply_add_plainly(&mut self, v: &V, out: &mut V) -> Result<(), ProblemError> {
-        add_plainly(
-            Full(v.element_count(), self.entries(v.element_count())),
-            &v.elements(),
-            out.elements_mut(),
-        );
+    fn multiply_add_as_mass(&mut self, v: &V, out: &mut V) -> Result<(), ProblemError> {
+        match v.element_count() {
+            n @ ..=SMALL => {
+                add_plainly(Full(n, &self.small.entries), &v.elements(), out.elements_mut())
+            }
+            _ => add_plainly(&self.large, &v.elements(), out.elements_mut()),
+        }
         Ok(())
     }
 
-    fn product_is_exact(&self) -> bool {
+    fn is_compensated(&self) -> bool {
         true
     }
 }

@@ -25,11 +25,8 @@ pub(super) fn started<'a, T, F: Fold<T>>(
     lines: Range<usize>,
     sums: &'a mut Short<F::Sum>,
 ) -> &'a mut [F::Sum] {
-    if sums.len() < lines.len() {
-        *sums = fold.start(lines.clone()).collect();
-    }
-    let sums = &mut sums[..lines.len()];
-    sums.iter_mut().zip(fold.start(lines)).for_each(|(sum, start)| *sum = start);
+    sums.clear();
+    sums.extend(fold.start(lines));
     sums
 }
 
@@ -44,22 +41,38 @@ pub(super) trait Entries<T>: Copy {
     #[inline(always)]
     fn fold<F: Fold<T>>(self, along: Along, fold: &mut F, sums: &mut Short<F::Sum>) {
         let sums = started(fold, 0..self.size(), sums);
+        self.add_along(
+            along,
+            sums,
+            #[inline(always)]
+            |sum, entry, place| fold.add(std::slice::from_mut(sum), &[entry], place),
+        );
+        fold.finish(0, sums);
+    }
+
+    /// Calls `add(sum, entry, (line, across))` with the sum of each entry's line.
+    #[inline(always)]
+    fn add_along<S: Copy>(
+        self,
+        along: Along,
+        sums: &mut [S],
+        add: impl Fn(&mut S, T, (usize, usize)),
+    ) {
         let Some(&first) = sums.first() else { return };
         // A sum stays in registers while its entries follow one another.
-        let (mut current, mut sum) = (0, [first]);
+        let (mut current, mut sum) = (0, first);
         self.for_each(
             #[inline(always)]
             |i, j, entry| {
                 let (line, across) = along.turn((i, j));
                 if line != current {
-                    sums[current] = sum[0];
-                    (current, sum) = (line, [sums[line]]);
+                    sums[current] = sum;
+                    (current, sum) = (line, sums[line]);
                 }
-                fold.add(&mut sum, &[entry], (line, across));
+                add(&mut sum, entry, (line, across));
             },
         );
-        sums[current] = sum[0];
-        fold.finish(0, sums);
+        sums[current] = sum;
     }
 }
 

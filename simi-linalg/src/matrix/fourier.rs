@@ -4,9 +4,10 @@ use super::transform::{Buffers, Symbol, Transform};
 use super::widen;
 use crate::kernel::vectorised;
 use crate::scalar::{RealScalar, Scalar, is_complex};
-use crate::vector::passes::sum_long;
+use crate::vector::long;
 use num_complex::Complex64 as C;
 use std::f64::consts::TAU;
+use std::sync::OnceLock;
 
 /// A bound on the relative error of a solve in `f32`, in the root mean square.
 const SINGLE: f64 = 8.0 * f32::EPSILON as f64;
@@ -17,7 +18,8 @@ pub(super) struct Plan {
     /// The wavenumbers kept along the last axis: half of them for real data.
     kept: usize,
     double: Transform<f64>,
-    single: Transform<f32>,
+    /// Planned when it is first wanted.
+    single: OnceLock<Transform<f32>>,
 }
 
 /// The eigenvalues of one field's matrix, and the buffers of its solve.
@@ -55,16 +57,18 @@ impl Field {
 
 impl Plan {
     pub fn new<T: Scalar>(shape: [usize; 3]) -> Self {
-        Self::keeping(shape, if is_complex::<T>() { shape[2] } else { shape[2] / 2 + 1 })
+        Self::with_wavenumbers(shape, if is_complex::<T>() { shape[2] } else { shape[2] / 2 + 1 })
     }
 
-    fn keeping(shape: [usize; 3], kept: usize) -> Self {
-        Self {
-            shape,
-            kept,
-            double: Transform::new(shape, kept),
-            single: Transform::new(shape, kept),
-        }
+    /// Planning is not generic, so that the FFT is compiled here and not in every crate that uses it.
+    #[inline(never)]
+    fn with_wavenumbers(shape: [usize; 3], kept: usize) -> Self {
+        Self { shape, kept, double: Transform::new(shape, kept), single: OnceLock::new() }
+    }
+
+    #[inline(never)]
+    fn single(&self) -> &Transform<f32> {
+        self.single.get_or_init(|| Transform::new(self.shape, self.kept))
     }
 
     fn slab(&self) -> usize {
@@ -114,7 +118,6 @@ impl Plan {
         }
 
         self.double.allocate(&mut field.double);
-        self.single.allocate(&mut field.single);
     }
 
     /// Replaces `data` by `(I - γA)⁻¹ data`. A residual whose root mean square is `allowed` does no harm.
@@ -122,14 +125,16 @@ impl Plan {
         let symbol = Symbol { real: &field.real, imaginary: &field.imaginary, gamma };
         let count = data.len() as f64;
         let size = (allowed > 0.0 && !is_complex::<T>() && symbol.real[0] * gamma < 0.5)
-            .then(|| (widen(sum_long(data, data, |x, _| x * x)).re / count).sqrt())
+            .then(|| (widen(long::sum(data, data, |x, _| x * x)).re / count).sqrt())
             .filter(|size| size.is_normal() && SINGLE * field.condition * size <= allowed);
         let Some(size) = size else {
             return self.double.solve(&mut field.double, symbol, data, 1.0);
         };
-        let mean = |data: &[T]| widen(sum_long(data, data, |x, _| x)).re / count;
+        let mean = |data: &[T]| widen(long::sum(data, data, |x, _| x)).re / count;
         let wanted = mean(data) / (1.0 - gamma * symbol.real[0]);
-        self.single.solve(&mut field.single, symbol, data, size);
+        let single = self.single();
+        single.allocate(&mut field.single);
+        single.solve(&mut field.single, symbol, data, size);
         // A total that the equation conserves is kept to the last digits.
         let shift = T::from_real(RealScalar::of(wanted - mean(data)));
         vectorised(

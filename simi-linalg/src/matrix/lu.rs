@@ -97,3 +97,15 @@ pub(super) fn solve<T: Scalar>(lu: &[T], swaps: &[usize], b: &mut [T]) {
         b[k] = (k + 1..n).rev().fold(b[k], |rest, j| rest - lu[k * n + j] * b[j]) * lu[k * n + k];
     }
 }
+
+/// Calls `work` with the least sizes as constants, so that its loops unroll for a state on the heap too.
+#[inline(always)]
+pub(super) fn unrolled<R>(n: usize, mut work: impl FnMut(usize) -> R) -> R {
+    match n {
+        2 => work(2),
+        3 => work(3),
+        4 => work(4),
+        5 => work(5),
+        _ => work(n),
+    }
+}

@@ -8,12 +8,16 @@ mod circulant;
 mod conditioning;
 mod dense;
 mod diagonal;
+#[cfg(feature = "faer")]
+mod elimination;
 mod entries;
 #[cfg(feature = "faer")]
 mod faer_lu;
+mod fillable;
 mod folds;
 #[cfg(feature = "fft")]
 mod fourier;
+mod large_dense;
 #[cfg(feature = "faer")]
 mod large_lu;
 mod lu;
@@ -38,12 +42,14 @@ pub use blocks::{Blocks, solve_block};
 pub use circulant::Circulant;
 pub use dense::Dense;
 pub use diagonal::Diagonal;
+pub use fillable::{Fillable, InBand, InPattern, Layout, Structure};
 #[cfg(feature = "faer")]
 pub use sparse::Sparse;
 
 use crate::error::ProblemError;
 use crate::scalar::Scalar;
 use crate::vector::{Real, Vector};
+use std::any::Any;
 
 /// A stored matrix `A`, with a way to solve `(I - γA) x = b`.
 ///
@@ -68,6 +74,14 @@ pub trait Matrix<V: Vector> {
     /// Replaces `b` by `(I - γA)⁻¹ b`.
     fn solve(&mut self, b: &mut V) -> Result<(), ProblemError>;
 
+    /// As [`solve`](Self::solve), where a residual whose root mean square is `allowed` does no harm. A run under a
+    /// tolerance calls this.
+    #[inline(always)]
+    fn solve_within(&mut self, b: &mut V, allowed: f64) -> Result<(), ProblemError> {
+        let _ = allowed;
+        self.solve(b)
+    }
+
     /// Prepares to solve with `M - γA` in place of `I - γA`, where `γ` may be zero. Those factors must
     /// serve [`solve`](Self::solve) until the next factorisation, whatever is filled in meanwhile.
     /// By default a matrix takes no mass.
@@ -84,30 +98,44 @@ pub trait Matrix<V: Vector> {
         Err(ProblemError::fatal("this kind of matrix does not implement `factorise_with_mass`"))
     }
 
-    /// As [`solve`](Self::solve), where a residual of this root mean square does no harm.
-    #[doc(hidden)]
-    #[inline(always)]
-    fn solve_within(&mut self, b: &mut V, _allowed: f64) -> Result<(), ProblemError> {
-        self.solve(b)
+    /// This matrix, for [`factorise_with_any_mass`](Self::factorise_with_any_mass).
+    fn as_any(&self) -> &dyn Any {
+        &()
     }
 
-    /// Whether stiffness costs the solve digits that it does not cost the product, so that it pays
-    /// to solve for a small correction.
-    #[doc(hidden)]
-    fn product_is_exact(&self) -> bool {
-        false
+    /// [`factorise_with_mass`](Self::factorise_with_mass) as `Box` and `&mut` call it, since what they point to
+    /// may be a `dyn Matrix`. `mass` comes from [`as_any`](Self::as_any). Only a matrix that takes a mass from
+    /// behind a pointer needs these two.
+    fn factorise_with_any_mass(
+        &mut self,
+        mass: &dyn Any,
+        gamma: Real<V>,
+        like: &V,
+    ) -> Result<(), ProblemError> {
+        let _ = (mass, gamma, like);
+        Err(ProblemError::fatal(
+            "behind a pointer, a matrix with a mass must implement `factorise_with_any_mass`",
+        ))
     }
 
-    /// As [`multiply_add`](Self::multiply_add), for a matrix whose terms do not cancel.
-    #[doc(hidden)]
-    fn multiply_add_plainly(&mut self, v: &V, out: &mut V) -> Result<(), ProblemError> {
+    /// Adds `M v` to `out`, where this holds a mass matrix. Its terms do not cancel, so it may skip the
+    /// care that [`multiply_add`](Self::multiply_add) takes over a stiff operator.
+    fn multiply_add_as_mass(&mut self, v: &V, out: &mut V) -> Result<(), ProblemError> {
         self.multiply_add(v, out)
     }
 
-    /// What a factorisation costs in solves, if the factors outlive [`clear`](Self::clear) and the
-    /// matrix is not tiny. It may be a guess until the first.
-    #[doc(hidden)]
-    fn price(&self, _unknowns: usize) -> Option<f64> {
+    /// Whether [`multiply_add`](Self::multiply_add) uses compensated sums. If so, a linear problem solves for a
+    /// correction to its prediction, which keeps the digits that stiffness would cost the solve.
+    fn is_compensated(&self) -> bool {
+        false
+    }
+
+    /// About how many solves take as long as one factorisation, with so many unknowns.
+    ///
+    /// `Some` lets error control keep the factors from step to step, so they must outlive
+    /// [`clear`](Self::clear). By default a matrix is factorised in every step.
+    fn factorisation_cost(&self, unknowns: usize) -> Option<f64> {
+        let _ = unknowns;
         None
     }
 }
@@ -118,85 +146,68 @@ macro_rules! through_pointer {
             fn clear(&mut self, like: &V) -> Result<(), ProblemError> {
                 (**self).clear(like)
             }
-
             fn finish(&mut self) -> Result<(), ProblemError> {
                 (**self).finish()
             }
-
             fn multiply_add(&mut self, v: &V, out: &mut V) -> Result<(), ProblemError> {
                 (**self).multiply_add(v, out)
             }
-
             fn factorise(&mut self, gamma: Real<V>, like: &V) -> Result<(), ProblemError> {
                 (**self).factorise(gamma, like)
             }
-
             fn solve(&mut self, b: &mut V) -> Result<(), ProblemError> {
                 (**self).solve(b)
             }
-
-            fn product_is_exact(&self) -> bool {
-                (**self).product_is_exact()
+            fn solve_within(&mut self, b: &mut V, allowed: f64) -> Result<(), ProblemError> {
+                (**self).solve_within(b, allowed)
             }
 
-            fn price(&self, unknowns: usize) -> Option<f64> {
-                (**self).price(unknowns)
+            fn factorise_with_mass(&mut self, mass: &Self, gamma: Real<V>, like: &V) -> Result<(), ProblemError> {
+                (**self).factorise_with_any_mass(mass.as_any(), gamma, like)
+            }
+            fn as_any(&self) -> &dyn Any {
+                (**self).as_any()
+            }
+            fn factorise_with_any_mass(&mut self, mass: &dyn Any, gamma: Real<V>, like: &V) -> Result<(), ProblemError> {
+                (**self).factorise_with_any_mass(mass, gamma, like)
+            }
+            fn multiply_add_as_mass(&mut self, v: &V, out: &mut V) -> Result<(), ProblemError> {
+                (**self).multiply_add_as_mass(v, out)
+            }
+            fn is_compensated(&self) -> bool {
+                (**self).is_compensated()
+            }
+            fn factorisation_cost(&self, unknowns: usize) -> Option<f64> {
+                (**self).factorisation_cost(unknowns)
             }
         }
     )*};
 }
-
 through_pointer!(&mut M, Box<M>);
 
-/// A matrix that finite differences can fill and that can be indexed: [`Dense`] or [`Banded`].
-pub trait Differenced<T>:
-    std::ops::IndexMut<(usize, usize), Output = T> + sealed::Fillable<T>
-{
-}
-
-pub mod sealed {
-    /// What is known of a matrix while compiling.
-    pub trait Kind {
-        const IS_SPARSE: bool;
-    }
-
-    #[derive(Debug)]
-    pub struct IsSparse<const YES: bool>;
-
-    impl<const YES: bool> Kind for IsSparse<YES> {
-        const IS_SPARSE: bool = YES;
-    }
-
-    /// Where a matrix has its entries.
-    #[derive(Debug, Clone, Copy, PartialEq)]
-    pub enum Structure {
-        /// On so many diagonals below the main one, and so many above.
-        Band(usize, usize),
-        /// At its [places](Fillable::places), or anywhere if it has none.
-        Pattern,
-    }
-
-    /// What finite differences need of a matrix: it is `Dense`, `Banded` or `Sparse`.
-    pub trait Fillable<T> {
-        /// Not a constant of this trait, which would then make no object.
-        #[doc(hidden)]
-        type Kind: Kind
-        where
-            Self: Sized;
-
-        #[doc(hidden)]
-        fn structure(&self) -> Structure;
-
-        #[doc(hidden)]
-        fn places(&self) -> Option<Vec<(usize, usize)>> {
-            None
+/// Implements the two methods by which a matrix takes a mass from behind a pointer.
+macro_rules! mass_behind_pointer {
+    () => {
+        fn as_any(&self) -> &dyn std::any::Any {
+            self
         }
 
-        /// In a pattern, each call makes a new entry.
-        #[doc(hidden)]
-        fn entry(&mut self, place: (usize, usize)) -> &mut T;
-    }
+        fn factorise_with_any_mass(
+            &mut self,
+            mass: &dyn std::any::Any,
+            gamma: $crate::Real<V>,
+            like: &V,
+        ) -> Result<(), ProblemError> {
+            let other =
+                || ProblemError::fatal("the mass matrix is of another type than the derivative");
+            self.factorise_with_mass(mass.downcast_ref().ok_or_else(other)?, gamma, like)
+        }
+    };
 }
+use mass_behind_pointer;
+
+/// A matrix that finite differences can fill and that can be indexed: [`Dense`] or [`Banded`].
+pub trait Differenced<T>: std::ops::IndexMut<(usize, usize), Output = T> + Fillable<T> {}
 
 /// Takes the writes to places that a matrix does not have, so that they end in an error and not in
 /// a panic.
@@ -262,4 +273,15 @@ fn widen<T: Scalar>(x: T) -> num_complex::Complex64 {
 fn narrow<T: Scalar>(x: num_complex::Complex64) -> T {
     use crate::scalar::RealScalar;
     T::from_complex(num_complex::Complex::new(RealScalar::of(x.re), RealScalar::of(x.im)))
+}
+
+/// Visits the members of a set that is stored as bits, rising.
+#[inline(always)]
+fn for_each_bit(words: &[u64], mut visit: impl FnMut(usize)) {
+    for (index, mut word) in words.iter().copied().enumerate() {
+        while word != 0 {
+            visit(64 * index + word.trailing_zeros() as usize);
+            word &= word - 1;
+        }
+    }
 }

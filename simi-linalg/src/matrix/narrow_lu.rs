@@ -35,7 +35,7 @@ fn rows<const N: usize>(n: usize, k: usize) -> Both<usize> {
 
 /// The numbers that the factors of `n` rows take. For each pivot they are its reciprocal, the multipliers of
 /// its column, and its row divided by it.
-pub(super) fn room<const N: usize>(n: usize) -> usize {
+pub(super) fn workspace<const N: usize>(n: usize) -> usize {
     2 * (2 * N - 1) * (length::<N>(n) + N - 1)
 }
 

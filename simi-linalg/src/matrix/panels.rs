@@ -1,4 +1,4 @@
-//! Elimination down the diagonal of a large matrix, dense or sparse, a panel at a time.
+//! LU without pivoting of a large matrix, dense or sparse, a panel at a time.
 //!
 //! `faer` has no LU without exchanges of rows, and those depend on the units of the unknowns. A
 //! symmetric matrix gets Cholesky's factors without their roots, `L D Lᵀ`, and has no right panels.

@@ -135,6 +135,20 @@ impl<T: Scalar, M: Assembled<T>> Pencil<T, M> {
         Ok(())
     }
 
+    #[inline]
+    pub fn pair_and_factorise<V: Contiguous<Scalar = T>>(
+        &mut self,
+        (mass, a): (impl Entries<T>, impl Entries<T>),
+        gamma: T::Real,
+        like: &V,
+    ) -> Result<(), ProblemError>
+    where
+        M: Matrix<V>,
+    {
+        self.pair(mass, a, gamma)?;
+        self.factorise((mass, a), gamma, like)
+    }
+
     /// After [`pair`](Self::pair), with the same arguments.
     #[inline]
     pub fn factorise<V: Contiguous<Scalar = T>>(

@@ -4,7 +4,7 @@
 //! precision (Ogita, Rump and Oishi, *Accurate sum and dot product*, 2005). The entries themselves
 //! are rounded too: a row or a column that was meant to sum to zero would act as a source.
 
-use super::entries::{Entries, Short, refill};
+use super::entries::{Entries, Full, Short, refill};
 use super::folds::{Along, Fold};
 use crate::kernel::vectorised;
 use crate::scalar::{RealScalar, Scalar, is_complex, is_wide};
@@ -97,20 +97,12 @@ impl<T: Scalar> Line<T> {
 /// Adds `A v` to `out`, rounding as it goes.
 #[inline(always)]
 pub(super) fn add_plainly<T: Scalar>(a: impl Entries<T>, v: &[T], out: &mut [T]) {
-    let Some(&first) = out.first() else { return };
-    // A sum stays in a register while its entries follow one another.
-    let (mut row, mut sum) = (0, first);
-    a.for_each(
+    a.add_along(
+        Along::Rows,
+        out,
         #[inline(always)]
-        |i, j, a| {
-            if i != row {
-                out[row] = sum;
-                (row, sum) = (i, out[i]);
-            }
-            sum = sum + a * v[j];
-        },
+        |sum, a, (_, j)| *sum = *sum + a * v[j],
     );
-    out[row] = sum;
 }
 
 /// `out + A v` for a block that is a system by itself, as [`Product`] would find it, but in registers.
@@ -142,21 +134,10 @@ pub(super) fn add_block<T: Scalar, const B: usize>(
     out
 }
 
-/// As [`Product::find_lacking`].
 fn lacking_in<T: Scalar, const B: usize>(a: &[[T; B]; B]) -> [T; B] {
-    let [mut rows, mut columns] = [[Line::new(); B]; 2];
-    for (i, row) in a.iter().enumerate() {
-        for (j, &entry) in row.iter().enumerate() {
-            rows[i].add(entry, i == j);
-            columns[j].add(entry, i == j);
-        }
-    }
-    let closed = |lines: &[Line<T>; B]| lines.iter().filter(|line| line.sums_to_zero()).count();
-    let by_columns = closed(&columns) > closed(&rows);
-    std::array::from_fn(|i| {
-        let line = if by_columns && columns[i].sums_to_zero() { columns[i] } else { rows[i] };
-        if line.sums_to_zero() { -line.sum() } else { T::zero() }
-    })
+    let mut product = Product::new();
+    product.find_lacking(Full(B, a.as_flattened()));
+    std::array::from_fn(|i| product.lacking[i])
 }
 
 /// Finds the lines that sum to zero but for rounding.

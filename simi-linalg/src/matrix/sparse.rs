@@ -2,22 +2,25 @@
 
 use super::entries::Entries;
 use super::faer_lu::{Pattern, SparseLu};
-use super::large_lu::LargeLu;
+use super::large_lu::{LargeLu, Planned};
 use super::pencil::{Assembled, Pencil};
 use super::product::{Product, add_plainly};
-use super::supernodes::{Supernodes, Symmetry};
-use super::{Matrix, Stray, fits_f64, sealed, zeroed};
+
+use super::{Fillable, Matrix, Stray, Structure, fits_f64, zeroed};
 use crate::error::ProblemError;
 use crate::scalar::Scalar;
 use crate::vector::{Contiguous, Real};
-use num_traits::Zero;
+
 use std::borrow::Borrow;
 use std::fmt;
+
+/// What a factorisation is taken to cost, in solves, until there has been one.
+const UNKNOWN_COST: f64 = 8.0;
 
 /// A sparse matrix. Its scalar must be made of `f32` or `f64`.
 ///
 /// Entries are [added](Self::add) in any order. The pattern is the places that were added to, and
-/// is analysed again only when they change: add a zero to keep a place. A symmetric matrix is
+/// is analysed again only when they change: add a zero to keep a place. A large symmetric matrix is
 /// noticed, and gets Cholesky's factors at about half the cost.
 ///
 /// ```
@@ -45,7 +48,7 @@ pub struct Sparse<T> {
     /// The factors with a mass matrix, if those are the last.
     pencil: Option<Box<Pencil<T, Self>>>,
     stray: Stray<T>,
-    /// Why compressed rows were not added.
+    /// Why compressed rows were not added, should the caller drop that error.
     refusal: Option<String>,
 }
 
@@ -53,20 +56,16 @@ pub struct Sparse<T> {
 #[derive(Clone)]
 struct Analysis<T> {
     pattern: Pattern,
-    /// For each entry of the pattern: its place in the factors, the index of its mirror image, and
-    /// the sum of what was added to it.
+    /// For each entry of the pattern: its place in the factors, and the sum of what was added to it.
     places: Vec<usize>,
-    mirrors: Vec<Option<usize>>,
     sums: Vec<T>,
-    lu: LargeLu<T, SparseLu>,
+    lu: LargeLu<T, Planned<T>, SparseLu>,
 }
 
 impl<T: Scalar> Analysis<T> {
     fn new(pattern: Pattern) -> Result<Self, ProblemError> {
-        let nodes = Supernodes::of(&pattern)?;
-        let places = pattern.places().map(|at| nodes.place(at)).collect();
-        let mirrors = pattern.places().map(|(i, j)| pattern.find((j, i))).collect();
-        Ok(Self { pattern, places, mirrors, sums: Vec::new(), lu: LargeLu::new(nodes) })
+        let (planned, places) = Planned::new(&pattern)?;
+        Ok(Self { pattern, places, sums: Vec::new(), lu: LargeLu::new(planned) })
     }
 }
 
@@ -77,11 +76,11 @@ enum Given {
     Ring { lower: usize, upper: usize },
 }
 
-impl<T: Scalar> sealed::Fillable<T> for Sparse<T> {
-    type Kind = sealed::IsSparse<true>;
+impl<T: Scalar> Fillable<T> for Sparse<T> {
+    type Layout = super::InPattern;
 
-    fn structure(&self) -> sealed::Structure {
-        sealed::Structure::Pattern
+    fn structure(&self) -> Structure {
+        Structure::Pattern
     }
 
     fn places(&self) -> Option<Vec<(usize, usize)>> {
@@ -199,9 +198,13 @@ impl<T: Scalar> Sparse<T> {
             }
             return Ok(());
         };
-        // Should the caller drop the error.
-        let message = self.refusal.insert(format!("compressed rows: {fault}"));
-        Err(ProblemError::fatal(message.clone()))
+        Err(ProblemError::fatal(self.refusal.insert(format!("compressed rows: {fault}")).clone()))
+    }
+
+    /// What a factorisation costs, in solves.
+    pub(super) fn cost(&self) -> f64 {
+        let factorised = self.pencil.as_ref().map_or(self, |pencil| &pencil.inner);
+        factorised.analysis.as_ref().map_or(UNKNOWN_COST, |known| known.lu.straight.cost())
     }
 
     /// Finds a place for each entry, unless they came as before. A pattern that remembered earlier
@@ -279,18 +282,14 @@ impl<V: Contiguous> Matrix<V> for Sparse<V::Scalar> {
         if self.n > 0 {
             self.analyse()?;
         }
-        let Some(Analysis { pattern, places, mirrors, sums, lu }) = self.analysis.as_deref_mut()
-        else {
+        let Some(Analysis { pattern, places, sums, lu }) = self.analysis.as_deref_mut() else {
             return Ok(());
         };
         zeroed(sums, Some(places.len()))?;
         for (&(.., value), &(_, k)) in self.entries.iter().zip(&self.indices) {
             sums[k] = sums[k] + value;
         }
-        let images = mirrors.iter().map(|mirror| mirror.map_or(Zero::zero(), |k| sums[k]));
-        let symmetry = Symmetry::of(sums.iter().copied().zip(images));
-        let placed = places.iter().copied().zip(sums.iter().copied());
-        lu.factorise((pattern, &self.entries), (placed, symmetry), gamma)
+        lu.factorise((pattern, &self.entries), (places, sums), gamma)
     }
 
     fn solve(&mut self, b: &mut V) -> Result<(), ProblemError> {
@@ -303,11 +302,11 @@ impl<V: Contiguous> Matrix<V> for Sparse<V::Scalar> {
         Ok(())
     }
 
-    fn price(&self, unknowns: usize) -> Option<f64> {
-        let factorised = self.pencil.as_ref().map_or(self, |pencil| &pencil.inner);
-        let blocked = factorised.analysis.as_ref().map_or(0.0, |known| known.lu.nodes().price());
-        (unknowns > 16).then_some(8.0 + blocked)
+    fn factorisation_cost(&self, _: usize) -> Option<f64> {
+        Some(self.cost())
     }
+
+    super::mass_behind_pointer!();
 
     fn factorise_with_mass(
         &mut self,
@@ -317,19 +316,18 @@ impl<V: Contiguous> Matrix<V> for Sparse<V::Scalar> {
     ) -> Result<(), ProblemError> {
         let mut pencil = self.pencil.take().unwrap_or_else(|| Box::new(Pencil::new(Self::new())));
         let [mass, a] = [mass, self].map(|matrix| (matrix.n, &matrix.entries[..]));
-        let paired = pencil.pair(mass, a, gamma).map_err(ProblemError::from);
-        let outcome = paired.and_then(|_| pencil.factorise((mass, a), gamma, like));
+        let outcome = pencil.pair_and_factorise((mass, a), gamma, like);
         self.pencil = Some(pencil);
         outcome
     }
 
     #[inline]
-    fn multiply_add_plainly(&mut self, v: &V, out: &mut V) -> Result<(), ProblemError> {
+    fn multiply_add_as_mass(&mut self, v: &V, out: &mut V) -> Result<(), ProblemError> {
         add_plainly((self.n, &self.entries[..]), &v.elements(), out.elements_mut());
         Ok(())
     }
 
-    fn product_is_exact(&self) -> bool {
+    fn is_compensated(&self) -> bool {
         true
     }
 }

@@ -1,4 +1,4 @@
-//! Where the factors of an elimination down the diagonal are stored.
+//! Where the factors of an LU without pivoting are stored.
 //!
 //! The unknowns are ordered to keep the fill of `M + Mᵀ` small. Columns that follow one another and
 //! reach the same rows form a supernode, whose factors are dense panels.
@@ -123,9 +123,9 @@ impl Supernodes {
         self.list.last().map_or([0, 0], |last| [last.left().end, last.right().end])
     }
 
-    /// What the operations of a factorisation cost in solves: they run about six times as fast.
-    pub fn price(&self) -> f64 {
-        self.operations / (6 * self.lengths().iter().sum::<usize>()) as f64
+    /// What a factorisation costs in solves: eight for moving its entries, and its operations run about six times as fast.
+    pub fn cost(&self) -> f64 {
+        8.0 + self.operations / (6 * self.lengths().iter().sum::<usize>()) as f64
     }
 
     /// Where an entry of the pattern is stored. Its row and column are unknowns, not turns.

@@ -78,8 +78,7 @@ impl<const N: usize> Couplings<N> {
     /// Adds `A x` to `out`. `borders` has some planes of `x` on either side.
     pub fn multiply_add(&self, x: &[f64], borders: &Borders, out: &mut [f64]) {
         let ([n0, n1, n2], len) = (self.shape, x.len() / N);
-        let mut fields = out.chunks_exact_mut(len);
-        let fields: [_; N] = std::array::from_fn(|_| fields.next().unwrap_or_default());
+        let fields = split::<N>(out);
         let depth = borders.received[0].len() / (N * n1 * n2);
         let own = |line: usize| std::array::from_fn(|f| &x[f * len + line * n2..][..n2]);
         let beyond = |side: usize, j: usize| {
@@ -167,4 +166,10 @@ fn couple<const N: usize>(
     for (m, entry) in entries.iter().enumerate() {
         add(&mut out, m, apply(entry, shifted(at(&b, m), -1.0, at(&a, m))));
     }
+}
+
+/// The fields of a vector.
+pub fn split<const N: usize>(vector: &mut [f64]) -> [&mut [f64]; N] {
+    let mut fields = vector.chunks_exact_mut(vector.len() / N);
+    std::array::from_fn(|_| fields.next().unwrap_or_default())
 }

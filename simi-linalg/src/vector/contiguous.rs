@@ -39,7 +39,7 @@ macro_rules! contiguous_operations {
         const ELEMENTWISE: bool = true;
 
         #[inline]
-        fn scramble(&mut self, seed: u64, [least, most]: [f64; 2]) {
+        fn randomise(&mut self, seed: u64, [least, most]: [f64; 2]) {
             for (place, x) in (0..).zip(self.elements_mut()) {
                 *x = x.times(RealScalar::of(
                     least + (most - least) * crate::noise::spread(place, seed),

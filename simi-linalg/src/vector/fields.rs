@@ -116,8 +116,8 @@ macro_rules! impl_vector {
                 $($crate::Vector::update_elements(&mut self.$field, inputs.map(|x| &x.$field), rule);)*
             }
 
-            fn scramble(&mut self, mut seed: u64, range: [f64; 2]) {
-                $(seed = seed.wrapping_add(64); $crate::Vector::scramble(&mut self.$field, seed, range);)*
+            fn randomise(&mut self, mut seed: u64, range: [f64; 2]) {
+                $(seed = seed.wrapping_add(64); $crate::Vector::randomise(&mut self.$field, seed, range);)*
             }
 
             fn all_finite(&self) -> bool {

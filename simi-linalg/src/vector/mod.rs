@@ -6,8 +6,10 @@ mod fields;
 #[cfg(any(feature = "nalgebra", feature = "faer-columns"))]
 mod foreign;
 mod listed;
-pub(crate) mod passes;
+pub(crate) mod long;
+mod passes;
 mod slices;
+mod strips;
 mod terms;
 
 pub use algebra::Algebra;
@@ -119,7 +121,7 @@ pub trait Vector: Clone {
     /// Multiplies each element by a number in the `range` that depends on its place and on `seed`,
     /// without a pattern.
     #[doc(hidden)]
-    fn scramble(&mut self, seed: u64, [least, most]: [f64; 2]) {
+    fn randomise(&mut self, seed: u64, [least, most]: [f64; 2]) {
         self.update_elements([], move |x, []| {
             let bits = x.l1_norm().approximate().to_bits();
             x.times(RealScalar::of(least + (most - least) * crate::noise::random(bits, seed)))

@@ -1,134 +1,62 @@
-//! The operations of [`Vector`] on contiguous data.
+//! The operations of [`Vector`](super::Vector) on contiguous data.
 //!
-//! Short vectors are handled inline, where a constant length and constant weights fold away. Long
-//! ones go in strips that stay in registers across all terms, so memory is passed over once.
-//! Loops are plain `for`: an iterator adaptor that is not inlined loses the wide instructions.
+//! Short vectors are handled inline, where constant weights fold away, and so does the length of an array. The rest go
+//! to [`long`].
 
-use super::terms::Rule;
+use super::long::{self, List, STRIP, gather};
+use super::strips::{add_term, each_output, strip, strips, taint, total};
 use super::{Contiguous, Operand, Real, Term, Weights};
-use crate::kernel::fold_blocks;
 use crate::scalar::{Scalar, quotient, square};
 use num_complex::ComplexFloat;
 use num_traits::{Float, One, Zero};
-use smallvec::SmallVec;
-use std::array::from_fn;
 use std::borrow::Cow;
-use std::ops::Range;
 
-const SHORT: usize = 16;
-const STRIP: usize = 32;
-/// For a pass that holds two sums at once. Wider strips overflow the sixteen registers of AVX2.
-const HALF: usize = 16;
-/// The partial sums that a pass carries from strip to strip.
-const LANES: usize = 8;
+/// Up to this length, a call to the wide instructions costs more than they save.
+const SHORT: usize = 32;
+/// The strips of a short vector whose length is not a constant.
+const NARROW: usize = 4;
 
-/// Room for every term of the largest scheme, so that a step does not allocate.
-type List<T> = SmallVec<[T; 64]>;
-
-struct Input<'a, T: Scalar, const K: usize> {
-    data: Cow<'a, [T]>,
-    operand: Operand,
-    weights: [Option<T::Real>; K],
+/// Runs `$body` on the strips of a short vector of type `V`.
+macro_rules! short_strips {
+    ($len:expr, |$at:ident, $n:ident, $done:ident| $body:expr) => {
+        if $len < NARROW {
+            strips!(1, 0..$len, |$at, $n, $done| $body)
+        } else {
+            strips!(NARROW, 0..$len, |$at, $n, $done| $body)
+        }
+    };
 }
 
-fn gather<'a, V: Contiguous + 'a, const K: usize>(
+/// Whether the elements are on the heap, and so their number is not a constant.
+const fn is_on_heap<V>() -> bool {
+    std::mem::needs_drop::<V>()
+}
+
+#[inline(always)]
+fn strip_sums<'a, V: Contiguous + 'a, const K: usize, const N: usize>(
+    base: &[V::Scalar; N],
     terms: impl Iterator<Item = Term<'a, V, K>>,
-    inputs: &mut List<Input<'a, V::Scalar, K>>,
-) {
-    terms.filter(|term| term.weights().iter().any(Option::is_some)).for_each(|term| {
-        let data = term.vector().elements();
-        inputs.push(Input { data, operand: term.operand(), weights: term.weights() });
-    });
-}
-
-#[inline(always)]
-fn strip<T, const N: usize>(data: &[T], at: usize) -> &[T; N] {
-    data[at..].first_chunk().expect("vectors have the same extent")
-}
-
-/// Runs `$body` with `$at` at each strip of `$range`, then at each element left, `$n` at a time.
-macro_rules! strips {
-    ($range:expr, |$at:ident, $n:ident| $body:expr) => {
-        strips!(STRIP, $range, |$at, $n| $body)
-    };
-    ($width:ident, $range:expr, |$at:ident, $n:ident| $body:expr) => {{
-        let Range { start, end } = $range;
-        let whole = end - (end - start) % $width;
-        for $at in (start..whole).step_by($width) {
-            const $n: usize = $width;
-            $body
-        }
-        for $at in whole..end {
-            const $n: usize = 1;
-            $body
-        }
-    }};
-}
-
-/// Unrolls a loop over the outputs. Left to itself, the compiler vectorises across them, with gathers.
-/// The conditions are constants, so that no code is made for outputs that are not there.
-macro_rules! each_output {
-    (|$k:ident in $count:ident| $body:expr) => {
-        each_output!(|$k in $count| $body, 0 1 2 3)
-    };
-    (|$k:ident in $count:ident| $body:expr, $($index:literal)*) => {
-        $(if const { $index < $count } {
-            let $k = const { if $index < $count { $index } else { 0 } };
-            $body
-        })*
-        if const { $count > 4 } {
-            for $k in 4..$count { $body }
-        }
-    };
-}
-
-/// The sums of `G` outputs, from the `first` on.
-#[inline(always)]
-fn strip_sums<T: Scalar, const K: usize, const G: usize, const N: usize>(
-    base: &[T; N],
-    inputs: &[Input<'_, T, K>],
-    first: usize,
     at: usize,
-) -> [[T; N]; G] {
-    let mut sums = [[T::zero(); N]; G];
-    for input in inputs {
-        if G == 1 && input.weights[first].is_none() {
-            continue;
-        }
-        let mut x: [T; N] = *strip(&input.data, at);
-        if input.operand == Operand::Difference {
-            for i in 0..N {
-                x[i] = x[i] - base[i];
-            }
-        }
-        each_output!(|k in G| if let Some(weight) = input.weights[first + k] {
-            for i in 0..N {
-                sums[k][i] = sums[k][i] + x[i].times(weight);
-            }
-        });
+) -> [[V::Scalar; N]; K] {
+    // Adding to -0 changes no bit, so the compiler drops the first addition.
+    let mut sums = [[-V::Scalar::zero(); N]; K];
+    for term in terms {
+        add_term(
+            &mut sums,
+            (term.operand(), &term.weights()),
+            *strip(&term.vector().elements(), at),
+            base,
+        );
     }
     sums
 }
 
+/// The same for a whole array, whose loops unroll.
 #[inline(always)]
-fn fold_lanes<T: Copy, const N: usize>(
-    lanes: &mut [T; LANES],
-    strip: &[T; N],
-    fold: impl Fn(T, T) -> T,
-) {
-    for first in 0..N.div_ceil(LANES) {
-        for i in 0..LANES.min(N) {
-            lanes[i] = fold(lanes[i], strip[first * LANES + i]);
-        }
-    }
-}
-
-#[inline(always)]
-fn short_sums<'a, V: Contiguous + 'a, const K: usize>(
+fn array_sums<'a, V: Contiguous + 'a, const K: usize>(
     base: &[V::Scalar],
     terms: impl Iterator<Item = Term<'a, V, K>>,
 ) -> [[V::Scalar; SHORT]; K] {
-    // Adding to -0 changes no bit, so the compiler drops the first addition.
     let mut sums = [[-V::Scalar::zero(); SHORT]; K];
     for term in terms {
         let (x, weights) = (term.vector().elements(), term.weights());
@@ -142,31 +70,34 @@ fn short_sums<'a, V: Contiguous + 'a, const K: usize>(
     sums
 }
 
-/// Zero for a finite number and NaN otherwise, without a branch.
-#[inline(always)]
-fn taint<T: Scalar>(x: T) -> T {
-    x.times(Zero::zero())
-}
-
-#[inline(always)]
-fn total<T: Copy + Zero>(lanes: &[T]) -> T {
-    lanes.iter().copied().reduce(|sum, lane| sum + lane).unwrap_or_else(T::zero)
-}
-
 #[inline(always)]
 pub fn combine<'a, V: Contiguous + 'a, const K: usize>(
     out: [&mut V; K],
     base: &V,
-    terms: impl Iterator<Item = Term<'a, V, K>>,
+    terms: impl Iterator<Item = Term<'a, V, K>> + Clone,
 ) -> bool {
-    let base = base.elements();
+    let (base, mut out) = (base.elements(), out.map(V::elements_mut));
     if base.len() > SHORT {
         let mut inputs = List::new();
         gather(terms, &mut inputs);
-        return combine_long(out.map(V::elements_mut), &base, &inputs);
+        return long::combine(out, &base, &inputs);
     }
-    let (mut out, sums) = (out.map(V::elements_mut), short_sums(&base, terms));
-    let mut lanes = [-V::Scalar::zero(); SHORT];
+    if const { is_on_heap::<V>() } {
+        let mut lanes = [V::Scalar::zero(); NARROW];
+        short_strips!(base.len(), |at, N, _done| {
+            let base: &[_; N] = strip(&base, at);
+            let mut sums = strip_sums(base, terms.clone(), at);
+            each_output!(|k in K| {
+                for i in 0..N {
+                    sums[k][i] = base[i] + sums[k][i];
+                    lanes[i] = lanes[i] + taint(sums[k][i]);
+                }
+                out[k][at..][..N].copy_from_slice(&sums[k]);
+            });
+        });
+        return !total(&lanes).is_nan();
+    }
+    let (sums, mut lanes) = (array_sums(&base, terms), [-V::Scalar::zero(); SHORT]);
     for (out, sum) in out.iter_mut().zip(&sums) {
         for i in 0..base.len() {
             out[i] = base[i] + sum[i];
@@ -176,41 +107,10 @@ pub fn combine<'a, V: Contiguous + 'a, const K: usize>(
     !total(&lanes[..base.len()]).is_nan()
 }
 
-fn combine_long<T: Scalar, const K: usize>(
-    out: [&mut [T]; K],
-    base: &[T],
-    inputs: &[Input<'_, T, K>],
-) -> bool {
-    fold_blocks(
-        base.len(),
-        out,
-        STRIP,
-        #[inline(always)]
-        |range, mut out| {
-            let (first, mut check) = (range.start, [T::zero(); LANES]);
-            strips!(HALF, range, |at, N| {
-                let base: &[T; N] = strip(base, at);
-                let sums = strip_sums::<T, K, K, N>(base, inputs, 0, at);
-                for (out, sum) in out.iter_mut().zip(&sums) {
-                    let mut result = *sum;
-                    for i in 0..N {
-                        result[i] = base[i] + result[i];
-                    }
-                    // Zero stays zero until it meets a number that is not finite.
-                    fold_lanes(&mut check, &result, |check, x| check * x);
-                    out[at - first..][..N].copy_from_slice(&result);
-                }
-            });
-            !total(std::hint::black_box(&check)).is_nan()
-        },
-        |a, b| a && b,
-    )
-}
-
 #[inline(always)]
 pub fn weighted_squares<'a, V: Contiguous + 'a, const K: usize>(
     base: &V,
-    terms: impl Iterator<Item = Term<'a, V, K>>,
+    terms: impl Iterator<Item = Term<'a, V, K>> + Clone,
     weights: Weights<'_, V>,
 ) -> [Real<V>; K] {
     let (base, rule) = (base.elements(), weights.rule());
@@ -218,9 +118,26 @@ pub fn weighted_squares<'a, V: Contiguous + 'a, const K: usize>(
     if base.len() > SHORT {
         let mut inputs = List::new();
         gather(terms, &mut inputs);
-        return weighted_squares_long(&base, &inputs, rule, components.as_deref());
+        return long::weighted_squares(&base, &inputs, rule, components.as_deref());
     }
-    let (sums, mut squares) = (short_sums(&base, terms), [Real::<V>::zero(); K]);
+    let mut squares = [Real::<V>::zero(); K];
+    if const { is_on_heap::<V>() } {
+        short_strips!(base.len(), |at, N, done| {
+            let (base, zeros): (&[_; N], _) = (strip(&base, at), [V::Scalar::zero(); N]);
+            let component = components.as_ref().map_or(&zeros, |c| strip(c, at));
+            let (sums, mut inverse) = (strip_sums(base, terms.clone(), at), [Real::<V>::zero(); N]);
+            for i in 0..N {
+                inverse[i] = Float::recip(rule.scale(base[i], component[i]));
+            }
+            for i in 0..N {
+                if i >= done {
+                    each_output!(|k in K| squares[k] = squares[k] + square(sums[k][i].times(inverse[i])));
+                }
+            }
+        });
+        return squares;
+    }
+    let sums = array_sums(&base, terms);
     for i in 0..base.len() {
         let component = components.as_ref().map_or(Zero::zero(), |c| c[i]);
         let inverse = Float::recip(rule.scale(base[i], component));
@@ -231,56 +148,30 @@ pub fn weighted_squares<'a, V: Contiguous + 'a, const K: usize>(
     squares
 }
 
-fn weighted_squares_long<T: Scalar, const K: usize>(
-    base: &[T],
-    inputs: &[Input<'_, T, K>],
-    rule: Rule<T::Real>,
-    components: Option<&[T]>,
-) -> [T::Real; K] {
-    fold_blocks::<T, _, 0>(
-        base.len(),
-        [],
-        STRIP,
-        #[inline(always)]
-        |range, []| {
-            let mut lanes = [[T::Real::zero(); LANES]; K];
-            strips!(range, |at, N| {
-                let (base, zeros): (&[T; N], _) = (strip(base, at), [T::zero(); N]);
-                let component = components.map_or(&zeros, |c| strip(c, at));
-                let mut inverse = [T::Real::zero(); N];
-                for i in 0..N {
-                    inverse[i] = Float::recip(rule.scale(base[i], component[i]));
-                }
-                for (k, lanes) in lanes.iter_mut().enumerate() {
-                    let [sum] = strip_sums(base, inputs, k, at);
-                    let mut squares = inverse;
-                    for i in 0..N {
-                        squares[i] = square(sum[i].times(inverse[i]));
-                    }
-                    fold_lanes(lanes, &squares, |lane, x| lane + x);
-                }
-            });
-            // Otherwise the compiler pairs the totals, and lays its vectors across them.
-            std::hint::black_box(&mut lanes).each_ref().map(|lanes| total(lanes))
-        },
-        |a, b| from_fn(|k| a[k] + b[k]),
-    )
-}
-
 #[inline(always)]
 pub fn accumulate<'a, V: Contiguous + 'a>(
     out: &mut V,
     keep: V::Scalar,
-    terms: impl Iterator<Item = (V::Scalar, &'a V)>,
+    terms: impl Iterator<Item = (V::Scalar, &'a V)> + Clone,
 ) {
     let out = out.elements_mut();
     if out.len() > SHORT {
         let mut inputs = List::new();
         terms.for_each(|(c, x)| inputs.push((c, x.elements())));
-        return accumulate_long(out, keep, &inputs);
+        return long::accumulate(out, keep, &inputs);
     }
-    // As in `short_sums`, a sum starts from -0, unless it has no terms.
+    // As in `strip_sums`, a sum starts from -0, unless it has no terms.
     let start = if terms.size_hint().0 > 0 { -V::Scalar::zero() } else { Zero::zero() };
+    if const { is_on_heap::<V>() } && terms.size_hint().1.is_some_and(|most| most <= NARROW) {
+        for (i, out) in out.iter_mut().enumerate() {
+            let mut sum = if keep.is_zero() { start } else { keep * *out };
+            for (c, x) in terms.clone() {
+                sum = sum + c * x.elements()[i];
+            }
+            *out = sum;
+        }
+        return;
+    }
     for x in out.iter_mut() {
         *x = if keep.is_zero() { start } else { keep * *x };
     }
@@ -290,35 +181,6 @@ pub fn accumulate<'a, V: Contiguous + 'a>(
             out[i] = out[i] + c * x[i];
         }
     }
-}
-
-fn accumulate_long<T: Scalar>(out: &mut [T], keep: T, inputs: &[(T, Cow<'_, [T]>)]) {
-    fold_blocks(
-        out.len(),
-        [out],
-        STRIP,
-        #[inline(always)]
-        |range, [out]| {
-            let first = range.start;
-            strips!(range, |at, N| {
-                let mut sum = [T::zero(); N];
-                if !keep.is_zero() {
-                    let old: &[T; N] = strip(out, at - first);
-                    for i in 0..N {
-                        sum[i] = keep * old[i];
-                    }
-                }
-                for (c, x) in inputs {
-                    let x: &[T; N] = strip(x, at);
-                    for i in 0..N {
-                        sum[i] = sum[i] + *c * x[i];
-                    }
-                }
-                out[at - first..][..N].copy_from_slice(&sum);
-            });
-        },
-        |(), ()| (),
-    );
 }
 
 #[inline(always)]
@@ -388,7 +250,7 @@ pub fn inner_product<T: Scalar>(conjugated: &[T], x: &[T]) -> T {
     if x.len() <= SHORT {
         return conjugated.iter().zip(x).fold(T::zero(), |sum, (c, x)| sum + c.conj() * *x);
     }
-    sum_long(conjugated, x, |c, x| c.conj() * x)
+    long::sum(conjugated, x, |c, x| c.conj() * x)
 }
 
 /// Whether no element is a NaN or an infinity.
@@ -397,25 +259,5 @@ pub fn all_finite<T: Scalar>(x: &[T]) -> bool {
     if x.len() <= SHORT {
         return !x.iter().fold(-T::zero(), |sum, x| sum + taint(*x)).is_nan();
     }
-    !sum_long(x, x, |_, x| taint(x)).is_nan()
-}
-
-pub fn sum_long<T: Scalar>(a: &[T], b: &[T], term: impl Fn(T, T) -> T + Sync) -> T {
-    fold_blocks::<T, _, 0>(
-        b.len(),
-        [],
-        STRIP,
-        #[inline(always)]
-        |range, []| {
-            let mut lanes = [T::zero(); STRIP];
-            strips!(range, |at, N| {
-                let (a, b): (&[T; N], &[T; N]) = (strip(a, at), strip(b, at));
-                for i in 0..N {
-                    lanes[i] = lanes[i] + term(a[i], b[i]);
-                }
-            });
-            total(&lanes)
-        },
-        |a, b| a + b,
-    )
+    !long::sum(x, x, |_, x| taint(x)).is_nan()
 }

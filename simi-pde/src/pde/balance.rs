@@ -2,7 +2,8 @@
 
 use super::faces::Faces;
 use super::mesh::{Fields, Mesh, Metric, Node, RUN};
-use super::model::{Model, Point, split};
+use super::model::{Model, Point, scatter};
+use super::solver::Excess;
 use super::terms::{Form, increment, or_zero};
 use super::upwind::Upwind;
 use super::wall::Patch;
@@ -10,7 +11,7 @@ use simi_core::ProblemError;
 use simi_linalg::kernel::fold_blocks;
 use simi_linalg::multigrid::Couplings;
 use simi_linalg::multigrid::block::{apply, blocks_mut, plus, shifted};
-use simi_linalg::multigrid::couplings::{SUM, term, terms};
+use simi_linalg::multigrid::couplings::{SUM, split, term, terms};
 
 /// The cells along an axis on which the limited fluxes of one depend.
 const WIDE: usize = 5;
@@ -157,9 +158,7 @@ impl<'a, const D: usize, const N: usize> Model<'a, D, N> {
                             .zip(&cells.values)
                             .for_each(|(sum, r)| *sum = shifted(*sum, 1.0, *r));
                     }
-                    for (f, out) in out.iter_mut().enumerate() {
-                        out[start..].iter_mut().zip(&*sums).for_each(|(out, sum)| *out = sum[f]);
-                    }
+                    scatter(sums, &mut out, start);
                 }
                 Ok(())
             },
@@ -242,26 +241,14 @@ impl<'a, const D: usize, const N: usize> Model<'a, D, N> {
                             Ok(())
                         },
                     )?;
-                    let Some(reaction) = &self.terms.reaction else { continue };
-                    cells.select(&self.mesh, point, node, len);
-                    reaction.along(point.t, &cells.x, &cells.u, &mut cells.values);
-                    for j in 0..N {
-                        for (u, step) in cells.u.iter_mut().zip(&mut *weights) {
-                            *step = u[j];
-                            u[j] += increment(u[j], point.sizes[j], point.spans[j]);
-                        }
-                        reaction.along(point.t, &cells.x, &cells.u, &mut moved[..len]);
-                        let (u, values, moved) =
-                            (&mut cells.u[..len], &cells.values[..len], &moved[..len]);
-                        for m in 0..len {
-                            let factor =
-                                1.0 / (std::mem::replace(&mut u[m][j], weights[m]) - weights[m]);
-                            for i in 0..N {
-                                let slope = or_zero((moved[m][i] - values[m][i]) * factor);
-                                sums[m][i][j] += slope;
-                                leaks[i] |= slope != 0.0;
-                            }
-                        }
+                    if self.terms.reaction.is_some() {
+                        cells.select(&self.mesh, point, node, len);
+                        self.add_reaction_derivative(
+                            point,
+                            (&mut cells, &mut moved[..len]),
+                            sums,
+                            &mut leaks,
+                        );
                     }
                 }
                 Ok(leaks)
@@ -270,8 +257,59 @@ impl<'a, const D: usize, const N: usize> Model<'a, D, N> {
         )
     }
 
-    /// Adds the product of `x` with the further terms of `a`, which the limiter gives.
-    pub fn add_excess(&self, a: &Couplings<N>, x: Fields<'_>, out: &mut [f64]) {
+    /// Adds `∂R/∂u` at these `cells` to their `blocks`, and notes the equations in which it is not zero.
+    #[inline(always)]
+    fn add_reaction_derivative(
+        &self,
+        point: Point<'_, N>,
+        (cells, moved): (&mut Cells<D, N>, &mut [[f64; N]]),
+        blocks: &mut [[[f64; N]; N]],
+        leaks: &mut [bool; N],
+    ) {
+        let Some(reaction) = &self.terms.reaction else { return };
+        let (len, mut unmoved) = (blocks.len(), [0.0; RUN]);
+        reaction.along(point.t, &cells.x, &cells.u, &mut cells.values);
+        for j in 0..N {
+            for (u, unmoved) in cells.u.iter_mut().zip(&mut unmoved) {
+                *unmoved = u[j];
+                u[j] += increment(u[j], point.sizes[j], point.spans[j]);
+            }
+            reaction.along(point.t, &cells.x, &cells.u, moved);
+            let (u, values, moved) = (&mut cells.u[..len], &cells.values[..len], &moved[..len]);
+            for m in 0..len {
+                let factor = 1.0 / (std::mem::replace(&mut u[m][j], unmoved[m]) - unmoved[m]);
+                for i in 0..N {
+                    let slope = or_zero((moved[m][i] - values[m][i]) * factor);
+                    blocks[m][i][j] += slope;
+                    leaks[i] |= slope != 0.0;
+                }
+            }
+        }
+    }
+
+    /// Writes `c`, if there is one.
+    pub fn write_capacity(&self, point: Point<'_, N>, out: &mut [f64]) {
+        let Some(capacity) = &self.terms.capacity else { return };
+        fold_blocks(
+            self.mesh.nodes(),
+            split::<N>(out),
+            RUN,
+            #[inline(always)]
+            |range, mut out| {
+                let mut cells = Cells::new();
+                for (start, node, len) in self.mesh.runs(range) {
+                    cells.select(&self.mesh, point, node, len);
+                    capacity.along(point.t, &cells.x, &cells.u, &mut cells.values);
+                    scatter(&cells.values, &mut out, start);
+                }
+            },
+            |(), ()| (),
+        );
+    }
+}
+
+impl<const D: usize, const N: usize> Excess<N> for Model<'_, D, N> {
+    fn add_excess(&self, a: &Couplings<N>, x: Fields<'_>, out: &mut [f64]) {
         let n = self.mesh.shape[2];
         fold_blocks(
             self.mesh.nodes(),
@@ -295,28 +333,6 @@ impl<'a, const D: usize, const N: usize> Model<'a, D, N> {
                                 .zip(&values)
                                 .for_each(|((out, entry), x)| *out += apply(entry, *x)[f]);
                         }
-                    }
-                }
-            },
-            |(), ()| (),
-        );
-    }
-
-    /// Writes `c`, if there is one.
-    pub fn write_capacity(&self, point: Point<'_, N>, out: &mut [f64]) {
-        let Some(capacity) = &self.terms.capacity else { return };
-        fold_blocks(
-            self.mesh.nodes(),
-            split::<N>(out),
-            RUN,
-            #[inline(always)]
-            |range, mut out| {
-                let mut cells = Cells::new();
-                for (start, node, len) in self.mesh.runs(range) {
-                    cells.select(&self.mesh, point, node, len);
-                    capacity.along(point.t, &cells.x, &cells.u, &mut cells.values);
-                    for (f, out) in out.iter_mut().enumerate() {
-                        out[start..].iter_mut().zip(&cells.values).for_each(|(out, c)| *out = c[f]);
                     }
                 }
             },

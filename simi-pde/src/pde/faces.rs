@@ -28,17 +28,17 @@ pub(crate) struct Faces<'r, 'a, const D: usize, const N: usize> {
     pub excess: Vec<[Block<N>; 4]>,
 }
 
-fn room<T: Clone, const K: usize>(zero: T) -> [Vec<T>; K] {
+fn workspace<T: Clone, const K: usize>(zero: T) -> [Vec<T>; K] {
     from_fn(|_| vec![zero.clone(); RUN + 1])
 }
 
 impl<'r, 'a, const D: usize, const N: usize> Faces<'r, 'a, D, N> {
     pub fn new(model: &'r Model<'a, D, N>, point: Point<'r, N>) -> Self {
-        let ([closeness, shares], [flux]) = (room(0.0), room([0.0; N]));
+        let ([closeness, shares], [flux]) = (workspace(0.0), workspace([0.0; N]));
         let (x, u, sides, upwind) =
-            (room([0.0; D]), room([0.0; N]), room([0.0; N]), Upwind::default());
+            (workspace([0.0; D]), workspace([0.0; N]), workspace([0.0; N]), Upwind::default());
         let excess = vec![[[[0.0; N]; N]; 4]; if model.terms.flux.is_some() { RUN + 1 } else { 0 }];
-        let (diffusion, derivatives) = (room([[0.0; N]; N]), room([[0.0; N]; N]));
+        let (diffusion, derivatives) = (workspace([[0.0; N]; N]), workspace([[0.0; N]; N]));
         Self {
             model,
             point,

@@ -211,7 +211,7 @@ impl<'a, const D: usize, const N: usize> Pde<'a, D, N> {
     /// The planes that a rank needs of its neighbours.
     #[doc(hidden)]
     pub fn reach(&self) -> usize {
-        1 + usize::from(self.terms.flux.is_some())
+        self.terms.reach()
     }
 
     fn check(&self) -> Result<(), Error> {

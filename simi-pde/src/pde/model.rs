@@ -21,8 +21,21 @@ pub(crate) struct Point<'a, const N: usize> {
     pub spans: [f64; N],
 }
 
-/// The fields of a vector.
-pub(crate) fn split<const N: usize>(vector: &mut [f64]) -> [&mut [f64]; N] {
-    let mut fields = vector.chunks_exact_mut(vector.len() / N);
-    std::array::from_fn(|_| fields.next().unwrap_or_default())
+/// Writes a run of cells into the `fields`, from `start` on.
+#[inline(always)]
+pub(crate) fn scatter<const N: usize>(
+    cells: &[[f64; N]],
+    fields: &mut [&mut [f64]; N],
+    start: usize,
+) {
+    for (f, field) in fields.iter_mut().enumerate() {
+        field[start..].iter_mut().zip(cells).for_each(|(out, cell)| *out = cell[f]);
+    }
+}
+
+impl<const D: usize, const N: usize> Terms<'_, D, N> {
+    /// The planes that a rank needs of its neighbours.
+    pub fn reach(&self) -> usize {
+        1 + usize::from(self.flux.is_some())
+    }
 }

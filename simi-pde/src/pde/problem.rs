@@ -7,8 +7,11 @@ use super::model::{Model, Point};
 use super::screening::extremes;
 use super::solver::{Algebraic, Context, Solver, Step};
 use crate::stencil::fits;
-use simi_core::__private::Linearised;
-use simi_core::{Contiguous, LinearSplit, ProblemError, SolveError, SolverWork, Stage};
+
+use simi_core::{
+    Contiguous, Jacobian, LinearSplit, Linearisation, Linearised, ProblemError, Properties,
+    SolveError, SolverWork, Stage,
+};
 use simi_linalg::kernel::fold_blocks;
 use simi_linalg::multigrid::{Borders, Ring};
 use simi_linalg::vector::Algebra;
@@ -33,17 +36,25 @@ pub(crate) struct Problem<'a, V: Contiguous<Scalar = f64>, R, const D: usize, co
     implicit: Implicit,
     /// The range of each field in the initial state.
     initial: [[f64; 2]; N],
-    /// The screened state, its neighbours' planes, and the sizes of its fields.
     screened: V,
+    around: Surroundings<N>,
+    algebra: Algebraic<V, N>,
+    /// The fields whose totals only `M` changes in `M - γA`.
+    conserved: [bool; N],
+}
+
+/// The planes of the screened state that other ranks hold, and the sizes of its fields.
+struct Surroundings<const N: usize> {
     borders: Borders,
     sizes: [f64; N],
     spans: [f64; N],
-    algebra: Algebraic<V, N>,
-    /// The time, `γ` and state of the factors that `correct` has made.
-    factors: Option<(f64, f64)>,
-    point: Vec<f64>,
-    /// The fields whose totals only `M` changes in `M - γA`.
-    conserved: [bool; N],
+}
+
+impl<const N: usize> Surroundings<N> {
+    fn point<'a>(&'a self, t: f64, own: &'a [f64]) -> Point<'a, N> {
+        let fields = Fields { own, beyond: &self.borders.received };
+        Point { t, fields, sizes: self.sizes, spans: self.spans }
+    }
 }
 
 impl<'a, V: Contiguous<Scalar = f64>, R: Ring, const D: usize, const N: usize>
@@ -58,50 +69,35 @@ impl<'a, V: Contiguous<Scalar = f64>, R: Ring, const D: usize, const N: usize>
         let closed = model.mesh.slots[2].as_ref().is_some_and(|metric| metric.is_periodic);
         let mut algebra = Algebraic::new(model.mesh.shape, closed, solver);
         algebra.mass = model.terms.capacity.as_ref().map(|_| initial.zeros_like());
-        let (range, (borders, factors, point)) = (ranges(&initial, &ring), Default::default());
+        let range = ranges(&initial, &ring);
         Self {
             model,
             ring,
             implicit,
             initial: range,
             screened: initial,
-            borders,
-            sizes: [1.0; N],
-            spans: [1.0; N],
+            around: Surroundings { borders: Borders::default(), sizes: [1.0; N], spans: [1.0; N] },
             algebra,
-            factors,
-            point,
             conserved: [false; N],
         }
-    }
-
-    /// Whether `D` and `F` are linearised.
-    fn is_whole(&self, has_tolerance: bool) -> bool {
-        self.implicit == Implicit::Jacobian
-            || (self.implicit == Implicit::Automatic && has_tolerance)
     }
 
     /// Sets `screened`, with all that goes with it.
     fn take_up(&mut self, t: f64, u: &V) -> Result<(), ProblemError> {
         u.agree(self.validate(u))?;
         let ranges = ranges::<N>(u, &self.ring);
-        self.sizes = ranges
+        self.around.sizes = ranges
             .map(|[low, high]| Some(high.max(-low)).filter(|size| size.is_normal()).unwrap_or(1.0));
-        self.spans = std::array::from_fn(|f| match ranges[f] {
-            [0.0, 0.0] => self.sizes[f],
-            [low, high] => (high - low).max(1e-6 * self.sizes[f]),
+        self.around.spans = std::array::from_fn(|f| match ranges[f] {
+            [0.0, 0.0] => self.around.sizes[f],
+            [low, high] => (high - low).max(1e-6 * self.around.sizes[f]),
         });
         let (own, [planes, n1, n2]) = (u.elements(), self.model.mesh.shape);
-        let given = Point {
-            t,
-            fields: Fields { own: &own, beyond: &self.borders.received },
-            sizes: self.sizes,
-            spans: self.spans,
-        };
+        let given = self.around.point(t, &own);
         let outcome = self.model.screen(given, &self.initial, self.screened.elements_mut());
         if self.ring.place().1 > 1 {
-            let depth = 1 + usize::from(self.model.terms.flux.is_some());
-            self.borders.fetch(
+            let depth = self.model.terms.reach();
+            self.around.borders.fetch(
                 &self.ring,
                 &self.screened.elements(),
                 [planes * n1 * n2, depth * n1 * n2],
@@ -117,16 +113,7 @@ impl<'a, V: Contiguous<Scalar = f64>, R: Ring, const D: usize, const N: usize>
         work: impl FnOnce(&Model<'a, D, N>, Point<'_, N>, &mut Algebraic<V, N>) -> T,
     ) -> T {
         let own = self.screened.elements();
-        work(
-            &self.model,
-            Point {
-                t,
-                fields: Fields { own: &own, beyond: &self.borders.received },
-                sizes: self.sizes,
-                spans: self.spans,
-            },
-            &mut self.algebra,
-        )
+        work(&self.model, self.around.point(t, &own), &mut self.algebra)
     }
 
     fn write_force(&mut self, t: f64, out: &mut V) -> Result<(), ProblemError> {
@@ -140,9 +127,9 @@ impl<'a, V: Contiguous<Scalar = f64>, R: Ring, const D: usize, const N: usize>
         out.agree(outcome)
     }
 
-    /// Writes `A` and `M`.
-    fn linearise(&mut self, t: f64, whole: bool) -> Result<(), ProblemError> {
-        self.factors = None;
+    /// Writes `A` and `M`, in the form that the user chose or else in the `automatic` one.
+    fn write_matrices(&mut self, t: f64, automatic: Implicit) -> Result<(), ProblemError> {
+        let chosen = if self.implicit == Implicit::Automatic { automatic } else { self.implicit };
         self.algebra.work = self.algebra.work.with_matrix_fills(1);
         self.at(t, |model, point, algebra| {
             algebra
@@ -154,7 +141,7 @@ impl<'a, V: Contiguous<Scalar = f64>, R: Ring, const D: usize, const N: usize>
             ranges(mass, &self.ring).map(|[low, high]| low <= 0.0 && high >= 0.0)
         });
         // An algebraic equation has no inertia that would damp what the prediction gets wrong.
-        let form = vanishes.map(|algebraic| whole || algebraic);
+        let form = vanishes.map(|algebraic| chosen == Implicit::Jacobian || algebraic);
         let leaks =
             self.at(t, |model, point, algebra| model.write_derivative(point, form, &mut algebra.a));
         let mut open: [f64; N] = std::array::from_fn(|i| {
@@ -199,26 +186,20 @@ impl<'a, V: Contiguous<Scalar = f64>, R: Ring, const D: usize, const N: usize>
 
     /// Replaces `b` by `(M - γA)⁻¹ b`. What an iteration has missed of a conserved total is added in proportion to
     /// the square of the state, which is smooth, and zero where the field is.
-    fn divide(&mut self, stage: &Stage<'_, V>, b: &mut V) -> Result<(), ProblemError> {
+    fn divide(&mut self, stage: &Stage<'_, V>, step: Step, b: &mut V) -> Result<(), ProblemError> {
         let (u, nodes) = (stage.explicit(), self.model.mesh.nodes());
         let wanted: [_; N] =
             std::array::from_fn(|f| self.conserved[f].then(|| self.integral(f, [b], |[b]| b)));
-        // Only the search for a consistent start makes stages that go nowhere.
-        let step = if self.has_mass() && std::ptr::eq(u, stage.known()) {
-            Step::Sought
-        } else {
-            Step::Given
-        };
         self.algebra.solve(
             b,
             (u, stage.accuracy()),
             step,
-            Context { ring: &self.ring, add_excess: &|a, x, out| self.model.add_excess(a, x, out) },
+            Context { ring: &self.ring, excess: &self.model },
         )?;
         for (f, wanted) in
             wanted.into_iter().enumerate().filter_map(|(f, wanted)| Some((f, wanted?)))
         {
-            let unit = self.sizes[f].recip();
+            let unit = self.around.sizes[f].recip();
             let shape = |u: f64| (u * unit) * (u * unit);
             let [found, weight] = match &self.algebra.mass {
                 Some(c) => [
@@ -241,12 +222,7 @@ impl<'a, V: Contiguous<Scalar = f64>, R: Ring, const D: usize, const N: usize>
     fn write_capacity(&mut self, t: f64, u: &V, out: &mut V) -> Result<(), ProblemError> {
         self.validate(u).and(self.validate(out))?;
         let own = u.elements();
-        let point = Point {
-            t,
-            fields: Fields { own: &own, beyond: &self.borders.received },
-            sizes: self.sizes,
-            spans: self.spans,
-        };
+        let point = self.around.point(t, &own);
         self.model.write_capacity(point, out.elements_mut());
         if !u.everywhere(out.all_finite()) {
             self.take_up(t, u)?;
@@ -286,7 +262,7 @@ impl<V: Contiguous<Scalar = f64>, R: Ring, const D: usize, const N: usize> Linea
         self.take_up(t, stage.explicit())?;
         known.agree(self.validate(known))?;
         self.write_force(t, v)?;
-        self.linearise(t, self.is_whole(stage.accuracy().is_some()))?;
+        self.write_matrices(t, stage.accuracy().map_or(Implicit::Lagged, |_| Implicit::Jacobian))?;
         // (M - γA) (v - w) = M (r - w) + γ f(w)
         match &self.algebra.mass {
             Some(c) => v.update_elements([known, &self.screened, c], move |f, [r, w, c]| {
@@ -295,7 +271,7 @@ impl<V: Contiguous<Scalar = f64>, R: Ring, const D: usize, const N: usize> Linea
             None => v.update_elements([known, &self.screened], move |f, [r, w]| r - w + gamma * f),
         }
         self.algebra.factorise(gamma, &self.ring)?;
-        self.divide(stage, v)?;
+        self.divide(stage, Step::Given, v)?;
         v.blend(1.0, [(1.0, &self.screened)]);
         Ok(())
     }
@@ -305,19 +281,15 @@ impl<V: Contiguous<Scalar = f64>, R: Ring, const D: usize, const N: usize> Linea
     }
 
     fn force(&mut self, t: f64, u: &V, v: &V, out: &mut V) -> Result<(), ProblemError> {
-        self.take_up(t, u)?;
-        self.write_force(t, out)?;
-        if !std::ptr::eq(u, v) {
+        self.force_at(t, u, out)?;
+        if !u.everywhere(u.elements() == v.elements()) {
             v.agree(self.validate(v))?;
-            self.linearise(t, self.is_whole(false))?;
+            self.write_matrices(t, Implicit::Lagged)?;
             self.screened.blend(-1.0, [(1.0, v)]);
             self.algebra.multiply_add(
                 &self.screened,
                 out,
-                Context {
-                    ring: &self.ring,
-                    add_excess: &|a, x, out| self.model.add_excess(a, x, out),
-                },
+                Context { ring: &self.ring, excess: &self.model },
             );
         }
         Ok(())
@@ -334,23 +306,17 @@ impl<V: Contiguous<Scalar = f64>, R: Ring, const D: usize, const N: usize> Linea
     }
 
     fn correct(&mut self, stage: &Stage<'_, V>, b: &mut V) -> Result<(), ProblemError> {
-        let (t, u, gamma) = (stage.time(), stage.explicit(), stage.gamma());
-        // Without a tolerance this is the search for a consistent start, which needs Newton's method.
-        let whole = self.is_whole(true);
-        u.agree(self.validate(b))?;
-        if !u.everywhere(self.factors == Some((t, gamma)) && *self.point == *u.elements()) {
-            self.take_up(t, u)?;
-            self.linearise(t, whole)?;
-            self.algebra.factorise(gamma, &self.ring)?;
-            self.factors = Some((t, gamma));
-            self.point.clear();
-            self.point.extend_from_slice(&u.elements());
-        }
-        self.divide(stage, b)
+        self.linearise(stage)?;
+        self.factorise(stage)?;
+        self.solve_linear(stage, b)
+    }
+
+    fn force_at(&mut self, t: f64, u: &V, out: &mut V) -> Result<(), ProblemError> {
+        self.take_up(t, u)?;
+        self.write_force(t, out)
     }
 
     fn invalidate(&mut self) {
-        self.factors = None;
         self.algebra.invalidate();
     }
 
@@ -362,7 +328,38 @@ impl<V: Contiguous<Scalar = f64>, R: Ring, const D: usize, const N: usize> Linea
         self.algebra.work
     }
 
-    fn linearised(&self) -> Linearised {
-        if self.implicit == Implicit::Lagged { Linearised::Nothing } else { Linearised::All }
+    fn properties(&self) -> Properties {
+        let (linearised, jacobian) = match self.implicit {
+            Implicit::Lagged => (Linearised::Nothing, Jacobian::Approximate),
+            _ => (Linearised::All, Jacobian::Exact),
+        };
+        Properties::default().with_linearised(linearised).with_jacobian(jacobian)
+    }
+
+    fn linearisation(&mut self) -> Option<&mut dyn Linearisation<V>> {
+        Some(self)
+    }
+}
+
+impl<V: Contiguous<Scalar = f64>, R: Ring, const D: usize, const N: usize> Linearisation<V>
+    for Problem<'_, V, R, D, N>
+{
+    fn includes_mass(&self) -> bool {
+        self.has_mass()
+    }
+
+    fn linearise(&mut self, stage: &Stage<'_, V>) -> Result<(), ProblemError> {
+        self.take_up(stage.time(), stage.explicit())?;
+        // Without a tolerance this is the search for a consistent start, which needs Newton's method too.
+        self.write_matrices(stage.time(), Implicit::Jacobian)
+    }
+
+    fn factorise(&mut self, stage: &Stage<'_, V>) -> Result<(), ProblemError> {
+        self.algebra.factorise(stage.gamma(), &self.ring)
+    }
+
+    fn solve_linear(&mut self, stage: &Stage<'_, V>, b: &mut V) -> Result<(), ProblemError> {
+        b.agree(self.validate(b).and(self.validate(stage.explicit())))?;
+        self.divide(stage, Step::Sought, b)
     }
 }

@@ -2,9 +2,10 @@
 
 use super::balance::Cells;
 use super::mesh::{Node, RUN};
-use super::model::{Model, Point, split};
+use super::model::{Model, Point};
 use simi_core::ProblemError;
 use simi_linalg::kernel::fold_blocks;
+use simi_linalg::multigrid::couplings::split;
 use std::array::from_fn;
 
 /// The share of its field's largest element by which a state may stray.

@@ -11,6 +11,10 @@ use simi_linalg::vector::Algebra;
 /// The cycles that a solve may take without GMRES.
 const PLAIN_CYCLES: f64 = 8.0;
 
+/// The share of its first image that a solve with a mass matrix may leave. It is a root mean square, and the
+/// corrector needs every node to converge.
+const REDUCTION: f64 = 1e-4;
+
 /// How a [`Pde`](crate::Pde) solves its linear systems.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
 #[non_exhaustive]
@@ -28,9 +32,12 @@ pub enum Solver {
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) enum Step {
     Given,
-    /// It will try a smaller one, which is cheaper than the sparse LU.
+    /// It can try a smaller one, which the first time is cheaper than the sparse LU.
     Sought,
 }
+
+/// Multigrid gets another chance at this share of the `γ` at which it failed.
+const EASIER: f64 = 0.25;
 
 /// The restarts after which GMRES has failed.
 const PATIENCE: usize = 6;
@@ -39,7 +46,13 @@ const PATIENCE: usize = 6;
 #[derive(Clone, Copy)]
 pub(crate) struct Context<'a, const N: usize> {
     pub ring: &'a dyn Ring,
-    pub add_excess: &'a dyn Fn(&Couplings<N>, Fields<'_>, &mut [f64]),
+    pub excess: &'a dyn Excess<N>,
+}
+
+/// The further terms of a matrix, which the limiter gives.
+pub(crate) trait Excess<const N: usize> {
+    /// Adds their product with `x`.
+    fn add_excess(&self, a: &Couplings<N>, x: Fields<'_>, out: &mut [f64]);
 }
 
 pub(crate) struct Algebraic<V: Contiguous<Scalar = f64>, const N: usize> {
@@ -47,10 +60,8 @@ pub(crate) struct Algebraic<V: Contiguous<Scalar = f64>, const N: usize> {
     /// The diagonal of `M`, unless that is the identity.
     pub mass: Option<V>,
     gamma: f64,
-    /// The size of `γ` at which multigrid failed. A far smaller one is easier.
+    /// The size of `γ` at which multigrid failed.
     failed_at: f64,
-    /// Whether the factors have not solved yet.
-    is_unused: bool,
     choice: Solver,
     /// Whether the one line of the grid is periodic.
     closed: bool,
@@ -72,7 +83,7 @@ impl<V: Contiguous<Scalar = f64>, const N: usize> Algebraic<V, N> {
             mass: None,
             gamma: 0.0,
             failed_at: 0.0,
-            is_unused: true,
+
             choice,
             closed,
             direct: None,
@@ -84,16 +95,20 @@ impl<V: Contiguous<Scalar = f64>, const N: usize> Algebraic<V, N> {
         }
     }
 
-    /// Gives multigrid another chance.
     pub fn invalidate(&mut self) {
+        self.failed_at = 0.0;
+        self.retry_multigrid();
+    }
+
+    fn retry_multigrid(&mut self) {
         self.direct.take_if(|_| self.choice == Solver::Automatic);
     }
 
     pub fn factorise(&mut self, gamma: f64, ring: &dyn Ring) -> Result<(), ProblemError> {
-        if gamma.abs() < 0.25 * self.failed_at {
-            self.invalidate();
+        if gamma.abs() < EASIER * self.failed_at {
+            self.retry_multigrid();
         }
-        (self.gamma, self.is_unused, self.work) = (gamma, true, self.work.with_factorisations(1));
+        (self.gamma, self.work) = (gamma, self.work.with_factorisations(1));
         if self.choice == Solver::Direct && self.direct.is_none() {
             self.direct = Direct::new::<N>(self.a.shape, self.closed);
         }
@@ -123,7 +138,9 @@ impl<V: Contiguous<Scalar = f64>, const N: usize> Algebraic<V, N> {
         }
         let [mut given, mut spare] =
             self.spare.take().unwrap_or_else(|| [(); 2].map(|()| b.zeros_like()));
-        given.copy(b);
+        if self.mass.is_some() || self.choice == Solver::Automatic {
+            given.copy(b);
+        }
         let outcome = if self.mass.is_some() {
             self.iterate_on_errors([b, &mut spare], &given, aim, context)
         } else {
@@ -135,8 +152,7 @@ impl<V: Contiguous<Scalar = f64>, const N: usize> Algebraic<V, N> {
             && self.choice == Solver::Automatic
             && given.all_finite()
         {
-            let is_easier = self.gamma.abs() < 0.25 * self.failed_at;
-            self.direct = (step == Step::Given || is_easier)
+            self.direct = (step == Step::Given || self.failed_at > 0.0)
                 .then(|| Direct::new::<N>(self.a.shape, self.closed))
                 .flatten();
             self.failed_at = self.gamma.abs();
@@ -194,7 +210,6 @@ impl<V: Contiguous<Scalar = f64>, const N: usize> Algebraic<V, N> {
         (near, accuracy): (&V, Option<Weights<'_, V>>),
         context: Context<'_, N>,
     ) -> Result<(), ProblemError> {
-        let is_first = std::mem::take(&mut self.is_unused);
         let Self { a, mass, gamma, direct, hierarchy, borders, space, work, .. } = self;
         let (mass, gamma, mut cycles) = (mass.as_ref().unwrap_or(b), *gamma, 1);
         approximate((direct, hierarchy), x, context);
@@ -216,9 +231,7 @@ impl<V: Contiguous<Scalar = f64>, const N: usize> Algebraic<V, N> {
             })
         };
         let mut previous = norm(x);
-        // The corrector's probe is a twentieth of its first update, and must come back to a hundredth at every node.
-        let target = previous * if is_first { 1e-5 } else { 1e-4 };
-        let mut aim = Aim { target, floor: 0.0, rounds: PLAIN_CYCLES };
+        let mut aim = Aim { target: REDUCTION * previous, floor: 0.0, rounds: PLAIN_CYCLES };
         let outcome = loop {
             image(Some(b), x, update);
             let moved = norm(update);
@@ -274,6 +287,10 @@ fn multiply_add<V: Contiguous<Scalar = f64>, const N: usize>(
     borders.fetch(context.ring, &x, [x.len() / N, depth * a.shape[1] * a.shape[2]]);
     a.multiply_add(&x, borders, out.elements_mut());
     if is_wide {
-        (context.add_excess)(a, Fields { own: &x, beyond: &borders.received }, out.elements_mut());
+        context.excess.add_excess(
+            a,
+            Fields { own: &x, beyond: &borders.received },
+            out.elements_mut(),
+        );
     }
 }

@@ -173,7 +173,7 @@ impl Operator {
         v: &Array3<f64>,
         out: &mut Array3<f64>,
     ) -> Result<(), ProblemError> {
-        if !std::ptr::eq(u, v) {
+        if u != v {
             self.freeze(&u.elements())?;
             return self.apply(&v.elements(), out.elements_mut());
         }

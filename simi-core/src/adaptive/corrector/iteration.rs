@@ -1,0 +1,243 @@
+//! The vectors of the corrector, and one pass over them.
+
+use super::reuse::Plan;
+use crate::adaptive::system::System;
+use crate::problem::{Linearisation, Stage};
+use crate::step::Work;
+use num_traits::{One, Zero};
+use simi_linalg::calls::{Calls, in_turn, same_extent};
+use simi_linalg::vector::Algebra;
+use simi_linalg::{ProblemError, Real, SolveError, Vector};
+
+/// What applies `(M - γA)⁻¹`.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(in crate::adaptive) enum Solver {
+    /// Nothing: this is functional iteration.
+    Identity,
+    /// The problem's [`Linearisation`].
+    Linearisation,
+    /// Its `correct`, if it has a mass matrix and no linearisation.
+    Correct,
+    /// Its `solve`, which makes the whole pass.
+    Solve,
+}
+
+/// Where the passes start, and the matrix is evaluated.
+#[derive(Clone, Copy, PartialEq)]
+enum Start {
+    Prediction,
+    EarlierIterate,
+}
+
+#[derive(Clone)]
+pub(in crate::adaptive) struct Iteration<V: Vector> {
+    /// `û`, `r` and the iterate `v`.
+    pub work: Work<V>,
+    /// `H(t, v, v)`. With a mass matrix it is that of the iterate before the last.
+    pub force: V,
+    /// The last change of `v`, unless `solve` made it.
+    update: Option<V>,
+    /// What the bounds took off it.
+    excess: Option<V>,
+    /// With a mass matrix, `v` before that change.
+    before: Option<V>,
+    earlier_iterate: Option<V>,
+    start: Start,
+    pub time: Real<V>,
+    pub gamma: Real<V>,
+    pub solver: Solver,
+    /// Those made with the present matrix.
+    pub passes: usize,
+}
+
+impl<V: Vector> Iteration<V> {
+    pub(super) fn like(state: &V) -> Self {
+        Self {
+            work: Work::like(state),
+            force: state.zeros_like(),
+            update: None,
+            excess: None,
+            before: None,
+            earlier_iterate: None,
+            start: Start::Prediction,
+            time: Zero::zero(),
+            gamma: Zero::zero(),
+            solver: Solver::Solve,
+            passes: 0,
+        }
+    }
+
+    /// Takes up a new equation, whose `û` and `r` are in `work`.
+    #[inline]
+    pub(super) fn pose(&mut self, time: Real<V>, gamma: Real<V>) {
+        (self.time, self.gamma, self.start) = (time, gamma, Start::Prediction);
+    }
+
+    #[inline]
+    pub(super) fn choose_solver(&mut self, system: &System<'_, V>, plan: Plan) {
+        self.passes = 0;
+        self.solver = match plan {
+            Plan::Functional => Solver::Identity,
+            Plan::FreshOnce if !system.has_mass => Solver::Solve,
+            _ if system.has_linearisation => Solver::Linearisation,
+            _ => Solver::Correct,
+        };
+    }
+
+    /// The next passes start from the present iterate.
+    pub(super) fn relinearise(&mut self) {
+        let v = &self.work.next;
+        self.earlier_iterate.get_or_insert_with(|| v.zeros_like()).copy(v);
+        self.start = Start::EarlierIterate;
+    }
+
+    pub(super) fn is_relinearised(&self) -> bool {
+        self.start == Start::EarlierIterate
+    }
+
+    /// Where the passes started.
+    pub fn point(&self) -> &V {
+        point(self.start, &self.work.predicted, &self.earlier_iterate)
+    }
+
+    /// Moves `v` by one update, and onto the bounds. The first pass sets up the matrix.
+    #[inline]
+    pub(super) fn pass(
+        &mut self,
+        system: &mut System<'_, V>,
+        plan: Plan,
+        calls: &mut Calls<V>,
+    ) -> Result<(), ProblemError> {
+        let (Work { predicted, known, next: v }, one) = (&mut self.work, Real::<V>::one());
+        let (problem, is_first) = (&mut system.problem, self.passes == 0);
+        let point = point(self.start, predicted, &self.earlier_iterate);
+        let stage = &Stage::new(self.time, self.gamma, &*known, point)
+            .with_guess(point)
+            .with_accuracy(system.tolerance.weights());
+        self.passes += 1;
+        system.stats.solves += u64::from(self.solver != Solver::Identity);
+        if self.solver == Solver::Solve {
+            calls.write(known, v, |v| problem.solve(stage, v))?;
+        } else {
+            let from = if is_first { point } else { &*v };
+            let update = self.update.get_or_insert_with(|| known.zeros_like());
+            let (time, gamma, force) = (self.time, self.gamma, &mut self.force);
+            if system.has_mass {
+                force.blend(Zero::zero(), [(one, &*known), (-one, from)]);
+                calls.write(known, update, |out| problem.multiply_mass(time, from, force, out))?;
+            }
+            // Without a mass matrix, the convergence test has evaluated it for the later passes.
+            if is_first || system.has_mass {
+                system.stats.rhs_evaluations += 1;
+                calls.write(known, force, |out| problem.force_at(time, from, out))?;
+            }
+            if system.has_mass {
+                update.blend(one, [(gamma, &*force)]);
+            } else {
+                update.blend(Zero::zero(), [(one, &*known), (-one, from), (gamma, &*force)]);
+            }
+            calls.write(known, update, |b| match (self.solver, problem.linearisation()) {
+                (Solver::Identity, _) => Ok(()),
+                (_, Some(matrix)) if is_first => {
+                    in_turn::<V>(set_up(matrix, plan, stage), || matrix.solve_linear(stage, b))
+                }
+                (_, Some(matrix)) => matrix.solve_linear(stage, b),
+                (_, None) => problem.correct(stage, b),
+            })?;
+            if is_first {
+                v.blend(Zero::zero(), [(one, point), (one, &*update)]);
+            } else {
+                if system.has_mass {
+                    self.before.get_or_insert_with(|| v.zeros_like()).copy(v);
+                }
+                v.blend(one, [(one, &*update)]);
+            }
+        }
+        if system.bounds.exist() {
+            let excess = self.excess.get_or_insert_with(|| v.zeros_like());
+            system.bounds.take_excess(v, excess);
+            self.update.iter_mut().for_each(|update| update.blend(one, [(-one, &*excess)]));
+        }
+        Ok(())
+    }
+
+    /// Takes back the last update, which may be too large to subtract.
+    pub(super) fn retreat(&mut self) {
+        self.before.iter().for_each(|before| self.work.next.copy(before));
+    }
+
+    /// This rank's weighted sum of the squares of the last update.
+    pub(super) fn update_square(&self, system: &System<'_, V>) -> Real<V> {
+        self.local_square(system, &self.update)
+    }
+
+    /// The same, of what the bounds took off.
+    #[inline]
+    pub fn excess_square(&self, system: &System<'_, V>) -> Real<V> {
+        self.local_square(system, &self.excess)
+    }
+
+    #[inline]
+    fn local_square(&self, system: &System<'_, V>, x: &Option<V>) -> Real<V> {
+        x.as_ref().map_or(Zero::zero(), |x| {
+            x.local_weighted_square(&self.work.next, system.tolerance.weights())
+        })
+    }
+
+    /// Writes the defect `r + γ H(t, v, v) - v`.
+    pub fn write_defect(&self, out: &mut V) {
+        let (Work { known, next: v, .. }, one) = (&self.work, Real::<V>::one());
+        out.blend(Zero::zero(), [(one, known), (-one, v), (self.gamma, &self.force)]);
+    }
+
+    /// Writes `(M - γA)⁻¹ b`, with the matrix of the last pass, and spoils `b`. Only a linearisation takes another
+    /// `gamma` than the step's.
+    pub fn solve_linear(
+        &self,
+        system: &mut System<'_, V>,
+        gamma: Real<V>,
+        b: &mut V,
+        out: &mut V,
+    ) -> Result<(), ProblemError> {
+        let (Work { known, next: v, .. }, one, problem) =
+            (&self.work, Real::<V>::one(), &mut system.problem);
+        let stage = Stage::new(self.time, gamma, known, self.point())
+            .with_guess(self.point())
+            .with_accuracy(system.tolerance.weights());
+        system.stats.solves += u64::from(self.solver != Solver::Identity);
+        out.copy(b);
+        let is_finite = Calls::once(v, out, |out| match (self.solver, problem.linearisation()) {
+            (Solver::Identity, _) => Ok(()),
+            (Solver::Solve, _) => {
+                // `v` is the solution for `r`, so this is how far `b` moves it.
+                b.blend(one, [(one, known)]);
+                problem.solve(&stage.with_known(b).with_guess(v), out)?;
+                same_extent(&v.extent(), out)?;
+                out.blend(one, [(-one, v)]);
+                Ok(())
+            }
+            (_, Some(matrix)) => matrix.solve_linear(&stage, out),
+            (_, None) => problem.correct(&stage, out),
+        })?;
+        if is_finite { Ok(()) } else { Err(SolveError::NonFinite.into()) }
+    }
+}
+
+#[inline]
+fn point<'a, V>(start: Start, predicted: &'a V, earlier_iterate: &'a Option<V>) -> &'a V {
+    earlier_iterate.as_ref().filter(|_| start == Start::EarlierIterate).unwrap_or(predicted)
+}
+
+fn set_up<V: Vector>(
+    matrix: &mut dyn Linearisation<V>,
+    plan: Plan,
+    stage: &Stage<'_, V>,
+) -> Result<(), ProblemError> {
+    match plan {
+        Plan::Functional | Plan::OldFactors => Ok(()),
+        Plan::Refactorise => matrix.factorise(stage),
+        Plan::Fresh | Plan::FreshOnce => {
+            in_turn::<V>(matrix.linearise(stage), || matrix.factorise(stage))
+        }
+    }
+}

@@ -1,0 +1,144 @@
+//! A problem under a tolerance: the counted calls to it, and the norm in which their results are measured.
+
+use super::bounds::Bounds;
+use super::settings::AnyTolerance;
+use crate::mass::{Consistency, Equations};
+use crate::problem::failure::{Failure, if_finite};
+use crate::problem::{LinearSplit, Properties, SetUpCost, SolverWork, Stats};
+use crate::trace::Tracer;
+use num_traits::{Float, One, Zero};
+use simi_linalg::calls::Calls;
+use simi_linalg::scalar::is_wide;
+use simi_linalg::vector::Algebra;
+use simi_linalg::{Real, RealScalar, Vector};
+
+#[derive(Clone)]
+pub(super) struct SystemOf<V: Vector, P: ?Sized> {
+    pub tolerance: AnyTolerance<V>,
+    pub bounds: Bounds<V>,
+    /// The number of unknowns on all ranks, or 1 if there are none.
+    pub size: f64,
+    /// What the problem last said of itself.
+    pub properties: Properties,
+    pub has_mass: bool,
+    pub has_linearisation: bool,
+    /// The integrator's own counts.
+    pub stats: Stats,
+    /// The problem's counts when this run took it over.
+    pub work_before: SolverWork,
+    pub tracer: Tracer,
+    /// Last, so that its type can be erased.
+    pub problem: P,
+}
+
+pub(super) type System<'a, V> = SystemOf<V, dyn LinearSplit<State = V> + 'a>;
+
+impl<V: Vector, P: LinearSplit<State = V>> SystemOf<V, P> {
+    pub fn new(problem: P, tolerance: AnyTolerance<V>, state: &V) -> Self {
+        let [size] = state.totals([RealScalar::of(state.element_count() as f64)]);
+        let mut system = Self {
+            tolerance,
+            bounds: Bounds::NONE,
+            size: size.approximate().max(1.0),
+            properties: Properties::default(),
+            has_mass: false,
+            has_linearisation: false,
+            stats: Stats::default(),
+            work_before: problem.work(),
+            tracer: Tracer::new(|| problem.work()),
+            problem,
+        };
+        System::invalidate(&mut system);
+        system
+    }
+}
+
+impl<V: Vector> System<'_, V> {
+    /// Has the problem forget its caches, and asks it again what it is.
+    pub fn invalidate(&mut self) {
+        self.problem.invalidate();
+        self.has_mass = self.problem.has_mass();
+        self.has_linearisation = self
+            .problem
+            .linearisation()
+            .is_some_and(|matrix| self.has_mass || !matrix.includes_mass());
+        let properties = self.problem.properties();
+        // The convergence test does not see the derivative in a dual number, which only a fresh matrix gets right.
+        let can_reuse = self.has_linearisation && !is_wide::<V::Scalar>();
+        self.properties = properties.with_cost(properties.cost().filter(|_| can_reuse));
+    }
+
+    #[inline]
+    pub fn is_worth_saving(&self, cost: SetUpCost) -> bool {
+        cost.total() >= SetUpCost::WORTH_SAVING[usize::from(self.has_mass)]
+    }
+
+    pub fn all_stats(&self) -> Stats {
+        self.stats.plus(self.work_before, self.problem.work())
+    }
+
+    /// The work so far, in solves.
+    pub fn effort(&self) -> f64 {
+        (self.stats.solves + self.problem.work().linear_iterations) as f64
+    }
+
+    /// Calls whose outcome all ranks share at once.
+    pub fn equations(&mut self) -> Equations<'_, V> {
+        Equations { problem: &mut self.problem, stats: &mut self.stats }
+    }
+
+    /// The search for a consistent state near `u`. It takes the place of any matrix that was being reused.
+    pub fn consistency(&mut self, (t, u): (Real<V>, &V), gamma: Real<V>) -> Consistency<'_, V> {
+        let equations = Equations { problem: &mut self.problem, stats: &mut self.stats };
+        Consistency::new(equations, (t, u), gamma, Some(self.tolerance.weights()))
+    }
+
+    /// Whether there is a mass matrix, and it is singular.
+    pub fn is_constrained(&mut self, t: Real<V>, u: &V) -> Result<bool, Failure> {
+        Ok(self.has_mass && self.equations().is_singular(t, u)?)
+    }
+
+    /// Writes `u'`, which needs a regular mass matrix.
+    pub fn slope(&mut self, t: Real<V>, u: &V, out: &mut V) -> Result<(), Failure> {
+        self.stats.rhs_evaluations += 1;
+        let slope = |out: &mut V| crate::problem::slope(&mut self.problem, t, u, out);
+        if_finite(Calls::once(u, out, slope))
+    }
+
+    /// How far `u'` at `(t, u)` is from `slope`, in the tolerances of the state `at`.
+    pub fn slope_change(
+        &mut self,
+        (t, u): (Real<V>, &V),
+        [slope, at]: [&V; 2],
+        spare: &mut V,
+    ) -> Result<f64, Failure> {
+        self.slope(t, u, spare)?;
+        spare.blend(One::one(), [(-Real::<V>::one(), slope)]);
+        Ok(self.rate_norm(spare, at))
+    }
+
+    /// The root mean square, from the sum of squares over all ranks.
+    #[inline]
+    pub fn root_mean(&self, square: Real<V>) -> f64 {
+        (square.approximate() / self.size).sqrt()
+    }
+
+    /// The weighted root mean square of `x`, in the tolerances of the state `at`.
+    pub fn norm(&self, x: &V, at: &V) -> f64 {
+        self.root_mean(x.totals([x.local_weighted_square(at, self.tolerance.weights())])[0])
+    }
+
+    /// The same for a `rate`, which is written over. The unit of time may put its square out of range.
+    pub fn rate_norm(&self, rate: &mut V, at: &V) -> f64 {
+        let [square] = at.totals([rate.local_weighted_square(at, self.tolerance.weights())]);
+        if Float::is_normal(square) {
+            return self.root_mean(square);
+        }
+        let length = rate.length();
+        if length.is_zero() {
+            return 0.0;
+        }
+        rate.divide(length);
+        self.norm(rate, at) * length.approximate()
+    }
+}

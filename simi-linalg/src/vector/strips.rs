@@ -1,0 +1,78 @@
+//! The pieces that the passes over contiguous data are made of.
+//!
+//! A strip of a few elements stays in registers across all terms, so memory is passed over once. Loops are plain
+//! `for`: an iterator adaptor that is not inlined loses the wide instructions.
+
+use super::Operand;
+use crate::scalar::Scalar;
+use num_traits::Zero;
+
+#[inline(always)]
+pub fn strip<T, const N: usize>(data: &[T], at: usize) -> &[T; N] {
+    data[at..].first_chunk().expect("vectors have the same extent")
+}
+
+/// Runs `$body` with `$at` at each strip of `$n` elements in `$range`, which holds at least one. The last is moved
+/// back to fit, and its first `$done` elements have then been seen already.
+macro_rules! strips {
+    ($width:expr, $range:expr, |$at:ident, $n:ident, $done:ident| $body:expr) => {{
+        const $n: usize = $width;
+        let std::ops::Range { start: mut next, end } = $range;
+        while next < end {
+            let $at = next.min(end - $n);
+            let $done = next - $at;
+            $body;
+            next += $n;
+        }
+    }};
+}
+pub(super) use strips;
+
+/// Unrolls a loop over the outputs. Left to itself, the compiler vectorises across them, with gathers.
+/// The conditions are constants, so that no code is made for outputs that are not there.
+macro_rules! each_output {
+    (|$k:ident in $count:ident| $body:expr) => {
+        each_output!(|$k in $count| $body, 0 1 2 3)
+    };
+    (|$k:ident in $count:ident| $body:expr, $($index:literal)*) => {
+        $(if const { $index < $count } {
+            let $k = const { if $index < $count { $index } else { 0 } };
+            $body
+        })*
+        if const { $count > 4 } {
+            for $k in 4..$count { $body }
+        }
+    };
+}
+pub(super) use each_output;
+
+/// Adds a term's strip `x` to each of the `sums` in which it has a weight.
+#[inline(always)]
+pub fn add_term<T: Scalar, const K: usize, const N: usize>(
+    sums: &mut [[T; N]; K],
+    (operand, weights): (Operand, &[Option<T::Real>]),
+    mut x: [T; N],
+    base: &[T; N],
+) {
+    if operand == Operand::Difference {
+        for i in 0..N {
+            x[i] = x[i] - base[i];
+        }
+    }
+    each_output!(|k in K| if let Some(weight) = weights[k] {
+        for i in 0..N {
+            sums[k][i] = sums[k][i] + x[i].times(weight);
+        }
+    });
+}
+
+/// Zero for a finite number and NaN otherwise, without a branch.
+#[inline(always)]
+pub fn taint<T: Scalar>(x: T) -> T {
+    x.times(Zero::zero())
+}
+
+#[inline(always)]
+pub fn total<T: Copy + Zero>(lanes: &[T]) -> T {
+    lanes.iter().copied().reduce(|sum, lane| sum + lane).unwrap_or_else(T::zero)
+}
