@@ -29,11 +29,13 @@ pub enum Error {
         cause: ProblemError,
     },
     /// A step produced a NaN or an infinity.
-    #[error("at t = {time:?}: the solution or its right-hand side is not finite (NaN or infinite)")]
+    #[error("at t = {time:?}: {origin}")]
     #[non_exhaustive]
     NonFinite {
         /// The time that the step aimed at.
         time: f64,
+        /// Where it came from.
+        origin: NonFiniteOrigin,
     },
     /// The step fell below its minimum, or below what the time can resolve.
     #[error(
@@ -95,6 +97,15 @@ pub enum Error {
         /// The time of the start.
         time: f64,
     },
+    /// The constraints determine the algebraic unknowns at other states, but not at this one.
+    #[error(
+        "at t = {time:?}: the constraints are singular here: a derivative of theirs vanishes or is infinite, or they switch back and forth; regularise them (q |q| as q √(q² + ε²), say) or handle the place by an event, and check any Jacobian that you give"
+    )]
+    #[non_exhaustive]
+    SingularConstraint {
+        /// The time reached.
+        time: f64,
+    },
     /// No state near the guess meets the constraints.
     #[error(
         "at t = {time:?}: the constraints have no solution near the guess, so no consistent state was found"
@@ -142,6 +153,35 @@ pub enum Error {
     },
 }
 
+/// Where a NaN or an infinity came from.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum NonFiniteOrigin {
+    /// The right-hand side, at a finite state.
+    #[non_exhaustive]
+    RightHandSide {
+        /// The first equation that is not finite, from 0, if the state [can tell](simi_linalg::Vector::first_non_finite).
+        equation: Option<usize>,
+    },
+    /// The solve, from a finite right-hand side.
+    Solve,
+    /// Something else, such as an overflow of the time or an event's handler.
+    Other,
+}
+
+impl fmt::Display for NonFiniteOrigin {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match *self {
+            Self::RightHandSide { equation } => {
+                equation.into_iter().try_for_each(|index| write!(f, "equation {index} of "))?;
+                f.write_str("the right-hand side is not finite (NaN or infinite): the solution may have reached the edge of its domain, which a bound or an event can guard")
+            }
+            Self::Solve => f.write_str("the result of the solve is not finite (NaN or infinite), though the right-hand side is; check the matrix or the Jacobian"),
+            Self::Other => f.write_str("the solution or its right-hand side is not finite (NaN or infinite)"),
+        }
+    }
+}
+
 fn advice(hindrance: Option<&ProblemError>) -> String {
     match hindrance {
         Some(cause) => format!("raise `max_steps`, or mend what makes a longer step fail: {cause}"),
@@ -160,13 +200,14 @@ impl Error {
         match *self {
             Self::InvalidArgument { .. } => None,
             Self::Problem { time, .. }
-            | Self::NonFinite { time }
+            | Self::NonFinite { time, .. }
             | Self::StepTooSmall { time, .. }
             | Self::TooManySteps { time, .. }
             | Self::StiffExplicitArgument { time }
             | Self::PoorJacobian { time }
             | Self::HigherIndex { time }
             | Self::SingularPencil { time }
+            | Self::SingularConstraint { time }
             | Self::Inconsistent { time }
             | Self::NarrowBand { time, .. }
             | Self::InaccurateSolve { time }

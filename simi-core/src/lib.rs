@@ -6,6 +6,7 @@
 
 mod adaptive;
 mod adaptors;
+mod bounds;
 mod checkpoint;
 mod conformance;
 mod drive;
@@ -28,7 +29,7 @@ pub use adaptors::{
 };
 pub use checkpoint::Checkpoint;
 pub use drive::{Direction, Ending, Events, Hit, Leg, Solution, Step, Stepper};
-pub use error::Error;
+pub use error::{Error, NonFiniteOrigin};
 pub use fixed::{Additive, Integrator, Partitioned};
 pub use krylov::{Krylov, Preconditioner};
 pub use problem::{
@@ -45,7 +46,7 @@ pub use simi_linalg::Circulant;
 pub use simi_linalg::Sparse;
 pub use simi_linalg::{
     Banded, Blocks, Dense, Diagonal, Differenced, Fillable, InBand, InPattern, Layout, Matrix,
-    Multigrid, Structure, solve_block,
+    Multigrid, Sign, Structure, solve_block,
 };
 pub use simi_linalg::{
     Contiguous, Operand, Outcome, ProblemError, Real, RealScalar, Scalar, SliceStorage, SolveError,

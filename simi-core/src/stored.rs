@@ -2,7 +2,7 @@
 
 use crate::problem::{SetUpCost, SolverWork};
 use simi_linalg::vector::Algebra;
-use simi_linalg::{Matrix, Outcome, ProblemError, Real, Vector};
+use simi_linalg::{Matrix, Outcome, ProblemError, Real, Sign, Vector};
 
 /// A closure that writes a matrix is taken to cost this many evaluations: it has the same terms, and their derivatives.
 const WRITING: f64 = 1.5;
@@ -175,6 +175,10 @@ impl<V: Vector, M: Matrix<V>, F> Stored<V, M, F> {
             b.blend((old + old) / (old + gamma), []);
         }
         self.matrix.solve_within(b, allowed)
+    }
+
+    pub(crate) fn determinant_sign(&self) -> Option<Sign> {
+        (self.factors != Factors::None).then(|| self.matrix.determinant_sign())?
     }
 
     /// The cost of a matrix that a closure writes, if it is worth reusing. Ranks could disagree on that.

@@ -18,19 +18,21 @@ pub struct ProblemError(Arc<Failure>);
 struct Failure {
     error: Box<dyn StdError + Send + Sync>,
     recoverable: bool,
+    /// What is shown, if not the error's own words.
+    message: Option<String>,
 }
 
 impl ProblemError {
     /// A failure that a smaller step may avoid. Error control retries; a fixed step reports it.
     #[cold]
     pub fn recoverable(error: impl Into<Box<dyn StdError + Send + Sync>>) -> Self {
-        Self(Arc::new(Failure { error: error.into(), recoverable: true }))
+        Self(Arc::new(Failure { error: error.into(), recoverable: true, message: None }))
     }
 
     /// A failure that ends the run.
     #[cold]
     pub fn fatal(error: impl Into<Box<dyn StdError + Send + Sync>>) -> Self {
-        Self(Arc::new(Failure { error: error.into(), recoverable: false }))
+        Self(Arc::new(Failure { error: error.into(), recoverable: false, message: None }))
     }
 
     /// Whether a smaller step may help.
@@ -46,7 +48,10 @@ impl ProblemError {
 
 impl fmt::Display for ProblemError {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        self.0.error.fmt(f)
+        match &self.0.message {
+            Some(message) => message.fmt(f),
+            None => self.0.error.fmt(f),
+        }
     }
 }
 
@@ -99,6 +104,18 @@ fn advice(method: &str) -> &'static str {
 /// A [`SolveError::NotConverged`].
 pub fn not_converged(method: &'static str, iterations: usize, excess: f64) -> ProblemError {
     SolveError::NotConverged { method, iterations, excess }.into()
+}
+
+/// The `error` of a solve with `M - γA`, in words that say so.
+#[cold]
+pub fn about_mass(error: ProblemError) -> ProblemError {
+    let Some(cause) = error.downcast_ref::<SolveError>() else { return error };
+    let message = Some(cause.to_string().replace("I - γA", "M - γA"));
+    ProblemError(Arc::new(Failure {
+        error: cause.clone().into(),
+        recoverable: error.is_recoverable(),
+        message,
+    }))
 }
 
 /// A probe that leaves the function's domain tells nothing, and is no failure.

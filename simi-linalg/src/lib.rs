@@ -39,7 +39,7 @@ pub use matrix::Sparse;
 #[doc(inline)]
 pub use matrix::{
     Banded, Blocks, Dense, Diagonal, Differenced, Fillable, InBand, InPattern, Layout, Matrix,
-    Structure, solve_block,
+    Sign, Structure, solve_block,
 };
 #[doc(inline)]
 pub use multigrid::Multigrid;

@@ -78,7 +78,12 @@ fn bad_tolerances_and_limits_are_refused() {
         refusal(new(bad, 1e-6), "rtol");
         refusal(new(1e-6, bad), "atol");
         refusal(
-            Adaptive::new(WAVE, 0.0, exact(0.0), Tolerance::per_component(1e-6, [1e-6, bad])),
+            Adaptive::new(
+                WAVE,
+                0.0,
+                exact(0.0),
+                Tolerance::per_component(1e-6, [if bad > 0.0 { bad } else { 1e-6 }, bad]),
+            ),
             "atol",
         );
         refusal(adaptive_wave(1e-6).with_limits(Limits::new().min_step(bad)), "min_step");

@@ -94,3 +94,24 @@ fn bounds_that_cannot_hold_are_refused() {
     let wave = Adaptive::new(wave, 0.0, Complex64::ONE, Tolerance::new(1e-6, 1e-6)).unwrap();
     assert_refused(wave.non_negative(), "non_negative");
 }
+
+/// Michaelis and Menten's law, far above its constant `K`: the solution is `y + K ln y = 1 - t`.
+#[test]
+fn a_corner_at_a_bound_is_not_stepped_over() {
+    for (constant, tolerance) in [(1e-6, 1e-6), (1e-10, 1e-9), (1e-10, 1e-6), (1e-8, 1e-4)] {
+        let new = || {
+            let problem = scalar(move |_, y| -y.max(0.0) / (constant + y.max(0.0)));
+            run(problem, &[1.0], [tolerance; 2]).non_negative().unwrap()
+        };
+        let found = new().solve_at(&[0.9, 5.0]).unwrap();
+        assert_near(found.states()[0][0], 0.1 - constant * 0.1_f64.ln(), 10.0 * tolerance);
+        let mut low = Events::new(&vec![0.0]).on(
+            Direction::Falling,
+            |_, y: &State| y[0] - 0.01,
+            |hit| hit.stop(),
+        );
+        let mut run = new();
+        run.until(5.0).events(&mut low).run().unwrap();
+        assert_near(run.time(), 0.99 - constant * 0.01_f64.ln(), 10.0 * tolerance);
+    }
+}

@@ -234,3 +234,33 @@ fn newton_follows_an_unknown_until_it_underflows() {
     let end = fixed(SiEuler, problem, &u0, [1e-3, 0.3]).unwrap();
     assert!(distance(&end, &[0.5, 0.0, 0.5]) < 1e-12);
 }
+
+pub fn oregonator(_: f64, u: &State, f: &mut State) {
+    f[0] = 77.27 * (u[1] + u[0] * (1.0 - 8.375e-6 * u[0] - u[1]));
+    f[1] = (u[2] - (1.0 + u[0]) * u[1]) / 77.27;
+    f[2] = 0.161 * (u[0] - u[2]);
+}
+
+/// Its second unknown at `t = 360`, from Hairer and Wanner.
+pub const OREGONATOR: f64 = 1228.178521549917;
+
+/// In these tolerances a residual in the second unknown is a hundred times that error in the first.
+#[test]
+fn the_residual_of_gmres_does_not_stall_the_oregonator() {
+    let u0 = vec![1.0, 2.0, 3.0];
+    let problems: [&dyn Fn() -> Problem<'static>; 2] =
+        [&|| Box::new(Ode::new(&u0, oregonator).krylov(Krylov::gmres(&u0))), &|| {
+            Box::new(Newton::new(&u0, move |t, _: &State, v: &State, out: &mut State| {
+                oregonator(t, v, out)
+            }))
+        }];
+    for problem in problems {
+        let mut whole = run(problem(), &u0, [1e-12, 1e-7]);
+        whole.advance_to(22.0).unwrap();
+        let mut broken = resumed(&whole, problem());
+        whole.advance_to(360.0).and(broken.advance_to(360.0)).unwrap();
+        assert_eq!(whole.state(), broken.state());
+        assert_near(whole.state()[1], OREGONATOR, 2e-4);
+        assert_steps(&whole, 12_000);
+    }
+}

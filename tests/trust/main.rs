@@ -1,6 +1,7 @@
 //! The right answer or an error: the kinds of fault that are reported against stiff integrators.
 
 mod bounds;
+mod branches;
 mod contract;
 mod discontinuities;
 mod drift;
@@ -14,11 +15,15 @@ mod mass;
 mod mass_faults;
 mod models;
 mod oscillations;
+mod progress;
 mod reuse;
 mod rounding;
 mod schemes;
 mod shortcuts;
 mod singular;
+mod starts;
 mod steps;
 mod stored;
+mod switching;
 mod units;
+mod untested;

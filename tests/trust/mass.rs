@@ -15,6 +15,11 @@ pub fn massive<'a>(
     Box::new(Ode::new(&u0.to_vec(), f).mass(mass))
 }
 
+/// With a diagonal mass matrix.
+pub fn dae<'a>(masses: &'a [f64], f: impl FnMut(f64, &[f64], &mut [f64]) + 'a) -> Problem<'a> {
+    massive(masses, |_, _, m| masses.iter().enumerate().for_each(|(i, &mass)| m[(i, i)] = mass), f)
+}
+
 /// The first `count` unknowns are differential.
 pub fn leading(count: usize) -> impl Fn(f64, &[f64], &mut Dense<f64>) + Copy {
     move |_, _, m| (0..count).for_each(|i| m[(i, i)] = 1.0)

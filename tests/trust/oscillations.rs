@@ -66,3 +66,60 @@ fn dispersion_takes_about_the_steps_of_order_2() {
         assert!(free < 2 * second, "{tolerance}: {free} steps for {second}");
     }
 }
+
+/// Hairer and Wanner's PLATE: a car passes over a damped plate of 8 × 5 nodes.
+fn plate(t: f64, u: &[f64], f: &mut [f64]) {
+    let dx = 2.0_f64 / 9.0;
+    let laplacian = |u: &[f64]| -> [f64; 40] {
+        std::array::from_fn(|k| {
+            let beside = [
+                (k % 8 > 0, k.wrapping_sub(1)),
+                (k % 8 < 7, k + 1),
+                (k >= 8, k.wrapping_sub(8)),
+                (k < 32, k + 8),
+            ];
+            (beside.iter().filter(|node| node.0).map(|node| u[node.1]).sum::<f64>() - 4.0 * u[k])
+                / (dx * dx)
+        })
+    };
+    for (k, bending) in laplacian(&laplacian(u)).into_iter().enumerate() {
+        let wheel = |delay: f64| (-5.0 * (t - (k % 8 + 1) as f64 * dx - delay).powi(2)).exp();
+        let load = 200.0 * step(k / 8 % 2 == 1) * (wheel(2.0) + wheel(5.0));
+        (f[k], f[40 + k]) = (u[40 + k], load - 1000.0 * u[40 + k] - 100.0 * bending);
+    }
+}
+
+/// SciPy's BDF takes 3,200 steps in all. The value is from its Radau at 1e-12.
+#[test]
+fn a_damped_plate_keeps_a_high_order() {
+    let steps = [7e-10, 1e-9, 1.4e-9].map(|rtol| {
+        let mut run = run(ode(80, plate), &[0.0; 80], [rtol, 1e-3 * rtol]);
+        run.advance_to(7.0).unwrap();
+        assert_near(run.state()[19], 3.831644928823872e-3, 1e-10);
+        run.stats().steps()
+    });
+    assert!(steps.iter().sum::<u64>() < 6000, "{steps:?}");
+}
+
+/// The highest mode bounds the step of order 5, and that is longer than order 2 could take.
+#[test]
+fn a_tight_tolerance_on_an_undamped_spectrum_takes_order_5() {
+    let [loose, tight] = [1e-8, 1e-10].map(|tolerance| {
+        let waves = ode(64, |t, u, f| {
+            for k in 0..32 {
+                let (frequency, source) = (0.1 * (k * k) as f64, (-(k as f64)).exp());
+                f[2 * k] = frequency * u[2 * k + 1] + source * (t.cos() - frequency * t.cos());
+                f[2 * k + 1] = -frequency * u[2 * k] + source * (frequency - 1.0) * t.sin();
+            }
+        });
+        let exact = |t: f64| -> State {
+            (0..32).flat_map(|k| [t.sin(), t.cos()].map(|x| x * f64::from(-k).exp())).collect()
+        };
+        let mut run = run(waves, &exact(0.0), [tolerance; 2]);
+        run.advance_to(30.0).unwrap();
+        assert!(distance(run.state(), &exact(30.0)) < 1e4 * tolerance);
+        run.stats().steps()
+    });
+    // A step of order 5 is stable up to 0.7 over the highest frequency.
+    assert!(loose.max(tight) < 5000, "{loose} and {tight}");
+}

@@ -94,8 +94,8 @@ fn a_fourth_derivative_on_a_fine_grid_costs_neither_digits_nor_steps() {
 }
 
 /// `h_t = -(h³ h_xxx)_x` between walls, with its exact Jacobian.
-fn thin_film(n: usize) -> Run<'static> {
-    let u0: State = (0..n).map(|i| 1.0 + 0.6 * (TAU * (i as f64 + 0.5) / n as f64).cos()).collect();
+fn thin_film(n: usize, initial: fn(f64) -> f64) -> Run<'static> {
+    let u0: State = (0..n).map(|i| initial((i as f64 + 0.5) / n as f64)).collect();
     let c = (n as f64).powi(4);
     let cells = move |face: usize| [face.saturating_sub(2), face - 1, face, (face + 1).min(n - 1)];
     let parts = move |h: &State, face| {
@@ -129,15 +129,21 @@ fn thin_film(n: usize) -> Run<'static> {
 
 #[test]
 fn the_steps_of_a_thin_film_do_not_grow_with_the_grid() {
-    let [coarse, fine] = [512, 8192].map(|n| {
-        let mut run = thin_film(n);
-        run.advance_to(2e-3).unwrap();
-        assert_near(run.state().iter().sum::<f64>() / n as f64, 1.0, 1e-6);
-        assert_eq!(run.stats().split_limited_steps(), 0);
-        (run.stats().steps(), run.state()[0])
-    });
-    assert!(2 * fine.0 < 3 * coarse.0, "{coarse:?} {fine:?}");
-    assert_near(fine.1, coarse.1, 1e-4);
+    let wave: fn(f64) -> f64 = |x| 1.0 + 0.6 * (TAU * x).cos();
+    let drop: fn(f64) -> f64 = |x| 0.1 + (-100.0 * (x - 0.5) * (x - 0.5)).exp();
+    for (initial, end) in [(wave, 2e-3), (drop, 6e-4)] {
+        let [coarse, fine] = [512, 8192].map(|n| {
+            let mut run = thin_film(n, initial);
+            let mean = |run: &Run| run.state().iter().sum::<f64>() / n as f64;
+            let before = mean(&run);
+            run.advance_to(end).unwrap();
+            assert_near(mean(&run), before, 1e-6);
+            assert_eq!(run.stats().split_limited_steps(), 0);
+            (run.stats().steps(), run.state()[0])
+        });
+        assert!(2 * fine.0 < 3 * coarse.0, "{coarse:?} {fine:?}");
+        assert_near(fine.1, coarse.1, 1e-4);
+    }
 }
 
 #[test]
@@ -245,4 +251,24 @@ fn a_second_difference_beside_a_large_offset_is_exact() {
     Stencil::laplacian(&grid, Accuracy::Second, 1.0).unwrap().apply(&field, &mut out).unwrap();
     let exact: State = (0..64).map(|i| bits(i + 63) - 2.0 * bits(i) + bits(i + 1)).collect();
     assert_eq!(out, exact);
+}
+
+/// Near rest, the slow terms of the second equation are lost in the rounding of its fast ones.
+#[test]
+fn rounding_in_a_conserved_direction_does_not_hold_a_run_at_rest() {
+    for rtol in [1e-6, 1e-8, 1e-10] {
+        let u0 = vec![1.0, 0.0, 0.0];
+        let problem = Ode::new(&u0, |_, u: &State, f: &mut State| {
+            f[0] = -1.1 * u[0] + 1.3 * u[1];
+            f[1] = 1.1 * u[0] - 1.3 * u[1] - 3e5 * u[1] + 7e5 * u[2];
+            f[2] = 3e5 * u[1] - 7e5 * u[2];
+        })
+        .jacobian(Dense::new(), |_, _, j| {
+            j.set_rows([[-1.1, 1.3, 0.0], [1.1, -1.3 - 3e5, 7e5], [0.0, 3e5, -7e5]])
+        });
+        let mut run = run(problem, &u0, [rtol, 1e-4 * rtol]);
+        run.advance_to(1e10).unwrap();
+        assert_near(run.state()[0], 1.0 / (1.0 + 1.1 / 1.3 * (1.0 + 3.0 / 7.0)), 20.0 * rtol);
+        assert_steps(&run, 1300);
+    }
 }

@@ -118,3 +118,38 @@ fn gmres_does_not_take_a_lucky_residual_for_a_solution() {
         assert!(error.to_string().contains("singular"), "{error}");
     }
 }
+
+/// Random bands with gaps, in units over 30 decades. A case counts if it is well conditioned in units of 1.
+#[test]
+fn a_solve_with_exchanged_rows_keeps_its_digits_in_any_units() {
+    for seed in 0..1500_u64 {
+        let mut bits = 7919 * seed + 1;
+        let mut random = move || {
+            bits = bits.wrapping_mul(6364136223846793005).wrapping_add(1442695040888963407);
+            (bits >> 11) as f64 / 2_f64.powi(53)
+        };
+        let (n, size) = (3 + seed as usize % 40, 10_f64.powf(4.0 * random()));
+        let places =
+            (0..n).flat_map(|i| (i.saturating_sub(2)..(i + 3).min(n)).map(move |j| (i, j)));
+        let entries: Entries = places
+            .map(|(i, j)| (i, j, step(random() < 0.55) * size * (2.0 * random() - 1.0)))
+            .collect();
+        let worst = |units: State| {
+            let entries: Entries =
+                entries.iter().map(|&(i, j, a)| (i, j, a * units[i] / units[j])).collect();
+            let exact: State = (0..n).map(|i| (2.0 + (i as f64).sin()) * units[i]).collect();
+            let mut u0 = exact.clone();
+            entries.iter().for_each(|&(i, j, a)| u0[i] -= a * exact[j]);
+            let misses = euler(&entries, &u0, 1.0).map(|found| {
+                let ratios: State =
+                    found.ok()?.iter().zip(&exact).map(|(u, exact)| u / exact).collect();
+                Some(distance(&ratios, &vec![1.0; n]))
+            });
+            misses.into_iter().fold(0.0, |worst, miss| miss.unwrap_or(1.0).max(worst))
+        };
+        if worst(vec![1.0; n]) < 1e-10 {
+            let miss = worst((0..n).map(|_| 10_f64.powf(30.0 * random() - 15.0)).collect());
+            assert!(miss < 1e-8, "{seed}: {miss}");
+        }
+    }
+}

@@ -1,7 +1,10 @@
 //! Checkpoints of format version 2, with each part that only some runs have. They are never regenerated.
 
+use crate::iterations::{OREGONATOR, oregonator};
 use crate::models::*;
+use crate::switching::{flipped_integral, flipping_sine};
 use simi::prelude::*;
+use std::f64::consts::TAU;
 
 const NODES: usize = 24;
 
@@ -38,6 +41,28 @@ fn runs_that_were_stored_go_on() {
         assert_eq!(serde_json::to_string(&run.checkpoint()).unwrap(), text.trim_end(), "{k}");
         run.advance_to(3.0).unwrap();
         assert!(distance(run.state(), &wanted(run.state().len(), 3.0)) < 1e-4, "{k}");
+    }
+}
+
+/// One holds the sign of a determinant, and the other a tighter accuracy for its solves.
+#[test]
+fn runs_of_version_3_go_on() {
+    let gmres = Ode::new(&vec![0.0; 3], oregonator).krylov(Krylov::gmres(&vec![0.0; 3]));
+    let stored = [
+        (
+            include_str!("../fixtures/determinant-v3.json"),
+            flipping_sine(),
+            TAU,
+            (0, flipped_integral()),
+        ),
+        (include_str!("../fixtures/accuracy-v3.json"), Box::new(gmres), 360.0, (1, OREGONATOR)),
+    ];
+    for (text, problem, end, (unknown, exact)) in stored {
+        assert!(text.contains("\"version\":3"));
+        let mut run = Adaptive::resume(problem, serde_json::from_str(text).unwrap()).unwrap();
+        assert_eq!(serde_json::to_string(&run.checkpoint()).unwrap(), text.trim_end());
+        run.advance_to(end).unwrap();
+        assert_near(run.state()[unknown], exact, 2e-4);
     }
 }
 

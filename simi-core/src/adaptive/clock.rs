@@ -38,10 +38,11 @@ impl<R: RealScalar> Clock<R> {
         Self { previous: time, time, direction: R::one(), breaks: Breaks::NONE }
     }
 
-    /// The shortest step that the time can follow: a few units in its last place.
+    /// The shortest step that the time can follow: a few units in its last place. Near zero it leaves room for shorter ones.
     #[inline]
     pub fn resolution(&self) -> R {
-        (R::of(4.0) * R::precision() * self.time.abs()).max(R::min_positive_value())
+        (R::of(4.0) * R::precision() * self.time.abs())
+            .max(R::min_positive_value() / R::precision())
     }
 
     /// `t`, moved off the discontinuities on either side of the present time.

@@ -25,8 +25,10 @@ const LEAST_ERROR: f64 = 1e-30;
 const FIRST_ORDER_MERIT: f64 = 0.3;
 /// The estimate for a higher order is inflated by the uneven steps that it looks back on, and counts for this share.
 const HIGHER_ORDER_BIAS: f64 = 0.5;
-/// Order 2 is stable at any step, and so the way through a lobe. It is taken unless another gains this many times more.
+/// Before a lobe, order 2 is taken unless another gains this many times more.
 const SECOND_ORDER_BONUS: f64 = 1.5;
+/// Errors that fall by this factor from one order to the next are the solution's, and not an oscillation's.
+const RESOLVING: f64 = 0.1;
 /// Factors that cost so many solves are worth some steps.
 const DEAR: f64 = 3.0;
 /// With those, a longer step is put off until the steps that it would have saved are this share of the solves
@@ -59,8 +61,14 @@ const TELLING: [f64; 2] = [1e-5, 0.01];
 const LIMITED_SHARE: [f64; 2] = [0.05, 0.3];
 /// A bound holds a step back if it takes off this many truncation errors, and more than so many tolerances.
 const PINNING: [f64; 2] = [30.0, 1e-3];
-/// After so many such steps in a row, the equation is taken to cross it.
-const MAX_PINNED: usize = 500;
+
+/// `v - û` is mostly noise if rounding has left this share of it.
+const NOISE: f64 = 0.1;
+/// The order is then kept only if it divides the error by four.
+const WORTHWHILE: f64 = 0.25;
+/// Where there are stiff oscillations, an accepted step shrinks by no more. A change of step excites them, and the
+/// errors that follow would call for the next change.
+const GENTLE: f64 = 0.85;
 
 /// What bears on a change of step, beside the errors.
 pub(super) struct Circumstances<'a, R> {
@@ -69,6 +77,8 @@ pub(super) struct Circumstances<'a, R> {
     pub stability: &'a StabilityLimit,
     /// The longest step that the history bears, if a declared scheme is to take it.
     pub longest: Option<R>,
+    /// Those of the history.
+    pub levels: usize,
 }
 
 #[derive(Debug, Clone, Copy)]
@@ -189,16 +199,6 @@ impl<R: RealScalar> Control<R> {
         (self.held > 1 || errors.coupling < STRONG).then_some(steady)
     }
 
-    /// Whether the solution has long been pressing through a bound. Asking starts the count anew.
-    #[inline]
-    pub fn take_pinned(&mut self) -> bool {
-        let pinned = self.pinned >= MAX_PINNED;
-        if pinned {
-            self.pinned = 0;
-        }
-        pinned
-    }
-
     #[inline]
     fn note(&mut self, errors: &Errors) {
         if let Some(cause) = errors.cause {
@@ -228,19 +228,47 @@ impl<R: RealScalar> Control<R> {
         ]
     }
 
+    /// The factor on the step and the order, where `v - û` is mostly rounding. Extrapolation amplifies that, and can
+    /// keep it alive. So the order falls unless the errors fall with it, as in DASSL.
+    #[cold]
+    fn least_noisy(&self, errors: &Errors) -> (f64, usize) {
+        let [own, lower, higher] = self.candidates(errors);
+        if errors.lower.is_some_and(|lower| errors.truncation > WORTHWHILE * lower) {
+            lower
+        } else if errors.higher.is_some_and(|higher| higher < WORTHWHILE * errors.truncation) {
+            best_of([own, own, higher])
+        } else {
+            own
+        }
+    }
+
     /// The best factor on the step and the best order, among those that damp an oscillation.
     #[inline(never)]
-    fn best_damping(&self, errors: &Errors, taken: f64, oscillation: Oscillation) -> (f64, usize) {
-        let admitted = self.candidates(errors).map(|(gain, order)| match gain > 0.0 {
+    fn best_damping(
+        &self,
+        errors: &Errors,
+        taken: f64,
+        oscillation: Oscillation,
+        highest: usize,
+    ) -> (f64, usize) {
+        let admitted = |(gain, order): (f64, usize)| match gain > 0.0 {
             true => (oscillation.longest(order, gain.min(MAX_GAIN[order]) * taken) / taken, order),
             false => (0.0, 1),
-        });
-        let (gain, order) = best_of(admitted);
-        // By this factor the error falls from one order to the next.
-        let fall = (oscillation.rate.norm() * taken).min(1.0);
-        let fall = errors.lower.map_or(fall, |lower| fall.min(errors.truncation / lower));
-        let second = factor(errors.worst() / fall.powi(self.order as i32 - 2), 2).min(MAX_GAIN[2]);
-        if order > 2 && SECOND_ORDER_BONUS * second > gain { (second, 2) } else { (gain, order) }
+        };
+        let near = best_of(self.candidates(errors).map(admitted));
+        // Order 2 is stable at any step, and so the way through a lobe.
+        if let Some(second) = errors.second.map(|error| admitted((factor(error, 2), 2)))
+            && SECOND_ORDER_BONUS * second.0 > near.0
+        {
+            return second;
+        }
+        // If it is the solution that keeps it short of the lobe, order 5 bears the longest steps on this side.
+        let fall = errors.lower.map(|lower| errors.truncation / lower);
+        let fifth =
+            fall.filter(|&fall| fall < RESOLVING && self.order < 4 && highest == 5).map(|fall| {
+                admitted((factor(errors.worst() * fall.powi(5 - self.order as i32), 5), 5))
+            });
+        fifth.filter(|fifth| fifth.0 > MIN_GAIN * SECOND_ORDER_BONUS * near.0).unwrap_or(near)
     }
 
     /// After a step of size `taken`, which is shorter than planned if it landed on a time.
@@ -250,7 +278,7 @@ impl<R: RealScalar> Control<R> {
         taken: R,
         errors: &Errors,
         limits: &Limits<R>,
-        Circumstances { factorisation_cost, stability, longest }: Circumstances<'_, R>,
+        Circumstances { factorisation_cost, stability, longest, levels }: Circumstances<'_, R>,
     ) {
         let review = self.reviews();
         let defect = if errors.age == Age::Old { 0.0 } else { errors.defect };
@@ -273,21 +301,32 @@ impl<R: RealScalar> Control<R> {
         } else {
             self.settling()
         };
-        if !review && errors.worst() <= WARNING && !stability.was_just_found() {
+        let is_ringing = stability.has_ever_found() && self.held < self.settling();
+        if !review && (errors.worst() <= WARNING || is_ringing) && !stability.was_just_found() {
             return;
         }
         let (mut gain, mut order) = best_of(self.candidates(errors));
+        if self.noisy && errors.defect > NOISE * errors.difference {
+            (gain, order) = self.least_noisy(errors);
+        }
         if let Some((oscillation, _)) = stability.found {
             let length = taken.abs().approximate();
             let unstable = !oscillation.admits(self.order, length);
             if unstable || !oscillation.admits(order, length * gain.min(MAX_GAIN[order])) {
-                (gain, order) = self.best_damping(errors, length, oscillation);
+                (gain, order) = self.best_damping(
+                    errors,
+                    length,
+                    oscillation,
+                    limits.max_order.min(levels - 1),
+                );
                 if unstable || order < self.order || gain >= MIN_GAIN {
                     self.change(taken * R::of(gain), order, limits);
                     return;
                 }
             }
         }
+        let is_gentle = stability.has_ever_found() && order > 2;
+        let (gain, margin) = if is_gentle { (gain.max(GENTLE), 1.0) } else { (gain, MARGIN) };
         let size = taken * R::of(gain.min(MAX_GAIN[order]));
         let size = longest.map_or(size, |longest| size.abs().min(longest) * size.signum());
         let ratio = (size / self.step).approximate();
@@ -296,7 +335,7 @@ impl<R: RealScalar> Control<R> {
         if factorisation_cost >= DEAR {
             self.forgone += REVIEW_INTERVAL as f64 * (1.0 - 1.0 / gain).max(0.0);
             if errors.worst() > WARNING {
-                self.change(size * R::of(MARGIN), order, limits);
+                self.change(size * R::of(margin), order, limits);
             } else if ratio >= MIN_GAIN && self.forgone >= PATIENCE * factorisation_cost {
                 self.change(size, order, limits);
             }

@@ -2,24 +2,48 @@
 
 use super::clock::Attempt;
 use super::control::Control;
-use super::corrector::Scrutiny;
+use super::corrector::{CORRECTOR, Scrutiny};
 use super::error_test::{Cause, Errors};
 use super::run::Run;
 use super::system::System;
 use crate::error::Error;
 use crate::problem::Linearised;
 use crate::problem::failure::Failure;
-use num_traits::Float;
+use num_traits::Zero;
 use simi_linalg::{ProblemError, Real, RealScalar, SolveError, Vector};
 
 /// A step of this many times the present one shows what holds the run back.
 const LONGER: f64 = 4.0;
-/// A run crawls if its goal is this share of `max_steps` away, and its iteration fails if it rejects one step in so many.
-const CRAWLING: (f64, u64) = (0.1, 10);
-/// The same for a run that has all but stopped.
-const STUCK: (f64, u64) = (10.0, 3);
-/// Steps within this many times the resolution of the time change nothing.
-const IDLE: f64 = 1024.0;
+/// So many such factors lead from the present step past any that has lately failed.
+const LENGTHENINGS: i32 = 4;
+
+/// Why a run cannot go on.
+pub(super) enum Halt {
+    Failed(Error),
+    /// Its steps succeed, and get nowhere.
+    Stalled,
+}
+
+impl From<Error> for Halt {
+    fn from(error: Error) -> Self {
+        Self::Failed(error)
+    }
+}
+
+impl Halt {
+    /// Whether the arithmetic of a step has failed, and not the user's code or a limit.
+    pub fn is_numerical(&self) -> bool {
+        match self {
+            Self::Failed(Error::Problem { cause, .. }) => {
+                cause.downcast_ref::<SolveError>().is_some()
+            }
+            Self::Failed(error) => {
+                matches!(error, Error::StepTooSmall { .. } | Error::NonFinite { .. })
+            }
+            Self::Stalled => false,
+        }
+    }
+}
 
 /// A run on its way to a goal.
 pub(super) struct Diagnosis<'a, 's, V: Vector> {
@@ -30,10 +54,16 @@ pub(super) struct Diagnosis<'a, 's, V: Vector> {
 }
 
 impl<V: Vector> Diagnosis<'_, '_, V> {
-    /// `error`, or one that names what a longer step runs into.
+    /// The error that names the cause.
     #[cold]
-    pub fn explain(mut self, error: Error) -> Error {
-        if is_numerical(&error) && self.system.tolerance.leaves_no_room(self.run.history.newest()) {
+    pub fn explain(mut self, halt: Halt) -> Error {
+        let is_stalled = matches!(halt, Halt::Stalled);
+        let is_numerical = is_stalled || halt.is_numerical();
+        let error = match halt {
+            Halt::Failed(error) => error,
+            Halt::Stalled => self.obstacle(),
+        };
+        if is_numerical && self.system.tolerance.given.leaves_no_room(self.run.history.newest()) {
             let cause =
                 "it is zero for an unknown that is zero too, so that no error is small enough";
             return Error::invalid(
@@ -41,11 +71,19 @@ impl<V: Vector> Diagnosis<'_, '_, V> {
                 format_args!("{cause}; give it a positive one ({error})"),
             );
         }
-        if !matches!(error, Error::StepTooSmall { .. } | Error::TooManySteps { .. }) {
+        let is_too_small = matches!(error, Error::StepTooSmall { .. });
+        match error.problem_error().and_then(ProblemError::downcast_ref) {
+            Some(SolveError::Singular | SolveError::NotConverged { method: CORRECTOR, .. }) => {
+                return self.blame_constraints().unwrap_or(error);
+            }
+            _ if is_too_small || matches!(error, Error::TooManySteps { .. }) => {}
+            _ => return error,
+        }
+        if is_stalled && let Some(error) = self.blame_constraints() {
             return error;
         }
         let (time, longer, control) =
-            (self.run.clock.time.approximate(), self.try_longer(), self.control);
+            (self.run.clock.time.approximate(), self.try_longer(LONGER), self.control);
         if let Some(row) = self.row_outside_band().filter(|_| self.is_misled(&longer)) {
             return Error::NarrowBand { time, row };
         }
@@ -73,39 +111,37 @@ impl<V: Vector> Diagnosis<'_, '_, V> {
         }
     }
 
-    /// Fails if the run crawls because its band leaves out stiff entries, or if it has all but stopped: at a fold of its
-    /// constraints, or at the edge of the problem's domain. It is judged by its steps since the last call.
-    #[cold]
-    pub fn check_crawl(mut self) -> Result<(), Error> {
-        let (stats, t, step) = (self.system.stats, self.run.clock.time, self.control.step);
-        let before = std::mem::replace(&mut self.run.last_review, stats);
-        let (accepted, rejected) =
-            (stats.steps - before.steps, stats.rejected_steps - before.rejected_steps);
-        let steps_left = self.goal.map_or(0.0, |goal| ((goal - t) / step).approximate());
-        let distance = steps_left / self.run.limits.max_steps as f64;
-        if distance <= CRAWLING.0 {
-            return Ok(());
-        }
-        let (time, is_stuck) =
-            (t.approximate(), distance > STUCK.0 && STUCK.1 * rejected > accepted);
-        let row = self.row_outside_band();
-        if is_stuck && row.is_none() {
-            let (now, u) = (self.run.clock.clear_of_breaks(t), self.run.history.newest());
-            if self.system.is_constrained(now, u).map_err(|failure| failure.at(now))? {
-                return Err(Error::StepTooSmall { time, step: step.approximate().abs() });
+    /// What the steps of a stalled run fail by.
+    fn obstacle(&mut self) -> Error {
+        let (time, step) = (self.run.clock.time, self.control.step.approximate().abs());
+        let failure = (1..=LENGTHENINGS).find_map(|k| self.try_longer(LONGER.powi(k)).err());
+        match failure {
+            Some(failure) => {
+                self.run.corrector.iteration.with_origin(self.system, failure.at(time))
             }
+            None => Error::StepTooSmall { time: time.approximate(), step },
         }
-        let is_idle = Float::abs(step) < self.run.clock.resolution() * RealScalar::of(IDLE);
-        if is_stuck
-            && is_idle
-            && let Err(failure @ Failure::Problem(_)) = self.try_longer()
-        {
-            return Err(failure.at(t));
+    }
+
+    /// The corrector of a run that has come this far fails at any step only where its constraints turn singular.
+    fn blame_constraints(&mut self) -> Option<Error> {
+        let (time, u) = (self.run.clock.time, self.run.history.newest());
+        let is_constrained =
+            self.system.is_constrained(self.run.clock.clear_of_breaks(time), u).ok()?;
+        (is_constrained && self.run.limits.min_step.is_zero() && self.row_outside_band().is_none())
+            .then_some(Error::SingularConstraint { time: time.approximate() })
+    }
+
+    /// Fails if the run is slow because its band leaves out stiff entries.
+    #[cold]
+    pub fn check_band(mut self, is_struggling: bool) -> Result<(), Error> {
+        let Some(row) = self.row_outside_band() else { return Ok(()) };
+        let (time, longer) = (self.run.clock.time.approximate(), self.try_longer(LONGER));
+        if is_struggling || self.is_misled(&longer) {
+            Err(Error::NarrowBand { time, row })
+        } else {
+            Ok(())
         }
-        let Some(row) = row else { return Ok(()) };
-        let longer = self.try_longer();
-        let is_hindered = CRAWLING.1 * rejected > accepted || self.is_misled(&longer);
-        if is_hindered { Err(Error::NarrowBand { time, row }) } else { Ok(()) }
     }
 
     /// Whether it is the Jacobian that a `longer` step runs into.
@@ -128,22 +164,14 @@ impl<V: Vector> Diagnosis<'_, '_, V> {
         self.system.problem.linearisation()?.row_outside_band(t, self.run.history.newest())
     }
 
-    fn try_longer(&mut self) -> Result<Errors, Failure> {
+    fn try_longer(&mut self, factor: f64) -> Result<Errors, Failure> {
         let Self { run, system, control, goal } = self;
-        let Attempt { h, end, .. } =
-            run.clock.attempt(control.step * RealScalar::of(LONGER), *goal, &run.limits, 0);
+        let wanted = control.step * RealScalar::of(factor);
+        let Attempt { h, end, .. } = run.clock.attempt(wanted, *goal, &run.limits, 0);
         // A step that the time cannot resolve is tried at its own length.
-        let h = if end == run.clock.time { control.step } else { h };
+        let h = if end == run.clock.time { wanted } else { h };
         let (attempt, mut errors) = (Attempt { h, nominal: h, end }, Errors::default());
         run.predict_and_correct(system, control, (attempt, Scrutiny::Always), &mut errors)
             .map(|()| errors)
-    }
-}
-
-/// Whether it comes from the arithmetic of a step, and not from the user or a limit.
-pub(super) fn is_numerical(error: &Error) -> bool {
-    match error {
-        Error::Problem { cause, .. } => cause.downcast_ref::<SolveError>().is_some(),
-        error => matches!(error, Error::StepTooSmall { .. } | Error::NonFinite { .. }),
     }
 }

@@ -10,7 +10,8 @@ use super::control::{DOMINANT, STRONG};
 use super::corrector::Corrector;
 use super::error_test::{Cause, Errors};
 use super::system::System;
-use num_traits::{One, Zero};
+use num_complex::ComplexFloat;
+use num_traits::{Float, One, Zero};
 use simi_linalg::scale::Scale;
 use simi_linalg::vector::Algebra;
 use simi_linalg::{RealScalar, Scalar, Vector};
@@ -99,7 +100,8 @@ impl<V: Vector> Drift<V> {
         }
         Scale::of_tolerance(v, system.tolerance.weights()).write_units(spare);
         sum.update_elements([defect, spare], move |sum, [defect, unit]| {
-            (if unit.is_zero() { unit } else { defect / unit }) + sum.times(pending)
+            (if unit.is_zero() { unit } else { defect.times(Float::recip(unit.re())) })
+                + sum.times(pending)
         });
         spare.update_elements([sum], |_, [sum]| sum * sum);
         let [square, fourth] = v.totals([sum.local_square(), spare.local_square()]);

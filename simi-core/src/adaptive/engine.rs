@@ -48,6 +48,10 @@ impl<V: Vector, P: LinearSplit<State = V>> Driven<V> for Engine<V, P> {
         System::slope(&mut self.system, t, u, &mut slope).ok().map(|()| slope)
     }
 
+    fn signature(&mut self, t: Real<V>, u: &V) -> Vec<V> {
+        System::equations(&mut self.system).signature(self.run.clock.within_last_step(t), u)
+    }
+
     fn constraints(&mut self, times: [Real<V>; 2], u: &V) -> Option<Constraints<'_, V>> {
         self.run.constraints(&mut self.system, times, u)
     }

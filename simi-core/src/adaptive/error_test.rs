@@ -12,7 +12,7 @@ use super::system::System;
 use crate::history::lagrange::{self, Row};
 use crate::problem::failure::Failure;
 use num_traits::{One, Zero};
-use simi_linalg::vector::listed;
+use simi_linalg::vector::{Algebra, listed};
 use simi_linalg::{Operand, Real, RealScalar, Term, Vector};
 
 /// `1 + 1/2 + .. + 1/k`, in sixtieths, which are exact in any precision.
@@ -68,6 +68,8 @@ pub(super) struct Errors {
     /// What the truncation error would have been one order lower, and one higher.
     pub lower: Option<f64>,
     pub higher: Option<f64>,
+    /// The same at order 2, while a stiff oscillation is known.
+    pub second: Option<f64>,
 }
 
 impl Errors {
@@ -201,4 +203,16 @@ impl<'a, V: Vector> ErrorTest<'a, V> {
         errors.higher = self.neighbours[1].map(|_| above * constant(order + 1));
         Ok(())
     }
+}
+
+/// What the truncation error of the step `h` to `v` would have been at order 2.
+pub(super) fn second_order_error<V: Vector>(
+    system: &System<'_, V>,
+    (history, h): (&Past<V>, Real<V>),
+    v: &V,
+    spare: &mut V,
+) -> f64 {
+    history.interpolate(2, h, spare);
+    spare.blend(-Real::<V>::one(), [(One::one(), v)]);
+    system.norm(spare, v) / 3.0
 }

@@ -63,14 +63,17 @@ pub(super) fn begin<V: Vector>(
     };
     let Work { predicted: slope, known: probe, next: spare } = &mut run.corrector.iteration.work;
     let u = &mut run.history.states[0];
-    let natural = if system.is_constrained(t, u).map_err(|failure| failure.at(t))? {
-        run.corrector.reuse.forget_matrix();
-        with_constraints(system, clock, span, u, [slope, spare])?
-    } else {
-        with_slope(system, clock, span, u, [slope, probe, spare])
-            .map_err(|failure| failure.at(clock.time))?
+    run.guess = None;
+    let natural = match system.is_constrained(t, u) {
+        Ok(true) => {
+            run.corrector.reuse.forget_matrix();
+            with_constraints(system, clock, span, u, [slope, spare])
+        }
+        Ok(false) => with_slope(system, clock, span, u, [slope, probe, spare])
+            .map_err(|failure| failure.at(clock.time)),
+        Err(failure) => Err(failure.at(t)),
     };
-    let natural = natural.max(least);
+    let natural = natural.map_err(|error| system.with_origin(error, t, &[u]))?.max(least);
     let (step, opening) = match run.limits.first_step.map(RealScalar::approximate) {
         Some(asked) if asked < ASKED[0] * natural => (natural, Some(asked)),
         Some(asked) if asked <= ASKED[1] * natural || natural >= span.reach => (asked, None),
@@ -127,11 +130,14 @@ fn with_constraints<V: Vector>(
     [slope, spare]: [&mut V; 2],
 ) -> Result<f64, Error> {
     let now = later(clock, 0.0);
-    let mut start = system.consistency((now, u), clock.first_gamma(now));
-    let found = start.find()?;
+    let (mut start, bounds) = system.bounded_consistency((now, u), clock.first_gamma(now));
+    let found = start.find(bounds)?;
+    let point = start.point().clone();
+    start.ignore_untested();
     let length = start.speed(spare).map_err(Failure::from).and_then(|speed| {
-        let change =
-            &mut |trial| Ok(start.displacement(later(clock, trial), trial, spare)? / trial);
+        let change = &mut |trial| {
+            Ok(start.displacement((later(clock, trial), &point), trial, spare)? / trial)
+        };
         limit_by_time(span, (speed, (1.0 / speed).min(span.reach)), change)
     });
     // The constraints' dependence on the time is differenced over a part of the step.
@@ -139,7 +145,6 @@ fn with_constraints<V: Vector>(
     let (part, rest) = (0.25 * length, u.zeros_like());
     *slope =
         start.prepared(part).and_then(|mut start| start.slope(later(clock, part))).unwrap_or(rest);
-    let found = system.bounds.forgive(found, system.tolerance.weights());
     system.bounds.check("u", &found).map_err(|_| Error::OutOfBounds { time: now.approximate() })?;
     *u = found;
     Ok(length)

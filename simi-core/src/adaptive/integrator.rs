@@ -1,12 +1,12 @@
 //! The public face of a run under a tolerance.
 
-use super::bounds::Bounds;
 use super::declared::controllable;
 use super::engine::Engine;
 use super::resume;
 use super::run::{Run, levels};
 use super::settings::{AnyTolerance, Limits, Tolerance};
 use super::system::SystemOf;
+use crate::bounds::Bounds;
 use crate::checkpoint::Checkpoint;
 use crate::drive::{Breaks, stepper_verbs};
 use crate::error::Error;
@@ -177,7 +177,7 @@ impl<V: Vector, P: LinearSplit<State = V>> Adaptive<P> {
         set: impl FnOnce(&mut Bounds<V>),
     ) -> Result<Self, Error> {
         set(&mut self.0.system.bounds);
-        self.0.system.bounds.check(argument, self.0.run.history.newest()).map(|()| self)
+        self.0.run.admit_bounds(&mut self.0.system, argument).map(|()| self)
     }
 
     /// The run with bounds on its steps.

@@ -10,13 +10,13 @@
 //! | `error_test` | The estimates of the local error |
 //! | `control` | The next step size and order |
 //! | `first_step`, `discontinuity` | The start, and jumps that no step can resolve |
-//! | `drift`, `stability_limit` | Errors that no single step shows |
+//! | `drift`, `stability_limit`, `branch` | Errors that the error test does not see |
 //! | `declared` | A scheme of the user's, in place of the BDF |
-//! | `diagnosis` | Why a run gave up |
+//! | `progress`, `diagnosis` | Whether a run has stopped, and why |
 //!
 //! All of it takes the problem behind a pointer, and so is compiled once for a type of state.
 
-mod bounds;
+mod branch;
 mod clock;
 mod control;
 mod corrector;
@@ -28,12 +28,14 @@ mod engine;
 mod error_test;
 mod first_step;
 mod integrator;
+mod progress;
 mod resume;
 mod run;
 mod settings;
 mod stability_limit;
 mod step;
 mod system;
+mod tolerances;
 
 pub use integrator::Adaptive;
 pub use settings::{Limits, Tolerance};

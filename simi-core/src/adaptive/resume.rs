@@ -20,13 +20,13 @@ use num_complex::Complex64;
 use num_traits::{Float, One, Zero};
 use simi_linalg::calls::same_extent;
 use simi_linalg::vector::Algebra;
-use simi_linalg::{ProblemError, Real, Vector};
+use simi_linalg::{ProblemError, Real, Sign, Vector};
 
 /// No run leaves a count of steps in a row that is so large, and one that is smaller cannot overflow.
 const MAX_COUNT: usize = 1 << 30;
 
 pub(super) fn save<V: Vector>(run: &Run<V>, system: &System<'_, V>) -> Checkpoint<V> {
-    let Tolerance { relative, absolute, components } = system.tolerance.clone();
+    let Tolerance { relative, absolute, components } = system.tolerance.given.clone();
     let Limits { first_step, min_step, max_step, max_order, max_steps } = run.limits;
     let control = run.control.map(
         |Control { step, order, last_order, held, ramping, taken, limited_share, .. }| {
@@ -87,6 +87,8 @@ fn extras<V: Vector>(run: &Run<V>, system: &System<'_, V>) -> Vec<Extra<V, Real<
         system.bounds.upper.clone().map(Extra::UpperBounds),
         run.clock.breaks.save(),
         symptoms,
+        (system.tolerance.share() < 1.0).then(|| Extra::ShareOfTolerance(system.tolerance.share())),
+        (run.determinant == Sign::Negative).then_some(Extra::NegativeDeterminant),
         drift,
         // Before the matrix, which is made again with it.
         system.problem.sparsity().map(Extra::Sparsity),
@@ -180,7 +182,7 @@ pub(super) fn restore<V: Vector>(
     system: &mut System<'_, V>,
     Rest(stats, extras): Rest<V>,
 ) -> Result<(), Error> {
-    (system.stats, run.last_review) = (stats, stats);
+    system.stats = stats;
     extras.into_iter().try_for_each(|extra| restore_extra(run, system, extra))?;
     system.bounds.check("checkpoint", run.history.newest())
 }
@@ -220,6 +222,11 @@ fn restore_extra<V: Vector>(
                 "step",
             )?;
             run.drift = Drift { sum, pending, size, strain };
+        }
+        (Extra::NegativeDeterminant, _) => run.determinant = Sign::Negative,
+        (Extra::ShareOfTolerance(share), Some(_)) => {
+            require(share > 0.0 && share < 1.0, "step")?;
+            system.tolerance.set_share(share);
         }
         (Extra::Sparsity(sparsity), _) => system.problem.restore_sparsity(sparsity),
         (Extra::Reuse { matrix, forgone, extra_without }, Some(control)) => {

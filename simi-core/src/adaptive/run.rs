@@ -5,20 +5,20 @@ use super::control::Control;
 use super::corrector::Corrector;
 use super::declared::Declared;
 use super::drift::Drift;
+use super::progress::Mark;
 use super::settings::{Limits, MAX_ORDER};
 use super::stability_limit::StabilityLimit;
 use super::system::System;
 use crate::drive::Constraints;
 use crate::error::Error;
 use crate::history::History;
-use crate::problem::Stats;
 use crate::problem::failure::{Failure, admit, admit_mass, finite};
 use crate::scheme::AtLeast;
 use crate::step::Pair;
 use num_traits::{Float, One, Zero};
 use simi_linalg::calls::same_extent;
 use simi_linalg::vector::Algebra;
-use simi_linalg::{Real, RealScalar, Vector};
+use simi_linalg::{Real, RealScalar, Sign, Vector};
 use std::ops::RangeInclusive;
 
 /// The levels of the BDF need no allocation.
@@ -46,8 +46,11 @@ pub(super) struct Run<V: Vector> {
     pub corrector: Corrector<V>,
     pub drift: Drift<V>,
     pub stability: StabilityLimit,
-    /// The counts at the last look for a crawl, or at the last restart.
-    pub last_review: Stats,
+    /// The sign of `det(M - γA)` in the last step that showed one.
+    pub determinant: Sign,
+    pub mark: Option<Mark<V>>,
+    /// The state that the present one was made consistent from, until a step is taken. Bounds may come after it.
+    pub guess: Option<V>,
 }
 
 impl<V: Vector> Run<V> {
@@ -60,7 +63,9 @@ impl<V: Vector> Run<V> {
             corrector: Corrector::like(history.newest()),
             drift: Drift::NONE,
             stability: StabilityLimit::NONE,
-            last_review: Stats::default(),
+            determinant: Sign::Positive,
+            mark: None,
+            guess: None,
             history,
         }
     }
@@ -86,10 +91,11 @@ impl<V: Vector> Run<V> {
     pub fn drop_history(&mut self, system: &mut System<'_, V>) {
         self.history.keep_newest();
         self.corrector.reuse.restart();
-        (self.control, self.clock.previous) = (None, self.clock.time);
-        (self.drift, self.stability, self.last_review) =
-            (Drift::NONE, StabilityLimit::NONE, system.stats);
+        (self.control, self.guess, self.clock.previous) = (None, None, self.clock.time);
+        (self.drift, self.stability, self.determinant) =
+            (Drift::NONE, StabilityLimit::NONE, Sign::Positive);
         system.invalidate();
+        system.tolerance.set_share(1.0);
         system.stats.restarts += 1;
     }
 
@@ -97,6 +103,7 @@ impl<V: Vector> Run<V> {
         finite("t", t)?;
         let fits = same_extent(&self.history.newest().extent(), &u);
         admit("u", &u, fits.and(system.problem.validate(&u)))?;
+        let guess = system.has_mass.then(|| u.clone());
         let u = self.consistent(system, t, u)?;
         system.bounds.check("u", &u)?;
         self.history.states[0].copy(&u);
@@ -107,6 +114,7 @@ impl<V: Vector> Run<V> {
         }
         self.clock.time = t;
         self.drop_history(system);
+        self.guess = guess;
         Ok(())
     }
 
@@ -117,21 +125,37 @@ impl<V: Vector> Run<V> {
         }
         let t = self.clock.breaks.window(t, self.clock.direction).clamp(t);
         admit_mass::<V>().map_err(|error| Failure::from(error).at(t))?;
-        if !system.is_constrained(t, &u).map_err(|failure| failure.at(t))? {
+        let is_constrained = system.is_constrained(t, &u);
+        if !is_constrained.map_err(|failure| system.with_origin(failure.at(t), t, &[&u]))? {
             return Ok(u);
         }
         self.declared.iter().try_for_each(|declared| declared.admit_constraints())?;
         self.corrector.reuse.forget_matrix();
-        let found = system.consistency((t, &u), self.clock.first_gamma(t)).find()?;
-        Ok(system.bounds.forgive(found, system.tolerance.weights()))
+        let (mut consistency, bounds) =
+            system.bounded_consistency((t, &u), self.clock.first_gamma(t));
+        consistency.find(bounds)
     }
 
+    /// Makes the state consistent, from the guess that it came from if there is one.
     pub fn make_consistent(&mut self, system: &mut System<'_, V>) -> Result<(), Error> {
         if system.has_mass {
-            self.history.states[0] =
-                self.consistent(system, self.clock.time, self.history.newest().clone())?;
+            let guess = self.guess.get_or_insert_with(|| self.history.newest().clone()).clone();
+            self.history.states[0] = self.consistent(system, self.clock.time, guess)?;
         }
         Ok(())
+    }
+
+    /// Takes in new bounds. They may choose another consistent state than the one that was found without them.
+    pub fn admit_bounds(
+        &mut self,
+        system: &mut System<'_, V>,
+        argument: &'static str,
+    ) -> Result<(), Error> {
+        system.bounds.check_kind(argument, self.history.newest())?;
+        if self.guess.is_some() && system.bounds.check(argument, self.history.newest()).is_err() {
+            self.make_consistent(system)?;
+        }
+        system.bounds.check(argument, self.history.newest())
     }
 
     /// A step may end within the tolerance and yet so far up a steep constraint that no other can follow.

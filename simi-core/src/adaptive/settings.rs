@@ -1,5 +1,6 @@
 //! What the user asks of error control.
 
+use super::tolerances::without_infinities;
 use crate::error::Error;
 use crate::problem::failure::admit;
 use num_complex::ComplexFloat;
@@ -9,6 +10,7 @@ use simi_linalg::vector::Algebra;
 use simi_linalg::{Real, RealScalar, Vector, Weights};
 
 pub(super) const MAX_ORDER: usize = 5;
+pub(super) const DEFAULT_MAX_STEPS: u64 = 1_000_000;
 
 /// The error allowed in a step: the root mean square of `error / (atol + rtol |u|)` stays under 1.
 ///
@@ -37,7 +39,8 @@ impl<R: RealScalar> Tolerance<R> {
 }
 
 impl<R: RealScalar, V> Tolerance<R, Option<V>> {
-    /// An absolute tolerance for each component, in a vector like the state.
+    /// An absolute tolerance for each component, in a vector like the state. An infinite one takes its unknown out of
+    /// the error test, as suits an integral that nothing depends on, or an algebraic unknown.
     pub fn per_component(rtol: R, atol: V) -> Self {
         Self { relative: rtol, absolute: R::zero(), components: Some(atol) }
     }
@@ -98,7 +101,12 @@ impl<R: RealScalar, V: Vector<Scalar: num_complex::ComplexFloat<Real = R>>>
     }
 
     fn check_components(atol: &V, state: &V) -> Result<(), Error> {
-        admit("atol", atol, same_extent(&state.extent(), atol))?;
+        state
+            .agree(same_extent(&state.extent(), atol))
+            .map_err(|cause| Error::invalid("atol", cause))?;
+        let (finite, infinite) = without_infinities(atol).unzip();
+        let atol = finite.as_ref().unwrap_or(atol);
+        admit("atol", atol, Ok(()))?;
         // x / (x + |x|) is 1/2 for a positive x, and enormous for a negative one.
         let square = atol
             .local_weighted_square(atol, Weights::new(R::one(), R::zero()).with_components(atol));
@@ -106,6 +114,11 @@ impl<R: RealScalar, V: Vector<Scalar: num_complex::ComplexFloat<Real = R>>>
         let [square, count] = atol.totals([square, R::of(atol.element_count() as f64)]);
         if !(R::zero()..=count).contains(&square) {
             return Err(Error::invalid("atol", "no component may be negative"));
+        } else if infinite == Some(count.approximate()) {
+            return Err(Error::invalid(
+                "atol",
+                "it is infinite for every unknown, so nothing would limit the step",
+            ));
         }
         Ok(())
     }
@@ -143,7 +156,7 @@ impl<R: RealScalar> Limits<R> {
             min_step: R::zero(),
             max_step: None,
             max_order: MAX_ORDER,
-            max_steps: 1_000_000,
+            max_steps: DEFAULT_MAX_STEPS,
         }
     }
 

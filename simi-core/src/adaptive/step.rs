@@ -4,13 +4,15 @@
 //! is the BDF with a fixed leading coefficient: `γ = h / (1 + 1/2 + .. + 1/k)` whatever the past steps were, so a
 //! factorisation lasts as long as `h` and `k` do.
 
+use super::branch;
 use super::clock::Attempt;
 use super::control::{Circumstances, Control};
 use super::corrector::{Request, Scrutiny};
-use super::diagnosis::{Diagnosis, is_numerical};
-use super::discontinuity::{self, TimeDependence};
-use super::error_test::{Age, ErrorTest, Errors, bdf_gamma};
+use super::diagnosis::{Diagnosis, Halt};
+use super::discontinuity::{self, Change};
+use super::error_test::{Age, ErrorTest, Errors, bdf_gamma, second_order_error};
 use super::first_step;
+use super::progress::{self, Progress};
 use super::run::Run;
 use super::system::System;
 use crate::error::Error;
@@ -23,8 +25,6 @@ use simi_linalg::{Real, RealScalar, Vector};
 
 /// Failures in a row after which the run gives up. The step has shrunk at least 2^60 times by then.
 const MAX_FAILURES: usize = 60;
-/// The steps to one requested time after which a crawl is looked for, again and again.
-const LONG_LEG: u64 = 1024;
 /// The attempts within one ulp of the time. A solution that needs more is singular.
 const MAX_ATTEMPTS_IN_ULP: usize = 2000;
 /// The ulps in a row over which `H` may jump. Near a pole it does so over every one.
@@ -51,15 +51,6 @@ struct Failures {
     last: Option<Error>,
 }
 
-impl Failures {
-    /// The error of a run that no step can take further.
-    #[cold]
-    fn give_up<R: RealScalar>(&mut self, time: R, h: R) -> Error {
-        let (time, step) = (time.approximate(), h.abs().approximate());
-        self.last.take().unwrap_or(Error::StepTooSmall { time, step })
-    }
-}
-
 impl<V: Vector> Run<V> {
     /// Steps towards `target`, and not past it.
     pub fn go(
@@ -79,12 +70,12 @@ impl<V: Vector> Run<V> {
                     break Ok(());
                 }
                 Ok(()) => {}
-                Err(error) => {
+                Err(halt) => {
                     let has_moved = self.clock.previous != self.clock.time;
-                    let may_resettle = system.has_mass && has_moved && is_numerical(&error);
+                    let may_resettle = system.has_mass && has_moved && halt.is_numerical();
                     if !(may_resettle && self.resettle(system)) {
                         let diagnosis = Diagnosis { run: self, system, control: &control, goal };
-                        break Err(diagnosis.explain(error));
+                        break Err(diagnosis.explain(halt));
                     }
                     control = first_step::begin(self, system, goal)?.0.after(&control);
                 }
@@ -120,17 +111,12 @@ impl<V: Vector> Run<V> {
         control: &mut Control<Real<V>>,
         mut opening: Option<Real<V>>,
         goal: Option<Real<V>>,
-    ) -> Result<(), Error> {
+    ) -> Result<(), Halt> {
         let (time, limit) = (self.clock.time.approximate(), self.limits.max_steps);
         if control.taken >= limit {
-            return Err(Error::TooManySteps { time, limit, hindrance: None });
+            return Err(Error::TooManySteps { time, limit, hindrance: None }.into());
         }
-        if control.take_pinned() {
-            return Err(Error::OutOfBounds { time });
-        }
-        if control.taken % LONG_LEG == LONG_LEG - 1 {
-            Diagnosis { run: self, system, control, goal }.check_crawl()?;
-        }
+        self.check_progress(system, control, goal)?;
         let mut failures = Failures::default();
         loop {
             let (wanted, resolution) =
@@ -146,6 +132,34 @@ impl<V: Vector> Run<V> {
                 (self.clock.previous, self.clock.time) = (self.clock.time, attempt.end);
                 return Ok(());
             }
+            if system.has_mass && discontinuity::is_state_jump(self, system, attempt.end)? {
+                return Ok(discontinuity::restart_beyond(
+                    self,
+                    system,
+                    control,
+                    attempt.end,
+                    goal,
+                )?);
+            }
+        }
+    }
+
+    #[inline]
+    fn check_progress(
+        &mut self,
+        system: &mut System<'_, V>,
+        control: &mut Control<Real<V>>,
+        goal: Option<Real<V>>,
+    ) -> Result<(), Halt> {
+        match progress::review(self, system, control, goal) {
+            Progress::Fair => Ok(()),
+            Progress::Slow { is_struggling } => {
+                Ok(Diagnosis { run: self, system, control, goal }.check_band(is_struggling)?)
+            }
+            Progress::Pinned => {
+                Err(Error::OutOfBounds { time: self.clock.time.approximate() }.into())
+            }
+            Progress::Stalled => Err(Halt::Stalled),
         }
     }
 
@@ -157,13 +171,16 @@ impl<V: Vector> Run<V> {
         control: &mut Control<Real<V>>,
         attempt: Attempt<Real<V>>,
         failures: &mut Failures,
-    ) -> Result<bool, Error> {
+    ) -> Result<bool, Halt> {
         let Attempt { h, nominal, end } = attempt;
         let errors = &mut Errors::default();
-        let outcome =
+        let mut outcome =
             self.predict_and_correct(system, control, (attempt, Scrutiny::AsNeeded), errors);
         system.tracer.factorised(end, || system.problem.work());
         self.declared.iter().for_each(|declared| declared.weigh(errors));
+        if system.has_mass && outcome.is_ok() && errors.is_acceptable() {
+            outcome = branch::check(self, system, end);
+        }
         if outcome.is_ok() && errors.is_acceptable() {
             self.accept(system, control, attempt, (errors, failures.count))
                 .map_err(|failure| failure.at(end))?;
@@ -180,7 +197,7 @@ impl<V: Vector> Run<V> {
         *failures = Failures { count: failures.count + 1, last: outcome.as_ref().err().cloned() };
         let least = Float::max(self.limits.min_step, Real::<V>::min_positive_value());
         if is_fatal || Float::abs(nominal) <= least || failures.count == MAX_FAILURES {
-            return Err(failures.give_up(self.clock.time, h));
+            return Err(self.give_up(system, failures, h));
         }
         control.reject(nominal, outcome.ok(), failures.count, &self.limits);
         Ok(false)
@@ -213,7 +230,6 @@ impl<V: Vector> Run<V> {
                 gamma
             }
         };
-        system.bounds.project(&mut work.predicted);
         let time = self.clock.clear_of_breaks(end);
         let request = Request { time, gamma, test: &test, scrutiny, is_noisy: control.noisy };
         self.corrector.correct(system, &request, errors)
@@ -225,7 +241,7 @@ impl<V: Vector> Run<V> {
         system: &mut System<'_, V>,
         control: &mut Control<Real<V>>,
         Attempt { h, end, .. }: Attempt<Real<V>>,
-        (errors, failures): (&Errors, usize),
+        (errors, failures): (&mut Errors, usize),
     ) -> Result<(), Failure> {
         let linearised = system.properties.linearised();
         self.drift.follow(system, &mut self.corrector, errors);
@@ -233,14 +249,14 @@ impl<V: Vector> Run<V> {
             Some(declared) => declared.keep_slope(system, &self.corrector.iteration, errors)?,
             // The way out of a stability limit is a change of order, which a declared scheme does not have.
             None if self.stability.is_suspected(control, errors, failures, system.size) => {
-                self.stability.detect(
-                    system,
-                    &mut self.corrector,
-                    (&self.history, h),
-                    (control.order, errors),
-                )?;
+                self.stability.detect(system, &mut self.corrector, h, (control.order, errors))?;
             }
             None => {}
+        }
+        if self.stability.found.is_some() && control.order > 2 {
+            let v = &self.corrector.iteration.work.next;
+            let [difference, ..] = self.corrector.scratch.like(v);
+            errors.second = Some(second_order_error(system, (&self.history, h), v, difference));
         }
         self.push_level(control, h);
         system.stats.steps += 1;
@@ -248,6 +264,7 @@ impl<V: Vector> Run<V> {
         let circumstances = Circumstances {
             factorisation_cost: self.corrector.reuse.cost_of_change(system),
             stability: &self.stability,
+            levels: self.history.count(),
             longest: self.in_charge(control).map(|declared| declared.longest(&self.history)),
         };
         control.accept(h, errors, &self.limits, circumstances);
@@ -290,15 +307,17 @@ impl<V: Vector> Run<V> {
         control: &mut Control<Real<V>>,
         goal: Option<Real<V>>,
         mut failures: Failures,
-    ) -> Result<(), Error> {
+    ) -> Result<(), Halt> {
         let (start, ulp) = (self.clock.time, self.clock.resolution() * RealScalar::of(0.5));
         let end = self.clock.before(start + ulp * self.clock.direction, goal);
-        match discontinuity::classify(self, system, end, goal).map_err(|failure| failure.at(end))? {
-            TimeDependence::Smooth => control.rough_ulps = 0,
-            TimeDependence::Rough => control.rough_ulps += 1,
-            TimeDependence::ConstraintJumps => {
-                *control = discontinuity::restart_beyond(self, system, end, goal)?.after(control);
-                return Ok(());
+        let change = discontinuity::over_ulp(self, system, end, goal);
+        match change
+            .map_err(|failure| system.with_origin(failure.at(end), end, &[self.history.newest()]))?
+        {
+            Change::Smooth => control.rough_ulps = 0,
+            Change::Rough => control.rough_ulps += 1,
+            Change::ConstraintJumps => {
+                return Ok(discontinuity::restart_beyond(self, system, control, end, goal)?);
             }
         }
         let (length, mut done) = (end - start, Real::<V>::zero());
@@ -314,8 +333,19 @@ impl<V: Vector> Run<V> {
                     self.clock.time = end;
                     return Ok(());
                 }
+                self.check_progress(system, control, goal)?;
             }
         }
-        Err(failures.give_up(start, control.step))
+        Err(self.give_up(system, &mut failures, control.step))
+    }
+
+    /// The error of a run that no step can take further.
+    #[cold]
+    fn give_up(&self, system: &mut System<'_, V>, failures: &mut Failures, h: Real<V>) -> Halt {
+        let (time, step) = (self.clock.time.approximate(), h.approximate().abs());
+        Halt::Failed(match failures.last.take() {
+            Some(error) => self.corrector.iteration.with_origin(system, error),
+            None => Error::StepTooSmall { time, step },
+        })
     }
 }

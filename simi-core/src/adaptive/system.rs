@@ -1,9 +1,11 @@
 //! A problem under a tolerance: the counted calls to it, and the norm in which their results are measured.
 
-use super::bounds::Bounds;
 use super::settings::AnyTolerance;
+use super::tolerances::Tolerances;
+use crate::bounds::Bounds;
+use crate::error::Error;
 use crate::mass::{Consistency, Equations};
-use crate::problem::failure::{Failure, if_finite};
+use crate::problem::failure::{Failure, if_finite, with_origin};
 use crate::problem::{LinearSplit, Properties, SetUpCost, SolverWork, Stats};
 use crate::trace::Tracer;
 use num_traits::{Float, One, Zero};
@@ -14,9 +16,9 @@ use simi_linalg::{Real, RealScalar, Vector};
 
 #[derive(Clone)]
 pub(super) struct SystemOf<V: Vector, P: ?Sized> {
-    pub tolerance: AnyTolerance<V>,
+    pub tolerance: Tolerances<V>,
     pub bounds: Bounds<V>,
-    /// The number of unknowns on all ranks, or 1 if there are none.
+    /// The number of unknowns in the error test, on all ranks, or 1 if there are none.
     pub size: f64,
     /// What the problem last said of itself.
     pub properties: Properties,
@@ -36,10 +38,11 @@ pub(super) type System<'a, V> = SystemOf<V, dyn LinearSplit<State = V> + 'a>;
 impl<V: Vector, P: LinearSplit<State = V>> SystemOf<V, P> {
     pub fn new(problem: P, tolerance: AnyTolerance<V>, state: &V) -> Self {
         let [size] = state.totals([RealScalar::of(state.element_count() as f64)]);
+        let tolerance = Tolerances::new(tolerance);
         let mut system = Self {
-            tolerance,
             bounds: Bounds::NONE,
-            size: size.approximate().max(1.0),
+            size: (size.approximate() - tolerance.untested).max(1.0),
+            tolerance,
             properties: Properties::default(),
             has_mass: false,
             has_linearisation: false,
@@ -88,14 +91,34 @@ impl<V: Vector> System<'_, V> {
     }
 
     /// The search for a consistent state near `u`. It takes the place of any matrix that was being reused.
-    pub fn consistency(&mut self, (t, u): (Real<V>, &V), gamma: Real<V>) -> Consistency<'_, V> {
+    pub fn consistency(&mut self, at: (Real<V>, &V), gamma: Real<V>) -> Consistency<'_, V> {
+        self.bounded_consistency(at, gamma).0
+    }
+
+    /// The same, with the bounds that the state is to keep.
+    pub fn bounded_consistency(
+        &mut self,
+        at: (Real<V>, &V),
+        gamma: Real<V>,
+    ) -> (Consistency<'_, V>, &Bounds<V>) {
         let equations = Equations { problem: &mut self.problem, stats: &mut self.stats };
-        Consistency::new(equations, (t, u), gamma, Some(self.tolerance.weights()))
+        self.tolerance.pass_on(None);
+        let tested = self.tolerance.has_untested().then(|| self.tolerance.weights());
+        (
+            Consistency::new(equations, at, gamma, Some(self.tolerance.accuracy()))
+                .with_test(tested),
+            &self.bounds,
+        )
     }
 
     /// Whether there is a mass matrix, and it is singular.
     pub fn is_constrained(&mut self, t: Real<V>, u: &V) -> Result<bool, Failure> {
         Ok(self.has_mass && self.equations().is_singular(t, u)?)
+    }
+
+    /// [`with_origin`], for a step to `t`.
+    pub fn with_origin(&mut self, error: Error, t: Real<V>, states: &[&V]) -> Error {
+        with_origin(error, states, &mut |u, out| self.problem.force_at(t, u, out))
     }
 
     /// Writes `u'`, which needs a regular mass matrix.

@@ -9,8 +9,9 @@ use crate::problem::{LinearSplit, Linearisation, Properties, SolverWork, Stage, 
 use crate::stored::{Constant, Stored, Varying};
 use num_traits::{One, Zero};
 use simi_linalg::calls::{in_turn, restore_extent};
+use simi_linalg::error::about_mass;
 use simi_linalg::vector::Algebra;
-use simi_linalg::{Matrix, Outcome, ProblemError, Real, Vector};
+use simi_linalg::{Matrix, Outcome, ProblemError, Real, Sign, Vector};
 
 /// The problem `M(t, u) u' = H(t, u, u)`, which `mass`, `constant_mass` or `mass_product` makes of a
 /// [`Linear`](crate::Linear), an [`Ode`](crate::Ode) or a [`Newton`](crate::Newton).
@@ -110,18 +111,26 @@ mass_product! {
 
 impl<V: Vector, P: Adaptor<V>, S: Pencil<V, P::Operator>> Linearisation<V> for WithMass<V, P, S> {
     fn linearise(&mut self, stage: &Stage<'_, V>) -> Result<(), ProblemError> {
-        self.adaptor.for_call(stage, Call::Linearise, |a, at| self.mass.linearise(a, at))
+        self.adaptor
+            .for_call(stage, Call::Linearise, |a, at| self.mass.linearise(a, at))
+            .map_err(about_mass)
     }
 
     fn factorise(&mut self, stage: &Stage<'_, V>) -> Result<(), ProblemError> {
         // A mass that is a product is scaled by products of `A`, as a solve takes them.
         let call = if S::IS_STORED { Call::Factorise } else { Call::Solve };
-        self.adaptor.for_call(stage, call, |a, at| self.mass.factorise(a, at))
+        self.adaptor.for_call(stage, call, |a, at| self.mass.factorise(a, at)).map_err(about_mass)
     }
 
     fn solve_linear(&mut self, stage: &Stage<'_, V>, b: &mut V) -> Result<(), ProblemError> {
         self.validate(b)?;
-        self.adaptor.for_call(stage, Call::Solve, |a, at| self.mass.solve(a, at, b))
+        self.adaptor
+            .for_call(stage, Call::Solve, |a, at| self.mass.solve(a, at, b))
+            .map_err(about_mass)
+    }
+
+    fn determinant_sign(&self) -> Option<Sign> {
+        self.mass.determinant_sign(self.adaptor.operator())
     }
 
     fn includes_mass(&self) -> bool {

@@ -4,7 +4,7 @@
 //! So the version is read before anything that it governs, a checksum can cover the whole, and a
 //! format that rounds floats, as JSON readers may, cannot change a bit.
 
-use super::{Checkpoint, Saved};
+use super::{Checkpoint, Extra, Saved};
 use base64::Engine;
 use base64::engine::general_purpose::STANDARD;
 use serde::de::DeserializeOwned;
@@ -13,7 +13,16 @@ use simi_linalg::scalar::is_complex;
 use simi_linalg::{Real, Vector};
 use std::fmt;
 
-const VERSION: u32 = 2;
+const VERSION: u32 = 3;
+
+/// The oldest format that holds these.
+fn version_of<V, R>(extras: &[Extra<V, R>]) -> u32 {
+    let version = |extra: &Extra<V, R>| match *extra {
+        Extra::NegativeDeterminant | Extra::ShareOfTolerance(_) => 3,
+        _ => 2,
+    };
+    extras.iter().map(version).max().unwrap_or(1)
+}
 
 #[derive(Serialize, Deserialize)]
 #[serde(rename = "Checkpoint")]
@@ -45,9 +54,10 @@ where
     Real<V>: Serialize,
 {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        let (version, content) = match &self.1[..] {
-            [] => (1, postcard::to_stdvec(&self.0)),
-            extras => (2, postcard::to_stdvec(&(&self.0, extras))),
+        let version = version_of(&self.1);
+        let content = match &self.1[..] {
+            [] => postcard::to_stdvec(&self.0),
+            extras => postcard::to_stdvec(&(&self.0, extras)),
         };
         let content = content.map_err(ser::Error::custom)?;
         let checksum = crc32fast::hash(&content);
@@ -80,17 +90,20 @@ where
         if let Some(fault) = saved.fault() {
             return Err(de::Error::custom(format_args!("the checkpoint is damaged: {fault}")));
         }
-        match (version, rest) {
-            (1, []) => Ok(Self(saved, Vec::new())),
-            (1, _) => Err(misfit()),
-            (_, []) => Err(de::Error::custom(format_args!(
-                "the checkpoint is damaged: it claims format version {version}, which is newer than its content"
-            ))),
+        let extras = match (version, rest) {
+            (_, []) => Vec::new(),
+            (1, _) => return Err(misfit()),
             (_, rest) => match postcard::take_from_bytes(rest) {
-                Ok((extras, [])) => Ok(Self(saved, extras)),
-                _ => Err(misfit()),
+                Ok((extras, [])) => extras,
+                _ => return Err(misfit()),
             },
+        };
+        if version > version_of(&extras) {
+            return Err(de::Error::custom(format_args!(
+                "the checkpoint is damaged: it claims format version {version}, which is newer than its content"
+            )));
         }
+        Ok(Self(saved, extras))
     }
 }
 

@@ -57,6 +57,9 @@ stored! {
         StabilityLimit { signs: u32, patience: u32, found: Option<([f64; 2], bool, u32)>, memory: u32 },
         Sparsity(Sparsity),
         Scheme { pair: Pair<R>, slopes: Vec<V>, regime: Regime },
+        /// From format 3 on.
+        NegativeDeterminant,
+        ShareOfTolerance(f64),
     }
 
     pub(crate) struct SavedReused<R> {
@@ -192,6 +195,8 @@ impl<V, R> Extra<V, R> {
     pub fn map<W>(self, mut convert: impl FnMut(V) -> W) -> Extra<W, R> {
         match self {
             Self::Backwards => Extra::Backwards,
+            Self::ShareOfTolerance(share) => Extra::ShareOfTolerance(share),
+            Self::NegativeDeterminant => Extra::NegativeDeterminant,
             Self::LowerBounds(lower) => Extra::LowerBounds(convert(lower)),
             Self::UpperBounds(upper) => Extra::UpperBounds(convert(upper)),
             Self::Drift { sum, size, pending, strain } => {

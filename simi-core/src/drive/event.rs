@@ -30,7 +30,8 @@ pub(super) struct Event<'f, V: Vector> {
     pub handler: Handler<'f, V>,
 }
 
-/// A root, as its handler sees it. A handler that only looks leaves the trajectory as it was.
+/// A root, as its handler sees it. A handler that only looks leaves the trajectory as it was. One that changes the
+/// problem's right-hand side, through a parameter that both have captured, restarts the run at the root.
 #[derive(Debug)]
 pub struct Hit<'a, V: Vector> {
     pub(super) time: Real<V>,

@@ -82,11 +82,17 @@ impl<'a, R: Stepper + ?Sized> Leg<'a, R> {
     ///
     /// # Errors
     ///
-    /// A step or a callback fails, the times to record are out of order, or events accumulate. An
+    /// A step or a callback fails, the times to record are out of order or too many for memory, or events
+    /// accumulate. An
     /// infinite end is refused without an event or an observer, and fails if the time overflows.
     pub fn run(mut self) -> Result<Ending, Error> {
         let (start, end) = (self.stepper.time(), self.target()?);
         self.check_times(start)?;
+        if let Some(solution) = &mut self.solution {
+            let within = Float::min(start, end)..=Float::max(start, end);
+            let count = solution.pending().partition_point(|time| within.contains(time));
+            solution.reserve(count, self.stepper.state())?;
+        }
         self.record_until(start, start)?;
         let events = self.events.take().filter(|events| !events.is_empty());
         let mut watched = events.map(|events| (events, Gauge::new(self.stepper.state())));

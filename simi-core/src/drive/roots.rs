@@ -7,7 +7,7 @@ use super::pace::resolution;
 use super::watch::{Cut, Reason, Watch};
 use crate::error::Error;
 use crate::problem::failure::Failure;
-use num_traits::{Float, Zero};
+use num_traits::{Float, One, Zero};
 use simi_linalg::calls::Calls;
 use simi_linalg::vector::Algebra;
 use simi_linalg::{Real, RealScalar, Vector};
@@ -219,6 +219,10 @@ impl<V: Vector> Watch<'_, '_, V> {
         mut state: V,
     ) -> Result<Option<Cut<V>>, Error> {
         let (time, mut changed, mut stopped_by) = (self.trail.time, false, None);
+        if hits.is_empty() {
+            return Ok(None);
+        }
+        let before = self.signature(&state);
         for (turn, &(k, direction)) in hits.iter().enumerate() {
             let (like, mut asked) = (self.run.state(), [false; 2]);
             let votes = Calls::round(|mut calls| {
@@ -241,6 +245,7 @@ impl<V: Vector> Watch<'_, '_, V> {
         if changed && !state.everywhere(state.all_finite()) {
             return Err(Failure::NonFinite.at(time));
         }
+        changed = changed || (stopped_by.is_none() && differ(before, self.signature(&state)));
         for &(k, _) in hits.iter().filter(|_| changed) {
             let moved =
                 self.gauge.at(self.events, k, time, &state).map(|now| now - self.trail.values[k]);
@@ -250,6 +255,15 @@ impl<V: Vector> Watch<'_, '_, V> {
         }
         let cause = stopped_by.map(Reason::Stopped).or(changed.then_some(Reason::Changed));
         Ok(cause.map(|cause| Cut { time, state, cause }))
+    }
+
+    /// That of the problem over the rest of the step, which stands only if the handlers leave the problem as it was. A
+    /// term that they change may vanish at the root, so it is taken at the step's end too.
+    fn signature(&mut self, at_root: &V) -> Vec<V> {
+        let (end, at_end) = (self.run.time(), self.run.state().clone());
+        let mut values = self.run.signature(self.trail.time, at_root);
+        values.extend(self.run.signature(end, &at_end));
+        values
     }
 
     /// Notes whether the handler of event `k` has left `state` heading back.
@@ -263,4 +277,13 @@ impl<V: Vector> Watch<'_, '_, V> {
         let turned = matches!(root.turn(onward, Launch::Passed), Turn::Back);
         self.trail.tracks[k].fire(Contact { turned, ..root });
     }
+}
+
+/// Whether two signatures differ on any rank.
+fn differ<V: Vector>(before: Vec<V>, after: Vec<V>) -> bool {
+    before.len() != after.len()
+        || before.into_iter().zip(after).any(|(mut change, after)| {
+            change.blend(-Real::<V>::one(), [(One::one(), &after)]);
+            !change.length().is_zero()
+        })
 }

@@ -1,6 +1,8 @@
 //! The solution at a list of times.
 
+use crate::error::Error;
 use ndarray::{ArrayD, ArrayView1};
+use simi_linalg::vector::Algebra;
 use simi_linalg::{Contiguous, Real, Vector};
 
 /// The solution at chosen times, filled in as a run passes them.
@@ -20,12 +22,22 @@ use simi_linalg::{Contiguous, Real, Vector};
 pub struct Solution<V: Vector> {
     times: Vec<Real<V>>,
     states: Vec<V>,
+    /// Whether the times alone are more than memory holds.
+    is_overfull: bool,
 }
 
 impl<V: Vector> Solution<V> {
-    /// An empty record of these times, in the order of the run, for [`Leg::record`](crate::Leg::record).
+    /// An empty record of these times, in the order of the run, for [`Leg::record`](crate::Leg::record). That
+    /// refuses it if memory will not hold the times, or their states.
     pub fn at(times: impl IntoIterator<Item = Real<V>>) -> Self {
-        Self { times: times.into_iter().collect(), states: Vec::new() }
+        let (mut given, mut times) = (times.into_iter(), Vec::new());
+        let fits = times.try_reserve_exact(given.size_hint().0).is_ok()
+            && given.all(|time| times.try_reserve(1).map(|()| times.push(time)).is_ok());
+        Self {
+            times: if fits { times } else { Vec::new() },
+            states: Vec::new(),
+            is_overfull: !fits,
+        }
     }
 
     /// The times reached so far.
@@ -45,6 +57,19 @@ impl<V: Vector> Solution<V> {
 
     pub(super) fn pending(&self) -> &[Real<V>] {
         &self.times[self.states.len()..]
+    }
+
+    /// Makes room for `count` more states like this one, or says that memory will not do.
+    pub(super) fn reserve(&mut self, count: usize, like: &V) -> Result<(), Error> {
+        // Each state allocates its own elements, which cannot fail gently. So their sum is asked for, and given back.
+        let elements = if std::mem::needs_drop::<V>() { like.element_count() } else { 0 };
+        let mut trial = Vec::<V::Scalar>::new();
+        let fits = !self.is_overfull
+            && self.states.try_reserve(count).is_ok()
+            && trial.try_reserve_exact(count.saturating_mul(elements)).is_ok();
+        drop(std::hint::black_box(trial));
+        let cause = "memory does not hold the solution at so many; record fewer, or take each from an observer";
+        if like.everywhere(fits) { Ok(()) } else { Err(Error::invalid("times", cause)) }
     }
 
     pub(super) fn push(&mut self, state: V) {

@@ -28,7 +28,10 @@ pub trait Driven<V: Vector> {
     /// The slope at `(t, u)`, unless it is undefined or not finite on some rank.
     fn slope(&mut self, t: Real<V>, u: &V) -> Option<V>;
 
-    /// Those at `u`, if the mass matrix is singular there, for a difference between two times.
+    /// Values of the problem at `(t, u)` that show whether it has been changed. There are none where it is undefined.
+    fn signature(&mut self, t: Real<V>, u: &V) -> Vec<V>;
+
+    /// The constraints at `u`, if the mass matrix is singular there, for a difference between two times.
     fn constraints(&mut self, times: [Real<V>; 2], u: &V) -> Option<Constraints<'_, V>>;
 
     /// Makes the next step begin at the present state, if that is only output beside a grid.
@@ -159,9 +162,15 @@ pub trait Stepper: Sealed {
 
     /// Runs to the last of `times`, and returns the solution at each by interpolation.
     ///
+    /// A run keeps no past. If the last time lies behind it, an [`Adaptive`](crate::Adaptive) integrates backwards,
+    /// which amplifies every error of a solution that decays; a fixed step refuses it. To see an earlier time, ask for
+    /// it in the first call, or [`reset`](Self::reset) and run again. Within the last step,
+    /// [`interpolate`](Self::interpolate) will do.
+    ///
     /// # Errors
     ///
-    /// A step fails, or the times are not finite, or not in order from [`time`](Self::time) on.
+    /// A step fails; or the times are not finite, or do not lead in one direction from [`time`](Self::time) on; or
+    /// memory will not hold the solution at them.
     fn solve_at(&mut self, times: &[Real<Self::State>]) -> Result<Solution<Self::State>, Error> {
         let mut solution = Solution::at(times.iter().copied());
         if let Some(&last) = times.last() {

@@ -19,7 +19,7 @@ pub(super) struct Cut<V: Vector> {
 
 #[derive(Clone, Copy)]
 pub(super) enum Reason {
-    /// A handler changed the state.
+    /// A handler changed the state, or the problem.
     Changed,
     /// The handler of this event asked to stop.
     Stopped(usize),

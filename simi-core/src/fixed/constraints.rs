@@ -2,9 +2,10 @@
 
 use super::engine::Engine;
 use super::system::System;
+use crate::bounds::Bounds;
 use crate::error::Error;
 use crate::mass::{Consistency, Equations, reads_slopes};
-use crate::problem::failure::Failure;
+use crate::problem::failure::{Failure, with_origin};
 use crate::scheme::{SchemeLike, Storage};
 use simi_linalg::{Real, RealScalar, Vector};
 
@@ -20,13 +21,19 @@ impl<V: Vector, S: SchemeLike, M: Storage, F: System<State = V>> Engine<S, M, F>
         let Some(problem) = self.problem.system.with_mass() else { return Ok(None) };
         let t = self.breaks.window(t, dt).clamp(t);
         let mut equations = Equations { problem, stats: &mut self.problem.stats };
-        if !equations.is_singular(t, u).map_err(|error| Failure::from(error).at(t))? {
+        let is_singular = equations.is_singular(t, u).map_err(|error| {
+            let rhs = &mut |u: &V, out: &mut V| equations.problem.force_at(t, u, out);
+            with_origin(Failure::from(error).at(t), &[u], rhs)
+        });
+        if !is_singular? {
             return Ok(None);
         }
         if method.slopes() != [0, 0] {
             return Err(reads_slopes(self.scheme.descriptor().name(), method.order));
         }
-        Consistency::new(equations, (t, u), dt * RealScalar::of(FIRST_GAMMA), None).find().map(Some)
+        Consistency::new(equations, (t, u), dt * RealScalar::of(FIRST_GAMMA), None)
+            .find(&Bounds::NONE)
+            .map(Some)
     }
 
     /// Makes the newest level consistent.

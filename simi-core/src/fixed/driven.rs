@@ -4,7 +4,7 @@ use super::constraints::FIRST_GAMMA;
 use super::engine::Engine;
 use super::grid::Grid;
 use super::phase::{Landing, Route};
-use super::system::System;
+use super::system::{Counted, System};
 use crate::drive::{Constraints, Driven};
 use crate::error::Error;
 use crate::history::{MAX_ORDER, evaluate};
@@ -64,6 +64,14 @@ impl<V: Vector, S: SchemeLike, M: Storage, F: System<State = V>> Driven<V> for E
             calls.conclude(u, rate.all_finite())
         });
         finite.ok()?.then_some(rate)
+    }
+
+    fn signature(&mut self, t: Real<V>, u: &V) -> Vec<V> {
+        let Counted { system, stats, window } = &mut self.problem;
+        match system.with_mass() {
+            Some(problem) => Equations { problem, stats }.signature(window.clamp(t), u),
+            None => self.slope(t, u).into_iter().collect(),
+        }
     }
 
     fn constraints(&mut self, times: [Real<V>; 2], u: &V) -> Option<Constraints<'_, V>> {

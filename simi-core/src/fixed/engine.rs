@@ -6,7 +6,7 @@ use super::system::{Counted, Past, System};
 use crate::drive::{Breaks, Driven, Window};
 use crate::error::Error;
 use crate::history::{History, List, MAX_ORDER, Ring};
-use crate::problem::failure::{Failure, admit, finite, if_finite};
+use crate::problem::failure::{Failure, admit, finite, if_finite, with_origin};
 use crate::problem::{SolverWork, Stats};
 use crate::scheme::{Method, SchemeLike, Storage};
 use crate::step::{Coefficients, Tabulated, Work};
@@ -196,7 +196,7 @@ impl<V: Vector, S: SchemeLike, M: Storage, F: System<State = V>> Engine<S, M, F>
             return Err(if Float::is_finite(t) {
                 Error::StepTooSmall { time, step }
             } else {
-                Error::NonFinite { time }
+                Failure::NonFinite.at(self.time)
             });
         }
         let outcome = if matches!(self.phase, Phase::Uneven(_)) && !self.make_even() {
@@ -219,7 +219,18 @@ impl<V: Vector, S: SchemeLike, M: Storage, F: System<State = V>> Engine<S, M, F>
     pub fn failed(&mut self, failure: Failure, t: Real<V>) -> Error {
         self.phase.invalidate_slopes();
         self.previous = self.time;
-        failure.at(t)
+        let (problem, Work { predicted, next, .. }) = (&mut self.problem, &self.work);
+        let (error, t) = (failure.at(t), problem.window.clamp(t));
+        with_origin(error, &[self.history.newest(), predicted, next], &mut |u, out| match problem
+            .system
+            .with_mass()
+        {
+            Some(problem) => problem.force_at(t, u, out),
+            None => Calls::round(|mut calls| {
+                F::slope(problem, &mut calls, t, u, out)?;
+                calls.end(u, ())
+            }),
+        })
     }
 
     /// Applies the scheme to an even history, and leaves the level at `t` in `work.next`.

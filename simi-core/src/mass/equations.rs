@@ -71,6 +71,18 @@ impl<V: Vector> Equations<'_, V> {
         Ok(checked(self.problem.rhs(t, u, u, &mut out), u, &mut out).is_err())
     }
 
+    /// `H(t, u, u)` and its product with any mass matrix, as far as they are defined.
+    pub fn signature(&mut self, t: Real<V>, u: &V) -> Vec<V> {
+        let mut force = u.zeros_like();
+        if self.force_at(t, u, &mut force).is_err() {
+            return Vec::new();
+        }
+        let product = self.problem.has_mass().then(|| u.zeros_like());
+        let product =
+            product.and_then(|mut out| self.mass(t, u, &force, &mut out).ok().map(|()| out));
+        std::iter::once(force).chain(product).collect()
+    }
+
     /// Writes the size of the terms of each equation of `H(t, u, v)`, which is `force`. Without a `u`, it is `v`.
     pub fn terms(
         &mut self,

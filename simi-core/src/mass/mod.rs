@@ -2,9 +2,10 @@
 
 mod consistent;
 mod equations;
+mod projection;
 
-pub(crate) use consistent::Consistency;
 pub(crate) use equations::Equations;
+pub(crate) use projection::Consistency;
 
 /// The refusal of a scheme that needs `M⁻¹H`, where `M` is singular.
 pub(crate) fn reads_slopes(name: &str, order: usize) -> crate::error::Error {

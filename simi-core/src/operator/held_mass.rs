@@ -6,11 +6,12 @@ use crate::problem::SolverWork;
 use crate::stored::{Stored, Writer};
 use num_complex::ComplexFloat;
 use num_traits::{Float, One, Zero};
+use simi_linalg::judge::ACCURACY;
 use simi_linalg::scalar::is_complex;
 use simi_linalg::scale::{SHARES, Scale, size_of_zeros};
 use simi_linalg::vector::Algebra;
 use simi_linalg::{
-    Contiguous, Fillable, Matrix, ProblemError, Real, RealScalar, Scalar, SolveError, Vector,
+    Contiguous, Fillable, Matrix, ProblemError, Real, RealScalar, Scalar, Sign, SolveError, Vector,
 };
 
 /// The decades below the whole state at which an increment is tried, if a column was lost. Only a zero, which may have
@@ -19,6 +20,9 @@ const RUNGS: [i32; 11] = [24, 20, 16, 12, 8, 4, -4, -12, -20, -28, -36];
 /// As powers of the precision: an increment's share of the terms that reach its unknown, and how far it may be off.
 const WANTED: f64 = 0.55;
 const SLACK: f64 = 0.2;
+/// Unless rounding needs more, an increment is at most this share of its unknown, however far below `atol` that is. An
+/// algebraic unknown that follows it steeply, as `√h` does, may still be above its own.
+const LARGEST_SHARE: f64 = 0.01;
 /// The rounds in which increments are chosen again from the factors that they gave.
 const MAX_REVISIONS: usize = 3;
 
@@ -106,6 +110,10 @@ macro_rules! factorise_and_solve {
         fn solve(&mut self, a: &mut $derivative, at: &mut Point<'_, V>, b: &mut V) -> Result<(), ProblemError> {
             a$(.$path)?.substitute(at.stage.gamma(), b)
         }
+
+        fn determinant_sign(&self, a: &$derivative) -> Option<Sign> {
+            a$(.$path)?.determinant_sign()
+        }
     };
 }
 
@@ -159,16 +167,16 @@ fn differentiate<V: Contiguous, M: Matrix<V> + Fillable<V::Scalar>>(
     mass: &M,
     [floors, zero, noise, probe]: &mut [V; 4],
 ) -> Result<(), ProblemError> {
-    let (u, increment, of) = (at.scale.at(), at.scale.increment(), Real::<V>::of);
+    let (u, by_tolerance, of) = (at.scale.at(), at.scale.increment(), Real::<V>::of);
+    let increment = move |u: V::Scalar, own| match by_tolerance(u, own) {
+        increment if u.is_zero() => increment,
+        increment => Float::min(increment, of(LARGEST_SHARE) * u.l1_norm()),
+    };
     let (precision, real, gamma) = (Real::<V>::precision(), V::Scalar::from_real, at.stage.gamma());
     at.scale.write(floors, increment);
-    let (mut rungs, mut revisions) = (RUNGS.into_iter(), 0);
+    let (mut rungs, mut revisions, mut reach) = (RUNGS.into_iter(), 0, Reach::Change(&*zero));
     loop {
-        stored.differentiate(
-            at.h,
-            (Scale::of_increments(u, floors), at.value),
-            &Reach::Change(zero),
-        )?;
+        stored.differentiate(at.h, (Scale::of_increments(u, floors), at.value), &reach)?;
         if let Err(error) = stored.factorise_with(Some(mass), gamma, u) {
             let whole = size_of_zeros(u);
             let lift = |decades: i32, floors: &V, out: &mut V| {
@@ -202,6 +210,14 @@ fn differentiate<V: Contiguous, M: Matrix<V> + Fillable<V::Scalar>>(
         });
         noise.randomise(8, [-1.0, 1.0]);
         stored.matrix.solve(noise)?;
+        // Rounding that exceeds the tolerance may be the work of an increment that has reached across a jump.
+        if at.stage.accuracy().is_some()
+            && !matches!(reach, Reach::Behind)
+            && precision * Float::sqrt(at.scale.local_square(noise)) > of(ACCURACY)
+        {
+            reach = Reach::Behind;
+            continue;
+        }
         let (wanted, slack) =
             (Float::powf(precision, of(WANTED)), Float::powf(precision, of(-SLACK)));
         at.scale.write(probe, increment);
@@ -223,7 +239,12 @@ fn differentiate<V: Contiguous, M: Matrix<V> + Fillable<V::Scalar>>(
         }
         floors.update_elements(
             [noise],
-            |floor, [wanted]| if wanted.is_zero() { floor } else { wanted },
+            // An increment that is too large can reach up an exponential, and then the factors want far too little.
+            move |floor, [wanted]| match wanted.re() {
+                least if least.is_zero() => floor,
+                least if least < floor.re() => real(Float::sqrt(least) * Float::sqrt(floor.re())),
+                _ => wanted,
+            },
         );
         revisions += 1;
     }

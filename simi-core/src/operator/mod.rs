@@ -21,7 +21,7 @@ use crate::stored::{Stored, Writer};
 pub(crate) use simi_linalg::differences::{Function, Reach};
 use simi_linalg::judge::ACCURACY;
 use simi_linalg::scale::Scale;
-use simi_linalg::{Matrix, ProblemError, Real, RealScalar, Vector};
+use simi_linalg::{Matrix, ProblemError, Real, RealScalar, Sign, Vector};
 
 /// Where the `H(time, explicit, v)` of a stage is linearised in `v`.
 #[expect(missing_debug_implementations, reason = "no other crate can name it")]
@@ -192,6 +192,10 @@ pub trait Pencil<V: Vector, J>: Mass<V> {
     fn factorise(&mut self, a: &mut J, at: &mut Point<'_, V>) -> Result<(), ProblemError>;
 
     fn solve(&mut self, a: &mut J, at: &mut Point<'_, V>, b: &mut V) -> Result<(), ProblemError>;
+
+    fn determinant_sign(&self, _a: &J) -> Option<Sign> {
+        None
+    }
 }
 
 #[inline(always)]

@@ -94,6 +94,7 @@ impl<V: Contiguous> Pairs<V, Real<V>> {
         }
         let reach = match reach {
             Reach::Step(gamma) => Reach::Step(gamma),
+            Reach::Behind => Reach::Behind,
             Reach::Change(by) => {
                 split(by, change);
                 Reach::Change(&*change)

@@ -1,8 +1,10 @@
 //! Failed steps and refused arguments, as errors.
 
-use crate::error::Error;
+use crate::error::{Error, NonFiniteOrigin};
+use simi_linalg::calls::Calls;
 pub(crate) use simi_linalg::error::only_fatal;
-use simi_linalg::{ProblemError, RealScalar, Vector};
+use simi_linalg::vector::Algebra;
+use simi_linalg::{ProblemError, RealScalar, SolveError, Vector};
 
 /// Why a step was not taken.
 #[derive(Debug, Clone)]
@@ -28,7 +30,7 @@ impl Failure {
         let time = time.approximate();
         match self {
             Self::Problem(cause) => Error::Problem { time, cause },
-            Self::NonFinite => Error::NonFinite { time },
+            Self::NonFinite => Error::NonFinite { time, origin: NonFiniteOrigin::Other },
         }
     }
 }
@@ -37,6 +39,39 @@ impl Failure {
 #[inline(always)]
 pub(crate) fn if_finite(round: Result<bool, ProblemError>) -> Result<(), Failure> {
     if round? { Ok(()) } else { Err(Failure::NonFinite) }
+}
+
+/// Whether a NaN or an infinity is what the `error` reports.
+fn is_not_finite(error: &Error) -> bool {
+    let cause = error.problem_error().and_then(ProblemError::downcast_ref);
+    matches!(error, Error::NonFinite { .. }) || cause == Some(&SolveError::NonFinite)
+}
+
+/// The `error` of a step, with the origin of any NaN or infinity. The step made each of the `states` from those before
+/// it, and the last by a solve.
+#[cold]
+pub(crate) fn with_origin<V: Vector>(
+    error: Error,
+    states: &[&V],
+    rhs: &mut dyn FnMut(&V, &mut V) -> Result<(), ProblemError>,
+) -> Error {
+    let Some(time) = error.time().filter(|_| is_not_finite(&error)) else { return error };
+    for (k, &state) in states.iter().enumerate() {
+        if !state.everywhere(state.all_finite()) {
+            let is_solved = k + 1 == states.len() && error.problem_error().is_none();
+            return if is_solved {
+                Error::NonFinite { time, origin: NonFiniteOrigin::Solve }
+            } else {
+                error
+            };
+        }
+        let mut out = state.zeros_like();
+        if let Ok(false) = Calls::once(state, &mut out, |out| rhs(state, out)) {
+            let origin = NonFiniteOrigin::RightHandSide { equation: out.first_non_finite() };
+            return Error::NonFinite { time, origin };
+        }
+    }
+    error
 }
 
 pub(crate) fn finite<R: RealScalar>(argument: &'static str, value: R) -> Result<R, Error> {

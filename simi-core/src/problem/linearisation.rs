@@ -1,7 +1,7 @@
 //! A solve in three parts, which error control can schedule.
 
 use super::Stage;
-use simi_linalg::{ProblemError, Real, Vector};
+use simi_linalg::{ProblemError, Real, Sign, Vector};
 
 /// The matrix `M - γA` of a problem, where `A = ∂H/∂v`, and `M` is the mass matrix or the identity.
 ///
@@ -29,6 +29,13 @@ pub trait Linearisation<V: Vector> {
     /// Whether `M` is a mass matrix. A wrapper without one, which shows `M⁻¹H` as its `H`, is then not solved with this.
     fn includes_mass(&self) -> bool {
         false
+    }
+
+    /// The sign of the determinant of the last factors, if they show it. With a singular mass matrix, error control
+    /// rejects a step over which it changes: that step has passed to another branch of the constraints. It must be
+    /// the same on every rank.
+    fn determinant_sign(&self) -> Option<Sign> {
+        None
     }
 
     /// An equation that, near this state, depends on an unknown outside the band of the matrix. It is asked when

@@ -34,12 +34,13 @@ pub struct Columns<V> {
     pending: V,
     /// The increment that each column was last asked for.
     asked: V,
+    is_behind: bool,
 }
 
 impl<V: Vector> Columns<V> {
     pub fn like(state: &V) -> Self {
         let [state, value, pending, asked] = [(); 4].map(|()| state.zeros_like());
-        Self { state, value, pending, asked }
+        Self { state, value, pending, asked, is_behind: false }
     }
 }
 
@@ -54,6 +55,7 @@ impl<V: Contiguous> Columns<V> {
         (shape, matrix): (&S, &mut impl Slots<S::Slot, V::Scalar>),
     ) -> Result<(), ProblemError> {
         let (u, value, increment) = (scale.at().elements(), value.elements(), scale.increment());
+        self.is_behind = matches!(reach, Reach::Behind);
         let components = scale.weights().components().map(V::elements);
         let first = |j: usize| increment(u[j], components.as_ref().map_or(Zero::zero(), |c| c[j]));
         for j in 0..u.len() {
@@ -130,6 +132,7 @@ impl<V: Contiguous> Columns<V> {
     #[inline(always)]
     fn ask(&mut self, j: usize, [u, slope]: [V::Scalar; 2], size: Real<V>) {
         let free = size < Real::<V>::of(LARGE) * u.l1_norm() && !slope.is_zero();
+        let slope = if self.is_behind { -slope } else { slope };
         let signed = if (if free { slope } else { u }).re() < Zero::zero() { -size } else { size };
         self.pending.elements_mut()[j] = V::Scalar::from_real(signed);
         self.asked.elements_mut()[j] = V::Scalar::from_real(size);
@@ -201,7 +204,7 @@ impl<V: Contiguous> Columns<V> {
         let (wanted, slack) = (Float::powi(eighth, 5), Float::recip(eighth));
         let change = match reach {
             Reach::Change(change) => Some(change.elements()),
-            Reach::Step(_) => None,
+            Reach::Step(_) | Reach::Behind => None,
         };
         // An unknown that is zero counts with the size that an earlier round found for it.
         let sizes = self.value.elements_mut();

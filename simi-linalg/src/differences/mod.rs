@@ -24,4 +24,6 @@ pub enum Reach<'a, V: Vector> {
     Step(Real<V>),
     /// By this change of the state.
     Change(&'a V),
+    /// Nowhere, and the increments point against the way that their unknowns are heading.
+    Behind,
 }

@@ -3,7 +3,8 @@
 use super::conditioning::{Conditioning, Pivots};
 use super::entries::{Entries, Short, started};
 use super::folds::{Along, Fold};
-use super::{narrow_lu, zeroed};
+use super::refinement::Refinement;
+use super::{Sign, narrow_lu, zeroed};
 use crate::error::ProblemError;
 use crate::scalar::{RealScalar, Scalar, inverse};
 use num_traits::Zero;
@@ -88,6 +89,8 @@ impl<T: Scalar> Entries<T> for Rows<'_, T> {
 pub(super) struct BandLu<T> {
     factors: Factors<T>,
     conditioning: Conditioning<T>,
+    size: usize,
+    refinement: Refinement<T>,
 }
 
 #[derive(Debug, Clone)]
@@ -113,10 +116,11 @@ impl<T: Scalar> BandLu<T> {
     pub fn new() -> Self {
         let layout = Layout::Rows(Band { lower: 0, upper: 0 });
         let factors = Factors { layout, values: Vec::new(), swaps: Vec::new(), padded: Vec::new() };
-        Self { factors, conditioning: Conditioning::new() }
+        Self { factors, conditioning: Conditioning::new(), size: 0, refinement: Refinement::new() }
     }
 
     pub fn factorise(&mut self, a: Rows<'_, T>, gamma: T::Real) -> Result<(), ProblemError> {
+        self.size = a.n;
         let pivots = match (a.band.lower, a.band.upper) {
             (1, 1) if a.n > 2 => self.factors.eliminate_narrow::<2>(a, gamma)?,
             (2, 2) if a.n > 3 => self.factors.eliminate_narrow::<3>(a, gamma)?,
@@ -141,7 +145,8 @@ impl<T: Scalar> BandLu<T> {
         a: Rows<'_, T>,
         gamma: T::Real,
     ) -> Result<(), ProblemError> {
-        let (Self { factors, conditioning }, band) = (self, a.band.filled());
+        let (Self { factors, conditioning, refinement, .. }, band) = (self, a.band.filled());
+        refinement.prepare(a, gamma)?;
         factors.lay_out(a, band, gamma)?;
         let units = conditioning.row_units();
         for k in 0..a.n {
@@ -156,7 +161,23 @@ impl<T: Scalar> BandLu<T> {
     }
 
     pub fn solve(&mut self, b: &mut [T]) {
-        self.factors.solve(b);
+        if self.factors.swaps.is_empty() {
+            self.factors.solve(b)
+        } else {
+            self.refinement.solve(b, |b| self.factors.solve(b))
+        }
+    }
+
+    pub fn determinant_sign(&self) -> Option<Sign> {
+        let Factors { layout, values, swaps, .. } = &self.factors;
+        let pivots = match layout {
+            Layout::Tridiagonal => Sign::of_product(narrow_lu::reciprocals::<T, 2>(values)),
+            Layout::Pentadiagonal => Sign::of_product(narrow_lu::reciprocals::<T, 3>(values)),
+            Layout::Rows(band) => Sign::of_product(
+                values.chunks_exact(band.width()).take(self.size).map(|row| row[band.lower]),
+            ),
+        };
+        Some(pivots? * Sign::of_count(swaps.iter().filter(|&&swap| swap > 0).count()))
     }
 }
 

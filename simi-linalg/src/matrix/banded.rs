@@ -3,7 +3,7 @@
 use super::band_lu::{Band, BandLu, Rows};
 use super::pencil::{Assembled, Pencil};
 use super::product::{Product, add_plainly};
-use super::{Differenced, Fillable, Matrix, Stray, Structure, zeroed};
+use super::{Differenced, Fillable, Matrix, Sign, Stray, Structure, zeroed};
 use crate::error::ProblemError;
 use crate::scalar::Scalar;
 use crate::vector::{Contiguous, Real};
@@ -147,6 +147,13 @@ impl<V: Contiguous> Matrix<V> for Banded<V::Scalar> {
     fn factorisation_cost(&self, unknowns: usize) -> Option<f64> {
         let [lower, upper] = [self.asked.lower, self.asked.upper].map(|w| w.min(unknowns) as f64);
         Some(1.0 + lower * upper / (lower + upper + 1.0))
+    }
+
+    fn determinant_sign(&self) -> Option<Sign> {
+        match &self.pencil {
+            Some(pencil) => pencil.determinant_sign(Matrix::<V>::determinant_sign(&pencil.inner)),
+            None => self.lu.determinant_sign(),
+        }
     }
 
     super::mass_behind_pointer!();

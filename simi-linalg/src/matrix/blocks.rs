@@ -3,7 +3,7 @@
 use super::entries::Entries;
 use super::pencil::{Assembled, Pencil};
 use super::product::{add_block, add_plainly};
-use super::{Matrix, lu};
+use super::{Matrix, Sign, lu};
 use crate::error::ProblemError;
 use crate::kernel::vectorised;
 use crate::scalar::{RealScalar, Scalar, inverse, is_wide};
@@ -160,6 +160,15 @@ impl<V: Contiguous, const B: usize> Matrix<V> for Blocks<V::Scalar, B> {
             indices.into_iter().zip(x).for_each(|(i, x)| b[i] = x);
         }
         Ok(())
+    }
+
+    fn determinant_sign(&self) -> Option<Sign> {
+        match &self.pencil {
+            Some(pencil) => pencil.determinant_sign(Matrix::<V>::determinant_sign(&pencil.inner)),
+            None => self.factors.iter().try_fold(Sign::Positive, |sign, (factors, swaps)| {
+                Some(sign * lu::determinant_sign(factors.as_flattened(), swaps)?)
+            }),
+        }
     }
 
     super::mass_behind_pointer!();

@@ -4,7 +4,7 @@ use super::entries::Full;
 use super::large_dense::LargeDense;
 use super::pencil::{Assembled, Pencil};
 use super::product::{Product, add_plainly};
-use super::{Differenced, Fillable, Matrix, Stray, Structure, lu};
+use super::{Differenced, Fillable, Matrix, Sign, Stray, Structure, lu};
 use crate::error::{ProblemError, SolveError};
 use crate::scalar::Scalar;
 use crate::vector::{Contiguous, Real};
@@ -234,6 +234,14 @@ impl<V: Contiguous> Matrix<V> for Dense<V::Scalar> {
         Some(if unknowns > SMALL { factorised.large.cost(unknowns) } else { unknowns as f64 / 3.0 })
     }
 
+    fn determinant_sign(&self) -> Option<Sign> {
+        match &self.pencil {
+            Some(pencil) => pencil.determinant_sign(Matrix::<V>::determinant_sign(&pencil.inner)),
+            None if self.n > SMALL => self.large.determinant_sign(),
+            None => lu::determinant_sign(&self.small.factors, &self.small.swaps[..self.n]),
+        }
+    }
+
     super::mass_behind_pointer!();
 
     #[inline]
@@ -248,6 +256,7 @@ impl<V: Contiguous> Matrix<V> for Dense<V::Scalar> {
             n @ ..=SMALL => {
                 let [mass, a] = [mass, self].map(|matrix| Full(n, &matrix.small.entries));
                 if pencil.divide_full([mass, a], gamma, |c| &mut c.small.entries) {
+                    pencil.inner.n = n;
                     pencil.inner.factorise(num_traits::One::one(), like)
                 } else {
                     pencil.pair_and_factorise((mass, a), gamma, like)

@@ -1,6 +1,6 @@
 //! Diagonal matrices.
 
-use super::Matrix;
+use super::{Matrix, Sign};
 use crate::calls::same_extent;
 use crate::error::{ProblemError, SolveError};
 use crate::scalar::{RealScalar, Scalar, inverse};
@@ -104,6 +104,16 @@ impl<V: Contiguous> Matrix<V> for Diagonal<V> {
                 .for_each(|(b, &pivot)| *b = *b * inverse(pivot)),
         }
         Ok(())
+    }
+
+    fn determinant_sign(&self) -> Option<Sign> {
+        let shifted = |a: &V::Scalar| V::Scalar::one() - a.times(self.gamma);
+        let sign = match &self.pencil {
+            Some(pivots) => Sign::of_product(pivots.elements().iter().copied()),
+            None => Sign::of_product(self.diagonal.elements().iter().map(shifted)),
+        };
+        // A rank has only a part of the product.
+        sign.filter(|_| !V::DISTRIBUTED)
     }
 
     fn factorise_with_mass(

@@ -4,6 +4,7 @@
 //! Willoughby, 1970). A factorisation or a solve then only replays a list. That suits reaction networks, whose
 //! supernodes would be single columns, and whose pattern is far from symmetric.
 
+use super::Sign;
 use super::conditioning::Pivots;
 use crate::lists::Lists;
 use crate::scalar::{RealScalar, Scalar, inverse};
@@ -151,6 +152,11 @@ impl<T: Scalar> Elimination<T> {
             *l = *l * reciprocals[i as usize];
         }
         pivots
+    }
+
+    /// That of the determinant.
+    pub fn sign(&self) -> Option<Sign> {
+        Sign::of_product(self.values[..self.rows.len()].iter().copied())
     }
 
     pub fn solve(&self, b: &mut [T]) {

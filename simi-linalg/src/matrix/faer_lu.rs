@@ -6,7 +6,7 @@
 //! judged after.
 
 use super::entries::Full;
-use super::{emptied, narrow, widen};
+use super::{Sign, emptied, narrow, widen};
 use crate::error::{ProblemError, SolveError};
 use crate::scalar::{Scalar, is_complex};
 use faer::dyn_stack::{MemStack, StackReq};
@@ -104,6 +104,13 @@ impl DenseLu {
     #[inline(never)]
     fn factorise_real(&mut self) {
         dense_factorise(&mut self.factors.real, &mut self.rows, &mut self.scratch);
+    }
+
+    /// That of the determinant.
+    pub fn sign<T: Scalar>(&self) -> Option<Sign> {
+        let n = self.rows[0].len();
+        let pivots = Sign::of_product((0..n).map(|k| self.factors.get::<T>(k * n + k)))?;
+        Some(pivots * Sign::of_permutation(self.rows[0].clone()))
     }
 
     pub fn solve<T: Scalar>(&mut self, units: &[f64], b: &mut [T]) {

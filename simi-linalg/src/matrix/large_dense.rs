@@ -8,7 +8,7 @@ use super::{
     Matrix, Sparse, entries::Full, faer_lu::DenseLu, large_lu::LargeLu, panels::Panels,
     supernodes::Supernodes,
 };
-use super::{lu, zeroed};
+use super::{Sign, lu, zeroed};
 use crate::error::ProblemError;
 use crate::scalar::Scalar;
 use crate::vector::Contiguous;
@@ -139,6 +139,16 @@ impl<T: Scalar> LargeDense<T> {
             Factors::Sparse(sparse) => sparse.solve(b)?,
         }
         Ok(())
+    }
+
+    pub fn determinant_sign(&self) -> Option<Sign> {
+        match &self.factors {
+            Factors::Plain(factors, swaps) => lu::determinant_sign(factors, swaps),
+            #[cfg(feature = "faer")]
+            Factors::Blocked(lu) => lu.determinant_sign(),
+            #[cfg(feature = "faer")]
+            Factors::Sparse(sparse) => sparse.own_determinant_sign(),
+        }
     }
 
     /// What a factorisation costs, in solves.

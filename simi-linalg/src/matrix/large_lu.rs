@@ -1,10 +1,12 @@
 //! The factors of a large matrix: without pivoting if that is accurate, and otherwise by `faer`.
 
+use super::Sign;
 use super::conditioning::{Conditioning, Pivots};
 use super::elimination::Elimination;
 use super::entries::{Entries, Full};
 use super::faer_lu::{DenseLu, Pattern, SparseLu};
 use super::panels::Panels;
+use super::refinement::Refinement;
 use super::supernodes::{Supernodes, Symmetry};
 use crate::error::ProblemError;
 use crate::scalar::{RealScalar, Scalar};
@@ -12,15 +14,26 @@ use crate::scalar::{RealScalar, Scalar};
 /// An LU with exchanges of rows, of a matrix in balanced units.
 pub(super) trait Exchanging<T> {
     fn solve_in(&mut self, units: &[f64], b: &mut [T]);
+
+    fn determinant_sign(&self) -> Option<Sign>;
 }
 
 impl<T: Scalar> Exchanging<T> for DenseLu {
+    fn determinant_sign(&self) -> Option<Sign> {
+        self.sign::<T>()
+    }
+
     fn solve_in(&mut self, units: &[f64], b: &mut [T]) {
         self.solve(units, b);
     }
 }
 
 impl<T: Scalar> Exchanging<T> for SparseLu {
+    /// `faer` does not show these pivots.
+    fn determinant_sign(&self) -> Option<Sign> {
+        None
+    }
+
     fn solve_in(&mut self, units: &[f64], b: &mut [T]) {
         self.solve(units, b);
     }
@@ -29,9 +42,15 @@ impl<T: Scalar> Exchanging<T> for SparseLu {
 /// An LU without pivoting.
 pub(super) trait Straight<T> {
     fn solve_straight(&mut self, b: &mut [T]);
+
+    fn determinant_sign(&self) -> Option<Sign>;
 }
 
 impl<T: Scalar> Straight<T> for Panels {
+    fn determinant_sign(&self) -> Option<Sign> {
+        self.sign::<T>()
+    }
+
     fn solve_straight(&mut self, b: &mut [T]) {
         self.solve(b);
     }
@@ -67,6 +86,13 @@ impl<T: Scalar> Planned<T> {
 }
 
 impl<T: Scalar> Straight<T> for Planned<T> {
+    fn determinant_sign(&self) -> Option<Sign> {
+        match self {
+            Self::Entries(elimination) => elimination.sign(),
+            Self::Panels(panels, _) => panels.sign::<T>(),
+        }
+    }
+
     #[inline]
     fn solve_straight(&mut self, b: &mut [T]) {
         match self {
@@ -83,11 +109,18 @@ pub(super) struct LargeLu<T, S, X> {
     /// Made when it is first needed.
     exchanging: Option<X>,
     conditioning: Conditioning<T>,
+    refinement: Refinement<T>,
 }
 
 impl<T: Scalar, S: Straight<T>, X: Exchanging<T>> LargeLu<T, S, X> {
     pub fn new(straight: S) -> Self {
-        Self { straight, pivots: Pivots::NONE, exchanging: None, conditioning: Conditioning::new() }
+        Self {
+            straight,
+            pivots: Pivots::NONE,
+            exchanging: None,
+            conditioning: Conditioning::new(),
+            refinement: Refinement::new(),
+        }
     }
 
     /// Calls `exchange` with the units if the straight factors will not do, and judges the matrix.
@@ -97,13 +130,14 @@ impl<T: Scalar, S: Straight<T>, X: Exchanging<T>> LargeLu<T, S, X> {
         gamma: T::Real,
         exchange: impl FnOnce(&mut Option<X>, &[f64]) -> Result<(), ProblemError>,
     ) -> Result<(), ProblemError> {
-        let Self { straight, pivots, exchanging, conditioning } = self;
+        let Self { straight, pivots, exchanging, conditioning, refinement } = self;
         if pivots.are_sound() {
             return Ok(());
         }
         conditioning.balance(a, gamma)?;
         if !pivots.tame {
             exchange(exchanging, conditioning.units())?;
+            refinement.prepare(a, gamma)?;
         }
         let solve = |units: &[f64], b: &mut [T]| match exchanging {
             Some(lu) if !pivots.tame => lu.solve_in(units, b),
@@ -112,9 +146,18 @@ impl<T: Scalar, S: Straight<T>, X: Exchanging<T>> LargeLu<T, S, X> {
         Ok(conditioning.verdict(a, gamma, solve)?)
     }
 
+    pub fn determinant_sign(&self) -> Option<Sign> {
+        match &self.exchanging {
+            Some(lu) if !self.pivots.tame => lu.determinant_sign(),
+            _ => self.straight.determinant_sign(),
+        }
+    }
+
     pub fn solve(&mut self, b: &mut [T]) {
         match &mut self.exchanging {
-            Some(lu) if !self.pivots.tame => lu.solve_in(self.conditioning.units(), b),
+            Some(lu) if !self.pivots.tame => {
+                self.refinement.solve(b, |b| lu.solve_in(self.conditioning.units(), b))
+            }
             _ => self.straight.solve_straight(b),
         }
     }

@@ -2,6 +2,7 @@
 //!
 //! The usual path is inlined, so that the loops unroll where the size is a constant.
 
+use super::Sign;
 use super::conditioning::{Conditioning, Pivots};
 use super::entries::Full;
 use crate::error::SolveError;
@@ -96,6 +97,12 @@ pub(super) fn solve<T: Scalar>(lu: &[T], swaps: &[usize], b: &mut [T]) {
     for k in (0..n).rev() {
         b[k] = (k + 1..n).rev().fold(b[k], |rest, j| rest - lu[k * n + j] * b[j]) * lu[k * n + k];
     }
+}
+
+pub(super) fn determinant_sign<T: Scalar>(lu: &[T], swaps: &[usize]) -> Option<Sign> {
+    let n = swaps.len();
+    let exchanges = Sign::of_count((0..n).filter(|&k| swaps[k] != k).count());
+    Some(exchanges * Sign::of_product((0..n).map(|k| lu[k * n + k]))?)
 }
 
 /// Calls `work` with the least sizes as constants, so that its loops unroll for a state on the heap too.

@@ -27,6 +27,8 @@ mod narrow_lu;
 mod panels;
 mod pencil;
 mod product;
+mod refinement;
+mod sign;
 #[cfg(feature = "faer")]
 mod sparse;
 #[cfg(feature = "faer")]
@@ -43,6 +45,7 @@ pub use circulant::Circulant;
 pub use dense::Dense;
 pub use diagonal::Diagonal;
 pub use fillable::{Fillable, InBand, InPattern, Layout, Structure};
+pub use sign::Sign;
 #[cfg(feature = "faer")]
 pub use sparse::Sparse;
 
@@ -138,6 +141,12 @@ pub trait Matrix<V: Vector> {
         let _ = unknowns;
         None
     }
+
+    /// The sign of the determinant of what was last factorised, if the factors show it. With a singular mass matrix it
+    /// keeps error control on one branch of the constraints.
+    fn determinant_sign(&self) -> Option<Sign> {
+        None
+    }
 }
 
 macro_rules! through_pointer {
@@ -179,6 +188,9 @@ macro_rules! through_pointer {
             }
             fn factorisation_cost(&self, unknowns: usize) -> Option<f64> {
                 (**self).factorisation_cost(unknowns)
+            }
+            fn determinant_sign(&self) -> Option<Sign> {
+                (**self).determinant_sign()
             }
         }
     )*};

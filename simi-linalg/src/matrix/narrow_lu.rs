@@ -120,6 +120,13 @@ pub(super) fn eliminate<T: Scalar, const N: usize>(
     pivots[0].with(pivots[1])
 }
 
+/// The reciprocals of the pivots among the factors of [`eliminate`]. The middle has each of its own twice.
+pub(super) fn reciprocals<T: Scalar, const N: usize>(factors: &[T]) -> impl Iterator<Item = T> {
+    let (chains, middle) = factors.split_at(factors.len() - 2 * (2 * N - 1) * (N - 1));
+    let chains = chains.chunks_exact(2 * (2 * N - 1)).flat_map(|both| [both[0], both[1]]);
+    chains.chain(middle.iter().copied().step_by(2 * (2 * N - 1)))
+}
+
 /// Solves with the factors of [`eliminate`].
 pub(super) fn substitute<T: Scalar, const N: usize>(factors: &[T], b: &mut [T]) {
     let (side, width, n) = (N - 1, 2 * N - 1, b.len());

@@ -7,7 +7,7 @@ use super::conditioning::Pivots;
 use super::faer_lu::Numbers;
 use super::substitution::{substitute, subtract};
 use super::supernodes::{Supernode, Supernodes, Symmetry};
-use super::{widen, zeroed};
+use super::{Sign, widen, zeroed};
 use crate::error::ProblemError;
 use crate::kernel;
 use crate::scalar::{RealScalar, Scalar, inverse, is_complex};
@@ -81,6 +81,14 @@ impl Panels {
             #[inline(always)]
             || factorise((nodes, *symmetry), &mut factors.real, (&mut work.real, targets), sizes),
         )
+    }
+
+    /// That of the determinant.
+    pub fn sign<T: Scalar>(&self) -> Option<Sign> {
+        let diagonal = self.nodes.list.iter().flat_map(|node| {
+            node.columns.clone().enumerate().map(move |(k, j)| node.column(j) + k)
+        });
+        Sign::of_product(diagonal.map(|place| self.factors.get::<T>(place)))
     }
 
     pub fn solve<T: Scalar>(&mut self, b: &mut [T]) {

@@ -5,7 +5,7 @@
 //! indifferent to those of the unknowns.
 
 use super::entries::{Entries, Full, Short, refill};
-use super::{Matrix, matching};
+use super::{Matrix, Sign, matching};
 use crate::error::{ProblemError, SolveError};
 use crate::scalar::{RealScalar, Scalar, inverse};
 use crate::vector::Contiguous;
@@ -181,6 +181,13 @@ impl<T: Scalar, M: Assembled<T>> Pencil<T, M> {
         a.for_each(|i, j, a| add(i, j, a.times(gamma)));
         inner.finish()?;
         inner.factorise(One::one(), like)
+    }
+
+    /// Given that of `inner`. The factors of the unknowns are positive.
+    pub fn determinant_sign(&self, inner: Option<Sign>) -> Option<Sign> {
+        let scaled = inner? * Sign::of_product(self.rows.iter().map(|row| row.1))?;
+        let pairing = || Sign::of_permutation(self.rows.iter().map(|row| row.0).collect());
+        Some(if self.is_permuted { scaled * pairing() } else { scaled })
     }
 
     #[inline(never)]

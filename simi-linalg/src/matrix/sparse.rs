@@ -6,7 +6,7 @@ use super::large_lu::{LargeLu, Planned};
 use super::pencil::{Assembled, Pencil};
 use super::product::{Product, add_plainly};
 
-use super::{Fillable, Matrix, Stray, Structure, fits_f64, zeroed};
+use super::{Fillable, Matrix, Sign, Stray, Structure, fits_f64, zeroed};
 use crate::error::ProblemError;
 use crate::scalar::Scalar;
 use crate::vector::{Contiguous, Real};
@@ -226,6 +226,13 @@ impl<T: Scalar> Sparse<T> {
     }
 }
 
+impl<T: Scalar> Sparse<T> {
+    /// That of `I - γA`.
+    pub(super) fn own_determinant_sign(&self) -> Option<Sign> {
+        self.analysis.as_ref()?.lu.determinant_sign()
+    }
+}
+
 impl<T: Scalar> Default for Sparse<T> {
     fn default() -> Self {
         Self::new()
@@ -304,6 +311,13 @@ impl<V: Contiguous> Matrix<V> for Sparse<V::Scalar> {
 
     fn factorisation_cost(&self, _: usize) -> Option<f64> {
         Some(self.cost())
+    }
+
+    fn determinant_sign(&self) -> Option<Sign> {
+        match &self.pencil {
+            Some(pencil) => pencil.determinant_sign(Matrix::<V>::determinant_sign(&pencil.inner)),
+            None => self.own_determinant_sign(),
+        }
     }
 
     super::mass_behind_pointer!();

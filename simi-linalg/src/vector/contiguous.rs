@@ -114,6 +114,10 @@ macro_rules! contiguous_operations {
         fn all_finite(&self) -> bool {
             passes::all_finite(&self.elements())
         }
+
+        fn first_non_finite(&self) -> Option<usize> {
+            self.elements().iter().position(|x| !num_complex::ComplexFloat::is_finite(*x))
+        }
     };
 }
 

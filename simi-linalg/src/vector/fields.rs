@@ -124,6 +124,20 @@ macro_rules! impl_vector {
                 true $(&& $crate::Vector::all_finite(&self.$field))*
             }
 
+            fn first_non_finite(&self) -> Option<usize> {
+                let mut before = 0;
+                for (found, count) in [$((
+                    $crate::Vector::first_non_finite(&self.$field),
+                    $crate::Vector::element_count(&self.$field),
+                )),*] {
+                    if found.is_some() {
+                        return found.map(|place| before + place).filter(|_| !Self::DISTRIBUTED);
+                    }
+                    before += count;
+                }
+                None
+            }
+
             fn rank_and_size(&self) -> (usize, usize) {
                 $(if <$part as $crate::Vector>::DISTRIBUTED {
                     return $crate::Vector::rank_and_size(&self.$field);

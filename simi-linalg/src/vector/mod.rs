@@ -135,6 +135,12 @@ pub trait Vector: Clone {
         Float::is_finite(Self::weighted_squares(self, itself, Weights::new(Zero::zero(), one))[0])
     }
 
+    /// The place of the first element that is a NaN or an infinity, from 0, for an error to name. By default none is
+    /// named. The answer must be the same on every rank.
+    fn first_non_finite(&self) -> Option<usize> {
+        None
+    }
+
     /// The number of this rank, from 0, and the number of ranks. In a pair or a struct they divide
     /// the weight of a field that is not distributed; by default each rank gives it its full weight.
     #[inline(always)]

@@ -12,6 +12,7 @@ use simi_core::{
     Contiguous, Jacobian, LinearSplit, Linearisation, Linearised, ProblemError, Properties,
     SolveError, SolverWork, Stage,
 };
+use simi_linalg::error::about_mass;
 use simi_linalg::kernel::fold_blocks;
 use simi_linalg::multigrid::{Borders, Ring};
 use simi_linalg::vector::Algebra;
@@ -184,6 +185,10 @@ impl<'a, V: Contiguous<Scalar = f64>, R: Ring, const D: usize, const N: usize>
         sum[0]
     }
 
+    fn in_own_terms(&self, error: ProblemError) -> ProblemError {
+        if self.has_mass() { about_mass(error) } else { error }
+    }
+
     /// Replaces `b` by `(M - γA)⁻¹ b`. What an iteration has missed of a conserved total is added in proportion to
     /// the square of the state, which is smooth, and zero where the field is.
     fn divide(&mut self, stage: &Stage<'_, V>, step: Step, b: &mut V) -> Result<(), ProblemError> {
@@ -270,8 +275,8 @@ impl<V: Contiguous<Scalar = f64>, R: Ring, const D: usize, const N: usize> Linea
             }),
             None => v.update_elements([known, &self.screened], move |f, [r, w]| r - w + gamma * f),
         }
-        self.algebra.factorise(gamma, &self.ring)?;
-        self.divide(stage, Step::Given, v)?;
+        self.factorise(stage)?;
+        self.divide(stage, Step::Given, v).map_err(|error| self.in_own_terms(error))?;
         v.blend(1.0, [(1.0, &self.screened)]);
         Ok(())
     }
@@ -355,11 +360,11 @@ impl<V: Contiguous<Scalar = f64>, R: Ring, const D: usize, const N: usize> Linea
     }
 
     fn factorise(&mut self, stage: &Stage<'_, V>) -> Result<(), ProblemError> {
-        self.algebra.factorise(stage.gamma(), &self.ring)
+        self.algebra.factorise(stage.gamma(), &self.ring).map_err(|error| self.in_own_terms(error))
     }
 
     fn solve_linear(&mut self, stage: &Stage<'_, V>, b: &mut V) -> Result<(), ProblemError> {
         b.agree(self.validate(b).and(self.validate(stage.explicit())))?;
-        self.divide(stage, Step::Sought, b)
+        self.divide(stage, Step::Sought, b).map_err(|error| self.in_own_terms(error))
     }
 }

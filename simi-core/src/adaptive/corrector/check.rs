@@ -6,7 +6,7 @@
 
 use super::convergence::{MAX_RATE, Status};
 use super::reuse::Plan;
-use super::{Context, Iteration};
+use super::{CORRECTOR, Context, Iteration};
 use crate::adaptive::error_test::Errors;
 use crate::adaptive::system::System;
 use crate::problem::failure::only_fatal;
@@ -14,7 +14,7 @@ use crate::problem::{Jacobian, Linearised};
 use num_complex::ComplexFloat;
 use num_traits::{Float, One, Zero};
 use simi_linalg::error::not_converged;
-use simi_linalg::scale::{Scale, peak};
+use simi_linalg::scale::{SHARES, Scale, peak};
 use simi_linalg::vector::Algebra;
 use simi_linalg::{ProblemError, Real, RealScalar, Scalar, Vector};
 
@@ -90,7 +90,7 @@ fn solve_for<V: Vector>(sum: &mut V, at: &mut Context<'_, '_, V>) -> Result<Stat
     force.blend(one, [(-one, &iteration.force)]);
     sum.blend(one, [(iteration.gamma, &*force)]);
     let left = largest(system, sum, spare) / before;
-    let failure = || not_converged("the corrector", iteration.passes, left / MAX_LEFT);
+    let failure = || not_converged(CORRECTOR, iteration.passes, left / MAX_LEFT);
     Ok(if left > MAX_LEFT { Status::Failed(failure()) } else { Status::Converged })
 }
 
@@ -111,6 +111,9 @@ const SWELLING: usize = 3;
 /// The share of the probe in which [`peak`] measures, whose range then covers those above.
 const UNIT: f64 = 0.05;
 
+/// The roundings of its terms within which an equation is met.
+const ROUNDINGS: f64 = 8.0;
+
 /// With a mass matrix the defect has no unit, so there is no sum to watch. A matrix that may be wrong is probed.
 pub(super) fn needs_probe<V: Vector>(system: &System<'_, V>, plan: Plan) -> bool {
     system.has_mass && (!plan.is_fresh() || system.properties.jacobian() == Jacobian::Approximate)
@@ -121,7 +124,7 @@ pub(super) fn needs_probe<V: Vector>(system: &System<'_, V>, plan: Plan) -> bool
 pub(super) fn converges_from_probe<V: Vector>(
     at: &mut Context<'_, '_, V>,
 ) -> Result<bool, ProblemError> {
-    draw(at, PROBE_SIZES[0], 2 * PROBE_SIZES.len() as u64);
+    draw(at, PROBE_SIZES[0], 2 * PROBE_SIZES.len() as u64, None);
     Ok(pass(at, RightSide::Defect)? <= ONE_PASS_TOLERANCE)
 }
 
@@ -130,8 +133,15 @@ pub(super) fn probe<V: Vector>(at: &mut Context<'_, '_, V>) -> Result<Status, Pr
     let Iteration { time, work, force, .. } = &mut *at.iteration;
     at.system.equations().force_at(*time, &work.next, force)?;
     let mut least = f64::INFINITY;
+    let mut update = None;
     for (seed, size) in (0..).zip(PROBE_SIZES) {
-        let mut left = |seed| left_of_probe(at, size, seed);
+        if seed == 1 {
+            update = Some(update_beyond_rounding(at)?);
+        }
+        let mut left = |seed| {
+            draw(at, size, seed, update.as_ref());
+            left_of_probe(at)
+        };
         // Each further size is a further chance for a wrong matrix to pass, so it must pass twice.
         let again = seed + PROBE_SIZES.len() as u64;
         match left(seed)
@@ -142,16 +152,39 @@ pub(super) fn probe<V: Vector>(at: &mut Context<'_, '_, V>) -> Result<Status, Pr
             Err(error) => only_fatal(error)?,
         }
     }
-    Ok(Status::Failed(not_converged("the corrector", PROBE_PASSES, least / PROBE_TOLERANCE)))
+    Ok(Status::Failed(not_converged(CORRECTOR, PROBE_PASSES, least / PROBE_TOLERANCE)))
 }
 
-/// The share that is left of a probe of so many `tolerances`, unless it comes back.
-fn left_of_probe<V: Vector>(
-    at: &mut Context<'_, '_, V>,
-    tolerances: f64,
-    seed: u64,
-) -> Result<Option<f64>, ProblemError> {
-    draw(at, tolerances, seed);
+/// The next update within the bounds, from those equations only that the iterate does not meet to rounding.
+///
+/// A matrix that is too stiff makes an update small, but not zero. So an unknown whose update is zero needs no probe,
+/// and none could come back to one that rests on a stop, or at the edge of its domain.
+#[cold]
+fn update_beyond_rounding<V: Vector>(at: &mut Context<'_, '_, V>) -> Result<V, ProblemError> {
+    let Context { system, iteration, scratch } = at;
+    let Iteration { time, gamma, ref work, ref force, .. } = **iteration;
+    let (v, one, mut equations) = (&work.next, Real::<V>::one(), system.equations());
+    let [defect, terms, inertia, spare] = scratch.like(v);
+    spare.blend(Zero::zero(), [(one, &work.known), (-one, v)]);
+    equations.mass(time, v, spare, defect)?;
+    defect.blend(one, [(gamma, force)]);
+    equations.terms(time, None, [v, force], [spare, terms])?;
+    spare.copy(v);
+    spare.randomise(0, SHARES);
+    equations.mass(time, v, spare, inertia)?;
+    let rounding = Real::<V>::of(ROUNDINGS) * Real::<V>::precision();
+    defect.update_elements([terms, inertia], move |defect, [terms, inertia]| {
+        let noise = rounding * (terms.times(gamma).l1_norm() + inertia.l1_norm());
+        if defect.l1_norm() <= noise { Zero::zero() } else { defect }
+    });
+    let mut update = v.zeros_like();
+    iteration.solve_linear(system, gamma, defect, &mut update)?;
+    system.bounds.restrain(v, &mut update);
+    Ok(update)
+}
+
+/// The share that is left of the probe, unless it comes back.
+fn left_of_probe<V: Vector>(at: &mut Context<'_, '_, V>) -> Result<Option<f64>, ProblemError> {
     let mut previous = f64::INFINITY;
     for done in 0..PROBE_PASSES {
         let left = pass(at, RightSide::Probe)?;
@@ -184,8 +217,9 @@ fn pass<V: Vector>(
     let (t, gamma, one) = (iteration.time, iteration.gamma, Real::<V>::one());
     let (work, force) = (&iteration.work, &mut iteration.force);
     let (v, [size, probe, defect, spare]) = (&work.next, scratch.like(&work.next));
-    // The probe becomes what rounding lets it be.
+    // The probe becomes what rounding and the bounds let it be.
     spare.blend(Zero::zero(), [(one, v), (one, &*probe)]);
+    system.bounds.project(spare);
     probe.blend(Zero::zero(), [(one, &*spare), (-one, v)]);
     system.equations().force_at(t, spare, defect)?;
     if right_side == RightSide::Defect {
@@ -214,15 +248,15 @@ fn pass<V: Vector>(
 
 /// Writes a size of so many `tolerances` and a probe of about that into the scratch. What is held may be a difference
 /// of unknowns, or a mean, so they move unequally, mostly one way, and anew at each time; but one that is near zero moves
-/// away from it if its size is positive.
+/// away from it if its size is positive. One whose `update` is zero stays.
 #[inline]
-fn draw<V: Vector>(at: &mut Context<'_, '_, V>, tolerances: f64, seed: u64) {
+fn draw<V: Vector>(at: &mut Context<'_, '_, V>, tolerances: f64, seed: u64, update: Option<&V>) {
     /// A prime, so that the seed depends on all bits of the time.
     const SEEDS: u64 = 1021;
     let (v, time) = (&at.iteration.work.next, at.iteration.time.approximate());
     let ([size, probe, ..], share) = (at.scratch.like(v), Real::<V>::of(tolerances));
     let root = Float::sqrt(Real::<V>::precision());
-    Scale::of_tolerance(v, at.system.tolerance.weights()).write_units(size);
+    Scale::of_tolerance(v, at.system.tolerance.accuracy()).write_units(size);
     size.update_elements([v], move |unit, [u]| {
         let length = Float::max(Float::abs(share) * unit.re(), root * u.l1_norm());
         Scalar::from_real(Float::copysign(length, share))
@@ -235,4 +269,10 @@ fn draw<V: Vector>(at: &mut Context<'_, '_, V>, tolerances: f64, seed: u64) {
         let sign = if size.l1_norm() < half * v.l1_norm() { random.re() } else { size.re() };
         Scalar::from_real(if (sign < zero) == (v.re() < zero) { length } else { -length })
     });
+    if let Some(update) = update {
+        probe.update_elements(
+            [update],
+            |probe, [update]| if update.is_zero() { update } else { probe },
+        );
+    }
 }

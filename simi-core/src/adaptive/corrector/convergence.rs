@@ -5,7 +5,7 @@
 //! is the next update.
 
 use super::reuse::Plan;
-use super::{Context, Request, Scrutiny, check, refine};
+use super::{CORRECTOR, Context, Request, Scrutiny, check, refine};
 use crate::adaptive::control::TARGET;
 use crate::adaptive::error_test::{Age, Cause, Errors};
 use crate::problem::Jacobian;
@@ -13,12 +13,17 @@ use crate::problem::failure::{Failure, only_fatal};
 use simi_linalg::calls::{Calls, Settled};
 use simi_linalg::error::not_converged;
 use simi_linalg::judge::{self, ACCURACY, Aim, error_after};
+use simi_linalg::scale::{SHARES, Scale};
+use simi_linalg::vector::Algebra;
 use simi_linalg::{ProblemError, Real, Vector};
 
 /// The tolerances under which the defect of a fresh matrix would not shorten the next step.
 const HARMLESS: f64 = 0.1;
+/// Those under which it would not keep the step from growing either. Rounding does not fall with the step, and could
+/// hold it for good.
+const UNNOTICED: f64 = 0.03;
 /// A defect of this many times `v - û` is more than a split could leave of it: stiffness has multiplied something.
-const INFLATED: f64 = 10.0;
+pub(super) const INFLATED: f64 = 10.0;
 /// The tolerances that functional iteration may always leave: amplified, they still allow the step to grow.
 const NEGLIGIBLE: f64 = 1e-6;
 
@@ -27,6 +32,9 @@ const NEGLIGIBLE: f64 = 1e-6;
 const CONTRACTION: f64 = 0.5;
 /// `v - û` counts as at least so many tolerances, since a smaller one does not bear on the next step.
 const LEAST_DIFFERENCE: f64 = 0.01;
+
+/// The tolerances that the bounds may take off what an old matrix gives. They always add with one sign, so a total drifts.
+const OVERSHOOT: f64 = 0.01;
 
 /// With a mass matrix: the passes with one matrix.
 const MAX_PASSES: usize = 12;
@@ -82,7 +90,7 @@ impl<V: Vector> Convergence<'_, V> {
             self.request.test.local_squares(iteration, system);
         let judged = match system.has_mass {
             false => defect,
-            true if iteration.passes == 1 && !iteration.is_relinearised() => difference,
+            true if iteration.is_first_from_prediction() => difference,
             true => iteration.update_square(system),
         };
         calls.settle(v, [difference, judged, below, above, outside])
@@ -107,13 +115,20 @@ impl<V: Vector> Convergence<'_, V> {
         } else if at.iteration.is_relinearised() {
             self.errors.age = Age::Relinearised;
         }
-        let is_harmless = !self.is_defect_large() && self.request.scrutiny == Scrutiny::AsNeeded;
+        let is_harmless = !self.is_defect_large()
+            && !self.is_defect_inflated()
+            && self.request.scrutiny == Scrutiny::AsNeeded;
         if is_harmless { Ok(Status::Converged) } else { self.on_fresh_defect(at) }
     }
 
     #[inline]
     fn is_defect_large(&self) -> bool {
         self.errors.defect > self.errors.truncation.max(HARMLESS)
+    }
+
+    #[inline]
+    fn is_defect_inflated(&self) -> bool {
+        self.errors.defect > (INFLATED * self.errors.difference).max(UNNOTICED)
     }
 
     /// An old matrix, or none, must bring the defect under the truncation error. A small update would not do: it
@@ -127,14 +142,18 @@ impl<V: Vector> Convergence<'_, V> {
             Plan::Functional => (errors.difference / (2 << test.order) as f64)
                 .min(0.5 * errors.truncation)
                 .max(NEGLIGIBLE),
-            _ => errors
-                .truncation
-                .max(TARGET)
-                .min(CONTRACTION * errors.difference.max(LEAST_DIFFERENCE)),
+            _ => {
+                errors
+                    .truncation
+                    .max(TARGET)
+                    .min(CONTRACTION * errors.difference.max(LEAST_DIFFERENCE))
+                    * at.system.tolerance.share()
+            }
         };
         let rounds = (self.passes_allowed - at.iteration.passes) as f64;
         let previous = std::mem::replace(&mut self.previous, errors.defect);
         Ok(match (Aim { target, floor: 0.0, rounds }).judge(errors.defect, previous) {
+            judge::Verdict::Done if errors.outside > OVERSHOOT => Status::WantsBetterMatrix,
             judge::Verdict::Done => Status::Converged,
             judge::Verdict::NotFinite => Status::WantsBetterMatrix,
             _ if self.request.is_noisy && self.plan != Plan::Functional => {
@@ -151,12 +170,14 @@ impl<V: Vector> Convergence<'_, V> {
     /// to the error test unless it is rounding, or linearising again could remove it.
     #[cold]
     fn on_fresh_defect(&mut self, at: &mut Context<'_, '_, V>) -> Result<Status, Failure> {
-        let (errors, weight) = (&mut *self.errors, self.request.test.defect_weight);
-        let always = self.request.scrutiny == Scrutiny::Always;
+        let (weight, always) =
+            (self.request.test.defect_weight, self.request.scrutiny == Scrutiny::Always);
         let is_noisy = self.request.is_noisy && !always;
-        let usual = if is_noisy { errors.truncation } else { INFLATED * errors.difference };
-        if always || (errors.defect > usual.max(HARMLESS) && errors.truncation <= 1.0) {
-            refine::examine(at, errors, weight, is_noisy)?;
+        // Where a matrix is dear, it is cheaper to look for rounding than to linearise again.
+        let is_suspect = self.is_defect_inflated()
+            || (self.is_defect_large() && (is_noisy || self.plan == Plan::Fresh));
+        if always || (is_suspect && self.errors.truncation <= 1.0) {
+            refine::examine(at, self.errors, weight, is_noisy)?;
         }
         let is_curvature = self.is_defect_large()
             && self.errors.cause != Some(Cause::Rounding)
@@ -171,6 +192,9 @@ impl<V: Vector> Convergence<'_, V> {
         if update.is_nan() {
             return Err(Failure::NonFinite);
         } else if passes == 1 {
+            if at.system.tolerance.has_untested() {
+                self.previous = weigh_untested(at)?;
+            }
             let is_proved = self.plan.is_fresh()
                 && !at.iteration.is_relinearised()
                 && check::needs_probe(at.system, self.plan)
@@ -196,6 +220,20 @@ impl<V: Vector> Convergence<'_, V> {
         } else if rate > 1.0 {
             at.iteration.retreat();
         }
-        Ok(Status::Failed(not_converged("the corrector", passes, update / target)))
+        Ok(Status::Failed(not_converged(CORRECTOR, passes, update / target)))
     }
+}
+
+/// Finds what the tolerances pass on to the unknowns that have none, and returns the norm of the update by that.
+#[cold]
+fn weigh_untested<V: Vector>(at: &mut Context<'_, '_, V>) -> Result<f64, ProblemError> {
+    let Context { system, iteration, scratch } = at;
+    let (t, v) = (iteration.time, &iteration.work.next);
+    let [error, pushed, passed_on, _] = scratch.like(v);
+    Scale::of_tolerance(v, system.tolerance.accuracy()).write_units(error);
+    error.randomise(0, SHARES);
+    system.equations().mass(t, v, error, pushed)?;
+    iteration.solve_linear(system, iteration.gamma, pushed, passed_on)?;
+    system.tolerance.pass_on(Some(passed_on));
+    Ok(system.root_mean(v.totals([iteration.update_square(system)])[0]))
 }

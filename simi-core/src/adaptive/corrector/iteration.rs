@@ -2,12 +2,15 @@
 
 use super::reuse::Plan;
 use crate::adaptive::system::System;
+use crate::bounds::Bounds;
+use crate::error::Error;
 use crate::problem::{Linearisation, Stage};
 use crate::step::Work;
-use num_traits::{One, Zero};
+use num_complex::ComplexFloat;
+use num_traits::{Float, One, Zero};
 use simi_linalg::calls::{Calls, in_turn, same_extent};
 use simi_linalg::vector::Algebra;
-use simi_linalg::{ProblemError, Real, SolveError, Vector};
+use simi_linalg::{ProblemError, Real, SolveError, Vector, Weights};
 
 /// What applies `(M - γA)⁻¹`.
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -26,6 +29,8 @@ pub(in crate::adaptive) enum Solver {
 #[derive(Clone, Copy, PartialEq)]
 enum Start {
     Prediction,
+    /// The prediction, moved onto the bounds. The error test takes it as it was, or a corner at a bound would not show.
+    Projection,
     EarlierIterate,
 }
 
@@ -41,7 +46,8 @@ pub(in crate::adaptive) struct Iteration<V: Vector> {
     excess: Option<V>,
     /// With a mass matrix, `v` before that change.
     before: Option<V>,
-    earlier_iterate: Option<V>,
+    /// Where the passes start, unless that is the prediction.
+    other_start: Option<V>,
     start: Start,
     pub time: Real<V>,
     pub gamma: Real<V>,
@@ -58,7 +64,7 @@ impl<V: Vector> Iteration<V> {
             update: None,
             excess: None,
             before: None,
-            earlier_iterate: None,
+            other_start: None,
             start: Start::Prediction,
             time: Zero::zero(),
             gamma: Zero::zero(),
@@ -69,8 +75,15 @@ impl<V: Vector> Iteration<V> {
 
     /// Takes up a new equation, whose `û` and `r` are in `work`.
     #[inline]
-    pub(super) fn pose(&mut self, time: Real<V>, gamma: Real<V>) {
+    pub(super) fn pose(&mut self, time: Real<V>, gamma: Real<V>, bounds: &Bounds<V>) {
         (self.time, self.gamma, self.start) = (time, gamma, Start::Prediction);
+        if bounds.exist() {
+            let predicted = &self.work.predicted;
+            let start = self.other_start.get_or_insert_with(|| predicted.zeros_like());
+            start.copy(predicted);
+            bounds.project(start);
+            self.start = Start::Projection;
+        }
     }
 
     #[inline]
@@ -87,7 +100,7 @@ impl<V: Vector> Iteration<V> {
     /// The next passes start from the present iterate.
     pub(super) fn relinearise(&mut self) {
         let v = &self.work.next;
-        self.earlier_iterate.get_or_insert_with(|| v.zeros_like()).copy(v);
+        self.other_start.get_or_insert_with(|| v.zeros_like()).copy(v);
         self.start = Start::EarlierIterate;
     }
 
@@ -95,9 +108,14 @@ impl<V: Vector> Iteration<V> {
         self.start == Start::EarlierIterate
     }
 
+    /// Whether the last update is `v - û`.
+    pub(super) fn is_first_from_prediction(&self) -> bool {
+        self.passes == 1 && self.start == Start::Prediction
+    }
+
     /// Where the passes started.
     pub fn point(&self) -> &V {
-        point(self.start, &self.work.predicted, &self.earlier_iterate)
+        point(self.start, &self.work.predicted, &self.other_start)
     }
 
     /// Moves `v` by one update, and onto the bounds. The first pass sets up the matrix.
@@ -110,10 +128,10 @@ impl<V: Vector> Iteration<V> {
     ) -> Result<(), ProblemError> {
         let (Work { predicted, known, next: v }, one) = (&mut self.work, Real::<V>::one());
         let (problem, is_first) = (&mut system.problem, self.passes == 0);
-        let point = point(self.start, predicted, &self.earlier_iterate);
+        let point = point(self.start, predicted, &self.other_start);
         let stage = &Stage::new(self.time, self.gamma, &*known, point)
             .with_guess(point)
-            .with_accuracy(system.tolerance.weights());
+            .with_accuracy(system.tolerance.accuracy());
         self.passes += 1;
         system.stats.solves += u64::from(self.solver != Solver::Identity);
         if self.solver == Solver::Solve {
@@ -157,8 +175,25 @@ impl<V: Vector> Iteration<V> {
             let excess = self.excess.get_or_insert_with(|| v.zeros_like());
             system.bounds.take_excess(v, excess);
             self.update.iter_mut().for_each(|update| update.blend(one, [(-one, &*excess)]));
+            if system.has_mass {
+                // Or every pass would aim beyond the bound again, and the algebraic unknowns would suit that aim.
+                known.update_elements([v, excess], |r, [bound, excess]| {
+                    if (r - bound).re() * excess.re().signum() > Zero::zero() && !excess.is_zero() {
+                        bound
+                    } else {
+                        r
+                    }
+                });
+            }
         }
         Ok(())
+    }
+
+    /// The `error` of the last attempt, with the origin of any NaN or infinity.
+    #[cold]
+    pub fn with_origin(&self, system: &mut System<'_, V>, error: Error) -> Error {
+        let before = self.before.as_ref().filter(|_| self.passes > 1).unwrap_or(self.point());
+        system.with_origin(error, self.time, &[self.point(), before, &self.work.next])
     }
 
     /// Takes back the last update, which may be too large to subtract.
@@ -168,20 +203,18 @@ impl<V: Vector> Iteration<V> {
 
     /// This rank's weighted sum of the squares of the last update.
     pub(super) fn update_square(&self, system: &System<'_, V>) -> Real<V> {
-        self.local_square(system, &self.update)
+        self.local_square(&self.update, system.tolerance.accuracy())
     }
 
     /// The same, of what the bounds took off.
     #[inline]
     pub fn excess_square(&self, system: &System<'_, V>) -> Real<V> {
-        self.local_square(system, &self.excess)
+        self.local_square(&self.excess, system.tolerance.weights())
     }
 
     #[inline]
-    fn local_square(&self, system: &System<'_, V>, x: &Option<V>) -> Real<V> {
-        x.as_ref().map_or(Zero::zero(), |x| {
-            x.local_weighted_square(&self.work.next, system.tolerance.weights())
-        })
+    fn local_square(&self, x: &Option<V>, weights: Weights<'_, V>) -> Real<V> {
+        x.as_ref().map_or(Zero::zero(), |x| x.local_weighted_square(&self.work.next, weights))
     }
 
     /// Writes the defect `r + γ H(t, v, v) - v`.
@@ -203,7 +236,7 @@ impl<V: Vector> Iteration<V> {
             (&self.work, Real::<V>::one(), &mut system.problem);
         let stage = Stage::new(self.time, gamma, known, self.point())
             .with_guess(self.point())
-            .with_accuracy(system.tolerance.weights());
+            .with_accuracy(system.tolerance.accuracy());
         system.stats.solves += u64::from(self.solver != Solver::Identity);
         out.copy(b);
         let is_finite = Calls::once(v, out, |out| match (self.solver, problem.linearisation()) {
@@ -224,8 +257,8 @@ impl<V: Vector> Iteration<V> {
 }
 
 #[inline]
-fn point<'a, V>(start: Start, predicted: &'a V, earlier_iterate: &'a Option<V>) -> &'a V {
-    earlier_iterate.as_ref().filter(|_| start == Start::EarlierIterate).unwrap_or(predicted)
+fn point<'a, V>(start: Start, predicted: &'a V, other: &'a Option<V>) -> &'a V {
+    other.as_ref().filter(|_| start != Start::Prediction).unwrap_or(predicted)
 }
 
 fn set_up<V: Vector>(

@@ -21,22 +21,33 @@ mod refine;
 mod reuse;
 
 pub(super) use check::StaleDefects;
-pub(super) use iteration::{Iteration, Solver};
+pub(super) use iteration::Iteration;
 pub(super) use reuse::{Reuse, Reused};
 
 use super::error_test::{ErrorTest, Errors};
 use super::system::System;
-use crate::problem::failure::Failure;
+use crate::problem::failure::{Failure, only_fatal};
 use convergence::{Convergence, Status};
+use iteration::Solver;
 use reuse::Plan;
 use simi_linalg::calls::Calls;
-use simi_linalg::{Real, Vector};
+use simi_linalg::scale::Scale;
+use simi_linalg::vector::Algebra;
+use simi_linalg::{ProblemError, Real, RealScalar, Vector};
 
 /// How often an attempt may be linearised again at its last iterate. Where a kink or a thin layer lies between the
 /// prediction and the result, a shorter step would help only once it resolved the stiffness.
 const MAX_RELINEARISATIONS: usize = 4;
 /// Each must leave less than this share of the defect that the one before left.
 const GAINING: f64 = 0.9;
+
+/// The norm of `(I - γA)⁻¹` that the margins of the convergence tests cover.
+const TOLERATED: f64 = 2.0;
+/// No iteration works to a smaller share of the tolerance, which rounding might not allow.
+const LEAST_SHARE: f64 = 1e-3;
+
+/// Its name in a `SolveError::NotConverged`.
+pub(super) const CORRECTOR: &str = "the corrector";
 
 /// When a defect is examined.
 #[derive(Clone, Copy, PartialEq)]
@@ -98,7 +109,7 @@ impl<V: Vector> Corrector<V> {
         request: &Request<'_, V>,
         errors: &mut Errors,
     ) -> Result<(), Failure> {
-        self.iteration.pose(request.time, request.gamma);
+        self.iteration.pose(request.time, request.gamma, &system.bounds);
         let mut plan = self.reuse.plan(system, request);
         let (mut relinearisations, mut last_defect) = (0, f64::INFINITY);
         loop {
@@ -130,6 +141,40 @@ impl<V: Vector> Corrector<V> {
         }
     }
 
+    /// The `γ` of the last matrix, if there was one.
+    pub fn gamma_of_factors(&self, system: &System<'_, V>) -> Option<Real<V>> {
+        match (self.iteration.solver, self.reuse.reused) {
+            (Solver::Identity, _) => None,
+            (Solver::Linearisation, Some(reused)) if system.is_worth_saving(reused.cost) => {
+                Some(reused.gamma)
+            }
+            _ => Some(self.iteration.gamma),
+        }
+    }
+
+    /// Measures the norm of `(I - γA)⁻¹`, and has later iterations leave a defect that is so much smaller.
+    ///
+    /// They take a defect for a bound on their error. That fails where the tolerances do not suit the couplings, as
+    /// those of a position and of its velocity in a fast oscillation. What is left then shows as noise in the next errors.
+    #[cold]
+    pub fn calibrate(&mut self, system: &mut System<'_, V>) -> Result<(), ProblemError> {
+        let Some(gamma) = self.gamma_of_factors(system) else { return Ok(()) };
+        let v = &self.iteration.work.next;
+        let [defect, error, ..] = self.scratch.like(v);
+        Scale::of_tolerance(v, system.tolerance.accuracy()).write_units(defect);
+        defect.blend(RealScalar::of(1.0 / system.tolerance.share()), []);
+        defect.randomise(0, [-1.0, 1.0]);
+        let size = system.norm(defect, v);
+        if let Err(error) = self.iteration.solve_linear(system, gamma, defect, error) {
+            return only_fatal(error);
+        }
+        let amplification = system.norm(error, v) / size;
+        if amplification.is_finite() {
+            system.tolerance.set_share((TOLERATED / amplification).clamp(LEAST_SHARE, 1.0));
+        }
+        Ok(())
+    }
+
     /// Sets up the matrix of this `plan`, and makes passes until the convergence test ends them.
     #[inline]
     fn iterate(
@@ -141,6 +186,7 @@ impl<V: Vector> Corrector<V> {
     ) -> Result<Status, Failure> {
         let Self { iteration, reuse, defects, scratch } = self;
         iteration.choose_solver(system, plan);
+        system.tolerance.pass_on(None);
         let at = &mut Context { system, iteration, scratch };
         let passes_allowed = reuse.passes_allowed(plan, request.gamma);
         let mut test =

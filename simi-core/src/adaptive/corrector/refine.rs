@@ -6,6 +6,7 @@
 //! image is applied, and what it leaves of `D` counts in full. Both are taken at a large multiple
 //! of `D`, where rounding is negligible.
 
+use super::convergence::INFLATED;
 use super::{Context, Iteration};
 use crate::adaptive::error_test::{Cause, Errors};
 use crate::adaptive::system::System;
@@ -65,7 +66,11 @@ pub(super) fn examine<V: Vector>(
             system.bounds.project(v);
             system.equations().force_at(iteration.time, v, &mut iteration.force)?;
             errors.defect = error;
-            errors.cause = Some(if found.was_rounding { Cause::Rounding } else { culprit });
+            errors.cause = Some(if found.was_rounding || error < defect / INFLATED {
+                Cause::Rounding
+            } else {
+                culprit
+            });
         }
         if found.left <= ACCURACY || refinement.rounds == 0 || !(is_noisy || errors.defect < defect)
         {
@@ -156,7 +161,8 @@ impl Refinement {
             let (moved, left) =
                 (system.norm(x, v), self.weight * scaled_norm(system, left, v, self.multiple));
             let aim = Aim { target: ACCURACY, floor: 0.0, rounds: self.rounds as f64 };
-            let verdict = aim.judge(left, previous.unwrap_or(self.defect));
+            // The first solve may leave more than it was given: stiffness multiplies the curvature of so large a move.
+            let verdict = aim.judge(left, previous.unwrap_or(f64::INFINITY));
             if previous.is_none() {
                 if verdict != Verdict::Done && moved < LEAST_MOVE[0] && self.rounds > 0 {
                     self.multiple *= (LEAST_MOVE[1] / moved).min(MAX_RAISE);

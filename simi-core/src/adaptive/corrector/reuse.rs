@@ -227,7 +227,7 @@ impl<V: Vector> Reuse<V> {
         sparsity.iter().for_each(|sparsity| problem.restore_sparsity(sparsity.clone().frozen()));
         let (time, gamma) = reused.evaluated;
         let stage =
-            Stage::new(time, gamma, &point, &point).with_accuracy(system.tolerance.weights());
+            Stage::new(time, gamma, &point, &point).with_accuracy(system.tolerance.accuracy());
         let matrix = problem.linearisation().filter(|_| system.properties.cost().is_some());
         let made = matrix.map(|matrix| {
             let evaluated = matrix.linearise(&stage);

@@ -9,13 +9,12 @@ mod oscillation;
 pub(super) use oscillation::Oscillation;
 
 use super::control::{Control, WARNING};
-use super::corrector::{Corrector, Solver};
+use super::corrector::Corrector;
 use super::error_test::Errors;
-use super::run::Past;
 use super::system::System;
 use crate::problem::failure::only_fatal;
 use num_complex::Complex64;
-use num_traits::One;
+use num_traits::{One, Zero};
 use simi_linalg::vector::Algebra;
 use simi_linalg::{Operand, ProblemError, Real, RealScalar, Term, Vector};
 
@@ -27,6 +26,8 @@ const FEW_UNKNOWNS: (f64, u32) = (16.0, 6);
 const SMOOTH: f64 = 0.5;
 /// A smaller truncation error does not hold the step back.
 const HARMLESS: f64 = 1e-2;
+/// A step with a smaller `|hλ|` resolves the oscillation, which is then a part of the solution.
+const RESOLVED: f64 = 0.4;
 /// An oscillation is remembered for `LONGER` times this many steps, and as many times longer at each return.
 const MEMORY: u32 = 50;
 const LONGER: u32 = 4;
@@ -52,6 +53,11 @@ impl StabilityLimit {
     #[inline]
     pub fn was_just_found(&self) -> bool {
         self.found.is_some_and(|(_, life)| life == self.memory)
+    }
+
+    #[inline]
+    pub fn has_ever_found(&self) -> bool {
+        self.memory > MEMORY
     }
 
     /// Takes in the errors of an accepted step, which had so many `failures`. Returns whether a fit is due.
@@ -84,47 +90,45 @@ impl StabilityLimit {
         &mut self,
         system: &mut System<'_, V>,
         corrector: &mut Corrector<V>,
-        step: (&Past<V>, Real<V>),
+        h: Real<V>,
         errors: (usize, &Errors),
     ) -> Result<(), ProblemError> {
-        let fitted = fit_oscillation(system, corrector, step, errors);
+        let fitted = fit_eigenvalue(system, corrector, errors)
+            .or_else(|error| only_fatal(error).map(|()| None))?;
+        if !system.has_mass {
+            corrector.calibrate(system)?;
+        }
+        let fitted = fitted.filter(|(rate, _)| rate.norm() * h.approximate().abs() > RESOLVED);
         let known = self.found.map(|found| found.0);
         let found = fitted
-            .as_ref()
-            .ok()
-            .copied()
-            .flatten()
+            .and_then(|(rate, misfit)| Oscillation::fitted(rate, misfit))
             .map(|later| known.map_or(later, |known| known.and(later)));
-        let is_news = found.is_some_and(|found| !known.is_some_and(|known| known.covers(found)));
+        // A complex root that is not to be believed is a reason to look again soon.
+        let is_news = match known {
+            Some(known) => found.is_some_and(|found| !known.covers(found)),
+            None => fitted.is_some(),
+        };
         self.signs = 0;
         self.patience = if is_news { PATIENCE[0] } else { (2 * self.patience).min(PATIENCE[1]) };
         if let Some(found) = found {
             self.memory = self.memory.saturating_mul(if known.is_none() { LONGER } else { 1 });
             self.found = Some((found, self.memory));
         }
-        fitted.map(drop).or_else(only_fatal)
+        Ok(())
     }
 }
 
-fn fit_oscillation<V: Vector>(
+/// The complex eigenvalue that `v - û` consists of, and the share of it that the fit leaves.
+fn fit_eigenvalue<V: Vector>(
     system: &mut System<'_, V>,
     corrector: &mut Corrector<V>,
-    (history, h): (&Past<V>, Real<V>),
     (order, errors): (usize, &Errors),
-) -> Result<Option<Oscillation>, ProblemError> {
-    let Corrector { iteration, reuse, scratch, .. } = corrector;
-    let gamma = match (iteration.solver, reuse.reused) {
-        (Solver::Identity, _) => return Ok(None),
-        (Solver::Linearisation, Some(reused)) if system.is_worth_saving(reused.cost) => {
-            reused.gamma
-        }
-        _ => iteration.gamma,
-    };
+) -> Result<Option<(Complex64, f64)>, ProblemError> {
+    let Some(gamma) = corrector.gamma_of_factors(system) else { return Ok(None) };
+    let Corrector { iteration, scratch, .. } = corrector;
     let (v, one) = (&iteration.work.next, Real::<V>::one());
     let [images @ .., spare] = scratch.like(v);
-    // The prediction itself may have been moved onto the bounds.
-    history.interpolate(order, h, &mut images[0]);
-    images[0].blend(-one, [(one, v)]);
+    images[0].blend(Zero::zero(), [(one, v), (-one, &iteration.work.predicted)]);
     images[0].blend(RealScalar::of(SIZE / errors.truncation / (order + 1) as f64), []);
     for k in 0..2 {
         if system.has_mass {
@@ -143,8 +147,7 @@ fn fit_oscillation<V: Vector>(
         Vector::weighted_squares(v, terms, system.tolerance.weights())
     });
     let squares = v.totals([a, b, c, d, e, f]).map(RealScalar::approximate);
-    let [length, gamma] = [h, gamma].map(|x| x.approximate().abs());
-    Ok(fit(squares).and_then(|(z, misfit)| Oscillation::fitted(z / gamma, length, misfit)))
+    Ok(fit(squares).map(|(z, misfit)| (z / gamma.approximate().abs(), misfit)))
 }
 
 /// The complex root of `z² = a z + b`, where `x = a y + b z` is the best fit, and the share of the

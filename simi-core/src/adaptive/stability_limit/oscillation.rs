@@ -10,8 +10,11 @@ use std::ops::Range;
 const MISFIT: [f64; 2] = [0.05, 0.7];
 /// The damping ratios that can lie in a lobe, with room for the error of the fit: of one frequency, and of many.
 const LIVELY: [Range<f64>; 2] = [-0.1..0.7, -0.25..0.2];
-/// A step with a smaller `|hλ|` resolves the oscillation, which is then a part of the solution.
-const RESOLVED: f64 = 0.4;
+/// From this damping ratio on, the lobes of orders 3 and 4 are gone, or too shallow to tell from the error of the fit.
+/// In a fit of many modes that is towards too little damping.
+const WELL_DAMPED: f64 = 0.2;
+/// The `|hλ|` from which a step is on the far side of a lobe. No step is held there, so it need only be stable.
+const FAR_SIDE: f64 = 4.0;
 /// The lobes of all orders lie within this range of `|hλ|`.
 const LOBES: Range<f64> = 0.5..20.0;
 /// Two fits whose sizes differ by less than the first share are the same, and by more than the second are distinct.
@@ -35,13 +38,10 @@ pub(in crate::adaptive) struct Oscillation {
 }
 
 impl Oscillation {
-    /// The one behind an eigenvalue that was fitted at a step of this length, if it can do harm.
-    pub fn fitted(rate: Complex64, length: f64, misfit: f64) -> Option<Self> {
-        let (size, damping) = (rate.norm(), -rate.re / rate.norm());
+    /// The one behind an eigenvalue that was fitted, if it can do harm.
+    pub fn fitted(rate: Complex64, misfit: f64) -> Option<Self> {
         let is_line = misfit > MISFIT[0];
-        (LIVELY[usize::from(is_line)].contains(&damping)
-            && misfit < MISFIT[1]
-            && size * length > RESOLVED)
+        (LIVELY[usize::from(is_line)].contains(&(-rate.re / rate.norm())) && misfit < MISFIT[1])
             .then(|| Self { rate: Complex64::new(rate.re.min(0.0), rate.im), is_line })
     }
 
@@ -61,16 +61,22 @@ impl Oscillation {
         Self { rate: later.rate * (size / later.rate.norm()), is_line: self.is_line || distinct }
     }
 
-    /// Whether such a step damps it at half its own rate, or by a tenth.
+    /// Whether this order has no lobe for it, or such a step damps it at half its own rate, or by a tenth.
     pub fn admits(self, order: usize, size: f64) -> bool {
+        let is_well_damped = !self.is_line && -self.rate.re > WELL_DAMPED * self.rate.norm();
         let damps = |z: Complex64| {
-            roots_lie_within(order, z, (0.5 * z.re).exp().clamp(DAMPED, 1.0) + SLACK)
+            let radius = if is_well_damped && z.norm() > FAR_SIDE {
+                1.0
+            } else {
+                (0.5 * z.re).exp().clamp(DAMPED, 1.0)
+            };
+            roots_lie_within(order, z, radius + SLACK)
         };
         let multiples = std::iter::successors(Some(self.rate * size), |&z| {
             (self.is_line && z.norm() > LOBES.start)
                 .then(|| z * LINE_RATIO.min(LOBES.end / z.norm()))
         });
-        order <= 2 || multiples.into_iter().all(damps)
+        order <= 2 || (order <= 4 && is_well_damped) || multiples.into_iter().all(damps)
     }
 
     /// The longest admitted step up to `size`.

@@ -4,13 +4,15 @@ use crate::error::Error;
 use num_complex::ComplexFloat;
 use num_traits::{One, Zero};
 use simi_linalg::calls::same_extent;
-use simi_linalg::judge::ACCURACY;
 use simi_linalg::scalar::is_complex;
 use simi_linalg::vector::Algebra;
-use simi_linalg::{Real, RealScalar, Vector, Weights};
+use simi_linalg::{Real, RealScalar, Scalar, Vector};
+
+/// The share of the way to a bound that Newton's method may go at once. An equation is often singular on it.
+const FRACTION_TO_BOUNDARY: f64 = 0.9;
 
 #[derive(Clone)]
-pub(super) struct Bounds<V> {
+pub(crate) struct Bounds<V> {
     pub lower: Option<V>,
     pub upper: Option<V>,
 }
@@ -51,19 +53,26 @@ impl<V: Vector> Bounds<V> {
         excess.blend(One::one(), [(-Real::<V>::one(), &*x)]);
     }
 
-    /// `solved`, moved onto the bounds if it is outside by no more than an iteration may leave.
-    pub fn forgive(&self, solved: V, weights: Weights<'_, V>) -> V {
-        if !self.exist() {
-            return solved;
+    /// Shortens each element of a `change` of `x` that would come too near its bound, as interior-point methods do.
+    pub fn restrain(&self, x: &V, change: &mut V) {
+        let share = Real::<V>::of(FRACTION_TO_BOUNDARY);
+        let room = move |x: V::Scalar, bound: V::Scalar| {
+            V::Scalar::from_real(share * (bound.re() - x.re()))
+        };
+        if let Some(lower) = &self.lower {
+            change.update_elements([x, lower], move |change, [x, bound]| {
+                if change.re() < room(x, bound).re() { room(x, bound) } else { change }
+            });
         }
-        let (mut inside, mut excess) = (solved.clone(), solved.clone());
-        self.take_excess(&mut inside, &mut excess);
-        let [square] = solved.totals([excess.local_weighted_square(&solved, weights)]);
-        if square.approximate() <= ACCURACY * ACCURACY { inside } else { solved }
+        if let Some(upper) = &self.upper {
+            change.update_elements([x, upper], move |change, [x, bound]| {
+                if change.re() > room(x, bound).re() { room(x, bound) } else { change }
+            });
+        }
     }
 
-    /// Refuses bounds that a state like this cannot have, or that it lies outside of.
-    pub fn check(&self, argument: &'static str, state: &V) -> Result<(), Error> {
+    /// Refuses bounds that a state like this cannot have.
+    pub fn check_kind(&self, argument: &'static str, state: &V) -> Result<(), Error> {
         let refuse = |cause| Err(Error::invalid(argument, cause));
         if self.exist() && is_complex::<V::Scalar>() {
             return refuse("complex numbers have no order, and so no bounds");
@@ -78,6 +87,13 @@ impl<V: Vector> Bounds<V> {
                 return refuse("a bound is NaN; an infinite one leaves its unknown free");
             }
         }
+        Ok(())
+    }
+
+    /// Refuses those too that it lies outside of.
+    pub fn check(&self, argument: &'static str, state: &V) -> Result<(), Error> {
+        self.check_kind(argument, state)?;
+        let refuse = |cause| Err(Error::invalid(argument, cause));
         let ordered = |low: &V, high: &V| for_all(low, high, |low, high| low.re() <= high.re());
         if self.lower.as_ref().is_some_and(|lower| !ordered(lower, state)) {
             return refuse("the state lies below a lower bound");
