@@ -217,11 +217,12 @@ def designed():
 
 def small():
     ladder = tolerances(4, 9, 2)
-    ratios = [
-        at_equal_error(problem, Contender("simi", SIMI, "adaptive", ladder, scale), [Contender("diffsol", DIFFSOL, "bdf", ladder, scale)], 10)
-        for problem, scale in [("rober", 1e-6), ("hires", 1e-4), ("vdpol", 1.0)]
-    ]
-    print(f"geometric mean: {np.exp(np.mean(np.log(ratios))):.2f} times as fast as diffsol")
+    for label, method in [("simi", "adaptive"), ("simi by the macro", "macro")]:
+        ratios = [
+            at_equal_error(problem, Contender(label, SIMI, method, ladder, scale), [Contender("diffsol", DIFFSOL, "bdf", ladder, scale)], 10)
+            for problem, scale in [("rober", 1e-6), ("hires", 1e-4), ("vdpol", 1.0)]
+        ]
+        print(f"geometric mean: {label} is {np.exp(np.mean(np.log(ratios))):.2f} times as fast as diffsol")
 
 
 def bruss():

@@ -1,4 +1,4 @@
-"""Writes a model's right-hand side and its exact Jacobian as C and as Rust, from the same expressions.
+"""Writes a model's right-hand side and its exact Jacobian as C and as Rust, and its declaration, from the same expressions.
 
 A file of models is a JSON list of objects with these keys:
 
@@ -29,6 +29,9 @@ OPERATORS: dict[type, Callable[..., Expression]] = {
     ast.Add: operator.add, ast.Sub: operator.sub, ast.Mult: operator.mul, ast.Div: operator.truediv, ast.Pow: operator.pow,
     ast.USub: operator.neg, ast.Lt: operator.lt, ast.LtE: operator.le, ast.Gt: operator.gt, ast.GtE: operator.ge,
 }
+SIGNS: dict[type, str] = {ast.Sub: "-", ast.Mult: "*", ast.Div: "/", ast.Pow: "^", ast.Lt: "<", ast.LtE: "<=", ast.Gt: ">", ast.GtE: ">="}
+# The most states of a model that is also declared by the macro.
+MAX_DECLARED = 40
 RUST_FUNCTIONS = """
 fn choose(condition: bool, a: f64, b: f64) -> f64 { if condition { a } else { b } }
 fn pow(x: f64, y: f64) -> f64 { x.powf(y) }
@@ -83,6 +86,22 @@ def statements(expressions: list[Expression]) -> str:
     return "\n".join(lines + [f"out[{k}] = {show(result)};" for k, result in enumerate(results)])
 
 
+def declared(node: ast.expr) -> str:
+    """An expression in the grammar of `model!`."""
+    match node:
+        case ast.UnaryOp(operand=operand):
+            return f"(-{declared(operand)})"
+        case ast.BinOp(left=left, op=ast.Add(), right=right):
+            return f"{declared(left)} + {declared(right)}"
+        case ast.BinOp(left=left, op=sign, right=right) | ast.Compare(left=left, ops=[sign], comparators=[right]):
+            return f"({declared(left)}) {SIGNS[type(sign)]} ({declared(right)})"
+        case ast.Call(func=ast.Name(id=name), args=[argument]):
+            return f"{name}({declared(argument)})"
+        case ast.IfExp(test=test, body=body, orelse=other):
+            return f"if {declared(test)} {{ {declared(body)} }} else {{ {declared(other)} }}"
+    return ast.unparse(node)
+
+
 def listed(values: Iterable[object]) -> str:
     return ", ".join(map(repr, values))
 
@@ -100,6 +119,13 @@ class Model:
         for name, text in row["lets"]:
             names[name] = read(ast.parse(text, mode="eval").body, names)
         f = [read(ast.parse(text, mode="eval").body, names) for text in row["rhs"]]
+
+        formulas = [*((f"let {name}", text) for name, text in row["lets"]), *((f"der({name})", text) for name, text in zip(row["states"], row["rhs"]))]
+        self.text = "".join([
+            *(f"param {name} = {value!r};\n" for name, value in zip(row["parameters"], self.parameters)),
+            *(f"state {name} = {value!r};\n" for name, value in zip(row["states"], self.initial)),
+            *(f"{left} = {declared(ast.parse(text, mode='eval').body)};\n" for left, text in formulas),
+        ])
 
         conditions = set().union(*(equation.atoms(sympy.core.relational.Relational) for equation in f))
         gaps = [(condition.lhs - condition.rhs).subs(zip(parameters, self.parameters)) for condition in conditions]
@@ -134,7 +160,9 @@ static void jacobian{signature} {{\n{self.jacobian}\n}}
             # One check of each length spares those of the elements.
             return f"|t, u, p, out| {{ let (u, p, out) = (&u[..{len(self.initial)}], &p[..{len(self.parameters)}], &mut out[..{results}]);\n{body}\n}}"
 
+        block = f"Some(|model, settings| {{ models::model! {{ struct Declared {{\n{self.text}}} }} model.solve_declared(&Declared::default(), settings) }})"
         return f"""Model {{
+text: "{self.text}", by_macro: {block if len(self.initial) <= MAX_DECLARED else None},
 name: "{self.name}", initial: &[{listed(self.initial)}], parameters: &[{listed(self.parameters)}],
 outputs: &[{listed(self.outputs)}], discontinuities: &[{listed(self.discontinuities)}], places: &[{listed(self.places)}],
 f: {function(self.f, len(self.initial))},

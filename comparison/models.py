@@ -24,6 +24,7 @@ ROUNDS, REPEATS = 5, 5
 LARGE = 150
 PEER = ["klu", "dense"]
 ROUTES = {"f, as it comes": ["f-default"], "f": ["f-default", "f-sparse"], "Jacobian": ["jacobian-dense", "jacobian-sparse"]}
+ROUTES |= {name: [name] for name in ["interpreted", "jit", "macro"]}
 
 
 def build(models: list[Model], sundials: Path) -> None:
@@ -86,7 +87,7 @@ def main() -> None:
         peer = min(seconds[method] for method in PEER if method in seconds)
         table.append([peer / min(seconds[method] for method in methods) for methods in ROUTES.values()])
         print(f"| {model.name} | {len(model.initial)} | {1e3 * peer:.3g} | {' | '.join(f'{ratio:.2f}' for ratio in table[-1])} |", flush=True)
-    print(f"| Geometric mean | | | {' | '.join(f'{mean:.2f}' for mean in np.exp(np.log(table).mean(axis=0)))} |")
+    print(f"| Geometric mean | | | {' | '.join(f'{mean:.2f}' for mean in np.exp(np.ma.log(table).mean(axis=0)))} |")
 
 
 if __name__ == "__main__":

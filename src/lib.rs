@@ -15,7 +15,8 @@
 //! | To | See |
 //! |---|---|
 //! | Choose or declare a scheme | [`schemes`], [`scheme!`], [`conformance_tests!`] |
-//! | Describe a problem | [`Linear`], [`Ode`], [`Newton`], or [`LinearSplit`] itself |
+//! | Declare equations | `model!` and `AnyModel`, with the feature `model` |
+//! | Describe a problem by closures | [`Linear`], [`Ode`], [`Newton`], or [`LinearSplit`] itself |
 //! | Run it | [`Integrator`], [`Adaptive`], [`Additive`], [`Partitioned`] |
 //! | Get output, events and checkpoints | [`Stepper`], [`Leg`], [`Events`], [`Checkpoint`] |
 //! | Use a state type of your own | [`SliceStorage`], [`impl_vector!`], [`Vector`] |
@@ -32,7 +33,9 @@
 //! | `problems` | That, with `ReactionSystem` and the test problems | yes |
 //! | `grammar` | Schemes from a string or a file, at run time | yes |
 //! | `analysis` | `simi::analysis`: stability, design and convergence studies | yes |
-//! | `plots` | Their pictures and profiles as SVG, and fields as PNG | no |
+//! | `model` | `model!` and `AnyModel`: declared equations | yes |
+//! | `jit` | Machine code for an `AnyModel`, through `cranelift` | no |
+//! | `plots` | Analyses, profiles and solutions as SVG, and fields as PNG | no |
 //! | `nalgebra` | The vectors of `nalgebra` 0.35 as states | no |
 //! | `faer-columns` | `Col` of `faer` 0.24 as a state | no |
 //! | `tracing` | Steps, rejections and factorisations as `tracing` events | no |
@@ -43,6 +46,8 @@ pub use simi_analysis as analysis;
 pub use simi_core::*;
 #[doc(no_inline)]
 pub use simi_core::{ndarray, num_complex, num_traits, typenum};
+#[cfg(feature = "model")]
+pub use simi_model::{AnyModel, LinearModel, Model, ModelProblem, Simulation, model};
 #[cfg(all(feature = "pde", not(feature = "problems")))]
 #[doc(inline)]
 pub use simi_pde as problems;
@@ -72,6 +77,8 @@ pub mod prelude {
         SchemeLike, SliceStorage, Solution, Stage, StepCount, Stepper, Steps, StiffBounded,
         Tolerance, TwoSolutions, Vector, check_split, conformance_tests, impl_vector, scheme,
     };
+    #[cfg(feature = "model")]
+    pub use crate::{AnyModel, LinearModel, Model, Simulation, model};
 }
 
 /// The guide's code is compiled and run by `cargo test`.
@@ -81,6 +88,9 @@ mod guide {
     struct Readme;
     #[doc = include_str!("../docs/starting.md")]
     struct Starting;
+    #[cfg(feature = "model")]
+    #[doc = include_str!("../docs/models.md")]
+    struct Models;
     #[doc = include_str!("../docs/choosing.md")]
     struct Choosing;
     #[doc = include_str!("../docs/analysis.md")]

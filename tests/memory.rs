@@ -152,3 +152,15 @@ fn factors_that_do_not_fit_are_an_error() {
     LARGEST.set(usize::MAX);
     assert!(outcome.unwrap_err().to_string().contains("memory"));
 }
+
+#[test]
+fn a_step_of_a_model_allocates_nothing() {
+    model! { struct Cycle { state x = 2, y = 0; der(x) = y; 1e-3 * der(y) = (1 - x^2) * y - x + if t < 9 { 0 } else { 1 }; } }
+    let model = Cycle::default();
+    steps_allocate_nothing(
+        Integrator::new(ExBdf3, model.problem(), 0.0, model.initial(), 1e-3).unwrap(),
+    );
+    steps_allocate_nothing(
+        Adaptive::new(model.problem(), 0.0, model.initial(), Tolerance::new(1e-6, 1e-6)).unwrap(),
+    );
+}

@@ -2,6 +2,7 @@
 //! protocol. Building the problem is not timed; planning its FFT is.
 
 mod burgers;
+mod declared;
 mod large;
 mod mass;
 mod pde;
@@ -30,6 +31,10 @@ fn adaptive<P: LinearSplit<State: Contiguous<Scalar = f64>>>(
         run.advance_to(end)?;
         Ok((start.elapsed().as_secs_f64(), run.state().elements().to_vec(), run.stats()))
     })
+}
+
+fn of_model(model: &impl Model, end: f64, settings: Settings) -> Measured {
+    adaptive(|| model.problem(), model.initial(), end, settings)
 }
 
 /// Under a tolerance, or with a fixed step if the method is just the name of a scheme.
@@ -115,6 +120,15 @@ fn measure(problem: &str, settings: Settings) -> Measured {
         }
         "convection-diffusion" => pde(|| third.factored_problem(), third.initial(), 1.0, settings),
         "burgers" => pde(burgers::problem, burgers::initial(), burgers::END, settings),
+        "rober" if settings.method == "macro" => {
+            of_model(&declared::Rober::default(), 1e5, settings)
+        }
+        "hires" if settings.method == "macro" => {
+            of_model(&declared::Hires::default(), Hires::END, settings)
+        }
+        "vdpol" if settings.method == "macro" => {
+            of_model(&declared::Vdpol::default(), Vdpol::END, settings)
+        }
         "rober" => adaptive(|| Rober.problem(), Rober.initial(), 1e5, settings),
         "hires" => adaptive(|| Hires.problem(), Hires.initial(), Hires::END, settings),
         "vdpol" => adaptive(|| Vdpol.problem(), Vdpol.initial(), Vdpol::END, settings),

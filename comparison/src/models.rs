@@ -1,6 +1,7 @@
 //! simi on published models, whose functions `generate.py` writes.
 
 use crate::{Measured, Settings, best_of, serve};
+pub use simi::model;
 use simi::prelude::*;
 use std::time::Instant;
 
@@ -22,11 +23,34 @@ pub struct Model {
     /// It writes the entries at `places`.
     pub jacobian: Function,
     pub places: &'static [(usize, usize)],
+    /// Its declaration.
+    pub text: &'static str,
+    pub by_macro: Option<fn(&Model, Settings) -> Measured>,
 }
 
 impl Model {
-    /// The result is the states at the outputs. Making the problem is timed, as it is for the peer.
+    /// The result is the states at the outputs. Making the problem is timed, as it is for the peer, but compiling it is not.
     fn measure(&self, settings: Settings) -> Measured {
+        let best = |run: &dyn Fn() -> Measured| best_of(settings.repeats, run);
+        let from_text = |model: AnyModel| best(&|| self.solve_declared(&model, settings));
+        match (settings.method, self.by_macro) {
+            ("interpreted", _) => from_text(AnyModel::interpreted(self.text)?),
+            ("jit", _) => from_text(AnyModel::parse(self.text)?),
+            ("macro", Some(solve)) => best(&|| solve(self, settings)),
+            _ => best(&|| self.solve_closures(settings)),
+        }
+    }
+
+    /// One run of a `model` that declares this one.
+    pub fn solve_declared(&self, model: &impl simi::Model, settings: Settings) -> Measured {
+        let start = Instant::now();
+        let solution =
+            model.solve(self.outputs, Tolerance::new(settings.setting, settings.atol))?;
+        let states = solution.states().iter().flat_map(AsRef::as_ref).copied().collect();
+        Ok((start.elapsed().as_secs_f64(), states, simi::Stats::default()))
+    }
+
+    fn solve_closures(&self, settings: Settings) -> Measured {
         let (start, mut entries) = (Instant::now(), vec![0.0; self.places.len()]);
         let ode = Ode::new(&self.initial.to_vec(), |t, u: &State, f: &mut State| {
             (self.f)(t, u, self.parameters, f)
@@ -73,6 +97,6 @@ pub fn main(models: &[Model]) -> Result<(), Box<dyn std::error::Error>> {
     serve(|name, settings| {
         let model = models.iter().find(|model| model.name == name);
         let model = model.ok_or_else(|| simi::Error::invalid("problem", name))?;
-        best_of(settings.repeats, || model.measure(settings))
+        model.measure(settings)
     })
 }

@@ -19,7 +19,7 @@ pub use convergence::study::Study;
 pub use convergence::table::{Convergence, Row};
 pub use design::{Design, Designed};
 #[cfg(feature = "plots")]
-pub use plot::Plot;
+pub use plot::{Plot, Spacing};
 pub use stability::analysis::Stability;
 pub use stability::coefficients::Coefficients;
 pub use stability::limits::Limit;

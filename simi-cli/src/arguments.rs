@@ -6,7 +6,7 @@ use crate::simulation::settings::Start;
 use clap::{ArgGroup, Args, Parser, Subcommand, value_parser};
 use std::path::PathBuf;
 
-/// Semi-implicit multistep schemes: inspect them, run them, and redo the figures of G. Albi and
+/// Solve stiff equations by semi-implicit multistep schemes, inspect those, and redo the figures of G. Albi and
 /// L. Pareschi, arXiv:2001.03974.
 #[derive(Parser)]
 #[command(name = "simi", version)]
@@ -23,6 +23,8 @@ pub struct Arguments {
 
 #[derive(Subcommand)]
 pub enum Command {
+    /// Solve the equations of a model file
+    Solve(Solve),
     /// List the schemes, or show one with its formulas
     Schemes {
         /// A scheme's name in any letter case, or a file with a scheme! block
@@ -39,6 +41,46 @@ pub enum Command {
     Run(Run),
     /// Redo every figure of the paper, on one HTML page
     Paper(Paper),
+}
+
+#[derive(Args)]
+#[command(group = ArgGroup::new("times").args(["at", "t_end"]).required(true))]
+pub struct Solve {
+    /// A file with a model! block, or only its statements
+    pub file: PathBuf,
+    /// Give the solution at these times, which rise from 0 or later
+    #[arg(long, value_name = "T,T,..", value_delimiter = ',', allow_hyphen_values = true, value_parser = time)]
+    pub at: Vec<f64>,
+    /// Give it at evenly spaced times from 0 to T
+    #[arg(long, value_name = "T", allow_hyphen_values = true, value_parser = positive)]
+    pub t_end: Option<f64>,
+    /// The number of those times
+    #[arg(long, value_name = "N", default_value_t = 101, conflicts_with = "at", allow_negative_numbers = true, value_parser = value_parser!(u32).range(2..=10_000_000))]
+    pub points: u32,
+    /// The relative tolerance
+    #[arg(long, value_name = "R", default_value = "1e-6", allow_hyphen_values = true, value_parser = positive)]
+    pub rtol: f64,
+    /// The absolute tolerance; make it smaller than any value that matters [default: R/1000]
+    #[arg(long, value_name = "A", allow_hyphen_values = true, value_parser = positive)]
+    pub atol: Option<f64>,
+    /// Change a parameter; repeat it for more
+    #[arg(long, value_name = "NAME=VALUE", value_parser = assignment)]
+    pub set: Vec<(String, f64)>,
+    /// The scheme, or a file with one [default: EX-BDF of variable order]
+    #[arg(long, value_name = "NAME", value_parser = named::one())]
+    pub scheme: Option<Chosen>,
+    /// The most steps between two output times
+    #[arg(long, value_name = "M", allow_negative_numbers = true, value_parser = value_parser!(u64).range(1..))]
+    pub max_steps: Option<u64>,
+    /// Write the table as CSV, or draw the whole run; repeat it for both
+    #[arg(long, value_name = "FILE.csv|.svg")]
+    pub output: Vec<PathBuf>,
+    /// Draw the time on a logarithmic axis
+    #[arg(long, requires = "output")]
+    pub log_x: bool,
+    /// Draw the states on a logarithmic axis
+    #[arg(long, requires = "output")]
+    pub log_y: bool,
 }
 
 #[derive(Args)]
@@ -169,4 +211,17 @@ fn positive(text: &str) -> Result<f64, &'static str> {
         .ok()
         .filter(|x: &f64| x.is_normal() && *x > 0.0)
         .ok_or("it must be a positive, finite number")
+}
+
+fn time(text: &str) -> Result<f64, &'static str> {
+    text.trim()
+        .parse()
+        .ok()
+        .filter(|t| (0.0..f64::INFINITY).contains(t))
+        .ok_or("it must be a finite number, from 0 on")
+}
+
+fn assignment(text: &str) -> Result<(String, f64), &'static str> {
+    let (name, value) = text.split_once('=').ok_or("write NAME=VALUE")?;
+    Ok((name.trim().into(), value.trim().parse().map_err(|_| "the value must be a number")?))
 }

@@ -13,7 +13,7 @@ mod simulation;
 
 use arguments::{Arguments, Command};
 use clap::Parser;
-use commands::{converge, design, run, schemes, stability};
+use commands::{converge, design, run, schemes, solve, stability};
 use report::Report;
 use signals::Interrupted;
 use std::io::{ErrorKind, Write, stderr, stdout};
@@ -52,6 +52,7 @@ fn execute(arguments: &Arguments) -> anyhow::Result<Report> {
         .num_threads(arguments.threads.map_or(0, usize::from))
         .build()?;
     let outcome = pool.install(|| match &arguments.command {
+        Command::Solve(options) => solve::solve(options),
         Command::Schemes { name } => Ok(schemes::schemes(&named::all(name))),
         Command::Design(options) => design::design(options),
         Command::Stability(options) => stability::stability(options),

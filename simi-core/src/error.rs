@@ -29,28 +29,31 @@ pub enum Error {
         cause: ProblemError,
     },
     /// A step produced a NaN or an infinity.
-    #[error("at t = {time:?}: {origin}")]
+    #[error("at t = {time:?}: {origin}{}", noted(.note.as_deref()))]
     #[non_exhaustive]
     NonFinite {
         /// The time that the step aimed at.
         time: f64,
         /// Where it came from.
         origin: NonFiniteOrigin,
+        /// See [`with_note`](Self::with_note).
+        note: Option<String>,
     },
     /// The step fell below its minimum, or below what the time can resolve.
     #[error(
-        "at t = {time:?}: the step would have to be smaller than {step:e}; the solution may be singular here"
-    )]
+        "at t = {time:?}: the step would have to be smaller than {step:e}; the solution may be singular here{}", noted(.note.as_deref()))]
     #[non_exhaustive]
     StepTooSmall {
         /// The time reached.
         time: f64,
         /// The size of the last step tried.
         step: f64,
+        /// See [`with_note`](Self::with_note).
+        note: Option<String>,
     },
     /// Error control used up its steps.
     #[error(
-        "at t = {time:?}: the limit of {limit} steps is reached; {}", advice(.hindrance.as_ref())
+        "at t = {time:?}: the limit of {limit} steps is reached; {}{}", advice(.hindrance.as_ref()), noted(.note.as_deref())
     )]
     #[non_exhaustive]
     TooManySteps {
@@ -60,6 +63,8 @@ pub enum Error {
         limit: u64,
         /// How a longer step fails, if not by its error.
         hindrance: Option<ProblemError>,
+        /// See [`with_note`](Self::with_note).
+        note: Option<String>,
     },
     /// Error control gave up while the error of the split, not of the formula, set the step.
     #[error(
@@ -99,7 +104,7 @@ pub enum Error {
     },
     /// The constraints determine the algebraic unknowns at other states, but not at this one.
     #[error(
-        "at t = {time:?}: the constraints are singular here: a derivative of theirs vanishes or is infinite, or they switch back and forth; regularise them (q |q| as q √(q² + ε²), say) or handle the place by an event, and check any Jacobian that you give"
+        "at t = {time:?}: the constraints are singular here: a derivative of theirs vanishes or is infinite, or they switch back and forth; regularise them (q |q| as q √(q² + ε²), say) or handle the place by an event, and check the Jacobian: differences fail at a sharp kink"
     )]
     #[non_exhaustive]
     SingularConstraint {
@@ -137,19 +142,22 @@ pub enum Error {
     },
     /// The equation takes the solution across a bound.
     #[error(
-        "at t = {time:?}: the equation drives the solution through a bound; to hold it there, make its slope vanish on the bound"
-    )]
+        "at t = {time:?}: the equation drives the solution through a bound; to hold it there, make its slope vanish on the bound{}", noted(.note.as_deref()))]
     #[non_exhaustive]
     OutOfBounds {
         /// The time reached.
         time: f64,
+        /// See [`with_note`](Self::with_note).
+        note: Option<String>,
     },
     /// Events keep changing the state without time moving on.
-    #[error("at t = {time:?}: events follow one another with no time between them")]
+    #[error("at t = {time:?}: events follow one another with no time between them{}", noted(.note.as_deref()))]
     #[non_exhaustive]
     EventsAccumulate {
         /// The time reached.
         time: f64,
+        /// See [`with_note`](Self::with_note).
+        note: Option<String>,
     },
 }
 
@@ -182,6 +190,10 @@ impl fmt::Display for NonFiniteOrigin {
     }
 }
 
+fn noted(note: Option<&str>) -> String {
+    note.map_or_else(String::new, |note| format!("\nnote: {note}"))
+}
+
 fn advice(hindrance: Option<&ProblemError>) -> String {
     match hindrance {
         Some(cause) => format!("raise `max_steps`, or mend what makes a longer step fail: {cause}"),
@@ -193,6 +205,38 @@ impl Error {
     /// An [`Error::InvalidArgument`], for code that builds on simi.
     pub fn invalid(argument: &'static str, cause: impl fmt::Display) -> Self {
         Self::InvalidArgument { argument, cause: cause.to_string() }
+    }
+
+    /// An [`Error::Problem`], for the same.
+    pub fn problem(time: f64, cause: ProblemError) -> Self {
+        Self::Problem { time, cause }
+    }
+
+    /// Says which unknown or event is concerned, in the words of code that knows their names. An error that cannot
+    /// concern one stays as it is.
+    #[must_use]
+    pub fn with_note(mut self, words: impl fmt::Display) -> Self {
+        match &mut self {
+            Self::NonFinite { note, .. }
+            | Self::StepTooSmall { note, .. }
+            | Self::TooManySteps { note, .. }
+            | Self::OutOfBounds { note, .. }
+            | Self::EventsAccumulate { note, .. } => *note = Some(words.to_string()),
+            _ => {}
+        }
+        self
+    }
+
+    /// With a note on the equation that is not finite, if `describe` has one.
+    pub(crate) fn described(self, describe: impl FnOnce(usize) -> Option<String>) -> Self {
+        let Self::NonFinite {
+            origin: NonFiniteOrigin::RightHandSide { equation: Some(equation) },
+            ..
+        } = self
+        else {
+            return self;
+        };
+        describe(equation).into_iter().fold(self, Self::with_note)
     }
 
     /// The time of the failure, unless an argument was at fault.
@@ -211,8 +255,8 @@ impl Error {
             | Self::Inconsistent { time }
             | Self::NarrowBand { time, .. }
             | Self::InaccurateSolve { time }
-            | Self::OutOfBounds { time }
-            | Self::EventsAccumulate { time } => Some(time),
+            | Self::OutOfBounds { time, .. }
+            | Self::EventsAccumulate { time, .. } => Some(time),
         }
     }
 

@@ -1,6 +1,6 @@
-//! The grammar of `scheme!`, for the macro and at run time. Use it through `simi-ode`.
+//! The grammars of `scheme!` and [`model!`](model), for the macros and at run time. Use it through `simi-ode`.
 //!
-//! A block passes through `parse`, `evaluate` and `verify`, in that order. `explain` and `instability`
+//! A block of schemes passes through `parse`, `evaluate` and `verify`, in that order. `explain` and `instability`
 //! word a refusal.
 
 mod block;
@@ -9,8 +9,10 @@ mod evaluate;
 mod explain;
 mod expression;
 mod instability;
+pub mod model;
 mod parse;
 mod proof;
+mod saved;
 mod slips;
 mod spelling;
 #[cfg(feature = "text")]
@@ -21,3 +23,5 @@ pub use block::{Entry, entries};
 pub use claim::Form;
 pub use parse::Header;
 pub use proof::{Accuracy, Proof};
+pub use saved::decode;
+pub use spelling::suggestion;

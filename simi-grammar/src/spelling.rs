@@ -5,7 +5,8 @@ const LONGEST: usize = 64;
 
 /// "did you mean ..?", if one of `known` is close to `word`.
 pub fn suggestion<'a>(word: &str, known: impl Iterator<Item = &'a str>) -> Option<String> {
-    let distance = |name: &str| strsim::damerau_levenshtein(&word.to_lowercase(), name);
+    let distance =
+        |name: &str| strsim::damerau_levenshtein(&word.to_lowercase(), &name.to_lowercase());
     let nearest = known
         .filter(|name| name.len().max(word.len()) <= LONGEST)
         .min_by_key(|name| distance(name))?;

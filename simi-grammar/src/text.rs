@@ -2,6 +2,7 @@
 
 use crate::block::entries;
 use crate::proof::Proof;
+use crate::saved::{decode, foreign};
 use proc_macro2::{Delimiter, LineColumn, Span, TokenStream, TokenTree};
 use std::fmt;
 
@@ -11,24 +12,6 @@ pub const MAX_BYTES: usize = 1 << 20;
 const MAX_TOKENS: usize = 20_000;
 const MAX_ATTRIBUTE_TOKENS: usize = 200;
 const MAX_SCHEMES: usize = 64;
-
-/// Characters that typesetting puts in place of those of the grammar.
-const LOOK_ALIKES: [(&str, &str, char); 10] = [
-    ("\u{2212}", "a typographic minus sign", '-'),
-    ("\u{2013}", "an en dash, not a minus sign", '-'),
-    ("\u{2014}", "an em dash, not a minus sign", '-'),
-    (
-        "\u{2010}\u{2011}\u{2012}\u{ad}\u{fe63}\u{ff0d}",
-        "a typographic hyphen, not a minus sign",
-        '-',
-    ),
-    ("\u{d7}\u{b7}\u{2217}\u{22c5}", "a typographic multiplication sign", '*'),
-    ("\u{2044}\u{2215}\u{f7}", "a typographic division sign", '/'),
-    ("\u{201c}\u{201d}\u{201e}", "a typographic quotation mark", '"'),
-    ("\u{ff0c}", "a full-width comma", ','),
-    ("\u{ff1a}", "a full-width colon", ':'),
-    ("\u{ff0b}", "a full-width plus sign", '+'),
-];
 
 /// Why a text was refused.
 #[derive(Debug)]
@@ -68,7 +51,7 @@ pub fn read(bytes: &[u8]) -> Result<Vec<(Proof, String)>, Mistake> {
     if bytes.len() > MAX_BYTES {
         return Err(Mistake::new("it is over 1 MiB, which is far more than a scheme takes"));
     }
-    let text = decode(bytes).replace("\r\n", "\n").replace('\r', "\n");
+    let text = decode(bytes);
     // The lexer keeps every text that it has read until its thread ends.
     std::thread::scope(|scope| {
         match std::thread::Builder::new()
@@ -79,22 +62,6 @@ pub fn read(bytes: &[u8]) -> Result<Vec<(Proof, String)>, Mistake> {
             Err(_) => schemes(&text),
         }
     })
-}
-
-/// UTF-8 or UTF-16, with or without a byte-order mark. What is neither can only do harm outside a comment.
-fn decode(bytes: &[u8]) -> String {
-    let unit = match bytes {
-        [0xff, 0xfe, ..] | [1..=255, 0, ..] => Some(u16::from_le_bytes as fn([u8; 2]) -> u16),
-        [0xfe, 0xff, ..] | [0, 1..=255, ..] => Some(u16::from_be_bytes as _),
-        _ => None,
-    };
-    let text = match unit {
-        Some(unit) => String::from_utf16_lossy(
-            &bytes.as_chunks().0.iter().copied().map(unit).collect::<Vec<_>>(),
-        ),
-        None => String::from_utf8_lossy(bytes).into_owned(),
-    };
-    text.trim_start_matches('\u{feff}').to_owned()
 }
 
 fn schemes(text: &str) -> Result<Vec<(Proof, String)>, Mistake> {
@@ -123,22 +90,13 @@ fn schemes(text: &str) -> Result<Vec<(Proof, String)>, Mistake> {
 fn stray(text: &str, span: Span) -> Mistake {
     let LineColumn { line, column } = span.start();
     let found = text.lines().nth(line.saturating_sub(1)).and_then(|line| line.chars().nth(column));
-    let message = found.map_or("the text ends too early".to_owned(), |found| {
-        let code = format!("U+{:04X}", u32::from(found));
-        match (found, LOOK_ALIKES.iter().find(|(characters, ..)| characters.contains(found))) {
-            (_, Some((_, name, plain))) => {
-                format!("`{found}` ({code}) is {name}\nhelp: type `{plain}` in its place")
-            }
-            ('(' | '[' | '{' | '"', _) => format!("this `{found}` is never closed"),
-            (')' | ']' | '}', _) => format!("this `{found}` closes no bracket of its kind"),
-            ('\u{fffd}' | '\0', _) => "this is not text in UTF-8 or UTF-16".to_owned(),
-            _ if found.is_ascii_graphic() => {
-                format!("what begins with this `{found}` is not a token of Rust")
-            }
-            _ => format!(
-                "the character {code} has no meaning here\nhelp: delete it, or type it anew"
-            ),
+    let message = found.map_or("the text ends too early".to_owned(), |found| match found {
+        '(' | '[' | '{' | '"' => format!("this `{found}` is never closed"),
+        ')' | ']' | '}' => format!("this `{found}` closes no bracket of its kind"),
+        _ if found.is_ascii_graphic() => {
+            format!("what begins with this `{found}` is not a token of Rust")
         }
+        _ => foreign(found),
     });
     Mistake::at(span, message)
 }

@@ -14,7 +14,11 @@ pub fn scheme(core: &TokenTree, header: &Header, proof: &Proof) -> TokenStream {
     let conditions = attributes.iter().filter(|attribute| attribute.path().is_ident("cfg"));
     let deprecated = attributes.iter().any(|attribute| attribute.path().is_ident("deprecated"));
     let own_uses = deprecated.then(|| quote!(#[allow(deprecated)]));
-    let derives = missing_derives(attributes, &p);
+    let derives = missing_derives(
+        attributes,
+        &["Debug", "Clone", "Copy", "Default", "PartialEq", "Eq", "Hash"],
+        &p,
+    );
     let steps = predictor.steps().max(corrector.steps());
     let slopes = predictor.beta().len().max(corrector.beta().len());
     let own_storage = arrays(&p, [steps.max(order + 1), slopes, 0]);
@@ -71,7 +75,11 @@ fn arrays(p: &TokenStream, lengths: [usize; 3]) -> TokenStream {
 }
 
 /// The standard traits, less those that the declaration derives itself.
-fn missing_derives(attributes: &[Attribute], p: &TokenStream) -> Vec<TokenStream> {
+pub(crate) fn missing_derives(
+    attributes: &[Attribute],
+    names: &[&str],
+    p: &TokenStream,
+) -> Vec<TokenStream> {
     let derived: Vec<Path> = attributes
         .iter()
         .filter(|attribute| attribute.path().is_ident("derive"))
@@ -80,9 +88,9 @@ fn missing_derives(attributes: &[Attribute], p: &TokenStream) -> Vec<TokenStream
         })
         .flatten()
         .collect();
-    ["Debug", "Clone", "Copy", "Default", "PartialEq", "Eq", "Hash"]
-        .into_iter()
-        .filter(|name| {
+    names
+        .iter()
+        .filter(|&name| {
             !derived.iter().any(|path| path.segments.last().is_some_and(|s| s.ident == name))
         })
         .map(|name| format_ident!("{name}"))

@@ -1,10 +1,11 @@
-//! The procedural half of `scheme!`. Use it through `simi-ode`.
+//! The procedural halves of `scheme!` and `model!`. Use them through `simi-ode`.
 //!
 //! `simi-grammar` reads and verifies a block, and `expand` makes types of it.
 
 mod expand;
 #[cfg(test)]
 mod fuzz;
+mod model;
 
 use proc_macro2::TokenStream;
 use simi_grammar::{Entry, Proof};
@@ -14,6 +15,13 @@ use simi_grammar::{Entry, Proof};
 #[proc_macro]
 pub fn declare(input: proc_macro::TokenStream) -> proc_macro::TokenStream {
     declare_all(input.into()).into()
+}
+
+/// Takes the path of `simi-model` as one token, then the block.
+#[doc(hidden)]
+#[proc_macro]
+pub fn declare_model(input: proc_macro::TokenStream) -> proc_macro::TokenStream {
+    model::declare_all(input.into()).into()
 }
 
 fn declare_all(input: TokenStream) -> TokenStream {

@@ -123,3 +123,17 @@ fn a_tight_tolerance_on_an_undamped_spectrum_takes_order_5() {
     // A step of order 5 is stable up to 0.7 over the highest frequency.
     assert!(loose.max(tight) < 5000, "{loose} and {tight}");
 }
+
+/// At rest the position is 1, so the error test sees only the velocity. Held at the lobe, a run takes over 10⁵ steps.
+#[test]
+fn a_spring_comes_to_rest() {
+    for (damping, tolerance) in [(0.02, 1e-3), (0.03, 1e-6), (0.05, 1e-4), (0.07, 1e-9)] {
+        let spring = ode(2, move |_, u, f| {
+            f.copy_from_slice(&[u[1], 1e6 * (1.0 - u[0]) - 2e3 * damping * u[1]])
+        });
+        let mut run = run(spring, &[0.0; 2], [tolerance; 2]);
+        run.advance_to(100.0).unwrap();
+        assert_near(run.state()[1], 0.0, tolerance);
+        assert_steps(&run, 15_000);
+    }
+}

@@ -104,3 +104,15 @@ fn a_singular_guess_is_not_taken_for_a_higher_index() {
     let error = Adaptive::new(shut, 0.0, vec![0.0; 2], Tolerance::new(1e-6, 1e-6)).unwrap_err();
     assert!(matches!(error, Error::SingularConstraint { .. }), "{error}");
 }
+
+/// Its other root is `-1e-12`, which most tolerances cannot tell from zero.
+#[test]
+fn a_bound_chooses_the_root_of_a_charge_balance_as_a_quadratic() {
+    for (atol, guess) in [(1e-6, 0.0), (1e-9, 1e-7), (1e-16, 0.0)] {
+        let acid =
+            dae(&[1.0, 0.0], |_, u, f| f.copy_from_slice(&[-u[0], u[1] * (u[1] - u[0]) - 1e-14]));
+        let mut run = run(acid, &[0.01, guess], [1e-6, atol]).non_negative().unwrap();
+        run.advance_to(1.0).unwrap();
+        assert_near(run.state()[1], 0.01 / std::f64::consts::E, 5e-6);
+    }
+}

@@ -208,3 +208,137 @@ fn a_step_function_of_a_slow_dae_fires_once_at_each_root() {
         assert_eq!(count.get(), 3, "{offset}");
     }
 }
+
+/// The voltage of a half-wave rectifier at 50 Hz, by Euler's method in steps that resolve every pulse.
+fn rectified(drop: f64, end: f64) -> f64 {
+    let steps = 2_000_000;
+    let h = end / f64::from(steps);
+    (0..steps).fold(0.0, |v: f64, k| {
+        v + h * 1e3 * (2.0 * (mains(h * f64::from(k)) - drop - v).max(0.0) - 0.01 * v)
+    })
+}
+
+fn mains(t: f64) -> f64 {
+    10.0 * (50.0 * TAU * t).sin()
+}
+
+#[test]
+fn a_run_that_starts_at_rest_finds_a_forcing_that_acts_at_intervals() {
+    for end in [0.02, 0.1, 0.2] {
+        let rectifier =
+            ode(1, |t, u, f| f[0] = 1e3 * (2.0 * (mains(t) - 0.7 - u[0]).max(0.0) - 0.01 * u[0]));
+        let mut run = run(rectifier, &[0.0], [1e-8; 2]);
+        run.advance_to(end).unwrap();
+        assert_near(run.state()[0], rectified(0.7, end), 1e-3);
+    }
+}
+
+/// From each empty start at `π`, the tank is filled in the same way.
+#[test]
+fn a_long_rest_does_not_hide_the_next_forcing() {
+    for tolerance in &TOLERANCES[1..] {
+        let tank = ode(1, |t, u, f| f[0] = (-t.sin()).max(0.0) - u[0].max(0.0).sqrt());
+        let mut run = run(tank, &[0.0], [*tolerance; 2]).non_negative().unwrap();
+        let levels = run.solve_at(&[0.8 * TAU, 1.8 * TAU, 2.8 * TAU, 20.0]).unwrap();
+        let [first, second, third] = [0, 1, 2].map(|k| levels.states()[k][0]);
+        assert!(first > 0.5);
+        [second, third].into_iter().for_each(|later| assert_near(later, first, 20.0 * tolerance));
+    }
+}
+
+#[test]
+fn an_ideal_diode_may_switch_on_its_bounds() {
+    let exact = rectified(0.0, 0.05);
+    for tolerance in [1e-5, 1e-7, 1e-9] {
+        let circuit = dae(&[1e-3, 0.0, 0.0], |t, u, f| {
+            f.copy_from_slice(&[
+                u[1] - 0.01 * u[0],
+                mains(t) - u[0] - 0.5 * u[1] + u[2],
+                u[1].min(u[2]),
+            ]);
+        });
+        let mut run = run(circuit, &[0.0; 3], [tolerance; 2]).non_negative().unwrap();
+        run.advance_to(0.05).unwrap();
+        assert_near(run.state()[0], exact, 1e-3);
+    }
+}
+
+/// While it blocks, its conductance passes through the smallest numbers there are.
+#[test]
+fn a_diode_may_block() {
+    let current = |d: f64| 1e-12 * (d / 0.026).exp_m1();
+    let circuit = Ode::new(&[0.0; 3], |t, &[v, i, d], f| {
+        *f = [i - 0.01 * v, mains(t) - v - 0.5 * i - d, i - current(d)]
+    })
+    .jacobian(Dense::new(), |_, u, j| {
+        [j[(0, 0)], j[(0, 1)], j[(1, 0)], j[(1, 1)], j[(1, 2)]] = [-0.01, 1.0, -1.0, -0.5, -1.0];
+        [j[(2, 1)], j[(2, 2)]] = [1.0, -1e-12 / 0.026 * (u[2] / 0.026).exp()];
+    })
+    .constant_mass(|m| m[(0, 0)] = 1e-3);
+    let mut run = Adaptive::new(circuit, 0.0, [0.0; 3], Tolerance::new(1e-7, 1e-7)).unwrap();
+    let voltages = run.solve_at(&[0.01, 0.02]).unwrap();
+    assert_near(voltages.states()[1][0], voltages.states()[0][0] * (-0.1_f64).exp(), 1e-4);
+}
+
+#[test]
+fn an_amplifier_of_any_gain_keeps_to_its_rails() {
+    for (gain, tolerance) in [1e3, 1e5, 1e6]
+        .into_iter()
+        .flat_map(|gain| TOLERANCES[..6].iter().map(move |&each| (gain, each)))
+    {
+        let amplifier = dae(&[1e-3, 0.0, 0.0], move |t, u, f| {
+            let output = (gain * (0.2 * mains(t) - u[2])).clamp(-12.0, 12.0);
+            f.copy_from_slice(&[u[1] - u[0], u[1] - output, u[2] - 0.1 * u[1]]);
+        });
+        let (mut run, mut highest) = (run(amplifier, &[0.0; 3], [tolerance; 2]), 0.0_f64);
+        run.until(0.05).observe(|step| highest = highest.max(step.state()[1].abs())).run().unwrap();
+        assert_near(highest, 12.0, 13.0 * tolerance);
+    }
+}
+
+/// While it blocks, its current is that of `i' = sin t - (1 + R) i` at rest.
+#[test]
+fn handlers_may_switch_a_diode() {
+    for (on, off) in [(0.1, 1e3), (1e-6, 1e6)] {
+        let (resistance, roots) = (Cell::new(on), Cell::new(0));
+        let circuit = dae(&[1.0, 0.0], |t, u, f| {
+            f.copy_from_slice(&[t.sin() - u[0] - u[1], u[1] - resistance.get() * u[0]])
+        });
+        let switch = |to| (resistance.set(to), roots.set(roots.get() + 1)).0;
+        let mut events = Events::new(&vec![0.0; 2])
+            .on(Direction::Falling, |_, u| u[0], |_| switch(off))
+            .on(Direction::Rising, |_, u| u[1], |_| switch(on));
+        let mut run = run(circuit, &[0.0; 2], [1e-7; 2]);
+        run.until(17.0).events(&mut events).run().unwrap();
+        let (rate, (sin, cos)) = (1.0 + off, 17.0_f64.sin_cos());
+        assert_near(run.state()[1], off * (rate * sin - cos) / (rate * rate + 1.0), 1e-5);
+        assert_eq!(roots.get(), 5);
+    }
+}
+
+/// Its height is algebraic. With the restitution `e`, the bounces accumulate at `√h (1 + e) / (1 - e)`.
+#[test]
+fn a_ball_never_falls_through_the_floor() {
+    for (e, tolerance) in
+        [0.1, 0.5, 0.9].into_iter().flat_map(|e| TOLERANCES.map(|tolerance| (e, tolerance)))
+    {
+        for height in [1.0, 70.0_f64] {
+            let ball = dae(&[1.0, 1.0, 0.0], |_, u, f| {
+                f.copy_from_slice(&[u[1], -2.0, u[2] - 2.0 * u[0]])
+            });
+            let mut run = run(ball, &[height, 0.0, 0.0], [tolerance; 2]);
+            let mut floor = Events::new(run.state()).on(
+                Direction::Falling,
+                |_, u| u[2],
+                |hit| hit.state_mut()[1] *= -e,
+            );
+            let error = run.until(300.0).events(&mut floor).run().unwrap_err();
+            assert!(matches!(error, simi::Error::EventsAccumulate { .. }), "{error}");
+            assert_near(
+                run.time() / (height.sqrt() * (1.0 + e) / (1.0 - e)),
+                1.0,
+                3.0 * tolerance.sqrt(),
+            );
+        }
+    }
+}

@@ -73,3 +73,17 @@ fn some_unknown_must_be_tested() {
         assert_refused(Adaptive::new(ode(2, |_, _, _| ()), 0.0, vec![0.0; 2], tolerance), "atol");
     }
 }
+
+#[test]
+fn an_equilibrium_is_found_from_zeros() {
+    let binding = dae(&[1.0, 0.0, 0.0, 0.0], |_, u, f| {
+        f.copy_from_slice(&[
+            -u[1],
+            u[1] + u[3] - u[0],
+            u[2] + u[3] - 1.0,
+            u[1] * u[2] - 1e-3 * u[3],
+        ]);
+    });
+    let run = with(binding, &[3.0, 0.0, 0.0, 0.0], 1e-6, &[1e-6, FREE, FREE, FREE]);
+    assert_near(run.state()[3], 0.5 * (4.001 - (4.001_f64 * 4.001 - 12.0).sqrt()), 1e-6);
+}

@@ -85,7 +85,7 @@ fn step_axis(limits: [f64; 2]) -> Axis<'static> {
     }
 }
 
-fn decade_axis(label: &'static str, limits: [f64; 2]) -> Axis<'static> {
+pub(super) fn decade_axis(label: &'static str, limits: [f64; 2]) -> Axis<'static> {
     let (first, last) = (limits[0].ceil() as i32, limits[1].floor() as i32);
     let powers = (first..=last).step_by(1 + (last - first).unsigned_abs() as usize / 12);
     Axis { label, limits, ticks: powers.map(|power| (power.into(), power_of_ten(power))).collect() }

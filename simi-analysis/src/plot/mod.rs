@@ -6,6 +6,9 @@ mod label;
 mod profiles;
 mod regions;
 mod thinning;
+mod trajectories;
+
+pub use trajectories::Spacing;
 
 use crate::convergence::table::Convergence;
 use crate::stability::region::Region;
@@ -61,6 +64,22 @@ impl Plot {
         let (names, curves): (Vec<_>, Vec<_>) =
             curves.into_iter().map(|(name, curve)| (name.to_string(), curve)).unzip();
         profiles::draw(title, x, &names, &curves).map(Self)
+    }
+
+    /// A curve for each of the `names`, through `points` of a time and a state. `spacing` is that of the times and of the values.
+    ///
+    /// # Errors
+    ///
+    /// There is nothing to draw, or a state is not as long as `names`.
+    pub fn trajectories<'a, V: AsRef<[f64]> + ?Sized + 'a>(
+        title: &str,
+        names: impl IntoIterator<Item = impl ToString>,
+        points: impl IntoIterator<Item = (f64, &'a V)>,
+        spacing: [Spacing; 2],
+    ) -> Result<Self, Error> {
+        let names: Vec<_> = names.into_iter().map(|name| name.to_string()).collect();
+        let points: Vec<_> = points.into_iter().map(|(t, state)| (t, state.as_ref())).collect();
+        trajectories::draw(title, &names, &points, spacing).map(Self)
     }
 
     /// Writes the SVG to a file.

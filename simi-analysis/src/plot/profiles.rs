@@ -33,7 +33,7 @@ pub(super) fn draw(
 }
 
 /// With ticks at round numbers, and a `margin` as a share of the range.
-fn axis(label: &'static str, [low, high]: [f64; 2], margin: f64) -> Axis<'static> {
+pub(super) fn axis(label: &'static str, [low, high]: [f64; 2], margin: f64) -> Axis<'static> {
     let size = low.abs().max(high.abs());
     let pad = if high - low > 1e-12 * size + 1e-290 {
         margin * (high - low)

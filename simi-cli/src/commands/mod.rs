@@ -3,7 +3,9 @@
 mod advice;
 mod choice;
 pub mod converge;
+mod course;
 pub mod design;
 pub mod run;
 pub mod schemes;
+pub mod solve;
 pub mod stability;

@@ -4,6 +4,7 @@ mod checkpoints;
 mod frames;
 mod hints;
 mod inspection;
+mod models;
 mod paths;
 mod repeated_settings;
 mod runs;

@@ -15,6 +15,13 @@ pub(super) const WARNING: f64 = 0.5;
 const MIN_GAIN: f64 = 1.2;
 /// By order. Growth stretches the history, and a higher order bears less of that.
 const MAX_GAIN: [f64; 8] = [10.0, 10.0, 5.0, 3.0, 2.5, 2.0, 1.5, 1.5];
+/// The tolerances under which a motion or an error is none, and so tells nothing of the problem's time scales.
+pub(super) const STILL: f64 = 1e-6;
+/// The gain after such an error. No step is then longer than the rest so far, so a forcing that lasts as long is seen.
+const WARY_GAIN: f64 = 1.9;
+/// A step of this share of the time, or of the way to go, is too brief to be wary of. A round share would sample a periodic
+/// forcing at its zeros.
+pub(super) const BRIEF: f64 = 1.618e-6;
 /// While it gains this much, a run is still climbing from its first step.
 const RAMP_GAIN: f64 = 2.0;
 /// The steps between two reviews of a steady run. Each reads the whole history.
@@ -79,6 +86,7 @@ pub(super) struct Circumstances<'a, R> {
     pub longest: Option<R>,
     /// Those of the history.
     pub levels: usize,
+    pub time: R,
 }
 
 #[derive(Debug, Clone, Copy)]
@@ -278,7 +286,10 @@ impl<R: RealScalar> Control<R> {
         taken: R,
         errors: &Errors,
         limits: &Limits<R>,
-        Circumstances { factorisation_cost, stability, longest, levels }: Circumstances<'_, R>,
+        Circumstances { factorisation_cost, stability, longest, levels, time }: Circumstances<
+            '_,
+            R,
+        >,
     ) {
         let review = self.reviews();
         let defect = if errors.age == Age::Old { 0.0 } else { errors.defect };
@@ -327,8 +338,10 @@ impl<R: RealScalar> Control<R> {
         }
         let is_gentle = stability.has_ever_found() && order > 2;
         let (gain, margin) = if is_gentle { (gain.max(GENTLE), 1.0) } else { (gain, MARGIN) };
+        let wary = (errors.worst() < STILL)
+            .then(|| (R::of(WARY_GAIN) * self.step.abs()).max(R::of(BRIEF) * time.abs()));
         let size = taken * R::of(gain.min(MAX_GAIN[order]));
-        let size = longest.map_or(size, |longest| size.abs().min(longest) * size.signum());
+        let size = longest.into_iter().chain(wary).fold(size.abs(), R::min) * size.signum();
         let ratio = (size / self.step).approximate();
         self.ramping &= gain >= RAMP_GAIN
             || (errors.higher.is_none() && self.order < limits.max_order && gain >= 1.0);

@@ -93,11 +93,11 @@ impl<V: Vector> Diagnosis<'_, '_, V> {
             let name = &declared.pair.name;
             let cause = format!("the corrector of {name} is unstable on stiff modes, as no BDF is");
             let hindrance = Some(ProblemError::fatal(cause));
-            return Error::TooManySteps { time, limit, hindrance };
+            return Error::TooManySteps { time, limit, hindrance, note: None };
         }
         match (&longer, error) {
             (Err(Failure::Problem(cause)), Error::TooManySteps { limit, .. }) => {
-                Error::TooManySteps { time, limit, hindrance: Some(cause.clone()) }
+                Error::TooManySteps { time, limit, hindrance: Some(cause.clone()), note: None }
             }
             (Ok(_), error) if self.system.properties.linearised() == Linearised::All => {
                 if self.is_misled(&longer) { Error::PoorJacobian { time } } else { error }
@@ -119,7 +119,7 @@ impl<V: Vector> Diagnosis<'_, '_, V> {
             Some(failure) => {
                 self.run.corrector.iteration.with_origin(self.system, failure.at(time))
             }
-            None => Error::StepTooSmall { time: time.approximate(), step },
+            None => Error::StepTooSmall { time: time.approximate(), step, note: None },
         }
     }
 

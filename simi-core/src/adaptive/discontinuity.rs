@@ -127,7 +127,10 @@ pub(super) fn restart_beyond<V: Vector>(
     goal: Option<Real<V>>,
 ) -> Result<(), Error> {
     let u = run.consistent(system, end, run.corrector.iteration.work.predicted.clone())?;
-    system.bounds.check("u", &u).map_err(|_| Error::OutOfBounds { time: end.approximate() })?;
+    system
+        .bounds
+        .check("u", &u)
+        .map_err(|_| Error::OutOfBounds { time: end.approximate(), note: None })?;
     run.history.states[0] = u;
     let start = std::mem::replace(&mut run.clock.time, end);
     run.drop_history(system);

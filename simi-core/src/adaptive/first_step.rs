@@ -2,10 +2,10 @@
 //!
 //! Euler's error is `h² u'' / 2`. The part of `u''` that comes from the state is measured by one
 //! probe. The part that comes from the time may act on any scale and be over at a far probe, so it
-//! is sought from below. Neither depends on how far away the end is, unless that is near.
+//! is sought from below. Neither depends on how far away the end is, unless that is near or the state is at rest.
 
 use super::clock::Clock;
-use super::control::Control;
+use super::control::{BRIEF, Control, STILL};
 use super::run::Run;
 use super::system::System;
 use crate::error::Error;
@@ -145,7 +145,10 @@ fn with_constraints<V: Vector>(
     let (part, rest) = (0.25 * length, u.zeros_like());
     *slope =
         start.prepared(part).and_then(|mut start| start.slope(later(clock, part))).unwrap_or(rest);
-    system.bounds.check("u", &found).map_err(|_| Error::OutOfBounds { time: now.approximate() })?;
+    system
+        .bounds
+        .check("u", &found)
+        .map_err(|_| Error::OutOfBounds { time: now.approximate(), note: None })?;
     *u = found;
     Ok(length)
 }
@@ -157,6 +160,9 @@ fn limit_by_time(
     (speed, most): (f64, f64),
     change: &mut dyn FnMut(f64) -> Result<f64, Failure>,
 ) -> Result<f64, Failure> {
+    // Probes are too sparse to find a forcing that acts at intervals, so a state at rest leaves that to its steps.
+    let is_at_rest = speed * span.reach < STILL;
+    let most = if is_at_rest { most.min((BRIEF * span.reach).max(span.nearest)) } else { most };
     let (mut safe, mut trial) =
         (0.0, (NEAREST[usize::from(speed == 0.0)] * most.min(1.0)).max(span.nearest));
     while trial <= span.reach {

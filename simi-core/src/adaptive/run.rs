@@ -12,11 +12,13 @@ use super::system::System;
 use crate::drive::Constraints;
 use crate::error::Error;
 use crate::history::History;
+use crate::mass::{Consistency, Equations};
 use crate::problem::failure::{Failure, admit, admit_mass, finite};
 use crate::scheme::AtLeast;
 use crate::step::Pair;
 use num_traits::{Float, One, Zero};
 use simi_linalg::calls::same_extent;
+use simi_linalg::judge::ACCURACY;
 use simi_linalg::vector::Algebra;
 use simi_linalg::{Real, RealScalar, Sign, Vector};
 use std::ops::RangeInclusive;
@@ -152,10 +154,29 @@ impl<V: Vector> Run<V> {
         argument: &'static str,
     ) -> Result<(), Error> {
         system.bounds.check_kind(argument, self.history.newest())?;
-        if self.guess.is_some() && system.bounds.check(argument, self.history.newest()).is_err() {
+        if let Some(root) = self.other_root(system) {
+            self.history.states[0] = root;
+        } else if self.guess.is_some()
+            && system.bounds.check(argument, self.history.newest()).is_err()
+        {
             self.make_consistent(system)?;
         }
         system.bounds.check(argument, self.history.newest())
+    }
+
+    /// A root of the constraints within the bounds, if the present one is another. A guess has no error of a step in
+    /// it, so a root that lies outside by less than `atol`, as that of a pH equation may, is told from one on the bound.
+    fn other_root(&mut self, system: &mut System<'_, V>) -> Option<V> {
+        let (t, guess) = (self.clock.clear_of_breaks(self.clock.time), self.guess.as_ref()?);
+        system.is_constrained(t, guess).ok()?.then_some(())?;
+        let equations = Equations { problem: &mut system.problem, stats: &mut system.stats };
+        let mut to_rounding =
+            Consistency::new(equations, (t, guess), self.clock.first_gamma(t), None);
+        let root = to_rounding.find(&system.bounds).ok()?;
+        let mut change = root.clone();
+        change.blend(One::one(), [(-Real::<V>::one(), self.history.newest())]);
+        (system.bounds.check("u", &root).is_ok() && system.norm(&change, &root) > ACCURACY)
+            .then_some(root)
     }
 
     /// A step may end within the tolerance and yet so far up a steep constraint that no other can follow.

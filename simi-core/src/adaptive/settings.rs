@@ -44,6 +44,15 @@ impl<R: RealScalar, V> Tolerance<R, Option<V>> {
     pub fn per_component(rtol: R, atol: V) -> Self {
         Self { relative: rtol, absolute: R::zero(), components: Some(atol) }
     }
+
+    /// The same for another type of state.
+    pub fn map<W>(self, convert: impl FnOnce(V) -> W) -> Tolerance<R, Option<W>> {
+        Tolerance {
+            relative: self.relative,
+            absolute: self.absolute,
+            components: self.components.map(convert),
+        }
+    }
 }
 
 impl<R, V> From<Tolerance<R>> for Tolerance<R, Option<V>> {

@@ -114,7 +114,7 @@ impl<V: Vector> Run<V> {
     ) -> Result<(), Halt> {
         let (time, limit) = (self.clock.time.approximate(), self.limits.max_steps);
         if control.taken >= limit {
-            return Err(Error::TooManySteps { time, limit, hindrance: None }.into());
+            return Err(Error::TooManySteps { time, limit, hindrance: None, note: None }.into());
         }
         self.check_progress(system, control, goal)?;
         let mut failures = Failures::default();
@@ -157,7 +157,7 @@ impl<V: Vector> Run<V> {
                 Ok(Diagnosis { run: self, system, control, goal }.check_band(is_struggling)?)
             }
             Progress::Pinned => {
-                Err(Error::OutOfBounds { time: self.clock.time.approximate() }.into())
+                Err(Error::OutOfBounds { time: self.clock.time.approximate(), note: None }.into())
             }
             Progress::Stalled => Err(Halt::Stalled),
         }
@@ -265,6 +265,7 @@ impl<V: Vector> Run<V> {
             factorisation_cost: self.corrector.reuse.cost_of_change(system),
             stability: &self.stability,
             levels: self.history.count(),
+            time: end,
             longest: self.in_charge(control).map(|declared| declared.longest(&self.history)),
         };
         control.accept(h, errors, &self.limits, circumstances);
@@ -345,7 +346,7 @@ impl<V: Vector> Run<V> {
         let (time, step) = (self.clock.time.approximate(), h.approximate().abs());
         Halt::Failed(match failures.last.take() {
             Some(error) => self.corrector.iteration.with_origin(system, error),
-            None => Error::StepTooSmall { time, step },
+            None => Error::StepTooSmall { time, step, note: None },
         })
     }
 }

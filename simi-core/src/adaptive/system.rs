@@ -119,6 +119,7 @@ impl<V: Vector> System<'_, V> {
     /// [`with_origin`], for a step to `t`.
     pub fn with_origin(&mut self, error: Error, t: Real<V>, states: &[&V]) -> Error {
         with_origin(error, states, &mut |u, out| self.problem.force_at(t, u, out))
+            .described(|equation| self.problem.describe(equation))
     }
 
     /// Writes `u'`, which needs a regular mass matrix.

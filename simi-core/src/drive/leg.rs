@@ -87,8 +87,8 @@ impl<'a, R: Stepper + ?Sized> Leg<'a, R> {
     /// infinite end is refused without an event or an observer, and fails if the time overflows.
     pub fn run(mut self) -> Result<Ending, Error> {
         let (start, end) = (self.stepper.time(), self.target()?);
-        self.check_times(start)?;
         if let Some(solution) = &mut self.solution {
+            solution.check(start, self.end)?;
             let within = Float::min(start, end)..=Float::max(start, end);
             let count = solution.pending().partition_point(|time| within.contains(time));
             solution.reserve(count, self.stepper.state())?;
@@ -111,7 +111,7 @@ impl<'a, R: Stepper + ?Sized> Leg<'a, R> {
             self.record_until(from, reached)?;
             let observed = self.show(from, reached);
             let cause = cut.map(|cut| self.stepper.reset(cut.time, cut.state).map(|()| cut.cause));
-            let accumulated = Error::EventsAccumulate { time: reached.approximate() };
+            let accumulated = Error::EventsAccumulate { time: reached.approximate(), note: None };
             match (cause.transpose()?, observed?, &mut watched) {
                 (Some(Reason::Stopped(index)), _, Some((events, gauge))) => {
                     // Before the caller has the run. A function need not be defined where it has stopped.
@@ -150,21 +150,6 @@ impl<'a, R: Stepper + ?Sized> Leg<'a, R> {
         }
         let last: Real<R::State> = Float::max_value();
         Ok(if self.end > Zero::zero() { last } else { -last })
-    }
-
-    fn check_times(&self, start: Real<R::State>) -> Result<(), Error> {
-        let (direction, mut previous) = (self.end - start, start);
-        for &time in self.solution.iter().flat_map(|solution| solution.pending()) {
-            if (finite("times", time)? - previous) * Float::signum(direction) < Zero::zero() {
-                let cause = format_args!(
-                    "{time:?} lies behind {previous:?} in a run towards {:?}",
-                    self.end
-                );
-                return Err(Error::invalid("times", cause));
-            }
-            previous = time;
-        }
-        Ok(())
     }
 
     fn record_until(&mut self, from: Real<R::State>, to: Real<R::State>) -> Result<(), Error> {

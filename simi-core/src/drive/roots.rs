@@ -245,12 +245,15 @@ impl<V: Vector> Watch<'_, '_, V> {
         if changed && !state.everywhere(state.all_finite()) {
             return Err(Failure::NonFinite.at(time));
         }
+        let has_new_state = changed;
         changed = changed || (stopped_by.is_none() && differ(before, self.signature(&state)));
         for &(k, _) in hits.iter().filter(|_| changed) {
             let moved =
                 self.gauge.at(self.events, k, time, &state).map(|now| now - self.trail.values[k]);
             if let (Some(root), Some(moved)) = (self.trail.tracks[k].contact(), moved) {
                 root.in_place = Float::abs(moved) <= root.band();
+                // New equations may go on at any speed, as those of a diode that begins to conduct.
+                root.halt = root.halt.filter(|_| has_new_state);
             }
         }
         let cause = stopped_by.map(Reason::Stopped).or(changed.then_some(Reason::Changed));

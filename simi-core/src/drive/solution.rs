@@ -1,7 +1,9 @@
 //! The solution at a list of times.
 
 use crate::error::Error;
+use crate::problem::failure::finite;
 use ndarray::{ArrayD, ArrayView1};
+use num_traits::{Float, Zero};
 use simi_linalg::vector::Algebra;
 use simi_linalg::{Contiguous, Real, Vector};
 
@@ -18,12 +20,20 @@ use simi_linalg::{Contiguous, Real, Vector};
 /// assert!((table[[1, 1]] - 0.5_f64.sin()).abs() < 1e-6);
 /// # Ok::<(), simi_core::Error>(())
 /// ```
-#[derive(Debug, Clone, PartialEq)]
+#[derive(Debug, Clone)]
 pub struct Solution<V: Vector> {
     times: Vec<Real<V>>,
     states: Vec<V>,
     /// Whether the times alone are more than memory holds.
     is_overfull: bool,
+    /// The direction in which they have been found to be in order.
+    checked: Option<Real<V>>,
+}
+
+impl<V: Vector + PartialEq> PartialEq for Solution<V> {
+    fn eq(&self, other: &Self) -> bool {
+        (&self.times, &self.states) == (&other.times, &other.states)
+    }
 }
 
 impl<V: Vector> Solution<V> {
@@ -37,6 +47,7 @@ impl<V: Vector> Solution<V> {
             times: if fits { times } else { Vec::new() },
             states: Vec::new(),
             is_overfull: !fits,
+            checked: None,
         }
     }
 
@@ -53,6 +64,28 @@ impl<V: Vector> Solution<V> {
     /// Gives up the states.
     pub fn into_states(self) -> Vec<V> {
         self.states
+    }
+
+    /// Converts every state.
+    pub fn map<W: Vector<Scalar = V::Scalar>>(self, convert: impl FnMut(V) -> W) -> Solution<W> {
+        let Self { times, states, is_overfull, checked } = self;
+        Solution { times, states: states.into_iter().map(convert).collect(), is_overfull, checked }
+    }
+
+    /// Refuses times that do not lead from `start` towards `end`. A later leg that goes the same way need not look at all.
+    pub(super) fn check(&mut self, start: Real<V>, end: Real<V>) -> Result<(), Error> {
+        let (direction, mut previous) = (Float::signum(end - start), start);
+        let count = if self.checked == Some(direction) { 1 } else { usize::MAX };
+        for &time in self.pending().iter().take(count) {
+            if (finite("times", time)? - previous) * direction < Zero::zero() {
+                let cause =
+                    format_args!("{time:?} lies behind {previous:?} in a run towards {end:?}");
+                return Err(Error::invalid("times", cause));
+            }
+            previous = time;
+        }
+        self.checked = Some(direction);
+        Ok(())
     }
 
     pub(super) fn pending(&self) -> &[Real<V>] {

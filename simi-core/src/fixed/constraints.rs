@@ -24,6 +24,7 @@ impl<V: Vector, S: SchemeLike, M: Storage, F: System<State = V>> Engine<S, M, F>
         let is_singular = equations.is_singular(t, u).map_err(|error| {
             let rhs = &mut |u: &V, out: &mut V| equations.problem.force_at(t, u, out);
             with_origin(Failure::from(error).at(t), &[u], rhs)
+                .described(|equation| equations.problem.describe(equation))
         });
         if !is_singular? {
             return Ok(None);

@@ -194,7 +194,7 @@ impl<V: Vector, S: SchemeLike, M: Storage, F: System<State = V>> Engine<S, M, F>
         if t == self.grid.time(self.grid.index) || !Float::is_finite(t) {
             let (time, step) = (self.time.approximate(), self.grid.dt.approximate());
             return Err(if Float::is_finite(t) {
-                Error::StepTooSmall { time, step }
+                Error::StepTooSmall { time, step, note: None }
             } else {
                 Failure::NonFinite.at(self.time)
             });
@@ -231,6 +231,7 @@ impl<V: Vector, S: SchemeLike, M: Storage, F: System<State = V>> Engine<S, M, F>
                 calls.end(u, ())
             }),
         })
+        .described(|equation| problem.system.describe(equation))
     }
 
     /// Applies the scheme to an even history, and leaves the level at `t` in `work.next`.

@@ -98,6 +98,10 @@ impl<V: Vector, P: LinearSplit<State = V>> System for PredictorCorrector<P> {
         calls.write(u, out, |f| this.system.explicit(t, u, f))
     }
 
+    fn describe(&self, equation: usize) -> Option<String> {
+        self.0.describe(equation)
+    }
+
     #[inline(always)]
     fn with_mass(&mut self) -> Option<&mut dyn LinearSplit<State = V>> {
         if self.0.has_mass() { Some(&mut self.0) } else { None }

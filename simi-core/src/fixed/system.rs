@@ -87,6 +87,10 @@ pub(super) trait System: Sized {
         None
     }
 
+    fn describe(&self, _equation: usize) -> Option<String> {
+        None
+    }
+
     fn invalidate(&mut self);
     fn validate(&self, state: &Self::State) -> Result<(), ProblemError>;
     fn work(&self) -> SolverWork;

@@ -18,6 +18,9 @@ const MAX_ITERATIONS: usize = 400;
 const LEAST_SHARE: [f64; 2] = [0.25, 1e-12];
 /// The share of its size by which a guess is moved off a singular point.
 const OFFSET: f64 = 0.1;
+/// The multiples of that offset by which a guess is moved inside its bounds, if Newton's method leads from it to a root
+/// outside. It finds the largest root of a convex equation from anywhere above.
+const INWARDS: [f64; 4] = [0.0, 1.0, 1e4, 1e8];
 
 /// Newton's method on the way from `start`.
 struct Search<'s, 'a, V: Vector> {
@@ -120,13 +123,21 @@ impl<V: Vector> Consistency<'_, V> {
         {
             return Ok(free);
         }
-        let outside = std::mem::replace(&mut self.point, start.clone());
-        let outside_gamma = std::mem::replace(&mut self.gamma, gamma);
-        bounds.project(&mut self.point);
-        match self.search_within(start, bounds) {
-            Ok(Finding::Found) => return Ok(Finding::Found),
-            Ok(_) => {}
-            Err(error) => only_fatal(error)?,
+        let (outside, outside_gamma) = (self.point.clone(), self.gamma);
+        // A root that is all but on a bound is no reason to look far.
+        let is_near = free == Finding::Found && self.distance(bounds, &outside) <= ACCURACY;
+        for multiple in &INWARDS[..if is_near { 1 } else { INWARDS.len() }] {
+            (self.point, self.gamma) = (start.clone(), gamma);
+            bounds.project(&mut self.point);
+            let mut offset = self.offset(&self.point);
+            offset.blend(RealScalar::of(*multiple), []);
+            bounds.restrain(&self.point, &mut offset);
+            self.point.blend(One::one(), [(One::one(), &offset)]);
+            match self.search_within(start, bounds) {
+                Ok(Finding::Found) => return Ok(Finding::Found),
+                Ok(_) => {}
+                Err(error) => only_fatal(error)?,
+            }
         }
         (self.point, self.gamma) = (outside, outside_gamma);
         if free == Finding::Found { self.linearise() } else { Ok(free) }

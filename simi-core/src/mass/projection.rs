@@ -22,6 +22,8 @@ pub(super) const NOISE: [f64; 2] = [0.01, 0.1];
 const LEAK: [f64; 2] = [0.03, 1e-3];
 /// The repetitions of `S`. With that leak, fewer reach rounding.
 const MAX_REPETITIONS: usize = 16;
+/// Those for a slope, each of which gains an order in `γ`.
+const SLOPE_REPETITIONS: usize = 2;
 /// The search for `γ` goes by this factor where nothing tells a better one, and lengthens it by at most the cube.
 const STRIDE: f64 = 1e4;
 /// Its rounds: while an iterative solve fails, while the matrix is singular, while it may lengthen, and in all.
@@ -114,6 +116,13 @@ impl<'a, V: Vector> Consistency<'a, V> {
         let (mut slope, mut correction) = self.step([&point, &point], &force).ok()?;
         slope.blend(One::one(), [(-Real::<V>::one(), &correction)]);
         slope.blend(Float::recip(self.gamma), []);
+        // That is `S u'`, the slope at the end of the step. A low bounce may be over by then.
+        let at_end = slope.clone();
+        for _ in 0..SLOPE_REPETITIONS {
+            let mut image = self.mass(&slope).ok()?;
+            self.solve(&mut image).ok()?;
+            slope.blend(One::one(), [(One::one(), &at_end), (-Real::<V>::one(), &image)]);
+        }
         if later != self.time {
             self.response((later, &point), &mut correction).ok()?;
             slope.blend(One::one(), [(Float::recip(later - self.time), &correction)]);
@@ -252,9 +261,13 @@ impl<'a, V: Vector> Consistency<'a, V> {
         noise.randomise(6, [-1.0, 1.0]);
         noise.blend(self.gamma, []);
         self.solve(noise)?;
-        let share = Float::sqrt(Real::<V>::precision());
+        let (share, of_zeros) = (Float::sqrt(Real::<V>::precision()), size_of_zeros(&self.point));
         self.units.update_elements([&self.point, noise], move |_, [u, noise]| {
-            Scalar::from_real(share * (u.l1_norm() + noise.l1_norm()) + Float::min_positive_value())
+            // The next update leaves a zero alone if no term reaches it, but the one after that need not.
+            let size = Some(u.l1_norm() + noise.l1_norm())
+                .filter(|size| !size.is_zero())
+                .unwrap_or(of_zeros);
+            Scalar::from_real(share * size + Float::min_positive_value())
         });
         if let Some(test) = self.test {
             Scale::of_tolerance(&self.point, test).write_units(spare);

@@ -30,7 +30,9 @@ impl Failure {
         let time = time.approximate();
         match self {
             Self::Problem(cause) => Error::Problem { time, cause },
-            Self::NonFinite => Error::NonFinite { time, origin: NonFiniteOrigin::Other },
+            Self::NonFinite => {
+                Error::NonFinite { time, origin: NonFiniteOrigin::Other, note: None }
+            }
         }
     }
 }
@@ -60,7 +62,7 @@ pub(crate) fn with_origin<V: Vector>(
         if !state.everywhere(state.all_finite()) {
             let is_solved = k + 1 == states.len() && error.problem_error().is_none();
             return if is_solved {
-                Error::NonFinite { time, origin: NonFiniteOrigin::Solve }
+                Error::NonFinite { time, origin: NonFiniteOrigin::Solve, note: None }
             } else {
                 error
             };
@@ -68,7 +70,7 @@ pub(crate) fn with_origin<V: Vector>(
         let mut out = state.zeros_like();
         if let Ok(false) = Calls::once(state, &mut out, |out| rhs(state, out)) {
             let origin = NonFiniteOrigin::RightHandSide { equation: out.first_non_finite() };
-            return Error::NonFinite { time, origin };
+            return Error::NonFinite { time, origin, note: None };
         }
     }
     error

@@ -91,6 +91,12 @@ pub trait LinearSplit {
         Ok(())
     }
 
+    /// What an error is to say of an equation, counted from 0, beside its number.
+    fn describe(&self, equation: usize) -> Option<String> {
+        let _ = equation;
+        None
+    }
+
     /// The solver's work since the problem was made, for [`Stats`].
     fn work(&self) -> SolverWork {
         SolverWork::default()
@@ -228,6 +234,10 @@ macro_rules! forward_split {
 
         fn linearisation(&mut $this) -> Option<&mut dyn $crate::Linearisation<V>> {
             $called.linearisation()
+        }
+
+        fn describe(&$this, equation: usize) -> Option<String> {
+            $read.describe(equation)
         }
 
         fn sparsity(&$this) -> Option<$crate::Sparsity> {

@@ -1,7 +1,7 @@
 //! The factors of `M - γA`, as those of an `I - C`.
 //!
 //! Each equation is divided by the entry of the unknown that it is paired with: its own, unless some
-//! diagonal entry is zero. That takes the units of the equations out, and the solvers of `I - γA` are
+//! diagonal entry vanishes. That takes the units of the equations out, and the solvers of `I - γA` are
 //! indifferent to those of the unknowns.
 
 use super::entries::{Entries, Full, Short, refill};
@@ -24,6 +24,12 @@ pub(super) trait Assembled<T> {
 fn diagonal<T: Scalar>(mass: T, shift: T) -> T {
     let rounding = T::Real::of(8.0) * T::Real::precision() * mass.l1_norm();
     if (mass + shift).l1_norm() <= rounding { T::zero() } else { mass + shift }
+}
+
+/// Whether a division by this entry could overflow, as by the conductance of a diode that blocks.
+#[inline(always)]
+fn is_vanishing<T: Scalar>(entry: T) -> bool {
+    entry.l1_norm() < Float::sqrt(T::Real::min_positive_value())
 }
 
 #[derive(Debug, Clone)]
@@ -72,7 +78,7 @@ impl<T: Scalar, M: Assembled<T>> Pencil<T, M> {
         for (i, (row, &m)) in rows.iter_mut().zip(&*masses).enumerate() {
             *row = (i, diagonal(m, row.1));
         }
-        self.is_permuted = rows.iter().any(|row| row.1.is_zero());
+        self.is_permuted = rows.iter().any(|row| is_vanishing(row.1));
         if self.is_permuted {
             self.pair_by_size(mass, a, gamma)?;
         }
@@ -92,7 +98,7 @@ impl<T: Scalar, M: Assembled<T>> Pencil<T, M> {
         let (mass, a, c) = (&mass[..n * n], &a[..n * n], &mut c[..n * n]);
         for i in 0..n {
             let own = diagonal(mass[i * n + i], a[i * n + i].times(-gamma));
-            if own.is_zero() {
+            if is_vanishing(own) {
                 return false;
             }
             rows[i] = (i, inverse(own));

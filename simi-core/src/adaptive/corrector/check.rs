@@ -124,7 +124,7 @@ pub(super) fn needs_probe<V: Vector>(system: &System<'_, V>, plan: Plan) -> bool
 pub(super) fn converges_from_probe<V: Vector>(
     at: &mut Context<'_, '_, V>,
 ) -> Result<bool, ProblemError> {
-    draw(at, PROBE_SIZES[0], 2 * PROBE_SIZES.len() as u64, None);
+    draw(at, PROBE_SIZES[0], (2 * PROBE_SIZES.len() as u64, Way::Onward), None);
     Ok(pass(at, RightSide::Defect)? <= ONE_PASS_TOLERANCE)
 }
 
@@ -138,15 +138,15 @@ pub(super) fn probe<V: Vector>(at: &mut Context<'_, '_, V>) -> Result<Status, Pr
         if seed == 1 {
             update = Some(update_beyond_rounding(at)?);
         }
-        let mut left = |seed| {
-            draw(at, size, seed, update.as_ref());
+        let mut left = |seed, way| {
+            draw(at, size, (seed, way), update.as_ref());
             left_of_probe(at)
         };
         // Each further size is a further chance for a wrong matrix to pass, so it must pass twice.
         let again = seed + PROBE_SIZES.len() as u64;
-        match left(seed)
-            .and_then(|first| if first.is_none() && seed > 0 { left(again) } else { Ok(first) })
-        {
+        match left(seed, Way::Onward).and_then(|first| {
+            if first.is_none() && seed > 0 { left(again, Way::Any) } else { Ok(first) }
+        }) {
             Ok(None) => return Ok(Status::Converged),
             Ok(Some(share)) => least = least.min(share),
             Err(error) => only_fatal(error)?,
@@ -246,11 +246,25 @@ fn pass<V: Vector>(
     Ok(UNIT * peak(probe, spare))
 }
 
+/// How the unknowns of a probe move.
+#[derive(Clone, Copy, PartialEq)]
+enum Way {
+    /// Away from where the passes started. If a kink lies between, a probe that went back would find the matrix sound.
+    Onward,
+    /// Mostly one way.
+    Any,
+}
+
 /// Writes a size of so many `tolerances` and a probe of about that into the scratch. What is held may be a difference
-/// of unknowns, or a mean, so they move unequally, mostly one way, and anew at each time; but one that is near zero moves
+/// of unknowns, or a mean, so they move unequally, and anew at each time; but one that is near zero moves
 /// away from it if its size is positive. One whose `update` is zero stays.
 #[inline]
-fn draw<V: Vector>(at: &mut Context<'_, '_, V>, tolerances: f64, seed: u64, update: Option<&V>) {
+fn draw<V: Vector>(
+    at: &mut Context<'_, '_, V>,
+    tolerances: f64,
+    (seed, way): (u64, Way),
+    update: Option<&V>,
+) {
     /// A prime, so that the seed depends on all bits of the time.
     const SEEDS: u64 = 1021;
     let (v, time) = (&at.iteration.work.next, at.iteration.time.approximate());
@@ -263,10 +277,14 @@ fn draw<V: Vector>(at: &mut Context<'_, '_, V>, tolerances: f64, seed: u64, upda
     });
     probe.copy(size);
     probe.randomise(time.to_bits() % SEEDS + SEEDS * seed, [-0.25, 1.0]);
-    probe.update_elements([size, v], |random, [size, v]| {
+    probe.update_elements([size, v, at.iteration.point()], move |random, [size, v, start]| {
         let (half, zero) = (Real::<V>::of(0.5), Real::<V>::zero());
         let length = half * half * (size.l1_norm() + Real::<V>::of(3.0) * random.l1_norm());
-        let sign = if size.l1_norm() < half * v.l1_norm() { random.re() } else { size.re() };
+        let sign = match (v - start).re() * v.re().signum() {
+            _ if size.l1_norm() >= half * v.l1_norm() => size.re(),
+            onward if way == Way::Onward && !onward.is_zero() => onward,
+            _ => random.re(),
+        };
         Scalar::from_real(if (sign < zero) == (v.re() < zero) { length } else { -length })
     });
     if let Some(update) = update {

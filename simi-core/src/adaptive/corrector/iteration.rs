@@ -83,6 +83,8 @@ impl<V: Vector> Iteration<V> {
             start.copy(predicted);
             bounds.project(start);
             self.start = Start::Projection;
+        } else {
+            self.excess = None;
         }
     }
 

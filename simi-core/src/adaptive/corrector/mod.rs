@@ -26,11 +26,13 @@ pub(super) use reuse::{Reuse, Reused};
 
 use super::error_test::{ErrorTest, Errors};
 use super::system::System;
+use crate::bounds::Bounds;
 use crate::problem::failure::{Failure, only_fatal};
 use convergence::{Convergence, Status};
 use iteration::Solver;
 use reuse::Plan;
 use simi_linalg::calls::Calls;
+use simi_linalg::judge::ACCURACY;
 use simi_linalg::scale::Scale;
 use simi_linalg::vector::Algebra;
 use simi_linalg::{ProblemError, Real, RealScalar, Vector};
@@ -102,8 +104,54 @@ impl<V: Vector> Corrector<V> {
         }
     }
 
-    /// Corrects the prediction in `iteration.work`, with the cheapest matrix that serves, and writes its `errors`.
+    /// Corrects the prediction in `iteration.work`, and writes its `errors`.
+    #[inline]
     pub fn correct(
+        &mut self,
+        system: &mut System<'_, V>,
+        request: &Request<'_, V>,
+        errors: &mut Errors,
+    ) -> Result<(), Failure> {
+        let outcome = self.solve(system, request, errors);
+        let is_stuck = outcome.as_ref().is_err_and(Failure::is_recoverable) || errors.outside > 1.0;
+        if is_stuck
+            && system.has_mass
+            && system.bounds.exist()
+            && self.solve_past_bounds(system, request, errors)?
+        {
+            return Ok(());
+        }
+        outcome
+    }
+
+    /// A constraint may switch on a bound, as `min(i, v)` does, and only an iterate beyond it shows the other branch.
+    /// Returns whether such iterates lead to a state that keeps the bounds.
+    #[cold]
+    fn solve_past_bounds(
+        &mut self,
+        system: &mut System<'_, V>,
+        request: &Request<'_, V>,
+        errors: &mut Errors,
+    ) -> Result<bool, Failure> {
+        let (bounds, mut free) =
+            (std::mem::replace(&mut system.bounds, Bounds::NONE), Errors::default());
+        let outcome = self.solve(system, request, &mut free);
+        system.bounds = bounds;
+        if let Err(failure) = outcome {
+            return if failure.is_recoverable() { Ok(false) } else { Err(failure) };
+        }
+        let v = &mut self.iteration.work.next;
+        let [excess, ..] = self.scratch.like(v);
+        system.bounds.take_excess(v, excess);
+        free.outside = system.norm(excess, v);
+        if free.outside <= ACCURACY {
+            *errors = free;
+        }
+        Ok(free.outside <= ACCURACY)
+    }
+
+    /// Makes passes with the cheapest matrix that serves.
+    fn solve(
         &mut self,
         system: &mut System<'_, V>,
         request: &Request<'_, V>,

@@ -130,24 +130,38 @@ fn fit_eigenvalue<V: Vector>(
     let [images @ .., spare] = scratch.like(v);
     images[0].blend(Zero::zero(), [(one, v), (-one, &iteration.work.predicted)]);
     images[0].blend(RealScalar::of(SIZE / errors.truncation / (order + 1) as f64), []);
-    for k in 0..2 {
-        if system.has_mass {
-            system.equations().mass(iteration.time, v, &images[k], spare)?;
-        } else {
-            spare.copy(&images[k]);
+    let mut map = |system: &mut System<'_, V>, from: &V, to: &mut V| {
+        match system.has_mass {
+            true => system.equations().mass(iteration.time, v, from, spare)?,
+            false => spare.copy(from),
         }
-        iteration.solve_linear(system, gamma, spare, &mut images[k + 1])?;
+        iteration.solve_linear(system, gamma, spare, to)
+    };
+    let [d, once, twice] = images;
+    map(system, d, once)?;
+    map(system, once, twice)?;
+    let first = squares(system, v, [d, once, twice]);
+    let mut fitted = fit(first);
+    // The tolerances may hide all of a mode but one unknown, as they do a position beside its velocity. It then takes
+    // one more image to show the phase.
+    if fitted.is_none() {
+        map(system, twice, d)?;
+        let second = squares(system, v, [once, twice, d]);
+        fitted = fit(std::array::from_fn(|k| first[k] + second[k]));
     }
-    // The weights of `d` and its two images in `(γA)² x`, `γA x` and `x`, and in the sums of two.
+    Ok(fitted.map(|(z, misfit)| (z / gamma.approximate().abs(), misfit)))
+}
+
+/// Those of `(γA)² x`, `γA x` and `x`, and of the sums of two, from `d` and its `images`. The norm is that at `v`.
+fn squares<V: Vector>(system: &System<'_, V>, v: &V, images: [&V; 3]) -> [f64; 6] {
     let own = [[1, 0, 0], [-2, -1, 0], [1, 1, 1]];
     let sums = own.map(|[a, b, c]| [a + b, a + c, b + c]);
     let [[a, b, c], [d, e, f]] = [own, sums].map(|table| {
         let rows = table.map(|row| row.map(|weight| Some(RealScalar::of(f64::from(weight)))));
-        let terms = images.iter().zip(rows).map(|(x, row)| Term::new(Operand::Value, x, row));
+        let terms = images.iter().zip(rows).map(|(&x, row)| Term::new(Operand::Value, x, row));
         Vector::weighted_squares(v, terms, system.tolerance.weights())
     });
-    let squares = v.totals([a, b, c, d, e, f]).map(RealScalar::approximate);
-    Ok(fit(squares).map(|(z, misfit)| (z / gamma.approximate().abs(), misfit)))
+    v.totals([a, b, c, d, e, f]).map(RealScalar::approximate)
 }
 
 /// The complex root of `z² = a z + b`, where `x = a y + b z` is the best fit, and the share of the

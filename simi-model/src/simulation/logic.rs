@@ -1,0 +1,231 @@
+//! The discrete part of a run: its modes, and its events.
+
+use super::schedule::{Schedule, just_after};
+use super::surface::Surface;
+use crate::plan::Plan;
+use simi_core::{Error, ProblemError};
+use std::collections::VecDeque;
+use std::sync::Arc;
+
+/// What a root belongs to.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(super) enum Watched {
+    Switch(usize),
+    Event(usize),
+}
+
+/// What one round at a stop has done.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(super) enum Change {
+    Modes,
+    State,
+}
+
+pub(super) struct Logic {
+    pub plan: Arc<Plan>,
+    /// The parameters and the modes, at their start.
+    pub constants: Vec<f64>,
+    workspace: Vec<f64>,
+    schedule: Schedule,
+    surfaces: Vec<Surface>,
+    /// The roots at which the last leg ended.
+    pub roots: Vec<Watched>,
+    /// At the present stop: the modes that have changed, the truth of each condition, and the events that are yet to act.
+    changed: Vec<usize>,
+    truths: Vec<bool>,
+    pending: VecDeque<usize>,
+    /// The line of the last switch or event that did something.
+    pub line: usize,
+    pub is_stopped: bool,
+}
+
+impl Logic {
+    /// With the modes that hold at the start.
+    pub fn new(plan: Arc<Plan>, constants: &[f64], t: f64, u: &[f64]) -> Result<Self, Error> {
+        let (mut constants, mut workspace) = (constants.to_vec(), vec![0.0; plan.workspace]);
+        plan.follow_modes(t, u, &mut constants, &mut workspace);
+        Ok(Self {
+            schedule: Schedule::new(&plan, t, &constants, &mut workspace)?,
+            surfaces: vec![Surface::new(t); plan.switches.len()],
+            roots: Vec::new(),
+            changed: Vec::new(),
+            truths: vec![false; plan.events.len()],
+            pending: VecDeque::new(),
+            line: 0,
+            is_stopped: false,
+            plan,
+            constants,
+            workspace,
+        })
+    }
+
+    /// All that a leg must look out for.
+    pub fn watched(&self) -> Vec<Watched> {
+        let switches =
+            self.plan.switches.iter().enumerate().filter(|(_, switch)| switch.is_on_state);
+        let events =
+            self.plan.events.iter().enumerate().filter(|(_, event)| event.trigger.is_some());
+        switches
+            .map(|(k, _)| Watched::Switch(k))
+            .chain(events.map(|(k, _)| Watched::Event(k)))
+            .collect()
+    }
+
+    pub fn next_stop(&mut self, t: f64, end: f64) -> Result<f64, Error> {
+        self.schedule.next_stop(&self.plan, [t, end], &self.constants)
+    }
+
+    fn mode(&self, k: usize) -> bool {
+        self.constants[self.plan.parameters.len() + k] != 0.0
+    }
+
+    /// A comparison that has no value is false, as in a branch that is not taken.
+    fn gap(&mut self, k: usize, t: f64, u: &[f64]) -> f64 {
+        let gap = self.plan.switches[k].gap.value(t, [u, &self.constants], &mut self.workspace);
+        if gap.is_finite() { gap } else { self.surfaces[k].stand_in(gap > 0.0) }
+    }
+
+    fn depth(&mut self, k: usize, t: f64, u: &[f64]) -> f64 {
+        if self.mode(k) { self.gap(k, t, u) } else { -self.gap(k, t, u) }
+    }
+
+    /// The event function: it reaches zero where the mode is to change, or the condition turns true.
+    pub fn function(&mut self, watched: Watched, t: f64, u: &[f64]) -> f64 {
+        match watched {
+            Watched::Switch(k) => {
+                let gap = self.gap(k, t, u);
+                self.surfaces[k].sample(gap);
+                if self.mode(k) {
+                    gap + self.surfaces[k].margin
+                } else {
+                    gap - self.surfaces[k].margin - f64::MIN_POSITIVE
+                }
+            }
+            Watched::Event(k) => {
+                let trigger = self.plan.events[k].trigger.as_ref();
+                trigger.map_or(-1.0, |trigger| {
+                    trigger.value(t, [u, &self.constants], &mut self.workspace)
+                })
+            }
+        }
+    }
+
+    /// Takes in a point of the solution.
+    pub fn pass(&mut self, t: f64, u: &[f64]) {
+        for k in 0..self.surfaces.len() {
+            if self.plan.switches[k].is_on_state {
+                let depth = self.depth(k, t, u);
+                self.surfaces[k].pass(depth);
+            }
+        }
+    }
+
+    /// Begins a stop at `(t, u)`, with what is due there and with the roots of the last leg.
+    pub fn arrive(&mut self, t: f64, u: &[f64]) -> Result<(), Error> {
+        self.changed.clear();
+        (0..self.truths.len())
+            .for_each(|k| self.truths[k] = self.function(Watched::Event(k), t, u) >= 0.0);
+        self.pending.extend(self.schedule.take_due(t));
+        for root in std::mem::take(&mut self.roots) {
+            match root {
+                Watched::Event(k) => self.pending.push_back(k),
+                Watched::Switch(k) if self.flip(k, t) => return Err(self.chatter(t)),
+                Watched::Switch(_) => {}
+            }
+        }
+        self.pending.make_contiguous().sort_unstable();
+        Ok(())
+    }
+
+    /// Whether the stop has changed any mode so far.
+    pub fn has_new_modes(&self) -> bool {
+        !self.changed.is_empty()
+    }
+
+    /// Makes the next change that the stop calls for. Modes come before events, so that those see a consistent state.
+    pub fn next_change(&mut self, t: f64, u: &mut [f64]) -> Result<Option<Change>, Error> {
+        let before = self.changed.len();
+        for k in 0..self.surfaces.len() {
+            let is_on_state = self.plan.switches[k].is_on_state;
+            let gap = self.gap(k, if is_on_state { t } else { just_after(t) }, u);
+            let is_forgiven = || {
+                is_on_state && self.changed.contains(&k) && self.surfaces[k].forgives(-gap.abs())
+            };
+            if (gap > 0.0) != self.mode(k) && !is_forgiven() {
+                if self.flip(k, t) {
+                    return Err(self.chatter(t));
+                } else if is_on_state {
+                    // One at a time, which ends for complementary pairs such as ideal diodes (Murty, 1974).
+                    break;
+                }
+            }
+        }
+        if self.changed.len() > before {
+            return Ok(Some(Change::Modes));
+        }
+        for k in 0..self.truths.len() {
+            let is_true = self.function(Watched::Event(k), t, u) >= 0.0;
+            self.pending
+                .extend((!std::mem::replace(&mut self.truths[k], is_true) && is_true).then_some(k));
+        }
+        self.pending.pop_front().map(|k| self.act(k, t, u).map(|()| Change::State)).transpose()
+    }
+
+    /// Ends the stop.
+    pub fn depart(&mut self, t: f64, u: &[f64]) {
+        for k in 0..self.surfaces.len() {
+            let depth = self.depth(k, t, u);
+            self.surfaces[k].restart(depth);
+        }
+    }
+
+    /// Returns whether the switch chatters.
+    fn flip(&mut self, k: usize, t: f64) -> bool {
+        self.constants[self.plan.parameters.len() + k] = f64::from(!self.mode(k));
+        self.schedule.forget(&self.plan, k);
+        self.changed.push(k);
+        self.line = self.plan.switches[k].line;
+        self.plan.switches[k].is_on_state && self.surfaces[k].change(t)
+    }
+
+    fn act(&mut self, k: usize, t: f64, u: &mut [f64]) -> Result<(), Error> {
+        let event = &self.plan.events[k];
+        (self.line, self.is_stopped) = (event.line, self.is_stopped || event.stops);
+        for (i, value) in &event.assignments {
+            let (state, value) =
+                (&self.plan.states[*i], value.value(t, [u, &self.constants], &mut self.workspace));
+            if !value.is_finite() || (state.is_non_negative && value < 0.0) {
+                let why = if value.is_finite() { ", but it is `non_negative`" } else { "" };
+                return Err(failure(
+                    t,
+                    format!(
+                        "the event on line {} sets `{}` to {value:?}{why}",
+                        event.line, state.name
+                    ),
+                ));
+            }
+            u[*i] = value;
+        }
+        Ok(())
+    }
+
+    fn chatter(&self, t: f64) -> Error {
+        let cure = "each branch drives the solution back to the other; smooth it, or give it hysteresis by a state and two `when`s";
+        failure(t, format!("the switch on line {} chatters: {cure}", self.line))
+    }
+
+    /// The error of a stop whose changes do not end.
+    pub fn endless(&self, t: f64) -> Error {
+        failure(
+            t,
+            format!(
+                "the switch or event on line {} chatters: changes follow one another with no time between them",
+                self.line
+            ),
+        )
+    }
+}
+
+fn failure(t: f64, message: String) -> Error {
+    Error::problem(t, ProblemError::fatal(message))
+}

@@ -1,0 +1,266 @@
+//! A run of a model, through its switches and events.
+//!
+//! The run goes in legs, each with its modes held. A leg ends at the next time of the `schedule`, or at a root of a switch
+//! or a `when`. There the `logic` makes changes until none is left, and the run restarts.
+
+mod logic;
+mod schedule;
+mod surface;
+
+use crate::model::Model;
+use crate::problem::ModelProblem;
+use logic::{Change, Logic, Watched};
+use simi_core::{
+    Adaptive, Contiguous, Direction, Error, Events, LinearSplit, Solution, Step, Stepper,
+};
+use std::cell::RefCell;
+use std::rc::Rc;
+
+/// The changes that one stop may make, beside a few for each switch and event.
+const MAX_CHANGES: [usize; 2] = [100, 4];
+
+/// An integrator of a [`ModelProblem`], with the switches and events of its model. It goes forwards in time.
+///
+/// [`Model::simulation`] makes the usual one. Make your own for another scheme, a fixed step, limits, or another start:
+///
+/// ```
+/// use simi_core::{Integrator, scheme};
+/// use simi_model::{Model, Simulation, model};
+///
+/// scheme! { struct Third { order: 3, predictor: extrapolation(3), corrector: bdf(3) } }
+/// model! { struct Bolus { state x = 0; der(x) = -x; at 0.25 { x += 1; } } }
+///
+/// let model = Bolus::default();
+/// let mut simulation = Simulation::new(Integrator::new(Third, model.problem(), 0.0, model.initial(), 0.01)?)?;
+/// let solution = simulation.solve_at(&[1.25])?;
+/// assert!((solution.states()[0][0] - (-1.0_f64).exp()).abs() < 1e-6);
+/// # Ok::<(), simi_core::Error>(())
+/// ```
+pub struct Simulation<R: Stepper> {
+    run: R,
+    logic: Rc<RefCell<Logic>>,
+    roots: Events<'static, R::State>,
+}
+
+impl<M: Model> Simulation<Adaptive<ModelProblem<M>>> {
+    /// A simulation of the run that `start` makes from the model's problem and initial values, with the model's bounds.
+    ///
+    /// # Errors
+    ///
+    /// A parameter or an initial value is not finite, or out of its bounds; `start` fails; or as for [`new`](Self::new).
+    pub fn bounded(
+        model: &M,
+        start: impl FnOnce(ModelProblem<M>, M::State) -> Result<Adaptive<ModelProblem<M>>, Error>,
+    ) -> Result<Self, Error> {
+        let (problem, initial) = (model.problem(), model.initial());
+        problem.validate(&initial).map_err(|cause| Error::invalid("model", cause))?;
+        let states = || model.plan().states.iter();
+        let refuse = |name: &str, value: f64, why| {
+            Error::invalid("model", format_args!("`{name}` starts at {value:?}{why}"))
+        };
+        if let Some((state, &value)) =
+            states().zip(initial.as_ref()).find(|(_, value)| !value.is_finite())
+        {
+            return Err(refuse(&state.name, value, ""));
+        }
+        let run = start(problem, initial)?;
+        let Some(lower) = model.lower_bounds() else { return Self::new(run) };
+        let negative = states()
+            .zip(run.state().as_ref())
+            .find(|&(state, &value)| state.is_non_negative && value < 0.0);
+        let refusal = negative
+            .map(|(state, &value)| refuse(&state.name, value, ", but it is `non_negative`"));
+        Self::new(run.with_lower_bounds(lower).map_err(|error| refusal.unwrap_or(error))?)
+    }
+}
+
+impl<M: Model, R: Stepper<State = M::State, Problem = ModelProblem<M>>> Simulation<R> {
+    /// Takes over a run, and applies the events that are due where it stands.
+    ///
+    /// # Errors
+    ///
+    /// The times of an `at` are not finite, or such an event fails.
+    pub fn new(mut run: R) -> Result<Self, Error> {
+        let problem = run.problem();
+        let logic = Logic::new(
+            problem.plan().clone(),
+            problem.constants(),
+            run.time(),
+            run.state().as_ref(),
+        )?;
+        if !logic.plan.switches.is_empty() {
+            run.modify_problem(|problem| problem.hold(&logic.constants))?;
+        }
+        let (watched, logic) = (logic.watched(), Rc::new(RefCell::new(logic)));
+        let roots = watched.into_iter().fold(Events::new(run.state()), |events, watched| {
+            let [reader, noter] = [(); 2].map(|()| logic.clone());
+            let direction = if matches!(watched, Watched::Event(_)) {
+                Direction::Rising
+            } else {
+                Direction::Any
+            };
+            events.on(
+                direction,
+                move |t, u: &M::State| reader.borrow_mut().function(watched, t, u.as_ref()),
+                move |hit| {
+                    noter.borrow_mut().roots.push(watched);
+                    hit.stop();
+                },
+            )
+        });
+        let mut this = Self { run, logic, roots };
+        this.settle().map(|()| this)
+    }
+
+    /// The integrator, which has the time, the state and the statistics.
+    pub fn run(&self) -> &R {
+        &self.run
+    }
+
+    /// Whether an event has said `stop`. The run then goes no further.
+    pub fn is_stopped(&self) -> bool {
+        self.logic.borrow().is_stopped
+    }
+
+    /// Runs to the last of `times`, and returns the solution at each. It has fewer if an event stops the run.
+    ///
+    /// # Errors
+    ///
+    /// As for [`record`](Self::record).
+    pub fn solve_at(&mut self, times: &[f64]) -> Result<Solution<M::State>, Error> {
+        let mut solution = Solution::at(times.iter().copied());
+        times
+            .last()
+            .into_iter()
+            .try_for_each(|&end| self.legs(end, &mut solution, None))
+            .map(|()| solution)
+    }
+
+    /// Runs to `end`, and fills in the times of `solution` on the way; at an event, from before it. `observer` sees every
+    /// step, and may stop the call. The events at `end` have acted when it returns.
+    ///
+    /// # Errors
+    ///
+    /// A step or an event fails, or a switch chatters; or the times are not finite, or do not rise from the present one.
+    pub fn record(
+        &mut self,
+        end: f64,
+        solution: &mut Solution<M::State>,
+        mut observer: impl FnMut(&mut Step<'_, M::State>),
+    ) -> Result<(), Error> {
+        self.legs(end, solution, Some(&mut observer))
+    }
+
+    #[expect(clippy::type_complexity, reason = "it is an optional closure")]
+    fn legs(
+        &mut self,
+        end: f64,
+        solution: &mut Solution<M::State>,
+        mut observer: Option<&mut dyn FnMut(&mut Step<'_, M::State>)>,
+    ) -> Result<(), Error> {
+        if !(self.run.time()..f64::INFINITY).contains(&end) {
+            return Err(Error::invalid(
+                "times",
+                format_args!(
+                    "they must be finite, and rise from {:?}, but end at {end:?}",
+                    self.run.time()
+                ),
+            ));
+        }
+        let has_surfaces =
+            self.logic.borrow().plan.switches.iter().any(|switch| switch.is_on_state);
+        let mut middle = has_surfaces.then(|| self.run.state().clone());
+        loop {
+            let now = self.run.time();
+            let stop = if self.is_stopped() {
+                now
+            } else {
+                self.logic.borrow_mut().next_stop(now, end)?
+            };
+            let mut leg = self.run.until(stop).record(solution).events(&mut self.roots);
+            if has_surfaces || observer.is_some() {
+                leg = leg.observe(|step| {
+                    let halfway = 0.5 * step.previous_time() + 0.5 * step.time();
+                    if let Some(middle) = &mut middle
+                        && step.interpolate(halfway, middle).is_ok()
+                    {
+                        self.logic.borrow_mut().pass(halfway, middle.as_ref());
+                        self.logic.borrow_mut().pass(step.time(), step.state().as_ref());
+                    }
+                    observer.iter_mut().for_each(|observer| observer(step));
+                });
+            }
+            let ending = leg.run().map_err(|error| self.noted(error))?;
+            self.settle()?;
+            if self.run.time() == end || self.is_stopped() || ending == simi_core::Ending::Observer
+            {
+                return Ok(());
+            }
+        }
+    }
+
+    /// Makes the changes that are due where the run stands, with a restart after each.
+    fn settle(&mut self) -> Result<(), Error> {
+        let (logic, t, mut u) =
+            (&mut *self.logic.borrow_mut(), self.run.time(), self.run.state().clone());
+        logic.arrive(t, u.as_ref())?;
+        let mut change = logic.has_new_modes().then_some(Change::Modes);
+        for _ in 0..MAX_CHANGES[0]
+            + MAX_CHANGES[1] * (logic.plan.switches.len() + logic.plan.events.len())
+        {
+            match change {
+                Some(Change::Modes) => {
+                    self.run.modify_problem(|problem| problem.hold(&logic.constants))?
+                }
+                Some(Change::State) => self.run.reset(t, u.clone())?,
+                None => {}
+            }
+            u.clone_from(self.run.state());
+            change = logic.next_change(t, u.elements_mut())?;
+            if change.is_none() {
+                logic.depart(t, u.as_ref());
+                return Ok(());
+            }
+        }
+        Err(logic.endless(t))
+    }
+
+    /// Names the line of the events that accumulate, or the state that holds the run back.
+    #[cold]
+    fn noted(&self, error: Error) -> Error {
+        let (logic, u) = (self.logic.borrow(), self.run.state());
+        let mut force = u.clone();
+        let is_known = self.run.problem().clone().force_at(self.run.time(), u, &mut force).is_ok();
+        let pairs = || u.as_ref().iter().zip(force.as_ref()).enumerate().filter(|_| is_known);
+        let culprit = match error {
+            Error::EventsAccumulate { .. } => {
+                return error
+                    .with_note(format_args!("that is the switch or event on line {}", logic.line));
+            }
+            Error::OutOfBounds { .. } => pairs().find(|&(i, (&u, &slope))| {
+                logic.plan.states[i].is_non_negative && u == 0.0 && slope < 0.0
+            }),
+            // The rate at which a state changes, as a share of itself, has the same unit for all.
+            Error::StepTooSmall { .. } | Error::TooManySteps { .. } => {
+                let rate = |&(_, (u, slope)): &(usize, (&f64, &f64))| {
+                    if *u == 0.0 { 0.0 } else { (slope / u).abs() }
+                };
+                pairs().max_by(|a, b| rate(a).total_cmp(&rate(b)))
+            }
+            _ => None,
+        };
+        match culprit {
+            Some((i, (u, slope))) => error.with_note(format_args!(
+                "the state is {u:.6e} and its slope {slope:.3e} in {}",
+                logic.plan.describe(i)
+            )),
+            None => error,
+        }
+    }
+}
+
+impl<R: Stepper + std::fmt::Debug> std::fmt::Debug for Simulation<R> {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.debug_struct("Simulation").field("run", &self.run).finish_non_exhaustive()
+    }
+}

@@ -1,0 +1,8 @@
+//! What the compiler prints for each mistake in a model or a bound.
+//!
+//! After a change of wording, run with `TRYBUILD=overwrite` and read the difference.
+
+#[test]
+fn each_mistake_gives_its_one_error() {
+    trybuild::TestCases::new().compile_fail("tests/ui/*.rs");
+}
