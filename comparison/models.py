@@ -86,7 +86,7 @@ def main() -> None:
         seconds = measure(model)
         peer = min(seconds[method] for method in PEER if method in seconds)
         table.append([peer / min(seconds[method] for method in methods) for methods in ROUTES.values()])
-        print(f"| {model.name} | {len(model.initial)} | {1e3 * peer:.3g} | {' | '.join(f'{ratio:.2f}' for ratio in table[-1])} |", flush=True)
+        print(f"| {model.name} | {len(model.initial)} | {1e3 * peer:.3g} | {' | '.join(f'{ratio:.2f}' if ratio else '' for ratio in table[-1])} |", flush=True)
     print(f"| Geometric mean | | | {' | '.join(f'{mean:.2f}' for mean in np.exp(np.ma.log(table).mean(axis=0)))} |")
 
 
