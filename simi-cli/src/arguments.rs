@@ -69,6 +69,9 @@ pub struct Solve {
     /// The scheme, or a file with one [default: EX-BDF of variable order]
     #[arg(long, value_name = "NAME", value_parser = named::one())]
     pub scheme: Option<Chosen>,
+    /// The longest step
+    #[arg(long, value_name = "DT", allow_hyphen_values = true, value_parser = positive)]
+    pub max_step: Option<f64>,
     /// The most steps between two output times
     #[arg(long, value_name = "M", allow_negative_numbers = true, value_parser = value_parser!(u64).range(1..))]
     pub max_steps: Option<u64>,

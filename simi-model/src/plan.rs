@@ -1,7 +1,7 @@
 //! A model as code. It is made once, and shared by all its runs.
 
 use simi_grammar::model::{self, Action, Definition, Moment, State};
-use simi_symbolic::{Floats, Id, Kernel, Kernels, Kind, Program};
+use simi_symbolic::{Floats, Id, Kernel, Kernels, Kind, Program, Trigger};
 
 /// The kernels as the macro compiled them.
 pub type Native = fn(Kernel, f64, [&[f64]; 2], &mut [f64], &mut [f64]);
@@ -21,6 +21,8 @@ pub(crate) struct Switch {
     /// The mode is true while this is positive.
     pub gap: Program,
     pub is_on_state: bool,
+    /// Whether nothing depends on the mode.
+    pub is_landmark: bool,
     /// Whether the gap depends on earlier modes.
     pub is_nested: bool,
     pub line: usize,
@@ -29,8 +31,10 @@ pub(crate) struct Switch {
 #[derive(Debug)]
 pub(crate) struct Event {
     pub line: usize,
-    /// For `when`: it is at least zero while the condition is true.
-    pub trigger: Option<Program>,
+    /// For `when`: each is at least zero while one of its comparisons is true.
+    pub gaps: Vec<Program>,
+    /// From the truths of those, in place of the state: that of the condition.
+    pub truth: Option<Program>,
     /// For `at`: each gives a first time, a period and a last time.
     pub times: Vec<Program>,
     /// Each state with its new value, in order.
@@ -81,6 +85,7 @@ impl Plan {
         let switch = |(switch, line): (simi_symbolic::Switch, _)| Switch {
             gap: program(&[switch.gap]),
             is_on_state: switch.is_on_state,
+            is_landmark: switch.is_landmark,
             is_nested: graph.has(switch.gap, &[Kind::Mode]),
             line,
         };
@@ -206,14 +211,18 @@ impl Plan {
 
 impl Event {
     fn new(event: &model::Event, program: &mut impl FnMut(&[Id]) -> Program) -> Self {
-        let (trigger, times) = match &event.moment {
-            Moment::When(trigger) => (Some(program(&[*trigger])), Vec::new()),
+        let (gaps, truth, times) = match &event.moment {
+            Moment::When(Trigger { gaps, truth }) => (
+                gaps.iter().map(|&gap| program(&[gap])).collect(),
+                Some(program(&[*truth])),
+                Vec::new(),
+            ),
             Moment::At(all) => {
                 let of = |times: &model::Times| {
                     let [period, last] = times.repetition.unwrap_or([Id::ONE, times.first]);
                     program(&[times.first, period, last])
                 };
-                (None, all.iter().map(of).collect())
+                (Vec::new(), None, all.iter().map(of).collect())
             }
         };
         let assignment = |action: &Action| match *action {
@@ -223,7 +232,8 @@ impl Event {
         let assignments: Vec<_> = event.actions.iter().filter_map(assignment).collect();
         Self {
             line: event.line,
-            trigger,
+            gaps,
+            truth,
             times,
             stops: assignments.len() < event.actions.len(),
             assignments,

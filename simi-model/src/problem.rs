@@ -45,8 +45,8 @@ pub struct ModelProblem<M> {
 
 #[derive(Clone)]
 enum Modes {
-    /// There are no switches, or a simulation holds those, which are all on the time.
-    Settled,
+    /// There are no switches.
+    None,
     /// Each evaluation finds its own.
     Followed,
     /// A simulation holds them, also a little past a switch. Where a branch has no value there, an evaluation finds its
@@ -69,7 +69,7 @@ impl<M: Model> ModelProblem<M> {
         }
         Self {
             constants,
-            modes: if plan.switches.is_empty() { Modes::Settled } else { Modes::Followed },
+            modes: if plan.switches.is_empty() { Modes::None } else { Modes::Followed },
             linearised: vec![0.0; n + plan.kernels.jacobian.len()],
             has_mass: !plan.is_identity(&mass),
             mass: [mass.clone(), mass],
@@ -95,8 +95,7 @@ impl<M: Model> ModelProblem<M> {
     pub(crate) fn hold(&mut self, constants: &[f64]) {
         self.constants.copy_from_slice(constants);
         self.plan.derive_constants(&mut self.constants, &mut self.workspace);
-        let is_on_state = self.plan.switches.iter().any(|switch| switch.is_on_state);
-        self.modes = if is_on_state { Modes::Held(self.constants.clone()) } else { Modes::Settled };
+        self.modes = Modes::Held(self.constants.clone());
     }
 
     /// Runs one of the first three kernels, into `out` or else into its own array.
@@ -113,7 +112,7 @@ impl<M: Model> ModelProblem<M> {
         }
         M::run(plan, kernel, t, [u, constants], out, workspace);
         if let Modes::Held(own) = &mut self.modes
-            && !out.iter().all(|value| value.is_finite())
+            && out.iter().fold(false, |found, value| found | !value.is_finite())
         {
             plan.follow_modes(t, u, own, workspace);
             plan.run(kernel, t, [u, own], out, workspace);

@@ -23,5 +23,5 @@ pub use kernels::{Kernel, Kernels};
 pub use operation::{Binary, Unary};
 pub use pieces::{Operand, Piece, Statement, Target};
 pub use program::{Input, Instruction, Program};
-pub use switches::{Switch, Switches};
+pub use switches::{Switch, Switches, Trigger};
 pub use system::{Flaw, System};

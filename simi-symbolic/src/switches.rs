@@ -2,7 +2,7 @@
 
 use crate::graph::{Graph, Id, Kind, Node};
 use crate::operation::{Binary, Unary};
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 
 const MOVING: [Kind; 4] = [Kind::Time, Kind::State, Kind::Explicit, Kind::Slope];
 
@@ -13,8 +13,19 @@ pub struct Switch {
     pub gap: Id,
     /// Whether the gap depends on the state.
     pub is_on_state: bool,
+    /// Whether nothing depends on the mode. A step is then only to end where it changes, and so see a smooth pulse.
+    pub is_landmark: bool,
     /// The node that it was made from.
     pub origin: Id,
+}
+
+/// The condition of an event, with its comparisons of the state apart.
+#[derive(Debug, Clone)]
+pub struct Trigger {
+    /// Each is at least zero while its comparison is true.
+    pub gaps: Vec<Id>,
+    /// The truth of the whole, in which the state `k` stands for that of the comparison `k`. None is negated.
+    pub truth: Id,
 }
 
 /// The switches of a model, in the order of their modes.
@@ -22,99 +33,131 @@ pub struct Switch {
 pub struct Switches {
     /// Those found so far.
     pub list: Vec<Switch>,
-    modes: HashMap<Id, Id>,
+    places: HashMap<Id, usize>,
+    /// The nodes that have been searched for waves.
+    searched: HashSet<Id>,
 }
 
 impl Switches {
     /// The `roots` with modes in place of their comparisons.
     ///
-    /// A pulse can be written without one. So the kinks of `abs`, `min` and `max` of the time become switches too, and
-    /// so does the centre of a smooth pulse or step: the zero of a linear function of the time that is squared, or is
-    /// the argument of `exp`, `cosh`, `tanh` or `atan`.
+    /// A pulse can be written without one. So the kinks of `abs`, `min` and `max` become switches too if the time is in
+    /// them, and the places where a smooth pulse can peak become landmarks.
     pub fn extract(&mut self, graph: &mut Graph, roots: &[Id]) -> Vec<Id> {
         graph.rewrite(roots, &MOVING, |graph, old, new| {
-            let is_timed = !graph.has(new, &[Kind::State, Kind::Explicit, Kind::Slope]);
+            let is_timed = graph.has(new, &[Kind::Time]) && !graph.has(new, &[Kind::Slope]);
             match graph.node(new) {
                 _ if graph.is_constant(new) => new,
                 Node::Binary(Binary::Less, a, b) => self.mode(graph, [a, b], old),
-                Node::Unary(Unary::Abs, x) if is_timed => {
+                _ if !is_timed => new,
+                Node::Unary(Unary::Abs, x) => {
                     let (is_positive, negated) =
                         (self.mode(graph, [Id::ZERO, x], old), graph.neg(x));
                     graph.select(is_positive, x, negated)
                 }
-                Node::Binary(pick @ (Binary::Min | Binary::Max), a, b) if is_timed => {
+                Node::Binary(pick @ (Binary::Min | Binary::Max), a, b) => {
                     let is_first =
                         self.mode(graph, if pick == Binary::Min { [a, b] } else { [b, a] }, old);
                     graph.select(is_first, a, b)
                 }
-                _ if is_timed => {
-                    centre(graph, new)
-                        .into_iter()
-                        .for_each(|x| _ = self.mode(graph, [Id::ZERO, x], old));
+                _ => {
+                    for gap in
+                        self.quarter_periods(graph, new).into_iter().chain(centre(graph, new))
+                    {
+                        self.place(graph, gap, old);
+                    }
                     new
                 }
-                _ => new,
             }
         })
     }
 
-    /// A function that is at least zero if and only if the `condition` is true, and is continuous in the state.
-    pub fn trigger(&mut self, graph: &mut Graph, condition: Id) -> Id {
-        let (least, minus) = (graph.number(f64::MIN_POSITIVE), graph.number(-1.0));
-        let is_logical = |id| {
-            matches!(
-                graph.node(id),
-                Node::Unary(Unary::Not, _) | Node::Binary(Binary::And | Binary::Or, ..)
-            )
-        };
+    /// Takes a `condition` apart.
+    pub fn trigger(&mut self, graph: &mut Graph, condition: Id) -> Trigger {
+        let condition = graph.replace(&[condition], Kind::Explicit, Some(Kind::State))[0];
         let mut comparisons = Vec::new();
-        let logic = graph.below(&[condition], |id| {
-            is_logical(id) || {
-                comparisons.push(id);
-                false
-            }
+        let joins = graph.below(&[condition], |id| {
+            let is_join = matches!(graph.node(id), Node::Binary(Binary::And | Binary::Or, ..));
+            comparisons.extend((!is_join).then_some(id));
+            is_join
         });
-        let mut triggers = HashMap::new();
+        let (mut gaps, mut truths) = (Vec::new(), HashMap::new());
         for id in comparisons {
-            let trigger = match graph.node(id) {
-                Node::Binary(Binary::Less, a, b)
-                    if graph.has(id, &[Kind::State, Kind::Explicit]) =>
-                {
-                    let gap = graph.sub(b, a);
-                    let gap = self.extract(graph, &[gap])[0];
-                    graph.sub(gap, least)
+            let truth = match gap(graph, id).filter(|&gap| graph.has(gap, &[Kind::State])) {
+                Some(gap) => {
+                    gaps.extend(self.extract(graph, &[gap]));
+                    graph.variable(Kind::State, gaps.len() - 1)
                 }
-                _ => {
-                    let truth = self.extract(graph, &[id])[0];
-                    graph.select(truth, Id::ONE, minus)
-                }
+                None => self.extract(graph, &[id])[0],
             };
-            triggers.insert(id, trigger);
+            truths.insert(id, truth);
         }
-        for id in logic {
-            let trigger = match graph.node(id) {
-                Node::Binary(Binary::And, a, b) => {
-                    graph.binary(Binary::Min, triggers[&a], triggers[&b])
-                }
-                Node::Binary(_, a, b) => graph.binary(Binary::Max, triggers[&a], triggers[&b]),
-                node => {
-                    let raised = node.operands().fold(least, |sum, x| graph.add(sum, triggers[&x]));
-                    graph.neg(raised)
-                }
-            };
-            triggers.insert(id, trigger);
+        for id in joins {
+            if let Node::Binary(join, a, b) = graph.node(id) {
+                truths.insert(id, graph.binary(join, truths[&a], truths[&b]));
+            }
         }
-        graph.replace(&[triggers[&condition]], Kind::Explicit, Some(Kind::State))[0]
+        Trigger { gaps, truth: truths[&condition] }
     }
 
     /// The mode of `a < b`.
     fn mode(&mut self, graph: &mut Graph, [a, b]: [Id; 2], origin: Id) -> Id {
         let gap = graph.sub(b, a);
+        let place = self.place(graph, gap, origin);
+        self.list[place].is_landmark = false;
+        graph.variable(Kind::Mode, place)
+    }
+
+    /// That of the switch with this `gap`. A new one is a landmark.
+    fn place(&mut self, graph: &mut Graph, gap: Id, origin: Id) -> usize {
         let gap = graph.replace(&[gap], Kind::Explicit, Some(Kind::State))[0];
-        *self.modes.entry(gap).or_insert_with(|| {
-            self.list.push(Switch { gap, is_on_state: graph.has(gap, &[Kind::State]), origin });
-            graph.variable(Kind::Mode, self.list.len() - 1)
+        *self.places.entry(gap).or_insert_with(|| {
+            let is_on_state = graph.has(gap, &[Kind::State]);
+            self.list.push(Switch { gap, is_on_state, is_landmark: true, origin });
+            self.list.len() - 1
         })
+    }
+
+    /// A steep function of a wave, as the current of a diode is, peaks at the wave's crests or zeros. For each new wave
+    /// in such a function, this gives one that is zero at those.
+    fn quarter_periods(&mut self, graph: &mut Graph, id: Id) -> Vec<Id> {
+        use Unary::*;
+        let (Node::Unary(Exp | Sinh | Cosh | Tanh | Atan, x)
+        | Node::Binary(Binary::Pow, x, _)
+        | Node::Binary(Binary::Div, _, x)) = graph.node(id)
+        else {
+            return Vec::new();
+        };
+        let mut found =
+            graph.below(&[x], |id| graph.has(id, &[Kind::Time]) && self.searched.insert(id));
+        found.retain_mut(|id| match graph.node(*id) {
+            Node::Unary(Sin | Cos, phase) if is_of_time_alone(graph, phase) => {
+                let twice = graph.add(phase, phase);
+                *id = graph.unary(Sin, twice);
+                true
+            }
+            _ => false,
+        });
+        found
+    }
+}
+
+fn is_of_time_alone(graph: &Graph, id: Id) -> bool {
+    !graph.has(id, &MOVING[1..])
+}
+
+/// A function that is at least zero if and only if this `comparison` is true.
+fn gap(graph: &mut Graph, comparison: Id) -> Option<Id> {
+    match graph.node(comparison) {
+        Node::Binary(Binary::Less, a, b) => {
+            let (gap, least) = (graph.sub(b, a), graph.number(f64::MIN_POSITIVE));
+            Some(graph.sub(gap, least))
+        }
+        Node::Unary(Unary::Not, opposite) => match graph.node(opposite) {
+            Node::Binary(Binary::Less, a, b) => Some(graph.sub(a, b)),
+            _ => None,
+        },
+        _ => None,
     }
 }
 
@@ -128,7 +171,7 @@ fn centre(graph: &Graph, id: Id) -> Option<Id> {
     };
     // `k (t - a)` and its like have a few nodes, so this looks no further.
     let mut budget = 16;
-    is_linear(graph, x, &mut budget).then_some(x)
+    (is_of_time_alone(graph, x) && is_linear(graph, x, &mut budget)).then_some(x)
 }
 
 fn is_linear(graph: &Graph, id: Id, budget: &mut usize) -> bool {

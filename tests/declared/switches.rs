@@ -107,3 +107,75 @@ fn the_dosing_regimen_keeps_its_balance() {
     );
     assert_near(first(&text, 5000.0), 325.0, 1e-4);
 }
+
+#[test]
+fn a_kink_of_the_time_and_the_state_is_located() {
+    let daily =
+        "state x = 0, d = 0; d' = 0; x' = max(0, 1 - abs(t - d - 5)); at 0 every 24 { d = t; }";
+    assert_near(first(daily, 240.0), 10.0, 1e-6);
+}
+
+#[test]
+fn a_smooth_pulse_at_each_crest_is_seen() {
+    // The mean of exp(k (sin t - 1)) is I₀(k) e⁻ᵏ, whose series is in Abramowitz and Stegun, 9.7.1.
+    let (k, pi) = (1e4, std::f64::consts::PI);
+    let mean = (1.0 + 1.0 / (8.0 * k)) / (2.0 * pi * k).sqrt();
+    let text = format!("state x = 0; x' = exp({k} * (sin(t) - 1));");
+    let found = solved(&text, &[100.0 * pi], [1e-6, 1e-9]).unwrap()[0][0];
+    assert_near(found, 100.0 * pi * mean, 1e-3);
+}
+
+#[test]
+fn an_output_within_rounding_of_a_dose_comes_before_it() {
+    let times: Vec<_> = (1..=30).map(|k| f64::from(3 * k) / 10.0).collect();
+    let states = solved("state x = 0; x' = 0; at 0 every 0.3 { x += 1; }", &times, TIGHT).unwrap();
+    assert_eq!(states.concat(), Vec::from_iter((1..=30).map(f64::from)));
+}
+
+#[test]
+fn each_comparison_of_a_condition_is_a_surface() {
+    let ball = "state h = 1, v = 0; h' = v; v' = -2; when h < 0 && v < 0 { v *= -0.5; }";
+    let error = solved(ball, &[5.0], TIGHT).unwrap_err();
+    assert_says(&error, &["no time between them"]);
+    assert_near(error.time().unwrap(), 3.0, 1e-4);
+    let counted = |condition: &str| {
+        first(
+            &format!(
+                "state n = 0, x = 0, y = 0; n' = 0; x' = 1; y' = 1; when {condition} {{ n += 1; }}"
+            ),
+            1e3,
+        )
+    };
+    for once in [
+        "x > 500 && x < 500.001",
+        "x > 1 || y > 1",
+        "x > 1 && y > 1",
+        "x > 1 || y > 2",
+        "x > 1 && t > 2",
+    ] {
+        assert_eq!(counted(once), 1.0, "{once}");
+    }
+    assert_eq!(counted("x < 1 && y > 2"), 0.0);
+}
+
+#[test]
+fn a_branch_may_have_no_value_at_its_switch() {
+    let weibull = "state a = 1; a' = -a * if t > 0 { 0.7 * t^(-0.3) } else { 0 };";
+    assert_near(first(weibull, 2.0), (-2.0_f64.powf(0.7)).exp(), 1e-6);
+}
+
+#[test]
+fn a_surface_that_no_step_can_pass_is_reached() {
+    let tank = "state h = 1; h' = -sqrt(h); when h <= 0 { h = 1; }";
+    assert_near(first(tank, 5.0), 0.25, 1e-5);
+    assert_near(
+        first("state h = 1; non_negative h; h' = -1; when h < 0 { h = 1; }", 2.25),
+        0.75,
+        1e-6,
+    );
+    // From 0 it blows up after a time of 1, and passes 50 within 1e-21 of that.
+    let spikes = "state v = 0; v' = exp(v); when v > 50 { v -= 50; }";
+    assert_near(first(spikes, 3.5), 2.0_f64.ln(), 1e-5);
+    let elsewhere = "state x = 1, y = 1; x' = -50 * x; y' = y^2; when x < -1e-6 { stop; }";
+    assert!(solved(elsewhere, &[2.0], TIGHT).is_err());
+}

@@ -59,8 +59,13 @@ pub fn solve(options: &Solve) -> Result<Report> {
         atomic::replace(path, content)?;
         text += &format!("wrote {}\n", path.display());
     }
-    text.extend(stopped.map(|t| format!("an event stopped the run at t = {t:?}\n")));
-    let json = json!({ "names": names, "times": solution.times().to_vec(), "states": solution.states(), "stats": stats, "stopped": stopped });
+    let last = simulation.run().state();
+    if let Some(t) = stopped {
+        let values: Vec<_> =
+            names.iter().zip(last).map(|(name, value)| format!("{name} = {value:.6e}")).collect();
+        text += &format!("an event stopped the run at t = {t:?}, with {}\n", values.join(", "));
+    }
+    let json = json!({ "names": names, "times": solution.times().to_vec(), "states": solution.states(), "stats": stats, "stopped": stopped, "last": last });
     Ok(Report { text, json })
 }
 
@@ -102,6 +107,7 @@ fn start(
 ) -> Result<Simulation<Adaptive<ModelProblem<AnyModel>>>> {
     let tolerance = Tolerance::new(options.rtol, options.atol.unwrap_or(ATOL_SHARE * options.rtol));
     let limits = options.max_steps.into_iter().fold(Limits::new(), Limits::max_steps);
+    let limits = options.max_step.into_iter().fold(limits, Limits::max_step);
     Ok(Simulation::bounded(model, |problem, initial| {
         let run = match &options.scheme {
             Some(chosen) => Adaptive::with_scheme(chosen.scheme, problem, 0.0, initial, tolerance),

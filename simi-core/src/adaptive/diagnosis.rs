@@ -7,8 +7,8 @@ use super::error_test::{Cause, Errors};
 use super::run::Run;
 use super::system::System;
 use crate::error::Error;
-use crate::problem::Linearised;
 use crate::problem::failure::Failure;
+use crate::problem::{Jacobian, Linearised};
 use num_traits::Zero;
 use simi_linalg::{ProblemError, Real, RealScalar, SolveError, Vector};
 
@@ -100,7 +100,12 @@ impl<V: Vector> Diagnosis<'_, '_, V> {
                 Error::TooManySteps { time, limit, hindrance: Some(cause.clone()), note: None }
             }
             (Ok(_), error) if self.system.properties.linearised() == Linearised::All => {
-                if self.is_misled(&longer) { Error::PoorJacobian { time } } else { error }
+                let is_doubtful = self.system.properties.jacobian() == Jacobian::Approximate;
+                if is_doubtful && self.is_misled(&longer) {
+                    Error::PoorJacobian { time }
+                } else {
+                    error
+                }
             }
             (Ok(errors), error) if control.is_defect_limited() => match errors.cause {
                 Some(Cause::Split) => Error::StiffExplicitArgument { time },

@@ -88,7 +88,8 @@ impl<V: Vector> Solution<V> {
         Ok(())
     }
 
-    pub(super) fn pending(&self) -> &[Real<V>] {
+    /// The times that are yet to be reached.
+    pub fn pending(&self) -> &[Real<V>] {
         &self.times[self.states.len()..]
     }
 

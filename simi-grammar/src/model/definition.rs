@@ -5,7 +5,7 @@ use super::lexer::Token;
 use super::mistake::Mistake;
 use super::names::Names;
 use super::outline::{Declared, Handler, Outline};
-use simi_symbolic::{Binary, Flaw, Graph, Id, Kind, Switch, Switches, System};
+use simi_symbolic::{Binary, Flaw, Graph, Id, Kind, Switch, Switches, System, Trigger};
 use std::ops::Range;
 
 /// The characters of an equation that a message quotes.
@@ -66,8 +66,8 @@ pub struct Event {
 pub enum Moment {
     /// At each of these.
     At(Vec<Times>),
-    /// As this rises to zero.
-    When(Id),
+    /// As this becomes true.
+    When(Trigger),
 }
 
 /// `first every period until last`, in expressions of parameters.
@@ -250,6 +250,8 @@ fn times(reader: &mut Reader<'_, '_>) -> Result<Times, Mistake> {
 fn action(reader: &mut Reader<'_, '_>) -> Result<Action, Mistake> {
     if reader.eat("stop") {
         return Ok(Action::Stop);
+    } else if reader.peek().is("if") {
+        return Err(reader.peek().mistake("an event only assigns\nhelp: write `x = if a < b { .. } else { x };`, or add the condition to a `when` by `&&`"));
     }
     let state = reader.names.state(reader.next(), "be assigned by an event")?;
     let operations =

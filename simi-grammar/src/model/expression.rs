@@ -1,6 +1,6 @@
 //! Reading a formula into the graph, by recursive descent.
 
-use super::lexer::{Class, Token};
+use super::lexer::{Class, PERIODIC, Token};
 use super::mistake::Mistake;
 use super::names::{Meaning, Names, reserved};
 use crate::spelling::suggestion;
@@ -88,6 +88,9 @@ impl<'t, 'a> Reader<'t, 'a> {
         let mut mistake = found.unexpected(wanted);
         if found.line > last.line {
             mistake.message += "\nhelp: end each statement with `;`";
+        } else if matches!(found.text, "and" | "or" | "then") {
+            mistake.message +=
+                "\nhelp: write `if a < b && c < d { x } else { y }`, and `||` for either";
         } else if (matches!(found.class, Class::Name | Class::Number) || found.is("("))
             && wanted != "`else`"
         {
@@ -316,6 +319,7 @@ impl<'t, 'a> Reader<'t, 'a> {
         let help = match name.text {
             "log" => return name.mistake("`log` is ambiguous\nhelp: write `ln` or `log10`"),
             "pow" => "write `x^y`".to_owned(),
+            "mod" | "fmod" | "rem" | "floor" => PERIODIC.to_owned(),
             "sign" | "sgn" | "step" | "heaviside" | "piecewise" => {
                 "write `if x < 0 { .. } else { .. }`".to_owned()
             }

@@ -10,6 +10,9 @@ const SYMBOLS: [&str; 28] = [
     ">", "=", "(", ")", "{", "}", ",", ";", "'", "\u{2032}", "\u{2019}",
 ];
 
+/// What to write in place of a remainder.
+pub(super) const PERIODIC: &str = "for the time within a period, take `t - start` with a state that `at 0 every period { start = t; }` sets";
+
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub(super) enum Class {
     Name,
@@ -129,7 +132,7 @@ fn stray(text: &str) -> String {
         '[' | ']' => {
             "a model has no arrays: declare each state by a name of its own, and group with `( )`"
         }
-        '%' => "begin a comment with `//`",
+        '%' => &format!("begin a comment with `//`; {PERIODIC}"),
         '&' | '|' => "join conditions by `&&` or `||`, and write `abs(x)` for `|x|`",
         '!' => "write the opposite comparison",
         '?' | ':' => "write `name = value`, or `if a < b { x } else { y }`",

@@ -1,5 +1,6 @@
 //! The discrete part of a run: its modes, and its events.
 
+use super::condition::{Condition, Point};
 use super::schedule::{Schedule, just_after};
 use super::surface::Surface;
 use crate::plan::Plan;
@@ -11,7 +12,8 @@ use std::sync::Arc;
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub(super) enum Watched {
     Switch(usize),
-    Event(usize),
+    /// An event, and one of its comparisons.
+    Comparison(usize, usize),
 }
 
 /// What one round at a stop has done.
@@ -28,11 +30,13 @@ pub(super) struct Logic {
     workspace: Vec<f64>,
     schedule: Schedule,
     surfaces: Vec<Surface>,
+    conditions: Vec<Condition>,
     /// The roots at which the last leg ended.
-    pub roots: Vec<Watched>,
-    /// At the present stop: the modes that have changed, the truth of each condition, and the events that are yet to act.
+    roots: Vec<Watched>,
+    /// The time of the last stop that changed something, or of the start.
+    stopped_at: f64,
+    /// At the present stop: the modes that have changed, and the events that are yet to act.
     changed: Vec<usize>,
-    truths: Vec<bool>,
     pending: VecDeque<usize>,
     /// The line of the last switch or event that did something.
     pub line: usize,
@@ -49,7 +53,8 @@ impl Logic {
             surfaces: vec![Surface::new(t); plan.switches.len()],
             roots: Vec::new(),
             changed: Vec::new(),
-            truths: vec![false; plan.events.len()],
+            conditions: plan.events.iter().map(Condition::new).collect(),
+            stopped_at: t,
             pending: VecDeque::new(),
             line: 0,
             is_stopped: false,
@@ -63,12 +68,11 @@ impl Logic {
     pub fn watched(&self) -> Vec<Watched> {
         let switches =
             self.plan.switches.iter().enumerate().filter(|(_, switch)| switch.is_on_state);
-        let events =
-            self.plan.events.iter().enumerate().filter(|(_, event)| event.trigger.is_some());
-        switches
-            .map(|(k, _)| Watched::Switch(k))
-            .chain(events.map(|(k, _)| Watched::Event(k)))
-            .collect()
+        let comparisons =
+            self.plan.events.iter().enumerate().flat_map(|(k, event)| {
+                (0..event.gaps.len()).map(move |j| Watched::Comparison(k, j))
+            });
+        switches.map(|(k, _)| Watched::Switch(k)).chain(comparisons).collect()
     }
 
     pub fn next_stop(&mut self, t: f64, end: f64) -> Result<f64, Error> {
@@ -101,13 +105,50 @@ impl Logic {
                     gap - self.surfaces[k].margin - f64::MIN_POSITIVE
                 }
             }
-            Watched::Event(k) => {
-                let trigger = self.plan.events[k].trigger.as_ref();
-                trigger.map_or(-1.0, |trigger| {
-                    trigger.value(t, [u, &self.constants], &mut self.workspace)
-                })
+            Watched::Comparison(k, j) => {
+                self.plan.events[k].gaps[j].value(t, [u, &self.constants], &mut self.workspace)
             }
         }
+    }
+
+    /// Takes in a root of that function. Returns whether the leg is to end there.
+    pub fn cross(&mut self, watched: Watched, t: f64, u: &[f64]) -> bool {
+        let at = &mut Point { t, u, constants: &self.constants, workspace: &mut self.workspace };
+        let ends = match watched {
+            Watched::Switch(_) => true,
+            Watched::Comparison(k, j) => self.conditions[k].cross(&self.plan.events[k], j, at),
+        };
+        self.roots.extend(ends.then_some(watched));
+        ends
+    }
+
+    /// For a run that has failed at this `slope`: the state beside it at which a `when` fires, if there is one.
+    pub fn rescue(&mut self, t: f64, u: &[f64], slope: &[f64]) -> Option<Vec<f64>> {
+        self.watched().into_iter().find_map(|watched| {
+            let Watched::Comparison(k, j) = watched else { return None };
+            let at =
+                &mut Point { t, u, constants: &self.constants, workspace: &mut self.workspace };
+            let mut state = self.conditions[k].reached(
+                (&self.plan.events[k], j),
+                at,
+                slope,
+                t - self.stopped_at,
+            )?;
+            let ends = self.cross(watched, t, &state);
+            let bounded =
+                state.iter_mut().zip(&self.plan.states).filter(|(_, state)| state.is_non_negative);
+            bounded.for_each(|(value, _)| *value = value.max(0.0));
+            ends.then_some(state)
+        })
+    }
+
+    /// The events whose conditions have turned true since the last call.
+    fn turned(&mut self, t: f64, u: &[f64]) -> Vec<usize> {
+        let at = &mut Point { t, u, constants: &self.constants, workspace: &mut self.workspace };
+        let conditions = self.conditions.iter_mut().zip(&self.plan.events).enumerate();
+        conditions
+            .filter_map(|(k, (condition, event))| condition.has_turned(event, at).then_some(k))
+            .collect()
     }
 
     /// Takes in a point of the solution.
@@ -123,14 +164,15 @@ impl Logic {
     /// Begins a stop at `(t, u)`, with what is due there and with the roots of the last leg.
     pub fn arrive(&mut self, t: f64, u: &[f64]) -> Result<(), Error> {
         self.changed.clear();
-        (0..self.truths.len())
-            .for_each(|k| self.truths[k] = self.function(Watched::Event(k), t, u) >= 0.0);
+        self.turned(t, u);
         self.pending.extend(self.schedule.take_due(t));
         for root in std::mem::take(&mut self.roots) {
             match root {
-                Watched::Event(k) => self.pending.push_back(k),
+                Watched::Comparison(k, _) if !self.pending.contains(&k) => {
+                    self.pending.push_back(k)
+                }
                 Watched::Switch(k) if self.flip(k, t) => return Err(self.chatter(t)),
-                Watched::Switch(_) => {}
+                _ => {}
             }
         }
         self.pending.make_contiguous().sort_unstable();
@@ -163,11 +205,8 @@ impl Logic {
         if self.changed.len() > before {
             return Ok(Some(Change::Modes));
         }
-        for k in 0..self.truths.len() {
-            let is_true = self.function(Watched::Event(k), t, u) >= 0.0;
-            self.pending
-                .extend((!std::mem::replace(&mut self.truths[k], is_true) && is_true).then_some(k));
-        }
+        let turned = self.turned(t, u);
+        self.pending.extend(turned);
         self.pending.pop_front().map(|k| self.act(k, t, u).map(|()| Change::State)).transpose()
     }
 
@@ -183,14 +222,17 @@ impl Logic {
     fn flip(&mut self, k: usize, t: f64) -> bool {
         self.constants[self.plan.parameters.len() + k] = f64::from(!self.mode(k));
         self.schedule.forget(&self.plan, k);
-        self.changed.push(k);
-        self.line = self.plan.switches[k].line;
+        if !self.plan.switches[k].is_landmark {
+            self.changed.push(k);
+            (self.line, self.stopped_at) = (self.plan.switches[k].line, t);
+        }
         self.plan.switches[k].is_on_state && self.surfaces[k].change(t)
     }
 
     fn act(&mut self, k: usize, t: f64, u: &mut [f64]) -> Result<(), Error> {
         let event = &self.plan.events[k];
-        (self.line, self.is_stopped) = (event.line, self.is_stopped || event.stops);
+        (self.line, self.stopped_at) = (event.line, t);
+        self.is_stopped |= event.stops;
         for (i, value) in &event.assignments {
             let (state, value) =
                 (&self.plan.states[*i], value.value(t, [u, &self.constants], &mut self.workspace));
@@ -210,7 +252,7 @@ impl Logic {
     }
 
     fn chatter(&self, t: f64) -> Error {
-        let cure = "each branch drives the solution back to the other; smooth it, or give it hysteresis by a state and two `when`s";
+        let cure = "each branch drives the solution back to the other; smooth it, or give it hysteresis by a state and two `when`s, or if it should not slide, tighten the tolerance";
         failure(t, format!("the switch on line {} chatters: {cure}", self.line))
     }
 

@@ -3,6 +3,7 @@
 //! The run goes in legs, each with its modes held. A leg ends at the next time of the `schedule`, or at a root of a switch
 //! or a `when`. There the `logic` makes changes until none is left, and the run restarts.
 
+mod condition;
 mod logic;
 mod schedule;
 mod surface;
@@ -10,8 +11,9 @@ mod surface;
 use crate::model::Model;
 use crate::problem::ModelProblem;
 use logic::{Change, Logic, Watched};
+use schedule::just_after;
 use simi_core::{
-    Adaptive, Contiguous, Direction, Error, Events, LinearSplit, Solution, Step, Stepper,
+    Adaptive, Contiguous, Direction, Ending, Error, Events, LinearSplit, Solution, Step, Stepper,
 };
 use std::cell::RefCell;
 use std::rc::Rc;
@@ -94,7 +96,7 @@ impl<M: Model, R: Stepper<State = M::State, Problem = ModelProblem<M>>> Simulati
         let (watched, logic) = (logic.watched(), Rc::new(RefCell::new(logic)));
         let roots = watched.into_iter().fold(Events::new(run.state()), |events, watched| {
             let [reader, noter] = [(); 2].map(|()| logic.clone());
-            let direction = if matches!(watched, Watched::Event(_)) {
+            let direction = if matches!(watched, Watched::Comparison(..)) {
                 Direction::Rising
             } else {
                 Direction::Any
@@ -103,8 +105,9 @@ impl<M: Model, R: Stepper<State = M::State, Problem = ModelProblem<M>>> Simulati
                 direction,
                 move |t, u: &M::State| reader.borrow_mut().function(watched, t, u.as_ref()),
                 move |hit| {
-                    noter.borrow_mut().roots.push(watched);
-                    hit.stop();
+                    if noter.borrow_mut().cross(watched, hit.time(), hit.state().as_ref()) {
+                        hit.stop();
+                    }
                 },
             )
         });
@@ -175,7 +178,12 @@ impl<M: Model, R: Stepper<State = M::State, Problem = ModelProblem<M>>> Simulati
             let stop = if self.is_stopped() {
                 now
             } else {
-                self.logic.borrow_mut().next_stop(now, end)?
+                let stop = self.logic.borrow_mut().next_stop(now, end)?;
+                // An output that only rounding puts after a stop is one at it.
+                let outputs = solution.pending();
+                let last =
+                    outputs[..outputs.partition_point(|&time| time <= just_after(stop))].last();
+                last.map_or(stop, |&time| time.clamp(stop, end))
             };
             let mut leg = self.run.until(stop).record(solution).events(&mut self.roots);
             if has_surfaces || observer.is_some() {
@@ -190,10 +198,12 @@ impl<M: Model, R: Stepper<State = M::State, Problem = ModelProblem<M>>> Simulati
                     observer.iter_mut().for_each(|observer| observer(step));
                 });
             }
-            let ending = leg.run().map_err(|error| self.noted(error))?;
+            let is_interrupted = match leg.run() {
+                Ok(ending) => ending == Ending::Observer,
+                Err(error) => self.rescue(error).map(|()| false)?,
+            };
             self.settle()?;
-            if self.run.time() == end || self.is_stopped() || ending == simi_core::Ending::Observer
-            {
+            if self.run.time() == end || self.is_stopped() || is_interrupted {
                 return Ok(());
             }
         }
@@ -223,6 +233,22 @@ impl<M: Model, R: Stepper<State = M::State, Problem = ModelProblem<M>>> Simulati
             }
         }
         Err(logic.endless(t))
+    }
+
+    /// Moves a run that has failed onto the surface of a `when`, if it is all but there. Otherwise the `error` stands.
+    #[cold]
+    fn rescue(&mut self, error: Error) -> Result<(), Error> {
+        let (t, u) = (self.run.time(), self.run.state());
+        let mut state = u.clone();
+        let is_stuck = matches!(
+            error,
+            Error::StepTooSmall { .. } | Error::NonFinite { .. } | Error::OutOfBounds { .. }
+        ) && self.run.problem().clone().rhs(t, u, u, &mut state).is_ok();
+        let found = is_stuck
+            .then(|| self.logic.borrow_mut().rescue(t, u.as_ref(), state.as_ref()))
+            .flatten();
+        state.elements_mut().copy_from_slice(&found.ok_or_else(|| self.noted(error))?);
+        self.run.reset(t, state)
     }
 
     /// Names the line of the events that accumulate, or the state that holds the run back.
