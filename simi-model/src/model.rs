@@ -4,7 +4,7 @@ use crate::any::AnyModel;
 use crate::plan::Plan;
 use crate::problem::ModelProblem;
 use crate::simulation::Simulation;
-use simi_core::{Adaptive, Contiguous, Error, Solution, Tolerance};
+use simi_core::{Adaptive, Contiguous, Error, Limits, Solution, Tolerance};
 use simi_symbolic::Kernel;
 use std::sync::Arc;
 
@@ -144,7 +144,8 @@ pub trait Model: Declared + Clone + Send + Sync + 'static {
         Tolerance<f64, A>: Into<Tolerance<f64, Option<Self::State>>>,
     {
         Simulation::bounded(self, |problem, initial| {
-            Adaptive::new(problem, 0.0, initial, tolerance)
+            Adaptive::new(problem, 0.0, initial, tolerance)?
+                .with_limits(Limits::new().sixth_order())
         })
     }
 

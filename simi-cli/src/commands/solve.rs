@@ -106,7 +106,7 @@ fn start(
     options: &Solve,
 ) -> Result<Simulation<Adaptive<ModelProblem<AnyModel>>>> {
     let tolerance = Tolerance::new(options.rtol, options.atol.unwrap_or(ATOL_SHARE * options.rtol));
-    let limits = options.max_steps.into_iter().fold(Limits::new(), Limits::max_steps);
+    let limits = options.max_steps.into_iter().fold(Limits::new().sixth_order(), Limits::max_steps);
     let limits = options.max_step.into_iter().fold(limits, Limits::max_step);
     Ok(Simulation::bounded(model, |problem, initial| {
         let run = match &options.scheme {

@@ -273,7 +273,7 @@ impl<R: RealScalar> Control<R> {
         // If it is the solution that keeps it short of the lobe, order 5 bears the longest steps on this side.
         let fall = errors.lower.map(|lower| errors.truncation / lower);
         let fifth =
-            fall.filter(|&fall| fall < RESOLVING && self.order < 4 && highest == 5).map(|fall| {
+            fall.filter(|&fall| fall < RESOLVING && self.order < 4 && highest >= 5).map(|fall| {
                 admitted((factor(errors.worst() * fall.powi(5 - self.order as i32), 5), 5))
             });
         fifth.filter(|fifth| fifth.0 > MIN_GAIN * SECOND_ORDER_BONUS * near.0).unwrap_or(near)

@@ -16,7 +16,7 @@ use simi_linalg::vector::{Algebra, listed};
 use simi_linalg::{Operand, Real, RealScalar, Term, Vector};
 
 /// `1 + 1/2 + .. + 1/k`, in sixtieths, which are exact in any precision.
-const HARMONIC: [f64; 6] = [0.0, 60.0, 90.0, 110.0, 125.0, 137.0];
+const HARMONIC: [f64; 7] = [0.0, 60.0, 90.0, 110.0, 125.0, 137.0, 147.0];
 
 /// The `γ` of the BDF of this order.
 #[inline]

@@ -53,7 +53,7 @@ impl<V: Vector, P: LinearSplit<State = V>> Adaptive<P> {
         admit("u0", &u0, problem.validate(&u0))?;
         tolerance.check(&u0)?;
         let mut system = SystemOf::new(problem, tolerance, &u0);
-        let history = History::new(levels(pair.as_ref()), u0);
+        let history = History::new(levels(pair.as_ref(), &Limits::new()), u0);
         let mut run = Run::new(pair, t0, history);
         run.set_limits(Limits::new())?;
         run.make_consistent(&mut system).map(|()| Self(Engine { run, system }))

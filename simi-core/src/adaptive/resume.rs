@@ -4,7 +4,7 @@ use super::control::Control;
 use super::corrector::Reused;
 use super::drift::Drift;
 use super::run::{Run, levels};
-use super::settings::{AnyTolerance, Limits, MAX_ORDER, Tolerance};
+use super::settings::{AnyTolerance, Limits, MAX_ORDER, SIXTH, Tolerance};
 use super::stability_limit::{Oscillation, StabilityLimit};
 use super::system::System;
 use crate::checkpoint::{
@@ -144,9 +144,12 @@ pub(super) fn open<V: Vector>(
         }
         _ => (None, Regime::Starting { levels: 0 }),
     };
-    let (capacity, count) = (levels(pair.as_ref()), saved.history.levels.len());
-    saved.history.check(capacity, validate)?;
-    limits.check().and(tolerance.check(&saved.history.levels[0].1)).map_err(refuse)?;
+    limits.check().map_err(refuse)?;
+    // The limits may have admitted order 6 earlier in the run.
+    let count = saved.history.levels.len();
+    saved.history.check(levels(pair.as_ref(), &limits.sixth_order()), validate)?;
+    let capacity = levels(pair.as_ref(), &limits).max(count);
+    tolerance.check(&saved.history.levels[0].1).map_err(refuse)?;
     require(Float::is_finite(saved.time) && Float::is_finite(saved.previous), "time")?;
     let degree = pair.as_ref().map(Pair::degree);
     let fits = |order: usize| match regime {
@@ -154,10 +157,10 @@ pub(super) fn open<V: Vector>(
             Some(order) == degree && pair.iter().all(|pair| count >= pair.levels())
         }
         Regime::Starting { levels } => {
-            (1..count.min(MAX_ORDER + 1)).contains(&order) && levels <= count
+            (1..count.min(limits.max_order.max(MAX_ORDER) + 1)).contains(&order) && levels <= count
         }
     };
-    let last_orders = 1..count.min(degree.unwrap_or(MAX_ORDER) + 1);
+    let last_orders = 1..count.min(degree.unwrap_or(SIXTH) + 1);
     let is_sound = |c: SavedControl<_>| {
         Float::is_finite(c.step) && fits(c.order) && last_orders.contains(&c.last_order)
     };

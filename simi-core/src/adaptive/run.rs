@@ -32,8 +32,8 @@ pub(super) const INLINE_LEVELS: usize = MAX_ORDER + 1;
 const RESETTLING: RangeInclusive<f64> = 1e-4..=3.0;
 
 /// The states that a run keeps, with this scheme or with none.
-pub(super) fn levels<R: RealScalar>(pair: Option<&Pair<R>>) -> usize {
-    pair.map_or(0, Pair::levels).max(INLINE_LEVELS)
+pub(super) fn levels<R: RealScalar>(pair: Option<&Pair<R>>, limits: &Limits<R>) -> usize {
+    pair.map_or(limits.max_order + 1, Pair::levels).max(INLINE_LEVELS)
 }
 
 #[derive(Clone)]
@@ -82,6 +82,7 @@ impl<V: Vector> Run<V> {
         limits.check()?;
         self.limits =
             self.declared.as_ref().map_or(Ok(limits), |declared| declared.narrow(limits))?;
+        self.history.reserve(self.limits.max_order + 1);
         if let Some(control) = &mut self.control {
             let highest = if control.is_declared() { control.order } else { self.limits.max_order };
             control.change(control.step, control.order.min(highest), &self.limits);

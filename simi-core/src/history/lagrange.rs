@@ -26,6 +26,7 @@ fn unrolled<R>(distances: &[R], mut work: impl FnMut(&[R])) {
         4 => work(&distances[..4]),
         5 => work(&distances[..5]),
         6 => work(&distances[..6]),
+        7 => work(&distances[..7]),
         _ => work(distances),
     }
 }

@@ -73,6 +73,13 @@ impl<V: Vector, L: Slots> History<V, L> {
         (self.count, self.spacing) = (lags.len(), Zero::zero());
     }
 
+    /// Makes room for at least so many levels.
+    pub fn reserve(&mut self, capacity: usize) {
+        if capacity > self.states.len() {
+            *self = Self::restore(capacity, self.save());
+        }
+    }
+
     /// Forgets all but the newest level.
     pub fn keep_newest(&mut self) {
         self.set_lags(&[Zero::zero()]);

@@ -1,6 +1,6 @@
 //! Which orders and steps damp an oscillation that has been found.
 //!
-//! Orders 3 to 5 are unstable in a lobe beside the imaginary axis. A controller that sees only errors
+//! Orders 3 to 6 are unstable in a lobe beside the imaginary axis. A controller that sees only errors
 //! parks `hλ` on its edge, and keeps a dead oscillation alive at the size of the tolerance.
 
 use num_complex::Complex64;
@@ -90,7 +90,7 @@ impl Oscillation {
 /// The test of Schur and Cohn, on the BDF's characteristic polynomial.
 fn roots_lie_within(order: usize, z: Complex64, radius: f64) -> bool {
     // The coefficient of ζ^(order - m).
-    let mut c = [Complex64::ZERO; 6];
+    let mut c = [Complex64::ZERO; 7];
     for j in 1..=order {
         let mut term = 1.0 / j as f64;
         for (m, c) in c.iter_mut().enumerate().take(j + 1) {
@@ -113,7 +113,7 @@ mod tests {
     /// The angles are those of Hairer and Wanner, Table V.2.1.
     #[test]
     fn the_lobes_begin_at_the_published_angles() {
-        for (order, angle) in [(3, 86.03_f64), (4, 73.35), (5, 51.84)] {
+        for (order, angle) in [(3, 86.03_f64), (4, 73.35), (5, 51.84), (6, 17.84)] {
             let stable = |angle: f64| {
                 (1..2000).all(|k| {
                     roots_lie_within(
