@@ -16,9 +16,10 @@
 //! |---|---|
 //! | Choose or declare a scheme | [`schemes`], [`scheme!`], [`conformance_tests!`] |
 //! | Declare equations | `model!` and `AnyModel`, with the feature `model` |
+//! | Differentiate by parameters, or find a steady state | `Model` and `Parametric`, with the same |
 //! | Describe a problem by closures | [`Linear`], [`Ode`], [`Newton`], or [`LinearSplit`] itself |
 //! | Run it | [`Integrator`], [`Adaptive`], [`Additive`], [`Partitioned`] |
-//! | Get output, events and checkpoints | [`Stepper`], [`Leg`], [`Events`], [`Checkpoint`] |
+//! | Get output, events and checkpoints | [`Stepper`], [`Leg`], [`Events`], [`Trajectory`], [`Checkpoint`] |
 //! | Use a state type of your own | [`SliceStorage`], [`impl_vector!`], [`Vector`] |
 //!
 //! # Features
@@ -33,7 +34,7 @@
 //! | `problems` | That, with `ReactionSystem` and the test problems | yes |
 //! | `grammar` | Schemes from a string or a file, at run time | yes |
 //! | `analysis` | `simi::analysis`: stability, design and convergence studies | yes |
-//! | `model` | `model!` and `AnyModel`: declared equations | yes |
+//! | `model` | `model!` and `AnyModel`: declared equations; sensitivities and steady states | yes |
 //! | `jit` | Machine code for an `AnyModel`, through `cranelift` | no |
 //! | `plots` | Analyses, profiles and solutions as SVG, and fields as PNG | no |
 //! | `nalgebra` | The vectors of `nalgebra` 0.35 as states | no |
@@ -47,7 +48,10 @@ pub use simi_core::*;
 #[doc(no_inline)]
 pub use simi_core::{ndarray, num_complex, num_traits, typenum};
 #[cfg(feature = "model")]
-pub use simi_model::{AnyModel, LinearModel, Model, ModelProblem, Simulation, model};
+pub use simi_model::{
+    AnyModel, Differentiation, Estimated, LinearModel, Model, ModelProblem, Parametric,
+    Sensitivities, Simulation, model, solve_to_accuracy,
+};
 #[cfg(all(feature = "pde", not(feature = "problems")))]
 #[doc(inline)]
 pub use simi_pde as problems;
@@ -75,10 +79,11 @@ pub mod prelude {
         Limits, Linear, LinearSplit, Multigrid, Newton, Ode, OrderAtLeast, Parameterised,
         Partition, Partitioned, PartitionedSystem, ProblemError, Real, RealScalar, Scalar, Scheme,
         SchemeLike, SliceStorage, Solution, Stage, StepCount, Stepper, Steps, StiffBounded,
-        Tolerance, TwoSolutions, Vector, check_split, conformance_tests, impl_vector, scheme,
+        Tolerance, Trajectory, TwoSolutions, Vector, check_split, conformance_tests, impl_vector,
+        scheme,
     };
     #[cfg(feature = "model")]
-    pub use crate::{AnyModel, LinearModel, Model, Simulation, model};
+    pub use crate::{AnyModel, LinearModel, Model, Parametric, Simulation, model};
 }
 
 /// The guide's code is compiled and run by `cargo test`.
@@ -91,6 +96,9 @@ mod guide {
     #[cfg(feature = "model")]
     #[doc = include_str!("../docs/models.md")]
     struct Models;
+    #[cfg(feature = "model")]
+    #[doc = include_str!("../docs/fitting.md")]
+    struct Fitting;
     #[doc = include_str!("../docs/choosing.md")]
     struct Choosing;
     #[doc = include_str!("../docs/analysis.md")]

@@ -69,6 +69,12 @@ pub struct Solve {
     /// The scheme, or a file with one [default: EX-BDF of variable order]
     #[arg(long, value_name = "NAME", value_parser = named::one())]
     pub scheme: Option<Chosen>,
+    /// Give the derivatives of the solution by these parameters too
+    #[arg(long, value_name = "NAME,NAME,..", value_delimiter = ',')]
+    pub wrt: Vec<String>,
+    /// Hold the error of the result to R and A, not that of each step: run again until it is, and give an estimate
+    #[arg(long, conflicts_with = "wrt")]
+    pub accurate: bool,
     /// The longest step
     #[arg(long, value_name = "DT", allow_hyphen_values = true, value_parser = positive)]
     pub max_step: Option<f64>,

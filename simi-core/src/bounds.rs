@@ -11,8 +11,8 @@ use simi_linalg::{Real, RealScalar, Scalar, Vector};
 /// The share of the way to a bound that Newton's method may go at once. An equation is often singular on it.
 const FRACTION_TO_BOUNDARY: f64 = 0.9;
 
-#[derive(Clone)]
-pub(crate) struct Bounds<V> {
+#[derive(Debug, Clone)]
+pub struct Bounds<V> {
     pub lower: Option<V>,
     pub upper: Option<V>,
 }

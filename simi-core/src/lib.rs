@@ -28,7 +28,7 @@ pub use adaptors::{
     Imex, Linear, Newton, Ode, Parameterised, Partition, StiffPart, TwoSolutions, WithMass,
 };
 pub use checkpoint::Checkpoint;
-pub use drive::{Direction, Ending, Events, Hit, Leg, Solution, Step, Stepper};
+pub use drive::{Direction, Ending, Events, Hit, Leg, Solution, Step, Stepper, Trajectory};
 pub use error::{Error, NonFiniteOrigin};
 pub use fixed::{Additive, Integrator, Partitioned};
 pub use krylov::{Krylov, Preconditioner};

@@ -134,7 +134,19 @@ impl From<SolveError> for ProblemError {
     message = "this callback must return `{T}` or `Result<{T}, ProblemError>`, not `{Self}`",
     note = "a right-hand side writes into its last argument, as in `|t, u, f| *f = -u`"
 )]
-pub trait Outcome<T = ()>: sealed::Returned<T> {}
+pub trait Outcome<T = ()>: sealed::Returned<T> {
+    /// Either as a `Result`.
+    ///
+    /// # Errors
+    ///
+    /// The callback's own.
+    fn into_result(self) -> Result<T, ProblemError>
+    where
+        Self: Sized,
+    {
+        self.checked()
+    }
+}
 
 #[diagnostic::do_not_recommend]
 impl<T, O: sealed::Returned<T>> Outcome<T> for O {}

@@ -84,7 +84,9 @@ impl AnyModel {
     /// On a processor that `cranelift` does not know, it stays interpreted.
     fn compiled(plan: Plan) -> Self {
         #[cfg(feature = "jit")]
-        let plan = match crate::jit::Code::compile(&plan.kernels) {
+        let plan = match crate::jit::Code::compile(
+            &simi_symbolic::Kernel::ALL.map(|kernel| plan.kernels.program(kernel)),
+        ) {
             Some(code) => Plan { code: crate::plan::Code::Machine(Box::new(code)), ..plan },
             None => plan,
         };

@@ -1,11 +1,18 @@
 //! The core's own LU, which exchanges rows: for a large model, and for a matrix that the model's elimination does not trust.
 
 use simi_core::{Dense, Matrix, ProblemError, Sign};
-use simi_symbolic::Kernels;
+use simi_symbolic::Pencil;
 
 /// Beyond so many unknowns a full matrix is too much to clear and to scan.
 #[cfg(feature = "faer")]
 const MAX_DENSE: usize = 100;
+
+/// Whether systems are to be solved with a matrix, or with its transpose.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(crate) enum Orientation {
+    Plain,
+    Transposed,
+}
 
 /// The Jacobian, and `M`.
 #[derive(Debug, Clone)]
@@ -49,23 +56,26 @@ impl General {
         Self { pair, vector: vec![0.0; n] }
     }
 
-    /// Factorises `M - γA` from their entries, or `I - γA` if there is no `mass`.
+    /// Factorises `M - γA` from their entries.
     pub fn factorise(
         &mut self,
-        kernels: &Kernels,
+        pencil: &Pencil,
         gamma: f64,
-        jacobian: &[f64],
-        mass: Option<&[f64]>,
+        [jacobian, mass]: [&[f64]; 2],
+        orientation: Orientation,
     ) -> Result<(), ProblemError> {
-        let like = &self.vector;
+        let (like, mass) = (&self.vector, Some(mass).filter(|mass| !pencil.is_identity(mass)));
         on_pair!(&mut self.pair, |pair, add| {
             let [a, m] = &mut **pair;
             for (matrix, places, entries) in
-                [(&mut *a, &kernels.jacobian, Some(jacobian)), (&mut *m, &kernels.mass, mass)]
+                [(&mut *a, &pencil.jacobian, Some(jacobian)), (&mut *m, &pencil.mass, mass)]
             {
                 let Some(entries) = entries else { continue };
                 matrix.clear(like)?;
-                places.iter().zip(entries).for_each(|(&(i, j), &entry)| add(matrix, i, j, entry));
+                for (&(i, j), &entry) in places.iter().zip(entries) {
+                    let (i, j) = if orientation == Orientation::Plain { (i, j) } else { (j, i) };
+                    add(matrix, i, j, entry);
+                }
                 Matrix::<Vec<f64>>::finish(matrix)?;
             }
             if mass.is_some() {
@@ -76,10 +86,17 @@ impl General {
         })
     }
 
-    pub fn solve(&mut self, b: &[f64], out: &mut [f64]) -> Result<(), ProblemError> {
-        self.vector.copy_from_slice(b);
-        on_pair!(&mut self.pair, |pair, _| pair[0].solve(&mut self.vector))?;
-        out.copy_from_slice(&self.vector);
+    /// Solves for each column of `b`, which is stored by rows.
+    pub fn solve(&mut self, b: &mut [f64]) -> Result<(), ProblemError> {
+        let width = b.len() / self.vector.len();
+        for column in 0..width {
+            self.vector
+                .iter_mut()
+                .zip(b[column..].iter().step_by(width))
+                .for_each(|(x, b)| *x = *b);
+            on_pair!(&mut self.pair, |pair, _| pair[0].solve(&mut self.vector))?;
+            b[column..].iter_mut().step_by(width).zip(&self.vector).for_each(|(b, x)| *b = *x);
+        }
         Ok(())
     }
 

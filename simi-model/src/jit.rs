@@ -12,7 +12,7 @@ use cranelift_codegen::settings::{self, Configurable};
 use cranelift_frontend::{FunctionBuilder, FunctionBuilderContext};
 use cranelift_jit::{JITBuilder, JITModule};
 use cranelift_module::{FuncId, Module, default_libcall_names};
-use simi_symbolic::{Binary, Input, Kernel, Kernels, Operand, Piece, Statement, Target, Unary};
+use simi_symbolic::{Binary, Input, Operand, Piece, Program, Statement, Target, Unary};
 use std::sync::{Mutex, PoisonError};
 
 /// It takes the scalar, the two arrays, the outputs and the workspace.
@@ -33,7 +33,7 @@ pub(crate) struct Code {
 
 impl Code {
     /// `None` if this processor or this process cannot have machine code.
-    pub fn compile(kernels: &Kernels) -> Option<Self> {
+    pub fn compile(programs: &[&Program]) -> Option<Self> {
         let mut flags = settings::builder();
         // The graph has simplified all that may be simplified without a change of rounding.
         for (name, value) in
@@ -47,8 +47,8 @@ impl Code {
         let module = code.module.get_mut().ok()?.as_mut()?;
 
         let mut defined = Vec::new();
-        for kernel in Kernel::ALL {
-            let (pieces, mut lengths) = (kernels.program(kernel).pieces(), [0; 4]);
+        for program in programs {
+            let (pieces, mut lengths) = (program.pieces(), [0; 4]);
             let ids: Option<Vec<_>> =
                 pieces.iter().map(|piece| define(module, piece, &mut lengths)).collect();
             defined.push((ids?, lengths));
@@ -66,16 +66,17 @@ impl Code {
         Some(code)
     }
 
+    /// Runs the program that had this place.
     #[inline]
     pub fn run(
         &self,
-        kernel: Kernel,
+        kernel: usize,
         scalar: f64,
         [first, second]: [&[f64]; 2],
         out: &mut [f64],
         workspace: &mut [f64],
     ) {
-        let Compiled { pieces, lengths: [a, b, c, d] } = &self.kernels[kernel as usize];
+        let Compiled { pieces, lengths: [a, b, c, d] } = &self.kernels[kernel];
         let (first, second, out, workspace) =
             (&first[..*a], &second[..*b], &mut out[..*c], &mut workspace[..*d]);
         for piece in pieces {

@@ -1,8 +1,9 @@
 //! Declared equations: [`model!`], and [`AnyModel`] for the same from text. Use it through `simi-ode`.
 //!
 //! Both kinds share a `plan`, which holds the model's code. `problem` makes a `LinearSplit` of it, and `simulation` runs
-//! that through the model's switches and events.
+//! that through the model's switches and events. `sensitivity` differentiates such a run.
 
+mod accuracy;
 mod any;
 mod declare;
 mod factors;
@@ -12,11 +13,14 @@ mod jit;
 mod model;
 mod plan;
 mod problem;
+mod sensitivity;
 mod simulation;
 
+pub use accuracy::{Estimated, solve_to_accuracy};
 pub use any::AnyModel;
 pub use model::{LinearModel, Model};
 pub use problem::ModelProblem;
+pub use sensitivity::{Differentiation, Parametric, Sensitivities};
 pub use simulation::Simulation;
 
 /// What the macro expands to. It is not part of the interface.

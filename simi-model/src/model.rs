@@ -1,10 +1,12 @@
 //! What both kinds of model can do.
 
+use crate::accuracy::{Estimated, solve_to_accuracy};
 use crate::any::AnyModel;
 use crate::plan::Plan;
 use crate::problem::ModelProblem;
+use crate::sensitivity::{Differentiation, Sensitivities};
 use crate::simulation::Simulation;
-use simi_core::{Adaptive, Contiguous, Error, Limits, Solution, Tolerance};
+use simi_core::{Adaptive, Contiguous, Error, Limits, Outcome, Solution, Tolerance, Trajectory};
 use simi_symbolic::Kernel;
 use std::sync::Arc;
 
@@ -167,8 +169,101 @@ pub trait Model: Declared + Clone + Send + Sync + 'static {
         if const { Self::STATES <= MAX_INLINE } {
             return self.simulation(tolerance)?.solve_at(times);
         }
-        let tolerance = tolerance.into().map(|atol| atol.as_ref().to_vec());
-        Ok(solve_on_vectors(&AnyModel::of(self), times, tolerance)?.map(state::<Self>))
+        Ok(solve_on_vectors(&AnyModel::of(self), times, on_vectors(tolerance.into()))?
+            .map(state::<Self>))
+    }
+
+    /// The solution at every time from 0 to `end`, or to an event that stops the run.
+    ///
+    /// # Errors
+    ///
+    /// As for [`solve`](Self::solve).
+    fn trajectory(
+        &self,
+        end: f64,
+        tolerance: impl Into<Tolerance<f64, Option<Self::State>>>,
+    ) -> Result<Trajectory<Self::State>, Error> {
+        let mut trajectory = Trajectory::new();
+        self.simulation(tolerance.into())?.keep(end, &mut trajectory).map(|()| trajectory)
+    }
+
+    /// As [`solve`](Self::solve), where `accuracy` bounds the error of the result, and not that of each step: see [`solve_to_accuracy`].
+    ///
+    /// # Errors
+    ///
+    /// As for both.
+    fn solve_to_accuracy(
+        &self,
+        times: &[f64],
+        accuracy: impl Into<Tolerance<f64, Option<Self::State>>>,
+    ) -> Result<Estimated<Self::State>, Error> {
+        solve_to_accuracy(accuracy, |tolerance| self.solve(times, tolerance))
+    }
+
+    /// The solution at these `times`, with its derivatives by the parameters of these `names`.
+    ///
+    /// For each parameter, `|p| ∂u/∂p` is held to the tolerance of `u`; where `p` is zero, `∂u/∂p` is. At the time of an event they are
+    /// those from before it, except at 0.
+    ///
+    /// ```
+    /// use simi_core::Tolerance;
+    /// use simi_model::{AnyModel, Model};
+    ///
+    /// let model = AnyModel::parse("param k = 2, lag = 0.5; state x = 0; x' = -k * x; at lag { x += 1; }")?;
+    /// let found = model.sensitivities(&["lag"], &[1.0], Tolerance::new(1e-8, 1e-10))?;
+    /// assert!((found.derivatives()[[0, 0, 0]] - 2.0 * (-1.0_f64).exp()).abs() < 1e-7);
+    /// # Ok::<(), simi_core::Error>(())
+    /// ```
+    ///
+    /// # Errors
+    ///
+    /// As for [`solve`](Self::solve) and [`by`](Self::by); or the solution only grazes the surface of an event, and has no derivative.
+    fn sensitivities(
+        &self,
+        names: &[&str],
+        times: &[f64],
+        tolerance: impl Into<Tolerance<f64, Option<Self::State>>>,
+    ) -> Result<Sensitivities, Error> {
+        self.by(names)?.sensitivities(times, on_vectors(tolerance.into()))
+    }
+
+    /// A cost that is summed over `times`, and its derivatives by the parameters of these `names`, from one run backwards.
+    ///
+    /// `cost(k, u, slope)` returns the term at `times[k]`, and writes its derivative by `u` into the zeros of `slope`. It is called once for
+    /// each time that the run reaches, from the last to the first.
+    ///
+    /// # Errors
+    ///
+    /// As for [`sensitivities`](Self::sensitivities); or the cost fails, or is not finite.
+    fn gradient<C: Outcome<f64>>(
+        &self,
+        names: &[&str],
+        times: &[f64],
+        tolerance: impl Into<Tolerance<f64, Option<Self::State>>>,
+        cost: impl FnMut(usize, &[f64], &mut [f64]) -> C,
+    ) -> Result<(f64, Vec<f64>), Error> {
+        self.by(names)?.gradient(times, on_vectors(tolerance.into()), cost)
+    }
+
+    /// The rest that the solution reaches from its initial values, after all its events, within `tolerance`. Conserved totals keep their values.
+    ///
+    /// # Errors
+    ///
+    /// As for [`solve`](Self::solve); or the solution grows, or still oscillates after 200,000 steps.
+    fn steady_state(
+        &self,
+        tolerance: impl Into<Tolerance<f64, Option<Self::State>>>,
+    ) -> Result<Self::State, Error> {
+        Ok(state::<Self>(self.by(&[])?.steady_state(on_vectors(tolerance.into()))?.0))
+    }
+
+    /// The model, for derivatives by the parameters of these `names`. The code for those is made once, and shared by all clones.
+    ///
+    /// # Errors
+    ///
+    /// A name is not that of a parameter, or is given twice.
+    fn by<'f>(&self, names: &[&str]) -> Result<Differentiation<'f>, Error> {
+        Differentiation::new(AnyModel::of(self), names)
     }
 }
 
@@ -199,11 +294,17 @@ fn solve_on_vectors(
     model.simulation(tolerance)?.solve_at(times)
 }
 
+fn on_vectors<V: AsRef<[f64]>>(
+    tolerance: Tolerance<f64, Option<V>>,
+) -> Tolerance<f64, Option<Vec<f64>>> {
+    tolerance.map(|atol| atol.as_ref().to_vec())
+}
+
 fn state<M: Model>(elements: Vec<f64>) -> M::State {
     elements.try_into().unwrap_or_else(|_| unreachable!("a state has an element for each name"))
 }
 
-fn place_of(plan: &Plan, name: &str) -> Result<usize, Error> {
+pub(crate) fn place_of(plan: &Plan, name: &str) -> Result<usize, Error> {
     let names = || plan.parameters.iter().map(|(name, _)| name.as_str());
     names().position(|known| known == name).ok_or_else(|| {
         let help = if plan.states.iter().any(|state| state.name == name) {

@@ -1,7 +1,8 @@
 //! A model as code. It is made once, and shared by all its runs.
 
+use crate::sensitivity::Cache;
 use simi_grammar::model::{self, Action, Definition, Moment, State};
-use simi_symbolic::{Floats, Id, Kernel, Kernels, Kind, Program, Trigger};
+use simi_symbolic::{Id, Kernel, Kernels, Kind, Program, Trigger};
 
 /// The kernels as the macro compiled them.
 pub type Native = fn(Kernel, f64, [&[f64]; 2], &mut [f64], &mut [f64]);
@@ -59,6 +60,11 @@ pub struct Plan {
     /// Whether `M` depends only on parameters, and whether the Jacobian does too.
     pub(crate) is_mass_constant: bool,
     pub(crate) is_matrix_constant: bool,
+    /// Those of the first two kernels, in additions.
+    pub(crate) costs: [f64; 2],
+    /// What it was made from, and what has been derived from that for sensitivities.
+    pub(crate) definition: Definition,
+    pub(crate) derived: Cache,
 }
 
 impl Plan {
@@ -68,10 +74,9 @@ impl Plan {
         Self { code: Code::Native(kernels), ..Self::new(definition) }
     }
 
-    pub(crate) fn new(
-        Definition { graph, parameters, states, system, switches, events }: Definition,
-    ) -> Self {
-        let kernels = Kernels::new(&graph, &system, parameters.len(), switches.len());
+    pub(crate) fn new(definition: Definition) -> Self {
+        let Definition { graph, parameters, states, system, switches, events } = &definition;
+        let kernels = Kernels::new(graph, system, parameters.len(), switches.len());
         let mut workspace = Kernel::ALL
             .iter()
             .map(|&kernel| kernels.program(kernel).workspace())
@@ -82,15 +87,15 @@ impl Plan {
             program
         };
         let initial = program(&states.iter().map(|state| state.initial).collect::<Vec<_>>());
-        let switch = |(switch, line): (simi_symbolic::Switch, _)| Switch {
+        let switch = |&(switch, line): &(simi_symbolic::Switch, _)| Switch {
             gap: program(&[switch.gap]),
             is_on_state: switch.is_on_state,
             is_landmark: switch.is_landmark,
             is_nested: graph.has(switch.gap, &[Kind::Mode]),
             line,
         };
-        let switches = switches.into_iter().map(switch).collect();
-        let events = events.into_iter().map(|event| Event::new(&event, &mut program)).collect();
+        let switches = switches.iter().map(switch).collect();
+        let events = events.iter().map(|event| Event::new(event, &mut program)).collect();
         let is_constant = |entries: &[simi_symbolic::Entry]| {
             entries
                 .iter()
@@ -98,8 +103,10 @@ impl Plan {
         };
         let is_mass_constant = system.mass.as_deref().is_none_or(is_constant);
         Self {
-            parameters,
-            states,
+            parameters: parameters.clone(),
+            states: states.clone(),
+            costs: [Kernel::Force, Kernel::Linearise]
+                .map(|kernel| kernels.program(kernel).cost() as f64),
             initial,
             kernels,
             code: Code::Interpreted,
@@ -110,6 +117,8 @@ impl Plan {
             is_linear: system.is_linear,
             is_mass_constant,
             is_matrix_constant: is_mass_constant && is_constant(&system.jacobian),
+            derived: Cache::default(),
+            definition,
         }
     }
 
@@ -123,49 +132,19 @@ impl Plan {
         out: &mut [f64],
         workspace: &mut [f64],
     ) {
-        match (&self.code, kernel, &self.kernels.elimination) {
-            (Code::Native(code), ..) => code(kernel, scalar, arrays, out, workspace),
+        match &self.code {
+            Code::Native(code) => code(kernel, scalar, arrays, out, workspace),
             #[cfg(feature = "jit")]
-            (Code::Machine(code), ..) => code.run(kernel, scalar, arrays, out, workspace),
-            // Its loops are faster than its code would be to interpret.
-            (Code::Interpreted, Kernel::Factorise | Kernel::Substitute, Some(_)) => {
-                self.eliminate(kernel, scalar, arrays, out)
-            }
-            (Code::Interpreted, ..) => {
-                self.kernels.program(kernel).run(scalar, arrays, out, workspace)
-            }
+            Code::Machine(code) => code.run(kernel as usize, scalar, arrays, out, workspace),
+            Code::Interpreted => self.kernels.program(kernel).run(scalar, arrays, out, workspace),
         }
     }
 
-    /// Whether `M` is the identity, if these are its entries.
-    pub(crate) fn is_identity(&self, mass: &[f64]) -> bool {
-        let diagonal = (0..self.states.len()).map(|i| (i, i));
-        self.is_mass_constant
-            && self.kernels.mass.iter().copied().eq(diagonal)
-            && mass.iter().all(|&entry| entry == 1.0)
-    }
-
-    /// Whether the elimination is among the kernels.
+    /// Whether the elimination is among the kernels. Its loops are faster than its code would be to interpret.
+    #[inline]
     pub(crate) fn has_written_lu(&self) -> bool {
-        self.kernels.program(Kernel::Factorise).outputs() > 0
-    }
-
-    /// Does the work of the last two kernels by the loops of the elimination.
-    #[inline(never)]
-    pub(crate) fn eliminate(
-        &self,
-        kernel: Kernel,
-        gamma: f64,
-        [first, second]: [&[f64]; 2],
-        out: &mut [f64],
-    ) {
-        let Some(elimination) = &self.kernels.elimination else { return };
-        if kernel == Kernel::Factorise {
-            elimination.factorise(&mut Floats, gamma, [second, first], out);
-        } else {
-            out.copy_from_slice(second);
-            elimination.substitute(&mut Floats, first, out);
-        }
+        !matches!(self.code, Code::Interpreted)
+            && self.kernels.program(Kernel::Factorise).outputs() > 0
     }
 
     /// The constants for these `parameters`, with every mode false.
@@ -183,8 +162,24 @@ impl Plan {
         self.kernels.constants.run(0.0, [&[], given], derived, workspace);
     }
 
-    /// Sets the modes among the `constants` to what they are at `(t, u)`.
+    /// Sets the modes among the `constants` to what they are at `(t, u)`. Returns whether any has changed.
     #[inline(never)]
+    pub(crate) fn find_modes(
+        &self,
+        t: f64,
+        u: &[f64],
+        constants: &mut [f64],
+        workspace: &mut [f64],
+    ) -> bool {
+        let mut has_changed = false;
+        for (switch, place) in self.switches.iter().zip(self.parameters.len()..) {
+            let mode = f64::from(switch.gap.value(t, [u, constants], workspace) > 0.0);
+            has_changed |= std::mem::replace(&mut constants[place], mode) != mode;
+        }
+        has_changed
+    }
+
+    /// The same, with the constants that follow from them.
     pub(crate) fn follow_modes(
         &self,
         t: f64,
@@ -192,12 +187,7 @@ impl Plan {
         constants: &mut [f64],
         workspace: &mut [f64],
     ) {
-        let mut has_changed = false;
-        for (switch, place) in self.switches.iter().zip(self.parameters.len()..) {
-            let mode = f64::from(switch.gap.value(t, [u, constants], workspace) > 0.0);
-            has_changed |= std::mem::replace(&mut constants[place], mode) != mode;
-        }
-        if has_changed {
+        if self.find_modes(t, u, constants, workspace) {
             self.derive_constants(constants, workspace);
         }
     }

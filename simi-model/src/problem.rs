@@ -1,7 +1,7 @@
 //! A model with values for its parameters, as a problem for any integrator.
 
 use crate::factors::Factors;
-use crate::general::General;
+use crate::general::{General, Orientation};
 use crate::model::Model;
 use crate::plan::Plan;
 use simi_core::{
@@ -14,9 +14,9 @@ use std::marker::PhantomData;
 use std::sync::Arc;
 
 /// What a pass of the corrector costs beside the kernels, in additions: in all, and for each unknown.
-const PASS: [f64; 2] = [100.0, 10.0];
+pub(crate) const PASS: [f64; 2] = [100.0, 10.0];
 /// A matrix that costs fewer solves is fresh in every step. The steps are then fewer, and smooth in the parameters.
-const WORTH_REUSING: f64 = 3.0;
+pub(crate) const WORTH_REUSING: f64 = 3.0;
 
 /// The equations of a [`Model`] as a [`LinearSplit`], which [`Model::problem`] makes.
 ///
@@ -58,7 +58,7 @@ impl<M: Model> ModelProblem<M> {
     pub(crate) fn new(plan: Arc<Plan>, parameters: &[f64]) -> Self {
         let (n, mut workspace) = (plan.states.len(), vec![0.0; plan.workspace]);
         let (constants, mut mass) =
-            (plan.constants(parameters, &mut workspace), vec![0.0; plan.kernels.mass.len()]);
+            (plan.constants(parameters, &mut workspace), vec![0.0; plan.kernels.pencil.mass.len()]);
         if plan.is_mass_constant {
             plan.kernels.program(Kernel::Mass).run(
                 0.0,
@@ -70,10 +70,10 @@ impl<M: Model> ModelProblem<M> {
         Self {
             constants,
             modes: if plan.switches.is_empty() { Modes::None } else { Modes::Followed },
-            linearised: vec![0.0; n + plan.kernels.jacobian.len()],
-            has_mass: !plan.is_identity(&mass),
+            linearised: vec![0.0; n + plan.kernels.pencil.jacobian.len()],
+            has_mass: !(plan.is_mass_constant && plan.kernels.pencil.is_identity(&mass)),
             mass: [mass.clone(), mass],
-            factors: Factors::new(&plan),
+            factors: Factors::new(&plan.kernels.pencil, Orientation::Plain),
             of_mass: None,
             right_side: vec![0.0; n],
             workspace,
@@ -145,7 +145,7 @@ impl<M: Model> ModelProblem<M> {
             return Ok(());
         }
         self.counts[1] += 1;
-        self.factors.factorise::<M>(
+        self.factors.factorise_by::<M>(
             &self.plan,
             gamma,
             [&self.linearised[n..], &self.mass[0]],
@@ -156,7 +156,7 @@ impl<M: Model> ModelProblem<M> {
     /// Writes `(M - γA)⁻¹` times the right side, with the last factors.
     #[inline(always)]
     fn substitute(&mut self, out: &mut [f64]) -> Result<(), ProblemError> {
-        self.factors.solve::<M>(&self.plan, &self.right_side, out, &mut self.workspace)
+        self.factors.solve_by::<M>(&self.plan, &self.right_side, out, &mut self.workspace)
     }
 
     /// Replaces `b` by `M⁻¹ b`.
@@ -164,15 +164,19 @@ impl<M: Model> ModelProblem<M> {
         let (general, is_current) =
             self.of_mass.get_or_insert_with(|| (Box::new(General::new(b.len())), false));
         if !*is_current {
-            let outcome = general.factorise(&self.plan.kernels, 0.0, &[], Some(&self.mass[1]));
+            let outcome = general.factorise(
+                &self.plan.kernels.pencil,
+                0.0,
+                [&[], &self.mass[1]],
+                Orientation::Plain,
+            );
             outcome.map_err(|error| match error.downcast_ref() {
                 Some(SolveError::Singular) => SolveError::SingularMass.into(),
                 _ => error,
             })?;
             *is_current = true;
         }
-        self.right_side.copy_from_slice(b);
-        general.solve(&self.right_side, b)
+        general.solve(b)
     }
 
     #[inline(always)]
@@ -190,9 +194,8 @@ impl<M: Model> ModelProblem<M> {
 
     fn cost(&self) -> Option<SetUpCost> {
         let (kernels, n) = (&self.plan.kernels, self.right_side.len() as f64);
-        let [force, linearise] =
-            [Kernel::Force, Kernel::Linearise].map(|kernel| kernels.program(kernel).cost() as f64);
-        let Some(elimination) = &kernels.elimination else {
+        let [force, linearise] = self.plan.costs;
+        let Some(elimination) = &kernels.pencil.elimination else {
             let factorisation = self.factors.general_cost();
             return Some(SetUpCost::new(
                 linearise / force.max(n),
@@ -252,7 +255,7 @@ impl<M: Model> LinearSplit for ModelProblem<M> {
         let (b, force) = (&mut self.right_side[..u.len()], &self.linearised[..u.len()]);
         if self.has_mass {
             (0..u.len()).for_each(|i| b[i] = gamma * force[i]);
-            multiply_add(&self.plan.kernels.mass, &self.mass[0], |j| known[j] - u[j], b);
+            multiply_add(&self.plan.kernels.pencil.mass, &self.mass[0], |j| known[j] - u[j], b);
         } else {
             (0..u.len()).for_each(|i| b[i] = known[i] - u[i] + gamma * force[i]);
         }
@@ -301,7 +304,7 @@ impl<M: Model> LinearSplit for ModelProblem<M> {
         self.fill(t, &u);
         let (force, jacobian) = self.linearised.split_at(u.len());
         out.copy_from_slice(force);
-        multiply_add(&self.plan.kernels.jacobian, jacobian, |j| v[j] - u[j], out);
+        multiply_add(&self.plan.kernels.pencil.jacobian, jacobian, |j| v[j] - u[j], out);
         Ok(())
     }
 
@@ -317,7 +320,7 @@ impl<M: Model> LinearSplit for ModelProblem<M> {
         self.update_mass(t, &u.elements());
         let (x, out) = (x.elements(), out.elements_mut());
         out.fill(0.0);
-        multiply_add(&self.plan.kernels.mass, &self.mass[1], |j| x[j], out);
+        multiply_add(&self.plan.kernels.pencil.mass, &self.mass[1], |j| x[j], out);
         Ok(())
     }
 
@@ -374,17 +377,13 @@ impl<M: Model> Linearisation<M::State> for ModelProblem<M> {
         b: &mut M::State,
     ) -> Result<(), ProblemError> {
         self.fits([b])?;
-        // Halfway between what suits the slow modes, 1, and the stiff ones, `old / γ`.
-        let share = self.factors.gamma().map_or(1.0, |old| {
-            if old == stage.gamma() { 1.0 } else { 2.0 * old / (old + stage.gamma()) }
-        });
-        let b = b.elements_mut();
+        let (share, b) = (self.factors.share_for(stage.gamma()), b.elements_mut());
         self.right_side.iter_mut().zip(&*b).for_each(|(right, b)| *right = share * b);
         self.substitute(b)
     }
 
     fn determinant_sign(&self) -> Option<Sign> {
-        self.factors.determinant_sign(&self.plan)
+        self.factors.determinant_sign(&self.plan.kernels.pencil)
     }
 
     fn includes_mass(&self) -> bool {

@@ -13,6 +13,10 @@ const MAX_GROWTH: f64 = 1e6;
 /// Nor is it if it is no more than this share of its terms, and so may be their rounding.
 const LEAST_SHARE: f64 = 1e-13;
 
+/// Beyond so many unknowns, or multiplications, a general sparse LU with dense panels is faster.
+const MAX_UNKNOWNS: usize = 1000;
+const MAX_OPERATIONS: usize = 400_000;
+
 /// What the elimination computes with.
 pub trait Arithmetic {
     type Value: Copy;
@@ -91,8 +95,9 @@ pub struct Elimination {
 }
 
 impl Elimination {
-    /// For `n` unknowns, and the places of the entries of `M` and of `A`. `None` if it takes over so many `operations`.
-    pub fn plan(n: usize, places: [&[(usize, usize)]; 2], operations: usize) -> Option<Self> {
+    /// For `n` unknowns, and the places of the entries of `M` and of `A`. `None` for a large system.
+    pub(crate) fn if_small(n: usize, places: [&[(usize, usize)]; 2]) -> Option<Self> {
+        (n <= MAX_UNKNOWNS).then_some(())?;
         // What is left to eliminate, off the diagonal: the slots of each row, and the rows of each column.
         let (mut rows, mut columns) = (vec![BTreeMap::new(); n], vec![BTreeSet::new(); n]);
         let mut slots = n as u32;
@@ -114,7 +119,8 @@ impl Elimination {
 
         let mut queue: BinaryHeap<_> =
             (0..n).map(|k| Reverse((rows[k].len() * columns[k].len(), k))).collect();
-        let (mut pivots, mut terms, mut left) = (Vec::new(), vec![Some(Vec::new()); n], operations);
+        let (mut pivots, mut terms, mut left) =
+            (Vec::new(), vec![Some(Vec::new()); n], MAX_OPERATIONS);
         while let Some(Reverse((cost, k))) = queue.pop() {
             let Some(own_terms) = terms[k].take_if(|_| cost == rows[k].len() * columns[k].len())
             else {
@@ -217,6 +223,53 @@ impl Elimination {
                 with.less_product(rest, factors[slot as usize], b[j as usize])
             });
             b[pivot.unknown] = with.product(rest, factors[pivot.unknown]);
+        }
+    }
+
+    /// The same for a matrix `b`, whose rows are so many groups of `L` numbers.
+    #[inline(always)]
+    pub fn substitute_rows<const L: usize>(
+        &self,
+        factors: &[f64],
+        b: &mut [[f64; L]],
+        groups: usize,
+    ) {
+        let less_product = |x: [f64; L], slot: u32, y: [f64; L]| {
+            std::array::from_fn(|k| x[k] - factors[slot as usize] * y[k])
+        };
+        for pivot in &self.pivots {
+            for g in 0..groups {
+                let known = b[pivot.unknown * groups + g];
+                for &[i, slot] in &pivot.lower {
+                    let x = &mut b[i as usize * groups + g];
+                    *x = less_product(*x, slot, known);
+                }
+            }
+        }
+        for pivot in self.pivots.iter().rev() {
+            for g in 0..groups {
+                let mut rest = b[pivot.unknown * groups + g];
+                for &[j, slot] in &pivot.upper {
+                    rest = less_product(rest, slot, b[j as usize * groups + g]);
+                }
+                b[pivot.unknown * groups + g] = rest.map(|x| x * factors[pivot.unknown]);
+            }
+        }
+    }
+
+    /// Replaces `b` by `(M - γA)⁻ᵀ b`.
+    pub fn substitute_transposed(&self, factors: &[f64], b: &mut [f64]) {
+        for pivot in &self.pivots {
+            let known = b[pivot.unknown] * factors[pivot.unknown];
+            b[pivot.unknown] = known;
+            pivot
+                .upper
+                .iter()
+                .for_each(|&[j, slot]| b[j as usize] -= factors[slot as usize] * known);
+        }
+        for pivot in self.pivots.iter().rev() {
+            let terms = pivot.lower.iter().map(|&[i, slot]| factors[slot as usize] * b[i as usize]);
+            b[pivot.unknown] -= terms.sum::<f64>();
         }
     }
 }

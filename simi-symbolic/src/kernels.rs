@@ -1,17 +1,14 @@
 //! The programs that a step runs.
 
-use crate::derivative::Entry;
 use crate::elimination::Elimination;
 use crate::graph::{Graph, Id, Kind, Node};
+use crate::pencil::Pencil;
 use crate::program::{Input, Program};
 use crate::system::System;
 use std::collections::HashMap;
 
 /// Up to so many multiplications the elimination is written out. Longer code would leave the processor's cache.
 const MAX_WRITTEN: usize = 2500;
-/// Beyond so many unknowns, or multiplications, a general sparse LU with dense panels is faster.
-const MAX_UNKNOWNS: usize = 1000;
-const MAX_OPERATIONS: usize = 400_000;
 
 /// One of the programs of [`Kernels`], with what it takes and gives.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -42,12 +39,8 @@ pub struct Kernels {
     programs: [Program; 5],
     /// From the start of the constants, as its second array: the rest of them.
     pub constants: Program,
-    /// The places of the entries of the Jacobian.
-    pub jacobian: Vec<(usize, usize)>,
-    /// Those of `M`, also if that is the identity.
-    pub mass: Vec<(usize, usize)>,
-    /// `None` for a large system.
-    pub elimination: Option<Elimination>,
+    /// The pattern of its matrices.
+    pub pencil: Pencil,
 }
 
 impl Graph {
@@ -67,40 +60,60 @@ impl Graph {
     }
 }
 
+/// Makes programs that read what depends only on parameters and modes from their constants, after those.
+pub(crate) struct Hoisting<'a> {
+    graph: &'a Graph,
+    parameters: usize,
+    modes: usize,
+    hoisted: Vec<Id>,
+    places: HashMap<Id, Input>,
+}
+
+impl<'a> Hoisting<'a> {
+    pub fn new(graph: &'a Graph, parameters: usize, modes: usize) -> Self {
+        Self { graph, parameters, modes, hoisted: Vec::new(), places: HashMap::new() }
+    }
+
+    pub fn program(&mut self, outputs: &[Id]) -> Program {
+        let Self { graph, parameters, modes, hoisted, places } = self;
+        Program::new(graph, outputs, |id| match graph.input(id, *parameters) {
+            None if graph.is_constant(id) && graph.value(id).is_none() => {
+                Some(*places.entry(id).or_insert_with(|| {
+                    hoisted.push(id);
+                    Input::Second((*parameters + *modes + hoisted.len() - 1) as u32)
+                }))
+            }
+            input => input,
+        })
+    }
+
+    /// The program of those constants.
+    pub fn constants(self) -> Program {
+        self.graph.program(&self.hoisted, self.parameters)
+    }
+}
+
 impl Kernels {
     /// For a system with so many `parameters` and `modes`.
     pub fn new(graph: &Graph, system: &System, parameters: usize, modes: usize) -> Self {
         let n = system.force.len();
-        let identity = || (0..n).map(|i| Entry { place: (i, i), value: Id::ONE }).collect();
-        let entries = [system.mass.clone().unwrap_or_else(identity), system.jacobian.clone()];
+        let entries = [system.mass_entries(), system.jacobian.clone()];
         let [mass, jacobian] = entries
             .each_ref()
             .map(|entries| entries.iter().map(|entry| entry.place).collect::<Vec<_>>());
         let [mass_values, jacobian_values] =
             entries.map(|entries| entries.iter().map(|entry| entry.value).collect::<Vec<_>>());
 
-        let (mut hoisted, mut places) = (Vec::new(), HashMap::new());
-        let mut program = |outputs: &[Id]| {
-            Program::new(graph, outputs, |id| match graph.input(id, parameters) {
-                None if graph.is_constant(id) && graph.value(id).is_none() => {
-                    Some(*places.entry(id).or_insert_with(|| {
-                        hoisted.push(id);
-                        Input::Second((parameters + modes + hoisted.len() - 1) as u32)
-                    }))
-                }
-                input => input,
-            })
-        };
+        let mut hoisting = Hoisting::new(graph, parameters, modes);
+        let mut program = |outputs: &[Id]| hoisting.program(outputs);
         let (force, linearise) =
             (program(&system.force), program(&[&system.force[..], &jacobian_values].concat()));
         let of_mass = program(&mass_values);
 
-        let elimination = (n <= MAX_UNKNOWNS)
-            .then(|| Elimination::plan(n, [&mass, &jacobian], MAX_OPERATIONS))
-            .flatten();
+        let pencil = Pencil::new(n, jacobian, mass);
         let numbers = [mass_values, jacobian_values]
             .map(|values| values.iter().map(|&id| graph.value(id)).collect());
-        let [factorise, substitute] = match &elimination {
+        let [factorise, substitute] = match &pencil.elimination {
             Some(elimination)
                 if elimination.operations() + elimination.entries() <= MAX_WRITTEN =>
             {
@@ -109,13 +122,7 @@ impl Kernels {
             _ => Default::default(),
         };
         let programs = [force, linearise, of_mass, factorise, substitute];
-        Self {
-            programs,
-            constants: graph.program(&hoisted, parameters),
-            jacobian,
-            mass,
-            elimination,
-        }
+        Self { programs, constants: hoisting.constants(), pencil }
     }
 
     /// The last two have no outputs unless the elimination is written out.

@@ -89,6 +89,13 @@ impl System {
             is_linear,
         })
     }
+
+    /// The entries of `M`, also if it is the identity.
+    pub fn mass_entries(&self) -> Vec<Entry> {
+        let identity =
+            || (0..self.force.len()).map(|i| Entry { place: (i, i), value: Id::ONE }).collect();
+        self.mass.clone().unwrap_or_else(identity)
+    }
 }
 
 /// Divides each equation that has one derivative by its coefficient, if that is made of parameters. Where they make it
@@ -99,10 +106,9 @@ fn normalise(graph: &mut Graph, mass: &mut [Entry], force: &mut [Id]) {
         if graph.is_constant(*value) && !graph.has(*value, &[Kind::Mode]) {
             let size = graph.unary(Unary::Abs, *value);
             let is_nonzero = graph.binary(Binary::Less, Id::ZERO, size);
-            // A NaN is to spoil the equation, and not to make it a constraint.
-            let nearly = graph.add(*value, Id::ONE);
-            let divisor = graph.select(is_nonzero, *value, nearly);
-            (force[*i], *value) = (graph.div(force[*i], divisor), is_nonzero);
+            let divisor = graph.select(is_nonzero, *value, Id::ONE);
+            (force[*i], *value) =
+                (graph.div(force[*i], divisor), graph.select(is_nonzero, Id::ONE, *value));
         }
     }
 }

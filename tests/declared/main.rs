@@ -1,8 +1,11 @@
 //! Declared equations: `model!` and `AnyModel`.
 
 mod back_ends;
+mod closures;
+mod derivatives;
 mod equations;
 mod mistakes;
+mod rest;
 mod switches;
 
 use simi::prelude::*;

@@ -43,7 +43,21 @@ impl Course {
         self.points.push((to, step.state().clone()));
     }
 
-    pub fn plot(&self, title: &str, names: &[&str]) -> Result<Plot, simi::Error> {
+    pub fn points(&self) -> &[(f64, Vec<f64>)] {
+        &self.points
+    }
+
+    pub fn times(&self) -> Vec<f64> {
+        self.points.iter().map(|point| point.0).collect()
+    }
+
+    /// Draws its own `points`, or others at their times.
+    pub fn plot(
+        &self,
+        title: &str,
+        names: &[String],
+        points: &[(f64, Vec<f64>)],
+    ) -> Result<Plot, simi::Error> {
         let first = if self.spacing == [Spacing::Logarithmic, Spacing::Linear] {
             self.last_before_motion()
         } else {
@@ -52,7 +66,7 @@ impl Course {
         Plot::trajectories(
             title,
             names,
-            self.points[first..].iter().map(|(t, state)| (*t, state)),
+            points.iter().skip(first).map(|(t, state)| (*t, state)),
             self.spacing,
         )
     }

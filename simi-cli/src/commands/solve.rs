@@ -9,9 +9,15 @@ use crate::report::{Report, table};
 use anyhow::{Context, Result, bail, ensure};
 use serde_json::json;
 use simi::analysis::Spacing;
-use simi::{Adaptive, AnyModel, Limits, Model, ModelProblem, Simulation, Solution, Tolerance};
+use simi::ndarray::{ArrayView2, Axis};
+use simi::{
+    Adaptive, AnyModel, Limits, Model, ModelProblem, Sensitivities, Simulation, Solution, Stats,
+    Tolerance, solve_to_accuracy,
+};
 use std::iter::once;
 use std::path::Path;
+
+type AnyTolerance = Tolerance<f64, Option<Vec<f64>>>;
 
 /// The default `atol`, as a share of `rtol`.
 const ATOL_SHARE: f64 = 1e-3;
@@ -22,51 +28,147 @@ enum Format {
     Svg,
 }
 
+/// A run to the last time.
+struct Run {
+    solution: Solution<Vec<f64>>,
+    stats: Stats,
+    /// The time at which an event has stopped it.
+    stopped: Option<f64>,
+    last: Vec<f64>,
+    /// If it is to be drawn.
+    course: Option<Course>,
+}
+
+/// What is written: a name for each column, and a row for each time.
+struct Table {
+    names: Vec<String>,
+    rows: Vec<(f64, Vec<f64>)>,
+}
+
 pub fn solve(options: &Solve) -> Result<Report> {
     let (outputs, times) = (outputs(options)?, times(options)?);
     let mut model = AnyModel::read(&options.file)?;
     options.set.iter().try_for_each(|(name, value)| model.set(name, *value)).context("--set")?;
-    let mut simulation = start(&model, options)?;
+    let wrt = Vec::from_iter(options.wrt.iter().map(|name| name.trim()));
+    let by = (!wrt.is_empty()).then(|| model.by(&wrt)).transpose().context("--wrt")?;
+    let by = by.map(|by| {
+        by.with_start(|problem, initial, tolerance| start(options, problem, initial, tolerance))
+    });
 
-    let (end, title) =
-        (times[times.len() - 1], options.file.file_stem().unwrap_or_default().to_string_lossy());
-    let spacing = [options.log_x, options.log_y]
-        .map(|is_set| if is_set { Spacing::Logarithmic } else { Spacing::Linear });
+    let tolerance = Tolerance::new(options.rtol, options.atol.unwrap_or(ATOL_SHARE * options.rtol));
     let is_drawn = outputs.iter().any(|output| output.1 == Format::Svg);
-    let mut course = is_drawn.then(|| Course::new(simulation.run().state(), end, spacing));
-    let (mut solution, progress) = (Solution::at(times), Progress::new(title.to_string()));
-    simulation.record(end, &mut solution, |step| {
-        progress.show(step.time() / end);
-        course.iter_mut().for_each(|course| course.follow(step));
-    })?;
-    drop(progress);
+    let mut latest = None;
+    let mut solve = |tolerance| {
+        Ok(latest.insert(run(&model, options, &times, tolerance, is_drawn)?).solution.clone())
+    };
+    let estimate = if options.accurate {
+        Some(solve_to_accuracy(tolerance, solve)?.error())
+    } else {
+        solve(tolerance.into()).map(|_| None)?
+    };
+    let Run { solution, stats, stopped, last, course } = latest.expect("it has run");
 
-    let (names, stats) = (model.state_names(), simulation.run().stats());
-    let stopped = simulation.is_stopped().then(|| simulation.run().time());
-    let mut text = String::new();
-    if outputs.is_empty() {
-        text = table(rows(&names, &solution, |value| format!("{value:13.6e}"), 13));
+    let names = model.state_names();
+    let mut json = json!({ "names": names, "times": solution.times().to_vec(), "states": solution.states(), "stats": stats, "stopped": stopped, "last": last });
+    let mut found = Table {
+        names: names.iter().map(ToString::to_string).collect(),
+        rows: solution.times().iter().copied().zip(solution.states().to_vec()).collect(),
+    };
+    if let Some(by) = &by {
+        let sensitivities = by.sensitivities(&times, tolerance)?;
+        let nested =
+            |at: ArrayView2<'_, f64>| Vec::from_iter(at.outer_iter().map(|row| row.to_vec()));
+        json["sensitivities"] =
+            json!(Vec::from_iter(sensitivities.derivatives().outer_iter().map(nested)));
+        (json["wrt"], json["times"], json["states"]) =
+            (json!(wrt), json!(sensitivities.times().to_vec()), json!(sensitivities.states()));
+        found = Table::with_derivatives(
+            &names,
+            &sensitivities,
+            &Vec::from_iter(wrt.iter().map(|&name| (name, None))),
+        );
     }
+
+    let mut text = if outputs.is_empty() {
+        table(found.cells(|value| format!("{value:13.6e}"), 13))
+    } else {
+        String::new()
+    };
     for (path, format) in outputs {
-        let content = match &course {
-            Some(course) if format == Format::Svg => {
-                course.plot(&title, &names).context("--output")?.to_string()
-            }
-            _ => rows(&names, &solution, |value| format!("{value:?}"), 0)
+        let content = match (&course, &by) {
+            _ if format == Format::Csv => found
+                .cells(|value| format!("{value:?}"), 0)
                 .map(|row| row.join(",") + "\n")
                 .collect(),
+            (Some(course), Some(by)) => {
+                let factors = wrt
+                    .iter()
+                    .map(|&name| Ok((name, Some(model.get(name)?).filter(|value| *value != 0.0))));
+                let factors: Vec<_> = factors.collect::<Result<_>>()?;
+                let drawn = Table::with_derivatives(
+                    &names,
+                    &by.sensitivities(&course.times(), tolerance)?,
+                    &factors,
+                );
+                course
+                    .plot(&title(options), &drawn.names, &drawn.rows)
+                    .context("--output")?
+                    .to_string()
+            }
+            (course, _) => {
+                let course = course.as_ref().expect("it was followed");
+                course
+                    .plot(&title(options), &found.names, course.points())
+                    .context("--output")?
+                    .to_string()
+            }
         };
         atomic::replace(path, content)?;
         text += &format!("wrote {}\n", path.display());
     }
-    let last = simulation.run().state();
     if let Some(t) = stopped {
         let values: Vec<_> =
-            names.iter().zip(last).map(|(name, value)| format!("{name} = {value:.6e}")).collect();
+            names.iter().zip(&last).map(|(name, value)| format!("{name} = {value:.6e}")).collect();
         text += &format!("an event stopped the run at t = {t:?}, with {}\n", values.join(", "));
     }
-    let json = json!({ "names": names, "times": solution.times().to_vec(), "states": solution.states(), "stats": stats, "stopped": stopped, "last": last });
+    if let Some(error) = estimate {
+        text += &format!("the estimated error is {error:.1e} of the tolerance\n");
+        json["estimated_error"] = json!(error);
+    }
     Ok(Report { text, json })
+}
+
+fn title(options: &Solve) -> String {
+    options.file.file_stem().unwrap_or_default().to_string_lossy().into_owned()
+}
+
+fn run(
+    model: &AnyModel,
+    options: &Solve,
+    times: &[f64],
+    tolerance: AnyTolerance,
+    is_drawn: bool,
+) -> Result<Run, simi::Error> {
+    let mut simulation =
+        Simulation::bounded(model, |problem, initial| start(options, problem, initial, tolerance))?;
+    let spacing = [options.log_x, options.log_y]
+        .map(|is_set| if is_set { Spacing::Logarithmic } else { Spacing::Linear });
+    let end = times[times.len() - 1];
+    let mut course = is_drawn.then(|| Course::new(simulation.run().state(), end, spacing));
+    let (mut solution, progress) =
+        (Solution::at(times.iter().copied()), Progress::new(title(options)));
+    simulation.record(end, &mut solution, |step| {
+        progress.show(step.time() / end);
+        course.iter_mut().for_each(|course| course.follow(step));
+    })?;
+    let run = simulation.run();
+    Ok(Run {
+        solution,
+        stats: run.stats(),
+        stopped: simulation.is_stopped().then(|| run.time()),
+        last: run.state().clone(),
+        course,
+    })
 }
 
 /// Proves that each can be written, and spares the files that are read.
@@ -102,31 +204,56 @@ fn times(options: &Solve) -> Result<Vec<f64>> {
 }
 
 fn start(
-    model: &AnyModel,
     options: &Solve,
-) -> Result<Simulation<Adaptive<ModelProblem<AnyModel>>>> {
-    let tolerance = Tolerance::new(options.rtol, options.atol.unwrap_or(ATOL_SHARE * options.rtol));
+    problem: ModelProblem<AnyModel>,
+    initial: Vec<f64>,
+    tolerance: AnyTolerance,
+) -> Result<Adaptive<ModelProblem<AnyModel>>, simi::Error> {
     let limits = options.max_steps.into_iter().fold(Limits::new().sixth_order(), Limits::max_steps);
     let limits = options.max_step.into_iter().fold(limits, Limits::max_step);
-    Ok(Simulation::bounded(model, |problem, initial| {
-        let run = match &options.scheme {
-            Some(chosen) => Adaptive::with_scheme(chosen.scheme, problem, 0.0, initial, tolerance),
-            None => Adaptive::new(problem, 0.0, initial, tolerance),
-        };
-        run?.with_limits(limits)
-    })?)
+    let run = match &options.scheme {
+        Some(chosen) => Adaptive::with_scheme(chosen.scheme, problem, 0.0, initial, tolerance),
+        None => Adaptive::new(problem, 0.0, initial, tolerance),
+    };
+    run?.with_limits(limits)
 }
 
-/// The heading, in cells of this `width`, and a row for each time.
-fn rows<'a>(
-    names: &[&str],
-    solution: &'a Solution<Vec<f64>>,
-    cell: fn(f64) -> String,
-    width: usize,
-) -> impl Iterator<Item = Vec<String>> + use<'a> {
-    let heading = once(&"t").chain(names).map(|name| format!("{name:>width$}")).collect();
-    let row = move |(t, state): (f64, &Vec<f64>)| {
-        once(t).chain(state.iter().copied()).map(cell).collect()
-    };
-    once(heading).chain(solution.times().to_vec().into_iter().zip(solution.states()).map(row))
+impl Table {
+    /// The `states`, and then their derivatives by the `parameters`, each times its value if that is given.
+    fn with_derivatives(
+        states: &[&str],
+        found: &Sensitivities,
+        parameters: &[(&str, Option<f64>)],
+    ) -> Self {
+        let name = |state: &str, &(by, value): &(&str, Option<f64>)| {
+            if value.is_some() { format!("{by} d{state}/d{by}") } else { format!("d{state}/d{by}") }
+        };
+        let derivatives = states
+            .iter()
+            .flat_map(|state| parameters.iter().map(|parameter| name(state, parameter)));
+        let row = |(k, &t): (usize, &f64)| {
+            let at = found.derivatives().index_axis_move(Axis(0), k);
+            let scaled = at
+                .indexed_iter()
+                .map(|((_, j), derivative)| derivative * parameters[j].1.unwrap_or(1.0));
+            (t, found.states()[k].iter().copied().chain(scaled).collect())
+        };
+        Self {
+            names: states.iter().map(ToString::to_string).chain(derivatives).collect(),
+            rows: found.times().iter().enumerate().map(row).collect(),
+        }
+    }
+
+    /// The heading, in cells of this `width`, and a row for each time.
+    fn cells(&self, cell: fn(f64) -> String, width: usize) -> impl Iterator<Item = Vec<String>> {
+        let heading = once("t")
+            .chain(self.names.iter().map(String::as_str))
+            .map(|name| format!("{name:>width$}"))
+            .collect();
+        once(heading).chain(
+            self.rows
+                .iter()
+                .map(move |(t, values)| once(t).chain(values).copied().map(cell).collect()),
+        )
+    }
 }

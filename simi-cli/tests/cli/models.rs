@@ -81,3 +81,31 @@ fn mistakes_are_named() {
         "m.model: line 2, column 11: unknown name `y`",
     );
 }
+
+#[test]
+fn derivatives_are_printed_and_drawn() {
+    let folder = with(DECAY);
+    let (folder, exact) = (folder.path(), 1.5 * (-3.0_f64).exp());
+    for scheme in ["", "--scheme ex-bdf3"] {
+        let found = json(
+            folder,
+            &format!(
+                "solve m.model --at 0,1.5 --set k=2 --rtol 1e-9 --wrt k --output a.csv --output a.svg {scheme}"
+            ),
+        );
+        assert!((found["sensitivities"][1][1][0].as_f64().unwrap() - exact).abs() < 1e-6);
+    }
+    let [csv, svg] =
+        ["a.csv", "a.svg"].map(|name| std::fs::read_to_string(folder.join(name)).unwrap());
+    assert!(csv.starts_with("t,α,β,dα/dk,dβ/dk\n") && svg.contains("k dβ/dk"));
+    assert!((csv.trim().rsplit(',').next().unwrap().parse::<f64>().unwrap() - exact).abs() < 1e-6);
+}
+
+#[test]
+fn an_accurate_run_meets_its_tolerance() {
+    // Its errors grow as exp(t), while its solution is sin t.
+    let folder = with("state x = 0; x' = x - sin(t) + cos(t);");
+    let found = json(folder.path(), "solve m.model --at 12 --rtol 1e-4 --atol 1e-4 --accurate");
+    let error = (found["states"][0][0].as_f64().unwrap() - 12.0_f64.sin()).abs();
+    assert!(error < 1.6e-4 * found["estimated_error"].as_f64().unwrap().min(1.0));
+}

@@ -4,9 +4,11 @@ use super::resume;
 use super::run::Run;
 use super::step::Stride;
 use super::system::{System, SystemOf};
+use crate::bounds::Bounds;
 use crate::checkpoint::Checkpoint;
 use crate::drive::{Constraints, Driven};
 use crate::error::Error;
+use crate::history::Polynomial;
 use crate::problem::failure::{admit, finite};
 use crate::problem::{LinearSplit, Stats};
 use simi_linalg::{Real, Vector};
@@ -30,6 +32,10 @@ impl<V: Vector, P: LinearSplit<State = V>> Driven<V> for Engine<V, P> {
         self.run.history.newest()
     }
 
+    fn restarts(&self) -> u64 {
+        self.system.stats.restarts
+    }
+
     fn step_towards(&mut self, t: Real<V>) -> Result<(), Error> {
         let is_there = finite("t", t)? == self.run.clock.time;
         if is_there { Ok(()) } else { self.run.go(&mut self.system, Some(t), Stride::OneStep) }
@@ -39,8 +45,13 @@ impl<V: Vector, P: LinearSplit<State = V>> Driven<V> for Engine<V, P> {
         self.run.start_at(&mut self.system, t, u)
     }
 
-    fn dense(&self, t: Real<V>, out: &mut V) {
-        self.run.interpolate(&self.system, t, out);
+    fn polynomial(&self) -> Polynomial<'_, V> {
+        let order = self.run.control.map_or(0, |control| control.last_order);
+        self.run.history.polynomial(order, self.run.clock.time)
+    }
+
+    fn bounds(&self) -> Option<&Bounds<V>> {
+        Some(&self.system.bounds)
     }
 
     fn slope(&mut self, t: Real<V>, u: &V) -> Option<V> {

@@ -136,17 +136,21 @@ impl<'a, V: Vector> ErrorTest<'a, V> {
     }
 
     /// This rank's weighted sums of squares: of `v - û`, of the defect, of the distances of `v` from the two
-    /// neighbours, and of what the bounds took off.
+    /// neighbours, and of what the bounds took off. Without a `gamma` the defect is zero.
     #[inline]
-    pub fn local_squares(&self, iteration: &Iteration<V>, system: &System<'_, V>) -> [Real<V>; 5] {
-        let (&Iteration { ref work, ref force, gamma, .. }, outside) =
-            (iteration, iteration.excess_square(system));
+    pub fn local_squares(
+        &self,
+        iteration: &Iteration<V>,
+        system: &System<'_, V>,
+        gamma: Option<Real<V>>,
+    ) -> [Real<V>; 5] {
+        let (Iteration { work, force, .. }, outside) = (iteration, iteration.excess_square(system));
         let weights = system.tolerance.weights();
         let (one, zero) = (Some(Real::<V>::one()), Real::<V>::zero());
         let own = [
             Term::new(Operand::Difference, &work.predicted, [one, None]),
-            Term::new(Operand::Difference, &work.known, [None, one]),
-            Term::new(Operand::Value, force, [None, Some(gamma)]),
+            Term::new(Operand::Difference, &work.known, [None, gamma.and(one)]),
+            Term::new(Operand::Value, force, [None, gamma]),
         ];
         let own = listed(own.len(), move |k| own[k]);
         let [lower, higher] = self.neighbours;

@@ -5,7 +5,7 @@ use super::engine::Engine;
 use super::resume;
 use super::run::{Run, levels};
 use super::settings::{AnyTolerance, Limits, Tolerance};
-use super::system::SystemOf;
+use super::system::{System, SystemOf};
 use crate::bounds::Bounds;
 use crate::checkpoint::Checkpoint;
 use crate::drive::{Breaks, stepper_verbs};
@@ -19,7 +19,7 @@ use simi_linalg::{Real, Vector};
 use std::fmt;
 
 /// Integrates `u' = H(t, u, u)` under a tolerance, by extrapolated BDF with a variable step and an
-/// order from 1 to 5, or [by a scheme of your choice](Self::with_scheme). A step with a fresh
+/// order from 1 to 5 ([or 6](Limits::sixth_order)), or [by a scheme of your choice](Self::with_scheme). A step with a fresh
 /// matrix costs one `solve` and one `rhs`; where that is dear, the matrix is reused and the corrector iterated.
 ///
 /// ```
@@ -196,6 +196,19 @@ impl<V: Vector, P: LinearSplit<State = V>> Adaptive<P> {
     /// A bound is out of its range, or contradicts another or the scheme.
     pub fn set_limits(&mut self, limits: Limits<Real<V>>) -> Result<(), Error> {
         self.0.run.set_limits(limits)
+    }
+
+    /// Changes the tolerance, without a restart.
+    ///
+    /// # Errors
+    ///
+    /// As for [`Tolerance::check`].
+    pub fn set_tolerance(
+        &mut self,
+        tolerance: impl Into<Tolerance<Real<V>, Option<V>>>,
+    ) -> Result<(), Error> {
+        let (tolerance, state) = (tolerance.into(), self.0.run.history.newest());
+        tolerance.check(state).map(|()| System::set_tolerance(&mut self.0.system, tolerance, state))
     }
 
     /// The run with times at which the problem jumps or has a kink, in any order. It ends a step at

@@ -198,17 +198,6 @@ impl<V: Vector> Run<V> {
         is_near
     }
 
-    /// The state at `t`, in the last step.
-    pub fn interpolate(&self, system: &System<'_, V>, t: Real<V>, out: &mut V) {
-        let order = self.control.map_or(0, |control| control.last_order);
-        // After steps below the resolution of the time, the history covers only the end of the last.
-        let (ahead, oldest) =
-            (t - self.clock.time, -self.history.lag(order.min(self.history.count() - 1)));
-        let covered = Float::abs(ahead) <= Float::abs(oldest);
-        self.history.interpolate(order, if covered { ahead } else { oldest }, out);
-        system.bounds.project(out);
-    }
-
     /// As [`Driven::constraints`](crate::drive::Driven::constraints).
     pub fn constraints<'a>(
         &mut self,

@@ -12,6 +12,8 @@ use simi_linalg::{Real, RealScalar, Vector, Weights};
 /// The highest order of the BDF by default, and the highest at which it is zero-stable.
 pub(super) const MAX_ORDER: usize = 5;
 pub(super) const SIXTH: usize = 6;
+/// The roundings that an unknown may always err by.
+const LEAST_RTOL: f64 = 64.0;
 pub(super) const DEFAULT_MAX_STEPS: u64 = 1_000_000;
 
 /// The error allowed in a step: the root mean square of `error / (atol + rtol |u|)` stays under 1.
@@ -66,10 +68,21 @@ impl<R, V> From<Tolerance<R>> for Tolerance<R, Option<V>> {
 impl<R: RealScalar, V: Vector<Scalar: num_complex::ComplexFloat<Real = R>>>
     Tolerance<R, Option<V>>
 {
+    /// This many times the tolerance. `rtol` falls no lower than the scalar can meet.
+    #[must_use]
+    pub fn scaled(&self, factor: R) -> Self {
+        let mut components = self.components.clone();
+        components.iter_mut().for_each(|atol| atol.blend(factor, []));
+        let relative =
+            (factor * self.relative).max(self.relative.min(R::of(LEAST_RTOL) * R::precision()));
+        Self { relative, absolute: factor * self.absolute, components }
+    }
+
+    /// Its numbers.
     #[inline(always)]
-    pub(super) fn weights(&self) -> Weights<'_, V> {
+    pub fn weights(&self) -> Weights<'_, V> {
         // Without this, a large unknown would be asked for more digits than it has.
-        let least = || R::of(64.0) * R::precision();
+        let least = || R::of(LEAST_RTOL) * R::precision();
         let relative = if self.relative.is_zero() { least() } else { self.relative };
         let weights = Weights::new(relative, self.absolute);
         self.components.as_ref().map_or(weights, |components| weights.with_components(components))
@@ -87,7 +100,12 @@ impl<R: RealScalar, V: Vector<Scalar: num_complex::ComplexFloat<Real = R>>>
         !state.everywhere(cramped.local_square().is_zero())
     }
 
-    pub(super) fn check(&self, state: &V) -> Result<(), Error> {
+    /// Whether it suits states like this one.
+    ///
+    /// # Errors
+    ///
+    /// A tolerance is negative, is below the precision of the scalar, or has another shape.
+    pub fn check(&self, state: &V) -> Result<(), Error> {
         let smallest = R::of(8.0) * R::precision();
         if !(smallest..R::one()).contains(&self.relative) && !self.relative.is_zero() {
             let cause = format_args!(
@@ -189,6 +207,7 @@ impl<R: RealScalar> Limits<R> {
 
     /// The highest order, from 1 to 5. A declared scheme runs at its own, and refuses a lower one.
     pub fn max_order(self, order: usize) -> Self {
+        // `check` refuses all that is beyond the range.
         Self { max_order: if order < SIXTH { order } else { usize::MAX }, ..self }
     }
 

@@ -37,11 +37,10 @@ pub(super) type System<'a, V> = SystemOf<V, dyn LinearSplit<State = V> + 'a>;
 
 impl<V: Vector, P: LinearSplit<State = V>> SystemOf<V, P> {
     pub fn new(problem: P, tolerance: AnyTolerance<V>, state: &V) -> Self {
-        let [size] = state.totals([RealScalar::of(state.element_count() as f64)]);
         let tolerance = Tolerances::new(tolerance);
         let mut system = Self {
             bounds: Bounds::NONE,
-            size: (size.approximate() - tolerance.untested).max(1.0),
+            size: tolerance.tested(state),
             tolerance,
             properties: Properties::default(),
             has_mass: false,
@@ -57,6 +56,13 @@ impl<V: Vector, P: LinearSplit<State = V>> SystemOf<V, P> {
 }
 
 impl<V: Vector> System<'_, V> {
+    pub fn set_tolerance(&mut self, tolerance: AnyTolerance<V>, state: &V) {
+        let share = self.tolerance.share();
+        self.tolerance = Tolerances::new(tolerance);
+        self.tolerance.set_share(share);
+        self.size = self.tolerance.tested(state);
+    }
+
     /// Has the problem forget its caches, and asks it again what it is.
     pub fn invalidate(&mut self) {
         self.problem.invalidate();

@@ -14,7 +14,7 @@ use simi_linalg::{Real, RealScalar, Scalar, Vector, Weights};
 pub(super) struct Tolerances<V: Vector> {
     pub given: AnyTolerance<V>,
     /// The number of unknowns that are out of the error test, on all ranks.
-    pub untested: f64,
+    untested: f64,
     /// The share of the tolerance that the solves work to.
     share: f64,
     /// The components of their weights, unless those are the given ones.
@@ -38,6 +38,12 @@ impl<V: Vector> Tolerances<V> {
     pub fn new(given: AnyTolerance<V>) -> Self {
         let (components, untested) = given.components.as_ref().and_then(without_infinities).unzip();
         Self { given, untested: untested.unwrap_or(0.0), share: 1.0, components }
+    }
+
+    /// The number of unknowns of a `state` that are in the error test, on all ranks, or 1 if there are none.
+    pub fn tested(&self, state: &V) -> f64 {
+        let [size] = state.totals([RealScalar::of(state.element_count() as f64)]);
+        (size.approximate() - self.untested).max(1.0)
     }
 
     /// Those of the error test.

@@ -140,7 +140,11 @@ where
 
     fn properties(&self) -> Properties {
         let properties = self.stiff.properties();
-        if self.is_linearised() { properties.with_linearised(Linearised::Term) } else { properties }
+        match properties.linearised() {
+            Linearised::Exact => properties.with_linearised(Linearised::Nothing),
+            Linearised::All => properties.with_linearised(Linearised::Term),
+            _ => properties,
+        }
     }
 
     fn linearisation(&mut self) -> Option<&mut dyn Linearisation<V>> {

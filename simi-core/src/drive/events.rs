@@ -59,6 +59,12 @@ impl<'f, V: Vector> Events<'f, V> {
         });
         self
     }
+
+    /// Takes over what `other` knows of its run, for a clone of that run. Both must have the same functions.
+    #[must_use]
+    pub fn continuing(self, other: &Events<'_, V>) -> Self {
+        Self { trail: other.trail.clone(), ..self }
+    }
 }
 
 impl<V: Vector> fmt::Debug for Events<'_, V> {

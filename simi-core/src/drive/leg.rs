@@ -3,7 +3,7 @@
 use super::chatter::Chatter;
 use super::gauge::Gauge;
 use super::watch::{Reason, Watcher};
-use super::{Events, Solution, Stepper};
+use super::{Events, Solution, Stepper, Token, Trajectory};
 use crate::error::Error;
 use crate::problem::Stats;
 use crate::problem::failure::{Failure, finite};
@@ -32,7 +32,7 @@ pub enum Ending {
 type Observer<'a, V> = Box<dyn FnMut(&mut Step<'_, V>) -> Result<(), ProblemError> + 'a>;
 
 /// The stretch of a run up to a time, made by [`Stepper::until`]. It keeps nothing but what it is
-/// asked to [`record`](Self::record). The time may be infinite if an event or an observer will stop
+/// asked to [`record`](Self::record) or [`keep`](Self::keep). The time may be infinite if an event or an observer will stop
 /// the leg.
 ///
 /// ```
@@ -49,6 +49,7 @@ pub struct Leg<'a, R: Stepper + ?Sized> {
     stepper: &'a mut R,
     end: Real<R::State>,
     solution: Option<&'a mut Solution<R::State>>,
+    trajectory: Option<&'a mut Trajectory<R::State>>,
     events: Option<&'a mut dyn Watcher<R>>,
     observer: Option<Observer<'a, R::State>>,
 }
@@ -56,13 +57,18 @@ pub struct Leg<'a, R: Stepper + ?Sized> {
 impl<'a, R: Stepper + ?Sized> Leg<'a, R> {
     /// The leg of `stepper` up to `t`. Unlike [`Stepper::until`], this takes a `dyn Stepper` too.
     pub fn new(stepper: &'a mut R, t: Real<R::State>) -> Self {
-        Self { stepper, end: t, solution: None, events: None, observer: None }
+        Self { stepper, end: t, solution: None, trajectory: None, events: None, observer: None }
     }
 
     /// Fills in the times of `solution` that the leg passes. At an event it gets the state from
     /// before the handler. It keeps what it has if the run fails, and a later leg can go on with it.
     pub fn record(self, solution: &'a mut Solution<R::State>) -> Self {
         Self { solution: Some(solution), ..self }
+    }
+
+    /// Adds every step to `trajectory`, which is empty or ends where this leg begins. It keeps what it has if the run fails.
+    pub fn keep(self, trajectory: &'a mut Trajectory<R::State>) -> Self {
+        Self { trajectory: Some(trajectory), ..self }
     }
 
     /// Watches for events.
@@ -93,6 +99,9 @@ impl<'a, R: Stepper + ?Sized> Leg<'a, R> {
             let count = solution.pending().partition_point(|time| within.contains(time));
             solution.reserve(count, self.stepper.state())?;
         }
+        if let Some(trajectory) = &mut self.trajectory {
+            trajectory.begin(self.stepper.driven(Token), end)?;
+        }
         self.record_until(start, start)?;
         let events = self.events.take().filter(|events| !events.is_empty());
         let mut watched = events.map(|events| (events, Gauge::new(self.stepper.state())));
@@ -109,8 +118,12 @@ impl<'a, R: Stepper + ?Sized> Leg<'a, R> {
             let step = self.stepper.time() - from;
             let reached = cut.as_ref().map_or(self.stepper.time(), |cut| cut.time);
             self.record_until(from, reached)?;
+            self.trajectory
+                .iter_mut()
+                .for_each(|kept| kept.step(self.stepper.driven(Token), reached));
             let observed = self.show(from, reached);
             let cause = cut.map(|cut| self.stepper.reset(cut.time, cut.state).map(|()| cut.cause));
+            self.trajectory.iter_mut().for_each(|kept| kept.restart(self.stepper.driven(Token)));
             let accumulated = Error::EventsAccumulate { time: reached.approximate(), note: None };
             match (cause.transpose()?, observed?, &mut watched) {
                 (Some(Reason::Stopped(index)), _, Some((events, gauge))) => {

@@ -15,6 +15,7 @@ mod solution;
 mod stepper;
 mod track;
 mod trail;
+mod trajectory;
 mod watch;
 
 pub(crate) use breaks::{Breaks, Window};
@@ -24,3 +25,4 @@ pub use leg::{Ending, Leg, Step};
 pub use solution::Solution;
 pub use stepper::Stepper;
 pub(crate) use stepper::{Constraints, Driven, Sealed, Token, stepper_verbs};
+pub use trajectory::Trajectory;

@@ -23,6 +23,7 @@ pub(super) fn resolution<R: RealScalar>(a: R, b: R) -> R {
 }
 
 /// The spacing of the samples, carried from step to step.
+#[derive(Clone)]
 pub(super) struct Pace<R> {
     /// The longest interval that the functions are known to bear; zero before the first.
     stride: R,

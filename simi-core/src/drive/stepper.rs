@@ -1,8 +1,10 @@
 //! The verbs of every integrator.
 
 use super::{Leg, Solution};
+use crate::bounds::Bounds;
 use crate::checkpoint::Checkpoint;
 use crate::error::Error;
+use crate::history::Polynomial;
 use crate::mass::Consistency;
 use crate::problem::Stats;
 use crate::problem::failure::finite;
@@ -19,11 +21,22 @@ pub trait Driven<V: Vector> {
     fn time(&self) -> Real<V>;
     fn previous_time(&self) -> Real<V>;
     fn state(&self) -> &V;
+    fn restarts(&self) -> u64;
     fn step_towards(&mut self, t: Real<V>) -> Result<(), Error>;
     fn reset(&mut self, t: Real<V>, u: V) -> Result<(), Error>;
 
+    /// The solution in the last step, but for the bounds.
+    fn polynomial(&self) -> Polynomial<'_, V>;
+
+    fn bounds(&self) -> Option<&Bounds<V>> {
+        None
+    }
+
     /// The solution at a time that lies in the last step.
-    fn dense(&self, t: Real<V>, out: &mut V);
+    fn dense(&self, t: Real<V>, out: &mut V) {
+        self.polynomial().value(t, out);
+        self.bounds().inspect(|bounds| bounds.project(out));
+    }
 
     /// The slope at `(t, u)`, unless it is undefined or not finite on some rank.
     fn slope(&mut self, t: Real<V>, u: &V) -> Option<V>;
@@ -164,7 +177,7 @@ pub trait Stepper: Sealed {
     ///
     /// A run keeps no past. If the last time lies behind it, an [`Adaptive`](crate::Adaptive) integrates backwards,
     /// which amplifies every error of a solution that decays; a fixed step refuses it. To see an earlier time, ask for
-    /// it in the first call, or [`reset`](Self::reset) and run again. Within the last step,
+    /// it in the first call, [`keep`](Leg::keep) a trajectory, or [`reset`](Self::reset) and run again. Within the last step,
     /// [`interpolate`](Self::interpolate) will do.
     ///
     /// # Errors

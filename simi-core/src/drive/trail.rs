@@ -8,6 +8,7 @@ use simi_linalg::{Real, RealScalar, Vector};
 
 /// What is known of the functions at the time reached. It outlasts a leg, so that where the legs
 /// end does not decide what fires.
+#[derive(Clone)]
 pub(super) struct Trail<V: Vector> {
     /// Where the functions were first read.
     pub origin: Real<V>,

@@ -7,7 +7,7 @@ use super::phase::{Landing, Route};
 use super::system::{Counted, System};
 use crate::drive::{Constraints, Driven};
 use crate::error::Error;
-use crate::history::{MAX_ORDER, evaluate};
+use crate::history::Polynomial;
 use crate::mass::{Consistency, Equations};
 use crate::problem::failure::{admit, finite};
 use crate::scheme::{SchemeLike, Storage};
@@ -30,6 +30,10 @@ impl<V: Vector, S: SchemeLike, M: Storage, F: System<State = V>> Driven<V> for E
         if self.side.is_some() { &self.side_state } else { self.history.newest() }
     }
 
+    fn restarts(&self) -> u64 {
+        self.problem.stats.restarts
+    }
+
     fn reset(&mut self, t: Real<V>, u: V) -> Result<(), Error> {
         let grid = Grid::new(finite("t", t)?, self.grid.dt)?;
         let fits = same_extent(&self.state().extent(), &u);
@@ -40,19 +44,20 @@ impl<V: Vector, S: SchemeLike, M: Storage, F: System<State = V>> Driven<V> for E
         Ok(())
     }
 
-    fn dense(&self, t: Real<V>, out: &mut V) {
-        let (order, ahead) = (self.order(), t - self.grid.time(self.grid.index));
+    fn polynomial(&self) -> Polynomial<'_, V> {
+        let (order, on_grid) = (self.order(), self.grid.time(self.grid.index));
         match self.side.as_ref().map(|side| &side.route) {
-            None => self.history.interpolate(order, ahead, out),
-            Some(Route::StartUp(branch)) => branch.0.interpolate(order, t - self.time, out),
+            None => self.history.polynomial(order, on_grid),
+            Some(Route::StartUp(branch)) => branch.0.polynomial(order, self.time),
             Some(Route::OneSolve) => {
-                let levels = self.history.count().min(order);
-                let mut distances = [t - self.time; MAX_ORDER + 1];
-                distances[1..=levels]
-                    .copy_from_slice(&self.history.distances(ahead, levels)[..levels]);
-                let level =
-                    |j: usize| if j == 0 { &self.side_state } else { &self.history.states[j - 1] };
-                evaluate(&distances[..=levels], level, out);
+                let mut polynomial = Polynomial::constant(self.time, &self.side_state);
+                for age in 0..self.history.count().min(order) {
+                    polynomial.push(
+                        self.time - on_grid + self.history.lag(age),
+                        &self.history.states[age],
+                    );
+                }
+                polynomial
             }
         }
     }

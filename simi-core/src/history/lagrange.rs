@@ -18,6 +18,20 @@ pub(crate) fn values<R: RealScalar>(distances: &[R]) -> Row<R> {
     weights
 }
 
+/// Each level's weight in the slope there.
+pub(crate) fn slopes<R: RealScalar>(distances: &[R]) -> Row<R> {
+    let mut weights = [R::zero(); MAX_ORDER + 1];
+    for (j, &own) in distances.iter().enumerate() {
+        let mut value = R::one();
+        for (_, &distance) in distances.iter().enumerate().filter(|&(i, _)| i != j) {
+            let rate = inverse(distance - own);
+            (value, weights[j]) =
+                (value * (distance * rate), (weights[j] * distance + value) * rate);
+        }
+    }
+    weights
+}
+
 /// Calls `work` with the usual numbers of levels as constants, so that its loops unroll and vectorise.
 #[inline(always)]
 fn unrolled<R>(distances: &[R], mut work: impl FnMut(&[R])) {

@@ -2,10 +2,12 @@
 
 pub(crate) mod lagrange;
 mod list;
+mod polynomial;
 mod ring;
 
 pub(crate) use lagrange::{Bdf, MAX_ORDER, Row};
 pub(crate) use list::List;
+pub(crate) use polynomial::Polynomial;
 pub(crate) use ring::Ring;
 
 use crate::checkpoint::SavedHistory;

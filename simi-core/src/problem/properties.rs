@@ -50,6 +50,8 @@ impl Properties {
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Linearised {
+    /// Nothing at all: `H` has no explicit argument, and `solve` is direct. Error control does not evaluate a defect after it.
+    Exact,
     /// Only the change of the explicit argument, as for [`Linear`](crate::Linear).
     #[default]
     Nothing,

@@ -7,7 +7,7 @@ use crate::plan::Event;
 const REACH: f64 = 1e-5;
 
 /// Where the programs of a model are evaluated.
-pub(super) struct Point<'a> {
+pub(crate) struct Point<'a> {
     pub t: f64,
     pub u: &'a [f64],
     pub constants: &'a [f64],
@@ -15,7 +15,7 @@ pub(super) struct Point<'a> {
 }
 
 #[derive(Clone)]
-pub(super) struct Condition {
+pub(crate) struct Condition {
     /// Of each comparison: the last time at which it turned true, and room for its truth.
     crossings: Vec<f64>,
     truths: Vec<f64>,

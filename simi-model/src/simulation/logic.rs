@@ -1,6 +1,7 @@
 //! The discrete part of a run: its modes, and its events.
 
 use super::condition::{Condition, Point};
+use super::journal::{Act, Cause, Journal};
 use super::schedule::{Schedule, just_after};
 use super::surface::Surface;
 use crate::plan::Plan;
@@ -10,7 +11,7 @@ use std::sync::Arc;
 
 /// What a root belongs to.
 #[derive(Debug, Clone, Copy, PartialEq)]
-pub(super) enum Watched {
+pub(crate) enum Watched {
     Switch(usize),
     /// An event, and one of its comparisons.
     Comparison(usize, usize),
@@ -23,6 +24,7 @@ pub(super) enum Change {
     State,
 }
 
+#[derive(Clone)]
 pub(super) struct Logic {
     pub plan: Arc<Plan>,
     /// The parameters and the modes, at their start.
@@ -35,9 +37,9 @@ pub(super) struct Logic {
     roots: Vec<Watched>,
     /// The time of the last stop that changed something, or of the start.
     stopped_at: f64,
-    /// At the present stop: the modes that have changed, and the events that are yet to act.
-    changed: Vec<usize>,
-    pending: VecDeque<usize>,
+    /// The last stop, and the events that are yet to act in it.
+    pub journal: Journal,
+    pending: VecDeque<(usize, Cause)>,
     /// The line of the last switch or event that did something.
     pub line: usize,
     pub is_stopped: bool,
@@ -52,7 +54,7 @@ impl Logic {
             schedule: Schedule::new(&plan, t, &constants, &mut workspace)?,
             surfaces: vec![Surface::new(t); plan.switches.len()],
             roots: Vec::new(),
-            changed: Vec::new(),
+            journal: Journal::default(),
             conditions: plan.events.iter().map(Condition::new).collect(),
             stopped_at: t,
             pending: VecDeque::new(),
@@ -163,51 +165,56 @@ impl Logic {
 
     /// Begins a stop at `(t, u)`, with what is due there and with the roots of the last leg.
     pub fn arrive(&mut self, t: f64, u: &[f64]) -> Result<(), Error> {
-        self.changed.clear();
+        self.journal.begin(u, &self.constants);
         self.turned(t, u);
         self.pending.extend(self.schedule.take_due(t));
         for root in std::mem::take(&mut self.roots) {
             match root {
-                Watched::Comparison(k, _) if !self.pending.contains(&k) => {
-                    self.pending.push_back(k)
-                }
-                Watched::Switch(k) if self.flip(k, t) => return Err(self.chatter(t)),
-                _ => {}
+                Watched::Switch(k) => self.flip(k, t, Cause::Root(root))?,
+                Watched::Comparison(k, _) if self.pending.iter().any(|&(event, _)| event == k) => {}
+                Watched::Comparison(k, _) => self.pending.push_back((k, Cause::Root(root))),
             }
         }
-        self.pending.make_contiguous().sort_unstable();
+        self.pending.make_contiguous().sort_by_key(|&(event, _)| event);
         Ok(())
-    }
-
-    /// Whether the stop has changed any mode so far.
-    pub fn has_new_modes(&self) -> bool {
-        !self.changed.is_empty()
     }
 
     /// Makes the next change that the stop calls for. Modes come before events, so that those see a consistent state.
     pub fn next_change(&mut self, t: f64, u: &mut [f64]) -> Result<Option<Change>, Error> {
-        let before = self.changed.len();
         for k in 0..self.surfaces.len() {
             let is_on_state = self.plan.switches[k].is_on_state;
             let gap = self.gap(k, if is_on_state { t } else { just_after(t) }, u);
             let is_forgiven = || {
-                is_on_state && self.changed.contains(&k) && self.surfaces[k].forgives(-gap.abs())
+                is_on_state && self.journal.has_flipped(k) && self.surfaces[k].forgives(-gap.abs())
             };
             if (gap > 0.0) != self.mode(k) && !is_forgiven() {
-                if self.flip(k, t) {
-                    return Err(self.chatter(t));
-                } else if is_on_state {
+                let earlier = self.journal.latest.filter(|_| is_on_state || !self.is_due(k, t));
+                self.flip(k, t, earlier.unwrap_or(Cause::Root(Watched::Switch(k))))?;
+                if is_on_state {
                     // One at a time, which ends for complementary pairs such as ideal diodes (Murty, 1974).
                     break;
                 }
             }
         }
-        if self.changed.len() > before {
+        if self.journal.is_open() {
             return Ok(Some(Change::Modes));
+        } else if let Some(cause) = self.journal.latest {
+            let turned = self.turned(t, u);
+            self.pending.extend(turned.into_iter().map(|k| (k, cause)));
         }
-        let turned = self.turned(t, u);
-        self.pending.extend(turned);
-        self.pending.pop_front().map(|k| self.act(k, t, u).map(|()| Change::State)).transpose()
+        let Some((k, cause)) = self.pending.pop_front() else { return Ok(None) };
+        self.journal.note(Act::Event(k), cause);
+        self.act(k, t, u).map(|()| Some(Change::State))
+    }
+
+    /// Whether a switch on the time would have changed without the other changes of this stop.
+    fn is_due(&mut self, k: usize, t: f64) -> bool {
+        let gap = self.plan.switches[k].gap.value(
+            just_after(t),
+            [&[], &self.journal.constants],
+            &mut self.workspace,
+        );
+        (gap > 0.0) != self.mode(k)
     }
 
     /// Ends the stop.
@@ -218,15 +225,15 @@ impl Logic {
         }
     }
 
-    /// Returns whether the switch chatters.
-    fn flip(&mut self, k: usize, t: f64) -> bool {
+    fn flip(&mut self, k: usize, t: f64, cause: Cause) -> Result<(), Error> {
         self.constants[self.plan.parameters.len() + k] = f64::from(!self.mode(k));
         self.schedule.forget(&self.plan, k);
-        if !self.plan.switches[k].is_landmark {
-            self.changed.push(k);
-            (self.line, self.stopped_at) = (self.plan.switches[k].line, t);
+        let switch = &self.plan.switches[k];
+        if !switch.is_landmark {
+            self.journal.note(Act::Flip(k), cause);
+            (self.line, self.stopped_at) = (switch.line, t);
         }
-        self.plan.switches[k].is_on_state && self.surfaces[k].change(t)
+        if switch.is_on_state && self.surfaces[k].change(t) { Err(self.chatter(t)) } else { Ok(()) }
     }
 
     fn act(&mut self, k: usize, t: f64, u: &mut [f64]) -> Result<(), Error> {

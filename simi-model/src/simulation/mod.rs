@@ -4,22 +4,43 @@
 //! or a `when`. There the `logic` makes changes until none is left, and the run restarts.
 
 mod condition;
+mod journal;
 mod logic;
 mod schedule;
 mod surface;
 
 use crate::model::Model;
 use crate::problem::ModelProblem;
-use logic::{Change, Logic, Watched};
-use schedule::just_after;
+pub(crate) use condition::{Condition, Point};
+pub(crate) use journal::{Act, Cause, Journal};
+pub(crate) use logic::Watched;
+use logic::{Change, Logic};
+pub(crate) use schedule::just_after;
 use simi_core::{
     Adaptive, Contiguous, Direction, Ending, Error, Events, LinearSplit, Solution, Step, Stepper,
+    Trajectory, Vector,
 };
-use std::cell::RefCell;
+use std::cell::{Ref, RefCell};
 use std::rc::Rc;
 
 /// The changes that one stop may make, beside a few for each switch and event.
 const MAX_CHANGES: [usize; 2] = [100, 4];
+
+/// What a caller wants of a leg.
+pub(crate) struct Outputs<'a, V: Vector> {
+    /// Those that it will look at, if it records no solution.
+    pub times: &'a [f64],
+    pub solution: Option<&'a mut Solution<V>>,
+    pub trajectory: Option<&'a mut Trajectory<V>>,
+    #[expect(clippy::type_complexity, reason = "it is an optional closure")]
+    pub observer: Option<&'a mut dyn FnMut(&mut Step<'_, V>)>,
+}
+
+impl<V: Vector> Default for Outputs<'_, V> {
+    fn default() -> Self {
+        Self { times: &[], solution: None, trajectory: None, observer: None }
+    }
+}
 
 /// An integrator of a [`ModelProblem`], with the switches and events of its model. It goes forwards in time.
 ///
@@ -93,6 +114,11 @@ impl<M: Model, R: Stepper<State = M::State, Problem = ModelProblem<M>>> Simulati
         if !logic.plan.switches.is_empty() {
             run.modify_problem(|problem| problem.hold(&logic.constants))?;
         }
+        let mut this = Self::watching(run, logic);
+        this.settle().map(|()| this)
+    }
+
+    fn watching(run: R, logic: Logic) -> Self {
         let (watched, logic) = (logic.watched(), Rc::new(RefCell::new(logic)));
         let roots = watched.into_iter().fold(Events::new(run.state()), |events, watched| {
             let [reader, noter] = [(); 2].map(|()| logic.clone());
@@ -111,8 +137,7 @@ impl<M: Model, R: Stepper<State = M::State, Problem = ModelProblem<M>>> Simulati
                 },
             )
         });
-        let mut this = Self { run, logic, roots };
-        this.settle().map(|()| this)
+        Self { run, logic, roots }
     }
 
     /// The integrator, which has the time, the state and the statistics.
@@ -135,7 +160,9 @@ impl<M: Model, R: Stepper<State = M::State, Problem = ModelProblem<M>>> Simulati
         times
             .last()
             .into_iter()
-            .try_for_each(|&end| self.legs(end, &mut solution, None))
+            .try_for_each(|&end| {
+                self.legs(end, &mut Outputs { solution: Some(&mut solution), ..Outputs::default() })
+            })
             .map(|()| solution)
     }
 
@@ -151,62 +178,96 @@ impl<M: Model, R: Stepper<State = M::State, Problem = ModelProblem<M>>> Simulati
         solution: &mut Solution<M::State>,
         mut observer: impl FnMut(&mut Step<'_, M::State>),
     ) -> Result<(), Error> {
-        self.legs(end, solution, Some(&mut observer))
+        self.legs(
+            end,
+            &mut Outputs {
+                solution: Some(solution),
+                observer: Some(&mut observer),
+                ..Outputs::default()
+            },
+        )
     }
 
-    #[expect(clippy::type_complexity, reason = "it is an optional closure")]
-    fn legs(
+    /// Runs to `end`, and adds the steps to `trajectory`, which is empty or ends where the run stands.
+    ///
+    /// # Errors
+    ///
+    /// As for [`record`](Self::record).
+    pub fn keep(&mut self, end: f64, trajectory: &mut Trajectory<M::State>) -> Result<(), Error> {
+        self.legs(end, &mut Outputs { trajectory: Some(&mut *trajectory), ..Outputs::default() })?;
+        // For the state after the last events.
+        self.run.until(self.run.time()).keep(trajectory).run().map(drop)
+    }
+
+    fn legs(&mut self, end: f64, outputs: &mut Outputs<'_, M::State>) -> Result<(), Error> {
+        if !(self.run.time()..f64::INFINITY).contains(&end) {
+            let cause = format_args!(
+                "they must be finite, and rise from {:?}, but end at {end:?}",
+                self.run.time()
+            );
+            return Err(Error::invalid("times", cause));
+        }
+        while self.leg(end, outputs)? != Ending::Observer
+            && self.run.time() != end
+            && !self.is_stopped()
+        {}
+        Ok(())
+    }
+
+    /// Runs to the next stop, or to `end`, and makes the changes that are due there.
+    pub(crate) fn leg(
         &mut self,
         end: f64,
-        solution: &mut Solution<M::State>,
-        mut observer: Option<&mut dyn FnMut(&mut Step<'_, M::State>)>,
-    ) -> Result<(), Error> {
-        if !(self.run.time()..f64::INFINITY).contains(&end) {
-            return Err(Error::invalid(
-                "times",
-                format_args!(
-                    "they must be finite, and rise from {:?}, but end at {end:?}",
-                    self.run.time()
-                ),
-            ));
+        outputs: &mut Outputs<'_, M::State>,
+    ) -> Result<Ending, Error> {
+        let Outputs { times, solution, trajectory, observer } = outputs;
+        let mut stop = self.next_stop(end)?;
+        // An output that only rounding puts after a stop is one at it.
+        let times = solution.as_deref().map_or(*times, Solution::pending);
+        if let Some(&time) = times[..times.partition_point(|&time| time <= just_after(stop))]
+            .last()
+            .filter(|_| !self.is_stopped())
+        {
+            stop = time.clamp(stop, end);
         }
         let has_surfaces =
             self.logic.borrow().plan.switches.iter().any(|switch| switch.is_on_state);
         let mut middle = has_surfaces.then(|| self.run.state().clone());
-        loop {
-            let now = self.run.time();
-            let stop = if self.is_stopped() {
-                now
-            } else {
-                let stop = self.logic.borrow_mut().next_stop(now, end)?;
-                // An output that only rounding puts after a stop is one at it.
-                let outputs = solution.pending();
-                let last =
-                    outputs[..outputs.partition_point(|&time| time <= just_after(stop))].last();
-                last.map_or(stop, |&time| time.clamp(stop, end))
-            };
-            let mut leg = self.run.until(stop).record(solution).events(&mut self.roots);
-            if has_surfaces || observer.is_some() {
-                leg = leg.observe(|step| {
-                    let halfway = 0.5 * step.previous_time() + 0.5 * step.time();
-                    if let Some(middle) = &mut middle
-                        && step.interpolate(halfway, middle).is_ok()
-                    {
-                        self.logic.borrow_mut().pass(halfway, middle.as_ref());
-                        self.logic.borrow_mut().pass(step.time(), step.state().as_ref());
-                    }
-                    observer.iter_mut().for_each(|observer| observer(step));
-                });
-            }
-            let is_interrupted = match leg.run() {
-                Ok(ending) => ending == Ending::Observer,
-                Err(error) => self.rescue(error).map(|()| false)?,
-            };
-            self.settle()?;
-            if self.run.time() == end || self.is_stopped() || is_interrupted {
-                return Ok(());
-            }
+        let mut leg = self.run.until(stop).events(&mut self.roots);
+        if let Some(solution) = solution {
+            leg = leg.record(solution);
         }
+        if let Some(trajectory) = trajectory {
+            leg = leg.keep(trajectory);
+        }
+        if has_surfaces || observer.is_some() {
+            leg = leg.observe(|step| {
+                let halfway = 0.5 * step.previous_time() + 0.5 * step.time();
+                if let Some(middle) = &mut middle
+                    && step.interpolate(halfway, middle).is_ok()
+                {
+                    self.logic.borrow_mut().pass(halfway, middle.as_ref());
+                    self.logic.borrow_mut().pass(step.time(), step.state().as_ref());
+                }
+                observer.iter_mut().for_each(|observer| observer(step));
+            });
+        }
+        let ending = leg.run().or_else(|error| self.rescue(error).map(|()| Ending::Reached))?;
+        self.settle().map(|()| ending)
+    }
+
+    /// The first time at which something is due, or else `end`.
+    pub(crate) fn next_stop(&self, end: f64) -> Result<f64, Error> {
+        if self.is_stopped() {
+            Ok(self.run.time())
+        } else {
+            self.logic.borrow_mut().next_stop(self.run.time(), end)
+        }
+    }
+
+    /// That of the last stop.
+    pub(crate) fn journal(&self) -> Ref<'_, Journal> {
+        Ref::map(self.logic.borrow(), |logic| &logic.journal)
     }
 
     /// Makes the changes that are due where the run stands, with a restart after each.
@@ -214,7 +275,7 @@ impl<M: Model, R: Stepper<State = M::State, Problem = ModelProblem<M>>> Simulati
         let (logic, t, mut u) =
             (&mut *self.logic.borrow_mut(), self.run.time(), self.run.state().clone());
         logic.arrive(t, u.as_ref())?;
-        let mut change = logic.has_new_modes().then_some(Change::Modes);
+        let mut change = logic.journal.is_open().then_some(Change::Modes);
         for _ in 0..MAX_CHANGES[0]
             + MAX_CHANGES[1] * (logic.plan.switches.len() + logic.plan.events.len())
         {
@@ -226,6 +287,7 @@ impl<M: Model, R: Stepper<State = M::State, Problem = ModelProblem<M>>> Simulati
                 None => {}
             }
             u.clone_from(self.run.state());
+            change.inspect(|_| logic.journal.restart(u.as_ref()));
             change = logic.next_change(t, u.elements_mut())?;
             if change.is_none() {
                 logic.depart(t, u.as_ref());
@@ -282,6 +344,16 @@ impl<M: Model, R: Stepper<State = M::State, Problem = ModelProblem<M>>> Simulati
             )),
             None => error,
         }
+    }
+}
+
+impl<M: Model, R: Stepper<State = M::State, Problem = ModelProblem<M>> + Clone> Clone
+    for Simulation<R>
+{
+    fn clone(&self) -> Self {
+        let Self { run, logic, roots } =
+            Self::watching(self.run.clone(), self.logic.borrow().clone());
+        Self { run, logic, roots: roots.continuing(&self.roots) }
     }
 }
 

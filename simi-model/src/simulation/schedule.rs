@@ -1,5 +1,6 @@
 //! What happens at known times: the events of `at`, and the switches on the time alone.
 
+use super::journal::Cause;
 use crate::plan::{Plan, Switch};
 use simi_core::Error;
 use simi_symbolic::Interval;
@@ -10,13 +11,16 @@ const MAX_STRETCHES: usize = 1_000_000;
 const SLACK: f64 = 1e-9;
 
 /// The nearest time after `t` that rounding cannot confuse with it. What is due by then is due at `t`.
-pub(super) fn just_after(t: f64) -> f64 {
+pub(crate) fn just_after(t: f64) -> f64 {
     t + 4.0 * f64::EPSILON * t.abs() + f64::MIN_POSITIVE.sqrt()
 }
 
 /// `first every period until last`, and how many of those are past.
+#[derive(Clone)]
 struct Repetition {
     event: usize,
+    /// Its place among the times of that.
+    place: usize,
     times: [f64; 3],
     done: f64,
 }
@@ -30,6 +34,7 @@ impl Repetition {
     }
 }
 
+#[derive(Clone)]
 pub(super) struct Schedule {
     repetitions: Vec<Repetition>,
     /// For each switch on the time: until when it is known to keep its mode, and whether it then changes.
@@ -47,7 +52,7 @@ impl Schedule {
     ) -> Result<Self, Error> {
         let mut repetitions = Vec::new();
         for (event, declared) in plan.events.iter().enumerate() {
-            for program in &declared.times {
+            for (place, program) in declared.times.iter().enumerate() {
                 let mut times = [0.0; 3];
                 program.run(0.0, [&[], constants], &mut times, workspace);
                 let [first, period, last] = times;
@@ -67,7 +72,7 @@ impl Schedule {
                 } else {
                     past
                 };
-                repetitions.push(Repetition { event, times, done });
+                repetitions.push(Repetition { event, place, times, done });
             }
         }
         Ok(Self {
@@ -78,13 +83,14 @@ impl Schedule {
     }
 
     /// The events that are due at `t`, in the order of the text. They are then past.
-    pub fn take_due(&mut self, t: f64) -> impl Iterator<Item = usize> {
+    pub fn take_due(&mut self, t: f64) -> impl Iterator<Item = (usize, Cause)> {
         self.repetitions
             .iter_mut()
             .filter(move |repetition| repetition.next() <= just_after(t))
             .map(|repetition| {
+                let Repetition { event, place, done, .. } = *repetition;
                 repetition.done += 1.0;
-                repetition.event
+                (event, Cause::Due { event, times: place, periods: done })
             })
     }
 

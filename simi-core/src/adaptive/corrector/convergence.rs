@@ -8,8 +8,8 @@ use super::reuse::Plan;
 use super::{CORRECTOR, Context, Request, Scrutiny, check, refine};
 use crate::adaptive::control::TARGET;
 use crate::adaptive::error_test::{Age, Cause, Errors};
-use crate::problem::Jacobian;
 use crate::problem::failure::{Failure, only_fatal};
+use crate::problem::{Jacobian, Linearised};
 use simi_linalg::calls::{Calls, Settled};
 use simi_linalg::error::not_converged;
 use simi_linalg::judge::{self, ACCURACY, Aim, error_after};
@@ -82,12 +82,20 @@ impl<V: Vector> Convergence<'_, V> {
     ) -> Result<Settled<[Real<V>; 5]>, ProblemError> {
         let Context { system, iteration, .. } = at;
         let (v, t) = (&iteration.work.next, iteration.time);
-        if !system.has_mass {
+        // A declared scheme keeps the slope, and bounds leave a defect of their own.
+        let is_exact = system.properties.linearised() == Linearised::Exact
+            && self.plan == Plan::FreshOnce
+            && self.request.test.scheme.is_none()
+            && !system.bounds.exist();
+        if !(system.has_mass || is_exact) {
             system.stats.rhs_evaluations += 1;
             calls.write(v, &mut iteration.force, |out| system.problem.force_at(t, v, out))?;
         }
-        let [difference, defect, below, above, outside] =
-            self.request.test.local_squares(iteration, system);
+        let [difference, defect, below, above, outside] = self.request.test.local_squares(
+            iteration,
+            system,
+            (!is_exact).then_some(iteration.gamma),
+        );
         let judged = match system.has_mass {
             false => defect,
             true if iteration.is_first_from_prediction() => difference,

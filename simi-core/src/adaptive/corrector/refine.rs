@@ -88,7 +88,7 @@ pub(super) fn blames_linearisation<V: Vector>(
     weight: f64,
 ) -> Result<bool, ProblemError> {
     Ok(match at.system.properties.linearised() {
-        Linearised::Nothing => false,
+        Linearised::Exact | Linearised::Nothing => false,
         Linearised::All => true,
         Linearised::Term => {
             let is_blamed = weight * residual(at)? > 0.5 * errors.defect;

@@ -1,0 +1,273 @@
+//! The gradient of a cost, by one linear run backwards.
+//!
+//! If `Mᵀλ' = -(A + M')ᵀλ`, then `λᵀM S` changes at the rate `λᵀB`. So a term `σᵀS` of the gradient, which is some `λᵀM S`, is carried
+//! back to the start while `λᵀB` is integrated. The terms of earlier times join it on the way.
+
+use super::constraints::Constraints;
+use super::course::{Along, Coefficients, Course, Entries, Stretch};
+use super::linear::{Form, Linear, no_derivative};
+use super::{AnyTolerance, Memory, allowed};
+use crate::factors::Factors;
+use crate::general::Orientation;
+use simi_core::{Error, ProblemError, Tolerance};
+use std::ops::Range;
+
+/// The checkpoints of one pass. When there are more, every other one is dropped.
+const MAX_CHECKPOINTS: usize = 32;
+/// The relative tolerance where that of the states is absolute.
+const LOOSEST: f64 = 1e-6;
+
+pub(super) type Cost<'f> = dyn FnMut(usize, &[f64], &mut [f64]) -> Result<f64, ProblemError> + 'f;
+
+/// The unknowns are `λ`, and then the integrals of `λᵀB` from the present time to the last.
+struct Transposed {
+    /// Room for the entries of `M + γM'`.
+    shifted: Vec<f64>,
+}
+
+fn subtract_transposed(matrix: Entries<'_>, factor: f64, x: &[f64], out: &mut [f64]) {
+    matrix.iter().for_each(|(i, j, entry)| out[j] -= factor * entry * x[i]);
+}
+
+impl Form for Transposed {
+    fn width(&self) -> usize {
+        1
+    }
+
+    fn add_source(&self, _: &Coefficients, _: f64, _: &mut [f64]) {}
+
+    fn add_product(&self, at: &Coefficients, x: &[f64], out: &mut [f64]) {
+        subtract_transposed(at.jacobian(), 1.0, x, out);
+        subtract_transposed(at.mass_rate(), 1.0, x, out);
+        subtract_transposed(at.forcing(), 1.0, x, &mut out[at.unknowns()..]);
+    }
+
+    fn multiply_mass(&self, at: &Coefficients, x: &[f64], out: &mut [f64]) {
+        out.copy_from_slice(x);
+        out[..at.unknowns()].fill(0.0);
+        subtract_transposed(at.mass(), -1.0, x, out);
+    }
+
+    fn factorise(
+        &mut self,
+        at: &Coefficients,
+        gamma: f64,
+        factors: &mut Factors,
+    ) -> Result<(), ProblemError> {
+        at.mass().values.clone_into(&mut self.shifted);
+        self.shifted
+            .iter_mut()
+            .zip(at.mass_rate().values)
+            .for_each(|(entry, rate)| *entry += gamma * rate);
+        factors.factorise(&at.pattern.pencil, -gamma, [at.jacobian().values, &self.shifted])
+    }
+
+    fn solve(
+        &self,
+        at: &Coefficients,
+        gamma: f64,
+        factors: &mut Factors,
+        b: &mut [f64],
+    ) -> Result<(), ProblemError> {
+        let (share, (multipliers, integrals)) =
+            (factors.share_for(-gamma), b.split_at_mut(at.unknowns()));
+        multipliers.iter_mut().for_each(|b| *b *= share);
+        factors.solve::<1>(&at.pattern.pencil, multipliers)?;
+        subtract_transposed(at.forcing(), gamma, multipliers, integrals);
+        Ok(())
+    }
+}
+
+/// A place in a run, from which it can be repeated.
+#[derive(Clone)]
+struct Checkpoint<C> {
+    course: C,
+    /// The stretches and the times before it.
+    stretches: usize,
+    outputs: usize,
+}
+
+pub(super) struct Adjoint<'a> {
+    problem: Linear<'a, Transposed>,
+    times: &'a [f64],
+    cost: &'a mut Cost<'a>,
+    tolerance: AnyTolerance,
+    /// The terms so far, with their derivatives by the state where the sweep stands, and by the parameters in their scales.
+    total: f64,
+    /// The most that any of them gains if one state doubles. Every error is measured by what it does to the cost, as a share of this.
+    gain: f64,
+    /// That share.
+    rtol: f64,
+    covector: Vec<f64>,
+    gradient: Vec<f64>,
+}
+
+impl<'a> Adjoint<'a> {
+    pub fn new(
+        along: Along<'a>,
+        times: &'a [f64],
+        tolerance: AnyTolerance,
+        cost: &'a mut Cost<'a>,
+    ) -> Self {
+        let at = &along.coefficients;
+        let (covector, gradient) = (vec![0.0; at.unknowns()], vec![0.0; at.scales.len()]);
+        let factors = Factors::new(&at.pattern.pencil, Orientation::Transposed);
+        let problem = Linear { along, form: Transposed { shifted: Vec::new() }, factors };
+        Self {
+            problem,
+            times,
+            cost,
+            tolerance,
+            total: 0.0,
+            gain: 0.0,
+            rtol: 0.0,
+            covector,
+            gradient,
+        }
+    }
+
+    /// The cost and its gradient.
+    pub fn run(mut self, course: impl Course, memory: Memory) -> Result<(f64, Vec<f64>), Error> {
+        if !self.times.is_empty() {
+            self.reverse(Checkpoint { course, stretches: 0, outputs: 0 }, usize::MAX, memory)?;
+        }
+        if !self.gradient.iter().all(|x| x.is_finite()) {
+            return Err(no_derivative(0.0, "they are not finite"));
+        }
+        let scales = self.problem.along.coefficients.scales.iter();
+        Ok((self.total, self.gradient.iter().zip(scales).map(|(x, scale)| x / scale).collect()))
+    }
+
+    /// Runs on from `here` until so many `stretches` are done, or the run is, and sweeps back to there. What memory does not hold is
+    /// run again from checkpoints.
+    fn reverse<C: Course>(
+        &mut self,
+        mut here: Checkpoint<C>,
+        stretches: usize,
+        memory: Memory,
+    ) -> Result<(), Error> {
+        let (mut checkpoints, mut spacing, mut windows) = (vec![here.clone()], 1, 0);
+        let (mut window, mut held) = (Vec::new(), 0);
+        loop {
+            let pending = &self.times[here.outputs..];
+            let stretch = here.course.next(
+                pending[pending.len() - 1],
+                pending,
+                memory.steps(self.covector.len()),
+            )?;
+            let outputs =
+                here.outputs..here.outputs + pending.partition_point(|&t| t <= stretch.end());
+            (here.stretches, here.outputs, held) =
+                (here.stretches + 1, outputs.end, held + stretch.bytes());
+            window.push((stretch, outputs));
+            if here.stretches == stretches
+                || here.outputs == self.times.len()
+                || here.course.is_stopped()
+            {
+                break;
+            } else if memory.is_full(held) {
+                (window, held, windows) = (Vec::new(), 0, windows + 1);
+                checkpoints.extend((windows % spacing == 0).then(|| here.clone()));
+                if checkpoints.len() > MAX_CHECKPOINTS {
+                    (checkpoints, spacing) =
+                        (checkpoints.into_iter().step_by(2).collect(), 2 * spacing);
+                }
+            }
+        }
+        let mut left = here.stretches - window.len();
+        drop(here);
+        window.into_iter().rev().try_for_each(|(stretch, outputs)| self.sweep(stretch, outputs))?;
+        while let Some(checkpoint) = checkpoints.pop() {
+            let until = std::mem::replace(&mut left, checkpoint.stretches);
+            if until > left {
+                self.reverse(checkpoint, until, memory)?;
+            }
+        }
+        Ok(())
+    }
+
+    /// Goes back through a stretch, which holds these `outputs`.
+    fn sweep(&mut self, stretch: Stretch, outputs: Range<usize>) -> Result<(), Error> {
+        let (start, mut t, sizes) = (stretch.start(), stretch.end(), self.sizes(&stretch));
+        self.problem.along.enter(stretch);
+        for k in outputs.rev() {
+            self.carry([t, self.times[k]], &sizes)?;
+            t = self.times[k];
+            self.add_term(k)?;
+        }
+        self.carry([t, start], &sizes)?;
+        let jump = std::mem::take(&mut self.problem.along.stretch).jump;
+        jump.apply_transposed(&mut self.covector, &mut self.gradient)
+            .map_err(|cause| no_derivative(start, cause))
+    }
+
+    fn add_term(&mut self, k: usize) -> Result<(), Error> {
+        let (t, mut slope) = (self.times[k], vec![0.0; self.covector.len()]);
+        let u = self.problem.along.stretch.trajectory.at(t)?;
+        let term = (self.cost)(k, &u, &mut slope).map_err(|cause| Error::problem(t, cause))?;
+        self.total += term;
+        let fault = match slope.iter().position(|x| !x.is_finite()) {
+            _ if !term.is_finite() => format!("is {term}"),
+            _ if !self.total.is_finite() => "makes the sum overflow".to_owned(),
+            Some(i) => format!("has the slope {} by the state {i}", slope[i]),
+            None => {
+                self.gain = (0..u.len())
+                    .map(|i| slope[i].abs() * self.size(i, u[i]))
+                    .fold(self.gain, f64::max);
+                self.covector.iter_mut().zip(slope).for_each(|(sum, slope)| *sum += slope);
+                return Ok(());
+            }
+        };
+        Err(Error::invalid(
+            "cost",
+            format_args!("it must be finite, but its term {k}, at t = {t:?}, {fault}"),
+        ))
+    }
+
+    /// Sets the relative tolerance for a stretch, and returns the size of each state in it.
+    fn sizes(&mut self, stretch: &Stretch) -> Vec<f64> {
+        let peaks = stretch.ranges().into_iter().map(|[low, high]| high.max(-low)).enumerate();
+        let shares = peaks.clone().map(|(i, peak)| allowed(&self.tolerance, i, peak) / peak);
+        self.rtol = shares
+            .fold(self.tolerance.weights().relative().max(LOOSEST), f64::min)
+            .max(self.problem.along.noise);
+        peaks.map(|(i, peak)| self.size(i, peak)).collect()
+    }
+
+    /// That of a state at this `value`: no less than where its two tolerances meet.
+    fn size(&self, i: usize, value: f64) -> f64 {
+        Some(allowed(&self.tolerance, i, value) / self.rtol)
+            .filter(|size| size.is_finite())
+            .unwrap_or(value.abs())
+    }
+
+    /// Takes the covector back from one time to another.
+    fn carry(&mut self, span: [f64; 2], sizes: &[f64]) -> Result<(), Error> {
+        if span[0] == span[1] || self.covector.iter().all(|&x| x == 0.0) {
+            return Ok(());
+        } else if !self.covector.iter().all(|x| x.is_finite()) {
+            return Err(no_derivative(span[0], "they are not finite here"));
+        }
+        let (has_mass, n) = (self.problem.along.has_mass, sizes.len());
+        let (mut x, mut of_equations) = (self.covector.clone(), vec![0.0; n]);
+        let at = self.problem.along.at(span[0]).map_err(|cause| Error::problem(span[0], cause))?;
+        if has_mass {
+            Constraints::at(at)
+                .multipliers(&mut x, &mut self.gradient)
+                .map_err(|cause| no_derivative(span[0], cause))?;
+        }
+        at.mass().iter().for_each(|(i, j, entry)| of_equations[i] += entry.abs() * sizes[j]);
+        // An algebraic multiplier is out of the error test. What it does to the integrals is in.
+        let allowed = self.rtol * self.gain + f64::MIN_POSITIVE;
+        let mut atol: Vec<_> = of_equations.iter().map(|size| allowed / size).collect();
+        atol.resize(n + self.gradient.len(), allowed);
+        x.resize(atol.len(), 0.0);
+        self.problem
+            .integrate(&mut x, span, Tolerance::per_component(self.rtol, atol), |_| Ok(()))?;
+        self.gradient.iter_mut().zip(&x[n..]).for_each(|(sum, integral)| *sum += integral);
+        self.covector.fill(0.0);
+        let at = self.problem.along.at(span[1]).map_err(|cause| Error::problem(span[1], cause))?;
+        subtract_transposed(at.mass(), -1.0, &x, &mut self.covector);
+        Ok(())
+    }
+}

@@ -1,0 +1,331 @@
+//! The jump of the derivatives at a stop.
+//!
+//! A change comes at a time `τ` that moves with the parameters: `τ' = -(g_u S + g_p) / (g_t + g_u u')` at a root of `g`. The derivative
+//! of the state at that moving time is `S + u' τ'`. It goes through the assignments by the chain rule, and onto the constraints.
+//! Taking off the new slope times `τ'` then gives the new `S`.
+
+use super::derived::{Evaluator, Gradient, Variable};
+use super::grazing::Surface;
+use crate::sensitivity::constraints::Constraints;
+use crate::sensitivity::course::{Coefficients, Equations};
+use crate::sensitivity::jump::{Jump, Map, Source, Terms};
+use crate::sensitivity::linear::no_derivative;
+use crate::sensitivity::{AnyTolerance, allowed};
+use crate::simulation::{Act, Cause, Journal};
+use simi_core::{Error, ProblemError, Trajectory};
+
+/// Two times whose derivatives agree to this share move together.
+const TOGETHER: f64 = 1e-9;
+/// The steps of Newton's method that find the algebraic states between two changes of one round.
+const NEWTON_STEPS: usize = 8;
+
+/// How the time of a change depends on the parameters.
+#[derive(Clone)]
+enum Timing {
+    /// `τ'`, which has no terms if the time is fixed.
+    Moves(Terms),
+    /// The solution stays within its tolerance of the surface for about so long.
+    Grazes(f64),
+}
+
+impl Timing {
+    fn is_like(&self, other: &Self) -> bool {
+        let (Self::Moves(own), Self::Moves(other)) = (self, other) else { return false };
+        own.len() == other.len()
+            && own
+                .iter()
+                .zip(other)
+                .all(|(a, b)| a.0 == b.0 && (a.1 - b.1).abs() <= TOGETHER * a.1.abs())
+    }
+}
+
+/// Goes through the changes of a stop again.
+pub(super) struct Replay<'a> {
+    pub evaluator: &'a mut Evaluator,
+    pub coefficients: &'a mut Coefficients,
+    pub tolerance: &'a AnyTolerance,
+    pub t: f64,
+    pub state: Vec<f64>,
+    pub jump: Jump,
+}
+
+impl Replay<'_> {
+    /// The derivatives of the `initial` values, as they were declared.
+    pub fn start(&mut self, initial: &[f64]) -> Result<(), Error> {
+        let derived = self.evaluator.derived.clone();
+        let rows = Vec::from_iter(
+            derived.initial.iter().map(|gradient| self.terms(gradient, None)).enumerate(),
+        );
+        self.jump.maps.push(Map::of(rows));
+        self.project(None, initial).map_err(|cause| no_derivative(self.t, cause))
+    }
+
+    /// Adds the changes in the `journal`. The run has come to them along `trajectory`.
+    pub fn stop(
+        &mut self,
+        journal: &Journal,
+        trajectory: &Trajectory<Vec<f64>>,
+    ) -> Result<(), Error> {
+        // Each time gets its row at once, from the derivatives that the run arrives with.
+        let (first, mut timings) = (self.jump.maps.len(), Vec::<(Cause, Timing)>::new());
+        for &(_, cause) in journal.rounds.iter().flat_map(|round| &round.acts) {
+            if timings.iter().all(|known| known.0 != cause) {
+                timings.push((
+                    cause,
+                    self.timing(cause, trajectory).map_err(|error| no_derivative(self.t, error))?,
+                ));
+            }
+        }
+        let place = |cause| {
+            let own = timings
+                .iter()
+                .position(|known| known.0 == cause)
+                .expect("every cause has a timing");
+            timings.iter().position(|known| known.1.is_like(&timings[own].1)).unwrap_or(own)
+        };
+        for round in &journal.rounds {
+            let mut groups = round.acts.chunk_by(|a, b| place(a.1) == place(b.1)).peekable();
+            while let Some(acts) = groups.next() {
+                let (k, restart) =
+                    (place(acts[0].1), groups.peek().is_none().then_some(&round.state[..]));
+                self.change(acts, (self.state.len() + k, &timings[k].1), restart)
+                    .map_err(|cause| no_derivative(self.t, cause))?;
+            }
+        }
+        self.jump.times = timings.len();
+        let rows =
+            timings.into_iter().zip(self.state.len()..).filter_map(
+                |((_, timing), row)| match timing {
+                    Timing::Moves(terms) => Some((row, terms)),
+                    Timing::Grazes(_) => None,
+                },
+            );
+        self.jump.maps.insert(first, Map::of(rows));
+        Ok(())
+    }
+
+    fn timing(
+        &mut self,
+        cause: Cause,
+        trajectory: &Trajectory<Vec<f64>>,
+    ) -> Result<Timing, ProblemError> {
+        let (plan, derived) = (self.evaluator.plan.clone(), self.evaluator.derived.clone());
+        let surface = match cause {
+            Cause::Due { event, times, periods } => {
+                let [mut first, period] = derived.events[event].times[times]
+                    .each_ref()
+                    .map(|gradient| self.terms(gradient, None));
+                first.extend(
+                    period
+                        .into_iter()
+                        .filter(|_| periods > 0.0)
+                        .map(|(source, weight)| (source, periods * weight)),
+                );
+                return Ok(Timing::Moves(first));
+            }
+            Cause::Root(watched) => Surface::of(&plan, &derived, watched),
+        };
+        let terms = self.terms(surface.gradient, None);
+        if terms.is_empty() {
+            return Ok(Timing::Moves(terms));
+        }
+        let slope = self.slope_on_arrival()?;
+        let rate = surface.rate(self.evaluator, self.t, [&self.state, &slope]);
+        Ok(
+            match surface.grazing_time(
+                self.evaluator,
+                trajectory,
+                self.tolerance,
+                (self.t, &self.state, rate),
+            ) {
+                Some(duration) => Timing::Grazes(duration),
+                None => Timing::Moves(
+                    terms.into_iter().map(|(source, weight)| (source, -weight / rate)).collect(),
+                ),
+            },
+        )
+    }
+
+    /// Adds `acts` that share a time, which has this `row`. The run has restarted after them from the state `restart`, if from any.
+    fn change(
+        &mut self,
+        acts: &[(Act, Cause)],
+        (row, timing): (usize, &Timing),
+        restart: Option<&[f64]>,
+    ) -> Result<(), ProblemError> {
+        let moving = matches!(timing, Timing::Moves(terms) if !terms.is_empty()).then_some(row);
+        let before = if moving.is_some() || matches!(timing, Timing::Grazes(_)) {
+            self.slope_on_arrival()?
+        } else {
+            Vec::new()
+        };
+        self.shift(moving, &before, 1.0);
+        acts.iter().for_each(|&(act, _)| self.act(act, moving));
+        let guess = self.state.clone();
+        match restart {
+            Some(state) => state.clone_into(&mut self.state),
+            None => self.meet_constraints()?,
+        }
+        self.project(moving, &guess)?;
+        let after = if before.is_empty() { Vec::new() } else { self.slope()? };
+        self.shift(moving, &after, -1.0);
+
+        let line = match acts[0].0 {
+            Act::Flip(k) => self.evaluator.plan.switches[k].line,
+            Act::Event(k) => self.evaluator.plan.events[k].line,
+        };
+
+        // It does not matter when a switch comes if its branches meet.
+        let is_harmless = |duration: f64| {
+            matches!(acts[0].0, Act::Flip(_))
+                && (0..after.len()).all(|i| {
+                    after[i] == before[i]
+                        || (after[i] - before[i]).abs() * duration
+                            <= allowed(self.tolerance, i, self.state[i])
+                })
+        };
+        match *timing {
+            Timing::Grazes(duration) if !is_harmless(duration) => {
+                Err(super::grazing::failure(line))
+            }
+            _ if after.iter().all(|slope| slope.is_finite()) => Ok(()),
+            _ => Err(ProblemError::fatal(format!(
+                "the slope after the change on line {line} is not finite"
+            ))),
+        }
+    }
+
+    fn act(&mut self, act: Act, moving: Option<usize>) {
+        let (plan, derived) = (self.evaluator.plan.clone(), self.evaluator.derived.clone());
+        let k = match act {
+            Act::Flip(k) => return self.evaluator.flip(k),
+            Act::Event(k) => k,
+        };
+        for ((i, value), gradient) in
+            plan.events[k].assignments.iter().zip(&derived.events[k].assignments)
+        {
+            let terms = self.terms(gradient, moving);
+            self.jump.maps.push(Map::of([(*i, terms)]));
+            self.state[*i] = value.value(
+                self.t,
+                [&self.state, &self.evaluator.constants],
+                &mut self.evaluator.workspace,
+            );
+        }
+    }
+
+    /// Adds the `slope` times the derivative of a time, with this `sign`.
+    fn shift(&mut self, moving: Option<usize>, slope: &[f64], sign: f64) {
+        let Some(time) = moving else { return };
+        let row = |(i, slope): (usize, &f64)| {
+            (i, vec![(Source::Row(i), 1.0), (Source::Row(time), sign * slope)])
+        };
+        self.jump
+            .maps
+            .push(Map::of(slope.iter().enumerate().filter(|(_, slope)| **slope != 0.0).map(row)));
+    }
+
+    /// Those of a formula's derivative, at a time that is fixed or has the row `moving`.
+    fn terms(&mut self, gradient: &Gradient, moving: Option<usize>) -> Terms {
+        let term = |(variable, value): (Variable, f64)| match variable {
+            _ if value == 0.0 => None,
+            Variable::State(i) => Some((Source::Row(i), value)),
+            Variable::Time => Some((Source::Row(moving?), value)),
+            Variable::Parameter(k) => {
+                Some((Source::Parameter(k), value * self.coefficients.scales[k]))
+            }
+        };
+        gradient.at(self.evaluator, self.t, &self.state).filter_map(term).collect()
+    }
+
+    /// The constraints, with `F` and `∂R/∂t`. Where they depend on the slope, a first pass finds that.
+    fn linearise(&mut self) -> Result<(Constraints, Vec<f64>), ProblemError> {
+        let (n, mut slope) = (self.state.len(), vec![0.0; self.state.len()]);
+        let mut is_last = !self.evaluator.reads_slope();
+        loop {
+            self.coefficients.evaluate(self.evaluator, self.t, [&self.state, &slope])?;
+            let (constraints, rates) = (
+                Constraints::at(self.coefficients),
+                self.evaluator.rates(self.t, [&self.state, &slope]),
+            );
+            if std::mem::replace(&mut is_last, true) {
+                return Ok((constraints, rates));
+            }
+            slope = constraints.solve(&rates[..n], &rates[n..])?;
+        }
+    }
+
+    fn slope(&mut self) -> Result<Vec<f64>, ProblemError> {
+        let n = self.state.len();
+        if !self.evaluator.has_mass() {
+            return Ok(self.evaluator.rates(self.t, [&self.state; 2])[..n].to_vec());
+        }
+        self.linearise()
+            .and_then(|(constraints, rates)| constraints.solve(&rates[..n], &rates[n..]))
+    }
+
+    /// The run arrives a little past a switch, where its branch may have no value.
+    fn slope_on_arrival(&mut self) -> Result<Vec<f64>, ProblemError> {
+        match self.slope() {
+            Ok(slope) if slope.iter().all(|slope| slope.is_finite()) => Ok(slope),
+            _ => {
+                let mut own = self.evaluator.following(self.t, &self.state);
+                std::mem::swap(self.evaluator, &mut own);
+                let slope = self.slope();
+                *self.evaluator = own;
+                slope
+            }
+        }
+    }
+
+    /// The state has been made consistent from a `guess`, with `M (u - guess) = 0`.
+    fn project(&mut self, moving: Option<usize>, guess: &[f64]) -> Result<(), ProblemError> {
+        if !self.evaluator.has_mass() {
+            return Ok(());
+        }
+        let (n, (constraints, rates)) = (self.state.len(), self.linearise()?);
+        let mut map = constraints.projection(moving.map(|row| (row, &rates[n..])));
+        // `M` may move too. The residual is linear in the slope, so its derivatives at two slopes give those of `M (u - guess)`.
+        let change = Vec::from_iter(self.state.iter().zip(guess).map(|(u, guess)| u - guess));
+        if self.evaluator.reads_slope() && map.matrix.is_some() {
+            let mut of_slope = |slope: &[f64]| {
+                self.coefficients.evaluate(self.evaluator, self.t, [&self.state, slope])?;
+                let by_time = self
+                    .evaluator
+                    .rates(self.t, [&self.state, slope])
+                    .into_iter()
+                    .skip(n)
+                    .enumerate();
+                let by_time =
+                    by_time.filter_map(|(i, value)| Some((i, Source::Row(moving?), value)));
+                let by_parameters = self
+                    .coefficients
+                    .forcing()
+                    .iter()
+                    .map(|(i, k, value)| (i, Source::Parameter(k), value));
+                Ok::<_, ProblemError>(Vec::from_iter(by_parameters.chain(by_time)))
+            };
+            for ((i, source, with), (.., without)) in
+                of_slope(&change)?.into_iter().zip(of_slope(&vec![0.0; n])?)
+            {
+                map.rows[i]
+                    .1
+                    .extend(constraints.is_differential(i).then_some((source, with - without)));
+            }
+        }
+        self.jump.maps.push(map);
+        Ok(())
+    }
+
+    fn meet_constraints(&mut self) -> Result<(), ProblemError> {
+        let n = self.state.len();
+        for _ in 0..if self.evaluator.has_mass() { NEWTON_STEPS } else { 0 } {
+            let (constraints, rates) = self.linearise()?;
+            self.state
+                .iter_mut()
+                .zip(constraints.solve(&vec![0.0; n], &rates[..n])?)
+                .for_each(|(u, update)| *u += update);
+        }
+        Ok(())
+    }
+}

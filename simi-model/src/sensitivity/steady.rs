@@ -1,0 +1,222 @@
+//! The rest that a solution reaches.
+//!
+//! Newton's method alone finds roots that the solution never comes near, and loses conserved totals. So the run goes on to ever
+//! later times, until a backward Euler step of the greatest length that rounding allows would hardly move it. Such a step keeps
+//! every linear invariant, and sees modes that are far slower than the run has been long.
+
+use super::course::{Along, Coefficients, Course};
+use super::declared::ModelCourse;
+use super::forward::Forward;
+use super::linear::Form;
+use super::{AnyTolerance, allowed};
+use simi_core::ndarray::Array2;
+use simi_core::{Error, ProblemError};
+
+/// The run works to this share of the tolerance, and at least to the second. Its errors then cannot damp an oscillation within its steps.
+pub(super) const SHARE: [f64; 2] = [1e-2, 1e-8];
+/// The steps within which the solution must come to rest, and those of one stretch.
+const MAX_STEPS: [usize; 2] = [200_000, 1000];
+/// Each time at which the run is looked at is so many times the last, up to the second.
+const HORIZONS: [f64; 2] = [4.0, 1e100];
+/// The tolerances that may be left to go, and that the rounding of the Euler step may come to.
+const LEFT: [f64; 2] = [0.1, 0.02];
+/// The share of a pivot's mass that rounding may take.
+const LOST: f64 = 1e-3;
+/// A state that has gone so many times its net change oscillates.
+const WINDING: f64 = 3.0;
+/// A run that fails after a state has grown so many times since it was last looked at has overflowed.
+const GROWN: f64 = 1e6;
+
+/// What each state has done since the run was last looked at.
+struct Motion {
+    first: Vec<f64>,
+    last: Vec<f64>,
+    travelled: Vec<f64>,
+}
+
+impl Motion {
+    fn from(state: &[f64]) -> Self {
+        Self { first: state.to_vec(), last: state.to_vec(), travelled: vec![0.0; state.len()] }
+    }
+
+    fn pass(&mut self, state: Vec<f64>) {
+        (0..state.len()).for_each(|i| self.travelled[i] += (state[i] - self.last[i]).abs());
+        self.last = state;
+    }
+}
+
+pub(super) struct Search<'a> {
+    course: ModelCourse,
+    forward: Forward<'a>,
+    tolerance: &'a AnyTolerance,
+    motion: Motion,
+    steps: usize,
+}
+
+impl<'a> Search<'a> {
+    /// The sensitivities are to meet the tolerance `of_run`.
+    pub fn new(
+        course: ModelCourse,
+        along: Along<'a>,
+        [tolerance, of_run]: [&'a AnyTolerance; 2],
+    ) -> Self {
+        let motion = Motion::from(course.simulation.run().state());
+        Self { course, forward: Forward::new(along, of_run), tolerance, motion, steps: 0 }
+    }
+
+    /// The state at rest, and its derivatives.
+    pub fn run(mut self) -> Result<(Vec<f64>, Array2<f64>), Error> {
+        let (mut horizon, mut previous) = (0.0, f64::INFINITY);
+        while horizon < HORIZONS[1] {
+            self.advance(horizon)?;
+            let (distance, fastest) =
+                self.distance().map_err(|cause| Error::problem(horizon, cause))?;
+            // One that grows may be leaving an unstable rest.
+            if distance <= previous
+                && previous <= LEFT[0]
+                && self.course.simulation.next_stop(HORIZONS[1])? == HORIZONS[1]
+            {
+                let shape = (self.motion.last.len(), self.course.coefficients.scales.len());
+                let derivatives =
+                    Array2::from_shape_vec(shape, self.forward.unscaled(&self.forward.block))
+                        .expect("each state has a row");
+                return Ok((self.motion.last, derivatives));
+            }
+            previous = distance;
+            horizon = if horizon > 0.0 {
+                HORIZONS[0] * horizon
+            } else {
+                Some(fastest.recip())
+                    .filter(|time| time.is_normal())
+                    .unwrap_or(1.0)
+                    .min(1.0 / f64::EPSILON)
+            };
+        }
+        Err(self.restless())
+    }
+
+    fn advance(&mut self, horizon: f64) -> Result<(), Error> {
+        // A horizon that has only begun tells little of the motion.
+        let mut motion = Motion::from(&self.motion.last);
+        loop {
+            let stretch = self
+                .course
+                .next(horizon, &[], MAX_STEPS[1])
+                .map_err(|error| self.overflow(&motion).unwrap_or(error))?;
+            for &t in stretch.trajectory.times() {
+                let state = stretch.trajectory.at(t)?;
+                motion.pass(state.clone());
+                self.motion.pass(state);
+            }
+            self.steps += stretch.trajectory.times().len();
+            let is_there = stretch.end() == horizon;
+            if self.course.is_stopped() {
+                return Err(self.failure("an event has stopped the run".to_owned()));
+            } else if self.steps > MAX_STEPS[0] {
+                return Err(self.restless());
+            } else if self.course.coefficients.scales.is_empty() {
+                self.forward.problem.along.enter(stretch);
+            } else {
+                self.forward.follow(stretch, &[], &mut Vec::new())?;
+            }
+            if is_there {
+                self.motion = motion;
+                return Ok(());
+            }
+        }
+    }
+
+    /// The tolerances that the state and its derivatives have left to go, and the fastest rate of decay.
+    fn distance(&mut self) -> Result<(f64, f64), ProblemError> {
+        let (t, u, block) =
+            (self.course.simulation.run().time(), &self.motion.last, &self.forward.block);
+        let (n, width) = (u.len(), self.forward.problem.form.width());
+        let problem = &mut self.forward.problem;
+        let at = problem.along.at(t)?;
+        let (gamma, fastest) = longest_step(at, u, self.tolerance);
+        let gamma = gamma.max(t).min(HORIZONS[1]);
+        if problem.form.factorise(at, gamma, &mut problem.factors).is_err() {
+            return Ok((f64::INFINITY, fastest));
+        }
+        let mut of_block = vec![0.0; block.len()];
+        problem.form.add_source(at, 1.0, &mut of_block);
+        problem.form.add_product(at, block, &mut of_block);
+        // The equations may depend on the time, so they must be at rest at both ends of the step.
+        let [now, then] = [t, t + gamma]
+            .map(|t| self.course.evaluator.rates(t, [u, &vec![0.0; n]])[..n].to_vec());
+        let mut distance = 0.0_f64;
+        for (mut force, values, width) in [(now, u, 1), (then, u, 1), (of_block, block, width)] {
+            let solved = problem.factors.solve::<1>(&at.pattern.pencil, &mut force);
+            for (k, (change, &value)) in force.iter().zip(values).enumerate() {
+                let ratio = gamma * change.abs() / allowed(self.tolerance, k / width, value);
+                distance = if solved.is_err() || ratio.is_nan() {
+                    f64::INFINITY
+                } else {
+                    distance.max(ratio)
+                };
+            }
+        }
+        Ok((distance, fastest))
+    }
+
+    fn restless(&self) -> Error {
+        let Motion { first, last, travelled } = &self.motion;
+        let share = |&i: &usize| {
+            travelled[i] / allowed(self.tolerance, i, last[i].abs().max(first[i].abs()))
+        };
+        let i = (0..last.len()).max_by(|a, b| share(a).total_cmp(&share(b))).unwrap_or_default();
+        let name = &self.course.evaluator.plan.states[i].name;
+        self.failure(match () {
+            () if share(&i) <= 1.0 && !self.course.coefficients.scales.is_empty() => {
+                "its derivatives by the parameters do not come to rest".to_owned()
+            }
+            () if travelled[i] > WINDING * (last[i] - first[i]).abs() => {
+                format!("`{name}` still oscillates after {} steps", self.steps)
+            }
+            () => format!("`{name}` grows or drifts without end, and is at {:.3e}", last[i]),
+        })
+    }
+
+    /// The error of a run that has failed because it grows, if it has.
+    fn overflow(&self, motion: &Motion) -> Option<Error> {
+        let state = self.course.simulation.run().state();
+        let i = (0..state.len()).find(|&i| {
+            state[i].abs()
+                > GROWN
+                    * (motion.first[i].abs()
+                        + allowed(self.tolerance, i, 0.0) / self.tolerance.weights().relative())
+        })?;
+        Some(self.failure(format!(
+            "`{}` grows without bound, and is at {:.3e}",
+            self.course.evaluator.plan.states[i].name, state[i]
+        )))
+    }
+
+    fn failure(&self, cause: String) -> Error {
+        Error::problem(
+            self.course.simulation.run().time(),
+            ProblemError::fatal(format!("there is no steady state: {cause}")),
+        )
+    }
+}
+
+/// The longest Euler step that rounding does not spoil where a total is conserved, and the fastest rate of decay.
+fn longest_step(at: &Coefficients, u: &[f64], tolerance: &AnyTolerance) -> (f64, f64) {
+    // Of each equation: the size of its terms, its diagonal entries, and what its mass makes of the tolerances.
+    let mut rows = vec![[0.0; 4]; u.len()];
+    for (i, j, entry) in at.jacobian().iter() {
+        rows[i][0] += (entry * u[j]).abs();
+        rows[i][1] += if i == j { entry.abs() } else { 0.0 };
+    }
+    for (i, j, entry) in at.mass().iter().filter(|entry| entry.2 != 0.0) {
+        rows[i][2] += if i == j { entry.abs() } else { 0.0 };
+        rows[i][3] += entry.abs() * allowed(tolerance, j, u[j]);
+    }
+    rows.retain(|row| row[2] > 0.0);
+    let fastest = rows.iter().map(|[_, own, mass, _]| own / mass).fold(0.0, f64::max);
+    let longest = rows
+        .iter()
+        .map(|[terms, .., allowed]| LEFT[1] * allowed / terms)
+        .fold(LOST / fastest, f64::min);
+    (longest / f64::EPSILON, fastest)
+}

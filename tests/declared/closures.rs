@@ -1,0 +1,74 @@
+//! Sensitivities and gradients of closures.
+
+use crate::{assert_near, assert_says};
+use simi::ndarray::array;
+use simi::prelude::*;
+
+type Rates = fn(f64, &[f64], &[f64], &mut [f64]);
+
+fn first(_: usize, u: &[f64], slope: &mut [f64]) -> f64 {
+    slope[0] = 1.0;
+    u[0]
+}
+
+#[track_caller]
+fn check(problem: &Parametric<'_, Rates>, parameters: &[f64], t: f64, exact: &[f64]) {
+    let tolerance = Tolerance::new(1e-8, 1e-14);
+    let forward = problem.sensitivities(parameters, &[t], tolerance).unwrap();
+    let (_, gradient) = problem.gradient(parameters, &[t], tolerance, first).unwrap();
+    for (k, &exact) in exact.iter().enumerate() {
+        // `|p| ∂u/∂p` has the tolerance of `u`.
+        let allowed = 1e-6 * exact.abs().max(forward.states()[0][0] / parameters[k]);
+        assert_near(forward.derivatives()[[0, 0, k]], exact, allowed);
+        assert_near(gradient[k], exact, allowed);
+    }
+}
+
+#[test]
+fn by_differences_and_by_given_derivatives() {
+    // u = 1 / (1/u₀ + k t² / 2)
+    let problem =
+        || Parametric::<Rates>::new(|p| vec![p[1]], |t, u, p, f| f[0] = -p[0] * t * u[0] * u[0]);
+    let (p, u) = ([1e6, 1e-4], 1.0 / (1e4 + 2e6));
+    let exact = [-2.0 * u * u, u * u * 1e8];
+    check(&problem(), &p, 2.0, &exact);
+    let given = problem().with_derivatives(|t, u, p, [mut by_state, mut by_parameter]| {
+        (by_state[[0, 0]], by_parameter[[0, 0]]) = (-2.0 * p[0] * t * u[0], -t * u[0] * u[0]);
+    });
+    check(&given, &p, 2.0, &exact);
+}
+
+#[test]
+fn with_a_constraint_and_a_known_jump() {
+    // z = a x + b while t > 1, and x' = z - a x, so that z = (a (t - 1) + 1) b.
+    let rates: Rates = |t, u, p, f| {
+        (f[0], f[1]) = (u[0] - p[0] * u[1] - if t > 1.0 { p[1] } else { 0.0 }, u[0] - p[0] * u[1])
+    };
+    let problem = Parametric::new(|_| vec![5.0, 0.0], rates)
+        .with_mass(array![[0.0, 0.0], [0.0, 1.0]])
+        .with_discontinuities([1.0]);
+    check(&problem, &[2.0, 3.0], 3.0, &[6.0, 5.0]);
+}
+
+#[test]
+fn bad_arguments_are_named() {
+    let (problem, tolerance) = (
+        || Parametric::new(|_| vec![1.0], |_, u, p, f| f[0] = p[0] * u[0]),
+        Tolerance::new(1e-6, 1e-9),
+    );
+    assert_says(
+        &problem().sensitivities(&[f64::NAN], &[1.0], tolerance).unwrap_err(),
+        &["`parameters`"],
+    );
+    assert_says(
+        &problem()
+            .with_mass(array![[1.0, 0.0]])
+            .sensitivities(&[1.0], &[1.0], tolerance)
+            .unwrap_err(),
+        &["`mass`", "1 by 2"],
+    );
+    assert_says(
+        &problem().gradient(&[1.0], &[1.0, 0.5], tolerance, first).unwrap_err(),
+        &["`times`", "0.5"],
+    );
+}
