@@ -6,6 +6,7 @@ A file of models is a JSON list of objects with these keys:
     states      their names
     initial     their values at t = 0
     parameters  an object of names and values
+    wrt         the names of those that are fitted
     lets        pairs of a name and an expression, each of which may use those before it
     rhs         an expression for each state
     t_end
@@ -14,6 +15,7 @@ Expressions are Python's, in those names and `t`, with sin, cos, exp, ln, sqrt a
 """
 
 import ast
+import json
 import operator
 from collections.abc import Callable, Iterable
 from typing import Any
@@ -137,13 +139,19 @@ class Model:
         self.places = [(i, j) for j, state in enumerate(states) for i in range(len(f)) if i == j or state in used[i]]
         self.f, self.jacobian = statements(f), statements([f[i].diff(states[j]) for i, j in self.places])
 
+        # The derivatives by the fitted parameters, each times its parameter.
+        self.fitted: list[str] = row["wrt"]
+        self.sources = [(i, k) for i in range(len(f)) for k, name in enumerate(self.fitted) if names[name] in used[i]]
+        self.forcing = statements([names[self.fitted[k]] * f[i].diff(names[self.fitted[k]]) for i, k in self.sources])
+
     def as_c(self) -> str:
-        """The header that `sundials/model.c` includes."""
+        """The header that the programs in `sundials` include."""
         size = len(self.initial)
         starts = [sum(j < column for _, j in self.places) for column in range(size + 1)]
         signature = "(double t, const double *restrict u, const double *restrict p, double *restrict out)"
         return f"""
-enum {{ STATES = {size}, ENTRIES = {len(self.places)}, OUTPUTS = {OUTPUTS} }};
+enum {{ STATES = {size}, ENTRIES = {len(self.places)}, OUTPUTS = {OUTPUTS}, FITTED = {len(self.fitted)}, SOURCES = {len(self.sources)} }};
+int source_rows[] = {{{listed(i for i, _ in self.sources)}}}, source_columns[] = {{{listed(k for _, k in self.sources)}}};
 double start[] = {{{listed(self.initial)}}}, parameters[] = {{{listed([*self.parameters, 0])}}};
 double outputs[] = {{{listed(self.outputs)}}}, stops[] = {{{listed([*self.discontinuities, self.end])}}};
 sunindextype starts[] = {{{listed(starts)}}}, rows[] = {{{listed(i for i, _ in self.places)}}};
@@ -151,6 +159,7 @@ sunindextype starts[] = {{{listed(starts)}}}, rows[] = {{{listed(i for i, _ in s
 #define choose(condition, a, b) ((condition) ? (a) : (b))
 static void f{signature} {{\n{self.f}\n}}
 static void jacobian{signature} {{\n{self.jacobian}\n}}
+static inline void forcing{signature} {{\n{self.forcing}\n}}
 """
 
     def as_rust(self) -> str:
@@ -162,7 +171,7 @@ static void jacobian{signature} {{\n{self.jacobian}\n}}
 
         block = f"Some(|model, settings| {{ models::model! {{ struct Declared {{\n{self.text}}} }} model.solve_declared(&Declared::default(), settings) }})"
         return f"""Model {{
-text: "{self.text}", by_macro: {block if len(self.initial) <= MAX_DECLARED else None},
+text: "{self.text}", fitted: &{json.dumps(self.fitted)}, by_macro: {block if len(self.initial) <= MAX_DECLARED else None},
 name: "{self.name}", initial: &[{listed(self.initial)}], parameters: &[{listed(self.parameters)}],
 outputs: &[{listed(self.outputs)}], discontinuities: &[{listed(self.discontinuities)}], places: &[{listed(self.places)}],
 f: {function(self.f, len(self.initial))},

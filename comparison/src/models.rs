@@ -1,6 +1,7 @@
 //! simi on published models, whose functions `generate.py` writes.
 
 use crate::{Measured, Settings, best_of, serve};
+use simi::Model as _;
 pub use simi::model;
 use simi::prelude::*;
 use std::time::Instant;
@@ -25,6 +26,8 @@ pub struct Model {
     pub places: &'static [(usize, usize)],
     /// Its declaration.
     pub text: &'static str,
+    /// The names of the parameters to differentiate by.
+    pub fitted: &'static [&'static str],
     pub by_macro: Option<fn(&Model, Settings) -> Measured>,
 }
 
@@ -36,6 +39,12 @@ impl Model {
         match (settings.method, self.by_macro) {
             ("interpreted", _) => from_text(AnyModel::interpreted(self.text)?),
             ("jit", _) => from_text(AnyModel::parse(self.text)?),
+            ("sensitivities" | "gradient", _) => {
+                let model = AnyModel::parse(self.text)?;
+                // The code is made here, outside the time.
+                drop(model.by(self.fitted)?);
+                best(&|| self.differentiate(&model, settings))
+            }
             ("macro", Some(solve)) => best(&|| solve(self, settings)),
             _ => best(&|| self.solve_closures(settings)),
         }
@@ -48,6 +57,39 @@ impl Model {
             model.solve(self.outputs, Tolerance::new(settings.setting, settings.atol))?;
         let states = solution.states().iter().flat_map(AsRef::as_ref).copied().collect();
         Ok((start.elapsed().as_secs_f64(), states, simi::Stats::default()))
+    }
+
+    /// The result is `p ∂u/∂p`, or `p ∂G/∂p` for the cost of `sundials/gradient.c`.
+    fn differentiate(&self, model: &AnyModel, settings: Settings) -> Measured {
+        let bytes = std::fs::read("units").map_err(|error| simi::Error::invalid("units", error))?;
+        let units: Vec<_> =
+            bytes.as_chunks().0.iter().map(|&bytes| f64::from_ne_bytes(bytes)).collect();
+        let cost = |_, u: &[f64], slope: &mut [f64]| {
+            (0..u.len()).for_each(|i| slope[i] = u[i] / (units[i] * units[i]));
+            0.5 * u.iter().zip(slope).map(|(u, slope)| u * *slope).sum::<f64>()
+        };
+        let (start, tolerance) = (Instant::now(), Tolerance::new(settings.setting, settings.atol));
+        let derivatives = match settings.method {
+            "gradient" => model.gradient(self.fitted, self.outputs, tolerance, cost)?.1,
+            _ => model
+                .sensitivities(self.fitted, self.outputs, tolerance)?
+                .derivatives()
+                .iter()
+                .copied()
+                .collect(),
+        };
+        let seconds = start.elapsed().as_secs_f64();
+        let values: Vec<_> =
+            self.fitted.iter().map(|name| model.get(name)).collect::<Result<_, _>>()?;
+        Ok((
+            seconds,
+            derivatives
+                .iter()
+                .zip(values.iter().cycle())
+                .map(|(derivative, p)| derivative * p)
+                .collect(),
+            simi::Stats::default(),
+        ))
     }
 
     fn solve_closures(&self, settings: Settings) -> Measured {

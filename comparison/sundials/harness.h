@@ -1,6 +1,8 @@
 /* The protocol of compare.py. A program defines LENGTH before this file, and the three functions below. */
 #include "vector.h"
+#ifndef _CVODES_H
 #include <cvode/cvode.h>
+#endif
 #include <malloc.h>
 #include <stdio.h>
 #include <time.h>
