@@ -73,7 +73,7 @@ pub struct Solve {
     #[arg(long, value_name = "NAME,NAME,..", value_delimiter = ',')]
     pub wrt: Vec<String>,
     /// Hold the error of the result to R and A, not that of each step: run again until it is, and give an estimate
-    #[arg(long, conflicts_with = "wrt")]
+    #[arg(long)]
     pub accurate: bool,
     /// The longest step
     #[arg(long, value_name = "DT", allow_hyphen_values = true, value_parser = positive)]

@@ -104,7 +104,7 @@ pub enum Error {
     },
     /// The constraints determine the algebraic unknowns at other states, but not at this one.
     #[error(
-        "at t = {time:?}: the constraints are singular here: a derivative of theirs vanishes or is infinite, or they switch back and forth; regularise them (q |q| as q √(q² + ε²), say) or handle the place by an event, and check the Jacobian: differences fail at a sharp kink; or `atol` is below the rounding that they amplify"
+        "at t = {time:?}: the constraints are singular here: a derivative of theirs vanishes or is infinite, or they switch back and forth; regularise them (q |q| as q √(q² + ε²), say) or handle the place by an event, and check the Jacobian: differences fail at a sharp kink; or `atol` is far below the rounding that they amplify"
     )]
     #[non_exhaustive]
     SingularConstraint {

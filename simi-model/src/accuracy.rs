@@ -3,30 +3,32 @@
 //! A tolerance bounds the error of each step, and the problem may amplify that without limit. The difference between two runs whose
 //! tolerances are far apart is about the error of the looser, and so bounds that of the tighter.
 
-use crate::sensitivity::allowed;
-use simi_core::{Contiguous, Error, ProblemError, Solution, Tolerance, Vector};
+use crate::sensitivity::{AnyTolerance, allowed};
+use simi_core::{Contiguous, Error, ProblemError, Solution, Tolerance};
 
 /// The ratio of the tolerances of two runs that are compared.
 const RATIO: f64 = 30.0;
+/// That ratio may fall short by this factor where `rtol` meets its floor.
+const SLACK: f64 = 3.0;
 /// No tolerance is tightened by more: the precision of `f64`.
 const LEAST_SHARE: f64 = f64::EPSILON;
 
-/// A solution with an estimate of its error, which [`solve_to_accuracy`] gives.
+/// A result with an estimate of its error, which [`solve_to_accuracy`] gives.
 #[derive(Debug, Clone)]
-pub struct Estimated<V: Vector> {
-    solution: Solution<V>,
+pub struct Estimated<T> {
+    solution: T,
     error: f64,
     share: f64,
 }
 
-impl<V: Vector> Estimated<V> {
+impl<T> Estimated<T> {
     /// That of the tightest run.
-    pub fn solution(&self) -> &Solution<V> {
+    pub fn solution(&self) -> &T {
         &self.solution
     }
 
     /// Gives it up.
-    pub fn into_solution(self) -> Solution<V> {
+    pub fn into_solution(self) -> T {
         self.solution
     }
 
@@ -60,28 +62,61 @@ impl<V: Vector> Estimated<V> {
 pub fn solve_to_accuracy<V: Contiguous<Scalar = f64>>(
     accuracy: impl Into<Tolerance<f64, Option<V>>>,
     mut solve: impl FnMut(Tolerance<f64, Option<V>>) -> Result<Solution<V>, Error>,
-) -> Result<Estimated<V>, Error> {
+) -> Result<Estimated<Solution<V>>, Error> {
     let accuracy = accuracy.into();
-    let flat = accuracy.clone().map(|atol| atol.elements().into_owned());
-    let (mut share, mut looser, mut best) = (1.0, solve(accuracy.clone()), None::<Difference>);
+    let rows = |solution: &Solution<V>| {
+        solution
+            .times()
+            .iter()
+            .copied()
+            .zip(solution.states().iter().map(|state| state.elements().into_owned()))
+            .collect()
+    };
+    tighten(
+        &accuracy.clone().map(|atol| atol.elements().into_owned()),
+        1,
+        |share| solve(accuracy.scaled(share)),
+        rows,
+    )
+}
+
+/// A time, and so many numbers for each state.
+pub(crate) type Row = (f64, Vec<f64>);
+
+/// `solve` runs at a share of the `accuracy`, and `rows` are what is to meet that, with `width` numbers for each state.
+pub(crate) fn tighten<T>(
+    accuracy: &AnyTolerance,
+    width: usize,
+    mut solve: impl FnMut(f64) -> Result<T, Error>,
+    rows: impl Fn(&T) -> Vec<Row>,
+) -> Result<Estimated<T>, Error> {
+    let (mut share, mut looser, mut best) =
+        (1.0, solve(1.0).map(|found| rows(&found)), None::<Difference>);
     if let Err(error @ Error::InvalidArgument { .. }) = looser {
         return Err(error);
     }
+    let mut has_run = looser.is_ok();
     let failure = loop {
         share /= RATIO;
+        // At its floor `rtol` is the same in both runs, and they would agree whatever their error.
         let tolerance = accuracy.scaled(share);
-        // At its floor, `rtol` is the same in both runs, and they would agree whatever their error.
-        let is_tighter = tolerance.weights().relative()
-            <= (share * accuracy.weights().relative()).next_up()
-            || is_absolute(&flat, share, &looser);
-        if !is_tighter || share < LEAST_SHARE {
+        let is_tighter = |(k, &value): (usize, &f64)| {
+            allowed(&tolerance, k / width, value)
+                <= SLACK * share * allowed(accuracy, k / width, value) + f64::MIN_POSITIVE
+        };
+        if share < LEAST_SHARE
+            || !looser.iter().flatten().all(|(_, values)| values.iter().enumerate().all(is_tighter))
+        {
             break looser.err();
         }
-        match (std::mem::replace(&mut looser, solve(tolerance)), &looser) {
-            (Ok(before), Ok(solution)) => {
-                let difference = Difference::between(&before, solution, &flat);
+        let found = solve(share);
+        let tighter = found.as_ref().map(&rows).map_err(Error::clone);
+        has_run |= tighter.is_ok();
+        match (std::mem::replace(&mut looser, tighter), &looser) {
+            (Ok(before), Ok(after)) => {
+                let difference = Difference::between(&before, after, accuracy, width);
                 if difference.size <= 1.0 {
-                    return looser.map(|solution| Estimated {
+                    return found.map(|solution| Estimated {
                         solution,
                         error: difference.size,
                         share,
@@ -89,43 +124,25 @@ pub fn solve_to_accuracy<V: Contiguous<Scalar = f64>>(
                 }
                 best = best.filter(|best| best.size < difference.size).or(Some(difference));
             }
+            (Err(_), Err(error)) if !has_run => return Err(error.clone()),
             (Err(_), Err(error)) => break Some(error.clone()),
             _ => {}
         }
-    };
-    let Some(Difference { size, time, state }) = best else {
-        return Err(failure.unwrap_or_else(|| {
-            Error::invalid("rtol", "it is so tight that no tighter run can check it")
-        }));
     };
     let why = failure.map_or_else(
         || "rounding allows no tighter run".to_owned(),
         |error| format!("a tighter run fails {error}"),
     );
+    let Some(Difference { size, time, state }) = best else {
+        return Err(Error::invalid("accuracy", format_args!("it cannot be checked, since {why}")));
+    };
     let message = format!(
         "the accuracy cannot be met: the best two runs differ by {size:.1e} times it, in the state {state}, and {why}"
     );
     Err(Error::problem(time, ProblemError::fatal(message)))
 }
 
-/// Whether this `share` of the absolute tolerances is above the rounding of every state, so that they alone count.
-fn is_absolute<V: Contiguous<Scalar = f64>>(
-    accuracy: &Tolerance<f64, Option<Vec<f64>>>,
-    share: f64,
-    solution: &Result<Solution<V>, Error>,
-) -> bool {
-    let tolerance = accuracy.scaled(share);
-    let holds = |state: &V| {
-        state
-            .elements()
-            .iter()
-            .enumerate()
-            .all(|(i, &u)| allowed(&tolerance, i, u) <= 2.0 * share * allowed(accuracy, i, u))
-    };
-    solution.as_ref().is_ok_and(|solution| solution.states().iter().all(holds))
-}
-
-/// The largest between two solutions, as a multiple of the accuracy, and where it is.
+/// The largest between two results, as a multiple of the accuracy, and where it is.
 struct Difference {
     size: f64,
     time: f64,
@@ -133,24 +150,17 @@ struct Difference {
 }
 
 impl Difference {
-    fn between<V: Contiguous<Scalar = f64>>(
-        looser: &Solution<V>,
-        tighter: &Solution<V>,
-        accuracy: &Tolerance<f64, Option<Vec<f64>>>,
-    ) -> Self {
-        let (mut largest, shared) = (
-            Self { size: 0.0, time: 0.0, state: 0 },
-            looser.states().len().min(tighter.states().len()),
-        );
+    fn between(looser: &[Row], tighter: &[Row], accuracy: &AnyTolerance, width: usize) -> Self {
         // An event has stopped one of them sooner.
-        if let Some(&time) = looser.times().get(shared).or(tighter.times().get(shared)) {
+        if let Some(&(time, _)) = looser.get(tighter.len()).or(tighter.get(looser.len())) {
             return Self { size: f64::INFINITY, time, state: 0 };
         }
-        for ((a, b), &time) in looser.states().iter().zip(tighter.states()).zip(tighter.times()) {
-            for (state, (a, &b)) in a.elements().iter().zip(&*b.elements()).enumerate() {
-                let size = (a - b).abs() / allowed(accuracy, state, b);
+        let mut largest = Self { size: 0.0, time: 0.0, state: 0 };
+        for ((time, a), (_, b)) in looser.iter().zip(tighter) {
+            for (k, (a, &b)) in a.iter().zip(b).enumerate() {
+                let size = (a - b).abs() / allowed(accuracy, k / width, b);
                 if size > largest.size {
-                    largest = Self { size, time, state };
+                    largest = Self { size, time: *time, state: k / width };
                 }
             }
         }

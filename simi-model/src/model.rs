@@ -196,7 +196,7 @@ pub trait Model: Declared + Clone + Send + Sync + 'static {
         &self,
         times: &[f64],
         accuracy: impl Into<Tolerance<f64, Option<Self::State>>>,
-    ) -> Result<Estimated<Self::State>, Error> {
+    ) -> Result<Estimated<Solution<Self::State>>, Error> {
         solve_to_accuracy(accuracy, |tolerance| self.solve(times, tolerance))
     }
 

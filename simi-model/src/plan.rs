@@ -51,6 +51,8 @@ pub struct Plan {
     pub(crate) initial: Program,
     pub(crate) kernels: Kernels,
     pub(crate) code: Code,
+    /// The divisors in the constraints that no solution can take through zero.
+    pub(crate) poles: Vec<Program>,
     pub(crate) switches: Vec<Switch>,
     pub(crate) events: Vec<Event>,
     /// The numbers that the longest program needs.
@@ -87,6 +89,7 @@ impl Plan {
             program
         };
         let initial = program(&states.iter().map(|state| state.initial).collect::<Vec<_>>());
+        let poles = system.poles(graph).into_iter().map(|divisor| program(&[divisor])).collect();
         let switch = |&(switch, line): &(simi_symbolic::Switch, _)| Switch {
             gap: program(&[switch.gap]),
             is_on_state: switch.is_on_state,
@@ -110,6 +113,7 @@ impl Plan {
             initial,
             kernels,
             code: Code::Interpreted,
+            poles,
             switches,
             events,
             workspace,

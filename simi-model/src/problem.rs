@@ -34,6 +34,8 @@ pub struct ModelProblem<M> {
     mass: [Vec<f64>; 2],
     has_mass: bool,
     factors: Factors,
+    /// Whether an odd number of the constraints' divisors were negative where `F` was last evaluated.
+    is_past_pole: bool,
     /// The factors of `M`, and whether they are those of its present entries.
     of_mass: Option<(Box<General>, bool)>,
     right_side: Vec<f64>,
@@ -74,6 +76,7 @@ impl<M: Model> ModelProblem<M> {
             has_mass: !(plan.is_mass_constant && plan.kernels.pencil.is_identity(&mass)),
             mass: [mass.clone(), mass],
             factors: Factors::new(&plan.kernels.pencil, Orientation::Plain),
+            is_past_pole: false,
             of_mass: None,
             right_side: vec![0.0; n],
             workspace,
@@ -116,6 +119,15 @@ impl<M: Model> ModelProblem<M> {
         {
             plan.follow_modes(t, u, own, workspace);
             plan.run(kernel, t, [u, own], out, workspace);
+        }
+        if !plan.poles.is_empty() {
+            self.is_past_pole = plan
+                .poles
+                .iter()
+                .filter(|pole| pole.value(t, [u, constants], workspace) < 0.0)
+                .count()
+                % 2
+                == 1;
         }
     }
 
@@ -382,8 +394,11 @@ impl<M: Model> Linearisation<M::State> for ModelProblem<M> {
         self.substitute(b)
     }
 
+    /// That of the constraints times their divisors. As they are written, their roots on the two sides of a pole have the same.
     fn determinant_sign(&self) -> Option<Sign> {
-        self.factors.determinant_sign(&self.plan.kernels.pencil)
+        let is_negative =
+            self.factors.determinant_sign(&self.plan.kernels.pencil)? == Sign::Negative;
+        Some(if is_negative == self.is_past_pole { Sign::Positive } else { Sign::Negative })
     }
 
     fn includes_mass(&self) -> bool {

@@ -1,7 +1,7 @@
 //! From equations as they were written to `M u' = F`, with each equation in the place of its unknown.
 
 use crate::derivative::{Entry, TooLarge};
-use crate::graph::{Graph, Id, Kind};
+use crate::graph::{Graph, Id, Kind, Node};
 use crate::matching::Matching;
 use crate::operation::{Binary, Unary};
 
@@ -88,6 +88,23 @@ impl System {
             is_split,
             is_linear,
         })
+    }
+
+    /// The divisors `d` of the terms `c / d` of the constraints that depend on the state. A solution cannot pass such a pole.
+    pub fn poles(&self, graph: &Graph) -> Vec<Id> {
+        let mut rows: Vec<_> = self.force.iter().copied().map(Some).collect();
+        self.mass_entries().iter().for_each(|entry| rows[entry.place.0] = None);
+        let mut poles = Vec::new();
+        graph.below(&Vec::from_iter(rows.into_iter().flatten()), |id| match graph.node(id) {
+            Node::Unary(Unary::Neg, _) | Node::Binary(Binary::Add | Binary::Sub, ..) => true,
+            Node::Binary(Binary::Mul, factor, _) => graph.is_constant(factor),
+            Node::Binary(Binary::Div, Id::ONE, divisor) if graph.has(divisor, &[Kind::State]) => {
+                poles.push(divisor);
+                false
+            }
+            _ => false,
+        });
+        poles
     }
 
     /// The entries of `M`, also if it is the identity.

@@ -72,3 +72,17 @@ fn bad_arguments_are_named() {
         &["`times`", "0.5"],
     );
 }
+
+#[test]
+fn differences_find_the_scale_on_which_a_function_bends() {
+    let diode = Parametric::<Rates>::new(
+        |_| vec![300.0],
+        |_, u, p, f| f[0] = p[0] + 1.0 - ((u[0] - 300.0) / 0.026).exp(),
+    );
+    let found = diode.sensitivities(&[1.0], &[10.0], Tolerance::new(1e-8, 1e-10)).unwrap();
+    assert_near(found.derivatives()[[0, 0, 0]], 0.013, 1e-6);
+    let inhibited =
+        Parametric::<Rates>::new(|_| vec![1.0], |_, u, p, f| f[0] = -u[0] / (1.0 + p[0] / 1e-9));
+    let found = inhibited.sensitivities(&[0.0], &[1.0], Tolerance::new(1e-8, 1e-10)).unwrap();
+    assert_near(found.derivatives()[[0, 0, 0]], 1e9 * (-1.0_f64).exp(), 1e3);
+}

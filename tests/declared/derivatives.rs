@@ -289,3 +289,76 @@ fn noise_neither_stalls_a_derivative_nor_hides_a_small_one() {
         .unwrap();
     assert_near(found.derivatives()[[0, 0, 0]], 0.0, 1e-5);
 }
+
+#[test]
+fn a_lag_of_zero_moves_forwards() {
+    for rate in [
+        "if t >= lag { 1 } else { 0 }",
+        "if t < lag { 0 } else { 1 }",
+        "if t > lag { 1 } else { 0 }",
+    ] {
+        check(
+            &format!("param lag = 0; state c = 0, z = 0; c' = z - c; 0 = z - {rate};"),
+            1.0,
+            |p| 1.0 - (p[0] - 1.0).exp(),
+        );
+    }
+}
+
+#[test]
+fn a_first_step_does_not_drown_a_constraint_between_capacitors() {
+    // The charge q = a - b decays at the rate 100, and a is -b.
+    let text = "param c = 1e-6; state a = 0, b = 0; c * (a' - b') = 1e-4 * (sin(600 * t) - 2 * a); c * (b' - a') = -1e-4 * (sin(600 * t) + 2 * b);";
+    let found = AnyModel::parse(text)
+        .unwrap()
+        .sensitivities(&["c"], &[0.01], Tolerance::new(1e-9, 1e-17))
+        .unwrap();
+    let exact = |k: f64| {
+        0.5 * k * (k * 6.0_f64.sin() - 600.0 * 6.0_f64.cos() + 600.0 * (-0.01 * k).exp())
+            / (k * k + 3.6e5)
+    };
+    assert_near(found.states()[0][0], exact(100.0), 1e-8);
+    assert_near(
+        found.derivatives()[[0, 0, 0]],
+        derivatives_of(&|p| exact(1e-4 / p[0]), &[1e-6])[0],
+        1e-2,
+    );
+}
+
+#[test]
+fn a_start_on_a_surface() {
+    check("param c = 0; state z = 0, x = 0; x' = 1; z' = if x > c { 1 } else { 0 };", 1.0, |p| {
+        1.0 - p[0]
+    });
+}
+
+#[test]
+fn a_spike_that_comes_sooner_or_later() {
+    // Each spike takes (1 - exp(-20)) / a.
+    check("param a = 1; state v = 0; v' = a * exp(v); when v > 20 { v = 0; }", 2.5, |p| {
+        -(1.0 - p[0] * 2.5 + 2.0 * (1.0 - (-20.0_f64).exp())).ln()
+    });
+}
+
+#[test]
+fn a_solution_of_zero_leaves_the_tolerance_relative() {
+    let model = AnyModel::parse("param a = 0; state x = a, v = 0; x' = v; v' = -x;").unwrap();
+    let first = |_, _: &[f64], slope: &mut [f64]| std::mem::replace(&mut slope[0], 1.0);
+    assert_near(
+        model.gradient(&["a"], &[30.0], Tolerance::new(1e-10, 1e-13), first).unwrap().1[0],
+        30.0_f64.cos(),
+        1e-7,
+    );
+}
+
+#[test]
+fn atol_may_be_below_the_rounding_of_a_constraint() {
+    let robertson = "param k = 0.04; state a = 1, b = 0, c = 0; a' = 1e4 * b * c - k * a; b' = k * a - 1e4 * b * c - 3e7 * b^2; 0 = a + b + c - 1;";
+    let found = AnyModel::parse(robertson)
+        .unwrap()
+        .sensitivities(&["k"], &[40.0], Tolerance::new(1e-6, 1e-16))
+        .unwrap();
+    // Hairer and Wanner's value, and the total.
+    assert_near(found.states()[0][0], 0.715_827_068_7, 1e-5);
+    assert_near(found.derivatives().sum(), 0.0, 1e-8);
+}

@@ -73,6 +73,10 @@ fn an_oscillation_or_a_growth_is_said_to_be_one() {
         ("state x = 1, v = 0; x' = v; v' = -x;", "oscillates"),
         ("state x = 1e-3, v = 0; x' = v; v' = 5 * (1 - x^2) * v - x;", "oscillates"),
         ("state x = 0; x' = -x; at 0 every 12 { x += 1; }", "`x` still oscillates"),
+        (
+            "state x = 1.000001, y = 2.5; x' = 1 + x^2 * y - 3.5 * x; y' = 2.5 * x - x^2 * y;",
+            "oscillates",
+        ),
         ("state x = 0; x' = 1e-12;", "`x` grows"),
         ("state y = 0, x = 1; y' = -y; x' = x;", "`x` grows"),
         ("state x = 1; x' = x^2;", "`x` grows"),
@@ -133,6 +137,10 @@ fn a_stated_accuracy_is_met_or_refused() {
     let found = model.solve_to_accuracy(&[12.0], accuracy).unwrap();
     assert!(found.error() <= 1.0);
     assert_near(found.solution().states()[0][0], 12.0_f64.sin(), found.error() * 1.6e-4);
+    let forced =
+        AnyModel::parse("param a = 2; state x = 0; x' = x + a * (cos(t) - sin(t));").unwrap();
+    let found = forced.by(&["a"]).unwrap().sensitivities_to_accuracy(&[12.0], accuracy).unwrap();
+    assert_near(found.solution().derivatives()[[0, 0, 0]], 12.0_f64.sin(), 1e-4);
     assert_says(
         &model.solve_to_accuracy(&[40.0], accuracy).unwrap_err(),
         &["accuracy cannot be met"],

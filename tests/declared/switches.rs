@@ -179,3 +179,52 @@ fn a_surface_that_no_step_can_pass_is_reached() {
     let elsewhere = "state x = 1, y = 1; x' = -50 * x; y' = y^2; when x < -1e-6 { stop; }";
     assert!(solved(elsewhere, &[2.0], TIGHT).is_err());
 }
+
+#[test]
+fn sliding_on_straight_lines_is_chatter() {
+    for text in [
+        "state v = 1; v' = if v > 0 { -1 } else { 1 };",
+        "state c = 0; c' = if c < 1 { 0.5 } else { -0.5 };",
+        "state v = 1e3; v' = if v > 0 { -1e8 } else { 1e-3 };",
+    ] {
+        for rtol in [1e-3, 1e-6, 1e-10] {
+            assert_says(&solved(text, &[1e3], [rtol, rtol]).unwrap_err(), &["chatters"]);
+        }
+    }
+}
+
+#[test]
+fn a_window_may_be_written_with_a_kink() {
+    for (condition, time) in [
+        ("abs(x - 50) < 1e-3", 2e-3),
+        ("1e-3 >= abs(x - 50)", 2e-3),
+        ("min(x - 50, 50.5 - x) > 0", 0.5),
+        ("max(x - 50, 49 - x) >= 0", 99.0),
+    ] {
+        assert_near(
+            first(
+                &format!("state n = 0, x = 0; x' = 1; n' = if {condition} {{ 1 }} else {{ 0 }};"),
+                100.0,
+            ),
+            time,
+            1e-6,
+        );
+    }
+    assert_eq!(
+        first(
+            "state n = 0, x = 0, v = 1; n' = 0; x' = v; v' = -x; when abs(x) < 1e-4 { n += 1; }",
+            100.0
+        ),
+        31.0
+    );
+}
+
+#[test]
+fn a_constraint_is_not_followed_through_its_pole() {
+    // Past the equivalence point of a titration, h (Na - 0.1) is the ion product of water.
+    let titration =
+        "state h = 1e-3, na = 0; na' = 0.01; 0 = h + na - 1e-14 / h - 0.1 * 1.8e-5 / (1.8e-5 + h);";
+    for tolerance in [[1e-3, 1e-16], [1e-4, 1e-16], [1e-6, 1e-16]] {
+        assert_near(solved(titration, &[12.0], tolerance).unwrap()[0][0], 5e-13, 5e-15);
+    }
+}

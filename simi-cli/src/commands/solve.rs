@@ -55,16 +55,17 @@ pub fn solve(options: &Solve) -> Result<Report> {
         by.with_start(|problem, initial, tolerance| start(options, problem, initial, tolerance))
     });
 
-    let tolerance = Tolerance::new(options.rtol, options.atol.unwrap_or(ATOL_SHARE * options.rtol));
+    let mut tolerance: AnyTolerance =
+        Tolerance::new(options.rtol, options.atol.unwrap_or(ATOL_SHARE * options.rtol)).into();
     let is_drawn = outputs.iter().any(|output| output.1 == Format::Svg);
     let mut latest = None;
     let mut solve = |tolerance| {
         Ok(latest.insert(run(&model, options, &times, tolerance, is_drawn)?).solution.clone())
     };
-    let estimate = if options.accurate {
-        Some(solve_to_accuracy(tolerance, solve)?.error())
+    let mut estimate = if options.accurate && by.is_none() {
+        Some(solve_to_accuracy(tolerance.clone(), solve)?.error())
     } else {
-        solve(tolerance.into()).map(|_| None)?
+        solve(tolerance.clone()).map(|_| None)?
     };
     let Run { solution, stats, stopped, last, course } = latest.expect("it has run");
 
@@ -75,7 +76,13 @@ pub fn solve(options: &Solve) -> Result<Report> {
         rows: solution.times().iter().copied().zip(solution.states().to_vec()).collect(),
     };
     if let Some(by) = &by {
-        let sensitivities = by.sensitivities(&times, tolerance)?;
+        let sensitivities = if options.accurate {
+            let found = by.sensitivities_to_accuracy(&times, tolerance.clone())?;
+            (estimate, tolerance) = (Some(found.error()), tolerance.scaled(found.share()));
+            found.into_solution()
+        } else {
+            by.sensitivities(&times, tolerance.clone())?
+        };
         let nested =
             |at: ArrayView2<'_, f64>| Vec::from_iter(at.outer_iter().map(|row| row.to_vec()));
         json["sensitivities"] =
@@ -107,7 +114,7 @@ pub fn solve(options: &Solve) -> Result<Report> {
                 let factors: Vec<_> = factors.collect::<Result<_>>()?;
                 let drawn = Table::with_derivatives(
                     &names,
-                    &by.sensitivities(&course.times(), tolerance)?,
+                    &by.sensitivities(&course.times(), tolerance.clone())?,
                     &factors,
                 );
                 course

@@ -27,6 +27,8 @@ const NEAREST: [f64; 2] = [1e-12, 1e-60];
 const RESOLVED: f64 = 16.0;
 /// The step, as a share of a probe of the state that has left the problem's domain, and of such a probe of the time.
 const RETREAT: [f64; 2] = [1e-2, 1e-3];
+/// The share of a `γ` that resolves every differential unknown below which a step may drown the constraints in the rounding of `M`.
+const DROWNING: f64 = 1e-4;
 /// A first step that the user asks for is taken if it is within these multiples of the natural one. A shorter one is
 /// only the opening, and a longer one would fail, unless it passed over all that happens.
 const ASKED: [f64; 2] = [1e-3, 10.0];
@@ -84,6 +86,24 @@ pub(super) fn begin<V: Vector>(
     std::mem::swap(&mut run.history.states[1], spare);
     run.history.set_lags(&[Zero::zero(), step]);
     Ok((Control::new(step), opening.map(|asked| of(asked.max(0.5 * rounding)) * clock.direction)))
+}
+
+/// After a start with constraints has failed at every step from the usual one down: a longer first step, if that was so short.
+#[cold]
+pub(super) fn lengthen<V: Vector>(
+    run: &mut Run<V>,
+    system: &mut System<'_, V>,
+    goal: Option<Real<V>>,
+) -> Option<Control<Real<V>>> {
+    let (t, u) = (run.clock.clear_of_breaks(run.clock.time), run.history.newest());
+    system.is_constrained(t, u).ok()?.then_some(())?;
+    let gamma =
+        system.consistency((t, u), run.clock.first_gamma(t)).prepared(f64::INFINITY)?.gamma();
+    let (step, usual) = (
+        run.limits.clamp(Float::abs(gamma) * RealScalar::of(DROWNING)),
+        begin(run, system, goal).ok()?.0,
+    );
+    (step > Float::abs(usual.step)).then(|| Control::new(step * run.clock.direction))
 }
 
 /// Writes the slope, and returns the length of a first step.

@@ -13,7 +13,7 @@ use simi_linalg::{Real, RealScalar, Vector, Weights};
 pub(super) const MAX_ORDER: usize = 5;
 pub(super) const SIXTH: usize = 6;
 /// The roundings that an unknown may always err by.
-const LEAST_RTOL: f64 = 64.0;
+pub(super) const LEAST_RTOL: f64 = 64.0;
 pub(super) const DEFAULT_MAX_STEPS: u64 = 1_000_000;
 
 /// The error allowed in a step: the root mean square of `error / (atol + rtol |u|)` stays under 1.
@@ -26,7 +26,8 @@ pub(super) const DEFAULT_MAX_STEPS: u64 = 1_000_000;
 /// ```
 ///
 /// With `rtol = 0` the tolerance is absolute, down to 64 rounding errors of each unknown. With
-/// `atol = 0` it is relative, which an unknown that starts from zero may not be able to meet.
+/// `atol = 0` it is relative, which an unknown that starts from zero may not be able to meet. Where constraints amplify rounding
+/// beyond `atol`, and a run would fail for that, it is raised to 64 times that rounding.
 /// The values are checked by [`Adaptive::new`](crate::Adaptive::new).
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub struct Tolerance<R = f64, A = ()> {

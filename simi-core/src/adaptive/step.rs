@@ -64,21 +64,21 @@ impl<V: Vector> Run<V> {
             Some(control) => (control, None),
             None => first_step::begin(self, system, goal)?,
         };
+        let mut may_lengthen = true;
         let outcome = loop {
             match self.step(system, &mut control, opening.take(), goal) {
                 Ok(()) if stride == Stride::OneStep || goal == Some(self.clock.time) => {
                     break Ok(());
                 }
                 Ok(()) => {}
-                Err(halt) => {
-                    let has_moved = self.clock.previous != self.clock.time;
-                    let may_resettle = system.has_mass && has_moved && halt.is_numerical();
-                    if !(may_resettle && self.resettle(system)) {
-                        let diagnosis = Diagnosis { run: self, system, control: &control, goal };
-                        break Err(diagnosis.explain(halt));
+                Err(halt) => match self.recover(system, &halt, goal, &mut may_lengthen)? {
+                    Some(afresh) => control = afresh.after(&control),
+                    None => {
+                        break Err(
+                            Diagnosis { run: self, system, control: &control, goal }.explain(halt)
+                        );
                     }
-                    control = first_step::begin(self, system, goal)?.0.after(&control);
-                }
+                },
             }
         };
         if outcome.is_err() || target.is_none_or(|t| t == self.clock.time) {
@@ -86,6 +86,29 @@ impl<V: Vector> Run<V> {
         }
         self.control = Some(control);
         outcome
+    }
+
+    /// A new start for a run with constraints that has come to a `halt`, if rounding or the error of a step can have caused that.
+    #[cold]
+    fn recover(
+        &mut self,
+        system: &mut System<'_, V>,
+        halt: &Halt,
+        goal: Option<Real<V>>,
+        may_lengthen: &mut bool,
+    ) -> Result<Option<Control<Real<V>>>, Error> {
+        if !system.has_mass || !(halt.is_numerical() || matches!(halt, Halt::Stalled)) {
+            return Ok(None);
+        }
+        let has_moved = self.clock.previous != self.clock.time;
+        if self.admit_rounding(system)
+            || (has_moved && halt.is_numerical() && self.resettle(system))
+        {
+            return Ok(Some(first_step::begin(self, system, goal)?.0));
+        }
+        Ok((!has_moved && std::mem::take(may_lengthen))
+            .then(|| first_step::lengthen(self, system, goal))
+            .flatten())
     }
 
     /// Turns towards `target`, restarts at a turn or a discontinuity, and returns the time that no step may pass.

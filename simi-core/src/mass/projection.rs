@@ -98,6 +98,17 @@ impl<'a, V: Vector> Consistency<'a, V> {
             .for_each(|&test| Scale::of_tolerance(&self.point, test).write_units(&mut self.units));
     }
 
+    /// The rounding that the equations pass on to each unknown, if there is no tolerance.
+    pub fn rounding(mut self) -> V {
+        self.units.blend(Float::sqrt(Real::<V>::precision()), []);
+        self.units
+    }
+
+    /// That of the last matrix.
+    pub fn gamma(&self) -> Real<V> {
+        self.gamma
+    }
+
     /// Where the problem is linearised.
     pub fn point(&self) -> &V {
         &self.point

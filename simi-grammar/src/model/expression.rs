@@ -4,12 +4,14 @@ use super::lexer::{Class, PERIODIC, Token};
 use super::mistake::Mistake;
 use super::names::{Meaning, Names, reserved};
 use crate::spelling::suggestion;
-use simi_symbolic::{Binary, Graph, Id, Kind, Unary};
+use simi_symbolic::{Binary, Graph, Id, Kind, Node, Unary};
 use std::collections::HashMap;
 use std::ops::Range;
 
 /// The brackets, signs and powers that may enclose one another. It bounds the depth of the recursion.
 const MAX_NESTING: usize = 200;
+/// The kinks at which one comparison is split, which bounds its size.
+const MAX_SPLITS: usize = 16;
 /// The infix operators, from the loosest to the tightest but for the power.
 const LEVELS: [&[&str]; 5] =
     [&["||"], &["&&"], &["<", "<=", ">", ">=", "==", "!="], &["+", "-"], &["*", "/"]];
@@ -148,20 +150,17 @@ impl<'t, 'a> Reader<'t, 'a> {
     }
 
     fn combine(&mut self, a: Id, operator: Token<'a>, b: Id) -> Result<Id, Mistake> {
-        let mut less = |a, b| {
-            let truth = self.graph.binary(Binary::Less, a, b);
-            self.origins.entry(truth).or_insert(operator);
-            truth
-        };
-        let (truth, is_negated) = match operator.text {
-            "<" | ">=" => (less(a, b), operator.is(">=")),
-            ">" | "<=" => (less(b, a), operator.is("<=")),
+        match operator.text {
+            "<" | ">=" => Ok(self.compare([a, b], operator, &mut { MAX_SPLITS })),
+            ">" | "<=" => Ok(self.compare([b, a], operator, &mut { MAX_SPLITS })),
             "==" | "!=" => {
-                let [below, above] = [less(a, b), less(b, a)];
+                let [below, above] =
+                    [(a, b), (b, a)].map(|(a, b)| self.graph.binary(Binary::Less, a, b));
                 if !self.graph.is_constant(below) {
                     return Err(operator.mistake("only parameters can be tested for equality, which a run would step over\nhelp: compare by `<` or `>`, or act at a time by `at`"));
                 }
-                (self.graph.binary(Binary::Or, below, above), operator.is("=="))
+                let differ = self.graph.binary(Binary::Or, below, above);
+                Ok(if operator.is("==") { self.graph.unary(Unary::Not, differ) } else { differ })
             }
             text => {
                 let operations = [
@@ -175,10 +174,45 @@ impl<'t, 'a> Reader<'t, 'a> {
                     .iter()
                     .find(|known| known.0 == text)
                     .map_or(Binary::Or, |known| known.1);
-                return Ok(self.graph.binary(operation, a, b));
+                Ok(self.graph.binary(operation, a, b))
             }
-        };
-        Ok(if is_negated { self.graph.unary(Unary::Not, truth) } else { truth })
+        }
+    }
+
+    /// The truth of `a < b`, or its opposite if the `operator` admits equality.
+    ///
+    /// A side that is an `abs`, `min` or `max` of the state is split into a comparison for each branch. Samples of it would give no sign
+    /// of a narrow window such as `abs(x - 5) < 0.1`.
+    fn compare(&mut self, sides: [Id; 2], operator: Token<'a>, splits: &mut usize) -> Id {
+        let is_negated = operator.text.ends_with('=');
+        for k in 0..2 {
+            let (branches, is_max) = match self.graph.node(sides[k]) {
+                _ if *splits == 0 || !self.graph.has(sides[k], &[Kind::State, Kind::Explicit]) => {
+                    continue;
+                }
+                Node::Unary(Unary::Abs, x) => ([x, self.graph.neg(x)], true),
+                Node::Binary(pick @ (Binary::Min | Binary::Max), a, b) => {
+                    ([a, b], pick == Binary::Max)
+                }
+                _ => continue,
+            };
+            *splits -= 1;
+            let [first, second] = branches.map(|branch| {
+                self.compare(
+                    if k == 0 { [branch, sides[1]] } else { [sides[0], branch] },
+                    operator,
+                    splits,
+                )
+            });
+            return self.graph.binary(
+                if (is_max == (k == 0)) != is_negated { Binary::And } else { Binary::Or },
+                first,
+                second,
+            );
+        }
+        let truth = self.graph.binary(Binary::Less, sides[0], sides[1]);
+        self.origins.entry(truth).or_insert(operator);
+        if is_negated { self.graph.unary(Unary::Not, truth) } else { truth }
     }
 
     /// A power with any signs before it. Every recursion passes through here.

@@ -14,8 +14,10 @@ use std::ops::Range;
 
 /// The checkpoints of one pass. When there are more, every other one is dropped.
 const MAX_CHECKPOINTS: usize = 32;
-/// The relative tolerance where that of the states is absolute.
-const LOOSEST: f64 = 1e-6;
+/// An `rtol` up to the first stands for none. The absolute tolerances then set one, of at most the second.
+const ABSOLUTE: [f64; 2] = [64.0 * f64::EPSILON, 1e-6];
+/// The tolerance is set anew when a size has grown, or shrunk, by these factors.
+const STALE: [f64; 2] = [2.0, 16.0];
 
 pub(super) type Cost<'f> = dyn FnMut(usize, &[f64], &mut [f64]) -> Result<f64, ProblemError> + 'f;
 
@@ -75,6 +77,55 @@ impl Form for Transposed {
         factors.solve::<1>(&at.pattern.pencil, multipliers)?;
         subtract_transposed(at.forcing(), gamma, multipliers, integrals);
         Ok(())
+    }
+}
+
+/// How far each state may move if a parameter doubles: by its size, and by its slope times the time so far, since a spike may come sooner
+/// or later. An error in `λ` counts by that much in the cost.
+struct Shifts<'a> {
+    sizes: &'a [f64],
+    /// The last point, the shifts there, and those that the tolerance was set from.
+    time: f64,
+    state: Vec<f64>,
+    present: Vec<f64>,
+    in_force: Vec<f64>,
+}
+
+impl<'a> Shifts<'a> {
+    fn new(along: &Along<'_>, time: f64, sizes: &'a [f64]) -> Result<Self, Error> {
+        let mut present = vec![0.0; sizes.len()];
+        along.stretch.trajectory.slope(time, &mut present)?;
+        present.iter_mut().zip(sizes).for_each(|(shift, size)| *shift = size + time * shift.abs());
+        Ok(Self { sizes, time, state: along.state().to_vec(), in_force: present.clone(), present })
+    }
+
+    /// Takes in the end of a step. Returns whether the tolerance is to change.
+    fn follow(&mut self, time: f64, state: &[f64]) -> bool {
+        let (stretch, mut is_stale) =
+            (time / (std::mem::replace(&mut self.time, time) - time), false);
+        let rows = self
+            .present
+            .iter_mut()
+            .zip(&self.in_force)
+            .zip(self.sizes)
+            .zip(self.state.iter_mut().zip(state));
+        for (((shift, in_force), size), (before, &now)) in rows {
+            *shift = size + stretch * (now - std::mem::replace(before, now)).abs();
+            is_stale |= (*shift > STALE[0] * in_force) | (STALE[1] * *shift < *in_force);
+        }
+        if is_stale {
+            self.in_force.copy_from_slice(&self.present);
+        }
+        is_stale
+    }
+
+    /// For a cost that may err by `rtol` times its `gain`. An algebraic multiplier is out of the error test, but what it does to the integrals is in.
+    fn tolerance(&self, at: &Coefficients, rtol: f64, gain: f64) -> AnyTolerance {
+        let mut units = vec![1.0; at.unknowns() + at.scales.len()];
+        units[..at.unknowns()].fill(0.0);
+        at.mass().iter().for_each(|(i, j, entry)| units[i] += entry.abs() * self.in_force[j]);
+        units.iter_mut().for_each(|unit| *unit = (rtol * gain + f64::MIN_POSITIVE) / *unit);
+        Tolerance::per_component(rtol, units)
     }
 }
 
@@ -228,8 +279,9 @@ impl<'a> Adjoint<'a> {
     fn sizes(&mut self, stretch: &Stretch) -> Vec<f64> {
         let peaks = stretch.ranges().into_iter().map(|[low, high]| high.max(-low)).enumerate();
         let shares = peaks.clone().map(|(i, peak)| allowed(&self.tolerance, i, peak) / peak);
-        self.rtol = shares
-            .fold(self.tolerance.weights().relative().max(LOOSEST), f64::min)
+        let given = Some(self.tolerance.weights().relative()).filter(|&rtol| rtol > ABSOLUTE[0]);
+        self.rtol = given
+            .unwrap_or_else(|| shares.fold(ABSOLUTE[1], f64::min))
             .max(self.problem.along.noise);
         peaks.map(|(i, peak)| self.size(i, peak)).collect()
     }
@@ -249,21 +301,25 @@ impl<'a> Adjoint<'a> {
             return Err(no_derivative(span[0], "they are not finite here"));
         }
         let (has_mass, n) = (self.problem.along.has_mass, sizes.len());
-        let (mut x, mut of_equations) = (self.covector.clone(), vec![0.0; n]);
-        let at = self.problem.along.at(span[0]).map_err(|cause| Error::problem(span[0], cause))?;
+        let (mut x, failed) = (self.covector.clone(), |cause| Error::problem(span[0], cause));
+        let at = self.problem.along.at(span[0]).map_err(failed)?;
         if has_mass {
             Constraints::at(at)
                 .multipliers(&mut x, &mut self.gradient)
                 .map_err(|cause| no_derivative(span[0], cause))?;
         }
-        at.mass().iter().for_each(|(i, j, entry)| of_equations[i] += entry.abs() * sizes[j]);
-        // An algebraic multiplier is out of the error test. What it does to the integrals is in.
-        let allowed = self.rtol * self.gain + f64::MIN_POSITIVE;
-        let mut atol: Vec<_> = of_equations.iter().map(|size| allowed / size).collect();
-        atol.resize(n + self.gradient.len(), allowed);
-        x.resize(atol.len(), 0.0);
-        self.problem
-            .integrate(&mut x, span, Tolerance::per_component(self.rtol, atol), |_| Ok(()))?;
+        x.resize(n + self.gradient.len(), 0.0);
+        let mut shifts = Shifts::new(&self.problem.along, span[0], sizes)?;
+        let (rtol, gain) = (self.rtol, self.gain);
+        let tolerance = shifts.tolerance(&self.problem.along.coefficients, rtol, gain);
+        self.problem.integrate(&mut x, span, tolerance, |run| {
+            let along = &run.problem().along;
+            if shifts.follow(run.time(), along.state()) {
+                run.set_tolerance(shifts.tolerance(&along.coefficients, rtol, gain))
+            } else {
+                Ok(())
+            }
+        })?;
         self.gradient.iter_mut().zip(&x[n..]).for_each(|(sum, integral)| *sum += integral);
         self.covector.fill(0.0);
         let at = self.problem.along.at(span[1]).map_err(|cause| Error::problem(span[1], cause))?;

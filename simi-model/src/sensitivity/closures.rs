@@ -5,6 +5,7 @@ use super::constraints::Constraints;
 use super::course::{
     Along, Coefficients, Course, Equations, Pattern, ROUNDING, Stretch, count_down,
 };
+use super::differences::{NOISE, differences};
 use super::forward::Forward;
 use super::jump::{Jump, Map, Source};
 use super::linear::no_derivative;
@@ -16,9 +17,6 @@ use simi_core::{
 };
 use simi_symbolic::Pencil;
 use std::sync::Arc;
-
-/// Some times the rounding of a central difference, `ε^⅔`.
-const NOISE: f64 = 1e-9;
 
 type Initial<'f> = Box<dyn Fn(&[f64]) -> Vec<f64> + 'f>;
 type Derivatives<'f> =
@@ -36,8 +34,8 @@ type Derivatives<'f> =
 /// # Ok::<(), simi_core::Error>(())
 /// ```
 ///
-/// Unless you give them, the derivatives of `f` are central differences, which cost two calls for each state and parameter in a step, and
-/// give about nine digits. A state below `atol / rtol` is moved as if it were that large.
+/// Unless you give them, the derivatives of `f` are central differences. They cost four calls for each state and parameter in a step, or
+/// more where `f` bends sharply, and give about nine digits.
 #[must_use]
 pub struct Parametric<'f, F> {
     initial: Initial<'f>,
@@ -216,17 +214,12 @@ impl<'f, O: Outcome, F: Fn(f64, &[f64], &[f64], &mut [f64]) -> O> Parametric<'f,
     /// The derivatives of the initial values.
     fn start(&self, parameters: &[f64], scales: &[f64], n: usize) -> Result<Map, ProblemError> {
         let mut by_parameter = Array2::zeros((n, parameters.len()));
-        differences(
-            parameters,
-            |_| 0.0,
-            by_parameter.view_mut(),
-            |p, out| {
-                let u0 = (self.initial)(p);
-                (u0.len() == n)
-                    .then(|| out.copy_from_slice(&u0))
-                    .ok_or_else(|| ProblemError::fatal("`initial` must always give as many states"))
-            },
-        )?;
+        differences(parameters, |_| 0.0, by_parameter.view_mut(), &|p, out| {
+            let u0 = (self.initial)(p);
+            (u0.len() == n)
+                .then(|| out.copy_from_slice(&u0))
+                .ok_or_else(|| ProblemError::fatal("`initial` must always give as many states"))
+        })?;
         let terms = |i: usize| {
             (0..scales.len())
                 .map(|k| (Source::Parameter(k), by_parameter[[i, k]] * scales[k]))
@@ -242,36 +235,6 @@ impl<F> std::fmt::Debug for Parametric<'_, F> {
             .field("discontinuities", &self.discontinuities)
             .finish_non_exhaustive()
     }
-}
-
-/// Writes the derivatives of `function` at `x` into `out`, by central differences, or by one-sided ones at the edge of its domain.
-/// An element counts as at least so `small`.
-fn differences(
-    x: &[f64],
-    small: impl Fn(usize) -> f64,
-    mut out: ArrayViewMut2<'_, f64>,
-    function: impl Fn(&[f64], &mut [f64]) -> Result<(), ProblemError>,
-) -> Result<(), ProblemError> {
-    let (mut moved, mut values) = (x.to_vec(), [(); 2].map(|()| vec![0.0; out.nrows()]));
-    for (j, mut column) in out.columns_mut().into_iter().enumerate() {
-        // The increment at which rounding and curvature err alike.
-        let increment = f64::EPSILON.cbrt()
-            * Some(x[j].abs().max(small(j))).filter(|size| size.is_normal()).unwrap_or(1.0);
-        let mut ends = [x[j] - increment, x[j] + increment];
-        for (end, value) in ends.iter_mut().zip(&mut values) {
-            moved[j] = *end;
-            if function(&moved, value).is_err() || !value.iter().all(|value| value.is_finite()) {
-                *end = x[j];
-                function(x, value)?;
-            }
-        }
-        moved[j] = x[j];
-        column
-            .iter_mut()
-            .enumerate()
-            .for_each(|(i, entry)| *entry = (values[1][i] - values[0][i]) / (ends[1] - ends[0]));
-    }
-    Ok(())
 }
 
 /// The coefficients, from the user's derivatives or by differences.
@@ -335,8 +298,8 @@ impl<O: Outcome, F: Fn(f64, &[f64], &[f64], &mut [f64]) -> O> Equations for Eval
             out.fill(0.0);
             (self.problem.f)(t, u, p, out).into_result()
         };
-        differences(u, |i| self.small[i], by_state, |u, out| f(u, p, out))?;
-        differences(p, |_| 0.0, by_parameter, |p, out| f(u, p, out))
+        differences(u, |i| self.small[i], by_state, &|u, out| f(u, p, out))?;
+        differences(p, |_| 0.0, by_parameter, &|p, out| f(u, p, out))
     }
 }
 

@@ -38,6 +38,11 @@ impl<'a> Entries<'a> {
     }
 }
 
+/// That of a parameter: its size, or 1 if it is zero.
+pub(super) fn scale(value: f64) -> f64 {
+    if value.is_normal() { value.abs() } else { 1.0 }
+}
+
 /// `A`, `M`, `B` and `M'` at one point. `B` is by the parameters in their `scales`.
 #[derive(Clone)]
 pub(super) struct Coefficients {
@@ -49,10 +54,8 @@ pub(super) struct Coefficients {
 }
 
 impl Coefficients {
-    /// A parameter's scale is its size, or 1 if it is zero.
     pub fn new(pattern: Arc<Pattern>, parameters: impl Iterator<Item = f64>) -> Self {
-        let scales =
-            parameters.map(|value| if value.is_normal() { value.abs() } else { 1.0 }).collect();
+        let scales = parameters.map(scale).collect();
         let [a, m, b] =
             [&pattern.pencil.jacobian, &pattern.pencil.mass, &pattern.forcing].map(Vec::len);
         let values = vec![0.0; a + m + b + if pattern.is_mass_moving { m } else { 0 }];

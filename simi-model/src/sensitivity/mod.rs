@@ -15,6 +15,7 @@ mod closures;
 mod constraints;
 mod course;
 mod declared;
+mod differences;
 mod forward;
 mod jump;
 mod linear;
@@ -23,19 +24,21 @@ mod steady;
 pub use closures::Parametric;
 pub(crate) use declared::Cache;
 
+use crate::accuracy::{Estimated, tighten};
 use crate::any::AnyModel;
 use crate::model::{Declared, Model, place_of};
 use crate::problem::ModelProblem;
 use crate::simulation::Simulation;
 use adjoint::{Adjoint, Cost};
-use course::Along;
+use course::{Along, scale};
 use declared::{Derived, ModelCourse};
 use forward::{Columns, Forward};
 use simi_core::ndarray::{Array2, Array3, ArrayView1, ArrayView3};
 use simi_core::{Adaptive, Error, Limits, Outcome, Stats, Tolerance};
+use std::iter::once;
 use std::sync::Arc;
 
-type AnyTolerance = Tolerance<f64, Option<Vec<f64>>>;
+pub(crate) type AnyTolerance = Tolerance<f64, Option<Vec<f64>>>;
 type Run = Adaptive<ModelProblem<AnyModel>>;
 type Start<'f> = Box<
     dyn Fn(ModelProblem<AnyModel>, Vec<f64>, AnyTolerance) -> Result<Run, Error> + Send + Sync + 'f,
@@ -200,6 +203,41 @@ impl<'f> Differentiation<'f> {
         tolerance: impl Into<AnyTolerance>,
     ) -> Result<Sensitivities, Error> {
         self.forward(times, &tolerance.into())
+    }
+
+    /// The same, where `accuracy` bounds the error of each `u` and each `|p| ∂u/∂p`, as for [`solve_to_accuracy`](crate::solve_to_accuracy).
+    ///
+    /// # Errors
+    ///
+    /// As for both.
+    pub fn sensitivities_to_accuracy(
+        &self,
+        times: &[f64],
+        accuracy: impl Into<AnyTolerance>,
+    ) -> Result<Estimated<Sensitivities>, Error> {
+        let (accuracy, values) = (accuracy.into(), self.model.values());
+        let scales =
+            Vec::from_iter(self.derived.chosen().iter().map(|&place| scale(values[place])));
+        let rows = |found: &Sensitivities| {
+            let row = |(k, &t): (usize, &f64)| {
+                let of_state = |(i, &u): (usize, &f64)| {
+                    once(u).chain(
+                        scales
+                            .iter()
+                            .enumerate()
+                            .map(move |(j, scale)| scale * found.derivatives[[k, i, j]]),
+                    )
+                };
+                (t, found.states[k].iter().enumerate().flat_map(of_state).collect())
+            };
+            found.times.iter().enumerate().map(row).collect()
+        };
+        tighten(
+            &accuracy,
+            1 + scales.len(),
+            |share| self.forward(times, &accuracy.scaled(share)),
+            rows,
+        )
     }
 
     /// As [`Model::gradient`](crate::Model::gradient).

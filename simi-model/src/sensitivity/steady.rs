@@ -10,7 +10,7 @@ use super::forward::Forward;
 use super::linear::Form;
 use super::{AnyTolerance, allowed};
 use simi_core::ndarray::Array2;
-use simi_core::{Error, ProblemError};
+use simi_core::{Error, ProblemError, Tolerance};
 
 /// The run works to this share of the tolerance, and at least to the second. Its errors then cannot damp an oscillation within its steps.
 pub(super) const SHARE: [f64; 2] = [1e-2, 1e-8];
@@ -18,14 +18,19 @@ pub(super) const SHARE: [f64; 2] = [1e-2, 1e-8];
 const MAX_STEPS: [usize; 2] = [200_000, 1000];
 /// Each time at which the run is looked at is so many times the last, up to the second.
 const HORIZONS: [f64; 2] = [4.0, 1e100];
-/// The tolerances that may be left to go, and that the rounding of the Euler step may come to.
-const LEFT: [f64; 2] = [0.1, 0.02];
+/// What may be left to go: so many times the `rtol` of the run, and this share of the user's `atol`.
+const LEFT: [f64; 2] = [10.0, 0.3];
+/// The share of that which the rounding of the Euler step may come to.
+const ROUNDED: f64 = 0.2;
 /// The share of a pivot's mass that rounding may take.
 const LOST: f64 = 1e-3;
 /// A state that has gone so many times its net change oscillates.
 const WINDING: f64 = 3.0;
 /// A run that fails after a state has grown so many times since it was last looked at has overflowed.
 const GROWN: f64 = 1e6;
+
+const UNSTABLE: &str =
+    "the derivatives by the parameters do not come to rest, as at a rest that is unstable";
 
 /// What each state has done since the run was last looked at.
 struct Motion {
@@ -48,19 +53,18 @@ impl Motion {
 pub(super) struct Search<'a> {
     course: ModelCourse,
     forward: Forward<'a>,
-    tolerance: &'a AnyTolerance,
+    /// What may be left to go.
+    tolerance: AnyTolerance,
     motion: Motion,
     steps: usize,
 }
 
 impl<'a> Search<'a> {
-    /// The sensitivities are to meet the tolerance `of_run`.
-    pub fn new(
-        course: ModelCourse,
-        along: Along<'a>,
-        [tolerance, of_run]: [&'a AnyTolerance; 2],
-    ) -> Self {
+    /// With the user's tolerance, and that of the run.
+    pub fn new(course: ModelCourse, along: Along<'a>, [given, of_run]: [&AnyTolerance; 2]) -> Self {
         let motion = Motion::from(course.simulation.run().state());
+        let atol = (0..motion.last.len()).map(|i| LEFT[1] * allowed(given, i, 0.0)).collect();
+        let tolerance = Tolerance::per_component(LEFT[0] * of_run.weights().relative(), atol);
         Self { course, forward: Forward::new(along, of_run), tolerance, motion, steps: 0 }
     }
 
@@ -68,12 +72,13 @@ impl<'a> Search<'a> {
     pub fn run(mut self) -> Result<(Vec<f64>, Array2<f64>), Error> {
         let (mut horizon, mut previous) = (0.0, f64::INFINITY);
         while horizon < HORIZONS[1] {
+            let block = self.forward.block.clone();
             self.advance(horizon)?;
             let (distance, fastest) =
-                self.distance().map_err(|cause| Error::problem(horizon, cause))?;
+                self.distance(&block).map_err(|cause| Error::problem(horizon, cause))?;
             // One that grows may be leaving an unstable rest.
             if distance <= previous
-                && previous <= LEFT[0]
+                && previous <= 1.0
                 && self.course.simulation.next_stop(HORIZONS[1])? == HORIZONS[1]
             {
                 let shape = (self.motion.last.len(), self.course.coefficients.scales.len());
@@ -117,7 +122,14 @@ impl<'a> Search<'a> {
             } else if self.course.coefficients.scales.is_empty() {
                 self.forward.problem.along.enter(stretch);
             } else {
-                self.forward.follow(stretch, &[], &mut Vec::new())?;
+                let followed = self.forward.follow(stretch, &[], &mut Vec::new());
+                followed.map_err(|error| {
+                    if matches!(error, Error::NonFinite { .. }) {
+                        self.failure(UNSTABLE.to_owned())
+                    } else {
+                        error
+                    }
+                })?;
             }
             if is_there {
                 self.motion = motion;
@@ -126,15 +138,16 @@ impl<'a> Search<'a> {
         }
     }
 
-    /// The tolerances that the state and its derivatives have left to go, and the fastest rate of decay.
-    fn distance(&mut self) -> Result<(f64, f64), ProblemError> {
+    /// The tolerances that the state and its derivatives have left to go, and the fastest rate of decay. The derivatives were
+    /// `before` at the last horizon.
+    fn distance(&mut self, before: &[f64]) -> Result<(f64, f64), ProblemError> {
         let (t, u, block) =
             (self.course.simulation.run().time(), &self.motion.last, &self.forward.block);
         let (n, width) = (u.len(), self.forward.problem.form.width());
         let problem = &mut self.forward.problem;
         let at = problem.along.at(t)?;
-        let (gamma, fastest) = longest_step(at, u, self.tolerance);
-        let gamma = gamma.max(t).min(HORIZONS[1]);
+        let (gamma, fastest) = longest_step(at, u, &self.tolerance);
+        let gamma = gamma.min(HORIZONS[1]);
         if problem.form.factorise(at, gamma, &mut problem.factors).is_err() {
             return Ok((f64::INFINITY, fastest));
         }
@@ -145,10 +158,17 @@ impl<'a> Search<'a> {
         let [now, then] = [t, t + gamma]
             .map(|t| self.course.evaluator.rates(t, [u, &vec![0.0; n]])[..n].to_vec());
         let mut distance = 0.0_f64;
-        for (mut force, values, width) in [(now, u, 1), (then, u, 1), (of_block, block, width)] {
+        for (mut force, [first, last], width) in [
+            (now, [&self.motion.first[..], u], 1),
+            (then, [u, u], 1),
+            (of_block, [before, block], width),
+        ] {
             let solved = problem.factors.solve::<1>(&at.pattern.pencil, &mut force);
-            for (k, (change, &value)) in force.iter().zip(values).enumerate() {
-                let ratio = gamma * change.abs() / allowed(self.tolerance, k / width, value);
+            for k in 0..force.len() {
+                // Once the run is longer than that step, its own motion tells more.
+                let moved = if t > gamma { (last[k] - first[k]).abs() } else { 0.0 };
+                let ratio =
+                    (gamma * force[k].abs() + moved) / allowed(&self.tolerance, k / width, last[k]);
                 distance = if solved.is_err() || ratio.is_nan() {
                     f64::INFINITY
                 } else {
@@ -162,17 +182,21 @@ impl<'a> Search<'a> {
     fn restless(&self) -> Error {
         let Motion { first, last, travelled } = &self.motion;
         let share = |&i: &usize| {
-            travelled[i] / allowed(self.tolerance, i, last[i].abs().max(first[i].abs()))
+            travelled[i] / allowed(&self.tolerance, i, last[i].abs().max(first[i].abs()))
         };
         let i = (0..last.len()).max_by(|a, b| share(a).total_cmp(&share(b))).unwrap_or_default();
         let name = &self.course.evaluator.plan.states[i].name;
         self.failure(match () {
             () if share(&i) <= 1.0 && !self.course.coefficients.scales.is_empty() => {
-                "its derivatives by the parameters do not come to rest".to_owned()
+                UNSTABLE.to_owned()
             }
             () if travelled[i] > WINDING * (last[i] - first[i]).abs() => {
                 format!("`{name}` still oscillates after {} steps", self.steps)
             }
+            () if last[i].abs() < first[i].abs() => format!(
+                "`{name}` still decays, at {:.3e}; raise `atol` if that does not matter",
+                last[i]
+            ),
             () => format!("`{name}` grows or drifts without end, and is at {:.3e}", last[i]),
         })
     }
@@ -184,7 +208,7 @@ impl<'a> Search<'a> {
             state[i].abs()
                 > GROWN
                     * (motion.first[i].abs()
-                        + allowed(self.tolerance, i, 0.0) / self.tolerance.weights().relative())
+                        + allowed(&self.tolerance, i, 0.0) / self.tolerance.weights().relative())
         })?;
         Some(self.failure(format!(
             "`{}` grows without bound, and is at {:.3e}",
@@ -216,7 +240,7 @@ fn longest_step(at: &Coefficients, u: &[f64], tolerance: &AnyTolerance) -> (f64,
     let fastest = rows.iter().map(|[_, own, mass, _]| own / mass).fold(0.0, f64::max);
     let longest = rows
         .iter()
-        .map(|[terms, .., allowed]| LEFT[1] * allowed / terms)
+        .map(|[terms, .., allowed]| ROUNDED * allowed / terms)
         .fold(LOST / fastest, f64::min);
     (longest / f64::EPSILON, fastest)
 }

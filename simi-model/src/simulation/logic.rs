@@ -95,17 +95,16 @@ impl Logic {
         if self.mode(k) { self.gap(k, t, u) } else { -self.gap(k, t, u) }
     }
 
-    /// The event function: it reaches zero where the mode is to change, or the condition turns true.
+    /// The event function: it rises to zero where the mode is to change, or the condition turns true.
     pub fn function(&mut self, watched: Watched, t: f64, u: &[f64]) -> f64 {
         match watched {
             Watched::Switch(k) => {
-                let gap = self.gap(k, t, u);
-                self.surfaces[k].sample(gap);
-                if self.mode(k) {
-                    gap + self.surfaces[k].margin
-                } else {
-                    gap - self.surfaces[k].margin - f64::MIN_POSITIVE
-                }
+                let depth = self.depth(k, t, u);
+                self.surfaces[k].sample(depth);
+                // A gap of zero makes the mode false.
+                -depth
+                    - self.surfaces[k].margin
+                    - if self.mode(k) { 0.0 } else { f64::MIN_POSITIVE }
             }
             Watched::Comparison(k, j) => {
                 self.plan.events[k].gaps[j].value(t, [u, &self.constants], &mut self.workspace)
@@ -153,14 +152,22 @@ impl Logic {
             .collect()
     }
 
-    /// Takes in a point of the solution.
-    pub fn pass(&mut self, t: f64, u: &[f64]) {
+    /// Takes in the middle and the end of a step.
+    ///
+    /// # Errors
+    ///
+    /// It ends on the wrong side of a switch, having turned back sooner than the time resolves.
+    pub fn pass(&mut self, points: [(f64, &[f64]); 2]) -> Result<(), ProblemError> {
         for k in 0..self.surfaces.len() {
             if self.plan.switches[k].is_on_state {
-                let depth = self.depth(k, t, u);
-                self.surfaces[k].pass(depth);
+                let depths = points.map(|(t, u)| self.depth(k, t, u));
+                if self.roots.is_empty() && self.surfaces[k].is_past(depths[1]) {
+                    return Err(chatter(self.plan.switches[k].line));
+                }
+                depths.into_iter().for_each(|depth| self.surfaces[k].pass(depth));
             }
         }
+        Ok(())
     }
 
     /// Begins a stop at `(t, u)`, with what is due there and with the roots of the last leg.
@@ -233,7 +240,11 @@ impl Logic {
             self.journal.note(Act::Flip(k), cause);
             (self.line, self.stopped_at) = (switch.line, t);
         }
-        if switch.is_on_state && self.surfaces[k].change(t) { Err(self.chatter(t)) } else { Ok(()) }
+        if switch.is_on_state && self.surfaces[k].change(t) {
+            Err(Error::problem(t, chatter(self.line)))
+        } else {
+            Ok(())
+        }
     }
 
     fn act(&mut self, k: usize, t: f64, u: &mut [f64]) -> Result<(), Error> {
@@ -258,11 +269,6 @@ impl Logic {
         Ok(())
     }
 
-    fn chatter(&self, t: f64) -> Error {
-        let cure = "each branch drives the solution back to the other; smooth it, or give it hysteresis by a state and two `when`s, or if it should not slide, tighten the tolerance";
-        failure(t, format!("the switch on line {} chatters: {cure}", self.line))
-    }
-
     /// The error of a stop whose changes do not end.
     pub fn endless(&self, t: f64) -> Error {
         failure(
@@ -273,6 +279,13 @@ impl Logic {
             ),
         )
     }
+}
+
+fn chatter(line: usize) -> ProblemError {
+    let cure = "smooth it, or give it hysteresis by a state and two `when`s, or if it should not slide, tighten the tolerance";
+    ProblemError::fatal(format!(
+        "the switch on line {line} chatters: each branch drives the solution back to the other; {cure}"
+    ))
 }
 
 fn failure(t: f64, message: String) -> Error {

@@ -12,13 +12,13 @@ mod surface;
 use crate::model::Model;
 use crate::problem::ModelProblem;
 pub(crate) use condition::{Condition, Point};
-pub(crate) use journal::{Act, Cause, Journal};
+pub(crate) use journal::{Act, Cause, Journal, Round};
 pub(crate) use logic::Watched;
 use logic::{Change, Logic};
 pub(crate) use schedule::just_after;
 use simi_core::{
-    Adaptive, Contiguous, Direction, Ending, Error, Events, LinearSplit, Solution, Step, Stepper,
-    Trajectory, Vector,
+    Adaptive, Contiguous, Direction, Ending, Error, Events, LinearSplit, ProblemError, Solution,
+    Step, Stepper, Trajectory, Vector,
 };
 use std::cell::{Ref, RefCell};
 use std::rc::Rc;
@@ -122,13 +122,8 @@ impl<M: Model, R: Stepper<State = M::State, Problem = ModelProblem<M>>> Simulati
         let (watched, logic) = (logic.watched(), Rc::new(RefCell::new(logic)));
         let roots = watched.into_iter().fold(Events::new(run.state()), |events, watched| {
             let [reader, noter] = [(); 2].map(|()| logic.clone());
-            let direction = if matches!(watched, Watched::Comparison(..)) {
-                Direction::Rising
-            } else {
-                Direction::Any
-            };
             events.on(
-                direction,
+                Direction::Rising,
                 move |t, u: &M::State| reader.borrow_mut().function(watched, t, u.as_ref()),
                 move |hit| {
                     if noter.borrow_mut().cross(watched, hit.time(), hit.state().as_ref()) {
@@ -194,6 +189,12 @@ impl<M: Model, R: Stepper<State = M::State, Problem = ModelProblem<M>>> Simulati
     ///
     /// As for [`record`](Self::record).
     pub fn keep(&mut self, end: f64, trajectory: &mut Trajectory<M::State>) -> Result<(), Error> {
+        if !(self.run.time()..f64::INFINITY).contains(&end) {
+            return Err(Error::invalid(
+                "end",
+                format_args!("it must be finite and at least {:?}, not {end:?}", self.run.time()),
+            ));
+        }
         self.legs(end, &mut Outputs { trajectory: Some(&mut *trajectory), ..Outputs::default() })?;
         // For the state after the last events.
         self.run.until(self.run.time()).keep(trajectory).run().map(drop)
@@ -246,10 +247,12 @@ impl<M: Model, R: Stepper<State = M::State, Problem = ModelProblem<M>>> Simulati
                 if let Some(middle) = &mut middle
                     && step.interpolate(halfway, middle).is_ok()
                 {
-                    self.logic.borrow_mut().pass(halfway, middle.as_ref());
-                    self.logic.borrow_mut().pass(step.time(), step.state().as_ref());
+                    self.logic
+                        .borrow_mut()
+                        .pass([(halfway, middle.as_ref()), (step.time(), step.state().as_ref())])?;
                 }
                 observer.iter_mut().for_each(|observer| observer(step));
+                Ok::<_, ProblemError>(())
             });
         }
         let ending = leg.run().or_else(|error| self.rescue(error).map(|()| Ending::Reached))?;

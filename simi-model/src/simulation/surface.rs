@@ -56,6 +56,11 @@ impl Surface {
         }
     }
 
+    /// Whether the mode should have changed before the solution came to this depth.
+    pub fn is_past(&self, depth: f64) -> bool {
+        -depth > self.margin + self.band()
+    }
+
     /// The run restarts at this depth.
     pub fn restart(&mut self, depth: f64) {
         self.depths.get_or_insert([depth; 2]);

@@ -13,6 +13,8 @@ use simi_symbolic::Program;
 const CLEARANCE: f64 = 10.0;
 /// A near miss comes from so many clearances away, and goes as far back. Less may be noise about a rest.
 const APPROACH: f64 = 10.0;
+/// A gap that leaves its tangent by less than this share of the band may do so by rounding.
+const STRAIGHT: f64 = 1e-6;
 /// The rounds of the search for the nearest point. Each keeps two thirds of the interval.
 const ROUNDS: usize = 40;
 
@@ -94,8 +96,9 @@ impl<'a> Surface<'a> {
             self.gap_along(evaluator, trajectory, earlier) - self.gap(evaluator, t, u),
             t - earlier,
         );
-        let (curvature, band) =
-            (2.0 * (change / length + rate) / length, self.band(evaluator, tolerance, t, u));
+        let (bend, band) = (change + rate * length, self.band(evaluator, tolerance, t, u));
+        let curvature =
+            if bend.abs() > STRAIGHT * band { 2.0 * bend / (length * length) } else { 0.0 };
         (rate * rate < -2.0 * curvature * rate.signum() * band || !rate.is_normal())
             .then(|| (2.0 * band / curvature.abs()).sqrt())
     }

@@ -73,9 +73,7 @@ impl ModelCourse {
                 jump: Jump::default(),
             };
             match arrival {
-                Arrival::Start(initial) => replay
-                    .start(initial)
-                    .and_then(|()| replay.stop(&journal, &Trajectory::new()))?,
+                Arrival::Start(initial) => replay.start(initial, &journal)?,
                 Arrival::Along(trajectory) => replay.stop(&journal, trajectory)?,
             }
             *jump = replay.jump;

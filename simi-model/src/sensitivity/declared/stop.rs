@@ -11,7 +11,7 @@ use crate::sensitivity::course::{Coefficients, Equations};
 use crate::sensitivity::jump::{Jump, Map, Source, Terms};
 use crate::sensitivity::linear::no_derivative;
 use crate::sensitivity::{AnyTolerance, allowed};
-use crate::simulation::{Act, Cause, Journal};
+use crate::simulation::{Act, Cause, Journal, Round, Watched, just_after};
 use simi_core::{Error, ProblemError, Trajectory};
 
 /// Two times whose derivatives agree to this share move together.
@@ -50,14 +50,36 @@ pub(super) struct Replay<'a> {
 }
 
 impl Replay<'_> {
-    /// The derivatives of the `initial` values, as they were declared.
-    pub fn start(&mut self, initial: &[f64]) -> Result<(), Error> {
-        let derived = self.evaluator.derived.clone();
+    /// The derivatives of the `initial` values, as they were declared, and the changes in the `journal` of the start.
+    pub fn start(&mut self, initial: &[f64], journal: &Journal) -> Result<(), Error> {
+        let (plan, derived, mut journal) =
+            (self.evaluator.plan.clone(), self.evaluator.derived.clone(), journal.clone());
+        // A switch at a lag of zero has changed before the run began, but would not have at any longer lag.
+        let mut acts = Vec::new();
+        for (k, switch) in plan
+            .switches
+            .iter()
+            .enumerate()
+            .filter(|(_, switch)| !(switch.is_on_state || switch.is_landmark))
+        {
+            let Evaluator { constants, workspace, .. } = &mut *self.evaluator;
+            let [before, now] = [-just_after(0.0), 0.0]
+                .map(|t| switch.gap.value(t, [&[], constants], workspace) > 0.0);
+            if before != now && !self.terms(&derived.switches[k], None).is_empty() {
+                acts.push((Act::Flip(k), Cause::Root(Watched::Switch(k))));
+                self.evaluator.flip(k);
+            }
+        }
+        if !acts.is_empty() {
+            journal.rounds.insert(0, Round { acts, state: self.state.clone() });
+            self.meet_constraints().map_err(|cause| no_derivative(self.t, cause))?;
+        }
         let rows = Vec::from_iter(
             derived.initial.iter().map(|gradient| self.terms(gradient, None)).enumerate(),
         );
         self.jump.maps.push(Map::of(rows));
-        self.project(None, initial).map_err(|cause| no_derivative(self.t, cause))
+        self.project(None, initial).map_err(|cause| no_derivative(self.t, cause))?;
+        self.stop(&journal, &Trajectory::new())
     }
 
     /// Adds the changes in the `journal`. The run has come to them along `trajectory`.
