@@ -5,6 +5,7 @@ use crate::model::Model;
 use crate::plan::Plan;
 use simi_core::{ProblemError, Sign};
 use simi_symbolic::{Elimination, Floats, Kernel, Pencil};
+use std::sync::Arc;
 
 #[derive(Clone, Copy, PartialEq)]
 enum Lu {
@@ -23,12 +24,24 @@ pub(crate) struct Factors {
     general: Option<Box<General>>,
     /// Which are the last, and their `γ`.
     last: Option<(Lu, f64)>,
+    /// A model whose kernel [`factorise`](Self::factorise) is to use, with the workspace for that.
+    kernel: Option<(Arc<Plan>, Vec<f64>)>,
 }
 
 impl Factors {
     pub fn new(pencil: &Pencil, orientation: Orientation) -> Self {
         let entries = vec![0.0; pencil.elimination.as_ref().map_or(0, Elimination::length)];
-        Self { orientation, entries, general: None, last: None }
+        Self { orientation, entries, general: None, last: None, kernel: None }
+    }
+
+    /// With the kernel of a model whose matrices these are, if it has one.
+    pub fn with_kernel(self, plan: Option<&Arc<Plan>>) -> Self {
+        Self {
+            kernel: plan
+                .filter(|plan| plan.has_written_lu())
+                .map(|plan| (plan.clone(), vec![0.0; plan.workspace])),
+            ..self
+        }
     }
 
     pub fn orientation(&self) -> Orientation {
@@ -54,7 +67,9 @@ impl Factors {
         gamma: f64,
         matrices: [&[f64]; 2],
     ) -> Result<(), ProblemError> {
-        if let Some(elimination) = &pencil.elimination {
+        if let Some((plan, workspace)) = &mut self.kernel {
+            plan.run(Kernel::Factorise, gamma, matrices, &mut self.entries, workspace);
+        } else if let Some(elimination) = &pencil.elimination {
             elimination.factorise(
                 &mut Floats,
                 gamma,

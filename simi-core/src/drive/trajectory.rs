@@ -3,11 +3,11 @@
 use super::Driven;
 use crate::bounds::Bounds;
 use crate::error::Error;
-use crate::history::{MAX_ORDER, Polynomial, Row};
+use crate::history::{MAX_ORDER, Polynomial, Row, distances, evaluate, lagrange};
 use crate::problem::failure::finite;
 use num_traits::{Float, One, Zero};
 use simi_linalg::calls::same_extent;
-use simi_linalg::{Real, RealScalar, Vector};
+use simi_linalg::{Real, RealScalar, Scalar, Vector};
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
 /// Two levels of a run that has not restarted are one if their times differ by less than this share of a step.
@@ -125,9 +125,7 @@ impl<V: Vector> Trajectory<V> {
     ///
     /// The same, or `out` has another shape.
     pub fn interpolate(&self, t: Real<V>, out: &mut V) -> Result<(), Error> {
-        self.polynomial(self.place_for(t, out)?).value(t, out);
-        self.bounds.project(out);
-        Ok(())
+        self.place_for(t, out).map(|place| self.write(place, t, out))
     }
 
     /// Writes the derivative of that by the time, which is an order less accurate. At the start it is that of the first step.
@@ -138,15 +136,26 @@ impl<V: Vector> Trajectory<V> {
     pub fn slope(&self, t: Real<V>, out: &mut V) -> Result<(), Error> {
         let first = self.place_for(t, out)?;
         let place = (first..self.pieces.len()).find(|&k| self.pieces[k].count > 1).unwrap_or(first);
-        self.polynomial(place).slope(t, out);
+        let Piece { anchor, ref lags, ref levels, count, .. } = self.pieces[place];
+        let weights = lagrange::slopes(&distances(t - anchor, lags, count)[..count]);
+        out.accumulate(
+            Zero::zero(),
+            (0..count).map(|j| (Scalar::from_real(weights[j]), &self.levels[levels[j]])),
+        );
         Ok(())
     }
 
     fn value(&self, place: usize, t: Real<V>) -> V {
         let mut out = self.levels[0].zeros_like();
-        self.polynomial(place).value(t, &mut out);
-        self.bounds.project(&mut out);
+        self.write(place, t, &mut out);
         out
+    }
+
+    #[inline]
+    fn write(&self, place: usize, t: Real<V>, out: &mut V) {
+        let Piece { anchor, ref lags, ref levels, count, .. } = self.pieces[place];
+        evaluate(&distances(t - anchor, lags, count)[..count], |j| &self.levels[levels[j]], out);
+        self.bounds.project(out);
     }
 
     fn place_for(&self, t: Real<V>, out: &V) -> Result<usize, Error> {
@@ -179,11 +188,6 @@ impl<V: Vector> Trajectory<V> {
         };
         self.hint.0.store(place, Relaxed);
         Ok(place)
-    }
-
-    fn polynomial(&self, place: usize) -> Polynomial<'_, V> {
-        let Piece { anchor, lags, levels, count, .. } = self.pieces[place];
-        Polynomial { anchor, lags, levels: levels.map(|place| &self.levels[place]), count }
     }
 
     /// Refuses a leg that does not go on from its end, and takes in the state at which the leg begins.

@@ -7,7 +7,7 @@ mod ring;
 
 pub(crate) use lagrange::{Bdf, MAX_ORDER, Row};
 pub(crate) use list::List;
-pub(crate) use polynomial::Polynomial;
+pub(crate) use polynomial::{Polynomial, distances};
 pub(crate) use ring::Ring;
 
 use crate::checkpoint::SavedHistory;

@@ -1,9 +1,9 @@
 //! The dense output of a step.
 
-use super::{History, MAX_ORDER, Row, evaluate, lagrange};
+use super::{History, MAX_ORDER, Row, evaluate};
 use crate::scheme::Slots;
 use num_traits::{Float, Zero};
-use simi_linalg::{Real, Scalar, Vector};
+use simi_linalg::{Real, Vector};
 
 /// The polynomial through some levels, newest first.
 #[expect(missing_debug_implementations, reason = "no other crate can name it")]
@@ -41,20 +41,19 @@ impl<'a, V: Vector> Polynomial<'a, V> {
         self.count += 1;
     }
 
-    /// After steps below the resolution of the time, the levels cover only the end of the last.
-    fn distances(&self, t: Real<V>) -> Row<Real<V>> {
-        let (ahead, oldest) = (t - self.anchor, -self.lags[self.count - 1]);
-        let ahead = if Float::abs(ahead) <= Float::abs(oldest) { ahead } else { oldest };
-        self.lags.map(|lag| ahead + lag)
-    }
-
     pub(crate) fn value(&self, t: Real<V>, out: &mut V) {
-        evaluate(&self.distances(t)[..self.count], |j| self.levels[j], out);
+        evaluate(
+            &distances(t - self.anchor, &self.lags, self.count)[..self.count],
+            |j| self.levels[j],
+            out,
+        );
     }
+}
 
-    pub(crate) fn slope(&self, t: Real<V>, out: &mut V) {
-        let weights = lagrange::slopes(&self.distances(t)[..self.count]);
-        let terms = (0..self.count).map(|j| (Scalar::from_real(weights[j]), self.levels[j]));
-        out.accumulate(Zero::zero(), terms);
-    }
+/// How far the first `count` levels with these `lags` lie before a time that is so far `ahead`. After steps below the resolution of
+/// the time, they cover only the end of the last.
+#[inline(always)]
+pub(crate) fn distances<R: Float>(ahead: R, lags: &Row<R>, count: usize) -> Row<R> {
+    let ahead = if ahead.abs() <= lags[count - 1].abs() { ahead } else { -lags[count - 1] };
+    std::array::from_fn(|j| ahead + lags[j])
 }

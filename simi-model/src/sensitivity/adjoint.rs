@@ -162,7 +162,7 @@ impl<'a> Adjoint<'a> {
     ) -> Self {
         let at = &along.coefficients;
         let (covector, gradient) = (vec![0.0; at.unknowns()], vec![0.0; at.scales.len()]);
-        let factors = Factors::new(&at.pattern.pencil, Orientation::Transposed);
+        let factors = along.factors(Orientation::Transposed);
         let problem = Linear { along, form: Transposed { shifted: Vec::new() }, factors };
         Self {
             problem,

@@ -1,6 +1,9 @@
 //! A run as its derivatives see it: smooth stretches, with a linear jump before each.
 
 use super::jump::Jump;
+use crate::factors::Factors;
+use crate::general::Orientation;
+use crate::plan::Plan;
 use crate::simulation::just_after;
 use simi_core::{Error, ProblemError, Stats, Step, Trajectory};
 use simi_symbolic::Pencil;
@@ -116,6 +119,11 @@ pub(super) trait Equations {
         ROUNDING
     }
 
+    /// The model whose own `M - γA` is that of the coefficients, if there is one.
+    fn same_matrix(&self) -> Option<&Arc<Plan>> {
+        None
+    }
+
     /// Evaluates along this stretch from now on.
     fn enter(&mut self, stretch: &Stretch);
 
@@ -222,6 +230,12 @@ impl<'a> Along<'a> {
             time: f64::NAN,
             point,
         }
+    }
+
+    /// Room for the factors of `M - γA`.
+    pub fn factors(&self, orientation: Orientation) -> Factors {
+        Factors::new(&self.coefficients.pattern.pencil, orientation)
+            .with_kernel(self.equations.same_matrix())
     }
 
     pub fn enter(&mut self, stretch: Stretch) {

@@ -160,7 +160,7 @@ impl<'a> Forward<'a> {
         let floors =
             Floors::new(tolerance.scaled(Self::share(width)), along.noise, pencil.unknowns);
         let (block, factors) =
-            (vec![0.0; pencil.unknowns * width], Factors::new(pencil, Orientation::Plain));
+            (vec![0.0; pencil.unknowns * width], along.factors(Orientation::Plain));
         Self { problem: Linear { along, form: Columns { width }, factors }, block, floors }
     }
 

@@ -93,7 +93,7 @@ impl<F: Form> Linear<'_, F> {
         let solve = 0.5 * PASS[0]
             + (1.0 + (width - 1.0) / LANES as f64)
                 * (entries + jacobian + 0.5 * PASS[1] * pencil.unknowns as f64);
-        let factorisation = (operations + entries) / solve;
+        let factorisation = (1.5 * operations + entries) / solve;
         (factorisation >= WORTH_REUSING).then(|| SetUpCost::new(0.0, factorisation))
     }
 }

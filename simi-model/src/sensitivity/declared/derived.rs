@@ -268,6 +268,12 @@ impl Equations for Evaluator {
         self.has_mass && self.derived.variation.reads_slope
     }
 
+    fn same_matrix(&self) -> Option<&Arc<Plan>> {
+        let [own, other] = [&self.derived.pattern.pencil, &self.plan.kernels.pencil];
+        (!self.has_mass && !self.plan.is_split && own.jacobian == other.jacobian)
+            .then_some(&self.plan)
+    }
+
     fn enter(&mut self, stretch: &Stretch) {
         self.hold(&stretch.constants);
     }
