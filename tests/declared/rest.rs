@@ -21,6 +21,7 @@ fn the_rest_is_the_one_that_the_solution_reaches() {
         ("state x = 0, y = 0; x' = 1e-9 * (2 - y); y' = 1e6 * (x - y);", 2.0),
         ("state x = 1; x' = -x + 3 * (1 - exp(-1e-4 * t));", 3.0),
         ("state x = 0; x' = 0; at 1e6 { x += 4; }", 4.0),
+        ("state x = 0; x' = 0; at 4 { x += 4; }", 4.0),
         ("state x = 0, v = 0; x' = v; v' = 5 - x - 0.05 * v;", 5.0),
         ("state z = 0, x = 0; x' = 10 - x; 0 = z^3 + z - x;", 2.0),
         ("state x = 0; x' = if x < 1 { 1 } else { 3 - x };", 3.0),

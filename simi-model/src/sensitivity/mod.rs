@@ -297,8 +297,7 @@ impl<'f> Differentiation<'f> {
     }
 
     fn rest(&self, tolerance: &AnyTolerance) -> Result<(Vec<f64>, Array2<f64>), Error> {
-        let of_run = tolerance
-            .scaled(steady::SHARE[0].min(steady::SHARE[1] / tolerance.weights().relative()));
+        let of_run = steady::tolerance_of_run(tolerance);
         let course = self.course(tolerance, of_run.clone())?;
         let mut evaluator = course.evaluator.clone();
         let along = Along::new(&mut evaluator, course.coefficients.clone());

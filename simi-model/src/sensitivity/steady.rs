@@ -12,12 +12,16 @@ use super::{AnyTolerance, allowed};
 use simi_core::ndarray::Array2;
 use simi_core::{Error, ProblemError, Tolerance};
 
-/// The run works to this share of the tolerance, and at least to the second. Its errors then cannot damp an oscillation within its steps.
-pub(super) const SHARE: [f64; 2] = [1e-2, 1e-8];
+/// The run works to this share of the tolerance, and to an `rtol` of at most the next. Its errors then cannot damp an oscillation
+/// within its steps.
+const SHARE: f64 = 1e-2;
+const LOOSEST: f64 = 1e-8;
 /// The steps within which the solution must come to rest, and those of one stretch.
-const MAX_STEPS: [usize; 2] = [200_000, 1000];
-/// Each time at which the run is looked at is so many times the last, up to the second.
-const HORIZONS: [f64; 2] = [4.0, 1e100];
+const MAX_STEPS: usize = 200_000;
+const STRETCH: usize = 1000;
+/// The run is looked at when it reaches a *horizon*. Each is so many times the one before, up to the last.
+const GROWTH: f64 = 4.0;
+const LAST_HORIZON: f64 = 1e100;
 /// What may be left to go: so many times the `rtol` of the run, and this share of the user's `atol`.
 const LEFT: [f64; 2] = [10.0, 0.3];
 /// The share of that which the rounding of the Euler step may come to.
@@ -26,13 +30,18 @@ const ROUNDED: f64 = 0.2;
 const LOST: f64 = 1e-3;
 /// A state that has gone so many times its net change oscillates.
 const WINDING: f64 = 3.0;
-/// A run that fails after a state has grown so many times since it was last looked at has overflowed.
+/// A run that fails after a state has grown so many times since the last horizon has overflowed.
 const GROWN: f64 = 1e6;
 
 const UNSTABLE: &str =
     "the derivatives by the parameters do not come to rest, as at a rest that is unstable";
 
-/// What each state has done since the run was last looked at.
+/// That of the run, for a rest that is to meet this `tolerance`.
+pub(super) fn tolerance_of_run(tolerance: &AnyTolerance) -> AnyTolerance {
+    tolerance.scaled(SHARE.min(LOOSEST / tolerance.weights().relative()))
+}
+
+/// What each state has done since some time.
 struct Motion {
     first: Vec<f64>,
     last: Vec<f64>,
@@ -71,16 +80,13 @@ impl<'a> Search<'a> {
     /// The state at rest, and its derivatives.
     pub fn run(mut self) -> Result<(Vec<f64>, Array2<f64>), Error> {
         let (mut horizon, mut previous) = (0.0, f64::INFINITY);
-        while horizon < HORIZONS[1] {
+        while horizon < LAST_HORIZON {
             let block = self.forward.block.clone();
             self.advance(horizon)?;
             let (distance, fastest) =
                 self.distance(&block).map_err(|cause| Error::problem(horizon, cause))?;
             // One that grows may be leaving an unstable rest.
-            if distance <= previous
-                && previous <= 1.0
-                && self.course.simulation.next_stop(HORIZONS[1])? == HORIZONS[1]
-            {
+            if distance <= previous && previous <= 1.0 && self.is_past_all_stops()? {
                 let shape = (self.motion.last.len(), self.course.coefficients.scales.len());
                 let derivatives =
                     Array2::from_shape_vec(shape, self.forward.unscaled(&self.forward.block))
@@ -88,25 +94,27 @@ impl<'a> Search<'a> {
                 return Ok((self.motion.last, derivatives));
             }
             previous = distance;
-            horizon = if horizon > 0.0 {
-                HORIZONS[0] * horizon
-            } else {
-                Some(fastest.recip())
-                    .filter(|time| time.is_normal())
-                    .unwrap_or(1.0)
-                    .min(1.0 / f64::EPSILON)
-            };
+            let first =
+                Some(fastest.recip()).filter(|&time| time < 1.0 / f64::EPSILON).unwrap_or(1.0);
+            horizon = if horizon > 0.0 { GROWTH * horizon } else { first.max(f64::MIN_POSITIVE) };
         }
         Err(self.restless())
     }
 
+    /// Whether nothing has changed at the horizon itself, and nothing is due after it.
+    fn is_past_all_stops(&self) -> Result<bool, Error> {
+        let simulation = &self.course.simulation;
+        let is_quiet = simulation.journal().rounds.is_empty();
+        Ok(is_quiet && simulation.next_stop(LAST_HORIZON)? == LAST_HORIZON)
+    }
+
     fn advance(&mut self, horizon: f64) -> Result<(), Error> {
-        // A horizon that has only begun tells little of the motion.
+        // `self.motion` goes on from the horizon before, since a stretch that has only begun tells little.
         let mut motion = Motion::from(&self.motion.last);
         loop {
             let stretch = self
                 .course
-                .next(horizon, &[], MAX_STEPS[1])
+                .next(horizon, &[], STRETCH)
                 .map_err(|error| self.overflow(&motion).unwrap_or(error))?;
             for &t in stretch.trajectory.times() {
                 let state = stretch.trajectory.at(t)?;
@@ -117,7 +125,7 @@ impl<'a> Search<'a> {
             let is_there = stretch.end() == horizon;
             if self.course.is_stopped() {
                 return Err(self.failure("an event has stopped the run".to_owned()));
-            } else if self.steps > MAX_STEPS[0] {
+            } else if self.steps > MAX_STEPS {
                 return Err(self.restless());
             } else if self.course.coefficients.scales.is_empty() {
                 self.forward.problem.along.enter(stretch);
@@ -147,7 +155,7 @@ impl<'a> Search<'a> {
         let problem = &mut self.forward.problem;
         let at = problem.along.at(t)?;
         let (gamma, fastest) = longest_step(at, u, &self.tolerance);
-        let gamma = gamma.min(HORIZONS[1]);
+        let gamma = gamma.min(LAST_HORIZON);
         if problem.form.factorise(at, gamma, &mut problem.factors).is_err() {
             return Ok((f64::INFINITY, fastest));
         }
@@ -204,12 +212,10 @@ impl<'a> Search<'a> {
     /// The error of a run that has failed because it grows, if it has.
     fn overflow(&self, motion: &Motion) -> Option<Error> {
         let state = self.course.simulation.run().state();
-        let i = (0..state.len()).find(|&i| {
-            state[i].abs()
-                > GROWN
-                    * (motion.first[i].abs()
-                        + allowed(&self.tolerance, i, 0.0) / self.tolerance.weights().relative())
-        })?;
+        let size = |i: usize| {
+            allowed(&self.tolerance, i, motion.first[i]) / self.tolerance.weights().relative()
+        };
+        let i = (0..state.len()).find(|&i| state[i].abs() > GROWN * size(i))?;
         Some(self.failure(format!(
             "`{}` grows without bound, and is at {:.3e}",
             self.course.evaluator.plan.states[i].name, state[i]
