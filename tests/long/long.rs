@@ -8,6 +8,7 @@ mod paper;
 mod patterns;
 mod pde;
 mod pde_faults;
+mod pde_fluxes;
 mod stencils;
 
 #[allow(dead_code, reason = "it is shared")]

@@ -124,3 +124,34 @@ fn a_series_lists_its_times_and_holds_the_cells_with_the_first_axis_fastest() {
             .any(|bytes| bytes == cells)
     );
 }
+
+#[test]
+fn a_series_keeps_its_whole_name_and_goes_on_from_a_checkpoint() {
+    let folder = std::path::Path::new(env!("CARGO_TARGET_TMPDIR"));
+    let series = |name: &str| VtkSeries::new(folder.join(name), &line(), ["u"]);
+    let list = |name: &str| std::fs::read_to_string(folder.join(name)).unwrap();
+    let mut first = series("heat_D0.1");
+    [0.0, 1.0, 2.0].into_iter().for_each(|t| first.add(t, &[t; 10]).unwrap());
+    series("heat_D0.25").add(7.0, &[0.0; 10]).unwrap();
+    series("heat_D0.1").resume(1.0).unwrap().add(1.5, &[0.0; 10]).unwrap();
+    let frames = list("heat_D0.1.pvd");
+    assert!(frames.contains(r#"timestep="1.0" file="heat_D0.1-0001.vtr""#), "{frames}");
+    assert!(
+        frames.contains(r#"timestep="1.5" file="heat_D0.1-0002.vtr""#)
+            && frames.matches("DataSet").count() == 3
+    );
+    assert!(list("heat_D0.25.pvd").contains(r#"timestep="7.0""#));
+    assert!(series("absent").resume(0.0).unwrap_err().to_string().contains("absent.pvd"));
+    for names in [["u", "u"], ["u", ""]] {
+        let error =
+            VtkSeries::new(folder.join("named"), &line(), names).add(0.0, &[0.0; 20]).unwrap_err();
+        assert!(error.to_string().contains("`fields`"), "{error}");
+    }
+}
+
+#[test]
+fn a_grid_that_does_not_fit_is_refused() {
+    let pde = Pde::new(&Grid::new([Axis::cells(0.0..1.0, 10_000); 3]).unwrap(), |_| [0.0]);
+    assert!(pde.initial().is_empty());
+    assert_refused(pde.build(), "grid");
+}

@@ -173,7 +173,7 @@ impl<'a, const D: usize, const N: usize> Model<'a, D, N> {
         form: Form<N>,
         a: &mut Couplings<N>,
     ) -> Result<[bool; N], ProblemError> {
-        a.further = if self.terms.flux.is_some() && form.contains(&true) { WIDE * D } else { 0 };
+        a.further = if self.limited.contains(&true) && form.contains(&true) { WIDE * D } else { 0 };
         a.size();
         let (is_wide, narrow) = (a.further > 0, terms(a.shape));
         let (width, n) = (a.width(), self.mesh.shape[2]);
@@ -285,6 +285,27 @@ impl<'a, const D: usize, const N: usize> Model<'a, D, N> {
                 }
             }
         }
+    }
+
+    /// What the reaction and the walls put into one cell, where the state is `u`.
+    #[cold]
+    pub fn sources(
+        &self,
+        point: Point<'_, N>,
+        node: Node,
+        u: [f64; N],
+    ) -> Result<[f64; N], ProblemError> {
+        let mut sum = self
+            .terms
+            .reaction
+            .as_ref()
+            .map_or([0.0; N], |reaction| reaction.at(point.t, self.mesh.point(node), u));
+        self.contacts(point, node, 1, |Contact { weight, states, patch, .. }| {
+            patch
+                .outflow([states; 2], &mut Upwind::default())
+                .map(|out| sum = shifted(sum, -weight, out))
+        })?;
+        Ok(sum)
     }
 
     /// Writes `c`, if there is one.

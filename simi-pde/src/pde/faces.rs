@@ -75,7 +75,7 @@ impl<'r, 'a, const D: usize, const N: usize> Faces<'r, 'a, D, N> {
             mesh.load(self.point.fields, node, (slot, k as isize - 2), &mut self.u[k][..n]);
         }
         if terms.flux.is_some() {
-            reconstruct(self.u.each_ref().map(|u| &u[..n]), &mut self.sides);
+            reconstruct(self.u.each_ref().map(|u| &u[..n]), self.model.limited, &mut self.sides);
             Mesh::<D>::pick(&metric.faces, node, slot, &mut self.shares[..n]);
         }
         Mesh::<D>::pick(&metric.closeness, node, slot, &mut self.closeness[..n]);
@@ -99,9 +99,13 @@ impl<'r, 'a, const D: usize, const N: usize> Faces<'r, 'a, D, N> {
         point: Point<'_, N>,
         x: &'s [[f64; D]],
         axis: usize,
+        diffusion: (&'s [Block<N>], &'s [f64]),
     ) -> Option<Crossing<'s, D, N>> {
         Some(Crossing {
             flux: model.terms.flux.as_deref()?,
+            capacity: model.terms.capacity.as_deref(),
+            advection: model.terms.advection,
+            diffusion,
             t: point.t,
             x,
             axis,
@@ -114,21 +118,18 @@ impl<'r, 'a, const D: usize, const N: usize> Faces<'r, 'a, D, N> {
     #[inline(always)]
     pub fn evaluate(&mut self) {
         let (n, [_, left, right, _]) = (self.len, &self.u);
-        let flux = &mut self.flux[..n];
-        match Self::crossing(self.model, self.point, &self.x[2], self.axis) {
+        let (flux, diffusion) = (&mut self.flux[..n], self.model.terms.diffusion.as_deref());
+        let (d, left, right, closeness) =
+            (&mut self.diffusion[0][..n], &left[..n], &right[..n], &self.closeness[..n]);
+        let (x, scales) = ([&self.x[0][..], &self.x[1]], (&self.shares[..], self.point.spans));
+        diffusion.inspect(|diffusion| diffusion.across(self.point.t, x, [left, right], scales, d));
+        match Self::crossing(self.model, self.point, &self.x[2], self.axis, (d, closeness)) {
             Some(at) => self.upwind.write(at, [&self.sides[0], &self.sides[1]], flux),
             None => flux.fill([0.0; N]),
         }
-        let Some(diffusion) = &self.model.terms.diffusion else { return };
-        let (d, left, right, closeness) =
-            (&mut self.diffusion[0][..n], &left[..n], &right[..n], &self.closeness[..n]);
-        diffusion.across(
-            self.point.t,
-            [&self.x[0], &self.x[1]],
-            [left, right],
-            (&self.shares, self.point.spans),
-            d,
-        );
+        if diffusion.is_none() {
+            return;
+        }
         for m in 0..n {
             flux[m] =
                 shifted(flux[m], closeness[m], apply(&d[m], shifted(left[m], -1.0, right[m])));
@@ -148,7 +149,7 @@ impl<'r, 'a, const D: usize, const N: usize> Faces<'r, 'a, D, N> {
         let [d, changed] = self.diffusion.each_mut().map(|d| &mut d[..n]);
         let diffusion = self.model.terms.diffusion.as_deref();
         diffusion.inspect(|diffusion| diffusion.across(t, x, u, (&self.shares, spans), d));
-        match Self::crossing(self.model, self.point, &self.x[2], self.axis)
+        match Self::crossing(self.model, self.point, &self.x[2], self.axis, (d, closeness))
             .filter(|_| form.contains(&true))
         {
             Some(at) => {
@@ -162,12 +163,10 @@ impl<'r, 'a, const D: usize, const N: usize> Faces<'r, 'a, D, N> {
                         .map(|block| from_fn(|i| if form[i] { block[i] } else { [0.0; N] }));
                     [before[m], after[m]] = by_sides;
                     // The limited flux is nearly central, so only the upwinding that diffusion does not give stays.
-                    for i in 0..N {
-                        let (upwinding, own) = (
-                            0.5 * (before[m][i][i] - after[m][i][i]),
-                            (closeness[m] * d[m][i][i]).abs(),
-                        );
-                        let spared = if upwinding > 0.0 {
+                    for i in (0..N).filter(|&i| self.model.limited[i]) {
+                        let (upwinding, own) =
+                            (0.5 * (before[m][i][i] - after[m][i][i]), closeness[m] * d[m][i][i]);
+                        let spared = if upwinding * own > 0.0 {
                             upwinding * (own / (upwinding + own))
                         } else {
                             0.0
@@ -176,7 +175,7 @@ impl<'r, 'a, const D: usize, const N: usize> Faces<'r, 'a, D, N> {
                             (before[m][i][i] - spared, after[m][i][i] + spared);
                     }
                     let [far, left, right, beyond] =
-                        by_cells(self.u.each_ref().map(|u| u[m]), &by_sides);
+                        by_cells(self.u.each_ref().map(|u| u[m]), self.model.limited, &by_sides);
                     self.excess[m] =
                         [far, plus(left, -1.0, &before[m]), plus(right, -1.0, &after[m]), beyond];
                 }

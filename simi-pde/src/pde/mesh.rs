@@ -140,13 +140,19 @@ impl<const D: usize> Mesh<D> {
     /// Cuts a range of this rank's nodes into runs along the lines: the offset of each, its first node, and
     /// its length.
     pub fn runs(&self, nodes: Range<usize>) -> impl Iterator<Item = (usize, Node, usize)> {
-        let ([_, n1, n2], mut at) = (self.shape, nodes.start);
+        let (n2, mut at) = (self.shape[2], nodes.start);
         std::iter::from_fn(move || {
             let len = RUN.min(n2 - at % n2).min(nodes.end - at);
-            let run = (at - nodes.start, [self.first + at / n2 / n1, at / n2 % n1, at % n2], len);
+            let run = (at - nodes.start, self.node(at), len);
             at += len;
             (len > 0).then_some(run)
         })
+    }
+
+    /// That at this place among this rank's.
+    pub fn node(&self, place: usize) -> Node {
+        let [_, n1, n2] = self.shape;
+        [self.first + place / n2 / n1, place / n2 % n1, place % n2]
     }
 
     pub fn point(&self, node: Node) -> [f64; D] {

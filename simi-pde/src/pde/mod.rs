@@ -6,6 +6,7 @@ mod faces;
 mod mesh;
 mod model;
 mod problem;
+mod robin;
 mod screening;
 mod solver;
 mod terms;
@@ -14,6 +15,7 @@ mod wall;
 
 pub use problem::Implicit;
 pub use solver::Solver;
+pub use terms::Advection;
 pub use wall::Wall;
 
 use crate::axis::End;
@@ -92,7 +94,8 @@ impl<'a, const D: usize, const N: usize> Pde<'a, D, N> {
         self
     }
 
-    /// Sets `F`: for each field, a component along each axis. It is upwinded and limited.
+    /// Sets `F`: for each field, a component along each axis. It is upwinded and limited, unless you choose another
+    /// [`advection`](Self::advection).
     pub fn flux(
         mut self,
         flux: impl Fn(f64, [f64; D], [f64; N]) -> [[f64; D]; N] + Send + Sync + 'a,
@@ -154,6 +157,12 @@ impl<'a, const D: usize, const N: usize> Pde<'a, D, N> {
             .is_some_and(|axis| axis.ends.is_some() && axis.area(end as usize * axis.nodes()) > 0.0)
     }
 
+    /// Chooses how `F` is taken at a face.
+    pub fn advection(mut self, advection: Advection) -> Self {
+        self.terms.advection = advection;
+        self
+    }
+
     /// Chooses what is implicit.
     pub fn implicit(self, implicit: Implicit) -> Self {
         Self { implicit, ..self }
@@ -169,9 +178,17 @@ impl<'a, const D: usize, const N: usize> Pde<'a, D, N> {
         &self.grid
     }
 
-    /// The initial state, at the nodes.
+    /// The initial state, at the nodes. It is empty if it does not fit in memory, which [`build`](Self::build) refuses.
     pub fn initial(&self) -> Vec<f64> {
-        self.initial_at(0..self.grid.nodes())
+        if self.fits_in_memory() { self.initial_at(0..self.grid.nodes()) } else { Vec::new() }
+    }
+
+    fn fits_in_memory(&self) -> bool {
+        let mut trial = Vec::<f64>::new();
+        let fits = trial.try_reserve_exact(N * self.grid.nodes()).is_ok();
+        // Or the compiler may leave the allocation out.
+        std::hint::black_box(trial);
+        fits
     }
 
     /// Its part at these nodes.
@@ -220,7 +237,7 @@ impl<'a, const D: usize, const N: usize> Pde<'a, D, N> {
                 "grid",
                 "a `Pde` takes the axes `Axis::cells` and `Axis::periodic`; give it the values with `wall`",
             ));
-        } else if Vec::<f64>::new().try_reserve_exact(N * self.grid.nodes()).is_err() {
+        } else if !self.fits_in_memory() {
             return Err(Error::invalid("grid", "a state does not fit in memory"));
         }
         self.refusal.clone().map_or(Ok(()), Err)
@@ -254,7 +271,8 @@ impl<'a, const D: usize, const N: usize> Pde<'a, D, N> {
         initial
             .agree(broken.map_or(Ok(()), Err))
             .map_err(|cause| Error::invalid("initial", cause))?;
-        let model = Model { mesh, terms: self.terms.clone(), walls: self.walls.clone() };
+        let model =
+            Model::new(mesh, self.terms.clone(), self.walls.clone(), &initial.elements(), &ring);
         Ok(Problem::new(model, (self.implicit, solver), ring, initial))
     }
 }

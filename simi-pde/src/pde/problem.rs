@@ -38,6 +38,8 @@ pub(crate) struct Problem<'a, V: Contiguous<Scalar = f64>, R, const D: usize, co
     /// The range of each field in the initial state.
     initial: [[f64; 2]; N],
     screened: V,
+    /// Whether that differs, on this rank, from the state that it stands for.
+    has_strayed: bool,
     around: Surroundings<N>,
     algebra: Algebraic<V, N>,
     /// The fields whose totals only `M` changes in `M - γA`.
@@ -77,6 +79,7 @@ impl<'a, V: Contiguous<Scalar = f64>, R: Ring, const D: usize, const N: usize>
             implicit,
             initial: range,
             screened: initial,
+            has_strayed: false,
             around: Surroundings { borders: Borders::default(), sizes: [1.0; N], spans: [1.0; N] },
             algebra,
             conserved: [false; N],
@@ -104,7 +107,7 @@ impl<'a, V: Contiguous<Scalar = f64>, R: Ring, const D: usize, const N: usize>
                 [planes * n1 * n2, depth * n1 * n2],
             );
         }
-        u.agree(outcome)
+        u.agree(outcome.map(|has_strayed| self.has_strayed = has_strayed))
     }
 
     /// Calls `work` at the screened state.
@@ -117,12 +120,18 @@ impl<'a, V: Contiguous<Scalar = f64>, R: Ring, const D: usize, const N: usize>
         work(&self.model, self.around.point(t, &own), &mut self.algebra)
     }
 
-    fn write_force(&mut self, t: f64, out: &mut V) -> Result<(), ProblemError> {
+    /// Writes `f` for the state `u` that was last taken up.
+    fn write_force(&mut self, t: f64, u: &V, out: &mut V) -> Result<(), ProblemError> {
+        let has_strayed = self.has_strayed;
         let outcome = self.validate(out).and_then(|()| {
             self.at(t, |model, point, _| {
-                model
-                    .write_force(point, out.elements_mut())
-                    .and_then(|()| model.check_force(&out.elements()))
+                model.write_force(point, out.elements_mut())?;
+                model.check_force(&out.elements())?;
+                if has_strayed {
+                    model.check_strays(point, &u.elements(), &out.elements())
+                } else {
+                    Ok(())
+                }
             })
         });
         out.agree(outcome)
@@ -253,7 +262,7 @@ impl<V: Contiguous<Scalar = f64>, R: Ring, const D: usize, const N: usize> Linea
         self.force(t, u, v, out)?;
         if self.has_mass() {
             let mut c = out.zeros_like();
-            self.at(t, |model, point, _| model.write_capacity(point, c.elements_mut()));
+            self.write_capacity(t, u, &mut c)?;
             if !u.everywhere(!c.elements().contains(&0.0)) {
                 return Err(SolveError::SingularMass.into());
             }
@@ -266,7 +275,7 @@ impl<V: Contiguous<Scalar = f64>, R: Ring, const D: usize, const N: usize> Linea
         let (t, gamma, known) = (stage.time(), stage.gamma(), stage.known());
         self.take_up(t, stage.explicit())?;
         known.agree(self.validate(known))?;
-        self.write_force(t, v)?;
+        self.write_force(t, stage.explicit(), v)?;
         self.write_matrices(t, stage.accuracy().map_or(Implicit::Lagged, |_| Implicit::Jacobian))?;
         // (M - γA) (v - w) = M (r - w) + γ f(w)
         match &self.algebra.mass {
@@ -318,7 +327,7 @@ impl<V: Contiguous<Scalar = f64>, R: Ring, const D: usize, const N: usize> Linea
 
     fn force_at(&mut self, t: f64, u: &V, out: &mut V) -> Result<(), ProblemError> {
         self.take_up(t, u)?;
-        self.write_force(t, out)
+        self.write_force(t, u, out)
     }
 
     fn invalidate(&mut self) {

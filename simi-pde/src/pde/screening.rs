@@ -1,7 +1,7 @@
 //! Whether the coefficients make sense at a state, and the state to use where it has strayed a little.
 
 use super::balance::Cells;
-use super::mesh::{Node, RUN};
+use super::mesh::RUN;
 use super::model::{Model, Point};
 use simi_core::ProblemError;
 use simi_linalg::kernel::fold_blocks;
@@ -120,13 +120,70 @@ impl<const D: usize, const N: usize> Model<'_, D, N> {
         })
     }
 
-    /// Writes the state at which the equation is evaluated for that of `point`.
+    /// Fails if a field that began positive has crossed zero, where `F` is infinite, as a depth or a density does. `F` is finite again
+    /// beyond, but no solution gets there.
+    #[inline(always)]
+    fn check_poles(
+        &self,
+        t: f64,
+        initial: &[[f64; 2]; N],
+        x: &[[f64; D]],
+        u: &[[f64; N]],
+    ) -> Result<(), ProblemError> {
+        let Some(flux) = &self.terms.flux else { return Ok(()) };
+        for j in (0..N).filter(|&j| initial[j][0] > 0.0) {
+            for (&x, u) in x.iter().zip(u).filter(|(_, u)| u[j] < 0.0) {
+                let at_zero = flux.at(t, x, from_fn(|k| if k == j { 0.0 } else { u[k] }));
+                if at_zero.as_flattened().iter().any(|f| f.is_infinite()) {
+                    return Err(ProblemError::recoverable(format!(
+                        "field {j} has crossed zero at x = {x:?}, where the `flux` is infinite; give it an `atol` below its least value"
+                    )));
+                }
+            }
+        }
+        Ok(())
+    }
+
+    /// Fails if a state that has strayed is driven on by a source, and not by the error of a step or of the grid. `point` has the state
+    /// that stands for `strayed`, and the `force` there.
+    #[cold]
+    pub fn check_strays(
+        &self,
+        point: Point<'_, N>,
+        strayed: &[f64],
+        force: &[f64],
+    ) -> Result<(), ProblemError> {
+        let (nodes, edges) = (self.mesh.nodes(), point.fields.own);
+        for k in (0..strayed.len()).filter(|&k| strayed[k] != edges[k]) {
+            let (field, cell) = (k / nodes, k % nodes);
+            let (node, u) = (self.mesh.node(cell), from_fn(|f| edges[f * nodes + cell]));
+            let x = self.mesh.point(node);
+            let capacity = self
+                .terms
+                .capacity
+                .as_ref()
+                .map_or(1.0, |capacity| capacity.at(point.t, x, u)[field]);
+            let is_outward = |rate: f64| {
+                capacity != 0.0 && rate * capacity.signum() * (strayed[k] - edges[k]).signum() > 0.0
+            };
+            if is_outward(force[k]) && is_outward(self.sources(point, node, u)?[field]) {
+                let cause = "a reaction or a wall drives it on to where a coefficient is not finite, or diffusion is backward";
+                return Err(ProblemError::recoverable(format!(
+                    "field {field} has reached {:?} at x = {x:?}, and {cause}",
+                    edges[k]
+                )));
+            }
+        }
+        Ok(())
+    }
+
+    /// Writes the state at which the equation is evaluated for that of `point`, and returns whether they differ.
     pub fn screen(
         &self,
         point: Point<'_, N>,
         initial: &[[f64; 2]; N],
         out: &mut [f64],
-    ) -> Result<(), ProblemError> {
+    ) -> Result<bool, ProblemError> {
         let (terms, t) = (&self.terms, point.t);
         fold_blocks(
             self.mesh.nodes(),
@@ -134,7 +191,7 @@ impl<const D: usize, const N: usize> Model<'_, D, N> {
             RUN,
             #[inline(always)]
             |range, mut out| {
-                let (mut cells, mut taints) = (Cells::new(), [0.0; RUN]);
+                let (mut cells, mut taints, mut has_strayed) = (Cells::new(), [0.0; RUN], false);
                 let (mut d, mut f) = (vec![[[0.0; N]; N]; RUN], vec![[[0.0; D]; N]; RUN]);
                 for (start, node, len) in self.mesh.runs(range) {
                     cells.select(&self.mesh, point, node, len);
@@ -147,6 +204,7 @@ impl<const D: usize, const N: usize> Model<'_, D, N> {
                     if let Some(flux) = &terms.flux {
                         flux.along(t, x, u, &mut f[..len]);
                         taint(taints, f.as_flattened().as_flattened(), N * D);
+                        self.check_poles(t, initial, x, u)?;
                     }
                     match &terms.capacity {
                         Some(capacity) => capacity.along(t, x, u, values),
@@ -163,6 +221,7 @@ impl<const D: usize, const N: usize> Model<'_, D, N> {
                         }
                     }
                     if taints.iter().fold(false, |any, &taint| any | (taint != 0.0)) {
+                        has_strayed = true;
                         for m in (0..len).filter(|&m| taints[m] != 0.0) {
                             u[m] = self.mend(point, initial, x[m], u[m])?;
                         }
@@ -171,9 +230,9 @@ impl<const D: usize, const N: usize> Model<'_, D, N> {
                         out[start..].iter_mut().zip(&*u).for_each(|(out, u)| *out = u[f]);
                     }
                 }
-                Ok(())
+                Ok(has_strayed)
             },
-            Result::and,
+            |a, b| Ok(a? | b?),
         )
     }
 
@@ -184,7 +243,7 @@ impl<const D: usize, const N: usize> Model<'_, D, N> {
             return Ok(());
         }
         let place = force.iter().position(|x| !x.is_finite()).unwrap_or(0);
-        let node: Node = self.mesh.runs(place % nodes..nodes).next().map_or([0; 3], |run| run.1);
+        let node = self.mesh.node(place % nodes);
         let terms = match (&self.terms.diffusion, &self.terms.flux) {
             (Some(_), None) => "`diffusion`",
             (None, _) => "`flux`",

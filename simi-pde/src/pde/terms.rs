@@ -198,6 +198,20 @@ impl<const D: usize, const N: usize, F: Fn(f64, [f64; D], [f64; N]) -> Block<N> 
 
 pub(crate) type Shared<'a, const D: usize, const N: usize, T> = Arc<dyn Term<D, N, T> + 'a>;
 
+/// How a [`Pde`](crate::Pde) takes its `F` at a face.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Advection {
+    /// With van Leer's limiter and Rusanov's upwinding. It suits fronts and shocks, and smears a stiff relaxation system.
+    #[default]
+    Limited,
+    /// As the mean of the two cells'. It damps nothing, and so oscillates unless the solution is resolved.
+    Central,
+    /// With exponential fitting, as by Scharfetter and Gummel. A steady layer of drift and diffusion is exact on any grid. It is of
+    /// order 1 where drift prevails in a cell.
+    Fitted,
+}
+
 /// The coefficients of `c u_t = ∇·(D ∇u) - ∇·F + R`.
 #[derive(Clone, Default)]
 pub(crate) struct Terms<'a, const D: usize, const N: usize> {
@@ -205,6 +219,7 @@ pub(crate) struct Terms<'a, const D: usize, const N: usize> {
     pub diffusion: Option<Arc<dyn Diffusion<D, N> + 'a>>,
     pub flux: Option<Shared<'a, D, N, [[f64; D]; N]>>,
     pub reaction: Option<Shared<'a, D, N, [f64; N]>>,
+    pub advection: Advection,
 }
 
 /// The increment of a difference quotient in `u`, an element of a field whose largest has this `size`. A term may

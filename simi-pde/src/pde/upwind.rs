@@ -1,17 +1,22 @@
-//! The flux `F` through faces: van Leer's reconstruction, and Rusanov's upwinding.
+//! The flux `F` through faces: the states on their two sides, and the upwinding between those.
 
-use super::terms::{Term, increment, or_zero};
+use super::terms::{Advection, Term, increment, or_zero};
 use simi_linalg::multigrid::block::Block;
 
-/// The states on both sides of each face, from those of the two cells before it and the two after.
+/// The states on both sides of each face, from those of the two cells before it and the two after, by van Leer's limiter. A
+/// field that is not `limited` has those of the cells.
 #[inline(always)]
-pub(crate) fn reconstruct<const N: usize>(cells: [&[[f64; N]]; 4], sides: &mut [Vec<[f64; N]>; 2]) {
+pub(crate) fn reconstruct<const N: usize>(
+    cells: [&[[f64; N]]; 4],
+    limited: [bool; N],
+    sides: &mut [Vec<[f64; N]>; 2],
+) {
     let ([far, left, right, beyond], [lower, upper]) = (cells.map(<[_]>::as_flattened), sides);
     let n = left.len();
     let (far, right, beyond) = (&far[..n], &right[..n], &beyond[..n]);
     let (lower, upper) = (&mut lower.as_flattened_mut()[..n], &mut upper.as_flattened_mut()[..n]);
     for m in 0..n {
-        let step = right[m] - left[m];
+        let step = if limited[m % N] { right[m] - left[m] } else { 0.0 };
         lower[m] = left[m] + step * share(left[m] - far[m], step);
         upper[m] = right[m] - step * share(beyond[m] - right[m], step);
     }
@@ -31,13 +36,18 @@ fn share(outer: f64, step: f64) -> f64 {
 #[inline(always)]
 pub(crate) fn by_cells<const N: usize>(
     [far, left, right, beyond]: [[f64; N]; 4],
+    limited: [bool; N],
     [lower, upper]: &[Block<N>; 2],
 ) -> [Block<N>; 4] {
     let mut out = [[[0.0; N]; N]; 4];
     for j in 0..N {
         let [[a, b], [c, d]] = [left[j] - far[j], beyond[j] - right[j]].map(|outer| {
             let share = share(outer, right[j] - left[j]);
-            if share > 0.0 { [(1.0 - share) * (1.0 - share), share * share] } else { [0.0; 2] }
+            if share > 0.0 && limited[j] {
+                [(1.0 - share) * (1.0 - share), share * share]
+            } else {
+                [0.0; 2]
+            }
         });
         for (out, [first, second]) in
             out.iter_mut().zip([[-a, 0.0], [1.0 + a - b, d], [b, 1.0 + c - d], [0.0, -c]])
@@ -52,6 +62,10 @@ pub(crate) fn by_cells<const N: usize>(
 #[derive(Clone, Copy)]
 pub(crate) struct Crossing<'a, const D: usize, const N: usize> {
     pub flux: &'a dyn Term<D, N, [[f64; D]; N]>,
+    pub capacity: Option<&'a dyn Term<D, N, [f64; N]>>,
+    pub advection: Advection,
+    /// For a fitted flux: `D` at each face, and the reciprocal of the distance across it.
+    pub diffusion: (&'a [Block<N>], &'a [f64]),
     pub t: f64,
     pub x: &'a [[f64; D]],
     pub axis: usize,
@@ -66,6 +80,7 @@ pub(crate) struct Upwind<const D: usize, const N: usize> {
     states: Vec<[f64; N]>,
     values: Vec<[[f64; D]; N]>,
     middle: Vec<[f64; N]>,
+    capacities: Vec<[f64; N]>,
     /// The size of `∂F/∂u` between the two states.
     rates: Vec<Block<N>>,
     /// Room for [`differentiate`](Self::differentiate).
@@ -75,15 +90,37 @@ pub(crate) struct Upwind<const D: usize, const N: usize> {
 impl<const D: usize, const N: usize> Upwind<D, N> {
     /// Writes the flux through each face.
     pub fn write(&mut self, at: Crossing<'_, D, N>, sides: [&[[f64; N]]; 2], out: &mut [[f64; N]]) {
-        let (Crossing { flux, t, x, axis, sizes, spans }, n) = (at, out.len());
-        let [left, right] = sides.map(|side| &side[..n]);
-        self.values.resize(n, [[0.0; D]; N]);
+        let sides = sides.map(|side| &side[..out.len()]);
+        self.values.resize(out.len(), [[0.0; D]; N]);
+        if at.advection == Advection::Central {
+            out.fill([0.0; N]);
+        } else {
+            self.write_upwinding(at, sides, out);
+        }
+        for side in sides {
+            at.flux.along(at.t, at.x, side, &mut self.values);
+            for (out, value) in out.iter_mut().zip(&self.values) {
+                (0..N).for_each(|i| out[i] += 0.5 * value[i][at.axis]);
+            }
+        }
+    }
+
+    /// Writes what Rusanov's flux adds to the mean of `F`, or the share of that which exponential fitting keeps.
+    fn write_upwinding(
+        &mut self,
+        at: Crossing<'_, D, N>,
+        [left, right]: [&[[f64; N]]; 2],
+        out: &mut [[f64; N]],
+    ) {
+        let (Crossing { flux, t, x, axis, sizes, spans, .. }, n) = (at, out.len());
         self.rates.clear();
         self.rates.resize(n, [[0.0; N]; N]);
         let mean = |m: usize| std::array::from_fn(|j| 0.5 * (left[m][j] + right[m][j]));
         self.states.clear();
         self.states.extend((0..n).map(mean));
         flux.along(t, x, &self.states, &mut self.values);
+        self.capacities.resize(n, [1.0; N]);
+        at.capacity.inspect(|capacity| capacity.along(t, x, &self.states, &mut self.capacities));
         self.middle.clear();
         self.middle.extend(self.values.iter().map(|value| value.map(|row| row[axis])));
         // Secants from the middle to either side see a speed that vanishes at both, or changes its sign.
@@ -115,14 +152,19 @@ impl<const D: usize, const N: usize> Upwind<D, N> {
             }
         }
         for (m, (out, rates)) in out.iter_mut().zip(&self.rates).enumerate() {
-            let speeds = speeds(rates);
-            *out = std::array::from_fn(|i| 0.5 * speeds[i] * (left[m][i] - right[m][i]));
-        }
-        for side in [left, right] {
-            flux.along(t, x, side, &mut self.values);
-            for (out, value) in out.iter_mut().zip(&self.values) {
-                (0..N).for_each(|i| out[i] += 0.5 * value[i][axis]);
+            let mut weights = if at.capacity.is_some() {
+                viscosities(rates, self.capacities[m])
+            } else {
+                speeds(rates)
+            };
+            if at.advection == Advection::Fitted {
+                let (d, closeness) = (&at.diffusion.0[m], at.diffusion.1[m]);
+                (0..N).for_each(|i| {
+                    weights[i] *=
+                        or_zero(langevin((0.5 * weights[i] / (closeness * d[i][i])).abs()))
+                });
             }
+            *out = std::array::from_fn(|i| 0.5 * weights[i] * (left[m][i] - right[m][i]));
         }
     }
 
@@ -169,4 +211,26 @@ fn speeds<const N: usize>(rates: &Block<N>) -> [f64; N] {
         (0..N)
             .fold(own[i], |most, j| if rates[i][j] > 0.0 && own[j] > most { own[j] } else { most })
     })
+}
+
+/// Those speeds, each times its capacity, so that scaling an equation changes nothing. An algebraic field makes no waves, and
+/// is upwinded only by its own `F`.
+#[inline(always)]
+fn viscosities<const N: usize>(rates: &Block<N>, capacities: [f64; N]) -> [f64; N] {
+    let speeds =
+        speeds(&std::array::from_fn(|i| rates[i].map(|rate| or_zero(rate / capacities[i].abs()))));
+    std::array::from_fn(|i| {
+        if capacities[i].is_normal() { capacities[i] * speeds[i] } else { rates[i][i] }
+    })
+}
+
+/// `coth x - 1/x`, the share of upwinding that makes a steady layer exact at a cell Péclet number of `2x`.
+#[inline(always)]
+fn langevin(x: f64) -> f64 {
+    // Below this, the series errs by less than the difference loses.
+    if x < 0.03 {
+        x / 3.0 * (1.0 - x * x / 15.0 * (1.0 - x * x / 10.5))
+    } else {
+        1.0 / x.tanh() - 1.0 / x
+    }
 }

@@ -1,6 +1,6 @@
 //! What holds at the walls, and the flux through them.
 
-use super::terms::{Form, Terms, increment, or_zero};
+use super::terms::{Advection, Form, Terms, increment, or_zero};
 use super::upwind::{Crossing, Upwind};
 use simi_core::ProblemError;
 use simi_linalg::multigrid::block::{Block, apply, shifted};
@@ -13,10 +13,11 @@ use std::sync::Arc;
 pub struct Wall<'a, const D: usize, const N: usize>(Condition<'a, D, N>);
 
 #[derive(Clone)]
-enum Condition<'a, const D: usize, const N: usize> {
+pub(super) enum Condition<'a, const D: usize, const N: usize> {
     Value(Arc<dyn Fn(f64, [f64; D]) -> f64 + Send + Sync + 'a>),
     Flux(Arc<Inflow<'a, D, N>>),
     Outflow,
+    Outlet,
 }
 
 type Inflow<'a, const D: usize, const N: usize> =
@@ -29,7 +30,7 @@ impl<'a, const D: usize, const N: usize> Wall<'a, D, N> {
     }
 
     /// `inflow(t, x, u)` enters the domain, for a unit of area and of time. It is the whole of `F - D ∇u` in the
-    /// field's equation, and `u` is the state on the wall.
+    /// field's equation, and `u` is the state on the wall: that at which as much reaches the wall from its cell.
     pub fn flux(inflow: impl Fn(f64, [f64; D], [f64; N]) -> f64 + Send + Sync + 'a) -> Self {
         Self(Condition::Flux(Arc::new(inflow)))
     }
@@ -37,6 +38,11 @@ impl<'a, const D: usize, const N: usize> Wall<'a, D, N> {
     /// `F` passes freely, and nothing diffuses.
     pub fn outflow() -> Self {
         Self(Condition::Outflow)
+    }
+
+    /// The same where `F` carries the field out. Where it would carry it in, nothing passes.
+    pub fn outlet() -> Self {
+        Self(Condition::Outlet)
     }
 }
 
@@ -46,6 +52,7 @@ impl<const D: usize, const N: usize> fmt::Debug for Wall<'_, D, N> {
             Condition::Value(_) => "Wall::value",
             Condition::Flux(_) => "Wall::flux",
             Condition::Outflow => "Wall::outflow",
+            Condition::Outlet => "Wall::outlet",
         })
     }
 }
@@ -70,7 +77,7 @@ pub(crate) struct Patch<'r, 'a, const D: usize, const N: usize> {
 type Pair<const N: usize> = [[f64; N]; 2];
 
 impl<const D: usize, const N: usize> Patch<'_, '_, D, N> {
-    fn condition(&self, field: usize) -> Option<&Condition<'_, D, N>> {
+    pub(super) fn condition(&self, field: usize) -> Option<&Condition<'_, D, N>> {
         self.conditions[field].as_ref().map(|wall| &wall.0)
     }
 
@@ -89,8 +96,7 @@ impl<const D: usize, const N: usize> Patch<'_, '_, D, N> {
         [lagged, u]: [Pair<N>; 2],
         upwind: &mut Upwind<D, N>,
     ) -> Result<[f64; N], ProblemError> {
-        let (&Self { t, x: [centre, face], axis, .. }, mut out) = (self, [0.0; N]);
-        let gap = face[axis] - centre[axis];
+        let (&Self { t, x: [_, face], .. }, mut out) = (self, [0.0; N]);
         let values: [_; N] = from_fn(|i| match self.condition(i) {
             Some(Condition::Value(value)) => Some(value(t, face)),
             _ => None,
@@ -103,52 +109,93 @@ impl<const D: usize, const N: usize> Patch<'_, '_, D, N> {
             ));
         }
         let (wall, near) = (self.state(values, u, self.overhang), self.state(values, lagged, 0.0));
-        let mut open = [false; N];
+        let (mut open, mut d) = ([false; N], [[0.0; N]; N]);
         if values.iter().any(Option::is_some) {
-            let (mut d, sides) = ([[[0.0; N]; N]], [&lagged[..1], std::slice::from_ref(&near)]);
-            self.terms.diffusion.iter().for_each(|term| {
-                term.across(t, [&[centre]; 2], sides, (&[0.5], self.spans), &mut d)
-            });
-            let [d] = d;
+            d = self.diffusion(lagged[0], near);
             open = self.open_equations(&d, values.map(|value| value.is_some()))?;
-            let flux = apply(&d, shifted(u[0], -1.0, wall));
-            out = from_fn(|i| if open[i] { flux[i] / gap.abs() } else { 0.0 });
+            let flux = self.diffused(&d, u[0], wall);
+            out = from_fn(|i| if open[i] { flux[i] } else { 0.0 });
         }
-        let passes: [_; N] =
-            from_fn(|i| open[i] || matches!(self.condition(i), Some(Condition::Outflow)));
-        if let Some(flux) = self.terms.flux.as_deref().filter(|_| passes.contains(&true)) {
-            let (at, mut carried) = (
-                Crossing { flux, t, x: &[face], axis, sizes: self.sizes, spans: self.spans },
-                [[0.0; N]],
-            );
-            upwind.write(
-                at,
-                if gap > 0.0 {
-                    [&lagged[..1], std::slice::from_ref(&near)]
-                } else {
-                    [std::slice::from_ref(&near), &lagged[..1]]
-                },
-                &mut carried,
-            );
-            (0..N).filter(|&i| passes[i]).for_each(|i| out[i] += gap.signum() * carried[0][i]);
+        let passes: [_; N] = from_fn(|i| {
+            open[i] || matches!(self.condition(i), Some(Condition::Outflow | Condition::Outlet))
+        });
+        if passes.contains(&true) {
+            let carried = self.carried([lagged[0], near], d, upwind);
+            let is_leaving = |i: usize| {
+                carried[i] * lagged[0][i].signum() * self.capacity(lagged[0])[i].signum() > 0.0
+            };
+            let is_shut = |i: usize| {
+                matches!(self.condition(i), Some(Condition::Outlet))
+                    && !is_leaving(i)
+                    && carried[i].is_finite()
+            };
+            (0..N).filter(|&i| passes[i] && !is_shut(i)).for_each(|i| out[i] += carried[i]);
         }
-        for (i, out) in out.iter_mut().enumerate() {
-            if let Some(Condition::Flux(inflow)) = self.condition(i) {
-                // Extrapolation may leave the domain of the closure.
-                *out = -Some(inflow(t, face, wall))
-                    .filter(|x| x.is_finite())
-                    .unwrap_or_else(|| inflow(t, face, self.state(values, u, 0.0)));
-            }
-            if !out.is_finite() {
-                let what = if passes[i] {
-                    "has a state at which `diffusion` or `flux` is not finite"
-                } else {
-                    "has a flux that is not finite"
-                };
-                return Err(ProblemError::recoverable(self.fault(i, what)));
-            }
+        let has_law = |i: usize| matches!(self.condition(i), Some(Condition::Flux(_)));
+        if (0..N).any(has_law) {
+            let inflow = self.balanced_inflow([lagged[0], u[0]], wall, values, open, upwind);
+            (0..N).filter(|&i| has_law(i)).for_each(|i| out[i] = -inflow[i]);
         }
-        Ok(out)
+        let Some(i) = out.iter().position(|out| !out.is_finite()) else { return Ok(out) };
+        let what = if passes[i] {
+            "has a state at which `diffusion` or `flux` is not finite"
+        } else {
+            "has a flux that is not finite"
+        };
+        Err(ProblemError::recoverable(self.fault(i, what)))
+    }
+
+    /// From the cell to the wall, with its sign.
+    fn gap(&self) -> f64 {
+        self.x[1][self.axis] - self.x[0][self.axis]
+    }
+
+    fn capacity(&self, u: [f64; N]) -> [f64; N] {
+        self.terms.capacity.as_ref().map_or([1.0; N], |capacity| capacity.at(self.t, self.x[0], u))
+    }
+
+    /// The mean of `D` between the states of the cell and of the wall.
+    pub(super) fn diffusion(&self, cell: [f64; N], wall: [f64; N]) -> Block<N> {
+        let mut d = [[[0.0; N]; N]];
+        let x = [&self.x[..1]; 2];
+        self.terms.diffusion.iter().for_each(|term| {
+            term.across(self.t, x, [&[cell], &[wall]], (&[0.5], self.spans), &mut d)
+        });
+        d[0]
+    }
+
+    /// What diffuses out of the cell, with this `D`.
+    pub(super) fn diffused(&self, d: &Block<N>, cell: [f64; N], wall: [f64; N]) -> [f64; N] {
+        apply(d, shifted(cell, -1.0, wall)).map(|flux| flux / self.gap().abs())
+    }
+
+    /// What `F` carries out of it.
+    pub(super) fn carried(
+        &self,
+        [cell, wall]: Pair<N>,
+        d: Block<N>,
+        upwind: &mut Upwind<D, N>,
+    ) -> [f64; N] {
+        let (&Self { terms, t, axis, sizes, spans, .. }, gap, mut carried) =
+            (self, self.gap(), [[0.0; N]]);
+        let Some(flux) = terms.flux.as_deref() else { return [0.0; N] };
+        let (capacity, advection, diffusion) =
+            (terms.capacity.as_deref(), terms.advection, (&[d][..], &[gap.abs().recip()][..]));
+        let at = Crossing {
+            flux,
+            capacity,
+            advection,
+            diffusion,
+            t,
+            x: &self.x[1..],
+            axis,
+            sizes,
+            spans,
+        };
+        let (inner, outer) =
+            (&[if advection == Advection::Central { wall } else { cell }][..], &[wall][..]);
+        upwind.write(at, if gap > 0.0 { [inner, outer] } else { [outer, inner] }, &mut carried);
+        carried[0].map(|flux| gap.signum() * flux)
     }
 
     /// The equations whose flux follows from the values that are `given`. A field's value opens its own
