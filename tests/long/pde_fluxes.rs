@@ -104,6 +104,41 @@ fn a_stiff_law_on_a_wall_is_stable_on_a_coarse_grid() {
     }
 }
 
+/// On the wall, `1 - c` is what the law takes out: a quadratic in `c`, or in its root.
+#[test]
+fn the_state_on_a_wall_stays_short_of_the_pole_or_the_edge_of_its_law() {
+    let saturating: fn(f64) -> f64 = |c| -10.0 * c / (1e-3 + c);
+    let laws = [
+        (saturating, 0.5 * (f64::sqrt(9.001 * 9.001 + 4e-3) - 9.001)),
+        (|c| -c.sqrt(), 0.5 * (3.0 - f64::sqrt(5.0))),
+    ];
+    for (law, on_wall) in laws {
+        for (start, tolerance) in [(0.0, 1e-3), (1.0, 1e-3), (1.0, 1e-6)] {
+            let consumed = Pde::new(&cells(1.0, 20), |_| [start])
+                .diffusion(|_, _, _| [[1.0]])
+                .wall(0, End::Lower, 0, Wall::value(|_, _| 1.0))
+                .wall(0, End::Upper, 0, Wall::flux(move |_, _, [c]| law(c)));
+            assert_near(
+                solved(&consumed, tolerance, 20.0).state()[19],
+                0.025 + 0.975 * on_wall,
+                tolerance,
+            );
+        }
+    }
+}
+
+/// The wall holds back half of what arrives, in a layer a hundredth as wide as a cell.
+#[test]
+fn a_layer_that_no_cell_resolves_is_stable_under_a_central_flux() {
+    let held = Pde::new(&cells(1.0, 50), |_| [0.0])
+        .diffusion(|_, _, _| [[2e-4]])
+        .flux(|_, _, [u]| [[u]])
+        .wall(0, End::Lower, 0, Wall::value(|_, _| 1.0))
+        .wall(0, End::Upper, 0, Wall::flux(|_, _, [u]| -0.5 * u))
+        .advection(Advection::Central);
+    assert_near(solved(&held, 1e-6, 60.0).state()[49], 1.0, 1e-4);
+}
+
 #[test]
 fn an_outlet_lets_out_and_never_in() {
     let grid = cells(1.0, 50);

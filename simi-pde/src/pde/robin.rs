@@ -3,7 +3,8 @@
 //! What the wall lets out must be what reaches it through the half cell before it. That is an equation for its state, which Newton's
 //! method solves. To extrapolate the state instead is wrong beside a layer, and unstable under a stiff law.
 
-use super::terms::increment;
+use super::screening::ALLOWANCE;
+use super::terms::{Advection, increment};
 use super::upwind::Upwind;
 use super::wall::{Condition, Patch};
 use simi_core::solve_block;
@@ -32,8 +33,11 @@ impl<const D: usize, const N: usize> Balance<'_, '_, '_, D, N> {
     fn at(&mut self, wall: [f64; N]) -> [[f64; N]; 2] {
         let (patch, [lagged, cell]) = (self.patch, self.cell);
         let (d, inflow) = (patch.diffusion(lagged, wall), patch.inflow(wall));
-        let (diffused, carried) =
-            (patch.diffused(&d, cell, wall), patch.carried([lagged, wall], d, self.upwind));
+        // Only the fitted flux is exact across a layer at the wall.
+        let (diffused, carried) = (
+            patch.diffused(&d, cell, wall),
+            patch.carried([lagged, wall], (Advection::Fitted, d), self.upwind),
+        );
         let residual = |i: usize| match patch.condition(i) {
             Some(Condition::Outflow | Condition::Outlet) => diffused[i],
             _ => diffused[i] + carried[i] + inflow[i],
@@ -80,6 +84,15 @@ impl<const D: usize, const N: usize> Balance<'_, '_, '_, D, N> {
             }
             let mut shares = std::iter::successors(Some(1.0), |share| Some(0.5 * share))
                 .take(MAX_HALVINGS * usize::from(size.is_finite()));
+            // A law may have a pole just beyond zero, as Michaelis and Menten's has, and a root beyond that. So an update stops at zero.
+            let next = shifted(wall, -1.0, update);
+            let stopped = from_fn(|j| if wall[j] > 0.0 && next[j] < 0.0 { 0.0 } else { wall[j] });
+            if let Some(found) =
+                (stopped != wall).then(|| self.at(stopped)).filter(|found| is_finite(found[1]))
+            {
+                (wall, present) = (stopped, found);
+                continue;
+            }
             let better = shares.find_map(|share| {
                 let trial = shifted(wall, -share, update);
                 let found = self.at(trial);
@@ -90,6 +103,10 @@ impl<const D: usize, const N: usize> Balance<'_, '_, '_, D, N> {
         }
         present[0]
     }
+}
+
+fn is_finite<const N: usize>(values: [f64; N]) -> bool {
+    values.iter().all(|value| value.is_finite())
 }
 
 /// `matrix⁻¹ b`, for unknowns of these `sizes`.
@@ -138,10 +155,19 @@ impl<const D: usize, const N: usize> Patch<'_, '_, D, N> {
         if rows.next().is_some() || equations.map(|equation| equation.is_some()) != is_sought {
             equations = [None; N];
         }
-        let start = from_fn(|j| if equations[j].is_some() { near[j] } else { extrapolated[j] });
-        // Extrapolation may leave the domain of a law.
-        let start =
-            if self.inflow(start).iter().all(|inflow| inflow.is_finite()) { start } else { near };
+        let start: [f64; N] =
+            from_fn(|j| if equations[j].is_some() { near[j] } else { extrapolated[j] });
+        // An overshoot or an extrapolation may have left the domain of a law, or crossed its pole.
+        let has_strayed = |j: usize| {
+            equations[j].is_some() && (-ALLOWANCE * self.sizes[j]..0.0).contains(&start[j])
+        };
+        let starts = [
+            from_fn(|j| if has_strayed(j) { 0.0 } else { start[j] }),
+            start,
+            near,
+            near.map(|u| u.max(0.0)),
+        ];
+        let start = starts.into_iter().find(|&start| is_finite(self.inflow(start))).unwrap_or(near);
         let is_constant = self.inflow(start) == self.inflow(shifted(start, 1.0, self.spans))
             && self.inflow(start) == self.inflow(shifted(start, -1.0, self.spans));
         if is_constant || equations == [None; N] {

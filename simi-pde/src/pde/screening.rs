@@ -9,7 +9,7 @@ use simi_linalg::multigrid::couplings::split;
 use std::array::from_fn;
 
 /// The share of its field's largest element by which a state may stray.
-const ALLOWANCE: f64 = 0.1;
+pub(super) const ALLOWANCE: f64 = 0.1;
 
 #[derive(Clone, Copy)]
 enum Fault {

@@ -120,7 +120,7 @@ impl<const D: usize, const N: usize> Patch<'_, '_, D, N> {
             open[i] || matches!(self.condition(i), Some(Condition::Outflow | Condition::Outlet))
         });
         if passes.contains(&true) {
-            let carried = self.carried([lagged[0], near], d, upwind);
+            let carried = self.carried([lagged[0], near], (self.terms.advection, d), upwind);
             let is_leaving = |i: usize| {
                 carried[i] * lagged[0][i].signum() * self.capacity(lagged[0])[i].signum() > 0.0
             };
@@ -173,14 +173,14 @@ impl<const D: usize, const N: usize> Patch<'_, '_, D, N> {
     pub(super) fn carried(
         &self,
         [cell, wall]: Pair<N>,
-        d: Block<N>,
+        (advection, d): (Advection, Block<N>),
         upwind: &mut Upwind<D, N>,
     ) -> [f64; N] {
         let (&Self { terms, t, axis, sizes, spans, .. }, gap, mut carried) =
             (self, self.gap(), [[0.0; N]]);
         let Some(flux) = terms.flux.as_deref() else { return [0.0; N] };
-        let (capacity, advection, diffusion) =
-            (terms.capacity.as_deref(), terms.advection, (&[d][..], &[gap.abs().recip()][..]));
+        let (capacity, diffusion) =
+            (terms.capacity.as_deref(), (&[d][..], &[gap.abs().recip()][..]));
         let at = Crossing {
             flux,
             capacity,
