@@ -79,6 +79,11 @@ pub(crate) fn scatter<const N: usize>(
 }
 
 impl<const D: usize, const N: usize> Terms<'_, D, N> {
+    /// `c` at one point, which is 1 if none was given.
+    pub fn capacity_at(&self, t: f64, x: [f64; D], u: [f64; N]) -> [f64; N] {
+        self.capacity.as_ref().map_or([1.0; N], |capacity| capacity.at(t, x, u))
+    }
+
     /// The planes that a rank needs of its neighbours.
     pub fn reach(&self) -> usize {
         1 + usize::from(self.flux.is_some())

@@ -7,8 +7,8 @@ use super::screening::ALLOWANCE;
 use super::terms::{Advection, increment};
 use super::upwind::Upwind;
 use super::wall::{Condition, Patch};
-use simi_core::solve_block;
-use simi_linalg::multigrid::block::{Block, apply, shifted};
+use simi_linalg::multigrid::block::{Block, apply, inverse, shifted};
+use simi_linalg::vector::all_finite;
 use std::array::from_fn;
 
 /// Newton's method descends an exponential by only a factor of `e` in an iteration.
@@ -46,19 +46,15 @@ impl<const D: usize, const N: usize> Balance<'_, '_, '_, D, N> {
     }
 
     /// The derivatives of both, where they are `base`.
-    fn derivatives(
-        &mut self,
-        wall: [f64; N],
-        base: [[f64; N]; 2],
-        sizes: [f64; N],
-    ) -> [Block<N>; 2] {
+    fn derivatives(&mut self, wall: [f64; N], base: [[f64; N]; 2]) -> [Block<N>; 2] {
         let mut blocks = [[[0.0; N]; N]; 2];
         for j in 0..N {
             if self.equations[j].is_none() {
                 blocks[1][j][j] = 1.0;
                 continue;
             }
-            let (mut moved, step) = (wall, increment(wall[j], sizes[j], self.patch.spans[j]));
+            let (mut moved, step) =
+                (wall, increment(wall[j], self.patch.sizes[j], self.patch.spans[j]));
             moved[j] += step;
             for ((block, moved), base) in blocks.iter_mut().zip(self.at(moved)).zip(base) {
                 (0..N).for_each(|i| block[i][j] = (moved[i] - base[i]) / step);
@@ -69,56 +65,43 @@ impl<const D: usize, const N: usize> Balance<'_, '_, '_, D, N> {
 
     /// The inflow at the balance that lies nearest the state `wall` or, where there is none, at the state that comes nearest to one.
     fn inflow(&mut self, mut wall: [f64; N]) -> [f64; N] {
-        let (mut present, sizes) = (self.at(wall), self.patch.sizes);
+        let mut present = self.at(wall);
         let (spans, cell) = (self.patch.spans, self.cell[1]);
         let length = |update: [f64; N], wall: [f64; N]| {
             (0..N).map(|j| update[j].abs() / (spans[j] + (wall[j] - cell[j]).abs())).sum::<f64>()
         };
         for _ in 0..MAX_ITERATIONS {
-            let [of_inflow, matrix] = self.derivatives(wall, present, sizes);
-            let update = solve(matrix, sizes, present[1]);
+            let [of_inflow, matrix] = self.derivatives(wall, present);
+            let inverse = inverse(&matrix);
+            let update = apply(&inverse, present[1]);
             let size = length(update, wall);
             if size <= SETTLED {
                 // A stiff law would multiply the rounding of the state, so the last update goes to the inflow itself.
                 return shifted(present[0], -1.0, apply(&of_inflow, update));
             }
-            let mut shares = std::iter::successors(Some(1.0), |share| Some(0.5 * share))
-                .take(MAX_HALVINGS * usize::from(size.is_finite()));
             // A law may have a pole just beyond zero, as Michaelis and Menten's has, and a root beyond that. So an update stops at zero.
             let next = shifted(wall, -1.0, update);
             let stopped = from_fn(|j| if wall[j] > 0.0 && next[j] < 0.0 { 0.0 } else { wall[j] });
             if let Some(found) =
-                (stopped != wall).then(|| self.at(stopped)).filter(|found| is_finite(found[1]))
+                (stopped != wall).then(|| self.at(stopped)).filter(|found| all_finite(&found[1]))
             {
                 (wall, present) = (stopped, found);
                 continue;
             }
-            let better = shares.find_map(|share| {
+            if !size.is_finite() {
+                break;
+            }
+            let shares = std::iter::successors(Some(1.0), |share| Some(0.5 * share));
+            let better = shares.take(MAX_HALVINGS).find_map(|share| {
                 let trial = shifted(wall, -share, update);
                 let found = self.at(trial);
-                (length(solve(matrix, sizes, found[1]), wall) < size).then_some((trial, found))
+                (length(apply(&inverse, found[1]), wall) < size).then_some((trial, found))
             });
             let Some(better) = better else { break };
             (wall, present) = better;
         }
         present[0]
     }
-}
-
-fn is_finite<const N: usize>(values: [f64; N]) -> bool {
-    values.iter().all(|value| value.is_finite())
-}
-
-/// `matrix⁻¹ b`, for unknowns of these `sizes`.
-fn solve<const N: usize>(matrix: Block<N>, sizes: [f64; N], mut b: [f64; N]) -> [f64; N] {
-    let mut a: Block<N> = matrix.map(|row| from_fn(|j| row[j] * sizes[j]));
-    for (i, row) in a.iter_mut().enumerate() {
-        let largest = row.iter().fold(0.0, |most: f64, entry| most.max(entry.abs()));
-        (*row, b[i]) = (row.map(|entry| entry / largest), b[i] / largest);
-        row[i] -= 1.0;
-    }
-    let x = solve_block(a, -1.0, b);
-    from_fn(|j| x[j] * sizes[j])
 }
 
 impl<const D: usize, const N: usize> Patch<'_, '_, D, N> {
@@ -167,11 +150,16 @@ impl<const D: usize, const N: usize> Patch<'_, '_, D, N> {
             near,
             near.map(|u| u.max(0.0)),
         ];
-        let start = starts.into_iter().find(|&start| is_finite(self.inflow(start))).unwrap_or(near);
-        let is_constant = self.inflow(start) == self.inflow(shifted(start, 1.0, self.spans))
-            && self.inflow(start) == self.inflow(shifted(start, -1.0, self.spans));
-        if is_constant || equations == [None; N] {
-            self.inflow(start)
+        let start =
+            starts.into_iter().find(|&start| all_finite(&self.inflow(start))).unwrap_or(near);
+        let inflow = self.inflow(start);
+        let is_constant = || {
+            [1.0, -1.0]
+                .into_iter()
+                .all(|sign| inflow == self.inflow(shifted(start, sign, self.spans)))
+        };
+        if equations == [None; N] || is_constant() {
+            inflow
         } else {
             Balance { patch: self, upwind, cell, equations }.inflow(start)
         }

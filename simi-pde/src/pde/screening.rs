@@ -55,7 +55,7 @@ pub(crate) fn extremes<const N: usize>(state: &[f64]) -> [[f64; 2]; N] {
 impl<const D: usize, const N: usize> Model<'_, D, N> {
     fn fault(&self, t: f64, x: [f64; D], u: [f64; N]) -> Option<Fault> {
         let terms = &self.terms;
-        let c = terms.capacity.as_ref().map_or([1.0; N], |c| c.at(t, x, u));
+        let c = terms.capacity_at(t, x, u);
         let d = terms.diffusion.as_ref().map_or([[0.0; N]; N], |d| d.at(t, x, u));
         let f = terms.flux.as_ref().map_or([[0.0; D]; N], |f| f.at(t, x, u));
         let r = terms.reaction.as_ref().map_or([0.0; N], |r| r.at(t, x, u));
@@ -158,11 +158,7 @@ impl<const D: usize, const N: usize> Model<'_, D, N> {
             let (field, cell) = (k / nodes, k % nodes);
             let (node, u) = (self.mesh.node(cell), from_fn(|f| edges[f * nodes + cell]));
             let x = self.mesh.point(node);
-            let capacity = self
-                .terms
-                .capacity
-                .as_ref()
-                .map_or(1.0, |capacity| capacity.at(point.t, x, u)[field]);
+            let capacity = self.terms.capacity_at(point.t, x, u)[field];
             let is_outward = |rate: f64| {
                 capacity != 0.0 && rate * capacity.signum() * (strayed[k] - edges[k]).signum() > 0.0
             };

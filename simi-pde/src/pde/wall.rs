@@ -96,7 +96,7 @@ impl<const D: usize, const N: usize> Patch<'_, '_, D, N> {
         [lagged, u]: [Pair<N>; 2],
         upwind: &mut Upwind<D, N>,
     ) -> Result<[f64; N], ProblemError> {
-        let (&Self { t, x: [_, face], .. }, mut out) = (self, [0.0; N]);
+        let (&Self { t, x: [centre, face], .. }, mut out) = (self, [0.0; N]);
         let values: [_; N] = from_fn(|i| match self.condition(i) {
             Some(Condition::Value(value)) => Some(value(t, face)),
             _ => None,
@@ -122,7 +122,10 @@ impl<const D: usize, const N: usize> Patch<'_, '_, D, N> {
         if passes.contains(&true) {
             let carried = self.carried([lagged[0], near], (self.terms.advection, d), upwind);
             let is_leaving = |i: usize| {
-                carried[i] * lagged[0][i].signum() * self.capacity(lagged[0])[i].signum() > 0.0
+                carried[i]
+                    * lagged[0][i].signum()
+                    * self.terms.capacity_at(t, centre, lagged[0])[i].signum()
+                    > 0.0
             };
             let is_shut = |i: usize| {
                 matches!(self.condition(i), Some(Condition::Outlet))
@@ -148,10 +151,6 @@ impl<const D: usize, const N: usize> Patch<'_, '_, D, N> {
     /// From the cell to the wall, with its sign.
     fn gap(&self) -> f64 {
         self.x[1][self.axis] - self.x[0][self.axis]
-    }
-
-    fn capacity(&self, u: [f64; N]) -> [f64; N] {
-        self.terms.capacity.as_ref().map_or([1.0; N], |capacity| capacity.at(self.t, self.x[0], u))
     }
 
     /// The mean of `D` between the states of the cell and of the wall.
