@@ -22,7 +22,8 @@ SIMI, DIFFSOL = "../release/simi-comparison", "release/diffsol-peer"
 SCIPY = os.path.join(os.path.dirname(__file__), "large.py")
 LARGE = ["brusselator-64", "brusselator-128", "coagulation", "network", "elements"]
 # With CVODE's methods for each.
-FINITE_VOLUMES = {"diffusion-256": ["klu", "cosines"], "diffusion-512": ["cosines"], "cube-64": ["jacobi", "cosines"], "separation-256": ["cosines"]}
+FINITE_VOLUMES = {"diffusion-256": ["klu", "cosines"], "diffusion-512": ["cosines"], "cube-64": ["jacobi", "cosines"], "separation-256": ["cosines"],
+                  "curvature-256": ["jacobi", "cosines"]}
 ROUNDS = 7
 plt.rcParams.update({"svg.fonttype": "none", "svg.hashsalt": ""})
 

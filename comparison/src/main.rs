@@ -103,6 +103,9 @@ fn measure(problem: &str, settings: Settings) -> Measured {
         Some(("cube", n)) => {
             return finite_volumes(pde::diffusion::<3>(n)?, pde::DIFFUSION_END, settings);
         }
+        Some(("curvature", n)) => {
+            return finite_volumes(pde::curvature(n)?, pde::DIFFUSION_END, settings);
+        }
         Some(("separation", n)) => {
             return finite_volumes(pde::separation(n)?, pde::SEPARATION_END, settings);
         }

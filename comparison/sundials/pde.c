@@ -69,9 +69,55 @@ static void initial(double *y) {
     double first = 0, second = 0;
     for (int axis = 0; axis < AXES; axis++) first += pow(place(k, axis) - 0.3, 2), second += pow(place(k, axis) - 0.75, 2);
     y[k] = 2 * exp(-60 * first) + exp(-60 * second);
+#ifdef CURVATURE
+    y[k] *= 0.25;
+#endif
   }
 }
 
+#ifdef CURVATURE
+/* Writes a line with a node extrapolated beyond either end. Those beyond the first and the last line are too. */
+static inline void pad(const double *u, int i, double *restrict out) {
+  const double *own = u + (i < 0 ? 0 : i < SIDE ? i : SIDE - 1) * SIDE, *next = own + (i < 0 ? SIDE : i < SIDE ? 0 : -SIDE);
+  for (int k = 0; k < SIDE; k++) out[k + 1] = 2 * own[k] - next[k];
+  out[0] = 2 * out[1] - out[2], out[SIDE + 1] = 2 * out[SIDE] - out[SIDE - 1];
+}
+
+#define STRETCH(p, q) sqrt(1 + SCALE * ((p) * (p) + (q) * (q)))
+
+/* Each face is evaluated once, a line at a time. */
+static int rhs(double t, N_Vector state, N_Vector out, void *unused) {
+  double lines[3][SIDE + 2], across[SIDE] = {0}, along[SIDE + 1] = {0};
+  pad(DATA(state), -1, lines[0]), pad(DATA(state), 0, lines[1]);
+  for (int i = 0; i < SIDE; i++) {
+    pad(DATA(state), i + 1, lines[(i + 2) % 3]);
+    const double *a = lines[i % 3] + 1, *b = lines[(i + 1) % 3] + 1, *c = lines[(i + 2) % 3] + 1, open = i + 1 < SIDE;
+    double *restrict f = DATA(out) + i * SIDE;
+#pragma omp simd
+    for (int k = 1; k < SIDE; k++) along[k] = (b[k] - b[k - 1]) / STRETCH(b[k] - b[k - 1], 0.25 * (c[k] + c[k - 1] - a[k] - a[k - 1]));
+#pragma omp simd
+    for (int k = 0; k < SIDE; k++) {
+      double after = open * (c[k] - b[k]) / STRETCH(c[k] - b[k], 0.25 * (c[k + 1] + b[k + 1] - c[k - 1] - b[k - 1]));
+      f[k] = SCALE * (after - across[k] + along[k + 1] - along[k]) * STRETCH(0.5 * (c[k] - a[k]), 0.5 * (b[k + 1] - b[k - 1]));
+      across[k] = after;
+    }
+  }
+  return 0;
+}
+
+/* The matrix is nearly I - γΔ, less along the slope. The cosines solve with the mean of that over places and directions. */
+static int set_up(double t, N_Vector state, N_Vector f, int old, int *fresh, double gamma, void *unused) {
+  const double *u = DATA(state);
+  double mean = 0;
+  for (int k = 0; k < LENGTH; k++) {
+    double p = (k + 1) % SIDE ? u[k + 1] - u[k] : 0, q = k + SIDE < LENGTH ? u[k + SIDE] - u[k] : 0;
+    double share = 0.5 + 0.5 / (1 + SCALE * (p * p + q * q));
+    mean += share / LENGTH, factors[k] = method[0] == 'j' ? 1 / (1 + 4 * SCALE * gamma * share) : 1;
+  }
+  for (int k = 0; k < LENGTH; k++) spectrum[k] = 1 / (4 * SCALE * (1 + gamma * mean * symbol[k]));
+  return *fresh = 1, 0;
+}
+#else
 static int rhs(double t, N_Vector state, N_Vector out, void *unused) {
   const double *u = DATA(state);
   return spread(u, 0, u, DATA(out)), 0;
@@ -85,6 +131,7 @@ static int set_up(double t, N_Vector state, N_Vector f, int old, int *fresh, dou
   else for (int k = 0; k < LENGTH; k++) spectrum[k] = 1 / (size * (mean + gamma * symbol[k]));
   return *fresh = 1, 0;
 }
+#endif
 #endif
 
 static int precondition(double t, N_Vector state, N_Vector f, N_Vector r, N_Vector z, double gamma, double delta, int side, void *unused) {

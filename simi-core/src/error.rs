@@ -86,7 +86,7 @@ pub enum Error {
     },
     /// The constraints of a singular mass matrix do not determine the algebraic unknowns.
     #[error(
-        "at t = {time:?}: the equations have an index above 1 at this state; differentiate the constraints until they determine the algebraic unknowns"
+        "at t = {time:?}: the equations have an index above 1 at this state; differentiate the constraints until they determine the algebraic unknowns; if a field of a PDE is known only up to a constant, give it a `Pde::mean`"
     )]
     #[non_exhaustive]
     HigherIndex {
@@ -95,7 +95,7 @@ pub enum Error {
     },
     /// `M - γA` is singular for every `γ`.
     #[error(
-        "at t = {time:?}: M - γA is singular for every γ (a singular pencil), so the equations do not determine the unknowns at this state; look for a missing or repeated equation, or try another guess"
+        "at t = {time:?}: M - γA is singular for every γ (a singular pencil), so the equations do not determine the unknowns at this state; look for a missing or repeated equation, or try another guess; if a field of a PDE is known only up to a constant, give it a `Pde::mean`"
     )]
     #[non_exhaustive]
     SingularPencil {

@@ -22,6 +22,8 @@ pub mod multigrid;
 #[doc(hidden)]
 pub mod noise;
 #[doc(hidden)]
+pub mod precision;
+#[doc(hidden)]
 pub mod scalar;
 #[doc(hidden)]
 pub mod scale;

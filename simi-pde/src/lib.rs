@@ -14,7 +14,7 @@ mod vtk;
 
 pub use axis::{Axis, Boundary, End};
 pub use grid::Grid;
-pub use pde::{Advection, Implicit, Pde, Solver, Wall};
+pub use pde::{Advection, Gradients, Implicit, Pde, Solver, Wall};
 #[cfg(feature = "fft")]
 pub use reaction::ReactionSystem;
 pub use stencil::{Accuracy, Stencil};

@@ -334,5 +334,5 @@ fn stage<'a, V: Vector>(
     accuracy: Option<Weights<'a, V>>,
 ) -> Stage<'a, V> {
     let stage = Stage::new(t, gamma, point, point);
-    accuracy.map_or(stage, |weights| stage.with_accuracy(weights))
+    accuracy.map_or(stage, |weights| stage.with_accuracy(weights).literal())
 }

@@ -67,6 +67,8 @@ impl<'a, V: Vector, U> Stage<'a, V, U> {
 
     /// Asks for the root of the very `H` that `rhs` gives, as [`check_split`](crate::check_split) does. A step
     /// needs less: it gains by a better linearisation than that of `rhs`, and by stopping after one Newton step.
+    ///
+    /// The search for a consistent start asks too. Its right sides are small, and it needs their solutions to a few digits all the same.
     pub fn literal(self) -> Self {
         Self { is_literal: true, ..self }
     }

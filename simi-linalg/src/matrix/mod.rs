@@ -6,6 +6,8 @@ mod blocks;
 #[cfg(feature = "fft")]
 mod circulant;
 mod conditioning;
+#[cfg(feature = "fft")]
+mod cosines;
 mod dense;
 mod diagonal;
 #[cfg(feature = "faer")]
@@ -42,6 +44,8 @@ pub use banded::Banded;
 pub use blocks::{Blocks, solve_block};
 #[cfg(feature = "fft")]
 pub use circulant::Circulant;
+#[cfg(feature = "fft")]
+pub use cosines::{Modes, Transformable};
 pub use dense::Dense;
 pub use diagonal::Diagonal;
 pub use fillable::{Fillable, InBand, InPattern, Layout, Structure};

@@ -7,29 +7,12 @@
 
 use super::{narrow, widen};
 use crate::kernel::vectorised;
-use crate::scalar::{RealScalar, Scalar, is_complex};
+use crate::precision::Precision;
+use crate::scalar::{Scalar, is_complex};
 use num_complex::Complex;
 use num_traits::Zero;
 use rustfft::{Fft, FftNum, FftPlanner};
 use std::sync::Arc;
-
-/// A type in which to transform.
-pub(super) trait Precision: FftNum + RealScalar {
-    #[inline(always)]
-    fn entering(x: f64) -> Self {
-        Self::of(x)
-    }
-}
-
-impl Precision for f64 {}
-
-/// Its data are scaled to a size near 1. What is far below their rounding would only make slow subnormals.
-impl Precision for f32 {
-    #[inline(always)]
-    fn entering(x: f64) -> f32 {
-        if x.abs() < 1e-12 { 0.0 } else { x as f32 }
-    }
-}
 
 #[derive(Clone)]
 pub(super) struct Transform<F> {
@@ -56,7 +39,7 @@ pub(super) struct Symbol<'a> {
     pub gamma: f64,
 }
 
-impl<F: Precision> Transform<F> {
+impl<F: Precision + FftNum> Transform<F> {
     /// The lines transformed together. Their entries of one wavenumber fill whole cache lines.
     const BATCH: usize = 32 / size_of::<F>();
 
@@ -104,8 +87,7 @@ impl<F: Precision> Transform<F> {
         data: &mut [T],
         unit: f64,
     ) {
-        let (enter, leave) =
-            (|x: f64| F::entering(x * unit.recip()), |x: F| x.approximate() * unit);
+        let (enter, leave) = (|x: f64| F::narrow(x * unit.recip()), |x: F| x.wide() * unit);
         let n = self.shape[2];
         let shared = if is_complex::<T>() { 1 } else { 2 };
         for (batch, data) in data.chunks(Self::BATCH * shared * n).enumerate() {

@@ -1,13 +1,16 @@
-//! An operator that couples each node of a grid with its neighbours along the axes.
+//! An operator that couples each node of a grid with nodes near it.
 //!
-//! Every grid has three axes here, some perhaps of one node, and each wraps round. A *line* runs along the last.
-//! The operator is `(A x)[i] = sum[i] x[i] + Σ a[i, n] (x[n] - x[i])`, so stiffness cancels exactly.
+//! Every grid has three axes here, some perhaps of one node. A *line* runs along the last.
+//! The operator is `(A x)[i] = sum[i] x[i] + Σ a[i, n] (x[n] - x[i])`, so stiffness cancels exactly. Each `n` is a *term*.
 
-use super::block::{Block, apply, blocks, plus, shifted};
 use super::ring::Borders;
 use crate::kernel::for_each_block;
+use crate::precision::Precision;
 
-/// The place, among the terms of a line, of the sums.
+/// From one node to another, along each axis.
+pub type Offset = [isize; 3];
+
+/// The place, among the terms, of the sums.
 pub const SUM: usize = 0;
 
 /// That of the couplings along `axis`, with the node before (`side` 0) or the one after (1).
@@ -16,160 +19,241 @@ pub const fn term(axis: usize, side: usize) -> usize {
     1 + 2 * ((axis + 1) % 3) + side
 }
 
-/// The number of terms. A second axis of one node has none.
+/// The number of those terms. A second axis of one node has none.
 #[inline(always)]
 pub const fn terms(shape: [usize; 3]) -> usize {
     if shape[1] > 1 { 7 } else { 5 }
 }
 
-/// `A` for `N` fields, which lie one after the other in a vector.
-#[derive(Debug, Clone)]
-pub struct Couplings<const N: usize> {
-    /// The nodes of this rank along each axis.
-    pub shape: [usize; 3],
-    /// Terms after the usual ones, which only the owner reads.
-    pub further: usize,
-    /// Line after line; in each, term after term; in each, a block for every node.
-    pub numbers: Vec<f64>,
+const NEIGHBOURS: [Offset; 7] =
+    [[0; 3], [0, 0, -1], [0, 0, 1], [-1, 0, 0], [1, 0, 0], [0, -1, 0], [0, 1, 0]];
+
+/// The nodes of a line that a product works on at once.
+const RUN: usize = 512;
+
+/// The node that stands for the one at `index` on an axis of `len`: its periodic image, or else the nearest.
+#[inline(always)]
+pub fn inside(index: isize, len: usize, is_periodic: bool) -> usize {
+    match usize::try_from(index) {
+        Ok(index) if index < len => index,
+        _ if is_periodic => index.rem_euclid(len as isize) as usize,
+        _ => index.clamp(0, len as isize - 1) as usize,
+    }
 }
 
-impl<const N: usize> Couplings<N> {
+/// As many nodes of a `line` as `room` holds, from the `first` on. They are copied there if they reach beyond its ends.
+#[inline(always)]
+pub fn window<'a, T: Copy>(
+    line: &'a [T],
+    first: isize,
+    is_periodic: bool,
+    room: &'a mut [T],
+) -> &'a [T] {
+    let (len, head) = (room.len(), (first.min(0).unsigned_abs()).min(room.len()));
+    let within = line.get(first.max(0) as usize..).unwrap_or_default();
+    if head == 0 && len <= within.len() {
+        return &within[..len];
+    }
+    let end = len.min(head + within.len());
+    room[head..end].copy_from_slice(&within[..end - head]);
+    for m in (0..head).chain(end..len) {
+        room[m] = line[inside(first + m as isize, line.len(), is_periodic)];
+    }
+    room
+}
+
+/// `A` for `N` fields, which lie one after the other in a vector.
+#[derive(Debug, Clone)]
+pub struct Couplings<const N: usize, T = f64> {
+    /// The nodes of this rank along each axis.
+    pub shape: [usize; 3],
+    /// Along any other axis, the entries that would reach beyond the ends are zero.
+    pub is_periodic: [bool; 3],
+    offsets: Vec<Offset>,
+    /// Line after line; in each, term after term; in each, the fields of the row and of the column; for each, a number for every node.
+    pub numbers: Vec<T>,
+}
+
+/// A vector, with the planes of other ranks.
+pub type Operand<'a, T, const N: usize> = ([&'a [T]; N], &'a [Borders<T>; N]);
+
+impl<const N: usize, T: Precision> Couplings<N, T> {
     /// Takes no memory until it is [sized](Self::size).
-    pub fn new(shape: [usize; 3]) -> Self {
-        Self { shape, further: 0, numbers: Vec::new() }
+    pub fn new(shape: [usize; 3], is_periodic: [bool; 3]) -> Self {
+        Self {
+            shape,
+            is_periodic,
+            offsets: NEIGHBOURS[..terms(shape)].to_vec(),
+            numbers: Vec::new(),
+        }
+    }
+
+    /// Makes room for the usual terms, and for these `further` ones after them. Each is followed by its opposite.
+    pub fn size(&mut self, further: impl IntoIterator<Item = Offset>) {
+        self.offsets.truncate(terms(self.shape));
+        self.offsets
+            .extend(further.into_iter().flat_map(|offset| [offset, offset.map(|step| -step)]));
+        self.numbers.resize(self.shape[0] * self.shape[1] * self.width(), T::ZERO);
+    }
+
+    /// That of each term.
+    #[inline(always)]
+    pub fn offsets(&self) -> &[Offset] {
+        &self.offsets
+    }
+
+    /// The offsets, and the numbers to be written.
+    pub fn parts(&mut self) -> (&[Offset], &mut [T]) {
+        (&self.offsets, &mut self.numbers)
+    }
+
+    /// The farthest that a term reaches along an axis.
+    pub fn reach(&self, axis: usize) -> usize {
+        self.offsets.iter().map(|offset| offset[axis].unsigned_abs()).max().unwrap_or(0)
     }
 
     /// The numbers of one line.
     #[inline(always)]
     pub fn width(&self) -> usize {
-        (terms(self.shape) + self.further) * self.shape[2] * N * N
+        self.offsets.len() * N * N * self.shape[2]
     }
 
-    /// Makes room for the numbers.
-    pub fn size(&mut self) {
-        self.numbers.resize(self.shape[0] * self.shape[1] * self.width(), 0.0);
-    }
-
-    /// One term of a line.
+    /// Where in a line of `len` nodes the entries of a term begin, in the equation of one field and by another.
     #[inline(always)]
-    pub fn line(&self, line: usize, term: usize) -> &[Block<N>] {
-        &blocks(&self.numbers[line * self.width()..])[term * self.shape[2]..][..self.shape[2]]
+    pub fn start(len: usize, term: usize, [row, column]: [usize; 2]) -> usize {
+        ((term * N + row) * N + column) * len
     }
 
-    /// Calls `visit(node, other node, block)` for the entries, on a grid that no other rank shares.
-    pub fn for_each(&self, mut visit: impl FnMut(usize, usize, &Block<N>)) {
-        let (shape, [_, n1, n2]) = (self.shape, self.shape);
-        for node in 0..shape.iter().product() {
-            let (line, at) = (node / n2, [node / n2 / n1, node / n2 % n1, node % n2]);
-            let mut own = self.line(line, SUM)[at[2]];
-            for (axis, side) in (0..6).map(|k| (k / 2, k % 2)).filter(|&(axis, _)| shape[axis] > 1)
-            {
-                let (entry, mut other) = (&self.line(line, term(axis, side))[at[2]], at);
-                other[axis] = (at[axis] + shape[axis] - 1 + 2 * side) % shape[axis];
-                own = plus(own, -1.0, entry);
-                if at[axis].abs_diff(other[axis]) == 1 || *entry != [[0.0; N]; N] {
-                    visit(node, (other[0] * n1 + other[1]) * n2 + other[2], entry);
+    /// Those entries.
+    #[inline(always)]
+    pub fn entries(&self, line: usize, term: usize, fields: [usize; 2]) -> &[T] {
+        &self.numbers[line * self.width() + Self::start(self.shape[2], term, fields)..]
+            [..self.shape[2]]
+    }
+
+    /// Calls `visit([node, other node], fields, entry)` for the entries, on a grid that no other rank shares.
+    pub fn for_each(&self, mut visit: impl FnMut([usize; 2], [usize; 2], f64)) {
+        let [n0, n1, n2] = self.shape;
+        let beside = |axis: usize, index: usize, offset: &Offset| {
+            let (index, len) = (index as isize + offset[axis], self.shape[axis]);
+            (self.is_periodic[axis] || (0..len as isize).contains(&index))
+                .then(|| inside(index, len, true))
+        };
+        for (line, fields) in
+            (0..n0 * n1).flat_map(|line| (0..N * N).map(move |k| (line, [k / N, k % N])))
+        {
+            let (i, j) = (line / n1, line % n1);
+            for m in 0..n2 {
+                let (node, mut own) = (line * n2 + m, self.entries(line, SUM, fields)[m].wide());
+                for (term, offset) in self.offsets.iter().enumerate().skip(1) {
+                    if let (Some(i), Some(j), Some(k)) =
+                        (beside(0, i, offset), beside(1, j, offset), beside(2, m, offset))
+                    {
+                        let (other, entry) =
+                            ((i * n1 + j) * n2 + k, self.entries(line, term, fields)[m].wide());
+                        if other != node {
+                            own -= entry;
+                            visit([node, other], fields, entry);
+                        }
+                    }
                 }
+                visit([node, node], fields, own);
             }
-            visit(node, node, &own);
         }
     }
 
-    /// Adds `A x` to `out`. `borders` has some planes of `x` on either side.
-    pub fn multiply_add(&self, x: &[f64], borders: &Borders, out: &mut [f64]) {
-        let ([n0, n1, n2], len) = (self.shape, x.len() / N);
-        let fields = split::<N>(out);
-        let depth = borders.received[0].len() / (N * n1 * n2);
-        let own = |line: usize| std::array::from_fn(|f| &x[f * len + line * n2..][..n2]);
-        let beyond = |side: usize, j: usize| {
-            std::array::from_fn(|f| {
-                &borders.received[side][((f * depth + (1 - side) * (depth - 1)) * n1 + j) * n2..]
-                    [..n2]
-            })
-        };
+    /// Takes the equation of field `row` of `A x`, from those fields only that are `wanted`. It calls
+    /// `merge(start, piece of out, piece of the product)` on threads.
+    #[inline(always)]
+    pub fn multiply(
+        &self,
+        x: Operand<'_, T, N>,
+        (row, wanted): (usize, [bool; N]),
+        out: &mut [T],
+        merge: impl Fn(usize, &mut [T], &[T]) + Sync,
+    ) {
+        let n = self.shape[2];
         for_each_block(
-            fields,
-            n2,
+            [out],
+            n,
             #[inline(always)]
-            |start, mut block| {
-                for k in 0..block[0].len() / n2 {
-                    let line = start / n2 + k;
-                    let (i, j, here): (_, _, [&[f64]; N]) = (line / n1, line % n1, own(line));
-                    let mut out = block.each_mut().map(|field| &mut field[k * n2..][..n2]);
-                    let sums = self.line(line, SUM);
-                    for (m, sum) in sums.iter().enumerate() {
-                        add(&mut out, m, apply(sum, at(&here, m)));
+            |first, [block]| {
+                let (mut room, mut rooms) = ([T::ZERO; RUN], [[T::ZERO; RUN]; 2]);
+                // A piece is of whole lines, or lies in one.
+                let lines = (RUN / n).max(1) * n;
+                for (first, lines) in (first..).step_by(lines).zip(block.chunks_mut(lines)) {
+                    for (start, piece) in (first..).step_by(RUN).zip(lines.chunks_mut(RUN)) {
+                        let product = &mut room[..piece.len()];
+                        product.fill(T::ZERO);
+                        for column in (0..N).filter(|&column| wanted[column]) {
+                            self.add_product(x, [row, column], start, product, &mut rooms);
+                        }
+                        merge(start, piece, product);
                     }
-                    let [before, after] = [0, 1].map(|side| self.line(line, term(2, side)));
-                    couple(&mut out, 0, &before[..1], [(&here, 0), (&here, n2 - 1)]);
-                    couple(&mut out, 1, &before[1..], [(&here, 1), (&here, 0)]);
-                    couple(&mut out, 0, &after[..n2 - 1], [(&here, 0), (&here, 1)]);
-                    couple(&mut out, n2 - 1, &after[n2 - 1..], [(&here, n2 - 1), (&here, 0)]);
-                    for side in 0..2 {
-                        let edge = i == side * (n0 - 1);
-                        let other =
-                            if edge { beyond(side, j) } else { own(line + 2 * side * n1 - n1) };
-                        couple(
-                            &mut out,
-                            0,
-                            self.line(line, term(0, side)),
-                            [(&here, 0), (&other, 0)],
-                        );
-                        if n1 > 1 {
-                            let other = own(i * n1 + (j + n1 - 1 + 2 * side) % n1);
-                            couple(
-                                &mut out,
-                                0,
-                                self.line(line, term(1, side)),
-                                [(&here, 0), (&other, 0)],
-                            );
+                }
+            },
+        );
+    }
+
+    /// Adds the product with one field, for the nodes from the `first` on.
+    fn add_product(
+        &self,
+        x: Operand<'_, T, N>,
+        fields: [usize; 2],
+        first: usize,
+        out: &mut [T],
+        rooms: &mut [[T; RUN]; 2],
+    ) {
+        let ([n0, n1, n2], x, borders) = (self.shape, x.0[fields[1]], &x.1[fields[1]]);
+        crate::kernel::vectorised(
+            #[inline(always)]
+            || {
+                let (start, mut i, mut j) = (first % n2, first / n2 / n1, first / n2 % n1);
+                for out in out.chunks_mut(n2) {
+                    let (line, len) = (i * n1 + j, out.len());
+                    let (own, sums) = (
+                        &x[line * n2 + start..][..len],
+                        &self.entries(line, SUM, fields)[start..][..len],
+                    );
+                    for m in 0..len {
+                        out[m] += sums[m] * own[m];
+                    }
+                    for term in (1..self.offsets.len()).step_by(2) {
+                        let (mut entries, mut others) = ([sums; 2], [own; 2]);
+                        for (side, room) in rooms.iter_mut().enumerate() {
+                            let offset = self.offsets[term + side];
+                            let plane = borders.plane(x, [n0, n1 * n2], i as isize + offset[0]);
+                            let other =
+                                &plane[inside(j as isize + offset[1], n1, true) * n2..][..n2];
+                            others[side] = &window(
+                                other,
+                                start as isize + offset[2],
+                                self.is_periodic[2],
+                                &mut room[..len],
+                            )[..len];
+                            entries[side] =
+                                &self.entries(line, term + side, fields)[start..][..len];
+                        }
+                        for m in 0..len {
+                            out[m] += entries[0][m] * (others[0][m] - own[m])
+                                + entries[1][m] * (others[1][m] - own[m]);
                         }
                     }
+                    (i, j) = if j + 1 == n1 { (i + 1, 0) } else { (i, j + 1) };
                 }
             },
         );
     }
 }
 
-#[inline(always)]
-fn at<const N: usize>(fields: &[&[f64]; N], m: usize) -> [f64; N] {
-    let mut node = [0.0; N];
-    for f in 0..N {
-        node[f] = fields[f][m];
-    }
-    node
-}
-
-#[inline(always)]
-fn add<const N: usize>(fields: &mut [&mut [f64]; N], m: usize, node: [f64; N]) {
-    for f in 0..N {
-        fields[f][m] += node[f];
-    }
-}
-
-/// Adds `entries (other - here)`. Each run of nodes comes with its start.
-#[inline(always)]
-fn couple<const N: usize>(
-    out: &mut [&mut [f64]; N],
-    first: usize,
-    entries: &[Block<N>],
-    [here, other]: [(&[&[f64]; N], usize); 2],
-) {
-    let (len, mut a, mut b) = (entries.len(), *here.0, *other.0);
-    for f in 0..N {
-        (a[f], b[f]) = (&a[f][here.1..][..len], &b[f][other.1..][..len]);
-    }
-    let mut out = out.each_mut().map(
-        #[inline(always)]
-        |field| &mut field[first..][..len],
-    );
-    for (m, entry) in entries.iter().enumerate() {
-        add(&mut out, m, apply(entry, shifted(at(&b, m), -1.0, at(&a, m))));
-    }
-}
-
 /// The fields of a vector.
-pub fn split<const N: usize>(vector: &mut [f64]) -> [&mut [f64]; N] {
+pub fn split<const N: usize, T>(vector: &mut [T]) -> [&mut [T]; N] {
     let mut fields = vector.chunks_exact_mut(vector.len() / N);
     std::array::from_fn(|_| fields.next().unwrap_or_default())
+}
+
+/// The same, to be read.
+pub fn fields<const N: usize, T>(vector: &[T]) -> [&[T]; N] {
+    let len = vector.len() / N;
+    std::array::from_fn(|f| &vector[f * len..][..len])
 }

@@ -8,6 +8,7 @@ use super::couplings::{SUM, term, terms};
 use super::lines::{Layout, Lines};
 use super::ring::{Borders, Ring};
 use super::smoother::{Factorise, Operator, Relax, WEIGHTS, add_products, part};
+use crate::precision::Precision;
 
 /// Which of the `len` lines along `axis` are dropped. The last always is, so where `len` is odd the two
 /// before it stay, and the next level parts them.
@@ -39,18 +40,18 @@ impl Cut {
 }
 
 #[derive(Debug, Clone, Default)]
-pub struct Level<const N: usize> {
-    pub operator: Operator,
-    factors: Lines,
-    pub b: Lines,
-    pub x: Lines,
+pub struct Level<const N: usize, T> {
+    pub operator: Operator<T>,
+    factors: Lines<T>,
+    pub b: Lines<T>,
+    pub x: Lines<T>,
     /// The residual, times the weights on the dropped lines.
-    residual: Lines,
+    residual: Lines<T>,
     cut: Cut,
-    borders: Borders,
+    borders: Borders<T>,
 }
 
-impl<const N: usize> Level<N> {
+impl<const N: usize, T: Precision> Level<N, T> {
     pub fn resize(&mut self, shape: [usize; 3], is_loop: bool) {
         let layout = Layout::new(shape);
         (self.operator.layout, self.operator.is_loop) = (layout, is_loop);
@@ -63,7 +64,7 @@ impl<const N: usize> Level<N> {
 
     pub fn factorise(&mut self) {
         for colour in &mut self.factors.0 {
-            colour.update_groups(&Factorise::<N>(&self.operator));
+            colour.update_groups(&Factorise::<N, T>(&self.operator));
         }
     }
 
@@ -74,11 +75,11 @@ impl<const N: usize> Level<N> {
         for line in 0..n0 * n1 {
             let number = layout.number([line / n1, line % n1]);
             let entry = |term| self.operator.term::<N>(number, term)[7 * line % n2];
-            let pair = |axis| plus(entry(term(axis, 0)), 1.0, &entry(term(axis, 1)));
-            let whole = inverse(&plus(plus(entry(SUM), 1.0, &pair(0)), 1.0, &pair(1)));
+            let pair = |axis| plus(entry(term(axis, 0)), T::ONE, &entry(term(axis, 1)));
+            let whole = inverse(&plus(plus(entry(SUM), T::ONE, &pair(0)), T::ONE, &pair(1)));
             for (axis, strength) in strengths.iter_mut().enumerate() {
                 let share = times(&whole, &pair(axis));
-                *strength += (0..N).map(|i| share[i][i].abs().min(1.0)).sum::<f64>();
+                *strength += (0..N).map(|i| share[i][i].wide().abs().min(1.0)).sum::<f64>();
             }
         }
         strengths
@@ -93,7 +94,7 @@ impl<const N: usize> Level<N> {
             #[inline(always)]
             |number, at, line| {
                 if cut.drops(at[axis]) {
-                    write_weights::<N>(
+                    write_weights::<N, T>(
                         operator,
                         number,
                         axis,
@@ -115,7 +116,7 @@ impl<const N: usize> Level<N> {
                 line.copy_from_slice(&operator.matrix.line(layout.number(at))[..len]);
                 for side in (0..2).filter(|&side| cut.drops_beside(at[axis], side)) {
                     let other = layout.beside(layout.number(at), axis, side);
-                    let weights = part::<N>(factors.line(other), WEIGHTS, n);
+                    let weights = part::<N, T>(factors.line(other), WEIGHTS, n);
                     absorb(
                         operator,
                         [layout.number(at), other],
@@ -125,7 +126,7 @@ impl<const N: usize> Level<N> {
                     );
                 }
                 for side in (0..2).filter(|_| vanishes && axis == 0) {
-                    blocks_mut::<N>(line)[term(0, side) * n..][..n].fill([[0.0; N]; N]);
+                    blocks_mut::<N, T>(line)[term(0, side) * n..][..n].fill([[T::ZERO; N]; N]);
                 }
             },
         );
@@ -134,7 +135,12 @@ impl<const N: usize> Level<N> {
     fn relax(&mut self, colour: usize, coupled: bool) {
         let (own, others) = self.x.split(colour);
         let (operator, factors, b) = (&self.operator, &self.factors, &self.b);
-        own.update_groups(&Relax::<N> { operator, factors, b, others: coupled.then_some(others) });
+        own.update_groups(&Relax::<N, T> {
+            operator,
+            factors,
+            b,
+            others: coupled.then_some(others),
+        });
     }
 
     /// Solves a level of one line.
@@ -148,7 +154,7 @@ impl<const N: usize> Level<N> {
         let ([first, second], n) = (layout.colours(), layout.shape[2]);
         self.x.0[second].update(|_, at, line| {
             if layout.is_outer(at) {
-                line.fill(0.0);
+                line.fill(T::ZERO);
             }
         });
         for colour in [first, second] {
@@ -167,7 +173,7 @@ impl<const N: usize> Level<N> {
                 if has_residual(number) {
                     operator.residual::<N>(number, [b, x], nodes_mut(line));
                     if cut.drops(at[cut.axis]) {
-                        for (r, weight) in nodes_mut::<N>(line).iter_mut().zip(part(
+                        for (r, weight) in nodes_mut::<N, T>(line).iter_mut().zip(part(
                             factors.line(number),
                             WEIGHTS,
                             n,
@@ -188,12 +194,12 @@ impl<const N: usize> Level<N> {
                 if has_residual(number) {
                     line.copy_from_slice(residual.line(number))
                 } else {
-                    line.fill(0.0)
+                    line.fill(T::ZERO)
                 }
                 for side in 0..2 {
                     let other = layout.beside(number, axis, side);
                     if cut.drops_beside(at[axis], side) && has_residual(other) {
-                        add_products::<N>(
+                        add_products::<N, T>(
                             nodes_mut(line),
                             operator.term(number, term(axis, side)),
                             nodes(residual.line(other)),
@@ -216,14 +222,14 @@ impl<const N: usize> Level<N> {
                 if number % 2 == second && !layout.is_outer(at) {
                     return;
                 }
-                let (x, mut near) = (&mut nodes_mut::<N>(line)[..n], at);
+                let (x, mut near) = (&mut nodes_mut::<N, T>(line)[..n], at);
                 near[axis] = (at[axis] + usize::from(!cut.drops(at[axis]))) / 2;
-                let below = &nodes::<N>(coarse.x.line(wide.number(near)))[..n];
+                let below = &nodes::<N, T>(coarse.x.line(wide.number(near)))[..n];
                 if !cut.drops(at[axis]) {
                     return x
                         .iter_mut()
                         .zip(below)
-                        .for_each(|(x, below)| *x = shifted(*x, 1.0, *below));
+                        .for_each(|(x, below)| *x = shifted(*x, T::ONE, *below));
                 }
                 // An axis of one node has no margin.
                 let next = if wide.axes().contains(&axis) {
@@ -232,8 +238,8 @@ impl<const N: usize> Level<N> {
                     wide.number(near)
                 };
                 let (above, weights) = (
-                    &nodes::<N>(coarse.x.line(next))[..n],
-                    part::<N>(factors.line(number), WEIGHTS, n),
+                    &nodes::<N, T>(coarse.x.line(next))[..n],
+                    part::<N, T>(factors.line(number), WEIGHTS, n),
                 );
                 let (before, after) = (
                     &operator.term(number, term(axis, 0))[..n],
@@ -241,8 +247,8 @@ impl<const N: usize> Level<N> {
                 );
                 for m in 0..n {
                     let pulled =
-                        shifted(apply(&before[m], below[m]), 1.0, apply(&after[m], above[m]));
-                    x[m] = shifted(x[m], 1.0, apply(&weights[m], pulled));
+                        shifted(apply(&before[m], below[m]), T::ONE, apply(&after[m], above[m]));
+                    x[m] = shifted(x[m], T::ONE, apply(&weights[m], pulled));
                 }
             },
         );
@@ -256,11 +262,11 @@ impl<const N: usize> Level<N> {
 /// Writes the inverse of each node's block without the couplings across `axis`. Where a flow converges across it
 /// that block may vanish or change its sign, and the whole one serves.
 #[inline(always)]
-fn write_weights<const N: usize>(
-    operator: &Operator,
+fn write_weights<const N: usize, T: Precision>(
+    operator: &Operator<T>,
     number: usize,
     axis: usize,
-    out: &mut [Block<N>],
+    out: &mut [Block<N, T>],
 ) {
     let n = out.len();
     let entries = |term| &operator.term::<N>(number, term)[..n];
@@ -271,30 +277,30 @@ fn write_weights<const N: usize>(
         entries(term(2, 0)),
         entries(term(2, 1)),
     );
-    out.fill([[0.0; N]; N]);
+    out.fill([[T::ZERO; N]; N]);
     for side in (0..2).filter(|_| operator.layout.axes().end == 2) {
         out.iter_mut()
             .zip(entries(term(1 - axis, side)))
-            .for_each(|(out, c)| *out = plus(*out, 1.0, c));
+            .for_each(|(out, c)| *out = plus(*out, T::ONE, c));
     }
     for m in 0..n {
-        let own = plus(plus(sums[m], 1.0, &before[m]), 1.0, &after[m]);
-        let whole = plus(plus(plus(out[m], 1.0, &own), 1.0, &left[m]), 1.0, &right[m]);
+        let own = plus(plus(sums[m], T::ONE, &before[m]), T::ONE, &after[m]);
+        let whole = plus(plus(plus(out[m], T::ONE, &own), T::ONE, &left[m]), T::ONE, &right[m]);
         let weight = inverse(&own);
         let ratio = times(&weight, &whole);
-        let trace = (0..N).fold(0.0, |sum, i| sum + ratio[i][i]);
-        out[m] = if trace > 0.0 && trace < 1e15 { weight } else { inverse(&whole) };
+        let trace = (0..N).fold(T::ZERO, |sum, i| sum + ratio[i][i]);
+        out[m] = if trace > T::ZERO && trace < T::narrow(1e15) { weight } else { inverse(&whole) };
     }
 }
 
 /// Adds to a coarse line what the elimination of the line on this `side` of it gives.
 #[inline(always)]
-fn absorb<const N: usize>(
-    operator: &Operator,
+fn absorb<const N: usize, T: Precision>(
+    operator: &Operator<T>,
     [kept, dropped]: [usize; 2],
     [axis, side]: [usize; 2],
-    weights: &[Block<N>],
-    out: &mut [Block<N>],
+    weights: &[Block<N, T>],
+    out: &mut [Block<N, T>],
 ) {
     let n = weights.len();
     let (towards, entries) = (&operator.term::<N>(kept, term(axis, side))[..n], |term| {
@@ -309,14 +315,14 @@ fn absorb<const N: usize>(
             }
         } else if k == SUM {
             for m in 0..n {
-                out[m] = plus(out[m], 1.0, &times(&times(&towards[m], &weights[m]), &own[m]));
+                out[m] = plus(out[m], T::ONE, &times(&times(&towards[m], &weights[m]), &own[m]));
             }
         } else if k != term(axis, 1 - side) {
             for m in 0..n {
-                let follows = times(&weights[m], &plus(before[m], 1.0, &after[m]));
+                let follows = times(&weights[m], &plus(before[m], T::ONE, &after[m]));
                 out[m] = plus(
                     out[m],
-                    1.0,
+                    T::ONE,
                     &times(&times(&times(&towards[m], &weights[m]), &own[m]), &follows),
                 );
             }

@@ -2,6 +2,7 @@
 
 use super::ring::{Borders, Ring};
 use crate::kernel::for_each_block;
+use crate::precision::Precision;
 
 /// The lines that a recurrence runs along at once, to hide its latency.
 pub const GROUP: usize = 4;
@@ -61,24 +62,24 @@ impl Layout {
 
 /// The lines of one colour.
 #[derive(Debug, Clone, Default)]
-pub struct Colour {
+pub struct Colour<T> {
     layout: Layout,
     parity: usize,
     width: usize,
     /// From one line to the next. It is no power of two, so that lines do not share their places in the cache.
     stride: usize,
-    numbers: Vec<f64>,
+    numbers: Vec<T>,
 }
 
-impl Colour {
+impl<T: Precision> Colour<T> {
     #[inline(always)]
-    pub fn line(&self, number: usize) -> &[f64] {
+    pub fn line(&self, number: usize) -> &[T] {
         &self.numbers[number / 2 * self.stride..][..self.width]
     }
 
     /// Calls `work(number, indices, line)` for all but the margin, on several threads.
     #[inline(always)]
-    pub fn update(&mut self, work: impl Fn(usize, [usize; 2], &mut [f64]) + Sync) {
+    pub fn update(&mut self, work: impl Fn(usize, [usize; 2], &mut [T]) + Sync) {
         let Self { layout, parity, width, stride, .. } = *self;
         for_each_block(
             [&mut self.numbers[..]],
@@ -96,7 +97,7 @@ impl Colour {
 
     /// As [`update`](Self::update), in groups where it can.
     #[inline(always)]
-    pub fn update_groups(&mut self, work: &impl GroupWork) {
+    pub fn update_groups(&mut self, work: &impl GroupWork<T>) {
         let Self { layout, parity, width, stride, .. } = *self;
         for_each_block(
             [&mut self.numbers[..]],
@@ -104,7 +105,7 @@ impl Colour {
             #[inline(always)]
             |start, [block]| {
                 let (mut numbers, mut lines, mut count) =
-                    ([0; GROUP], <[&mut [f64]; GROUP]>::default(), 0);
+                    ([0; GROUP], <[&mut [T]; GROUP]>::default(), 0);
                 for (k, line) in (start / stride..).zip(block.chunks_exact_mut(stride)) {
                     if layout.indices(2 * k + parity).is_some() {
                         (numbers[count], lines[count], count) =
@@ -124,53 +125,55 @@ impl Colour {
 }
 
 /// Work on `G` lines at once, whose result on each does not depend on the others.
-pub trait GroupWork: Sync {
-    fn run<const G: usize>(&self, numbers: [usize; G], lines: [&mut [f64]; G]);
+pub trait GroupWork<T>: Sync {
+    fn run<const G: usize>(&self, numbers: [usize; G], lines: [&mut [T]; G]);
 }
 
 /// So many numbers on each line.
 #[derive(Debug, Clone, Default)]
-pub struct Lines(pub [Colour; 2]);
+pub struct Lines<T>(pub [Colour<T>; 2]);
 
-impl Lines {
+impl<T: Precision> Lines<T> {
     /// The content is unspecified afterwards.
     pub fn resize(&mut self, layout: Layout, width: usize) {
         for (parity, colour) in self.0.iter_mut().enumerate() {
             (colour.layout, colour.parity, colour.width) = (layout, parity, width);
-            colour.stride = if width.is_multiple_of(64) { width + 8 } else { width };
-            colour
-                .numbers
-                .resize(((layout.shape[0] + 2) * layout.steps[0]).div_ceil(2) * colour.stride, 0.0);
+            colour.stride =
+                if width.is_multiple_of(64) { width + 64 / size_of::<T>() } else { width };
+            colour.numbers.resize(
+                ((layout.shape[0] + 2) * layout.steps[0]).div_ceil(2) * colour.stride,
+                T::ZERO,
+            );
         }
     }
 
     #[inline(always)]
-    pub fn line(&self, number: usize) -> &[f64] {
+    pub fn line(&self, number: usize) -> &[T] {
         self.0[number % 2].line(number)
     }
 
     #[inline(always)]
-    pub fn line_mut(&mut self, number: usize) -> &mut [f64] {
+    pub fn line_mut(&mut self, number: usize) -> &mut [T] {
         let Colour { width, stride, numbers, .. } = &mut self.0[number % 2];
         &mut numbers[number / 2 * *stride..][..*width]
     }
 
     /// One colour to be written, and the other.
-    pub fn split(&mut self, parity: usize) -> (&mut Colour, &Colour) {
+    pub fn split(&mut self, parity: usize) -> (&mut Colour<T>, &Colour<T>) {
         let [even, odd] = &mut self.0;
         if parity == 0 { (even, odd) } else { (odd, even) }
     }
 
     /// [`Colour::update`] on both colours.
     #[inline(always)]
-    pub fn update(&mut self, work: impl Fn(usize, [usize; 2], &mut [f64]) + Sync + Copy) {
+    pub fn update(&mut self, work: impl Fn(usize, [usize; 2], &mut [T]) + Sync + Copy) {
         for colour in &mut self.0 {
             colour.update(work);
         }
     }
 
     /// Fills the margin.
-    pub fn refresh(&mut self, ring: &dyn Ring, borders: &mut Borders) {
+    pub fn refresh(&mut self, ring: &dyn Ring, borders: &mut Borders<T>) {
         let Colour { layout, width, .. } = self.0[0];
         for axis in layout.axes() {
             let edge = |side: usize| {
@@ -181,7 +184,8 @@ impl Lines {
                 })
             };
             borders.trade(if axis == 0 { ring } else { &super::Alone }, |side, sent| {
-                edge(side).for_each(|number| sent.extend_from_slice(self.line(number)));
+                edge(side)
+                    .for_each(|number| sent.extend(self.line(number).iter().map(|x| x.wide())));
             });
             for (side, received) in borders.received.iter().enumerate() {
                 for (number, copy) in edge(side).zip(received.chunks_exact(width)) {

@@ -45,7 +45,7 @@ use std::fmt;
 #[derive(Clone)]
 pub struct Multigrid<const N: usize = 1> {
     a: Couplings<N>,
-    hierarchy: Hierarchy<N>,
+    hierarchy: Hierarchy<N, f64>,
     stray: Option<(usize, usize)>,
 }
 
@@ -67,7 +67,7 @@ impl<const N: usize> Multigrid<N> {
         };
         let shape =
             [if D > 1 { shape[0] } else { 1 }, if D > 2 { shape[1] } else { 1 }, shape[D - 1]];
-        Self { a: Couplings::new(shape), hierarchy: Hierarchy::default(), stray: None }
+        Self { a: Couplings::new(shape, [false; 3]), hierarchy: Hierarchy::default(), stray: None }
     }
 
     /// Adds `value` to an entry of `A`. One that joins nodes which are not neighbours makes the step fail.
@@ -84,6 +84,7 @@ impl<const N: usize> Multigrid<N> {
                 let side = [a == b + 1, b == a + 1, (a, b) == (0, last), (a, b) == (last, 0)]
                     .iter()
                     .position(|&is| is)?;
+                self.a.is_periodic[axis] |= side > 1;
                 differing.next().is_none().then_some(term(axis, side % 2))
             },
         );
@@ -91,11 +92,11 @@ impl<const N: usize> Multigrid<N> {
             self.stray.get_or_insert((row, column));
             return;
         };
-        let start = row % len / n2 * self.a.width();
-        let line = block::blocks_mut::<N>(&mut self.a.numbers[start..]);
-        line[row % n2][row / len][column / len] += value;
+        let (node, fields) =
+            (row % len / n2 * self.a.width() + row % n2, [row / len, column / len]);
+        self.a.numbers[node + Couplings::<N>::start(n2, SUM, fields)] += value;
         if term != SUM {
-            line[term * n2 + row % n2][row / len][column / len] += value;
+            self.a.numbers[node + Couplings::<N>::start(n2, term, fields)] += value;
         }
     }
 
@@ -114,8 +115,8 @@ impl<const N: usize> Multigrid<N> {
             )));
         }
         self.a.numbers.clear();
-        self.a.size();
-        self.stray = None;
+        self.a.size([]);
+        (self.a.is_periodic, self.stray) = ([false; 3], None);
         fill(self)?;
         if let Some(place) = self.stray {
             return Err(ProblemError::fatal(format!(

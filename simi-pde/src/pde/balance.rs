@@ -1,363 +1,256 @@
-//! What enters each cell, `H = ∇·(D ∇u - F) + R`, and its derivative.
+//! What enters each cell, `H = ∇·(D ∇u + G - F) + R + S`, and its capacity.
 
-use super::faces::Faces;
-use super::mesh::{Fields, Mesh, Metric, Node, RUN};
-use super::model::{Model, Point, scatter};
-use super::solver::Excess;
-use super::terms::{Form, increment, or_zero};
-use super::upwind::Upwind;
-use super::wall::Patch;
+use super::faces::{Faces, Fluxes};
+use super::mesh::{CENTRES, Mesh, Node, Points, faces};
+use super::model::{Model, Point, Room};
+use super::rows::{Row, States, Track, is_tainted};
 use simi_core::ProblemError;
-use simi_linalg::kernel::fold_blocks;
-use simi_linalg::multigrid::Couplings;
-use simi_linalg::multigrid::block::{apply, blocks_mut, plus, shifted};
-use simi_linalg::multigrid::couplings::{SUM, split, term, terms};
+use simi_linalg::multigrid::block::shifted;
+use simi_linalg::multigrid::couplings::split;
+use std::ops::Range;
 
-/// The cells along an axis on which the limited fluxes of one depend.
-const WIDE: usize = 5;
-
-/// The positions and states of a run of cells, with room for a coefficient.
-pub(crate) struct Cells<const D: usize, const N: usize> {
-    pub x: Vec<[f64; D]>,
-    pub u: Vec<[f64; N]>,
-    pub values: Vec<[f64; N]>,
+/// The balances of the cells of some planes.
+struct Ledger<'r, const D: usize, const N: usize> {
+    mesh: &'r Mesh<D>,
+    planes: Range<usize>,
+    fields: [&'r mut [f64]; N],
 }
 
-impl<const D: usize, const N: usize> Cells<D, N> {
-    pub fn new() -> Self {
-        Self { x: Vec::new(), u: Vec::new(), values: Vec::new() }
-    }
-
+impl<const D: usize, const N: usize> Ledger<'_, D, N> {
+    /// Adds a source of each field or, with a `slot`, a flux along that, times a `sign`.
     #[inline(always)]
-    pub fn select(&mut self, mesh: &Mesh<D>, point: Point<'_, N>, node: Node, len: usize) {
-        self.x.resize(len, [0.0; D]);
-        self.u.resize(len, [0.0; N]);
-        self.values.resize(len, [0.0; N]);
-        mesh.place(node, (0, 0), &mut self.x);
-        mesh.load(point.fields, node, (0, 0), &mut self.u);
-    }
-}
-
-/// A cell of a run that lies at a wall with a condition.
-struct Contact<'r, 'a, const D: usize, const N: usize> {
-    /// Its place in the run.
-    offset: usize,
-    /// The term that couples it with the next cell in.
-    inward: usize,
-    weight: f64,
-    states: [[f64; N]; 2],
-    patch: Patch<'r, 'a, D, N>,
-}
-
-impl<'a, const D: usize, const N: usize> Model<'a, D, N> {
-    /// The slots that something crosses.
-    fn crossed(&self) -> impl Iterator<Item = (usize, &Metric)> {
-        let moves = self.terms.diffusion.is_some() || self.terms.flux.is_some();
-        self.mesh.metrics().filter(move |(_, metric)| moves && metric.centres.len() > 1)
-    }
-
-    fn contacts(
-        &self,
-        point: Point<'_, N>,
-        node: Node,
-        len: usize,
-        mut visit: impl FnMut(Contact<'_, 'a, D, N>) -> Result<(), ProblemError>,
-    ) -> Result<(), ProblemError> {
-        for (slot, metric) in self.mesh.metrics() {
-            for (side, conditions) in self.walls[metric.axis]
-                .iter()
-                .enumerate()
-                .filter(|(_, wall)| wall.iter().any(Option::is_some))
-            {
-                let (n, inwards) = (metric.centres.len(), 1 - 2 * side as isize);
-                let edge = side * (n - 1);
-                let offsets = match edge.checked_sub(node[slot]) {
-                    Some(offset) if slot == 2 => offset..len.min(offset + 1),
-                    Some(0) => 0..len,
-                    _ => 0..0,
-                };
-                for offset in offsets {
-                    let (cell, mut states) = ([node[0], node[1], node[2] + offset], [[0.0; N]; 2]);
-                    self.mesh.load(point.fields, cell, (slot, 0), &mut states[..1]);
-                    self.mesh.load(point.fields, cell, (slot, inwards), &mut states[1..]);
-                    let (mut x, axis) = ([self.mesh.point(cell); 2], metric.axis);
-                    x[1][axis] = metric.faces[side * n];
-                    let overhang =
-                        (x[1][axis] - x[0][axis]).abs() * metric.closeness[edge + 1 - side];
-                    let patch = Patch {
-                        terms: &self.terms,
-                        conditions,
-                        t: point.t,
-                        axis,
-                        x,
-                        overhang,
-                        sizes: point.sizes,
-                        spans: point.spans,
-                    };
-                    let inward = if n > 1 { term(slot, 1 - side) } else { SUM };
-                    visit(Contact {
-                        offset,
-                        inward,
-                        weight: metric.wall_weights[side],
-                        states,
-                        patch,
-                    })?;
+    fn add<'s>(
+        &mut self,
+        (points, slot): (Points, Option<usize>),
+        sign: f64,
+        row: impl Fn(usize) -> &'s Row,
+    ) {
+        self.mesh.for_each_target(
+            points,
+            slot,
+            &self.planes,
+            #[inline(always)]
+            |target| {
+                let (len, weight) = (target.len, target.weight.times(sign));
+                for (f, field) in self.fields.iter_mut().enumerate() {
+                    let (out, values) = (
+                        &mut field[target.line * self.mesh.shape[2] + target.start..][..len],
+                        &row(f)[target.skip..][..len],
+                    );
+                    for m in 0..len {
+                        out[m] += weight.at(m) * values[m];
+                    }
                 }
+            },
+        );
+    }
+}
+
+impl<const D: usize, const N: usize> Model<'_, D, N> {
+    /// The runs of faces in one `plane` that `D` or `F` passes, with their slots.
+    #[inline(always)]
+    pub fn for_each_crossing(
+        &self,
+        point: &Point<'_, D, N>,
+        (plane, planes): (usize, &Range<usize>),
+        room: &mut Room<D, N>,
+        mut visit: impl FnMut((Points, Option<usize>), &Faces<'_, '_, D, N>, &mut Fluxes<D, N>),
+    ) {
+        for (slot, metric) in self
+            .mesh
+            .metrics()
+            .filter(|_| self.terms.diffusion.is_some() || self.terms.flux.is_some())
+        {
+            for points in self.mesh.runs(faces(slot), plane, planes) {
+                visit(
+                    (points, Some(slot)),
+                    &Faces::new(self, point, (points, slot, metric), &mut room.states),
+                    &mut room.fluxes,
+                );
             }
         }
-        Ok(())
     }
 
-    /// Writes `H`. A face is computed for each of its cells, to the same bits.
-    pub fn write_force(&self, point: Point<'_, N>, out: &mut [f64]) -> Result<(), ProblemError> {
-        fold_blocks(
-            self.mesh.nodes(),
-            split::<N>(out),
-            RUN,
+    /// Writes `H`. A face that two threads or ranks share is computed by each, to the same bits.
+    pub fn write_force(
+        &self,
+        point: &Point<'_, D, N>,
+        out: &mut [f64],
+    ) -> Result<(), ProblemError> {
+        self.mesh.for_slabs(
+            (split::<N, _>(out), 1),
             #[inline(always)]
-            |range, mut out| {
-                let (mut cells, mut faces, mut upwind) =
-                    (Cells::new(), Faces::new(self, point), Upwind::default());
-                let (mut weights, mut sums) = ([0.0; RUN], vec![[0.0; N]; RUN]);
-                for (start, node, len) in self.mesh.runs(range) {
-                    let (sums, weights) = (&mut sums[..len], &mut weights[..len]);
-                    sums.fill([0.0; N]);
-                    for (slot, metric) in self.crossed() {
-                        for side in 0..2 {
-                            let is_new = faces.select((slot, metric), node, [side, len]);
-                            if is_new {
-                                faces.evaluate();
-                            }
-                            Mesh::<D>::pick(&metric.weights[side], node, slot, weights);
-                            let (flux, sign) = (
-                                &faces.flux[usize::from(!is_new)..][..len],
-                                1.0 - 2.0 * side as f64,
-                            );
-                            for m in 0..len {
-                                sums[m] = shifted(sums[m], sign * weights[m], flux[m]);
-                            }
+            |planes, mut fields| {
+                fields.iter_mut().for_each(|field| field.fill(0.0));
+                let ledger = &mut Ledger { mesh: &self.mesh, planes: planes.clone(), fields };
+                self.rooms.lend(
+                    #[inline(always)]
+                    |room| {
+                        for plane in planes.start..planes.end + 1 {
+                            self.add_plane(point, plane, room, ledger);
                         }
-                    }
-                    self.contacts(
-                        point,
-                        node,
-                        len,
-                        |Contact { offset, weight, states, patch, .. }| {
-                            sums[offset] = shifted(
-                                sums[offset],
-                                -weight,
-                                patch.outflow([states; 2], &mut upwind)?,
-                            );
-                            Ok(())
-                        },
-                    )?;
-                    if let Some(reaction) = &self.terms.reaction {
-                        cells.select(&self.mesh, point, node, len);
-                        reaction.along(point.t, &cells.x, &cells.u, &mut cells.values);
-                        sums.iter_mut()
-                            .zip(&cells.values)
-                            .for_each(|(sum, r)| *sum = shifted(*sum, 1.0, *r));
-                    }
-                    scatter(sums, &mut out, start);
-                }
-                Ok(())
+                    },
+                );
+                self.for_each_contact(point, &planes, &mut |contact| {
+                    let (place, out) = (
+                        self.mesh.place(contact.cell, planes.start),
+                        contact.patch.outflow([contact.states; 2])?,
+                    );
+                    (0..N).for_each(|f| ledger.fields[f][place] -= contact.weight * out[f]);
+                    Ok(())
+                })
             },
             Result::and,
         )
     }
 
-    /// Writes `∂H/∂u` in this `form`. Returns for each equation whether a source or a wall depends on the state.
-    pub fn write_derivative(
-        &self,
-        point: Point<'_, N>,
-        form: Form<N>,
-        a: &mut Couplings<N>,
-    ) -> Result<[bool; N], ProblemError> {
-        a.further = if self.limited.contains(&true) && form.contains(&true) { WIDE * D } else { 0 };
-        a.size();
-        let (is_wide, narrow) = (a.further > 0, terms(a.shape));
-        let (width, n) = (a.width(), self.mesh.shape[2]);
-        fold_blocks(
-            a.numbers.len(),
-            [&mut a.numbers[..]],
-            width,
-            #[inline(always)]
-            |range, [block]| {
-                let (mut cells, mut faces, mut upwind) =
-                    (Cells::new(), Faces::new(self, point), Upwind::default());
-                let (mut weights, mut moved, mut leaks) =
-                    ([0.0; RUN], vec![[0.0; N]; RUN], [false; N]);
-                block.fill(0.0);
-                for (start, node, len) in
-                    self.mesh.runs(range.start / width * n..range.end / width * n)
-                {
-                    let line =
-                        &mut blocks_mut::<N>(&mut block[start / n * width..][..width])[node[2]..];
-                    let ((sums, couplings), weights) = (line.split_at_mut(n), &mut weights[..len]);
-                    let sums = &mut sums[..len];
-                    for (slot, metric) in self.crossed() {
-                        for side in 0..2 {
-                            let is_new = faces.select((slot, metric), node, [side, len]);
-                            if is_new {
-                                faces.differentiate(form);
-                            }
-                            Mesh::<D>::pick(&metric.weights[side], node, slot, weights);
-                            let [other, own] = [side, 1 - side]
-                                .map(|k| &faces.derivatives[k][usize::from(!is_new)..][..len]);
-                            let (entries, sign) = (
-                                &mut couplings[(term(slot, side) - 1) * n..][..len],
-                                1.0 - 2.0 * side as f64,
-                            );
-                            for m in 0..len {
-                                entries[m] = plus(entries[m], sign * weights[m], &other[m]);
-                                sums[m] =
-                                    plus(sums[m], sign * weights[m], &plus(own[m], 1.0, &other[m]));
-                            }
-                            for k in (0..4).filter(|_| is_wide) {
-                                let entries = &mut couplings
-                                    [(narrow - 1 + WIDE * metric.axis + side + k) * n..][..len];
-                                for ((entry, excess), weight) in entries
-                                    .iter_mut()
-                                    .zip(&faces.excess[usize::from(!is_new)..])
-                                    .zip(&*weights)
-                                {
-                                    *entry = plus(*entry, sign * weight, &excess[k]);
-                                }
-                            }
-                        }
-                    }
-                    self.contacts(
-                        point,
-                        node,
-                        len,
-                        |Contact { offset, inward, weight, states, patch }| {
-                            let [own, next] = patch.derivatives(states, form, &mut upwind)?;
-                            sums[offset] = plus(sums[offset], -weight, &plus(own, 1.0, &next));
-                            if inward != SUM {
-                                couplings[(inward - 1) * n + offset] =
-                                    plus(couplings[(inward - 1) * n + offset], -weight, &next);
-                            }
-                            (0..N).for_each(|i| leaks[i] |= [own[i], next[i]] != [[0.0; N]; 2]);
-                            Ok(())
-                        },
-                    )?;
-                    if self.terms.reaction.is_some() {
-                        cells.select(&self.mesh, point, node, len);
-                        self.add_reaction_derivative(
-                            point,
-                            (&mut cells, &mut moved[..len]),
-                            sums,
-                            &mut leaks,
-                        );
-                    }
-                }
-                Ok(leaks)
-            },
-            |a, b| a.and_then(|a: [bool; N]| b.map(|b| std::array::from_fn(|i| a[i] | b[i]))),
-        )
-    }
-
-    /// Adds `∂R/∂u` at these `cells` to their `blocks`, and notes the equations in which it is not zero.
+    /// Adds the terms at the points of one `plane`.
     #[inline(always)]
-    fn add_reaction_derivative(
+    fn add_plane(
         &self,
-        point: Point<'_, N>,
-        (cells, moved): (&mut Cells<D, N>, &mut [[f64; N]]),
-        blocks: &mut [[[f64; N]; N]],
-        leaks: &mut [bool; N],
+        point: &Point<'_, D, N>,
+        plane: usize,
+        room: &mut Room<D, N>,
+        ledger: &mut Ledger<'_, D, N>,
     ) {
-        let Some(reaction) = &self.terms.reaction else { return };
-        let (len, mut unmoved) = (blocks.len(), [0.0; RUN]);
-        reaction.along(point.t, &cells.x, &cells.u, &mut cells.values);
-        for j in 0..N {
-            for (u, unmoved) in cells.u.iter_mut().zip(&mut unmoved) {
-                *unmoved = u[j];
-                u[j] += increment(u[j], point.sizes[j], point.spans[j]);
-            }
-            reaction.along(point.t, &cells.x, &cells.u, moved);
-            let (u, values, moved) = (&mut cells.u[..len], &cells.values[..len], &moved[..len]);
-            for m in 0..len {
-                let factor = 1.0 / (std::mem::replace(&mut u[m][j], unmoved[m]) - unmoved[m]);
-                for i in 0..N {
-                    let slope = or_zero((moved[m][i] - values[m][i]) * factor);
-                    blocks[m][i][j] += slope;
-                    leaks[i] |= slope != 0.0;
+        let (mesh, planes) = (&self.mesh, &ledger.planes.clone());
+        self.for_each_crossing(
+            point,
+            (plane, planes),
+            room,
+            #[inline(always)]
+            |at, faces, out| {
+                faces.evaluate(out);
+                ledger.add(at, 1.0, |f| &out.flux[f]);
+            },
+        );
+        if let Some(divergence) = self.terms.divergence.as_deref() {
+            for points in
+                self.divergence_points().flat_map(|staggering| mesh.runs(staggering, plane, planes))
+            {
+                self.evaluate_sloped(
+                    divergence,
+                    (point, points),
+                    &mut room.sloped,
+                    &mut room.divergences[0],
+                );
+                for (axis, slot) in mesh.components(points.staggering) {
+                    ledger.add((points, slot), -1.0, |f| &room.divergences[0][f][axis]);
                 }
+            }
+        }
+        for cells in mesh.runs(CENTRES, plane, planes) {
+            if let Some(reaction) = &self.terms.reaction {
+                let (x, u) = self.cells(point, cells);
+                reaction.along(point.t, x, u, &mut room.values[0]);
+                ledger.add((cells, None), 1.0, |f| &room.values[0][f]);
+            }
+            if let Some(source) = self.terms.source.as_deref() {
+                self.evaluate_sloped(
+                    source,
+                    (point, cells),
+                    &mut room.sloped,
+                    &mut room.sources[0],
+                );
+                ledger.add((cells, None), 1.0, |f| &room.sources[0][f][0]);
             }
         }
     }
 
-    /// What the reaction and the walls put into one cell, where the state is `u`.
+    /// The positions and the states of a run of cells.
+    #[inline(always)]
+    pub fn cells<'r>(
+        &'r self,
+        point: &Point<'r, D, N>,
+        Points { first, len, .. }: Points,
+    ) -> (Track<'r, D>, States<'r, N>) {
+        let (start, mut u) = (self.mesh.place(first, self.mesh.first), point.fields.0);
+        u.iter_mut().for_each(|field| *field = &field[start..][..len]);
+        (self.mesh.track(CENTRES, first, [0; 3]), States(u))
+    }
+
+    /// What the reaction, the source and the walls put into one cell.
     #[cold]
-    pub fn sources(
-        &self,
-        point: Point<'_, N>,
-        node: Node,
-        u: [f64; N],
-    ) -> Result<[f64; N], ProblemError> {
-        let mut sum = self
-            .terms
-            .reaction
-            .as_ref()
-            .map_or([0.0; N], |reaction| reaction.at(point.t, self.mesh.point(node), u));
-        self.contacts(point, node, 1, |Contact { weight, states, patch, .. }| {
-            patch
-                .outflow([states; 2], &mut Upwind::default())
-                .map(|out| sum = shifted(sum, -weight, out))
-        })?;
+    pub fn sources(&self, point: &Point<'_, D, N>, cell: Node) -> Result<[f64; N], ProblemError> {
+        let (x, u) = (self.mesh.point(cell), self.mesh.state(point.fields, cell, [0; 3]));
+        let mut sum =
+            self.terms.reaction.as_ref().map_or([0.0; N], |reaction| reaction.at(point.t, x, u));
+        if let Some(source) = &self.terms.source {
+            sum =
+                shifted(sum, 1.0, source.at(point.t, x, u, self.slopes(point, cell)).map(|[s]| s));
+        }
+        for wall in self.mesh.walls(&(cell[0]..cell[0] + 1)) {
+            if let Some(contact) = self.contact(point, wall, cell) {
+                sum = shifted(sum, -contact.weight, contact.patch.outflow([contact.states; 2])?);
+            }
+        }
         Ok(sum)
     }
 
-    /// Writes `c`, if there is one.
-    pub fn write_capacity(&self, point: Point<'_, N>, out: &mut [f64]) {
-        let Some(capacity) = &self.terms.capacity else { return };
-        fold_blocks(
-            self.mesh.nodes(),
-            split::<N>(out),
-            RUN,
+    /// Replaces each element of `out` by `rule(itself, its capacity, those of the inputs)`.
+    pub fn apply_capacity<T: Send + Copy, const K: usize>(
+        &self,
+        point: &Point<'_, D, N>,
+        inputs: [&[f64]; K],
+        out: &mut [T],
+        rule: impl Fn(T, f64, [f64; K]) -> T + Sync,
+    ) -> Result<(), ProblemError> {
+        let (mesh, Some(capacity)) = (&self.mesh, &self.terms.capacity) else { return Ok(()) };
+        mesh.for_slabs(
+            (split::<N, _>(out), 1),
             #[inline(always)]
-            |range, mut out| {
-                let mut cells = Cells::new();
-                for (start, node, len) in self.mesh.runs(range) {
-                    cells.select(&self.mesh, point, node, len);
-                    capacity.along(point.t, &cells.x, &cells.u, &mut cells.values);
-                    scatter(&cells.values, &mut out, start);
-                }
-            },
-            |(), ()| (),
-        );
-    }
-}
-
-impl<const D: usize, const N: usize> Excess<N> for Model<'_, D, N> {
-    fn add_excess(&self, a: &Couplings<N>, x: Fields<'_>, out: &mut [f64]) {
-        let n = self.mesh.shape[2];
-        fold_blocks(
-            self.mesh.nodes(),
-            split::<N>(out),
-            RUN,
-            #[inline(always)]
-            |range, mut out| {
-                let (first, mut values) = (range.start, vec![[0.0; N]; RUN]);
-                for (start, node, len) in self.mesh.runs(range) {
-                    for ((slot, metric), k) in
-                        self.crossed().flat_map(|slot| (0..WIDE).map(move |k| (slot, k)))
-                    {
-                        self.mesh.load(x, node, (slot, k as isize - 2), &mut values[..len]);
-                        let entries = &a
-                            .line((first + start) / n, terms(a.shape) + WIDE * metric.axis + k)
-                            [node[2]..][..len];
-                        for (f, out) in out.iter_mut().enumerate() {
-                            out[start..]
-                                .iter_mut()
-                                .zip(entries)
-                                .zip(&values)
-                                .for_each(|((out, entry), x)| *out += apply(entry, *x)[f]);
+            |planes, mut out| {
+                self.rooms.lend(
+                    #[inline(always)]
+                    |room| {
+                        for cells in mesh.cells(&planes) {
+                            let rows: &[Row] =
+                                if let Some(capacity) = self.terms.gradient_capacity.as_deref() {
+                                    self.evaluate_sloped(
+                                        capacity,
+                                        (point, cells),
+                                        &mut room.sloped,
+                                        &mut room.sources[0],
+                                    );
+                                    room.sources[0].as_flattened()
+                                } else {
+                                    let (x, u) = self.cells(point, cells);
+                                    capacity.along(point.t, x, u, &mut room.values[0]);
+                                    &room.values[0][..]
+                                };
+                            let start = mesh.place(cells.first, mesh.first);
+                            for (f, (out, row)) in out.iter_mut().zip(rows).enumerate() {
+                                let out =
+                                    &mut out[mesh.place(cells.first, planes.start)..][..cells.len];
+                                let (row, mut inputs) = (&row[..cells.len], inputs);
+                                inputs
+                                    .iter_mut()
+                                    .for_each(|x| *x = &x[f * mesh.nodes() + start..][..cells.len]);
+                                for m in 0..cells.len {
+                                    out[m] = rule(out[m], row[m], States(inputs).at(m));
+                                }
+                            }
+                            if is_tainted(rows, cells.len) {
+                                return Err(self.broken_capacity(rows, cells));
+                            }
                         }
-                    }
-                }
+                        Ok(())
+                    },
+                )
             },
-            |(), ()| (),
-        );
+            Result::and,
+        )
+    }
+
+    #[cold]
+    fn broken_capacity(&self, rows: &[Row], cells: Points) -> ProblemError {
+        let mut places = (0..N).flat_map(|field| (0..cells.len).map(move |m| (field, m)));
+        let (field, m) = places.find(|&(field, m)| !rows[field][m].is_finite()).unwrap_or_default();
+        let term =
+            if self.terms.gradient_capacity.is_some() { "gradient_capacity" } else { "capacity" };
+        let x = self.mesh.track(CENTRES, cells.first, [0; 3]).at(m);
+        ProblemError::recoverable(format!(
+            "the `{term}` of field {field} is not finite at x = {x:?}"
+        ))
     }
 }

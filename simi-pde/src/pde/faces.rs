@@ -1,223 +1,296 @@
 //! The flux `F - D ∇u` through a run of faces between cells, and its derivatives.
 
-use super::mesh::{Mesh, Metric, Node, RUN};
+use super::diffusion::Sides;
+use super::mesh::{CENTRES, Points, along};
+use super::metric::Metric;
 use super::model::{Model, Point};
-use super::terms::{Form, increment, or_zero};
-use super::upwind::{Crossing, Upwind, by_cells, reconstruct};
-use simi_linalg::multigrid::block::{Block, apply, plus, shifted};
-use std::array::from_fn;
+use super::rows::{Factor, Row, Rows, States, Table, Value, ZEROS, rows, table};
+use super::terms::{Form, or_zero};
+use super::upwind::{Advection, Crossing, Flux, by_cells, fitted, midway, reconstruct};
+use simi_linalg::kernel::vectorised;
+use simi_linalg::multigrid::block::{Block, plus};
+
+/// The results for a run, and room on the way to them.
+pub(crate) struct Fluxes<const D: usize, const N: usize> {
+    pub flux: Box<Rows<N>>,
+    /// By the state of the cell before, and of the one after.
+    pub derivatives: [Box<Table<N, N>>; 2],
+    /// What those lack for the limiter, by the states of the two cells before and the two after.
+    pub excess: [Box<Table<N, N>>; 4],
+    /// `D`, which stays zero if there is none, and `D` at a changed state.
+    diffusion: [Box<Table<N, N>>; 2],
+    /// The states on both sides.
+    sides: [Box<Rows<N>>; 2],
+    /// A changed field, and the flux there.
+    moved: (Row, Box<Rows<N>>),
+    upwind: Upwind<D, N>,
+}
+
+struct Upwind<const D: usize, const N: usize> {
+    middle: Box<Rows<N>>,
+    viscosities: Box<Rows<N>>,
+    values: Box<Table<N, D>>,
+}
+
+impl<const D: usize, const N: usize> Default for Fluxes<D, N> {
+    fn default() -> Self {
+        Self {
+            flux: rows(),
+            derivatives: [table(), table()],
+            excess: [table(), table(), table(), table()],
+            diffusion: [table(), table()],
+            sides: [rows(), rows()],
+            moved: (ZEROS, rows()),
+            upwind: Upwind { middle: rows(), viscosities: rows(), values: table() },
+        }
+    }
+}
 
 pub(crate) struct Faces<'r, 'a, const D: usize, const N: usize> {
     model: &'r Model<'a, D, N>,
-    point: Point<'r, N>,
-    len: usize,
-    axis: usize,
-    /// Of the cells on both sides, and of the faces.
-    x: [Vec<[f64; D]>; 3],
-    /// Of the two cells before each face and the two after.
-    u: [Vec<[f64; N]>; 4],
-    sides: [Vec<[f64; N]>; 2],
-    closeness: Vec<f64>,
-    shares: Vec<f64>,
-    diffusion: [Vec<Block<N>>; 2],
-    upwind: Upwind<D, N>,
-    pub flux: Vec<[f64; N]>,
-    /// By the state of the cell before, and of the one after.
-    pub derivatives: [Vec<Block<N>>; 2],
-    /// What those lack for the limiter, by the states of all four cells.
-    pub excess: Vec<[Block<N>; 4]>,
-}
-
-fn workspace<T: Clone, const K: usize>(zero: T) -> [Vec<T>; K] {
-    from_fn(|_| vec![zero.clone(); RUN + 1])
+    crossing: Crossing<'r, D, N>,
+    sides: Sides<'r, D, N>,
+    /// The two cells before each face and the two after. Only `F` has the outer ones loaded.
+    cells: [States<'r, N>; 4],
+    closeness: Factor<'r>,
 }
 
 impl<'r, 'a, const D: usize, const N: usize> Faces<'r, 'a, D, N> {
-    pub fn new(model: &'r Model<'a, D, N>, point: Point<'r, N>) -> Self {
-        let ([closeness, shares], [flux]) = (workspace(0.0), workspace([0.0; N]));
-        let (x, u, sides, upwind) =
-            (workspace([0.0; D]), workspace([0.0; N]), workspace([0.0; N]), Upwind::default());
-        let excess = vec![[[[0.0; N]; N]; 4]; if model.terms.flux.is_some() { RUN + 1 } else { 0 }];
-        let (diffusion, derivatives) = (workspace([[0.0; N]; N]), workspace([[0.0; N]; N]));
+    /// These `points`, which lie across a slot.
+    #[inline(always)]
+    pub fn new(
+        model: &'r Model<'a, D, N>,
+        point: &Point<'r, D, N>,
+        (points, slot, metric): (Points, usize, &'r Metric),
+        [far, left, right, beyond]: &'r mut [Box<Rows<N>>; 4],
+    ) -> Self {
+        let (mesh, first) = (&model.mesh, points.first);
+        let load = |shift, room| mesh.load(point.fields, points, along(slot, shift), room);
+        let u = [load(-1, left), load(0, right)];
+        let outer = if model.terms.flux.is_some() { [load(-2, far), load(1, beyond)] } else { u };
+        let x = [mesh.track(CENTRES, first, along(slot, -1)), mesh.track(CENTRES, first, [0; 3])];
         Self {
             model,
-            point,
-            len: 0,
-            axis: 0,
-            x,
-            u,
-            sides,
-            closeness,
-            shares,
-            diffusion,
-            upwind,
-            flux,
-            derivatives,
-            excess,
+            crossing: Crossing {
+                t: point.t,
+                x: mesh.track(points.staggering, first, [0; 3]),
+                axis: metric.axis,
+                scales: point.scales,
+            },
+            sides: Sides { x, u, shares: Factor::ONE.and(slot, &metric.shares, first[slot]) },
+            cells: [outer[0], u[0], u[1], outer[1]],
+            closeness: Factor::ONE.and(slot, &metric.closeness, first[slot]),
         }
     }
 
-    /// Takes up the faces on one `side` of a run of `len` cells, and returns `true`. Along a line
-    /// those of the first side include the others, one place on.
+    /// Writes [`Fluxes::flux`].
     #[inline(always)]
-    pub fn select(
-        &mut self,
-        (slot, metric): (usize, &Metric),
-        mut node: Node,
-        [side, len]: [usize; 2],
-    ) -> bool {
-        if slot == 2 && side == 1 {
-            return false;
+    pub fn evaluate(&self, out: &mut Fluxes<D, N>) {
+        let (terms, len, d) = (&self.model.terms, self.cells[0].len(), &mut *out.diffusion[0]);
+        if let Some(diffusion) = &terms.diffusion {
+            diffusion.across(self.crossing.t, &self.sides, self.crossing.scales.spans, d);
         }
-        let (Model { mesh, terms, .. }, n) = (self.model, len + usize::from(slot == 2));
-        (self.len, self.axis, node[slot]) = (n, metric.axis, node[slot] + side);
-        for k in if terms.flux.is_some() { 0..4 } else { 1..3 } {
-            mesh.load(self.point.fields, node, (slot, k as isize - 2), &mut self.u[k][..n]);
+        match terms.flux.as_deref() {
+            Some(flux) => {
+                let [lower, upper] = &mut out.sides;
+                reconstruct(&self.cells, self.model.limited, [lower, upper]);
+                self.carry(
+                    flux,
+                    [States::of(lower, len), States::of(upper, len)],
+                    d,
+                    &mut out.upwind,
+                    &mut out.flux,
+                );
+            }
+            None => out.flux.iter_mut().for_each(|flux| flux[..len].fill(0.0)),
         }
-        if terms.flux.is_some() {
-            reconstruct(self.u.each_ref().map(|u| &u[..n]), self.model.limited, &mut self.sides);
-            Mesh::<D>::pick(&metric.faces, node, slot, &mut self.shares[..n]);
-        }
-        Mesh::<D>::pick(&metric.closeness, node, slot, &mut self.closeness[..n]);
-        let [before, after, faces] = self.x.each_mut().map(|x| &mut x[..n]);
-        mesh.place(node, (slot, -1), before);
-        mesh.place(node, (slot, 0), after);
-        if terms.flux.is_some() {
-            // What is computed for a wall is not used, and must only be finite.
-            faces.copy_from_slice(after);
-            for ((x, &face), &closeness) in faces.iter_mut().zip(&self.shares).zip(&self.closeness)
-            {
-                x[metric.axis] = if closeness > 0.0 { face } else { x[metric.axis] };
+        let ([left, right], closeness) = (self.sides.u, self.closeness.cut(0, len));
+        for j in (0..N).filter(|_| terms.diffusion.is_some()) {
+            let (left, right) = (&left.0[j][..len], &right.0[j][..len]);
+            for (flux, d) in out.flux.iter_mut().zip(&*d) {
+                for m in 0..len {
+                    flux[m] += closeness.at(m) * (d[j][m] * (left[m] - right[m]));
+                }
             }
         }
-        Mesh::<D>::pick(&metric.shares, node, slot, &mut self.shares[..n]);
-        true
     }
 
-    fn crossing<'s>(
-        model: &'s Model<'a, D, N>,
-        point: Point<'_, N>,
-        x: &'s [[f64; D]],
-        axis: usize,
-        diffusion: (&'s [Block<N>], &'s [f64]),
-    ) -> Option<Crossing<'s, D, N>> {
-        Some(Crossing {
-            flux: model.terms.flux.as_deref()?,
-            capacity: model.terms.capacity.as_deref(),
-            advection: model.terms.advection,
-            diffusion,
-            t: point.t,
-            x,
-            axis,
-            sizes: point.sizes,
-            spans: point.spans,
-        })
-    }
-
-    /// Writes [`flux`](Self::flux).
-    #[inline(always)]
-    pub fn evaluate(&mut self) {
-        let (n, [_, left, right, _]) = (self.len, &self.u);
-        let (flux, diffusion) = (&mut self.flux[..n], self.model.terms.diffusion.as_deref());
-        let (d, left, right, closeness) =
-            (&mut self.diffusion[0][..n], &left[..n], &right[..n], &self.closeness[..n]);
-        let (x, scales) = ([&self.x[0][..], &self.x[1]], (&self.shares[..], self.point.spans));
-        diffusion.inspect(|diffusion| diffusion.across(self.point.t, x, [left, right], scales, d));
-        match Self::crossing(self.model, self.point, &self.x[2], self.axis, (d, closeness)) {
-            Some(at) => self.upwind.write(at, [&self.sides[0], &self.sides[1]], flux),
-            None => flux.fill([0.0; N]),
-        }
-        if diffusion.is_none() {
-            return;
-        }
-        for m in 0..n {
-            flux[m] =
-                shifted(flux[m], closeness[m], apply(&d[m], shifted(left[m], -1.0, right[m])));
-        }
-    }
-
-    /// Writes [`derivatives`](Self::derivatives), and where `F` is linearised [`excess`](Self::excess).
-    #[inline(always)]
-    pub fn differentiate(&mut self, form: Form<N>) {
-        let (n, Point { t, sizes, spans, .. }) = (self.len, self.point);
-        let [before, after] = self.derivatives.each_mut().map(|side| &mut side[..n]);
-        let (x, u, closeness) = (
-            [&self.x[0][..], &self.x[1]],
-            [&self.u[1][..n], &self.u[2][..n]],
-            &self.closeness[..n],
+    /// Writes what `F` carries, between the states on these `sides`.
+    fn carry(
+        &self,
+        flux: &dyn Flux<D, N>,
+        sides: [States<'_, N>; 2],
+        d: &Table<N, N>,
+        room: &mut Upwind<D, N>,
+        out: &mut Rows<N>,
+    ) {
+        let (Crossing { t, x, axis, .. }, terms) = (self.crossing, &self.model.terms);
+        vectorised(
+            #[inline(always)]
+            || {
+                let len = sides[0].len();
+                let (left, right) = (sides[0].cut(len), sides[1].cut(len));
+                if terms.advection != Advection::Central {
+                    if let Some(capacity) = &terms.capacity {
+                        (0..len)
+                            .for_each(|m| midway(left.at(m), right.at(m)).put(&mut room.middle, m));
+                        capacity.along(t, x, States::of(&room.middle, len), &mut room.viscosities);
+                    } else {
+                        room.viscosities.iter_mut().for_each(|capacity| capacity[..len].fill(1.0));
+                    }
+                    flux.write_viscosities(&self.crossing, sides, &mut room.viscosities);
+                }
+                for (i, viscosities) in room.viscosities.iter_mut().enumerate() {
+                    for m in (0..len).take_while(|_| terms.advection == Advection::Fitted) {
+                        viscosities[m] = fitted(viscosities[m], self.closeness.at(m) * d[i][i][m]);
+                    }
+                    for m in 0..len {
+                        out[i][m] = 0.5 * viscosities[m] * (left.0[i][m] - right.0[i][m]);
+                    }
+                }
+                for side in sides {
+                    flux.along(t, x, side, &mut room.values);
+                    for (out, values) in out.iter_mut().zip(&*room.values) {
+                        out[..len]
+                            .iter_mut()
+                            .zip(&*values[axis])
+                            .for_each(|(out, value)| *out += 0.5 * value);
+                    }
+                }
+            },
         );
-        let [d, changed] = self.diffusion.each_mut().map(|d| &mut d[..n]);
-        let diffusion = self.model.terms.diffusion.as_deref();
-        diffusion.inspect(|diffusion| diffusion.across(t, x, u, (&self.shares, spans), d));
-        match Self::crossing(self.model, self.point, &self.x[2], self.axis, (d, closeness))
-            .filter(|_| form.contains(&true))
-        {
-            Some(at) => {
-                self.upwind.differentiate(
-                    at,
-                    [&self.sides[0], &self.sides[1]],
-                    [&mut *before, &mut *after],
-                );
-                for m in 0..n {
-                    let by_sides = [before[m], after[m]]
-                        .map(|block| from_fn(|i| if form[i] { block[i] } else { [0.0; N] }));
-                    [before[m], after[m]] = by_sides;
+    }
+
+    /// Writes [`Fluxes::derivatives`], and where `F` is linearised [`Fluxes::excess`].
+    pub fn differentiate(&self, form: Form<N>, out: &mut Fluxes<D, N>) {
+        let (terms, len) = (&self.model.terms, self.cells[0].len());
+        if let Some(diffusion) = &terms.diffusion {
+            diffusion.across(
+                self.crossing.t,
+                &self.sides,
+                self.crossing.scales.spans,
+                &mut out.diffusion[0],
+            );
+        }
+        match terms.flux.as_deref().filter(|_| form.contains(&true)) {
+            Some(flux) => self.differentiate_carried(flux, form, out),
+            None => out
+                .derivatives
+                .iter_mut()
+                .flat_map(|table| table.as_flattened_mut())
+                .for_each(|row| row[..len].fill(0.0)),
+        }
+        self.differentiate_diffused(form, out);
+    }
+
+    fn differentiate_carried(&self, flux: &dyn Flux<D, N>, form: Form<N>, out: &mut Fluxes<D, N>) {
+        let Fluxes {
+            flux: base,
+            derivatives,
+            excess,
+            diffusion: [d, _],
+            sides: [lower, upper],
+            moved,
+            upwind,
+        } = out;
+        vectorised(
+            #[inline(always)]
+            || {
+                let (len, limited) = (self.cells[0].len(), self.model.limited);
+                reconstruct(&self.cells, limited, [lower, upper]);
+                let sides = [States::of(lower, len), States::of(upper, len)];
+                self.carry(flux, sides, d, upwind, base);
+                for (side, j) in (0..2 * N).map(|k| (k / N, k % N)) {
+                    let mut changed = sides;
+                    changed[side] = self.crossing.scales.moved(sides[side], j, &mut moved.0);
+                    self.carry(flux, changed, d, upwind, &mut moved.1);
+                    let (from, to) = (&sides[side].0[j][..len], &changed[side].0[j][..len]);
+                    for i in 0..N {
+                        for m in 0..len {
+                            let slope = or_zero((moved.1[i][m] - base[i][m]) / (to[m] - from[m]));
+                            derivatives[side][i][j][m] = if form[i] { slope } else { 0.0 };
+                        }
+                    }
+                }
+                let [far, left, right, beyond] = self.cells.map(|u| u.cut(len));
+                let closeness = self.closeness.cut(0, len);
+                for m in 0..len {
+                    let by_sides: [Block<N>; 2] =
+                        [Value::get(&*derivatives[0], m), Value::get(&*derivatives[1], m)];
+                    let [mut before, mut after] = by_sides;
                     // The limited flux is nearly central, so only the upwinding that diffusion does not give stays.
-                    for i in (0..N).filter(|&i| self.model.limited[i]) {
+                    for i in 0..N {
                         let (upwinding, own) =
-                            (0.5 * (before[m][i][i] - after[m][i][i]), closeness[m] * d[m][i][i]);
-                        let spared = if upwinding * own > 0.0 {
+                            (0.5 * (before[i][i] - after[i][i]), closeness.at(m) * d[i][i][m]);
+                        let spared = if limited[i] & (upwinding * own > 0.0) {
                             upwinding * (own / (upwinding + own))
                         } else {
                             0.0
                         };
-                        (before[m][i][i], after[m][i][i]) =
-                            (before[m][i][i] - spared, after[m][i][i] + spared);
+                        (before[i][i], after[i][i]) = (before[i][i] - spared, after[i][i] + spared);
                     }
-                    let [far, left, right, beyond] =
-                        by_cells(self.u.each_ref().map(|u| u[m]), self.model.limited, &by_sides);
-                    self.excess[m] =
-                        [far, plus(left, -1.0, &before[m]), plus(right, -1.0, &after[m]), beyond];
+                    let whole = by_cells(
+                        [far.at(m), left.at(m), right.at(m), beyond.at(m)],
+                        limited,
+                        &by_sides,
+                    );
+                    before.put(&mut derivatives[0], m);
+                    after.put(&mut derivatives[1], m);
+                    whole[0].put(&mut excess[0], m);
+                    plus(whole[1], -1.0, &before).put(&mut excess[1], m);
+                    plus(whole[2], -1.0, &after).put(&mut excess[2], m);
+                    whole[3].put(&mut excess[3], m);
                 }
-            }
-            None => {
-                [&mut *before, &mut *after].into_iter().for_each(|side| side.fill([[0.0; N]; N]))
-            }
-        }
-        let Some(diffusion) = diffusion else { return };
-        for m in 0..n {
-            (before[m], after[m]) =
-                (plus(before[m], closeness[m], &d[m]), plus(after[m], -closeness[m], &d[m]));
-        }
-        for (side, out) in [before, after].into_iter().enumerate().filter(|_| form.contains(&true))
-        {
-            for j in 0..N {
-                let moved = &mut self.flux[..n];
-                for (moved, &u) in moved.iter_mut().zip(u[side]) {
-                    *moved = u;
-                    moved[j] += increment(u[j], sizes[j], spans[j]);
-                }
-                diffusion.across(
-                    t,
-                    x,
-                    if side == 0 { [moved, u[1]] } else { [u[0], moved] },
-                    (&self.shares, spans),
-                    changed,
+            },
+        );
+    }
+
+    fn differentiate_diffused(&self, form: Form<N>, out: &mut Fluxes<D, N>) {
+        let Some(diffusion) = &self.model.terms.diffusion else { return };
+        let Fluxes { derivatives, diffusion: [d, changed], moved, .. } = out;
+        let (d, changed): (&Table<N, N>, &mut Table<N, N>) = (d, changed);
+        vectorised(
+            #[inline(always)]
+            || {
+                let len = self.cells[0].len();
+                let (u, closeness) = (
+                    [self.sides.u[0].cut(len), self.sides.u[1].cut(len)],
+                    self.closeness.cut(0, len),
                 );
-                for m in 0..n {
-                    let (step, drop) =
-                        (moved[m][j] - u[side][m][j], shifted(u[0][m], -1.0, u[1][m]));
-                    let mut change = plus(changed[m], -1.0, &d[m]);
-                    // More of a field never draws in more of it, though the infinite slope of a root at zero says so.
-                    let own =
-                        (1.0 - 2.0 * side as f64) * change[j][j] * drop[j] / (d[m][j][j] * step);
-                    change[j][j] = if own < -1.0 { -change[j][j] / own } else { change[j][j] };
-                    let (change, factor) = (apply(&change, drop), closeness[m] / step);
+                for (side, j) in (0..2 * N).map(|k| (k / N, k % N)) {
+                    let (out, sign, mut sides) =
+                        (&mut *derivatives[side], [1.0, -1.0][side], self.sides);
+                    if !form.contains(&true) {
+                        (0..N).for_each(|i| {
+                            (0..len)
+                                .for_each(|m| out[i][j][m] += sign * closeness.at(m) * d[i][j][m])
+                        });
+                        continue;
+                    }
+                    sides.u[side] = self.crossing.scales.moved(u[side], j, &mut moved.0);
+                    diffusion.across(self.crossing.t, &sides, self.crossing.scales.spans, changed);
+                    let (from, to) = (&u[side].0[j][..len], &sides.u[side].0[j][..len]);
                     for i in 0..N {
-                        out[m][i][j] += if form[i] { or_zero(factor * change[i]) } else { 0.0 };
+                        let (out, d, changed) = (&mut out[i][j], &d[i], &changed[i]);
+                        for m in 0..len {
+                            let (inverse, mut slope) = (1.0 / (to[m] - from[m]), 0.0);
+                            for k in 0..N {
+                                let part = sign
+                                    * (changed[k][m] - d[k][m])
+                                    * (u[0].0[k][m] - u[1].0[k][m])
+                                    * inverse;
+                                // More of a field never draws in more of it, though the infinite slope of a root at zero says so.
+                                let draws_in = (part + d[k][m] < 0.0) == (d[k][m] >= 0.0);
+                                slope +=
+                                    if (i == j) & (k == j) & draws_in { -d[k][m] } else { part };
+                            }
+                            out[m] += sign
+                                * closeness.at(m)
+                                * (d[j][m] + if form[i] { or_zero(slope) } else { 0.0 });
+                        }
                     }
                 }
-            }
-        }
+            },
+        );
     }
 }

@@ -1,98 +1,18 @@
-//! The cells and faces of one rank's part of a grid.
+//! The cells, faces and corners of one rank's part of a grid.
 //!
 //! The grid's axes take three *slots*, so that lines run along the last and ranks divide the first.
 
-use crate::axis::Axis;
+use super::metric::Metric;
+use super::rows::{Factor, RUN, Rows, States, Track};
 use crate::grid::Grid;
+use simi_linalg::kernel::fold_blocks;
+use simi_linalg::multigrid::Ring;
+use simi_linalg::multigrid::couplings::{Offset, Operand, inside, window};
+use simi_linalg::precision::Precision;
 use std::ops::Range;
 
-/// The nodes of a line that are worked on at once.
-pub(crate) const RUN: usize = 128;
-
-/// The geometry along one axis. Face `i` lies before cell `i`.
-#[derive(Debug, Clone)]
-pub(crate) struct Metric {
-    /// The grid's axis.
-    pub axis: usize,
-    pub is_periodic: bool,
-    pub centres: Vec<f64>,
-    pub volumes: Vec<f64>,
-    pub faces: Vec<f64>,
-    /// For each face: the reciprocal of the distance between its cells, and the share of it in the first.
-    pub closeness: Vec<f64>,
-    pub shares: Vec<f64>,
-    /// For each cell: the area of the face before it over its volume, and that of the face after. They are
-    /// zero at walls, which have their own.
-    pub weights: [Vec<f64>; 2],
-    pub wall_weights: [f64; 2],
-}
-
-impl Metric {
-    fn new(index: usize, axis: &Axis) -> Self {
-        let (n, is_periodic) = (axis.nodes(), axis.ends.is_none());
-        let is_inner = |face: usize| if is_periodic { n > 1 } else { 0 < face && face < n };
-        let at_faces = |rule: &dyn Fn(usize) -> f64| {
-            (0..=n).map(|face| if is_inner(face) { rule(face) } else { 0.0 }).collect()
-        };
-        let weight = |cell: usize, side: usize| axis.area(cell + side) / axis.volume(cell);
-        Self {
-            axis: index,
-            is_periodic,
-            centres: (0..n).map(|cell| axis.coordinate(cell)).collect(),
-            volumes: (0..n).map(|cell| axis.volume(cell)).collect(),
-            faces: (0..=n)
-                .map(|face| axis.face(if is_periodic && face == 0 { n } else { face }))
-                .collect(),
-            closeness: at_faces(&|face| axis.gap(face).recip()),
-            shares: at_faces(&|face| {
-                if axis.is_plain() {
-                    0.5
-                } else {
-                    (axis.face(face) - axis.coordinate(face - 1)) / axis.gap(face)
-                }
-            }),
-            weights: [0, 1].map(|side| {
-                (0..n)
-                    .map(|cell| if is_inner(cell + side) { weight(cell, side) } else { 0.0 })
-                    .collect()
-            }),
-            wall_weights: [weight(0, 0), weight(n - 1, 1)],
-        }
-    }
-
-    /// The cell that stands for one beyond the ends.
-    #[inline(always)]
-    pub fn cell(&self, index: isize) -> usize {
-        let n = self.centres.len() as isize;
-        if (0..n).contains(&index) {
-            index as usize
-        } else if self.is_periodic {
-            index.rem_euclid(n) as usize
-        } else {
-            index.clamp(0, n - 1) as usize
-        }
-    }
-
-    /// Calls `put(element, value)` with the `values` of the cells from `first` on.
-    #[inline(always)]
-    pub fn spread<T>(
-        &self,
-        values: &[f64],
-        first: isize,
-        out: &mut [T],
-        put: impl Fn(&mut T, f64),
-    ) {
-        let head = ((-first).max(0) as usize).min(out.len());
-        let inner = values.get((first + head as isize) as usize..).unwrap_or_default();
-        let end = out.len().min(head + inner.len());
-        for (out, &value) in out[head..].iter_mut().zip(inner) {
-            put(out, value);
-        }
-        for m in (0..head).chain(end..out.len()) {
-            put(&mut out[m], values[self.cell(first + m as isize)]);
-        }
-    }
-}
+/// A thread takes planes of at least so many cells, and at least so many planes. It computes the faces at both ends of those.
+const SLAB: [usize; 2] = [1 << 14, 4];
 
 #[derive(Debug, Clone)]
 pub(crate) struct Mesh<const D: usize> {
@@ -103,15 +23,36 @@ pub(crate) struct Mesh<const D: usize> {
     pub first: usize,
 }
 
-/// The fields of a state, with the planes of the ranks on either side.
+/// A cell, a face or a corner, by its indices on the whole grid.
+pub(crate) type Node = [usize; 3];
+
+/// In which slots points lie between cells: in none for centres, in one for faces, and in all for corners.
+pub(crate) type Staggering = [bool; 3];
+
+pub(crate) const CENTRES: Staggering = [false; 3];
+
+/// A run of points along a line.
 #[derive(Clone, Copy)]
-pub(crate) struct Fields<'a> {
-    pub own: &'a [f64],
-    pub beyond: &'a [Vec<f64>; 2],
+pub(crate) struct Points {
+    pub staggering: Staggering,
+    pub first: Node,
+    pub len: usize,
 }
 
-/// A node, by its indices on the whole grid.
-pub(crate) type Node = [usize; 3];
+/// The cells on one side of a run of points.
+#[derive(Clone, Copy)]
+pub(crate) struct Target<'a> {
+    /// From each cell to its point.
+    pub side: Offset,
+    /// Their line among those of the planes, and the first of them in it.
+    pub line: usize,
+    pub start: usize,
+    /// The points that have no such cell, before the `len` that have.
+    pub skip: usize,
+    pub len: usize,
+    /// What enters each cell for a unit at its point.
+    pub weight: Factor<'a>,
+}
 
 impl<const D: usize> Mesh<D> {
     /// `planes` are this rank's, if others share the grid.
@@ -121,9 +62,7 @@ impl<const D: usize> Mesh<D> {
             let is_last = index + 1 == D && (D > 1 || planes.is_none());
             slots[if is_last { 2 } else { index }] = Some(Metric::new(index, axis));
         }
-        let mut shape = slots
-            .each_ref()
-            .map(|metric| metric.as_ref().map_or(1, |metric: &Metric| metric.centres.len()));
+        let mut shape = slots.each_ref().map(|metric| metric.as_ref().map_or(1, Metric::len));
         let planes = planes.unwrap_or(0..shape[0]);
         shape[0] = planes.len();
         Self { slots, shape, first: planes.start }
@@ -133,105 +72,280 @@ impl<const D: usize> Mesh<D> {
         self.shape.iter().product()
     }
 
+    /// The cells of the whole grid in each slot.
+    #[inline(always)]
+    pub fn whole_shape(&self) -> [usize; 3] {
+        [self.slots[0].as_ref().map_or(1, Metric::len), self.shape[1], self.shape[2]]
+    }
+
+    #[inline(always)]
+    pub fn is_periodic(&self, slot: usize) -> bool {
+        self.slots[slot].as_ref().is_some_and(|metric| metric.is_periodic)
+    }
+
+    #[inline(always)]
     pub fn metrics(&self) -> impl Iterator<Item = (usize, &Metric)> {
         self.slots.iter().enumerate().filter_map(|(slot, metric)| Some((slot, metric.as_ref()?)))
     }
 
-    /// Cuts a range of this rank's nodes into runs along the lines: the offset of each, its first node, and
-    /// its length.
-    pub fn runs(&self, nodes: Range<usize>) -> impl Iterator<Item = (usize, Node, usize)> {
-        let (n2, mut at) = (self.shape[2], nodes.start);
-        std::iter::from_fn(move || {
-            let len = RUN.min(n2 - at % n2).min(nodes.end - at);
-            let run = (at - nodes.start, self.node(at), len);
-            at += len;
-            (len > 0).then_some(run)
+    /// The slot and the side of each wall that these `planes` touch.
+    pub fn walls(
+        &self,
+        planes: &Range<usize>,
+    ) -> impl DoubleEndedIterator<Item = (usize, &Metric, usize)> {
+        let touches = [planes.start == 0, planes.end == self.whole_shape()[0]];
+        (0..6).map(|k| (k / 2, k % 2)).filter_map(move |(slot, side)| {
+            let metric = self.slots[slot].as_ref()?;
+            (!metric.is_periodic && (slot > 0 || touches[side])).then_some((slot, metric, side))
         })
     }
 
-    /// That at this place among this rank's.
+    /// The cell at this place among this rank's.
     pub fn node(&self, place: usize) -> Node {
         let [_, n1, n2] = self.shape;
         [self.first + place / n2 / n1, place / n2 % n1, place % n2]
     }
 
-    pub fn point(&self, node: Node) -> [f64; D] {
-        let mut x = [[0.0; D]];
-        self.place(node, (0, 0), &mut x);
-        x[0]
+    /// The place of a cell, counted from the first of a `plane`.
+    #[inline(always)]
+    pub fn place(&self, node: Node, plane: usize) -> usize {
+        ((node[0] - plane) * self.shape[1] + node[1]) * self.shape[2] + node[2]
     }
 
-    /// Writes the centres of a run of cells, which starts at `node` moved by `shift` in `slot`.
+    /// Calls `work(planes, pieces)` on threads, for outputs that have `width` numbers for each cell.
     #[inline(always)]
-    pub fn place(&self, node: Node, (slot, shift): (usize, isize), x: &mut [[f64; D]]) {
-        let mut point = [0.0; D];
-        let index = |own: usize| node[own] as isize + if own == slot { shift } else { 0 };
-        for own in 0..2 {
-            if let Some(metric) = &self.slots[own] {
-                point[metric.axis] = metric.centres[metric.cell(index(own))];
-            }
-        }
-        match &self.slots[2] {
-            Some(metric) => metric.spread(&metric.centres, index(2), x, |x, centre| {
-                *x = point;
-                x[D - 1] = centre;
-            }),
-            None => x.fill(point),
-        }
-    }
-
-    /// Writes the states of such a run.
-    #[inline(always)]
-    pub fn load<const N: usize>(
+    pub fn for_slabs<T: Send, R: Send, const K: usize>(
         &self,
-        fields: Fields<'_>,
-        node: Node,
-        (slot, shift): (usize, isize),
-        u: &mut [[f64; N]],
-    ) {
-        let [n0, n1, n2] = self.shape;
-        let index = |own: usize| node[own] as isize + if own == slot { shift } else { 0 };
-        let cell =
-            |own: usize| self.slots[own].as_ref().map_or(0, |metric| metric.cell(index(own)));
-        let (mut source, mut plane) = (fields.own, cell(0).wrapping_sub(self.first));
-        if plane >= n0 {
-            let wraps = self.slots[0].as_ref().is_some_and(|metric| metric.is_periodic);
-            let local = if wraps { index(0) } else { cell(0) as isize } - self.first as isize;
-            source = &fields.beyond[usize::from(local > 0)];
-            plane = if local > 0 {
-                local as usize - n0
-            } else {
-                source.len() / (N * n1 * n2) - local.unsigned_abs()
-            };
-        }
-        for (f, field) in source.chunks_exact(source.len() / N).enumerate().take(N) {
-            let line = &field[(plane * n1 + cell(1)) * n2..][..n2];
-            match &self.slots[2] {
-                Some(metric) => metric.spread(line, index(2), u, |u, value| u[f] = value),
-                None => u[0][f] = line[0],
-            }
-        }
-    }
-
-    /// Writes what `values` holds for the index in `slot` of each node of a run.
-    #[inline(always)]
-    pub fn pick(values: &[f64], node: Node, slot: usize, out: &mut [f64]) {
-        if slot == 2 {
-            out.copy_from_slice(&values[node[2]..][..out.len()])
-        } else {
-            out.fill(values[node[slot]])
-        }
-    }
-
-    /// The volume that all cells of a line share, and the factors along it.
-    pub fn volumes(&self, node: Node) -> (f64, &[f64]) {
-        let across = self
-            .metrics()
-            .filter(|(slot, _)| *slot < 2)
-            .map(|(slot, metric)| metric.volumes[node[slot]]);
-        (
-            across.product(),
-            self.slots[2].as_ref().map_or(&[1.0], |metric| &metric.volumes[node[2]..]),
+        (outputs, width): ([&mut [T]; K], usize),
+        work: impl Fn(Range<usize>, [&mut [T]; K]) -> R + Sync,
+        merge: fn(R, R) -> R,
+    ) -> R {
+        let cells = self.shape[1] * self.shape[2];
+        let plane = cells * width;
+        fold_blocks(
+            self.shape[0] * plane,
+            outputs,
+            plane * (SLAB[0] / cells).max(SLAB[1]),
+            #[inline(always)]
+            |range, pieces| {
+                work(self.first + range.start / plane..self.first + range.end / plane, pieces)
+            },
+            merge,
         )
     }
+
+    /// The runs of the points of one `plane` that touch the cells of these `planes`. Faces at walls are left out.
+    #[inline(always)]
+    pub fn runs(
+        &self,
+        staggering: Staggering,
+        plane: usize,
+        planes: &Range<usize>,
+    ) -> impl Iterator<Item = Points> + use<D> {
+        let (shape, are_faces) =
+            (self.whole_shape(), staggering.iter().filter(|&&is| is).count() == 1);
+        let range = |slot: usize| match staggering[slot] {
+            false => 0..shape[slot],
+            true if are_faces && !(self.is_periodic(slot) && shape[slot] > 1) => 1..shape[slot],
+            true => 0..shape[slot] + 1,
+        };
+        let is_wanted = range(0).contains(&plane) && (staggering[0] || plane < planes.end);
+        let (mut lines, along) = (if is_wanted { range(1) } else { 0..0 }, range(2));
+        let mut at = along.start;
+        std::iter::from_fn(move || {
+            let (first, len) = ([plane, lines.start, at], RUN.min(along.end - at));
+            let run =
+                (len > 0 && !lines.is_empty()).then_some(Points { staggering, first, len })?;
+            (lines.start, at) = if at + len == along.end {
+                (lines.start + 1, along.start)
+            } else {
+                (lines.start, at + len)
+            };
+            Some(run)
+        })
+    }
+
+    /// The runs of their cells.
+    #[inline(always)]
+    pub fn cells(&self, planes: &Range<usize>) -> impl Iterator<Item = Points> {
+        planes.clone().flat_map(move |plane| self.runs(CENTRES, plane, planes))
+    }
+
+    /// Visits the cells of the `planes` that touch these points. With a `slot` the points have a flux along it, which a face takes as the
+    /// mean of its corners.
+    #[inline(always)]
+    pub fn for_each_target<'m>(
+        &'m self,
+        points: Points,
+        slot: Option<usize>,
+        planes: &Range<usize>,
+        mut visit: impl FnMut(Target<'m>),
+    ) {
+        let (Points { staggering, first, .. }, [_, n1, n2]) = (points, self.shape);
+        let [s0, s1, s2] = staggering.map(usize::from);
+        for k in 0..1 << (s0 + s1 + s2) {
+            let side = [k & s0, k >> s0 & s1, k >> (s0 + s1)];
+            let skip = side[2].saturating_sub(first[2]);
+            let cell = [
+                first[0].wrapping_sub(side[0]),
+                first[1].wrapping_sub(side[1]),
+                first[2] + skip - side[2],
+            ];
+            let len = (points.len - skip).min(n2 - cell[2]);
+            if !planes.contains(&cell[0]) || cell[1] >= n1 || len == 0 {
+                continue;
+            }
+            let weight = match slot.and_then(|slot| Some((slot, self.slots[slot].as_ref()?))) {
+                Some((slot, metric)) => Factor::ONE
+                    .and(slot, &metric.weights[side[slot]], cell[slot])
+                    .times([2.0, -2.0][side[slot]] * [1.0, 0.5, 0.25, 0.125][s0 + s1 + s2]),
+                None => Factor::ONE,
+            };
+            let line = (cell[0] - planes.start) * n1 + cell[1];
+            visit(Target {
+                side: side.map(|side| side as isize),
+                line,
+                start: cell[2],
+                skip,
+                len,
+                weight: weight.cut(0, len),
+            });
+        }
+    }
+
+    /// The positions of the points from `first` on, moved by an `offset`.
+    #[inline(always)]
+    pub fn track(&self, staggering: Staggering, first: Node, offset: Offset) -> Track<'_, D> {
+        let mut track = Track { shared: [0.0; D], last: &[] };
+        for (slot, metric) in self.metrics() {
+            let index = first[slot].wrapping_add_signed(offset[slot]);
+            track.last = if staggering[slot] {
+                &metric.faces[index..]
+            } else {
+                &metric.nodes[index.wrapping_add(1)..]
+            };
+            track.shared[metric.axis] = track.last[0];
+        }
+        track
+    }
+
+    /// The centre of a cell.
+    pub fn point(&self, node: Node) -> [f64; D] {
+        self.track(CENTRES, node, [0; 3]).at(0)
+    }
+
+    /// The line of each field through the cell at an `offset` from `node`. A cell at a wall stands for those beyond it.
+    #[inline(always)]
+    pub fn lines<'s, const N: usize>(
+        &self,
+        (fields, borders): Operand<'s, f64, N>,
+        node: Node,
+        offset: Offset,
+    ) -> [&'s [f64]; N] {
+        let ([n0, n1, n2], plane) = (self.shape, node[0] as isize + offset[0]);
+        let plane = if self.is_periodic(0) {
+            plane
+        } else {
+            inside(plane, self.whole_shape()[0], false) as isize
+        };
+        let (line, mut lines) =
+            (inside(node[1] as isize + offset[1], n1, self.is_periodic(1)), fields);
+        for f in 0..N {
+            lines[f] = &borders[f].plane(fields[f], [n0, n1 * n2], plane - self.first as isize)
+                [line * n2..][..n2];
+        }
+        lines
+    }
+
+    /// The states of the cells at an `offset` from the indices of these points.
+    #[inline(always)]
+    pub fn load<'s, const N: usize>(
+        &self,
+        fields: Operand<'s, f64, N>,
+        points: Points,
+        offset: Offset,
+        room: &'s mut Rows<N>,
+    ) -> States<'s, N> {
+        let mut lines = self.lines(fields, points.first, offset);
+        for (line, room) in lines.iter_mut().zip(room) {
+            *line = window(
+                line,
+                points.first[2] as isize + offset[2],
+                self.is_periodic(2),
+                &mut room[..points.len],
+            );
+        }
+        States(lines)
+    }
+
+    /// That of one cell.
+    pub fn state<const N: usize>(
+        &self,
+        fields: Operand<'_, f64, N>,
+        node: Node,
+        offset: Offset,
+    ) -> [f64; N] {
+        States(self.lines(fields, node, offset)).at(inside(
+            node[2] as isize + offset[2],
+            self.shape[2],
+            self.is_periodic(2),
+        ))
+    }
+
+    /// The volumes of a run of cells.
+    #[inline(always)]
+    pub fn volumes(&self, first: Node) -> Factor<'_> {
+        self.metrics().fold(Factor::ONE, |volume, (slot, metric)| {
+            volume.and(slot, &metric.volumes, first[slot])
+        })
+    }
+
+    /// The integral over all ranks of a `rule` of a field, times any `density`.
+    pub fn integral<T: Precision>(
+        &self,
+        ring: &dyn Ring,
+        field: &[f64],
+        density: Option<&[T]>,
+        rule: impl Fn(f64) -> f64 + Sync,
+    ) -> f64 {
+        let mut sum = [self.for_slabs::<f64, _, 0>(
+            ([], 1),
+            #[inline(always)]
+            |planes, []| {
+                let mut lanes = [0.0; RUN];
+                for Points { first, len, .. } in self.cells(&planes) {
+                    let (volumes, start, lanes) = (
+                        self.volumes(first).cut(0, len),
+                        self.place(first, self.first),
+                        &mut lanes[..len],
+                    );
+                    let (field, density) =
+                        (&field[start..][..len], density.map(|density| &density[start..][..len]));
+                    for m in 0..len {
+                        lanes[m] += volumes.at(m)
+                            * density.map_or(1.0, |density| density[m].wide())
+                            * rule(field[m]);
+                    }
+                }
+                lanes.iter().sum()
+            },
+            |a, b| a + b,
+        )];
+        ring.sum(&mut sum);
+        sum[0]
+    }
+}
+
+/// So many cells along one slot.
+#[inline(always)]
+pub(crate) fn along(slot: usize, cells: isize) -> Offset {
+    let mut offset = [0; 3];
+    offset[slot] = cells;
+    offset
+}
+
+/// The faces across a slot.
+#[inline(always)]
+pub(crate) fn faces(slot: usize) -> Staggering {
+    [slot == 0, slot == 1, slot == 2]
 }

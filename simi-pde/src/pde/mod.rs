@@ -1,21 +1,30 @@
 //! A PDE from its coefficients, by finite volumes.
 
 mod balance;
-mod direct;
+mod contact;
+mod diffusion;
 mod faces;
+mod gradients;
+mod halo;
+mod jacobian;
+mod means;
 mod mesh;
+mod metric;
 mod model;
 mod problem;
 mod robin;
+mod rows;
 mod screening;
 mod solver;
+mod sweeps;
 mod terms;
 mod upwind;
 mod wall;
 
+pub use gradients::Gradients;
 pub use problem::Implicit;
 pub use solver::Solver;
-pub use terms::Advection;
+pub use upwind::Advection;
 pub use wall::Wall;
 
 use crate::axis::End;
@@ -31,8 +40,8 @@ use std::sync::Arc;
 use terms::Terms;
 use wall::Walls;
 
-/// `c ∂u/∂t = ∇·(D ∇u) - ∇·F + R` for `N` fields on a grid, with each coefficient a closure `|t, x, u|` of one
-/// point.
+/// `c ∂u/∂t = ∇·(D ∇u + G - F) + R + S` for `N` fields on a grid, with each coefficient a closure `|t, x, u|` of one
+/// point. `G`, `S` and, if you wish, `c` depend on the gradients too.
 ///
 /// Each term is optional. The axes are [`cells`](crate::Axis::cells) or [`periodic`](crate::Axis::periodic), and a
 /// wall lets nothing through unless it is told otherwise. A state holds field after field, each in row-major order.
@@ -72,15 +81,13 @@ impl<'a, const D: usize, const N: usize> Pde<'a, D, N> {
     /// The equation `∂u/∂t = 0`, with this `initial` state. That of an algebraic field is a guess.
     pub fn new(grid: &Grid<D>, initial: impl Fn([f64; D]) -> [f64; N] + Send + Sync + 'a) -> Self {
         const { assert!(N > 0, "a PDE has at least one field") };
-        let (walls, (terms, implicit, solver)) =
-            ([(); D].map(|()| [(); 2].map(|()| [const { None }; N])), Default::default());
         Self {
             grid: *grid,
             initial: Arc::new(initial),
-            terms,
-            walls,
-            implicit,
-            solver,
+            terms: Terms::none(),
+            walls: [(); D].map(|()| [(); 2].map(|()| [const { None }; N])),
+            implicit: Implicit::default(),
+            solver: Solver::default(),
             refusal: None,
         }
     }
@@ -119,16 +126,81 @@ impl<'a, const D: usize, const N: usize> Pde<'a, D, N> {
         capacity: impl Fn(f64, [f64; D], [f64; N]) -> [f64; N] + Send + Sync + 'a,
     ) -> Self {
         self.terms.capacity = Some(Arc::new(capacity));
+        self.terms.gradient_capacity = None;
         self
     }
 
-    /// Sets what holds for `field` at one `end` of an `axis`.
-    pub fn wall(mut self, axis: usize, end: End, field: usize, wall: Wall<'a, D, N>) -> Self {
+    /// Sets `G`: for each field, a component along each axis. `du[i][k]` is the derivative of field `i` along axis `k`.
+    ///
+    /// ```
+    /// use simi_core::{Adaptive, Tolerance};
+    /// use simi_problems::{Axis, Grid, Pde, Wall};
+    ///
+    /// // A soap film on a wire, which settles on Scherk's surface.
+    /// let scherk = |[x, y]: [f64; 2]| (y.cos() / x.cos()).ln();
+    /// let grid = Grid::new([Axis::cells(-1.0..1.0, 20); 2])?;
+    /// let pde = Pde::new(&grid, |_| [0.0])
+    ///     .divergence(|_, _, _, [[p, q]]| [[p, q].map(|slope| slope / (1.0 + p * p + q * q).sqrt())])
+    ///     .walls(0, Wall::value(|_, x| scherk(x)));
+    /// let mut run = Adaptive::new(pde.build()?, 0.0, pde.initial(), Tolerance::new(1e-3, 1e-3))?;
+    /// run.advance_to(10.0)?;
+    /// assert!((run.state()[70] - scherk(grid.point(70))).abs() < 2e-3);
+    /// # Ok::<(), simi_core::Error>(())
+    /// ```
+    pub fn divergence(
+        mut self,
+        divergence: impl Fn(f64, [f64; D], [f64; N], [[f64; D]; N]) -> [[f64; D]; N] + Send + Sync + 'a,
+    ) -> Self {
+        self.terms.divergence = Some(Arc::new(divergence));
+        self
+    }
+
+    /// Sets `S`, which has the arguments of [`divergence`](Self::divergence).
+    pub fn source(
+        mut self,
+        source: impl Fn(f64, [f64; D], [f64; N], [[f64; D]; N]) -> [f64; N] + Send + Sync + 'a,
+    ) -> Self {
+        self.terms.source = Some(Arc::new(move |t, x, u, du| source(t, x, u, du).map(|s| [s])));
+        self
+    }
+
+    /// Sets a `c` that has them too, in place of any [`capacity`](Self::capacity).
+    pub fn gradient_capacity(
+        mut self,
+        capacity: impl Fn(f64, [f64; D], [f64; N], [[f64; D]; N]) -> [f64; N] + Send + Sync + 'a,
+    ) -> Self {
+        self.terms.gradient_capacity =
+            Some(Arc::new(move |t, x, u, du| capacity(t, x, u, du).map(|c| [c])));
+        self
+    }
+
+    /// Gives the `mean` of an algebraic `field` whose equation leaves a constant open, as Poisson's does on a periodic grid. The
+    /// equation loses its own mean, as a charge does beside a neutralising background.
+    pub fn mean(mut self, field: usize, mean: f64) -> Self {
+        if !mean.is_finite() {
+            self.refusal
+                .get_or_insert(Error::invalid("mean", format_args!("{mean} is not finite")));
+        } else if self.has_field(field) {
+            self.terms.means[field] = Some(mean);
+        }
+        self
+    }
+
+    /// Notes the refusal if it has not.
+    fn has_field(&mut self, field: usize) -> bool {
         if field >= N {
             self.refusal.get_or_insert(Error::invalid(
                 "field",
                 format_args!("there is no field {field} among {N}; they count from 0"),
             ));
+        }
+        field < N
+    }
+
+    /// Sets what holds for `field` at one `end` of an `axis`.
+    pub fn wall(mut self, axis: usize, end: End, field: usize, wall: Wall<'a, D, N>) -> Self {
+        if !self.has_field(field) {
+            return self;
         } else if self.has_wall(axis, end) {
             self.walls[axis][end as usize][field] = Some(wall);
         } else {
@@ -160,6 +232,12 @@ impl<'a, const D: usize, const N: usize> Pde<'a, D, N> {
     /// Chooses how `F` is taken at a face.
     pub fn advection(mut self, advection: Advection) -> Self {
         self.terms.advection = advection;
+        self
+    }
+
+    /// Chooses where `G` is evaluated.
+    pub fn gradients(mut self, gradients: Gradients) -> Self {
+        self.terms.gradients = gradients;
         self
     }
 
@@ -239,6 +317,14 @@ impl<'a, const D: usize, const N: usize> Pde<'a, D, N> {
             ));
         } else if !self.fits_in_memory() {
             return Err(Error::invalid("grid", "a state does not fit in memory"));
+        } else if self.terms.means != [None; N]
+            && self.terms.capacity.is_none()
+            && self.terms.gradient_capacity.is_none()
+        {
+            return Err(Error::invalid(
+                "mean",
+                "only an algebraic field takes one; give it a `capacity` of zero",
+            ));
         }
         self.refusal.clone().map_or(Ok(()), Err)
     }
@@ -256,8 +342,7 @@ impl<'a, const D: usize, const N: usize> Pde<'a, D, N> {
             (Solver::Direct, _) if D > 1 && !cfg!(feature = "faer") => {
                 return Err(Error::invalid("solver", "the sparse LU needs the feature `faer`"));
             }
-            (_, true) => Solver::Multigrid,
-            (Solver::Automatic, _) if D == 1 => Solver::Direct,
+            (Solver::Automatic, false) if D == 1 => Solver::Direct,
             (solver, _) => solver,
         };
         let mesh = Mesh::new(&self.grid, planes);
@@ -271,9 +356,15 @@ impl<'a, const D: usize, const N: usize> Pde<'a, D, N> {
         initial
             .agree(broken.map_or(Ok(()), Err))
             .map_err(|cause| Error::invalid("initial", cause))?;
-        let model =
-            Model::new(mesh, self.terms.clone(), self.walls.clone(), &initial.elements(), &ring);
-        Ok(Problem::new(model, (self.implicit, solver), ring, initial))
+        let lengths = self.grid.axes().map(|axis| axis.face(axis.nodes()) - axis.face(0));
+        let model = Model::new(
+            (mesh, lengths),
+            self.terms.clone(),
+            self.walls.clone(),
+            &initial.elements(),
+            &ring,
+        );
+        Ok(Problem::new(model, (self.implicit, solver), ring))
     }
 }
 

@@ -1,9 +1,22 @@
 //! An equation on a mesh, and the state at which it is evaluated.
 
-use super::mesh::{Fields, Mesh};
-use super::terms::{Advection, Terms};
+use super::faces::Fluxes;
+use super::gradients::Sloped;
+use super::halo::Halo;
+use super::means::Means;
+use super::mesh::Mesh;
+use super::rows::{Pool, Row, Rows, States, Table, rows, table};
+use super::sweeps::ranges;
+use super::terms::{Slopes, Terms};
+use super::upwind::Advection;
 use super::wall::Walls;
 use simi_linalg::multigrid::Ring;
+use simi_linalg::multigrid::couplings::{Operand, fields};
+use std::array::from_fn;
+use std::sync::Arc;
+
+/// A gentle slope changes a field by this share of its range, over the length of an axis.
+const GENTLE: f64 = 1e-4;
 
 pub(crate) struct Model<'a, const D: usize, const N: usize> {
     pub mesh: Mesh<D>,
@@ -11,24 +24,80 @@ pub(crate) struct Model<'a, const D: usize, const N: usize> {
     pub walls: Walls<'a, D, N>,
     /// The fields that are reconstructed under a limiter.
     pub limited: [bool; N],
+    /// The least and the largest element of each field in the initial state.
+    pub initial: [[f64; 2]; N],
+    pub means: Means<N>,
+    /// That of each axis.
+    pub lengths: [f64; D],
+    pub rooms: Pool<Room<D, N>>,
+}
+
+/// What a thread needs for a run of points.
+pub(crate) struct Room<const D: usize, const N: usize> {
+    pub states: [Box<Rows<N>>; 4],
+    /// Coefficients in cells.
+    pub values: [Box<Rows<N>>; 2],
+    pub vectors: Box<Table<N, D>>,
+    pub blocks: Box<Table<N, N>>,
+    pub fluxes: Fluxes<D, N>,
+    pub sloped: Sloped<D, N>,
+    /// A term with gradients and one component, and one with `D`: as it is, and changed.
+    pub sources: [Box<Table<N, 1>>; 2],
+    pub divergences: [Box<Table<N, D>>; 2],
+}
+
+impl<const D: usize, const N: usize> Default for Room<D, N> {
+    fn default() -> Self {
+        Self {
+            states: [rows(), rows(), rows(), rows()],
+            values: [rows(), rows()],
+            vectors: table(),
+            blocks: table(),
+            fluxes: Fluxes::default(),
+            sloped: Sloped::default(),
+            sources: [table(), table()],
+            divergences: [table(), table()],
+        }
+    }
 }
 
 impl<'a, const D: usize, const N: usize> Model<'a, D, N> {
-    /// `initial` is this rank's part of the state.
+    /// `state` is this rank's part of the initial one.
     pub fn new(
-        mesh: Mesh<D>,
+        (mesh, lengths): (Mesh<D>, [f64; D]),
         terms: Terms<'a, D, N>,
         walls: Walls<'a, D, N>,
-        initial: &[f64],
+        state: &[f64],
         ring: &dyn Ring,
     ) -> Self {
-        let mut model = Self { mesh, terms, walls, limited: [false; N] };
+        let initial = ranges(state, ring);
+        let means = Means::new(&mesh, terms.means, ring);
+        let mut model = Self {
+            means,
+            mesh,
+            terms,
+            walls,
+            limited: [false; N],
+            initial,
+            lengths,
+            rooms: Pool::new(),
+        };
+        if let Some(capacity) = model.terms.gradient_capacity.clone() {
+            let slopes = model.gentle_slopes(&Scales::of(initial));
+            model.terms.capacity =
+                Some(Arc::new(move |t, x, u| capacity.at(t, x, u, slopes).map(|[c]| c)));
+        }
         if model.terms.advection == Advection::Limited {
-            let mut votes = model.carried(initial).map(f64::from);
+            let mut votes = model.carried(state).map(f64::from);
             ring.sum(&mut votes);
             model.limited = votes.map(|count| count > 0.0);
         }
         model
+    }
+
+    /// Gradients that are small, but not the zero at which a term may be singular.
+    pub fn gentle_slopes(&self, scales: &Scales<N>) -> Slopes<D, N> {
+        scales.spans.map(|span| self.lengths.map(|length| GENTLE * span / length))
     }
 
     /// The fields that have a capacity or an `F` of their own, near this state. Any other only enters the flux of another, as `u_xx` does in
@@ -37,18 +106,13 @@ impl<'a, const D: usize, const N: usize> Model<'a, D, N> {
         let (Some(flux), Some(capacity)) = (&self.terms.flux, &self.terms.capacity) else {
             return [self.terms.flux.is_some(); N];
         };
-        let (nodes, mut carried) = (self.mesh.nodes(), [false; N]);
-        for (start, node, len) in self.mesh.runs(0..nodes) {
-            for m in 0..len {
-                let (x, u) = (
-                    self.mesh.point([node[0], node[1], node[2] + m]),
-                    std::array::from_fn(|f| state[f * nodes + start + m]),
-                );
-                // A guess may be zero.
-                for u in [u, u.map(|u| if u == 0.0 { 1.0 } else { 0.5 * u })] {
-                    let (c, f) = (capacity.at(0.0, x, u), flux.at(0.0, x, u));
-                    (0..N).for_each(|i| carried[i] |= c[i] != 0.0 || f[i] != [0.0; D]);
-                }
+        let (fields, mut carried) = (fields::<N, _>(state), [false; N]);
+        for place in 0..self.mesh.nodes() {
+            let (x, u) = (self.mesh.point(self.mesh.node(place)), from_fn(|f| fields[f][place]));
+            // A guess may be zero.
+            for u in [u, u.map(|u| if u == 0.0 { 1.0 } else { 0.5 * u })] {
+                let (c, f) = (capacity.at(0.0, x, u), flux.at(0.0, x, u));
+                (0..N).for_each(|i| carried[i] |= c[i] != 0.0 || f[i] != [0.0; D]);
             }
         }
         carried
@@ -56,36 +120,55 @@ impl<'a, const D: usize, const N: usize> Model<'a, D, N> {
 }
 
 #[derive(Clone, Copy)]
-pub(crate) struct Point<'a, const N: usize> {
+pub(crate) struct Point<'a, const D: usize, const N: usize> {
     pub t: f64,
-    pub fields: Fields<'a>,
-    /// The largest element of each field, or 1 if all are zero.
+    pub fields: Operand<'a, f64, N>,
+    /// The same, if there are terms with gradients.
+    pub halo: &'a Halo<D, N>,
+    pub scales: Scales<N>,
+}
+
+/// How large the fields of a state are. One that is zero everywhere has 1 for both.
+#[derive(Clone, Copy)]
+pub(crate) struct Scales<const N: usize> {
+    /// The largest element of each.
     pub sizes: [f64; N],
-    /// The range of each field, and at least 10⁻⁶ of its size, so that the increment of a difference is no jump.
-    /// It is 1 if all are zero.
+    /// The range of each, and at least 10⁻⁶ of its size, so that the increment of a difference is no jump.
     pub spans: [f64; N],
 }
 
-/// Writes a run of cells into the `fields`, from `start` on.
-#[inline(always)]
-pub(crate) fn scatter<const N: usize>(
-    cells: &[[f64; N]],
-    fields: &mut [&mut [f64]; N],
-    start: usize,
-) {
-    for (f, field) in fields.iter_mut().enumerate() {
-        field[start..].iter_mut().zip(cells).for_each(|(out, cell)| *out = cell[f]);
-    }
-}
-
-impl<const D: usize, const N: usize> Terms<'_, D, N> {
-    /// `c` at one point, which is 1 if none was given.
-    pub fn capacity_at(&self, t: f64, x: [f64; D], u: [f64; N]) -> [f64; N] {
-        self.capacity.as_ref().map_or([1.0; N], |capacity| capacity.at(t, x, u))
+impl<const N: usize> Scales<N> {
+    /// From the least and the largest element of each.
+    pub fn of(ranges: [[f64; 2]; N]) -> Self {
+        let sizes = ranges
+            .map(|[low, high]| Some(high.max(-low)).filter(|size| size.is_normal()).unwrap_or(1.0));
+        let spans = from_fn(|f| match ranges[f] {
+            [0.0, 0.0] => sizes[f],
+            [low, high] => (high - low).max(1e-6 * sizes[f]),
+        });
+        Self { sizes, spans }
     }
 
-    /// The planes that a rank needs of its neighbours.
-    pub fn reach(&self) -> usize {
-        1 + usize::from(self.flux.is_some())
+    /// The increment of a difference quotient in an element of this `field`. A term may bend within the field's span and is
+    /// rounded with its size, so the increment lies between the two.
+    #[inline(always)]
+    pub fn increment(&self, field: usize) -> impl Fn(f64) -> f64 + use<N> {
+        let (size, span) = (self.sizes[field], self.spans[field]);
+        let share = 1.5e-8 * (span / size).min(1.0).sqrt();
+        move |u| (u + share * (u.abs() + 1e-4 * size)) - u
+    }
+
+    /// The states `u` with that increment in one `field`, which is written in `room`.
+    #[inline(always)]
+    pub fn moved<'s>(
+        &self,
+        mut u: States<'s, N>,
+        field: usize,
+        room: &'s mut Row,
+    ) -> States<'s, N> {
+        let increment = self.increment(field);
+        room.iter_mut().zip(u.0[field]).for_each(|(moved, &u)| *moved = u + increment(u));
+        u.0[field] = &room[..u.len()];
+        u
     }
 }

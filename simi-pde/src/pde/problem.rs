@@ -2,23 +2,23 @@
 //!
 //! `H(t, u, v) = f(t, w) + A(t, w) (v - w)`, where `w` is `u` after [screening](super::screening).
 
-use super::mesh::{Fields, RUN};
-use super::model::{Model, Point};
-use super::screening::extremes;
-use super::solver::{Algebraic, Context, Solver, Step};
+use super::halo::Halo;
+use super::model::{Model, Point, Scales};
+use super::solver::{Context, Demand, Solver, Solvers, Units};
+use super::sweeps::{Interval, magnitude, ranges, update};
 use crate::stencil::fits;
-
 use simi_core::{
     Contiguous, Jacobian, LinearSplit, Linearisation, Linearised, ProblemError, Properties,
     SolveError, SolverWork, Stage,
 };
 use simi_linalg::error::about_mass;
-use simi_linalg::kernel::fold_blocks;
+use simi_linalg::multigrid::couplings::{fields, split};
 use simi_linalg::multigrid::{Borders, Ring};
 use simi_linalg::vector::Algebra;
+use std::array::from_fn;
 
-/// Which terms of a [`Pde`](crate::Pde) are taken at the new state. The gradients, the walls and the
-/// linearised reaction always are.
+/// Which terms of a [`Pde`](crate::Pde) are taken at the new state. The gradient that `D` multiplies always is. The walls, the
+/// reaction and the terms with gradients are always linearised.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Implicit {
@@ -31,104 +31,106 @@ pub enum Implicit {
     Jacobian,
 }
 
-pub(crate) struct Problem<'a, V: Contiguous<Scalar = f64>, R, const D: usize, const N: usize> {
+pub(crate) struct Problem<'a, V, R, const D: usize, const N: usize> {
     model: Model<'a, D, N>,
     ring: R,
     implicit: Implicit,
-    /// The range of each field in the initial state.
-    initial: [[f64; 2]; N],
-    screened: V,
-    /// Whether that differs, on this rank, from the state that it stands for.
+    /// Whether error control may keep a matrix for later steps.
+    is_reusable: bool,
+    around: Surroundings<V, D, N>,
+    solvers: Solvers<N>,
+    /// Room for `v - w`.
+    change: Option<V>,
+}
+
+/// What goes with the state that was last taken up.
+struct Surroundings<V, const D: usize, const N: usize> {
+    ranges: [Interval; N],
+    /// Whether it differs, on this rank, from the state `screened` that stands for it.
     has_strayed: bool,
-    around: Surroundings<N>,
-    algebra: Algebraic<V, N>,
-    /// The fields whose totals only `M` changes in `M - γA`.
-    conserved: [bool; N],
+    screened: Option<V>,
+    /// The planes that other ranks hold.
+    borders: [Borders; N],
+    halo: Halo<D, N>,
 }
 
-/// The planes of the screened state that other ranks hold, and the sizes of its fields.
-struct Surroundings<const N: usize> {
-    borders: Borders,
-    sizes: [f64; N],
-    spans: [f64; N],
-}
+impl<V: Contiguous<Scalar = f64>, const D: usize, const N: usize> Surroundings<V, D, N> {
+    /// `w`, for the state `u`.
+    fn state<'s>(&'s self, u: &'s V) -> &'s V {
+        self.screened.as_ref().filter(|_| self.has_strayed).unwrap_or(u)
+    }
 
-impl<const N: usize> Surroundings<N> {
-    fn point<'a>(&'a self, t: f64, own: &'a [f64]) -> Point<'a, N> {
-        let fields = Fields { own, beyond: &self.borders.received };
-        Point { t, fields, sizes: self.sizes, spans: self.spans }
+    /// Calls `work` there.
+    fn at<T>(&self, t: f64, u: &V, work: impl FnOnce(&Point<'_, D, N>) -> T) -> T {
+        let own = self.state(u).elements();
+        work(&Point {
+            t,
+            fields: (fields(&own), &self.borders),
+            halo: &self.halo,
+            scales: Scales::of(self.ranges),
+        })
     }
 }
 
 impl<'a, V: Contiguous<Scalar = f64>, R: Ring, const D: usize, const N: usize>
     Problem<'a, V, R, D, N>
 {
-    pub fn new(
-        model: Model<'a, D, N>,
-        (implicit, solver): (Implicit, Solver),
-        ring: R,
-        initial: V,
-    ) -> Self {
-        let closed = model.mesh.slots[2].as_ref().is_some_and(|metric| metric.is_periodic);
-        let mut algebra = Algebraic::new(model.mesh.shape, closed, solver);
-        algebra.mass = model.terms.capacity.as_ref().map(|_| initial.zeros_like());
-        let range = ranges(&initial, &ring);
+    pub fn new(model: Model<'a, D, N>, (implicit, solver): (Implicit, Solver), ring: R) -> Self {
+        let mesh = &model.mesh;
         Self {
+            // With a mass matrix an old one must be probed, which costs more than a new one, unless that is factorised.
+            is_reusable: D > 1
+                && implicit != Implicit::Lagged
+                && (model.terms.capacity.is_none() || solver == Solver::Direct),
+            around: Surroundings {
+                ranges: model.initial,
+                has_strayed: false,
+                screened: None,
+                borders: from_fn(|_| Borders::default()),
+                halo: Halo::new(mesh),
+            },
+            solvers: Solvers::new(mesh.shape, from_fn(|slot| mesh.is_periodic(slot)), solver),
+            change: None,
             model,
             ring,
             implicit,
-            initial: range,
-            screened: initial,
-            has_strayed: false,
-            around: Surroundings { borders: Borders::default(), sizes: [1.0; N], spans: [1.0; N] },
-            algebra,
-            conserved: [false; N],
         }
     }
 
-    /// Sets `screened`, with all that goes with it.
+    /// Screens the state `u`, and gets what goes with it.
     fn take_up(&mut self, t: f64, u: &V) -> Result<(), ProblemError> {
         u.agree(self.validate(u))?;
-        let ranges = ranges::<N>(u, &self.ring);
-        self.around.sizes = ranges
-            .map(|[low, high]| Some(high.max(-low)).filter(|size| size.is_normal()).unwrap_or(1.0));
-        self.around.spans = std::array::from_fn(|f| match ranges[f] {
-            [0.0, 0.0] => self.around.sizes[f],
-            [low, high] => (high - low).max(1e-6 * self.around.sizes[f]),
+        let (model, around) = (&self.model, &mut self.around);
+        (around.ranges, around.has_strayed) = (ranges(&u.elements(), &self.ring), false);
+        let outcome = around.at(t, u, |point| model.needs_screening(point)).and_then(|is_needed| {
+            if is_needed {
+                let mut copy = around.screened.take().unwrap_or_else(|| u.zeros_like());
+                copy.copy(u);
+                around.at(t, u, |point| model.screen(point, copy.elements_mut()))?;
+                (around.screened, around.has_strayed) = (Some(copy), true);
+            }
+            Ok(())
         });
-        let (own, [planes, n1, n2]) = (u.elements(), self.model.mesh.shape);
-        let given = self.around.point(t, &own);
-        let outcome = self.model.screen(given, &self.initial, self.screened.elements_mut());
-        if self.ring.place().1 > 1 {
-            let depth = self.model.terms.reach();
-            self.around.borders.fetch(
-                &self.ring,
-                &self.screened.elements(),
-                [planes * n1 * n2, depth * n1 * n2],
-            );
+        let Surroundings { has_strayed, screened, borders, halo, .. } = around;
+        let (own, [_, n1, n2]) =
+            (screened.as_ref().filter(|_| *has_strayed).unwrap_or(u).elements(), model.mesh.shape);
+        for (borders, field) in borders.iter_mut().zip(fields::<N, _>(&own)) {
+            borders.fetch(&self.ring, field, model.terms.reach() * n1 * n2);
         }
-        u.agree(outcome.map(|has_strayed| self.has_strayed = has_strayed))
+        if model.terms.have_gradients() {
+            halo.fill(model, t, (fields(&own), borders));
+        }
+        u.agree(outcome)
     }
 
-    /// Calls `work` at the screened state.
-    fn at<T>(
-        &mut self,
-        t: f64,
-        work: impl FnOnce(&Model<'a, D, N>, Point<'_, N>, &mut Algebraic<V, N>) -> T,
-    ) -> T {
-        let own = self.screened.elements();
-        work(&self.model, self.around.point(t, &own), &mut self.algebra)
-    }
-
-    /// Writes `f` for the state `u` that was last taken up.
-    fn write_force(&mut self, t: f64, u: &V, out: &mut V) -> Result<(), ProblemError> {
-        let has_strayed = self.has_strayed;
+    /// Writes `f` for the state `u` that was last taken up, without the conditions on means.
+    fn write_force(&self, t: f64, u: &V, out: &mut V) -> Result<(), ProblemError> {
         let outcome = self.validate(out).and_then(|()| {
-            self.at(t, |model, point, _| {
-                model.write_force(point, out.elements_mut())?;
-                model.check_force(&out.elements())?;
-                if has_strayed {
-                    model.check_strays(point, &u.elements(), &out.elements())
+            self.around.at(t, u, |point| {
+                self.model.write_force(point, out.elements_mut())?;
+                self.model.check_force(&out.elements())?;
+                if self.around.has_strayed {
+                    self.model.check_strays(point, &u.elements(), &out.elements())
                 } else {
                     Ok(())
                 }
@@ -137,120 +139,79 @@ impl<'a, V: Contiguous<Scalar = f64>, R: Ring, const D: usize, const N: usize>
         out.agree(outcome)
     }
 
-    /// Writes `A` and `M`, in the form that the user chose or else in the `automatic` one.
-    fn write_matrices(&mut self, t: f64, automatic: Implicit) -> Result<(), ProblemError> {
-        let chosen = if self.implicit == Implicit::Automatic { automatic } else { self.implicit };
-        self.algebra.work = self.algebra.work.with_matrix_fills(1);
-        self.at(t, |model, point, algebra| {
-            algebra
-                .mass
-                .iter_mut()
-                .for_each(|mass| model.write_capacity(point, mass.elements_mut()));
-        });
-        let vanishes = self.algebra.mass.as_ref().map_or([false; N], |mass| {
-            ranges(mass, &self.ring).map(|[low, high]| low <= 0.0 && high >= 0.0)
-        });
-        // An algebraic equation has no inertia that would damp what the prediction gets wrong.
-        let form = vanishes.map(|algebraic| chosen == Implicit::Jacobian || algebraic);
-        let leaks =
-            self.at(t, |model, point, algebra| model.write_derivative(point, form, &mut algebra.a));
-        let mut open: [f64; N] = std::array::from_fn(|i| {
-            f64::from(u8::from(vanishes[i] || leaks.as_ref().is_ok_and(|leaks| leaks[i])))
-        });
-        self.ring.sum(&mut open);
-        self.conserved = open.map(|count| count == 0.0);
-        self.screened.agree(leaks.map(drop))
+    /// Puts the conditions on the means of `u` into its `force`.
+    fn impose_means(&self, u: &V, force: &mut V) {
+        let (means, u) = (&self.model.means, u.elements());
+        for ((force, field), value) in split::<N, _>(force.elements_mut())
+            .into_iter()
+            .zip(fields::<N, _>(&u))
+            .zip(means.values)
+        {
+            value.inspect(|value| means.impose(force, field, |mean| value - mean, &self.ring));
+        }
     }
 
-    /// The integral of `rule` over one field of these vectors.
-    fn integral<const K: usize>(
-        &self,
-        field: usize,
-        vectors: [&V; K],
-        rule: impl Fn([f64; K]) -> f64 + Sync,
-    ) -> f64 {
-        let (mesh, vectors) = (&self.model.mesh, vectors.map(V::elements));
-        let mut sum = [fold_blocks::<f64, _, 0>(
-            mesh.nodes(),
-            [],
-            RUN,
-            #[inline(always)]
-            |range, []| {
-                let (first, mut lanes) = (field * mesh.nodes() + range.start, [0.0; RUN]);
-                for (start, node, len) in mesh.runs(range) {
-                    let ((across, along), values) = (
-                        mesh.volumes(node),
-                        vectors.each_ref().map(|x| &x[first + start..][..len]),
-                    );
-                    for (m, (lane, volume)) in lanes[..len].iter_mut().zip(along).enumerate() {
-                        *lane += across * volume * rule(std::array::from_fn(|k| values[k][m]));
-                    }
-                }
-                lanes.iter().sum()
-            },
-            |a, b| a + b,
-        )];
-        self.ring.sum(&mut sum);
-        sum[0]
+    /// Writes `A` and `M` for the state that was last taken up, in the form that the user chose or else in the `automatic` one.
+    fn write_matrices(
+        &mut self,
+        stage: &Stage<'_, V>,
+        automatic: Implicit,
+    ) -> Result<(), ProblemError> {
+        let implicit = if self.implicit == Implicit::Automatic { automatic } else { self.implicit };
+        let Self { model, ring, around, solvers, .. } = self;
+        let (context, sizes) =
+            (Context { ring, means: &model.means }, around.ranges.map(magnitude));
+        let outcome = demanding(stage, implicit, |demand| {
+            around.at(stage.time(), stage.explicit(), |point| {
+                solvers.linearise((model, point), (implicit, demand), sizes, context)
+            })
+        });
+        stage.explicit().agree(outcome)
     }
 
     fn in_own_terms(&self, error: ProblemError) -> ProblemError {
         if self.has_mass() { about_mass(error) } else { error }
     }
 
-    /// Replaces `b` by `(M - γA)⁻¹ b`. What an iteration has missed of a conserved total is added in proportion to
-    /// the square of the state, which is smooth, and zero where the field is.
-    fn divide(&mut self, stage: &Stage<'_, V>, step: Step, b: &mut V) -> Result<(), ProblemError> {
-        let (u, nodes) = (stage.explicit(), self.model.mesh.nodes());
-        let wanted: [_; N] =
-            std::array::from_fn(|f| self.conserved[f].then(|| self.integral(f, [b], |[b]| b)));
-        self.algebra.solve(
-            b,
-            (u, stage.accuracy()),
-            step,
-            Context { ring: &self.ring, excess: &self.model },
-        )?;
-        for (f, wanted) in
-            wanted.into_iter().enumerate().filter_map(|(f, wanted)| Some((f, wanted?)))
-        {
-            let unit = self.around.sizes[f].recip();
-            let shape = |u: f64| (u * unit) * (u * unit);
-            let [found, weight] = match &self.algebra.mass {
-                Some(c) => [
-                    self.integral(f, [b, c], |[x, c]| c * x),
-                    self.integral(f, [u, c], |[u, c]| c * shape(u)),
-                ],
-                None => [self.integral(f, [b], |[x]| x), self.integral(f, [u], |[u]| shape(u))],
-            };
-            let share =
-                Some((wanted - found) / weight).filter(|share| share.is_finite()).unwrap_or(0.0);
-            b.elements_mut()[f * nodes..][..nodes]
-                .iter_mut()
-                .zip(&u.elements()[f * nodes..])
-                .for_each(|(x, &u)| *x += share * shape(u));
-        }
-        Ok(())
-    }
-
-    /// Writes `c`.
-    fn write_capacity(&mut self, t: f64, u: &V, out: &mut V) -> Result<(), ProblemError> {
-        self.validate(u).and(self.validate(out))?;
-        let own = u.elements();
-        let point = self.around.point(t, &own);
-        self.model.write_capacity(point, out.elements_mut());
-        if !u.everywhere(out.all_finite()) {
-            self.take_up(t, u)?;
-            self.at(t, |model, point, _| model.write_capacity(point, out.elements_mut()));
-        }
-        Ok(())
+    /// Replaces each element of `out` by `rule(itself, its capacity at u, those of the inputs)`.
+    fn apply_capacity<const K: usize>(
+        &self,
+        (t, u): (f64, &V),
+        inputs: [&V; K],
+        out: &mut V,
+        rule: impl Fn(f64, f64, [f64; K]) -> f64 + Sync,
+    ) -> Result<(), ProblemError> {
+        let inputs = inputs.map(V::elements);
+        let inputs = inputs.each_ref().map(|x| &**x);
+        u.agree(
+            self.around.at(t, u, |point| {
+                self.model.apply_capacity(point, inputs, out.elements_mut(), rule)
+            }),
+        )
     }
 }
 
-/// The least and the largest element of each field, over all ranks.
-fn ranges<const N: usize>(state: &impl Contiguous<Scalar = f64>, ring: &dyn Ring) -> [[f64; 2]; N] {
-    let mut ends = extremes::<N>(&state.elements()).map(|[low, high]| [-low, high]);
-    ring.most(ends.as_flattened_mut());
-    ends.map(|[low, high]| [-low, high])
+/// Calls `work` with what a `stage` asks of a solve.
+fn demanding<V: Contiguous<Scalar = f64>, T>(
+    stage: &Stage<'_, V>,
+    implicit: Implicit,
+    work: impl FnOnce(&Demand<'_>) -> T,
+) -> T {
+    let (u, accuracy) = (stage.explicit(), stage.accuracy());
+    let (near, components) =
+        (u.elements(), accuracy.and_then(|weights| weights.components()).map(V::elements));
+    let units = accuracy.map(|weights| Units {
+        absolute: weights.absolute(),
+        relative: weights.relative(),
+        components: components.as_deref(),
+        near: &near,
+    });
+    // A matrix that is not the Jacobian is probed in every step.
+    work(&Demand {
+        gamma: stage.gamma(),
+        units,
+        is_probe: stage.is_literal() || implicit == Implicit::Lagged,
+    })
 }
 
 impl<V: Contiguous<Scalar = f64>, R: Ring, const D: usize, const N: usize> LinearSplit
@@ -261,32 +222,32 @@ impl<V: Contiguous<Scalar = f64>, R: Ring, const D: usize, const N: usize> Linea
     fn rhs(&mut self, t: f64, u: &V, v: &V, out: &mut V) -> Result<(), ProblemError> {
         self.force(t, u, v, out)?;
         if self.has_mass() {
-            let mut c = out.zeros_like();
-            self.write_capacity(t, u, &mut c)?;
-            if !u.everywhere(!c.elements().contains(&0.0)) {
+            self.apply_capacity((t, u), [], out, |force, c, []| force / c)?;
+            if !u.everywhere(out.all_finite()) {
                 return Err(SolveError::SingularMass.into());
             }
-            out.update_elements([&c], |h, [c]| h / c);
         }
         Ok(())
     }
 
     fn solve(&mut self, stage: &Stage<'_, V>, v: &mut V) -> Result<(), ProblemError> {
-        let (t, gamma, known) = (stage.time(), stage.gamma(), stage.known());
-        self.take_up(t, stage.explicit())?;
+        let (t, gamma, known, u) = (stage.time(), stage.gamma(), stage.known(), stage.explicit());
         known.agree(self.validate(known))?;
-        self.write_force(t, stage.explicit(), v)?;
-        self.write_matrices(t, stage.accuracy().map_or(Implicit::Lagged, |_| Implicit::Jacobian))?;
+        self.force_at(t, u, v)?;
+        self.write_matrices(
+            stage,
+            stage.accuracy().map_or(Implicit::Lagged, |_| Implicit::Jacobian),
+        )?;
         // (M - γA) (v - w) = M (r - w) + γ f(w)
-        match &self.algebra.mass {
-            Some(c) => v.update_elements([known, &self.screened, c], move |f, [r, w, c]| {
-                c * (r - w) + gamma * f
-            }),
-            None => v.update_elements([known, &self.screened], move |f, [r, w]| r - w + gamma * f),
+        let inputs = [known, self.around.state(u)];
+        if self.has_mass() {
+            self.apply_capacity((t, u), inputs, v, move |f, c, [r, w]| c * (r - w) + gamma * f)?;
+        } else {
+            v.update_elements(inputs, move |f, [r, w]| r - w + gamma * f);
         }
         self.factorise(stage)?;
-        self.divide(stage, Step::Given, v).map_err(|error| self.in_own_terms(error))?;
-        v.blend(1.0, [(1.0, &self.screened)]);
+        self.solve_linear(stage, v)?;
+        v.blend(1.0, [(1.0, self.around.state(u))]);
         Ok(())
     }
 
@@ -295,28 +256,39 @@ impl<V: Contiguous<Scalar = f64>, R: Ring, const D: usize, const N: usize> Linea
     }
 
     fn force(&mut self, t: f64, u: &V, v: &V, out: &mut V) -> Result<(), ProblemError> {
-        self.force_at(t, u, out)?;
+        self.take_up(t, u)?;
+        self.write_force(t, u, out)?;
         if !u.everywhere(u.elements() == v.elements()) {
             v.agree(self.validate(v))?;
-            self.write_matrices(t, Implicit::Lagged)?;
-            self.screened.blend(-1.0, [(1.0, v)]);
-            self.algebra.multiply_add(
-                &self.screened,
-                out,
-                Context { ring: &self.ring, excess: &self.model },
+            self.write_matrices(&Stage::new(t, 1.0, u, u), Implicit::Lagged)?;
+            let change = self.change.get_or_insert_with(|| v.zeros_like());
+            change.blend(0.0, [(1.0, v), (-1.0, self.around.state(u))]);
+            self.solvers.add_product(
+                &change.elements(),
+                out.elements_mut(),
+                Context { ring: &self.ring, means: &self.model.means },
             );
         }
+        self.impose_means(v, out);
         Ok(())
     }
 
     fn multiply_mass(&mut self, t: f64, u: &V, x: &V, out: &mut V) -> Result<(), ProblemError> {
-        self.validate(x).and(self.validate(out))?;
-        if self.has_mass() {
-            self.write_capacity(t, u, out).map(|()| out.update_elements([x], |c, [x]| c * x))
-        } else {
+        u.agree(self.validate(u).and(self.validate(x)).and(self.validate(out)))?;
+        if !self.has_mass() {
             out.copy(x);
-            Ok(())
+            return Ok(());
         }
+        let multiply = |problem: &Self, out: &mut V| {
+            problem.apply_capacity((t, u), [x], out, |_, c, [x]| c * x)
+        };
+        // A plain capacity needs nothing but the state, unless that has strayed.
+        self.around.has_strayed = false;
+        if self.model.terms.gradient_capacity.is_none() && multiply(self, out).is_ok() {
+            return Ok(());
+        }
+        self.take_up(t, u)?;
+        multiply(self, out)
     }
 
     fn correct(&mut self, stage: &Stage<'_, V>, b: &mut V) -> Result<(), ProblemError> {
@@ -327,11 +299,9 @@ impl<V: Contiguous<Scalar = f64>, R: Ring, const D: usize, const N: usize> Linea
 
     fn force_at(&mut self, t: f64, u: &V, out: &mut V) -> Result<(), ProblemError> {
         self.take_up(t, u)?;
-        self.write_force(t, u, out)
-    }
-
-    fn invalidate(&mut self) {
-        self.algebra.invalidate();
+        self.write_force(t, u, out)?;
+        self.impose_means(self.around.state(u), out);
+        Ok(())
     }
 
     fn validate(&self, state: &V) -> Result<(), ProblemError> {
@@ -339,7 +309,7 @@ impl<V: Contiguous<Scalar = f64>, R: Ring, const D: usize, const N: usize> Linea
     }
 
     fn work(&self) -> SolverWork {
-        self.algebra.work
+        self.solvers.work()
     }
 
     fn properties(&self) -> Properties {
@@ -347,7 +317,10 @@ impl<V: Contiguous<Scalar = f64>, R: Ring, const D: usize, const N: usize> Linea
             Implicit::Lagged => (Linearised::Nothing, Jacobian::Approximate),
             _ => (Linearised::All, Jacobian::Exact),
         };
-        Properties::default().with_linearised(linearised).with_jacobian(jacobian)
+        Properties::default()
+            .with_linearised(linearised)
+            .with_jacobian(jacobian)
+            .with_cost(self.is_reusable.then(|| self.solvers.cost()))
     }
 
     fn linearisation(&mut self) -> Option<&mut dyn Linearisation<V>> {
@@ -365,15 +338,38 @@ impl<V: Contiguous<Scalar = f64>, R: Ring, const D: usize, const N: usize> Linea
     fn linearise(&mut self, stage: &Stage<'_, V>) -> Result<(), ProblemError> {
         self.take_up(stage.time(), stage.explicit())?;
         // Without a tolerance this is the search for a consistent start, which needs Newton's method too.
-        self.write_matrices(stage.time(), Implicit::Jacobian)
+        self.write_matrices(stage, Implicit::Jacobian)
     }
 
     fn factorise(&mut self, stage: &Stage<'_, V>) -> Result<(), ProblemError> {
-        self.algebra.factorise(stage.gamma(), &self.ring).map_err(|error| self.in_own_terms(error))
+        let context = Context { ring: &self.ring, means: &self.model.means };
+        self.solvers.factorise(stage.gamma(), context).map_err(|error| self.in_own_terms(error))
     }
 
+    /// What an iteration has missed of a conserved total is added in proportion to the square of the state, which is smooth, and zero where
+    /// the field is.
     fn solve_linear(&mut self, stage: &Stage<'_, V>, b: &mut V) -> Result<(), ProblemError> {
         b.agree(self.validate(b).and(self.validate(stage.explicit())))?;
-        self.divide(stage, Step::Sought, b).map_err(|error| self.in_own_terms(error))
+        let (model, ring, b, u) =
+            (&self.model, &self.ring, b.elements_mut(), stage.explicit().elements());
+        let wanted: [_; N] = from_fn(|f| {
+            self.solvers
+                .conserves(f)
+                .then(|| model.mesh.integral::<f64>(ring, fields::<N, _>(b)[f], None, |b| b))
+        });
+        let context = Context { ring, means: &model.means };
+        let outcome =
+            demanding(stage, self.implicit, |demand| self.solvers.solve(b, demand, context));
+        outcome.map_err(|error| self.in_own_terms(error))?;
+        for (f, (x, u)) in split::<N, _>(b).into_iter().zip(fields::<N, _>(&u)).enumerate() {
+            let (Some(wanted), unit) = (wanted[f], self.solvers.sizes[f].recip()) else { continue };
+            let shape = move |u: f64| (u * unit) * (u * unit);
+            let share = (wanted - self.solvers.content(model, (f, x), |x| x, ring))
+                / self.solvers.content(model, (f, u), shape, ring);
+            if share.is_finite() {
+                update(x, u, move |x, u| x + share * shape(u));
+            }
+        }
+        Ok(())
     }
 }

@@ -4,8 +4,7 @@
 //! method solves. To extrapolate the state instead is wrong beside a layer, and unstable under a stiff law.
 
 use super::screening::ALLOWANCE;
-use super::terms::{Advection, increment};
-use super::upwind::Upwind;
+use super::upwind::Advection;
 use super::wall::{Condition, Patch};
 use simi_linalg::multigrid::block::{Block, apply, inverse, shifted};
 use simi_linalg::vector::all_finite;
@@ -21,7 +20,6 @@ const SETTLED: f64 = 1e-9;
 /// The balance of one face of a wall.
 struct Balance<'p, 'r, 'a, const D: usize, const N: usize> {
     patch: &'p Patch<'r, 'a, D, N>,
-    upwind: &'p mut Upwind<D, N>,
     /// The state of the cell: for the coefficients, and for the gradients.
     cell: [[f64; N]; 2],
     /// For each field that is sought, an equation. Any assignment will do.
@@ -30,14 +28,12 @@ struct Balance<'p, 'r, 'a, const D: usize, const N: usize> {
 
 impl<const D: usize, const N: usize> Balance<'_, '_, '_, D, N> {
     /// The inflow at this state on the `wall`, and what that leaves unbalanced, in the places of the fields that are sought.
-    fn at(&mut self, wall: [f64; N]) -> [[f64; N]; 2] {
+    fn at(&self, wall: [f64; N]) -> [[f64; N]; 2] {
         let (patch, [lagged, cell]) = (self.patch, self.cell);
         let (d, inflow) = (patch.diffusion(lagged, wall), patch.inflow(wall));
         // Only the fitted flux is exact across a layer at the wall.
-        let (diffused, carried) = (
-            patch.diffused(&d, cell, wall),
-            patch.carried([lagged, wall], (Advection::Fitted, d), self.upwind),
-        );
+        let (diffused, carried) =
+            (patch.diffused(&d, cell, wall), patch.carried([lagged, wall], (Advection::Fitted, d)));
         let residual = |i: usize| match patch.condition(i) {
             Some(Condition::Outflow | Condition::Outlet) => diffused[i],
             _ => diffused[i] + carried[i] + inflow[i],
@@ -46,15 +42,14 @@ impl<const D: usize, const N: usize> Balance<'_, '_, '_, D, N> {
     }
 
     /// The derivatives of both, where they are `base`.
-    fn derivatives(&mut self, wall: [f64; N], base: [[f64; N]; 2]) -> [Block<N>; 2] {
+    fn derivatives(&self, wall: [f64; N], base: [[f64; N]; 2]) -> [Block<N>; 2] {
         let mut blocks = [[[0.0; N]; N]; 2];
         for j in 0..N {
             if self.equations[j].is_none() {
                 blocks[1][j][j] = 1.0;
                 continue;
             }
-            let (mut moved, step) =
-                (wall, increment(wall[j], self.patch.sizes[j], self.patch.spans[j]));
+            let (mut moved, step) = (wall, self.patch.scales.increment(j)(wall[j]));
             moved[j] += step;
             for ((block, moved), base) in blocks.iter_mut().zip(self.at(moved)).zip(base) {
                 (0..N).for_each(|i| block[i][j] = (moved[i] - base[i]) / step);
@@ -64,9 +59,9 @@ impl<const D: usize, const N: usize> Balance<'_, '_, '_, D, N> {
     }
 
     /// The inflow at the balance that lies nearest the state `wall` or, where there is none, at the state that comes nearest to one.
-    fn inflow(&mut self, mut wall: [f64; N]) -> [f64; N] {
+    fn inflow(&self, mut wall: [f64; N]) -> [f64; N] {
         let mut present = self.at(wall);
-        let (spans, cell) = (self.patch.spans, self.cell[1]);
+        let (spans, cell) = (self.patch.scales.spans, self.cell[1]);
         let length = |update: [f64; N], wall: [f64; N]| {
             (0..N).map(|j| update[j].abs() / (spans[j] + (wall[j] - cell[j]).abs())).sum::<f64>()
         };
@@ -123,12 +118,11 @@ impl<const D: usize, const N: usize> Patch<'_, '_, D, N> {
         extrapolated: [f64; N],
         values: [Option<f64>; N],
         open: [bool; N],
-        upwind: &mut Upwind<D, N>,
     ) -> [f64; N] {
         let near: [f64; N] = from_fn(|j| values[j].unwrap_or(cell[1][j]));
         // `D` may vanish in a dry cell, and not on the way to the wall.
-        let [here, wetter] =
-            [near, shifted(near, 1.0, self.spans)].map(|wall| self.diffusion(cell[0], wall));
+        let [here, wetter] = [near, shifted(near, 1.0, self.scales.spans)]
+            .map(|wall| self.conductance(self.diffusion(cell[0], wall), cell[1], wall));
         let drives = |i: usize, j: usize| {
             !open[i] && values[j].is_none() && (here[i][j] != 0.0 || wetter[i][j].abs() > 0.0)
         };
@@ -142,7 +136,7 @@ impl<const D: usize, const N: usize> Patch<'_, '_, D, N> {
             from_fn(|j| if equations[j].is_some() { near[j] } else { extrapolated[j] });
         // An overshoot or an extrapolation may have left the domain of a law, or crossed its pole.
         let has_strayed = |j: usize| {
-            equations[j].is_some() && (-ALLOWANCE * self.sizes[j]..0.0).contains(&start[j])
+            equations[j].is_some() && (-ALLOWANCE * self.scales.sizes[j]..0.0).contains(&start[j])
         };
         let starts = [
             from_fn(|j| if has_strayed(j) { 0.0 } else { start[j] }),
@@ -156,12 +150,12 @@ impl<const D: usize, const N: usize> Patch<'_, '_, D, N> {
         let is_constant = || {
             [1.0, -1.0]
                 .into_iter()
-                .all(|sign| inflow == self.inflow(shifted(start, sign, self.spans)))
+                .all(|sign| inflow == self.inflow(shifted(start, sign, self.scales.spans)))
         };
         if equations == [None; N] || is_constant() {
             inflow
         } else {
-            Balance { patch: self, upwind, cell, equations }.inflow(start)
+            Balance { patch: self, cell, equations }.inflow(start)
         }
     }
 }

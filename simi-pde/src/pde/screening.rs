@@ -1,12 +1,15 @@
 //! Whether the coefficients make sense at a state, and the state to use where it has strayed a little.
 
-use super::balance::Cells;
-use super::mesh::RUN;
-use super::model::{Model, Point};
+use super::mesh::Points;
+use super::model::{Model, Point, Room};
+use super::rows::{Factor, RUN, States, Track, is_tainted};
+use super::sweeps::{Interval, magnitude, range};
+use super::terms::Terms;
 use simi_core::ProblemError;
-use simi_linalg::kernel::fold_blocks;
 use simi_linalg::multigrid::couplings::split;
+use simi_linalg::vector::all_finite;
 use std::array::from_fn;
+use std::ops::Range;
 
 /// The share of its field's largest element by which a state may stray.
 pub(super) const ALLOWANCE: f64 = 0.1;
@@ -20,36 +23,6 @@ enum Fault {
 #[inline(always)]
 fn is_backward(diffusion: f64, capacity: f64) -> bool {
     (diffusion < 0.0 && capacity > 0.0) | (diffusion > 0.0 && capacity < 0.0)
-}
-
-/// The least and the largest element of each field.
-pub(crate) fn extremes<const N: usize>(state: &[f64]) -> [[f64; 2]; N] {
-    let wider = |a: [f64; 2], b: [f64; 2]| {
-        [if b[0] < a[0] { b[0] } else { a[0] }, if b[1] > a[1] { b[1] } else { a[1] }]
-    };
-    from_fn(|f| {
-        let field = &state[f * (state.len() / N)..][..state.len() / N];
-        fold_blocks::<f64, _, 0>(
-            field.len(),
-            [],
-            RUN,
-            #[inline(always)]
-            |range, []| {
-                let ((whole, rest), mut low, mut high) =
-                    (field[range].as_chunks::<16>(), [f64::MAX; 16], [f64::MIN; 16]);
-                for x in whole {
-                    for k in 0..16 {
-                        [low[k], high[k]] = wider([low[k], high[k]], [x[k]; 2]);
-                    }
-                }
-                rest.iter()
-                    .map(|&x| [x; 2])
-                    .chain((0..16).map(|k| [low[k], high[k]]))
-                    .fold([f64::MAX, f64::MIN], wider)
-            },
-            wider,
-        )
-    })
 }
 
 impl<const D: usize, const N: usize> Model<'_, D, N> {
@@ -77,39 +50,66 @@ impl<const D: usize, const N: usize> Model<'_, D, N> {
         })
     }
 
-    /// `u`, or the edge that it has strayed over: zero, or an end of the `initial` range of a field. Backward
-    /// diffusion is forgiven only where diffusion vanishes at that edge.
+    /// Whether the terms with gradients are finite, and conduct forwards, at gentle slopes. Those of the solution may be others, so this
+    /// only tells a state that has strayed from one that has not.
+    fn is_sound_on_slopes(&self, point: &Point<'_, D, N>, x: [f64; D], u: [f64; N]) -> bool {
+        let (terms, t, slopes) = (&self.terms, point.t, self.gentle_slopes(&point.scales));
+        let conducts = terms.divergence.as_ref().is_none_or(|divergence| {
+            let ([up, down], c) = (
+                [slopes, slopes.map(|du| du.map(|du| -du))].map(|du| divergence.at(t, x, u, du)),
+                terms.capacity_at(t, x, u),
+            );
+            (0..N).all(|i| {
+                let work: f64 = (0..D).map(|k| (up[i][k] - down[i][k]) * slopes[i][k]).sum();
+                work.is_finite() && !is_backward(work, c[i])
+            })
+        });
+        conducts
+            && terms
+                .source
+                .as_ref()
+                .is_none_or(|source| all_finite(source.at(t, x, u, slopes).as_flattened()))
+    }
+
+    /// The edges that `u` has strayed over: zero, or an end of the initial range of a field. First one field moves there, and then all.
+    fn edges(&self, point: &Point<'_, D, N>, u: [f64; N]) -> impl Iterator<Item = [f64; N]> {
+        let edges: [f64; N] = from_fn(|j| {
+            let [low, high] = self.initial[j];
+            let edge = if u[j] < 0.0 && low >= 0.0 { 0.0 } else { u[j].max(low).min(high) };
+            let allowed = ALLOWANCE * point.scales.sizes[j].max(magnitude(self.initial[j]));
+            if (edge - u[j]).abs() <= allowed { edge } else { u[j] }
+        });
+        (0..=N)
+            .map(move |only| from_fn(|j| if only == j || only == N { edges[j] } else { u[j] }))
+            .filter(move |&edge| edge != u)
+    }
+
+    /// `u`, or the edge that stands for it. Backward diffusion is forgiven only where diffusion vanishes at that edge.
     #[cold]
     fn mend(
         &self,
-        point: Point<'_, N>,
-        initial: &[[f64; 2]; N],
+        point: &Point<'_, D, N>,
         x: [f64; D],
         u: [f64; N],
     ) -> Result<[f64; N], ProblemError> {
-        let Some(fault) = self.fault(point.t, x, u) else { return Ok(u) };
-        let edges: [f64; N] = from_fn(|j| {
-            let [low, high] = initial[j];
-            let edge = if u[j] < 0.0 && low >= 0.0 { 0.0 } else { u[j].max(low).min(high) };
-            if (edge - u[j]).abs() <= ALLOWANCE * point.sizes[j].max(low.abs()).max(high.abs()) {
-                edge
-            } else {
-                u[j]
-            }
-        });
+        let Some(fault) = self.fault(point.t, x, u) else {
+            let is_sound = |&w: &[f64; N]| self.is_sound_on_slopes(point, x, w);
+            let edge = (!is_sound(&u)).then(|| {
+                self.edges(point, u).filter(is_sound).find(|&w| self.fault(point.t, x, w).is_none())
+            });
+            return Ok(edge.flatten().unwrap_or(u));
+        };
         let vanishes = |w| match (fault, &self.terms.diffusion) {
             (Fault::Backward { field, .. }, Some(d)) => {
                 d.at(point.t, x, w)[field][field].abs()
                     <= 1e-3
-                        * d.at(point.t, x, initial.map(|[low, high]| 0.5 * (low + high)))[field]
-                            [field]
+                        * d.at(point.t, x, self.initial.map(|[low, high]| 0.5 * (low + high)))
+                            [field][field]
                             .abs()
             }
             _ => true,
         };
-        let mut candidates =
-            (0..=N).map(|only| from_fn(|j| if only == j || only == N { edges[j] } else { u[j] }));
-        candidates.find(|&w| w != u && self.fault(point.t, x, w).is_none() && vanishes(w)).ok_or_else(|| {
+        self.edges(point, u).find(|&w| self.fault(point.t, x, w).is_none() && vanishes(w)).ok_or_else(|| {
             let place = format!("at x = {x:?}, where u = {u:?}");
             ProblemError::recoverable(match fault {
                 Fault::NotFinite { term, field } => format!("the `{term}` of field {field} is not finite {place}"),
@@ -123,16 +123,10 @@ impl<const D: usize, const N: usize> Model<'_, D, N> {
     /// Fails if a field that began positive has crossed zero, where `F` is infinite, as a depth or a density does. `F` is finite again
     /// beyond, but no solution gets there.
     #[inline(always)]
-    fn check_poles(
-        &self,
-        t: f64,
-        initial: &[[f64; 2]; N],
-        x: &[[f64; D]],
-        u: &[[f64; N]],
-    ) -> Result<(), ProblemError> {
+    fn check_poles(&self, t: f64, x: Track<'_, D>, u: States<'_, N>) -> Result<(), ProblemError> {
         let Some(flux) = &self.terms.flux else { return Ok(()) };
-        for j in (0..N).filter(|&j| initial[j][0] > 0.0) {
-            for (&x, u) in x.iter().zip(u).filter(|(_, u)| u[j] < 0.0) {
+        for j in (0..N).filter(|&j| self.initial[j][0] > 0.0) {
+            for (x, u) in (0..u.len()).filter(|&m| u.0[j][m] < 0.0).map(|m| (x.at(m), u.at(m))) {
                 let at_zero = flux.at(t, x, from_fn(|k| if k == j { 0.0 } else { u[k] }));
                 if at_zero.as_flattened().iter().any(|f| f.is_infinite()) {
                     return Err(ProblemError::recoverable(format!(
@@ -149,114 +143,145 @@ impl<const D: usize, const N: usize> Model<'_, D, N> {
     #[cold]
     pub fn check_strays(
         &self,
-        point: Point<'_, N>,
+        point: &Point<'_, D, N>,
         strayed: &[f64],
         force: &[f64],
     ) -> Result<(), ProblemError> {
-        let (nodes, edges) = (self.mesh.nodes(), point.fields.own);
-        for k in (0..strayed.len()).filter(|&k| strayed[k] != edges[k]) {
-            let (field, cell) = (k / nodes, k % nodes);
-            let (node, u) = (self.mesh.node(cell), from_fn(|f| edges[f * nodes + cell]));
+        let (nodes, edges) = (self.mesh.nodes(), States(point.fields.0));
+        for (field, cell) in (0..N).flat_map(|field| (0..nodes).map(move |cell| (field, cell))) {
+            let (k, edge) = (field * nodes + cell, edges.0[field][cell]);
+            if strayed[k] == edge {
+                continue;
+            }
+            let (node, u) = (self.mesh.node(cell), edges.at(cell));
             let x = self.mesh.point(node);
             let capacity = self.terms.capacity_at(point.t, x, u)[field];
             let is_outward = |rate: f64| {
-                capacity != 0.0 && rate * capacity.signum() * (strayed[k] - edges[k]).signum() > 0.0
+                capacity != 0.0 && rate * capacity.signum() * (strayed[k] - edge).signum() > 0.0
             };
-            if is_outward(force[k]) && is_outward(self.sources(point, node, u)?[field]) {
+            if is_outward(force[k]) && is_outward(self.sources(point, node)?[field]) {
                 let cause = "a reaction or a wall drives it on to where a coefficient is not finite, or diffusion is backward";
                 return Err(ProblemError::recoverable(format!(
-                    "field {field} has reached {:?} at x = {x:?}, and {cause}",
-                    edges[k]
+                    "field {field} has reached {edge:?} at x = {x:?}, and {cause}"
                 )));
             }
         }
         Ok(())
     }
 
-    /// Writes the state at which the equation is evaluated for that of `point`, and returns whether they differ.
-    pub fn screen(
+    /// Whether a cell of this run may need to be mended.
+    #[inline(always)]
+    fn is_suspect(
         &self,
-        point: Point<'_, N>,
-        initial: &[[f64; 2]; N],
-        out: &mut [f64],
+        point: &Point<'_, D, N>,
+        cells: Points,
+        room: &mut Room<D, N>,
     ) -> Result<bool, ProblemError> {
-        let (terms, t) = (&self.terms, point.t);
-        fold_blocks(
-            self.mesh.nodes(),
-            split::<N>(out),
-            RUN,
-            #[inline(always)]
-            |range, mut out| {
-                let (mut cells, mut taints, mut has_strayed) = (Cells::new(), [0.0; RUN], false);
-                let (mut d, mut f) = (vec![[[0.0; N]; N]; RUN], vec![[[0.0; D]; N]; RUN]);
-                for (start, node, len) in self.mesh.runs(range) {
-                    cells.select(&self.mesh, point, node, len);
-                    let (Cells { x, u, values }, taints) = (&mut cells, &mut taints[..len]);
-                    taints.fill(0.0);
-                    if let Some(reaction) = &terms.reaction {
-                        reaction.along(t, x, u, values);
-                        taint(taints, values.as_flattened(), N);
-                    }
-                    if let Some(flux) = &terms.flux {
-                        flux.along(t, x, u, &mut f[..len]);
-                        taint(taints, f.as_flattened().as_flattened(), N * D);
-                        self.check_poles(t, initial, x, u)?;
-                    }
-                    match &terms.capacity {
-                        Some(capacity) => capacity.along(t, x, u, values),
-                        None => values.fill([1.0; N]),
-                    }
-                    taint(taints, values.as_flattened(), N);
-                    if let Some(diffusion) = &terms.diffusion {
-                        diffusion.along(t, x, u, &mut d[..len]);
-                        taint(taints, d.as_flattened().as_flattened(), N * N);
-                        for ((taint, d), c) in taints.iter_mut().zip(&d).zip(&*values) {
-                            (0..N).for_each(|i| {
-                                *taint += f64::from(u8::from(is_backward(d[i][i], c[i])))
-                            });
-                        }
-                    }
-                    if taints.iter().fold(false, |any, &taint| any | (taint != 0.0)) {
-                        has_strayed = true;
-                        for m in (0..len).filter(|&m| taints[m] != 0.0) {
-                            u[m] = self.mend(point, initial, x[m], u[m])?;
-                        }
-                    }
-                    for (f, out) in out.iter_mut().enumerate() {
-                        out[start..].iter_mut().zip(&*u).for_each(|(out, u)| *out = u[f]);
-                    }
+        let (terms, t, (x, u)) = (&self.terms, point.t, self.cells(point, cells));
+        let (Room { values: [values, capacities], vectors, blocks, .. }, len, mut is_suspect) =
+            (room, cells.len.min(RUN), false);
+        if let Some(reaction) = &terms.reaction {
+            reaction.along(t, x, u, values);
+            is_suspect |= is_tainted(&values[..], len);
+        }
+        if let Some(flux) = &terms.flux {
+            flux.along(t, x, u, vectors);
+            is_suspect |= is_tainted(vectors.as_flattened(), len);
+            self.check_poles(t, x, u)?;
+        }
+        if let Some(capacity) = &terms.capacity {
+            capacity.along(t, x, u, capacities);
+            is_suspect |= is_tainted(&capacities[..], len);
+        }
+        if let Some(diffusion) = &terms.diffusion {
+            diffusion.along(t, x, u, blocks);
+            is_suspect |= is_tainted(blocks.as_flattened(), len);
+            for i in 0..N {
+                let capacities =
+                    if terms.capacity.is_some() { &capacities[i] } else { Factor::ONE.along };
+                for (&d, &c) in blocks[i][i][..len].iter().zip(capacities) {
+                    is_suspect |= is_backward(d, c);
                 }
-                Ok(has_strayed)
+            }
+        }
+        // The terms with gradients are dear, and are tried only in the cells that have gone farthest.
+        for (field, initial) in u.0.into_iter().zip(self.initial).filter(|_| terms.have_gradients())
+        {
+            let [low, high]: Interval = range(field);
+            for end in [(low < initial[0]).then_some(low), (high > initial[1]).then_some(high)] {
+                let cell = end.and_then(|end| field.iter().position(|&u| u == end));
+                is_suspect |=
+                    cell.is_some_and(|m| !self.is_sound_on_slopes(point, x.at(m), u.at(m)));
+            }
+        }
+        Ok(is_suspect)
+    }
+
+    /// Whether any of this rank's may.
+    pub fn needs_screening(&self, point: &Point<'_, D, N>) -> Result<bool, ProblemError> {
+        self.mesh.for_slabs::<f64, _, 0>(
+            ([], 1),
+            #[inline(always)]
+            |planes, []| {
+                self.rooms.lend(
+                    #[inline(always)]
+                    |room| {
+                        let mut any = false;
+                        for cells in self.mesh.cells(&planes) {
+                            any |= self.is_suspect(point, cells, room)?;
+                        }
+                        Ok(any)
+                    },
+                )
             },
             |a, b| Ok(a? | b?),
+        )
+    }
+
+    /// Mends a `copy` of the state of `point`.
+    #[cold]
+    pub fn screen(&self, point: &Point<'_, D, N>, copy: &mut [f64]) -> Result<(), ProblemError> {
+        let mend = |planes: Range<usize>, mut out: [&mut [f64]; N], room: &mut Room<D, N>| {
+            for cells in self.mesh.cells(&planes) {
+                let ((x, u), start) =
+                    (self.cells(point, cells), self.mesh.place(cells.first, planes.start));
+                for m in 0..if self.is_suspect(point, cells, room)? { cells.len } else { 0 } {
+                    let mended = self.mend(point, x.at(m), u.at(m))?;
+                    out.iter_mut().zip(mended).for_each(|(out, u)| out[start + m] = u);
+                }
+            }
+            Ok(())
+        };
+        self.mesh.for_slabs(
+            (split(copy), 1),
+            |planes, out| self.rooms.lend(|room| mend(planes, out, room)),
+            Result::and,
         )
     }
 
     /// Fails unless `force` is finite. The coefficients are sound at every cell, so the fault lies between cells.
     pub fn check_force(&self, force: &[f64]) -> Result<(), ProblemError> {
         let nodes = self.mesh.nodes();
-        if simi_linalg::vector::all_finite(force) {
+        if all_finite(force) {
             return Ok(());
         }
         let place = force.iter().position(|x| !x.is_finite()).unwrap_or(0);
         let node = self.mesh.node(place % nodes);
-        let terms = match (&self.terms.diffusion, &self.terms.flux) {
-            (Some(_), None) => "`diffusion`",
-            (None, _) => "`flux`",
-            _ => "`diffusion` or `flux`",
-        };
+        let Terms { diffusion, flux, divergence, source, .. } = &self.terms;
+        let terms = [
+            ("`diffusion`", diffusion.is_some()),
+            ("`flux`", flux.is_some()),
+            ("`divergence`", divergence.is_some()),
+            ("`source`", source.is_some()),
+        ];
+        let terms: Vec<_> =
+            terms.into_iter().filter_map(|(name, exists)| exists.then_some(name)).collect();
         Err(ProblemError::recoverable(format!(
-            "the {terms} of field {} is not finite at a face of the cell at x = {:?}",
+            "the {} of field {} is not finite {} the cell at x = {:?}",
+            terms.join(" or "),
             place / nodes,
+            if source.is_some() { "in or beside" } else { "at a face of" },
             self.mesh.point(node)
         )))
-    }
-}
-
-/// Makes the taint of a cell NaN if one of its `width` values is not finite.
-#[inline(always)]
-fn taint(taints: &mut [f64], values: &[f64], width: usize) {
-    for (taint, values) in taints.iter_mut().zip(values.chunks_exact(width)) {
-        *taint = values.iter().fold(*taint, |taint, x| taint + 0.0 * x);
     }
 }

@@ -1,7 +1,8 @@
 //! What holds at the walls, and the flux through them.
 
-use super::terms::{Advection, Form, Terms, increment, or_zero};
-use super::upwind::{Crossing, Upwind};
+use super::model::{Model, Scales};
+use super::terms::{Form, Slopes, or_zero};
+use super::upwind::{Advection, component, fitted, midway, rates, viscosities};
 use simi_core::ProblemError;
 use simi_linalg::multigrid::block::{Block, apply, shifted};
 use std::array::from_fn;
@@ -14,12 +15,13 @@ pub struct Wall<'a, const D: usize, const N: usize>(Condition<'a, D, N>);
 
 #[derive(Clone)]
 pub(super) enum Condition<'a, const D: usize, const N: usize> {
-    Value(Arc<dyn Fn(f64, [f64; D]) -> f64 + Send + Sync + 'a>),
+    Value(Arc<Given<'a, D>>),
     Flux(Arc<Inflow<'a, D, N>>),
     Outflow,
     Outlet,
 }
 
+type Given<'a, const D: usize> = dyn Fn(f64, [f64; D]) -> f64 + Send + Sync + 'a;
 type Inflow<'a, const D: usize, const N: usize> =
     dyn Fn(f64, [f64; D], [f64; N]) -> f64 + Send + Sync + 'a;
 
@@ -29,13 +31,13 @@ impl<'a, const D: usize, const N: usize> Wall<'a, D, N> {
         Self(Condition::Value(Arc::new(value)))
     }
 
-    /// `inflow(t, x, u)` enters the domain, for a unit of area and of time. It is the whole of `F - D ∇u` in the
+    /// `inflow(t, x, u)` enters the domain, for a unit of area and of time. It is the whole of `F - D ∇u - G` in the
     /// field's equation, and `u` is the state on the wall: that at which as much reaches the wall from its cell.
     pub fn flux(inflow: impl Fn(f64, [f64; D], [f64; N]) -> f64 + Send + Sync + 'a) -> Self {
         Self(Condition::Flux(Arc::new(inflow)))
     }
 
-    /// `F` passes freely, and nothing diffuses.
+    /// `F` passes freely, and neither `D ∇u` nor `G` does.
     pub fn outflow() -> Self {
         Self(Condition::Outflow)
     }
@@ -43,6 +45,11 @@ impl<'a, const D: usize, const N: usize> Wall<'a, D, N> {
     /// The same where `F` carries the field out. Where it would carry it in, nothing passes.
     pub fn outlet() -> Self {
         Self(Condition::Outlet)
+    }
+
+    /// The field's value, if that is what holds.
+    pub(super) fn given(&self) -> Option<&Given<'a, D>> {
+        if let Condition::Value(value) = &self.0 { Some(&**value) } else { None }
     }
 }
 
@@ -61,8 +68,9 @@ impl<const D: usize, const N: usize> fmt::Debug for Wall<'_, D, N> {
 pub(crate) type Walls<'a, const D: usize, const N: usize> = [[[Option<Wall<'a, D, N>>; N]; 2]; D];
 
 /// One face of a wall. States come in pairs: that of the cell at the wall, and of the next one in.
+#[derive(Clone, Copy)]
 pub(crate) struct Patch<'r, 'a, const D: usize, const N: usize> {
-    pub terms: &'r Terms<'a, D, N>,
+    pub model: &'r Model<'a, D, N>,
     pub conditions: &'r [Option<Wall<'a, D, N>>; N],
     pub t: f64,
     pub axis: usize,
@@ -70,8 +78,9 @@ pub(crate) struct Patch<'r, 'a, const D: usize, const N: usize> {
     pub x: [[f64; D]; 2],
     /// The distance from the cell to the wall, over that to the next cell.
     pub overhang: f64,
-    pub sizes: [f64; N],
-    pub spans: [f64; N],
+    pub scales: Scales<N>,
+    /// The gradients in the cell. `G` takes those along the wall.
+    pub slopes: Slopes<D, N>,
 }
 
 type Pair<const N: usize> = [[f64; N]; 2];
@@ -91,16 +100,9 @@ impl<const D: usize, const N: usize> Patch<'_, '_, D, N> {
     }
 
     /// What leaves, with the coefficients at the first states and the gradients at the second.
-    pub fn outflow(
-        &self,
-        [lagged, u]: [Pair<N>; 2],
-        upwind: &mut Upwind<D, N>,
-    ) -> Result<[f64; N], ProblemError> {
+    pub fn outflow(&self, [lagged, u]: [Pair<N>; 2]) -> Result<[f64; N], ProblemError> {
         let (&Self { t, x: [centre, face], .. }, mut out) = (self, [0.0; N]);
-        let values: [_; N] = from_fn(|i| match self.condition(i) {
-            Some(Condition::Value(value)) => Some(value(t, face)),
-            _ => None,
-        });
+        let values: [_; N] = from_fn(|i| Some(self.conditions[i].as_ref()?.given()?(t, face)));
         if let Some(field) =
             values.iter().position(|value| value.is_some_and(|value| !value.is_finite()))
         {
@@ -112,7 +114,10 @@ impl<const D: usize, const N: usize> Patch<'_, '_, D, N> {
         let (mut open, mut d) = ([false; N], [[0.0; N]; N]);
         if values.iter().any(Option::is_some) {
             d = self.diffusion(lagged[0], near);
-            open = self.open_equations(&d, values.map(|value| value.is_some()))?;
+            open = self.open_equations(
+                &self.conductance(d, u[0], wall),
+                values.map(|value| value.is_some()),
+            )?;
             let flux = self.diffused(&d, u[0], wall);
             out = from_fn(|i| if open[i] { flux[i] } else { 0.0 });
         }
@@ -120,11 +125,11 @@ impl<const D: usize, const N: usize> Patch<'_, '_, D, N> {
             open[i] || matches!(self.condition(i), Some(Condition::Outflow | Condition::Outlet))
         });
         if passes.contains(&true) {
-            let carried = self.carried([lagged[0], near], (self.terms.advection, d), upwind);
+            let carried = self.carried([lagged[0], near], (self.model.terms.advection, d));
             let is_leaving = |i: usize| {
                 carried[i]
                     * lagged[0][i].signum()
-                    * self.terms.capacity_at(t, centre, lagged[0])[i].signum()
+                    * self.model.terms.capacity_at(t, centre, lagged[0])[i].signum()
                     > 0.0
             };
             let is_shut = |i: usize| {
@@ -136,12 +141,12 @@ impl<const D: usize, const N: usize> Patch<'_, '_, D, N> {
         }
         let has_law = |i: usize| matches!(self.condition(i), Some(Condition::Flux(_)));
         if (0..N).any(has_law) {
-            let inflow = self.balanced_inflow([lagged[0], u[0]], wall, values, open, upwind);
+            let inflow = self.balanced_inflow([lagged[0], u[0]], wall, values, open);
             (0..N).filter(|&i| has_law(i)).for_each(|i| out[i] = -inflow[i]);
         }
         let Some(i) = out.iter().position(|out| !out.is_finite()) else { return Ok(out) };
         let what = if passes[i] {
-            "has a state at which `diffusion` or `flux` is not finite"
+            "has a state at which `diffusion`, `divergence` or `flux` is not finite"
         } else {
             "has a flux that is not finite"
         };
@@ -155,17 +160,47 @@ impl<const D: usize, const N: usize> Patch<'_, '_, D, N> {
 
     /// The mean of `D` between the states of the cell and of the wall.
     pub(super) fn diffusion(&self, cell: [f64; N], wall: [f64; N]) -> Block<N> {
-        let mut d = [[[0.0; N]; N]];
-        let x = [&self.x[..1]; 2];
-        self.terms.diffusion.iter().for_each(|term| {
-            term.across(self.t, x, [&[cell], &[wall]], (&[0.5], self.spans), &mut d)
-        });
-        d[0]
+        self.model.terms.diffusion.as_ref().map_or([[0.0; N]; N], |term| {
+            term.between(self.t, self.x[0], [cell, wall], self.scales.spans)
+        })
     }
 
-    /// What diffuses out of the cell, with this `D`.
+    /// The gradients between the cell and the wall.
+    fn slopes_between(&self, cell: [f64; N], wall: [f64; N]) -> Slopes<D, N> {
+        let mut slopes = self.slopes;
+        (0..N).for_each(|j| slopes[j][self.axis] = (wall[j] - cell[j]) / self.gap());
+        slopes
+    }
+
+    /// The component of `G` across the wall. Its state is that midway, so that a field can leave by a wall where `G` vanishes.
+    fn normal(&self, cell: [f64; N], wall: [f64; N], slopes: Slopes<D, N>) -> Option<[f64; N]> {
+        Some(component(
+            self.model.terms.divergence.as_ref()?.at(self.t, self.x[1], midway(cell, wall), slopes),
+            self.axis,
+        ))
+    }
+
+    /// This `D`, plus the derivative of `G` by the slopes across the wall. It shows which gradients drive which fluxes.
+    pub(super) fn conductance(&self, mut d: Block<N>, cell: [f64; N], wall: [f64; N]) -> Block<N> {
+        let slopes = self.slopes_between(cell, wall);
+        let Some(base) = self.normal(cell, wall, slopes) else { return d };
+        for (j, gentle) in self.model.gentle_slopes(&self.scales).into_iter().enumerate() {
+            let (mut moved, step) = (
+                slopes,
+                gentle[self.axis] + self.model.slope_increment(slopes[j], gentle, self.axis),
+            );
+            moved[j][self.axis] += step;
+            let changed = self.normal(cell, wall, moved).unwrap_or(base);
+            (0..N).for_each(|i| d[i][j] += or_zero((changed[i] - base[i]) / step));
+        }
+        d
+    }
+
+    /// What leaves the cell by this `D`, and by `G`.
     pub(super) fn diffused(&self, d: &Block<N>, cell: [f64; N], wall: [f64; N]) -> [f64; N] {
-        apply(d, shifted(cell, -1.0, wall)).map(|flux| flux / self.gap().abs())
+        let flux = apply(d, shifted(cell, -1.0, wall)).map(|flux| flux / self.gap().abs());
+        self.normal(cell, wall, self.slopes_between(cell, wall))
+            .map_or(flux, |g| shifted(flux, -self.gap().signum(), g))
     }
 
     /// What `F` carries out of it.
@@ -173,28 +208,26 @@ impl<const D: usize, const N: usize> Patch<'_, '_, D, N> {
         &self,
         [cell, wall]: Pair<N>,
         (advection, d): (Advection, Block<N>),
-        upwind: &mut Upwind<D, N>,
     ) -> [f64; N] {
-        let (&Self { terms, t, axis, sizes, spans, .. }, gap, mut carried) =
-            (self, self.gap(), [[0.0; N]]);
-        let Some(flux) = terms.flux.as_deref() else { return [0.0; N] };
-        let (capacity, diffusion) =
-            (terms.capacity.as_deref(), (&[d][..], &[gap.abs().recip()][..]));
-        let at = Crossing {
-            flux,
-            capacity,
-            advection,
-            diffusion,
-            t,
-            x: &self.x[1..],
-            axis,
-            sizes,
-            spans,
-        };
-        let (inner, outer) =
-            (&[if advection == Advection::Central { wall } else { cell }][..], &[wall][..]);
-        upwind.write(at, if gap > 0.0 { [inner, outer] } else { [outer, inner] }, &mut carried);
-        carried[0].map(|flux| gap.signum() * flux)
+        let (&Self { model, t, axis, x: [_, x], .. }, gap) = (self, self.gap());
+        let Some(flux) = &model.terms.flux else { return [0.0; N] };
+        let outwards = |u| component(flux.at(t, x, u), axis).map(|flux| gap.signum() * flux);
+        if advection == Advection::Central {
+            return outwards(wall);
+        }
+        let mean = midway(outwards(cell), outwards(wall));
+        let viscosities = viscosities(
+            &rates(outwards, [cell, wall], &self.scales),
+            model.terms.capacity_at(t, x, midway(cell, wall)),
+        );
+        from_fn(|i| {
+            let viscosity = if advection == Advection::Fitted {
+                fitted(viscosities[i], d[i][i] / gap)
+            } else {
+                viscosities[i]
+            };
+            mean[i] + 0.5 * viscosity * (cell[i] - wall[i])
+        })
     }
 
     /// The equations whose flux follows from the values that are `given`. A field's value opens its own
@@ -226,16 +259,16 @@ impl<const D: usize, const N: usize> Patch<'_, '_, D, N> {
         }
     }
 
-    /// The derivatives of the outflow by the two states.
+    /// The derivatives of the outflow by the two states, and by the slopes along each axis.
     pub fn derivatives(
         &self,
         u: Pair<N>,
         form: Form<N>,
-        upwind: &mut Upwind<D, N>,
-    ) -> Result<[Block<N>; 2], ProblemError> {
-        let (base, mut out) = (self.outflow([u, u], upwind)?, [[[0.0; N]; N]; 2]);
+    ) -> Result<([Block<N>; 2], [Block<N>; D]), ProblemError> {
+        let (base, mut out, mut by_slopes) =
+            (self.outflow([u, u])?, [[[0.0; N]; N]; 2], [[[0.0; N]; N]; D]);
         // The terms are as large as the wall's values, which the state may still be far below.
-        let (mut sizes, mut spans) = (self.sizes, self.spans);
+        let Scales { mut sizes, mut spans } = self.scales;
         for j in 0..N {
             if let Some(Condition::Value(value)) = self.condition(j) {
                 let value = value(self.t, self.x[1]);
@@ -243,17 +276,30 @@ impl<const D: usize, const N: usize> Patch<'_, '_, D, N> {
                     (sizes[j].max(value.abs()), spans[j].max((value - u[0][j]).abs()));
             }
         }
+        let scales =
+            Scales { sizes: sizes.map(|size| 1e4 * size), spans: spans.map(|span| 1e4 * span) };
         for (cell, j) in (0..2).flat_map(|cell| (0..N).map(move |j| (cell, j))) {
-            let (mut moved, step) = (u, increment(u[cell][j], 1e4 * sizes[j], 1e4 * spans[j]));
+            let (mut moved, step) = (u, scales.increment(j)(u[cell][j]));
             moved[cell][j] += step;
             for whole in [false, true].into_iter().filter(|whole| form.contains(whole)) {
-                let flux =
-                    self.outflow([if whole { moved } else { u }, moved], upwind).unwrap_or(base);
+                let flux = self.outflow([if whole { moved } else { u }, moved]).unwrap_or(base);
                 (0..N)
                     .filter(|&i| form[i] == whole)
                     .for_each(|i| out[cell][i][j] = or_zero((flux[i] - base[i]) / step));
             }
         }
-        Ok(out)
+        let gentle = self.model.gentle_slopes(&Scales { sizes, spans });
+        for axis in
+            (0..D).filter(|&axis| axis != self.axis && self.model.terms.divergence.is_some())
+        {
+            for j in 0..N {
+                let (mut moved, step) =
+                    (*self, self.model.slope_increment(self.slopes[j], gentle[j], axis));
+                moved.slopes[j][axis] += step;
+                let flux = moved.outflow([u, u]).unwrap_or(base);
+                (0..N).for_each(|i| by_slopes[axis][i][j] = or_zero((flux[i] - base[i]) / step));
+            }
+        }
+        Ok((out, by_slopes))
     }
 }

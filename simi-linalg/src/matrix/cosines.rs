@@ -1,0 +1,222 @@
+//! The transform to the real eigenvectors of the second difference: cosines between walls, and Hartley's `cos + sin` on a ring.
+//!
+//! Either is a complex FFT followed by `C[k] = w[k] Z[k] + conj(w[k]) Z[n - k]` (Makhoul, 1980). It maps real lines to real ones,
+//! so two share an FFT as its real and imaginary parts.
+
+use crate::kernel::vectorised;
+use crate::precision::Precision;
+use num_complex::{Complex, Complex64};
+use rustfft::{Fft, FftNum, FftPlanner};
+use std::f64::consts::{FRAC_1_SQRT_2, FRAC_PI_2, PI};
+use std::sync::Arc;
+
+/// The pairs of lines that are transformed together. At each index they fill whole cache lines.
+const BATCH: usize = 8;
+
+/// A precision that has FFTs.
+pub trait Transformable: FftNum + Precision {}
+
+impl<T: FftNum + Precision> Transformable for T {}
+
+/// The transform along one axis.
+struct Along<T> {
+    /// Forward and inverse.
+    ffts: [Arc<dyn Fft<T>>; 2],
+    /// The node at each place of the FFT.
+    order: Vec<usize>,
+    /// The real and the imaginary parts of `w`, which make the transform orthonormal.
+    twiddles: [Vec<T>; 2],
+    is_periodic: bool,
+}
+
+/// The modes of a grid of up to three axes.
+#[expect(missing_debug_implementations, reason = "a planned FFT has none")]
+pub struct Modes<T> {
+    axes: Vec<Along<T>>,
+    lines: Vec<Complex<T>>,
+    scratch: Vec<Complex<T>>,
+    spare: Vec<T>,
+}
+
+impl<T: Transformable> Modes<T> {
+    /// For so many nodes along each axis.
+    pub fn new(shape: [usize; 3], is_periodic: [bool; 3]) -> Self {
+        let mut planner = FftPlanner::new();
+        let axes: Vec<_> = (0..3)
+            .filter(|&axis| shape[axis] > 1)
+            .map(|axis| Along::new(shape[axis], is_periodic[axis], &mut planner))
+            .collect();
+        let scratch =
+            axes.iter().flat_map(|axis| &axis.ffts).map(|fft| fft.get_inplace_scratch_len()).max();
+        let longest = axes.iter().map(|axis| axis.order.len()).max();
+        let zeros =
+            |len: Option<usize>, times: usize| vec![Complex::default(); times * len.unwrap_or(0)];
+        Self {
+            axes,
+            lines: zeros(longest, BATCH),
+            scratch: zeros(scratch, 1),
+            spare: vec![T::ZERO; shape.iter().product()],
+        }
+    }
+
+    /// That of `2 x[i] - x[i - 1] - x[i + 1]` for mode `k` of an axis of `n` nodes.
+    pub fn eigenvalue(k: usize, n: usize, is_periodic: bool) -> f64 {
+        (2.0 * (if is_periodic { PI } else { FRAC_PI_2 } * k as f64 / n as f64).sin()).powi(2)
+    }
+
+    /// Multiplies each mode of a `field` by its factor. The modes are numbered as the nodes are.
+    pub fn multiply(&mut self, field: &mut [T], factors: &[T]) {
+        let Self { axes, lines, scratch, spare } = self;
+        vectorised(
+            #[inline(always)]
+            || {
+                let (mut from, mut to) = (field, &mut spare[..]);
+                for axis in axes.iter() {
+                    axis.forward(from, to, [lines, scratch]);
+                    (from, to) = (to, from);
+                }
+                from.iter_mut().zip(factors).for_each(|(x, &factor)| *x = *x * factor);
+                for axis in axes.iter().rev() {
+                    axis.inverse(from, to, [lines, scratch]);
+                    (from, to) = (to, from);
+                }
+            },
+        );
+    }
+}
+
+impl<T: Transformable> Along<T> {
+    fn new(n: usize, is_periodic: bool, planner: &mut FftPlanner<T>) -> Self {
+        let twiddle = |k: usize| {
+            let (size, angle) = match k {
+                0 => (0.5, 0.0),
+                _ if is_periodic => (FRAC_1_SQRT_2, 0.5 * FRAC_PI_2),
+                _ => (FRAC_1_SQRT_2, -FRAC_PI_2 * k as f64 / n as f64),
+            };
+            Complex64::from_polar(size / (n as f64).sqrt(), angle)
+        };
+        Self {
+            ffts: [planner.plan_fft_forward(n), planner.plan_fft_inverse(n)],
+            order: (0..n)
+                .map(|k| if is_periodic { k } else { (2 * k).min(2 * (n - k) - 1) })
+                .collect(),
+            twiddles: [|w: Complex64| w.re, |w: Complex64| w.im]
+                .map(|part| (0..n).map(|k| T::narrow(part(twiddle(k)))).collect()),
+            is_periodic,
+        }
+    }
+
+    /// Transforms the columns of `from` into the rows of `to`. So the next axis comes first, and the last restores the order.
+    #[inline(always)]
+    fn forward(&self, from: &[T], to: &mut [T], [lines, scratch]: [&mut [Complex<T>]; 2]) {
+        let n = self.order.len();
+        let (columns, [re, im]) =
+            (from.len() / n, [&self.twiddles[0][..n], &self.twiddles[1][..n]]);
+        for (first, rows) in (0..).step_by(2 * BATCH).zip(to.chunks_mut(2 * BATCH * n)) {
+            let count = rows.len() / n;
+            let lines = &mut lines[..count.div_ceil(2) * n];
+            for (k, &node) in self.order.iter().enumerate() {
+                let (pairs, odd) = from[node * columns + first..][..count].as_chunks();
+                match <&[_; BATCH]>::try_from(pairs) {
+                    // A constant count unrolls the transposition.
+                    Ok(pairs) => {
+                        (0..BATCH).for_each(|line| lines[line * n + k] = complex(pairs[line]))
+                    }
+                    Err(_) => {
+                        (0..pairs.len()).for_each(|line| lines[line * n + k] = complex(pairs[line]))
+                    }
+                }
+                odd.iter().for_each(|&x| lines[pairs.len() * n + k] = complex([x, T::ZERO]));
+            }
+            self.ffts[0].process_with_scratch(lines, scratch);
+            for (z, rows) in lines.chunks_exact(n).zip(rows.chunks_mut(2 * n)) {
+                let (a, b) = rows.split_at_mut(n);
+                a[0] = (re[0] + re[0]) * z[0].re;
+                for (k, mirror) in (1..n).zip(z.iter().rev()) {
+                    a[k] = re[k] * (z[k].re + mirror.re) - im[k] * (z[k].im - mirror.im);
+                }
+                let Some(b) = b.get_mut(..n) else { break };
+                b[0] = (re[0] + re[0]) * z[0].im;
+                for (k, mirror) in (1..n).zip(z.iter().rev()) {
+                    b[k] = re[k] * (z[k].im + mirror.im) + im[k] * (z[k].re - mirror.re);
+                }
+            }
+        }
+    }
+
+    /// Its transpose, which undoes it.
+    #[inline(always)]
+    fn inverse(&self, from: &[T], to: &mut [T], [lines, scratch]: [&mut [Complex<T>]; 2]) {
+        let n = self.order.len();
+        let (columns, [re, im]) =
+            (from.len() / n, [&self.twiddles[0][..n], &self.twiddles[1][..n]]);
+        // `w[n - k]` is `i conj(w[k])` times this.
+        let turn = if self.is_periodic { T::ONE } else { -T::ONE };
+        for (first, rows) in (0..).step_by(2 * BATCH).zip(from.chunks(2 * BATCH * n)) {
+            let count = rows.len() / n;
+            let lines = &mut lines[..count.div_ceil(2) * n];
+            for (z, rows) in lines.chunks_exact_mut(n).zip(rows.chunks(2 * n)) {
+                // An odd line is paired with itself.
+                let (a, b) = (&rows[..n], &rows[rows.len() - n..][..n]);
+                z[0] = complex([(re[0] + re[0]) * a[0], (re[0] + re[0]) * b[0]]);
+                for ((k, &far_a), &far_b) in (1..n).zip(a.iter().rev()).zip(b.iter().rev()) {
+                    let (p, q) = (a[k] - turn * far_b, b[k] + turn * far_a);
+                    z[k] = complex([re[k] * p + im[k] * q, re[k] * q - im[k] * p]);
+                }
+            }
+            self.ffts[1].process_with_scratch(lines, scratch);
+            for (k, &node) in self.order.iter().enumerate() {
+                let (pairs, odd) = to[node * columns + first..][..count].as_chunks_mut();
+                odd.iter_mut().for_each(|x| *x = lines[pairs.len() * n + k].re);
+                match <&mut [_; BATCH]>::try_from(&mut *pairs) {
+                    Ok(pairs) => {
+                        (0..BATCH).for_each(|line| pairs[line] = parts(lines[line * n + k]))
+                    }
+                    Err(_) => {
+                        (0..pairs.len()).for_each(|line| pairs[line] = parts(lines[line * n + k]))
+                    }
+                }
+            }
+        }
+    }
+}
+
+#[inline(always)]
+fn complex<T>([re, im]: [T; 2]) -> Complex<T> {
+    Complex { re, im }
+}
+
+#[inline(always)]
+fn parts<T>(z: Complex<T>) -> [T; 2] {
+    [z.re, z.im]
+}
+
+#[test]
+fn the_eigenvalues_give_the_second_difference() {
+    use crate::multigrid::couplings::inside;
+    for (shape, is_periodic) in [
+        ([5, 1, 19], [false; 3]),
+        ([4, 3, 7], [true, false, true]),
+        ([2, 9, 2], [false, true, false]),
+    ] {
+        let indices = |k: usize| [k / shape[2] / shape[1], k / shape[2] % shape[1], k % shape[2]];
+        let given: Vec<f64> = (0..shape.iter().product::<usize>() as u64)
+            .map(|k| crate::noise::spread(k, 1))
+            .collect();
+        let eigenvalue = |k| {
+            (0..3).map(|a| Modes::<f64>::eigenvalue(indices(k)[a], shape[a], is_periodic[a])).sum()
+        };
+        let mut found = given.clone();
+        Modes::new(shape, is_periodic)
+            .multiply(&mut found, &(0..given.len()).map(eigenvalue).collect::<Vec<f64>>());
+        for (k, found) in found.iter().enumerate() {
+            let drop = |(axis, step): (usize, isize)| {
+                let mut at = indices(k);
+                at[axis] = inside(at[axis] as isize + step, shape[axis], is_periodic[axis]);
+                given[k] - given[(at[0] * shape[1] + at[1]) * shape[2] + at[2]]
+            };
+            let wanted: f64 = (0..3).flat_map(|axis| [(axis, -1), (axis, 1)]).map(drop).sum();
+            assert!((found - wanted).abs() < 1e-13, "{shape:?}");
+        }
+    }
+}
