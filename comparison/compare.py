@@ -296,13 +296,12 @@ def finite_volumes():
 
 
 def scaling():
-    """Every step of these runs has one factorisation."""
     costs = {}
     for side, threads in [(128, 1), (1024, 1), (1024, 2)]:
         simi = Contender("", SIMI, "adaptive", (), threads=threads)
-        seconds, _, steps = simi.counted(f"diffusion-{side}", 1e-4, 5 if side < 500 else 1)
-        costs[side, threads] = 1e9 * seconds / steps / side**2
-        print(f"diffusion at {side}², {threads} threads: {costs[side, threads]:.0f} ns a step for each unknown")
+        seconds = simi.run(f"diffusion-{side}", 1e-4, 5 if side < 500 else 1)[0]
+        costs[side, threads] = 1e6 * seconds / side**2
+        print(f"diffusion at {side}², {threads} threads: {costs[side, threads]:.2f} µs for each unknown")
     peak = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss / 1024
     print(f"{costs[1024, 1] / costs[128, 1]:.2f} times that at 128²; two threads {costs[1024, 1] / costs[1024, 2]:.2f}; at most {peak:.0f} bytes an unknown")
 

@@ -4,7 +4,7 @@
 
 use simi::prelude::*;
 use simi::problems::stiff::{Bruss, Hires};
-use simi::problems::{ReactionDiffusion, Split};
+use simi::problems::{Axis, Grid, Pde, ReactionDiffusion, Solver, Split};
 use std::alloc::{GlobalAlloc, Layout, System};
 use std::cell::Cell;
 
@@ -70,6 +70,29 @@ fn a_step_allocates_nothing() {
         Adaptive::new(Bruss.problem(), 0.0, Bruss.initial(), Tolerance::new(1e-6, 1e-6)).unwrap();
     stiff.advance_to(1.0).unwrap();
     steps_allocate_nothing(stiff);
+}
+
+#[test]
+fn a_step_of_a_pde_allocates_nothing() {
+    let grid = Grid::new([Axis::cells(0.0..1.0, 12); 2]).unwrap();
+    let pde = Pde::new(&grid, |[x, y]| [x * y])
+        .diffusion(|_, _, [u]| [[1.0 + u]])
+        .flux(|_, _, [u]| [[u, 0.0]]);
+    let surface = pde
+        .clone()
+        .divergence(|_, _, _, [du]| [du])
+        .capacity(|_, _, _| [2.0])
+        .solver(Solver::Multigrid);
+    for pde in [pde, surface] {
+        let mut run =
+            Adaptive::new(pde.build().unwrap(), 0.0, pde.initial(), Tolerance::new(1e-7, 1e-7))
+                .unwrap();
+        run.advance_to(0.01).unwrap();
+        steps_allocate_nothing(run);
+        steps_allocate_nothing(
+            Integrator::new(ExBdf2, pde.build().unwrap(), 0.0, pde.initial(), 1e-3).unwrap(),
+        );
+    }
 }
 
 #[test]

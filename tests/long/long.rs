@@ -9,6 +9,8 @@ mod patterns;
 mod pde;
 mod pde_faults;
 mod pde_fluxes;
+mod pde_gradients;
+mod pde_solvers;
 mod stencils;
 
 #[allow(dead_code, reason = "it is shared")]

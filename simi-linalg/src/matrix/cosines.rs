@@ -5,6 +5,7 @@
 
 use crate::kernel::vectorised;
 use crate::precision::Precision;
+use crate::vector::strips::{strip, strips};
 use num_complex::{Complex, Complex64};
 use rustfft::{Fft, FftNum, FftPlanner};
 use std::f64::consts::{FRAC_1_SQRT_2, FRAC_PI_2, PI};
@@ -12,6 +13,9 @@ use std::sync::Arc;
 
 /// The pairs of lines that are transformed together. At each index they fill whole cache lines.
 const BATCH: usize = 8;
+
+/// The modes that are held in registers.
+const WIDTH: usize = 16;
 
 /// A precision that has FFTs.
 pub trait Transformable: FftNum + Precision {}
@@ -132,13 +136,11 @@ impl<T: Transformable> Along<T> {
             for (z, rows) in lines.chunks_exact(n).zip(rows.chunks_mut(2 * n)) {
                 let (a, b) = rows.split_at_mut(n);
                 a[0] = (re[0] + re[0]) * z[0].re;
-                for (k, mirror) in (1..n).zip(z.iter().rev()) {
-                    a[k] = re[k] * (z[k].re + mirror.re) - im[k] * (z[k].im - mirror.im);
-                }
-                let Some(b) = b.get_mut(..n) else { break };
-                b[0] = (re[0] + re[0]) * z[0].im;
-                for (k, mirror) in (1..n).zip(z.iter().rev()) {
-                    b[k] = re[k] * (z[k].im + mirror.im) + im[k] * (z[k].re - mirror.re);
+                b.first_mut().into_iter().for_each(|b| *b = (re[0] + re[0]) * z[0].im);
+                if n > WIDTH {
+                    strips!(WIDTH, 1..n, |k, W, _done| unfold::<T, W>([re, im], z, k, [a, b]));
+                } else {
+                    (1..n).for_each(|k| unfold::<T, 1>([re, im], z, k, [a, b]));
                 }
             }
         }
@@ -159,9 +161,15 @@ impl<T: Transformable> Along<T> {
                 // An odd line is paired with itself.
                 let (a, b) = (&rows[..n], &rows[rows.len() - n..][..n]);
                 z[0] = complex([(re[0] + re[0]) * a[0], (re[0] + re[0]) * b[0]]);
-                for ((k, &far_a), &far_b) in (1..n).zip(a.iter().rev()).zip(b.iter().rev()) {
-                    let (p, q) = (a[k] - turn * far_b, b[k] + turn * far_a);
-                    z[k] = complex([re[k] * p + im[k] * q, re[k] * q - im[k] * p]);
+                if n > WIDTH {
+                    strips!(WIDTH, 1..n, |k, W, _done| fold::<T, W>(
+                        ([re, im], turn),
+                        [a, b],
+                        k,
+                        z
+                    ));
+                } else {
+                    (1..n).for_each(|k| fold::<T, 1>(([re, im], turn), [a, b], k, z));
                 }
             }
             self.ffts[1].process_with_scratch(lines, scratch);
@@ -179,6 +187,55 @@ impl<T: Transformable> Along<T> {
             }
         }
     }
+}
+
+/// Writes `W` modes of two lines, from the `k`-th on, given their FFT and the twiddles. The second line may be empty.
+#[inline(always)]
+fn unfold<T: Precision, const W: usize>(
+    [re, im]: [&[T]; 2],
+    z: &[Complex<T>],
+    k: usize,
+    [a, b]: [&mut [T]; 2],
+) {
+    let (re, im, own, far) = (
+        *strip::<_, W>(re, k),
+        *strip::<_, W>(im, k),
+        *strip::<_, W>(z, k),
+        *strip::<_, W>(z, z.len() + 1 - k - W),
+    );
+    let (mut first, mut second) = (re, re);
+    for m in 0..W {
+        let (z, mirror) = (own[m], far[W - 1 - m]);
+        first[m] = re[m] * (z.re + mirror.re) - im[m] * (z.im - mirror.im);
+        second[m] = re[m] * (z.im + mirror.im) + im[m] * (z.re - mirror.re);
+    }
+    a[k..][..W].copy_from_slice(&first);
+    if !b.is_empty() {
+        b[k..][..W].copy_from_slice(&second);
+    }
+}
+
+/// The reverse.
+#[inline(always)]
+fn fold<T: Precision, const W: usize>(
+    ([re, im], turn): ([&[T]; 2], T),
+    [a, b]: [&[T]; 2],
+    k: usize,
+    z: &mut [Complex<T>],
+) {
+    let (re, im, mirror) = (*strip::<_, W>(re, k), *strip::<_, W>(im, k), z.len() + 1 - k - W);
+    let (own_a, own_b, far_a, far_b) = (
+        *strip::<_, W>(a, k),
+        *strip::<_, W>(b, k),
+        *strip::<_, W>(a, mirror),
+        *strip::<_, W>(b, mirror),
+    );
+    let mut found = [complex([T::ZERO; 2]); W];
+    for m in 0..W {
+        let (p, q) = (own_a[m] - turn * far_b[W - 1 - m], own_b[m] + turn * far_a[W - 1 - m]);
+        found[m] = complex([re[m] * p + im[m] * q, re[m] * q - im[m] * p]);
+    }
+    z[k..][..W].copy_from_slice(&found);
 }
 
 #[inline(always)]

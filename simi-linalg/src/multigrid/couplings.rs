@@ -6,6 +6,7 @@
 use super::ring::Borders;
 use crate::kernel::for_each_block;
 use crate::precision::Precision;
+use crate::short::zip;
 
 /// From one node to another, along each axis.
 pub type Offset = [isize; 3];
@@ -70,7 +71,7 @@ pub struct Couplings<const N: usize, T = f64> {
     /// Along any other axis, the entries that would reach beyond the ends are zero.
     pub is_periodic: [bool; 3],
     offsets: Vec<Offset>,
-    /// Line after line; in each, term after term; in each, the fields of the row and of the column; for each, a number for every node.
+    /// Line after line; in each, the fields of the row and of the column; for each, term after term; for each, a number for every node.
     pub numbers: Vec<T>,
 }
 
@@ -118,16 +119,17 @@ impl<const N: usize, T: Precision> Couplings<N, T> {
         self.offsets.len() * N * N * self.shape[2]
     }
 
-    /// Where in a line of `len` nodes the entries of a term begin, in the equation of one field and by another.
+    /// Where in a line of `len` nodes and so many `terms` the entries of one begin, in the equation of one field and by another.
     #[inline(always)]
-    pub fn start(len: usize, term: usize, [row, column]: [usize; 2]) -> usize {
-        ((term * N + row) * N + column) * len
+    pub fn start([len, terms]: [usize; 2], term: usize, [row, column]: [usize; 2]) -> usize {
+        ((row * N + column) * terms + term) * len
     }
 
     /// Those entries.
     #[inline(always)]
     pub fn entries(&self, line: usize, term: usize, fields: [usize; 2]) -> &[T] {
-        &self.numbers[line * self.width() + Self::start(self.shape[2], term, fields)..]
+        &self.numbers
+            [line * self.width() + Self::start([self.shape[2], self.offsets.len()], term, fields)..]
             [..self.shape[2]]
     }
 
@@ -211,33 +213,31 @@ impl<const N: usize, T: Precision> Couplings<N, T> {
                 let (start, mut i, mut j) = (first % n2, first / n2 / n1, first / n2 % n1);
                 for out in out.chunks_mut(n2) {
                     let (line, len) = (i * n1 + j, out.len());
-                    let (own, sums) = (
-                        &x[line * n2 + start..][..len],
-                        &self.entries(line, SUM, fields)[start..][..len],
-                    );
-                    for m in 0..len {
-                        out[m] += sums[m] * own[m];
-                    }
+                    let (own, entries) = (&x[line * n2 + start..], |term| {
+                        &self.entries(line, term, fields)[start..]
+                    });
+                    zip(out, [entries(SUM), own], |out, [sum, own]| out + sum * own);
                     for term in (1..self.offsets.len()).step_by(2) {
-                        let (mut entries, mut others) = ([sums; 2], [own; 2]);
+                        let mut others = [own; 2];
                         for (side, room) in rooms.iter_mut().enumerate() {
-                            let offset = self.offsets[term + side];
-                            let plane = borders.plane(x, [n0, n1 * n2], i as isize + offset[0]);
-                            let other =
-                                &plane[inside(j as isize + offset[1], n1, true) * n2..][..n2];
-                            others[side] = &window(
-                                other,
-                                start as isize + offset[2],
-                                self.is_periodic[2],
-                                &mut room[..len],
-                            )[..len];
-                            entries[side] =
-                                &self.entries(line, term + side, fields)[start..][..len];
+                            let (offset, room) = (self.offsets[term + side], &mut room[..len]);
+                            others[side] = if offset[0] == 0
+                                && offset[1] == 0
+                                && !self.is_periodic[2]
+                            {
+                                // The next line may stand for what lies beyond a wall.
+                                window(x, (line * n2 + start) as isize + offset[2], false, room)
+                            } else {
+                                let plane = borders.plane(x, [n0, n1 * n2], i as isize + offset[0]);
+                                let other =
+                                    &plane[inside(j as isize + offset[1], n1, true) * n2..][..n2];
+                                window(other, start as isize + offset[2], self.is_periodic[2], room)
+                            };
                         }
-                        for m in 0..len {
-                            out[m] += entries[0][m] * (others[0][m] - own[m])
-                                + entries[1][m] * (others[1][m] - own[m]);
-                        }
+                        let inputs = [entries(term), entries(term + 1), others[0], others[1], own];
+                        zip(out, inputs, |out, [a, b, before, after, own]| {
+                            out + (a * (before - own) + b * (after - own))
+                        });
                     }
                     (i, j) = if j + 1 == n1 { (i + 1, 0) } else { (i, j + 1) };
                 }

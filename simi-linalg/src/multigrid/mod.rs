@@ -94,9 +94,12 @@ impl<const N: usize> Multigrid<N> {
         };
         let (node, fields) =
             (row % len / n2 * self.a.width() + row % n2, [row / len, column / len]);
-        self.a.numbers[node + Couplings::<N>::start(n2, SUM, fields)] += value;
+        self.a.numbers[node + Couplings::<N>::start([n2, couplings::terms(shape)], SUM, fields)] +=
+            value;
         if term != SUM {
-            self.a.numbers[node + Couplings::<N>::start(n2, term, fields)] += value;
+            self.a.numbers
+                [node + Couplings::<N>::start([n2, couplings::terms(shape)], term, fields)] +=
+                value;
         }
     }
 

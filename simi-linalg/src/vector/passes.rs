@@ -4,7 +4,7 @@
 //! to [`long`].
 
 use super::long::{self, List, STRIP, gather};
-use super::strips::{add_term, each_output, strip, strips, taint, total};
+use super::strips::{add_term, strip, strips, taint, total};
 use super::{Contiguous, Operand, Real, Term, Weights};
 use crate::scalar::{Scalar, quotient, square};
 use num_complex::ComplexFloat;
@@ -60,7 +60,7 @@ fn array_sums<'a, V: Contiguous + 'a, const K: usize>(
     let mut sums = [[-V::Scalar::zero(); SHORT]; K];
     for term in terms {
         let (x, weights) = (term.vector().elements(), term.weights());
-        each_output!(|k in K| if let Some(weight) = weights[k] {
+        crate::unrolled!(|k in K| if let Some(weight) = weights[k] {
             for i in 0..base.len() {
                 let x = if term.operand() == Operand::Value { x[i] } else { x[i] - base[i] };
                 sums[k][i] = sums[k][i] + x.times(weight);
@@ -87,7 +87,7 @@ pub fn combine<'a, V: Contiguous + 'a, const K: usize>(
         short_strips!(base.len(), |at, N, _done| {
             let base: &[_; N] = strip(&base, at);
             let mut sums = strip_sums(base, terms.clone(), at);
-            each_output!(|k in K| {
+            crate::unrolled!(|k in K| {
                 for i in 0..N {
                     sums[k][i] = base[i] + sums[k][i];
                     lanes[i] = lanes[i] + taint(sums[k][i]);
@@ -131,7 +131,7 @@ pub fn weighted_squares<'a, V: Contiguous + 'a, const K: usize>(
             }
             for i in 0..N {
                 if i >= done {
-                    each_output!(|k in K| squares[k] = squares[k] + square(sums[k][i].times(inverse[i])));
+                    crate::unrolled!(|k in K| squares[k] = squares[k] + square(sums[k][i].times(inverse[i])));
                 }
             }
         });

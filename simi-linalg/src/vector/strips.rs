@@ -26,25 +26,7 @@ macro_rules! strips {
         }
     }};
 }
-pub(super) use strips;
-
-/// Unrolls a loop over the outputs. Left to itself, the compiler vectorises across them, with gathers.
-/// The conditions are constants, so that no code is made for outputs that are not there.
-macro_rules! each_output {
-    (|$k:ident in $count:ident| $body:expr) => {
-        each_output!(|$k in $count| $body, 0 1 2 3)
-    };
-    (|$k:ident in $count:ident| $body:expr, $($index:literal)*) => {
-        $(if const { $index < $count } {
-            let $k = const { if $index < $count { $index } else { 0 } };
-            $body
-        })*
-        if const { $count > 4 } {
-            for $k in 4..$count { $body }
-        }
-    };
-}
-pub(super) use each_output;
+pub(crate) use strips;
 
 /// Adds a term's strip `x` to each of the `sums` in which it has a weight.
 #[inline(always)]
@@ -59,7 +41,7 @@ pub fn add_term<T: Scalar, const K: usize, const N: usize>(
             x[i] = x[i] - base[i];
         }
     }
-    each_output!(|k in K| if let Some(weight) = weights[k] {
+    crate::unrolled!(|k in K| if let Some(weight) = weights[k] {
         for i in 0..N {
             sums[k][i] = sums[k][i] + x[i].times(weight);
         }

@@ -45,6 +45,16 @@ fn slabs_agree_with_the_serial_run() {
                     .wall(walled, End::Upper, 1, Wall::flux(|_, _, [_, s]| -s));
             compare(ranks, &if walled == 0 { pde } else { pde.capacity(|_, _, _| [2.0, 0.0]) });
         }
+        for (axes, walled) in [([cells, ring], 0), ([ring, cells], 1)] {
+            let pde = Pde::new(&Grid::new(axes).unwrap(), |[x, y]| {
+                [1.0 + 0.3 * (6.0 * x + y).sin(), 0.0]
+            })
+            .gradient_capacity(|_, _, _, [[p, _], _]| [1.0 + 0.1 * p * p, 0.0])
+            .divergence(|_, _, [u, _], [[p, q], ds]| [[u * p + 0.3 * q, q + 0.2 * p], ds])
+            .source(|_, _, [u, _], [_, [p, q]]| [p * q, u])
+            .wall(walled, End::Upper, 0, Wall::value(|t, [x, y]| 1.0 + t + x * y));
+            compare(ranks, &pde.mean(1, 2.0));
+        }
         // Only the first rank has algebraic cells, and with a fixed step those are linearised.
         let grid = Grid::new([cells, ring]).unwrap();
         let mixed = Pde::new(&grid, |_| [0.0; 2])

@@ -3,10 +3,11 @@
 use super::faces::{Faces, Fluxes};
 use super::mesh::{CENTRES, Mesh, Node, Points, faces};
 use super::model::{Model, Point, Room};
-use super::rows::{Row, States, Track, is_tainted};
+use super::rows::{Factor, Row, States, Track, is_tainted};
 use simi_core::ProblemError;
 use simi_linalg::multigrid::block::shifted;
 use simi_linalg::multigrid::couplings::split;
+use simi_linalg::short::zip;
 use std::ops::Range;
 
 /// The balances of the cells of some planes.
@@ -31,15 +32,13 @@ impl<const D: usize, const N: usize> Ledger<'_, D, N> {
             &self.planes,
             #[inline(always)]
             |target| {
-                let (len, weight) = (target.len, target.weight.times(sign));
+                let Factor { shared, along } = target.weight.times(sign);
                 for (f, field) in self.fields.iter_mut().enumerate() {
-                    let (out, values) = (
-                        &mut field[target.line * self.mesh.shape[2] + target.start..][..len],
-                        &row(f)[target.skip..][..len],
-                    );
-                    for m in 0..len {
-                        out[m] += weight.at(m) * values[m];
-                    }
+                    let out =
+                        &mut field[target.line * self.mesh.shape[2] + target.start..][..target.len];
+                    zip(out, [along, &row(f)[target.skip..]], move |out, [along, value]| {
+                        out + shared * along * value
+                    });
                 }
             },
         );

@@ -4,6 +4,7 @@ use super::rows::{Factor, States, Table, Track, Value};
 use super::terms::Term;
 use simi_linalg::kernel::vectorised;
 use simi_linalg::multigrid::block::{Block, plus, shifted};
+use simi_linalg::short::rounds;
 
 /// A run of faces.
 #[derive(Clone, Copy)]
@@ -111,14 +112,16 @@ impl<const D: usize, const N: usize, F: Fn(f64, [f64; D], [f64; N]) -> Block<N> 
                 let ([here, there], [first, last]) =
                     ([x[0].cut(len), x[1].cut(len)], [u[0].cut(len), u[1].cut(len)]);
                 let shares = shares.cut(0, len);
-                for m in 0..len {
-                    let states = [first.at(m), last.at(m)];
-                    let [a, b] = [
-                        simpson(|u| self(t, here.at(m), u), states),
-                        simpson(|u| self(t, there.at(m), u), states),
-                    ];
-                    in_series(a, b, shares.at(m)).put(means, m);
-                    is_any_large |= jump(states[0], states[1], units) > 1.0;
+                for part in rounds(len) {
+                    for m in part.start..part.end.min(len) {
+                        let states = [first.at(m), last.at(m)];
+                        let [a, b] = [
+                            simpson(|u| self(t, here.at(m), u), states),
+                            simpson(|u| self(t, there.at(m), u), states),
+                        ];
+                        in_series(a, b, shares.at(m)).put(means, m);
+                        is_any_large |= jump(states[0], states[1], units) > 1.0;
+                    }
                 }
                 is_any_large
             },

@@ -9,6 +9,7 @@ use super::terms::{Form, or_zero};
 use super::upwind::{Advection, Crossing, Flux, by_cells, fitted, midway, reconstruct};
 use simi_linalg::kernel::vectorised;
 use simi_linalg::multigrid::block::{Block, plus};
+use simi_linalg::short::zip;
 
 /// The results for a run, and room on the way to them.
 pub(crate) struct Fluxes<const D: usize, const N: usize> {
@@ -23,6 +24,7 @@ pub(crate) struct Fluxes<const D: usize, const N: usize> {
     sides: [Box<Rows<N>>; 2],
     /// A changed field, and the flux there.
     moved: (Row, Box<Rows<N>>),
+    spare: Box<Rows<2>>,
     upwind: Upwind<D, N>,
 }
 
@@ -41,6 +43,7 @@ impl<const D: usize, const N: usize> Default for Fluxes<D, N> {
             diffusion: [table(), table()],
             sides: [rows(), rows()],
             moved: (ZEROS, rows()),
+            spare: rows(),
             upwind: Upwind { middle: rows(), viscosities: rows(), values: table() },
         }
     }
@@ -90,26 +93,27 @@ impl<'r, 'a, const D: usize, const N: usize> Faces<'r, 'a, D, N> {
         if let Some(diffusion) = &terms.diffusion {
             diffusion.across(self.crossing.t, &self.sides, self.crossing.scales.spans, d);
         }
-        match terms.flux.as_deref() {
-            Some(flux) => {
-                let [lower, upper] = &mut out.sides;
-                reconstruct(&self.cells, self.model.limited, [lower, upper]);
-                self.carry(
-                    flux,
-                    [States::of(lower, len), States::of(upper, len)],
-                    d,
-                    &mut out.upwind,
-                    &mut out.flux,
-                );
-            }
-            None => out.flux.iter_mut().for_each(|flux| flux[..len].fill(0.0)),
+        if let Some(flux) = terms.flux.as_deref() {
+            let [lower, upper] = &mut out.sides;
+            reconstruct(&self.cells, self.model.limited, [lower, upper]);
+            self.carry(
+                flux,
+                [States::of(lower, len), States::of(upper, len)],
+                d,
+                &mut out.upwind,
+                &mut out.flux,
+            );
         }
-        let ([left, right], closeness) = (self.sides.u, self.closeness.cut(0, len));
+        let ([left, right], Factor { shared, along }) = (self.sides.u, self.closeness);
         for j in (0..N).filter(|_| terms.diffusion.is_some()) {
-            let (left, right) = (&left.0[j][..len], &right.0[j][..len]);
             for (flux, d) in out.flux.iter_mut().zip(&*d) {
-                for m in 0..len {
-                    flux[m] += closeness.at(m) * (d[j][m] * (left[m] - right[m]));
+                let diffused =
+                    move |[along, d, left, right]: [f64; 4]| shared * along * (d * (left - right));
+                let (flux, inputs) = (&mut flux[..len], [along, &d[j], left.0[j], right.0[j]]);
+                if j == 0 && terms.flux.is_none() {
+                    zip(flux, inputs, move |_, x| diffused(x));
+                } else {
+                    zip(flux, inputs, move |flux, x| flux + diffused(x));
                 }
             }
         }
@@ -192,6 +196,7 @@ impl<'r, 'a, const D: usize, const N: usize> Faces<'r, 'a, D, N> {
             sides: [lower, upper],
             moved,
             upwind,
+            ..
         } = out;
         vectorised(
             #[inline(always)]
@@ -247,47 +252,52 @@ impl<'r, 'a, const D: usize, const N: usize> Faces<'r, 'a, D, N> {
 
     fn differentiate_diffused(&self, form: Form<N>, out: &mut Fluxes<D, N>) {
         let Some(diffusion) = &self.model.terms.diffusion else { return };
-        let Fluxes { derivatives, diffusion: [d, changed], moved, .. } = out;
-        let (d, changed): (&Table<N, N>, &mut Table<N, N>) = (d, changed);
+        let Fluxes { derivatives, diffusion: [d, changed], moved, spare, .. } = out;
+        let [inverses, slopes] = &mut **spare;
         vectorised(
             #[inline(always)]
             || {
-                let len = self.cells[0].len();
-                let (u, closeness) = (
-                    [self.sides.u[0].cut(len), self.sides.u[1].cut(len)],
-                    self.closeness.cut(0, len),
-                );
+                let (len, u, Factor { shared, along }) =
+                    (self.cells[0].len(), self.sides.u, self.closeness);
                 for (side, j) in (0..2 * N).map(|k| (k / N, k % N)) {
-                    let (out, sign, mut sides) =
-                        (&mut *derivatives[side], [1.0, -1.0][side], self.sides);
-                    if !form.contains(&true) {
-                        (0..N).for_each(|i| {
-                            (0..len)
-                                .for_each(|m| out[i][j][m] += sign * closeness.at(m) * d[i][j][m])
-                        });
-                        continue;
+                    let (sign, mut sides) = ([1.0, -1.0][side], self.sides);
+                    if form.contains(&true) {
+                        sides.u[side] = self.crossing.scales.moved(u[side], j, &mut moved.0);
+                        diffusion.across(
+                            self.crossing.t,
+                            &sides,
+                            self.crossing.scales.spans,
+                            changed,
+                        );
+                        zip(
+                            &mut inverses[..len],
+                            [u[side].0[j], sides.u[side].0[j]],
+                            move |_, [from, to]| sign / (to - from),
+                        );
                     }
-                    sides.u[side] = self.crossing.scales.moved(u[side], j, &mut moved.0);
-                    diffusion.across(self.crossing.t, &sides, self.crossing.scales.spans, changed);
-                    let (from, to) = (&u[side].0[j][..len], &sides.u[side].0[j][..len]);
                     for i in 0..N {
-                        let (out, d, changed) = (&mut out[i][j], &d[i], &changed[i]);
-                        for m in 0..len {
-                            let (inverse, mut slope) = (1.0 / (to[m] - from[m]), 0.0);
-                            for k in 0..N {
-                                let part = sign
-                                    * (changed[k][m] - d[k][m])
-                                    * (u[0].0[k][m] - u[1].0[k][m])
-                                    * inverse;
-                                // More of a field never draws in more of it, though the infinite slope of a root at zero says so.
-                                let draws_in = (part + d[k][m] < 0.0) == (d[k][m] >= 0.0);
-                                slope +=
-                                    if (i == j) & (k == j) & draws_in { -d[k][m] } else { part };
-                            }
-                            out[m] += sign
-                                * closeness.at(m)
-                                * (d[j][m] + if form[i] { or_zero(slope) } else { 0.0 });
+                        zip(&mut slopes[..len], [&d[i][j]], |_, [d]| d);
+                        for k in (0..N).filter(|_| form[i]) {
+                            let (is_own, inputs) = (
+                                i == j && k == j,
+                                [&changed[i][k], &d[i][k], u[0].0[k], u[1].0[k], inverses],
+                            );
+                            zip(
+                                &mut slopes[..len],
+                                inputs,
+                                move |slope, [changed, d, left, right, inverse]| {
+                                    let part = or_zero((changed - d) * (left - right) * inverse);
+                                    // More of a field never draws in more of it, though the infinite slope of a root at zero says so.
+                                    let draws_in = (part + d < 0.0) == (d >= 0.0);
+                                    slope + if is_own & draws_in { -d } else { part }
+                                },
+                            );
                         }
+                        zip(
+                            &mut derivatives[side][i][j][..len],
+                            [along, slopes],
+                            move |out, [along, slope]| out + sign * shared * along * slope,
+                        );
                     }
                 }
             },

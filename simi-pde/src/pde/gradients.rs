@@ -8,6 +8,7 @@ use super::rows::{Factor, RUN, Rows, Table, Value, rows, table};
 use super::terms::{GradientTerm, Slopes, or_zero};
 use simi_linalg::kernel::vectorised;
 use simi_linalg::multigrid::couplings::Offset;
+use simi_linalg::short::zip;
 
 /// Where a [`Pde`](crate::Pde) evaluates its [`divergence`](crate::Pde::divergence). In one dimension the two are the same.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
@@ -146,19 +147,18 @@ impl<const D: usize, const N: usize> Model<'_, D, N> {
         (field, quantity): (usize, Quantity),
         out: &mut [f64],
     ) {
-        let len = out.len();
-        let base = &point.halo.line(field, points.first, [0; 3])[..len];
+        let base = point.halo.line(field, points.first, [0; 3]);
         self.mesh.for_each_tap(
             points,
             quantity,
             #[inline(always)]
             |offset, weight| {
                 if offset != [0; 3] {
-                    let (weight, other) =
-                        (weight.cut(0, len), &point.halo.line(field, points.first, offset)[..len]);
-                    for m in 0..len {
-                        out[m] += weight.at(m) * (other[m] - base[m]);
-                    }
+                    let (Factor { shared, along }, other) =
+                        (weight, point.halo.line(field, points.first, offset));
+                    zip(out, [along, other, base], move |out, [along, other, base]| {
+                        out + shared * along * (other - base)
+                    });
                 }
             },
         );

@@ -11,6 +11,7 @@ use simi_linalg::kernel::vectorised;
 use simi_linalg::multigrid::Couplings;
 use simi_linalg::multigrid::couplings::{Offset, SUM};
 use simi_linalg::precision::Precision;
+use simi_linalg::short::zip;
 use std::array::from_fn;
 use std::ops::Range;
 
@@ -75,7 +76,7 @@ impl<T: Precision, const D: usize, const N: usize> Assembly<'_, T, D, N> {
     fn entries(&mut self, [line, start]: [usize; 2], term: usize, fields: [usize; 2]) -> &mut [T] {
         let n = self.mesh.shape[2];
         &mut self.numbers[line * self.offsets.len() * N * N * n
-            + Couplings::<N, T>::start(n, term, fields)
+            + Couplings::<N, T>::start([n, self.offsets.len()], term, fields)
             + start..]
     }
 
@@ -104,15 +105,13 @@ impl<T: Precision, const D: usize, const N: usize> Assembly<'_, T, D, N> {
         [a, b]: [&[f64]; 2],
         rule: impl Fn(f64, f64) -> f64,
     ) {
-        let (&Target { line, start, skip, len, weight, .. }, scale) = (target, self.scale);
-        let (out, weight) = (
-            &mut self.entries([line, start], term, fields)[..len],
-            weight.times(scale).cut(0, len),
-        );
-        let (a, b) = (&a[skip..][..len], &b[skip..][..len]);
-        for m in 0..len {
-            out[m] += T::narrow(weight.at(m) * rule(a[m], b[m]));
-        }
+        let &Target { line, start, skip, len, weight, .. } = target;
+        let (Factor { shared, along }, inputs) =
+            (weight.times(self.scale), [&a[skip..], &b[skip..]]);
+        let out = &mut self.entries([line, start], term, fields)[..len];
+        zip(out, [along, inputs[0], inputs[1]], move |out, [along, a, b]| {
+            out + T::narrow(shared * along * rule(a, b))
+        });
     }
 
     /// Adds the derivatives of a flux through faces.

@@ -9,6 +9,7 @@ use simi_linalg::kernel::fold_blocks;
 use simi_linalg::multigrid::Ring;
 use simi_linalg::multigrid::couplings::{Offset, Operand, inside, window};
 use simi_linalg::precision::Precision;
+use simi_linalg::unrolled;
 use std::ops::Range;
 
 /// A thread takes planes of at least so many cells, and at least so many planes. It computes the faces at both ends of those.
@@ -217,14 +218,16 @@ impl<const D: usize> Mesh<D> {
     #[inline(always)]
     pub fn track(&self, staggering: Staggering, first: Node, offset: Offset) -> Track<'_, D> {
         let mut track = Track { shared: [0.0; D], last: &[] };
-        for (slot, metric) in self.metrics() {
+        for slot in 0..3 {
+            let Some(metric) = &self.slots[slot] else { continue };
             let index = first[slot].wrapping_add_signed(offset[slot]);
             track.last = if staggering[slot] {
                 &metric.faces[index..]
             } else {
                 &metric.nodes[index.wrapping_add(1)..]
             };
-            track.shared[metric.axis] = track.last[0];
+            // This is `metric.axis`, as a constant.
+            track.shared[slot.min(D - 1)] = track.last[0];
         }
         track
     }
@@ -250,10 +253,7 @@ impl<const D: usize> Mesh<D> {
         };
         let (line, mut lines) =
             (inside(node[1] as isize + offset[1], n1, self.is_periodic(1)), fields);
-        for f in 0..N {
-            lines[f] = &borders[f].plane(fields[f], [n0, n1 * n2], plane - self.first as isize)
-                [line * n2..][..n2];
-        }
+        unrolled!(|f in N| lines[f] = &borders[f].plane(fields[f], [n0, n1 * n2], plane - self.first as isize)[line * n2..][..n2]);
         lines
     }
 

@@ -337,7 +337,10 @@ impl<'a, const D: usize, const N: usize> Pde<'a, D, N> {
     ) -> Result<Problem<'a, V, R, D, N>, Error> {
         let solver = match (self.solver, planes.is_some()) {
             (Solver::Direct, true) => {
-                return Err(Error::invalid("solver", "only multigrid works across ranks"));
+                return Err(Error::invalid(
+                    "solver",
+                    "the band and the sparse LU do not work across ranks",
+                ));
             }
             (Solver::Direct, _) if D > 1 && !cfg!(feature = "faer") => {
                 return Err(Error::invalid("solver", "the sparse LU needs the feature `faer`"));
@@ -364,7 +367,7 @@ impl<'a, const D: usize, const N: usize> Pde<'a, D, N> {
             &initial.elements(),
             &ring,
         );
-        Ok(Problem::new(model, (self.implicit, solver), ring))
+        Ok(Problem::new(model, (self.implicit, solver), ring, initial))
     }
 }
 

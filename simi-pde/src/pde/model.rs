@@ -12,6 +12,7 @@ use super::upwind::Advection;
 use super::wall::Walls;
 use simi_linalg::multigrid::Ring;
 use simi_linalg::multigrid::couplings::{Operand, fields};
+use simi_linalg::short::zip;
 use std::array::from_fn;
 use std::sync::Arc;
 
@@ -167,7 +168,7 @@ impl<const N: usize> Scales<N> {
         room: &'s mut Row,
     ) -> States<'s, N> {
         let increment = self.increment(field);
-        room.iter_mut().zip(u.0[field]).for_each(|(moved, &u)| *moved = u + increment(u));
+        zip(&mut room[..u.len()], [u.0[field]], move |_, [u]| u + increment(u));
         u.0[field] = &room[..u.len()];
         u
     }

@@ -5,7 +5,7 @@
 use super::halo::Halo;
 use super::model::{Model, Point, Scales};
 use super::solver::{Context, Demand, Solver, Solvers, Units};
-use super::sweeps::{Interval, magnitude, ranges, update};
+use super::sweeps::{Interval, least, magnitude, ranges, update};
 use crate::stencil::fits;
 use simi_core::{
     Contiguous, Jacobian, LinearSplit, Linearisation, Linearised, ProblemError, Properties,
@@ -35,8 +35,9 @@ pub(crate) struct Problem<'a, V, R, const D: usize, const N: usize> {
     model: Model<'a, D, N>,
     ring: R,
     implicit: Implicit,
-    /// Whether error control may keep a matrix for later steps.
-    is_reusable: bool,
+    /// Whether the integrator sees the capacity. A `gradient_capacity` that is nowhere zero at the start divides `H` instead, which halves the
+    /// cost of a step.
+    has_mass: bool,
     around: Surroundings<V, D, N>,
     solvers: Solvers<N>,
     /// Room for `v - w`.
@@ -75,13 +76,15 @@ impl<V: Contiguous<Scalar = f64>, const D: usize, const N: usize> Surroundings<V
 impl<'a, V: Contiguous<Scalar = f64>, R: Ring, const D: usize, const N: usize>
     Problem<'a, V, R, D, N>
 {
-    pub fn new(model: Model<'a, D, N>, (implicit, solver): (Implicit, Solver), ring: R) -> Self {
+    pub fn new(
+        model: Model<'a, D, N>,
+        (implicit, solver): (Implicit, Solver),
+        ring: R,
+        initial: V,
+    ) -> Self {
         let mesh = &model.mesh;
-        Self {
-            // With a mass matrix an old one must be probed, which costs more than a new one, unless that is factorised.
-            is_reusable: D > 1
-                && implicit != Implicit::Lagged
-                && (model.terms.capacity.is_none() || solver == Solver::Direct),
+        let mut problem = Self {
+            has_mass: model.terms.capacity.is_some(),
             around: Surroundings {
                 ranges: model.initial,
                 has_strayed: false,
@@ -94,7 +97,16 @@ impl<'a, V: Contiguous<Scalar = f64>, R: Ring, const D: usize, const N: usize>
             model,
             ring,
             implicit,
+        };
+        if problem.model.terms.gradient_capacity.is_some() && !problem.model.means.exist() {
+            let mut c = initial.zeros_like();
+            let outcome = problem
+                .take_up(0.0, &initial)
+                .and_then(|()| problem.apply_capacity((0.0, &initial), [], &mut c, |_, c, []| c));
+            problem.has_mass = outcome.is_err()
+                || ranges::<_, N>(&c.elements(), &problem.ring).map(least).contains(&0.0);
         }
+        problem
     }
 
     /// Screens the state `u`, and gets what goes with it.
@@ -123,7 +135,7 @@ impl<'a, V: Contiguous<Scalar = f64>, R: Ring, const D: usize, const N: usize>
         u.agree(outcome)
     }
 
-    /// Writes `f` for the state `u` that was last taken up, without the conditions on means.
+    /// Writes `f` for the state `u` that was last taken up, before it is [finished](Self::finish_force).
     fn write_force(&self, t: f64, u: &V, out: &mut V) -> Result<(), ProblemError> {
         let outcome = self.validate(out).and_then(|()| {
             self.around.at(t, u, |point| {
@@ -139,9 +151,18 @@ impl<'a, V: Contiguous<Scalar = f64>, R: Ring, const D: usize, const N: usize>
         out.agree(outcome)
     }
 
-    /// Puts the conditions on the means of `u` into its `force`.
-    fn impose_means(&self, u: &V, force: &mut V) {
-        let (means, u) = (&self.model.means, u.elements());
+    /// Divides a `force` by a capacity that the integrator does not see, or else puts in the conditions on the means of `v`.
+    fn finish_force(&self, t: f64, [u, v]: [&V; 2], force: &mut V) -> Result<(), ProblemError> {
+        if self.model.terms.capacity.is_some() && !self.has_mass {
+            self.apply_capacity((t, u), [], force, |force, c, []| force / c)?;
+            let cause = "the `gradient_capacity` has become zero, which only one may that is zero somewhere at the start";
+            return if u.everywhere(force.all_finite()) {
+                Ok(())
+            } else {
+                Err(ProblemError::recoverable(cause))
+            };
+        }
+        let (means, u) = (&self.model.means, v.elements());
         for ((force, field), value) in split::<N, _>(force.elements_mut())
             .into_iter()
             .zip(fields::<N, _>(&u))
@@ -149,6 +170,7 @@ impl<'a, V: Contiguous<Scalar = f64>, R: Ring, const D: usize, const N: usize>
         {
             value.inspect(|value| means.impose(force, field, |mean| value - mean, &self.ring));
         }
+        Ok(())
     }
 
     /// Writes `A` and `M` for the state that was last taken up, in the form that the user chose or else in the `automatic` one.
@@ -158,10 +180,10 @@ impl<'a, V: Contiguous<Scalar = f64>, R: Ring, const D: usize, const N: usize>
         automatic: Implicit,
     ) -> Result<(), ProblemError> {
         let implicit = if self.implicit == Implicit::Automatic { automatic } else { self.implicit };
-        let Self { model, ring, around, solvers, .. } = self;
+        let Self { model, ring, around, solvers, has_mass, .. } = self;
         let (context, sizes) =
             (Context { ring, means: &model.means }, around.ranges.map(magnitude));
-        let outcome = demanding(stage, implicit, |demand| {
+        let outcome = demanding(stage, (implicit, *has_mass), |demand| {
             around.at(stage.time(), stage.explicit(), |point| {
                 solvers.linearise((model, point), (implicit, demand), sizes, context)
             })
@@ -194,7 +216,7 @@ impl<'a, V: Contiguous<Scalar = f64>, R: Ring, const D: usize, const N: usize>
 /// Calls `work` with what a `stage` asks of a solve.
 fn demanding<V: Contiguous<Scalar = f64>, T>(
     stage: &Stage<'_, V>,
-    implicit: Implicit,
+    (implicit, has_mass): (Implicit, bool),
     work: impl FnOnce(&Demand<'_>) -> T,
 ) -> T {
     let (u, accuracy) = (stage.explicit(), stage.accuracy());
@@ -210,6 +232,7 @@ fn demanding<V: Contiguous<Scalar = f64>, T>(
     work(&Demand {
         gamma: stage.gamma(),
         units,
+        has_mass,
         is_probe: stage.is_literal() || implicit == Implicit::Lagged,
     })
 }
@@ -252,7 +275,7 @@ impl<V: Contiguous<Scalar = f64>, R: Ring, const D: usize, const N: usize> Linea
     }
 
     fn has_mass(&self) -> bool {
-        self.model.terms.capacity.is_some()
+        self.has_mass
     }
 
     fn force(&mut self, t: f64, u: &V, v: &V, out: &mut V) -> Result<(), ProblemError> {
@@ -269,8 +292,7 @@ impl<V: Contiguous<Scalar = f64>, R: Ring, const D: usize, const N: usize> Linea
                 Context { ring: &self.ring, means: &self.model.means },
             );
         }
-        self.impose_means(v, out);
-        Ok(())
+        self.finish_force(t, [u, v], out)
     }
 
     fn multiply_mass(&mut self, t: f64, u: &V, x: &V, out: &mut V) -> Result<(), ProblemError> {
@@ -300,8 +322,7 @@ impl<V: Contiguous<Scalar = f64>, R: Ring, const D: usize, const N: usize> Linea
     fn force_at(&mut self, t: f64, u: &V, out: &mut V) -> Result<(), ProblemError> {
         self.take_up(t, u)?;
         self.write_force(t, u, out)?;
-        self.impose_means(self.around.state(u), out);
-        Ok(())
+        self.finish_force(t, [u, u], out)
     }
 
     fn validate(&self, state: &V) -> Result<(), ProblemError> {
@@ -317,10 +338,14 @@ impl<V: Contiguous<Scalar = f64>, R: Ring, const D: usize, const N: usize> Linea
             Implicit::Lagged => (Linearised::Nothing, Jacobian::Approximate),
             _ => (Linearised::All, Jacobian::Exact),
         };
+        // With a mass matrix an old one must be probed, which costs more than a new one unless that is factorised.
+        let is_reusable = D > 1
+            && self.implicit != Implicit::Lagged
+            && (!self.has_mass || self.solvers.choice == Solver::Direct);
         Properties::default()
             .with_linearised(linearised)
             .with_jacobian(jacobian)
-            .with_cost(self.is_reusable.then(|| self.solvers.cost()))
+            .with_cost(is_reusable.then(|| self.solvers.cost()))
     }
 
     fn linearisation(&mut self) -> Option<&mut dyn Linearisation<V>> {
@@ -352,14 +377,18 @@ impl<V: Contiguous<Scalar = f64>, R: Ring, const D: usize, const N: usize> Linea
         b.agree(self.validate(b).and(self.validate(stage.explicit())))?;
         let (model, ring, b, u) =
             (&self.model, &self.ring, b.elements_mut(), stage.explicit().elements());
+        if !self.has_mass {
+            self.solvers.multiply_mass(b);
+        }
         let wanted: [_; N] = from_fn(|f| {
             self.solvers
                 .conserves(f)
                 .then(|| model.mesh.integral::<f64>(ring, fields::<N, _>(b)[f], None, |b| b))
         });
         let context = Context { ring, means: &model.means };
-        let outcome =
-            demanding(stage, self.implicit, |demand| self.solvers.solve(b, demand, context));
+        let outcome = demanding(stage, (self.implicit, self.has_mass), |demand| {
+            self.solvers.solve(b, demand, context)
+        });
         outcome.map_err(|error| self.in_own_terms(error))?;
         for (f, (x, u)) in split::<N, _>(b).into_iter().zip(fields::<N, _>(&u)).enumerate() {
             let (Some(wanted), unit) = (wanted[f], self.solvers.sizes[f].recip()) else { continue };

@@ -1,5 +1,6 @@
 //! Numbers at a run of points along a line, laid out so that a loop over the points vectorises.
 
+use simi_linalg::unrolled;
 use std::ops::{Deref, DerefMut};
 use std::sync::{Mutex, PoisonError};
 
@@ -111,18 +112,14 @@ impl<'a, const N: usize> States<'a, N> {
     /// The first `len`. A loop up to that then needs no checks.
     #[inline(always)]
     pub fn cut(mut self, len: usize) -> Self {
-        for field in &mut self.0 {
-            *field = &field[..len];
-        }
+        unrolled!(|f in N| self.0[f] = &self.0[f][..len]);
         self
     }
 
     #[inline(always)]
     pub fn at(&self, m: usize) -> [f64; N] {
-        let (mut u, mut f) = ([0.0; N], 0);
-        while f < N {
-            (u[f], f) = (self.0[f][m], f + 1);
-        }
+        let mut u = [0.0; N];
+        unrolled!(|f in N| u[f] = self.0[f][m]);
         u
     }
 }

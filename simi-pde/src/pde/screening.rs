@@ -14,6 +14,9 @@ use std::ops::Range;
 /// The share of its field's largest element by which a state may stray.
 pub(super) const ALLOWANCE: f64 = 0.1;
 
+/// A steep slope is so many times a gentle one.
+const STEEP: f64 = 1e6;
+
 #[derive(Clone, Copy)]
 enum Fault {
     NotFinite { term: &'static str, field: usize },
@@ -50,25 +53,68 @@ impl<const D: usize, const N: usize> Model<'_, D, N> {
         })
     }
 
+    /// `G·∇u` in each equation, where only this `field` has a slope: a gentle one, times a `factor`. It is the mean of that up and down.
+    fn conduction(
+        &self,
+        point: &Point<'_, D, N>,
+        (x, u): ([f64; D], [f64; N]),
+        field: usize,
+        factor: f64,
+    ) -> [f64; N] {
+        let (Some(divergence), slope) =
+            (&self.terms.divergence, self.gentle_slopes(&point.scales)[field])
+        else {
+            return [0.0; N];
+        };
+        let [up, down] = [factor, -factor].map(|factor| {
+            divergence.at(
+                point.t,
+                x,
+                u,
+                from_fn(|j| slope.map(|du| if j == field { factor * du } else { 0.0 })),
+            )
+        });
+        from_fn(|i| (0..D).map(|k| (up[i][k] - down[i][k]) * slope[k]).sum())
+    }
+
     /// Whether the terms with gradients are finite, and conduct forwards, at gentle slopes. Those of the solution may be others, so this
     /// only tells a state that has strayed from one that has not.
     fn is_sound_on_slopes(&self, point: &Point<'_, D, N>, x: [f64; D], u: [f64; N]) -> bool {
         let (terms, t, slopes) = (&self.terms, point.t, self.gentle_slopes(&point.scales));
-        let conducts = terms.divergence.as_ref().is_none_or(|divergence| {
-            let ([up, down], c) = (
-                [slopes, slopes.map(|du| du.map(|du| -du))].map(|du| divergence.at(t, x, u, du)),
-                terms.capacity_at(t, x, u),
-            );
-            (0..N).all(|i| {
-                let work: f64 = (0..D).map(|k| (up[i][k] - down[i][k]) * slopes[i][k]).sum();
-                work.is_finite() && !is_backward(work, c[i])
-            })
-        });
-        conducts
+        let c = terms.capacity_at(t, x, u);
+        terms
+            .divergence
+            .as_ref()
+            .is_none_or(|divergence| all_finite(divergence.at(t, x, u, slopes).as_flattened()))
             && terms
                 .source
                 .as_ref()
                 .is_none_or(|source| all_finite(source.at(t, x, u, slopes).as_flattened()))
+            && (0..N).all(|i| !is_backward(self.conduction(point, (x, u), i, 1.0)[i], c[i]))
+    }
+
+    /// Fails if `G` has the sign of a flux: backward at gentle and at steep slopes, with nothing else to make the equation well-posed.
+    fn check_direction(
+        &self,
+        point: &Point<'_, D, N>,
+        at @ (x, u): ([f64; D], [f64; N]),
+    ) -> Result<(), ProblemError> {
+        let has_strayed = (0..N).any(|j| u[j] < self.initial[j][0] || u[j] > self.initial[j][1]);
+        if self.terms.divergence.is_none() || self.terms.diffusion.is_some() || has_strayed {
+            return Ok(());
+        }
+        let c = self.terms.capacity_at(point.t, x, u);
+        let is_wrong = |&i: &usize| {
+            [1.0, STEEP]
+                .into_iter()
+                .all(|factor| is_backward(self.conduction(point, at, i, factor)[i], c[i]))
+                && (0..N).all(|j| j == i || self.conduction(point, at, j, 1.0)[i] == 0.0)
+        };
+        (0..N).find(is_wrong).map_or(Ok(()), |field| {
+            Err(ProblemError::recoverable(format!(
+                "the `divergence` of field {field} points against its gradient at x = {x:?}, which is ill-posed; the heat equation has G = +∇u"
+            )))
+        })
     }
 
     /// The edges that `u` has strayed over: zero, or an end of the initial range of a field. First one field moves there, and then all.
@@ -189,7 +235,12 @@ impl<const D: usize, const N: usize> Model<'_, D, N> {
             is_suspect |= is_tainted(vectors.as_flattened(), len);
             self.check_poles(t, x, u)?;
         }
-        if let Some(capacity) = &terms.capacity {
+        // That which stands for a `gradient_capacity` is dear, and only `D` needs its sign.
+        if let Some(capacity) = terms
+            .capacity
+            .as_ref()
+            .filter(|_| terms.gradient_capacity.is_none() || terms.diffusion.is_some())
+        {
             capacity.along(t, x, u, capacities);
             is_suspect |= is_tainted(&capacities[..], len);
         }
@@ -204,14 +255,16 @@ impl<const D: usize, const N: usize> Model<'_, D, N> {
                 }
             }
         }
+        self.check_direction(point, (x.at(0), u.at(0)))?;
         // The terms with gradients are dear, and are tried only in the cells that have gone farthest.
         for (field, initial) in u.0.into_iter().zip(self.initial).filter(|_| terms.have_gradients())
         {
             let [low, high]: Interval = range(field);
             for end in [(low < initial[0]).then_some(low), (high > initial[1]).then_some(high)] {
                 let cell = end.and_then(|end| field.iter().position(|&u| u == end));
-                is_suspect |=
-                    cell.is_some_and(|m| !self.is_sound_on_slopes(point, x.at(m), u.at(m)));
+                is_suspect |= cell.map(|m| (x.at(m), u.at(m))).is_some_and(|(x, u)| {
+                    self.fault(t, x, u).is_some() || !self.is_sound_on_slopes(point, x, u)
+                });
             }
         }
         Ok(is_suspect)

@@ -15,7 +15,12 @@ pub(crate) fn hull<T: PartialOrd + Copy>(a: [T; 2], b: [T; 2]) -> [T; 2] {
     [if b[0] < a[0] { b[0] } else { a[0] }, if b[1] > a[1] { b[1] } else { a[1] }]
 }
 
-/// The largest size of a number in it.
+/// The least size of a number in it.
+pub(crate) fn least([low, high]: Interval) -> f64 {
+    low.max(-high).max(0.0)
+}
+
+/// The largest.
 pub(crate) fn magnitude([low, high]: Interval) -> f64 {
     high.max(-low)
 }

@@ -5,6 +5,7 @@ use super::gradients::Gradients;
 use super::rows::{RUN, Rows, States, Table, Track, Value};
 use super::upwind::{Advection, Flux};
 use simi_linalg::kernel::vectorised;
+use simi_linalg::short::rounds;
 use std::sync::Arc;
 
 /// A coefficient with values of type `T`.
@@ -28,8 +29,10 @@ impl<const D: usize, const N: usize, T: Value, F: Fn(f64, [f64; D], [f64; N]) ->
             move || {
                 let len = u.len();
                 let (x, u) = (x.cut(len), u.cut(len));
-                for m in 0..len {
-                    self(t, x.at(m), u.at(m)).put(out, m);
+                for part in rounds(len) {
+                    for m in part.start..part.end.min(len) {
+                        self(t, x.at(m), u.at(m)).put(out, m);
+                    }
                 }
             },
         );
@@ -77,8 +80,10 @@ where
             move || {
                 let len = len.min(RUN);
                 let x = x.cut(len);
-                for m in 0..len {
-                    self(t, x.at(m), Value::get(u, m), Value::get(du, m)).put(out, m);
+                for part in rounds(len) {
+                    for m in part.start..part.end.min(len) {
+                        self(t, x.at(m), Value::get(u, m), Value::get(du, m)).put(out, m);
+                    }
                 }
             },
         );
@@ -135,7 +140,7 @@ impl<const D: usize, const N: usize> Terms<'_, D, N> {
 /// A derivative that is not finite is at the edge of its function's domain, and is left out.
 #[inline(always)]
 pub(crate) fn or_zero(derivative: f64) -> f64 {
-    if derivative.is_finite() { derivative } else { 0.0 }
+    if derivative.abs() <= f64::MAX { derivative } else { 0.0 }
 }
 
 /// For each equation, whether a matrix describes how `D` and `F` depend on the state. It always does for the

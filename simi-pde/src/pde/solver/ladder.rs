@@ -19,10 +19,12 @@ use simi_linalg::multigrid::{Borders, Hierarchy};
 use std::array::from_fn;
 
 /// The time in which multigrid gains a digit, in two dimensions and in three. Jacobi's method takes the root of its condition number.
-const MULTIGRID_TIME: [f64; 2] = [4.5, 4.5];
+const MULTIGRID_TIME: [f64; 2] = [4.5, 10.0];
+/// It takes so many times as long with diagonal neighbours, which it only approximates.
+const OBLIQUE_TIME: f64 = 3.0;
 /// The transform of a field takes so many times that root.
 #[cfg(feature = "fft")]
-const TRANSFORM_TIME: f64 = 2.5;
+const TRANSFORM_TIME: f64 = 2.0;
 
 /// Beyond this stiffness, rounding leaves a residual that says little of the error.
 const MAX_JUDGED_STIFFNESS: f64 = 1e8;
@@ -55,9 +57,10 @@ pub(super) struct Ladder<T, const N: usize> {
     choice: Solver,
     /// That of the preconditioners.
     gamma: f64,
-    /// The first, and those above it that have been made for this matrix. The last one used is the `highest`.
+    /// Where each solve starts, and those that have been made for this matrix.
     first: Rung,
     made: Vec<Rung>,
+    /// The one that ended the last solve.
     pub highest: Rung,
     preconditioners: Preconditioners<T, N>,
     gcr: Gcr<T>,
@@ -119,7 +122,11 @@ impl<T: Real, const N: usize> Ladder<T, N> {
 
     fn fastest(&self, context: Context<'_, N>) -> Rung {
         let (survey, ratio) = (&self.system.survey, self.gamma / self.system.scale);
-        let mut best = (Rung::Multigrid, MULTIGRID_TIME[usize::from(self.system.a.shape[1] > 1)]);
+        let mut best = (
+            Rung::Multigrid,
+            MULTIGRID_TIME[usize::from(self.system.a.shape[1] > 1)]
+                * if self.system.is_oblique() { OBLIQUE_TIME } else { 1.0 },
+        );
         let mut offer = |rung, time: f64| best = if time < best.1 { (rung, time) } else { best };
         if (0..N).all(|field| survey.inertia(field) > 0.0) {
             offer(
@@ -192,21 +199,17 @@ impl<T: Real, const N: usize> Ladder<T, N> {
     }
 
     fn goal(&self, rung: Rung, demand: &Demand<'_>) -> Goal {
-        let System { a, scale, survey, .. } = &self.system;
-        let (has_mass, stiffness) = (
-            self.system.mass().is_some(),
-            (demand.gamma / scale).abs() * survey.stiffness(Coupling::size),
-        );
+        let System { scale, survey, .. } = &self.system;
+        let (has_mass, stiffness) =
+            (demand.has_mass, (demand.gamma / scale).abs() * survey.stiffness(Coupling::size));
         let has_inertia = (0..N).all(|field| survey.inertia(field) > 0.0);
-        // Multigrid is too stiff across a conduction that is oblique, and its image of a residual then hides the error.
-        let is_oblique =
-            a.offsets().iter().any(|offset| offset.iter().filter(|&&step| step != 0).count() > 1);
         match rung {
             _ if demand.units.is_none() => Goal::Rounding,
             _ if !has_mass && stiffness <= MAX_JUDGED_STIFFNESS => Goal::DEFECT,
             _ if !has_mass => Goal::Rounding,
             _ if has_inertia && !demand.is_probe && stiffness <= MAX_JUDGED_STIFFNESS => Goal::PASS,
-            Rung::Multigrid if is_oblique => Goal::Rounding,
+            // It is too stiff across a conduction that is oblique, so its image of a residual hides the error.
+            Rung::Multigrid if self.system.is_oblique() => Goal::Rounding,
             #[cfg(feature = "fft")]
             Rung::Transform if !demand.is_probe => Goal::Corrector,
             _ => Goal::PROBE,

@@ -22,7 +22,7 @@ pub(crate) use system::Context;
 
 use super::model::{Model, Point};
 use super::problem::Implicit;
-use super::sweeps::magnitude;
+use super::sweeps::{magnitude, update};
 use ladder::{Ladder, Rung};
 use simi_core::{ProblemError, SetUpCost, SolverWork};
 #[cfg(feature = "fft")]
@@ -48,14 +48,18 @@ pub enum Solver {
 
 /// The stiffness at which single precision leaves a residual of about a hundredth.
 const MAX_STIFFNESS: f64 = 3e5;
-/// The factor by which its equations may differ in size from 1, and its fields from each other. Products of a few of them stay in its range.
-const MAX_SCALE: f64 = 1e7;
+/// The factor by which its equations may differ in size from 1, and that by which its fields may from each other. Products of a few of them stay in its
+/// range.
+const MAX_SCALE: f64 = 1e10;
+const MAX_DISPARITY: f64 = 1e6;
 
 /// What is asked of a solve.
 pub(crate) struct Demand<'a> {
     pub gamma: f64,
     /// Without them it goes on to rounding.
     pub units: Option<Units<'a>>,
+    /// Whether the integrator sees `M`. If not, it judges a defect.
+    pub has_mass: bool,
     /// Whether its result must have some digits, however small it is.
     pub is_probe: bool,
 }
@@ -65,7 +69,7 @@ pub(crate) struct Solvers<const N: usize> {
     double: Ladder<f64, N>,
     /// Which of them has the matrix.
     is_single: bool,
-    choice: Solver,
+    pub choice: Solver,
     /// Those of the fields, where it was evaluated.
     pub sizes: [f64; N],
     work: SolverWork,
@@ -96,19 +100,19 @@ impl<const N: usize> Solvers<N> {
     /// Evaluates the matrix at a state whose fields have these `sizes`. The outcome is this rank's own.
     pub fn linearise<const D: usize>(
         &mut self,
-        at @ (model, point): (&Model<'_, D, N>, &Point<'_, D, N>),
+        at @ (_, point): (&Model<'_, D, N>, &Point<'_, D, N>),
         (implicit, demand): (Implicit, &Demand<'_>),
         sizes: [f64; N],
         Context { ring, means }: Context<'_, N>,
     ) -> Result<(), ProblemError> {
         (self.sizes, self.work) = (sizes, self.work.with_matrix_fills(1));
-        let has_mass = model.terms.capacity.is_some();
+
         let may_be_single = D > 1
             && implicit == Implicit::Jacobian
             && self.choice != Solver::Direct
             && !means.exist()
             && demand.units.is_some_and(|units| {
-                has_digits(point.scales.sizes, has_mass, units, units.floors(ring))
+                has_digits(point.scales.sizes, demand.has_mass, units, units.floors(ring))
             });
         let form = (implicit, demand.gamma);
         // The last precision is tried first. The margin makes the choice the same as if it were not.
@@ -144,6 +148,11 @@ impl<const N: usize> Solvers<N> {
     /// Adds `A x` to `out`, for a matrix that was evaluated without a tolerance.
     pub fn add_product(&mut self, x: &[f64], out: &mut [f64], context: Context<'_, N>) {
         self.double.add_product(x, out, context);
+    }
+
+    /// Replaces `b` by `M b`.
+    pub fn multiply_mass(&self, b: &mut [f64]) {
+        active!(self, ladder => ladder.system.mass().into_iter().for_each(|mass| update(b, mass, |b, m| b * f64::from(m))));
     }
 
     /// Whether only `M` changes the total of a `field`.
@@ -186,7 +195,7 @@ fn has_digits<const N: usize>(
 ) -> bool {
     let share = f64::from(f32::EPSILON) * if has_mass { 1.0 } else { 1e3 * units.relative };
     let least = sizes.into_iter().fold(f64::INFINITY, f64::min);
-    (0..N).all(|f| floors[f] >= share * sizes[f] && sizes[f] <= MAX_SCALE * least)
+    (0..N).all(|f| floors[f] >= share * sizes[f] && sizes[f] <= MAX_DISPARITY * least)
 }
 
 /// How far a matrix goes towards the limits of single precision.

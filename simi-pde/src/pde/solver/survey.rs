@@ -1,7 +1,7 @@
 //! The ranges of a matrix's coefficients, from which follow its stiffness and its structure.
 
 use crate::pde::jacobian::pairs;
-use crate::pde::sweeps::{Interval, hull, magnitude};
+use crate::pde::sweeps::{Interval, hull, least, magnitude};
 use simi_linalg::kernel::fold_blocks;
 use simi_linalg::multigrid::couplings::{SUM, term, terms};
 use simi_linalg::multigrid::{Couplings, Ring};
@@ -280,9 +280,4 @@ impl<const N: usize> Survey<N> {
             |most: f64, rate: f64| if rate.is_nan() { f64::INFINITY } else { most.max(rate) },
         )
     }
-}
-
-/// The least size of a number in it.
-pub(super) fn least([low, high]: Interval) -> f64 {
-    low.max(-high).max(0.0)
 }

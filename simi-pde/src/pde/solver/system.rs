@@ -9,6 +9,7 @@ use simi_core::ProblemError;
 use simi_linalg::multigrid::couplings::{fields, split};
 use simi_linalg::multigrid::{Borders, Couplings, Ring};
 use simi_linalg::precision::Precision;
+use simi_linalg::short::zip;
 use std::array::from_fn;
 
 /// What a solver needs of the problem.
@@ -42,6 +43,11 @@ impl<T: Precision, const N: usize> System<T, N> {
 
     pub fn nodes(&self) -> usize {
         self.a.shape.iter().product()
+    }
+
+    /// Whether it couples diagonal neighbours.
+    pub fn is_oblique(&self) -> bool {
+        self.a.offsets().iter().any(|offset| offset.iter().filter(|&&step| step != 0).count() > 1)
     }
 
     pub fn mass(&self) -> Option<&[T]> {
@@ -105,12 +111,14 @@ impl<T: Precision, const N: usize> System<T, N> {
                 out,
                 #[inline(always)]
                 |start, out, product| {
-                    let terms = out.iter_mut().zip(product).zip(&x[row][start..]);
+                    let x = &x[row][start..];
                     match masses {
-                        Some(masses) => terms
-                            .zip(&masses[row][start..])
-                            .for_each(|(((out, &p), &x), &m)| *out = m * x - factor * p),
-                        None => terms.for_each(|((out, &p), &x)| *out = x - factor * p),
+                        Some(masses) => zip(
+                            out,
+                            [product, x, &masses[row][start..]],
+                            move |_, [product, x, m]| m * x - factor * product,
+                        ),
+                        None => zip(out, [product, x], move |_, [product, x]| x - factor * product),
                     }
                 },
             );

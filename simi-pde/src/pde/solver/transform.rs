@@ -4,13 +4,14 @@
 
 use super::Real;
 use super::gcr::Residual;
-use super::survey::{Coupling, Survey, least};
+use super::survey::{Coupling, Survey};
 use super::system::System;
-use crate::pde::sweeps::{magnitude, update};
+use crate::pde::sweeps::{least, magnitude, update};
 use simi_linalg::kernel::for_each_block;
 use simi_linalg::matrix::Modes;
 use simi_linalg::multigrid::Borders;
 use simi_linalg::multigrid::couplings::{SUM, split};
+use simi_linalg::short::zip;
 use std::array::from_fn;
 
 /// A mode that grows has a symbol below its mass, which the mean coefficients get wrong where it nears zero. So it keeps this share.
@@ -142,7 +143,7 @@ impl<T: Real, const N: usize> Transform<T, N> {
         fn merge<T: Real, const N: usize>(
             (system, factors): (&System<T, N>, &[Vec<T>; N]),
             (x, row, wanted): (&mut [&mut [T]; N], usize, [bool; N]),
-            rule: impl Fn(T, T, T) -> T + Sync,
+            rule: impl Fn(T, T, T) -> T + Sync + Copy,
         ) {
             let (out, felt) = (std::mem::take(&mut x[row]), system.survey.felt_by(row));
             system.a.multiply(
@@ -151,11 +152,9 @@ impl<T: Real, const N: usize> Transform<T, N> {
                 out,
                 #[inline(always)]
                 |start, out, product| {
-                    for ((out, &factor), &product) in
-                        out.iter_mut().zip(&factors[row][start..]).zip(product)
-                    {
-                        *out = rule(*out, factor, product);
-                    }
+                    zip(out, [&factors[row][start..], product], move |out, [factor, product]| {
+                        rule(out, factor, product)
+                    })
                 },
             );
             x[row] = out;
@@ -165,7 +164,7 @@ impl<T: Real, const N: usize> Transform<T, N> {
         }
         for k in (0..N).filter(|&k| kept[k]) {
             if has_all {
-                merge((system, &self.factors), (&mut x, k, is_outright), |b, _, product| {
+                merge((system, &self.factors), (&mut x, k, is_outright), move |b, _, product| {
                     b + ratio * product
                 });
             }
@@ -175,7 +174,7 @@ impl<T: Real, const N: usize> Transform<T, N> {
             merge(
                 (system, &self.factors),
                 (&mut x, e, kept),
-                |own, factor, product| if has_all { own } else { T::ZERO } - factor * product,
+                move |own, factor, product| if has_all { own } else { T::ZERO } - factor * product,
             );
         }
     }
