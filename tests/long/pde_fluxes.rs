@@ -47,12 +47,16 @@ fn a_dispersive_wave_takes_long_steps() {
 /// Ritter's solution has a depth of 4/9 at the dam.
 #[test]
 fn a_dam_breaks_onto_a_bed_that_is_drier_than_the_tolerance() {
-    let dam = Pde::new(&cells(1.0, 40), |[x]| [if x < 0.5 { 1.0 } else { 1e-6 }, 0.0])
-        .flux(|_, _, [h, q]| [[q], [q * q / h + 0.5 * h * h]])
-        .walls(0, Wall::outflow())
-        .walls(1, Wall::outflow());
-    let run = solved(&dam, 1e-3, 0.2);
-    assert_near(0.5 * (run.state()[19] + run.state()[20]), 4.0 / 9.0, 0.05);
+    for (n, bed, tolerance) in
+        [(40, 1e-6, 1e-3), (30, 1e-6, 3e-3), (64, 1e-8, 1e-3), (100, 1e-6, 1e-2)]
+    {
+        let dam = Pde::new(&cells(1.0, n), move |[x]| [if x < 0.5 { 1.0 } else { bed }, 0.0])
+            .flux(|_, _, [h, q]| [[q], [q * q / h + 0.5 * h * h]])
+            .walls(0, Wall::outflow())
+            .walls(1, Wall::outflow());
+        let run = solved(&dam, tolerance, 0.2);
+        assert_near(0.5 * (run.state()[n / 2 - 1] + run.state()[n / 2]), 4.0 / 9.0, 0.05);
+    }
 }
 
 #[test]

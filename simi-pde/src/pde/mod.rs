@@ -11,6 +11,7 @@ mod means;
 mod mesh;
 mod metric;
 mod model;
+mod poles;
 mod problem;
 mod robin;
 mod rows;

@@ -25,6 +25,8 @@ pub(crate) struct Model<'a, const D: usize, const N: usize> {
     pub walls: Walls<'a, D, N>,
     /// The fields that are reconstructed under a limiter.
     pub limited: [bool; N],
+    /// Those at whose zero `F` has a [pole](super::poles).
+    pub poles: [bool; N],
     /// The least and the largest element of each field in the initial state.
     pub initial: [[f64; 2]; N],
     pub means: Means<N>,
@@ -79,6 +81,7 @@ impl<'a, const D: usize, const N: usize> Model<'a, D, N> {
             terms,
             walls,
             limited: [false; N],
+            poles: [false; N],
             initial,
             lengths,
             rooms: Pool::new(),
@@ -88,11 +91,15 @@ impl<'a, const D: usize, const N: usize> Model<'a, D, N> {
             model.terms.capacity =
                 Some(Arc::new(move |t, x, u| capacity.at(t, x, u, slopes).map(|[c]| c)));
         }
-        if model.terms.advection == Advection::Limited {
-            let mut votes = model.carried(state).map(f64::from);
+        let on_any_rank = |holds: [bool; N]| {
+            let mut votes = holds.map(f64::from);
             ring.sum(&mut votes);
-            model.limited = votes.map(|count| count > 0.0);
+            votes.map(|count| count > 0.0)
+        };
+        if model.terms.advection == Advection::Limited {
+            model.limited = on_any_rank(model.carried(state));
         }
+        model.poles = on_any_rank(model.find_poles());
         model
     }
 

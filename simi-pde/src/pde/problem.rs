@@ -155,7 +155,7 @@ impl<'a, V: Contiguous<Scalar = f64>, R: Ring, const D: usize, const N: usize>
     fn finish_force(&self, t: f64, [u, v]: [&V; 2], force: &mut V) -> Result<(), ProblemError> {
         if self.model.terms.capacity.is_some() && !self.has_mass {
             self.apply_capacity((t, u), [], force, |force, c, []| force / c)?;
-            let cause = "the `gradient_capacity` has become zero, which only one may that is zero somewhere at the start";
+            let cause = "the `gradient_capacity` has become zero, which it may only if it is zero somewhere at the start";
             return if u.everywhere(force.all_finite()) {
                 Ok(())
             } else {
@@ -339,7 +339,9 @@ impl<V: Contiguous<Scalar = f64>, R: Ring, const D: usize, const N: usize> Linea
             _ => (Linearised::All, Jacobian::Exact),
         };
         // With a mass matrix an old one must be probed, which costs more than a new one unless that is factorised.
+        // Near a pole every step must solve, so that its correction is checked.
         let is_reusable = D > 1
+            && !self.model.poles.contains(&true)
             && self.implicit != Implicit::Lagged
             && (!self.has_mass || self.solvers.choice == Solver::Direct);
         Properties::default()
@@ -390,6 +392,9 @@ impl<V: Contiguous<Scalar = f64>, R: Ring, const D: usize, const N: usize> Linea
             self.solvers.solve(b, demand, context)
         });
         outcome.map_err(|error| self.in_own_terms(error))?;
+        if model.poles.contains(&true) && stage.accuracy().is_some() && !stage.is_literal() {
+            stage.explicit().agree(model.check_correction(&u, b))?;
+        }
         for (f, (x, u)) in split::<N, _>(b).into_iter().zip(fields::<N, _>(&u)).enumerate() {
             let (Some(wanted), unit) = (wanted[f], self.solvers.sizes[f].recip()) else { continue };
             let shape = move |u: f64| (u * unit) * (u * unit);

@@ -2,7 +2,7 @@
 
 use super::mesh::Points;
 use super::model::{Model, Point, Room};
-use super::rows::{Factor, RUN, States, Track, is_tainted};
+use super::rows::{Factor, RUN, States, is_tainted};
 use super::sweeps::{Interval, magnitude, range};
 use super::terms::Terms;
 use simi_core::ProblemError;
@@ -166,24 +166,6 @@ impl<const D: usize, const N: usize> Model<'_, D, N> {
         })
     }
 
-    /// Fails if a field that began positive has crossed zero, where `F` is infinite, as a depth or a density does. `F` is finite again
-    /// beyond, but no solution gets there.
-    #[inline(always)]
-    fn check_poles(&self, t: f64, x: Track<'_, D>, u: States<'_, N>) -> Result<(), ProblemError> {
-        let Some(flux) = &self.terms.flux else { return Ok(()) };
-        for j in (0..N).filter(|&j| self.initial[j][0] > 0.0) {
-            for (x, u) in (0..u.len()).filter(|&m| u.0[j][m] < 0.0).map(|m| (x.at(m), u.at(m))) {
-                let at_zero = flux.at(t, x, from_fn(|k| if k == j { 0.0 } else { u[k] }));
-                if at_zero.as_flattened().iter().any(|f| f.is_infinite()) {
-                    return Err(ProblemError::recoverable(format!(
-                        "field {j} has crossed zero at x = {x:?}, where the `flux` is infinite; give it an `atol` below its least value"
-                    )));
-                }
-            }
-        }
-        Ok(())
-    }
-
     /// Fails if a state that has strayed is driven on by a source, and not by the error of a step or of the grid. `point` has the state
     /// that stands for `strayed`, and the `force` there.
     #[cold]
@@ -233,7 +215,7 @@ impl<const D: usize, const N: usize> Model<'_, D, N> {
         if let Some(flux) = &terms.flux {
             flux.along(t, x, u, vectors);
             is_suspect |= is_tainted(vectors.as_flattened(), len);
-            self.check_poles(t, x, u)?;
+            self.check_poles(x, u)?;
         }
         // That which stands for a `gradient_capacity` is dear, and only `D` needs its sign.
         if let Some(capacity) = terms
