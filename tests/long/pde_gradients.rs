@@ -3,7 +3,7 @@
 use crate::models::*;
 use crate::pde::{solved, total};
 use simi::prelude::*;
-use simi::problems::{Axis, End, Gradients, Grid, Pde, Solver, Wall};
+use simi::problems::{Axis, End, Gradients, Grid, Implicit, Pde, Solver, Wall};
 use std::array::from_fn;
 use std::f64::consts::{PI, TAU};
 
@@ -167,5 +167,51 @@ fn a_bad_term_with_gradients_is_named() {
             outcome.as_ref().is_err_and(|error| error.to_string().contains(name)),
             "{name}: {outcome:?}"
         );
+    }
+}
+
+/// `u_t = k u_xx - u_xxxx`, hinged at both ends.
+#[test]
+fn a_term_of_lower_order_leaves_the_values_of_a_fourth_order_equation_in_force() {
+    let grid = Grid::new([Axis::cells(0.0..1.0, 100)]).unwrap();
+    let beam = Pde::new(&grid, |[x]| [(PI * x).sin(), 0.0])
+        .capacity(|_, _, _| [1.0, 0.0])
+        .reaction(|_, _, [_, w]| [0.0, -w])
+        .walls(0, Wall::value(|_, _| 0.0))
+        .walls(1, Wall::value(|_, _| 0.0));
+    for (k, pde) in [
+        (1.0, beam.clone().diffusion(|_, _, _| [[1.0, -1.0], [1.0, 0.0]])),
+        (-9.0, beam.divergence(|_, _, _, [[du], [dw]]| [[-9.0 * du - dw], [du]])),
+    ] {
+        let wanted = grid.sample(|[x]| (PI * x).sin() * (-0.02 * (k * PI * PI + PI.powi(4))).exp());
+        assert!(distance(&solved(&pde, 1e-6, 0.02).state()[..100], &wanted) < 3e-4);
+    }
+}
+
+/// In the total variation flow a plateau falls by its perimeter over its width.
+#[test]
+fn a_flux_that_saturates_neither_crawls_nor_swings() {
+    let grid = Grid::new([Axis::cells(0.0..1.0, 100)]).unwrap();
+    let hat = |[x]: [f64; 1]| step((x - 0.5).abs() < 0.25);
+    let pde = Pde::new(&grid, |x| [hat(x)]).divergence(|_, _, _, [[p]]| [[p / p.hypot(1e-2)]]);
+    let run = solved(&pde, 1e-2, 0.05);
+    assert!(distance(run.state(), &grid.sample(|x| 0.2 + 0.6 * hat(x))) < 2e-2);
+    assert_steps(&run, 300);
+    let settled = fixed(
+        ExBdf2,
+        pde.clone().implicit(Implicit::Lagged).build().unwrap(),
+        &pde.initial(),
+        [0.02, 2.0],
+    );
+    assert!(distance(&settled.unwrap(), &[0.5; 100]) < 1e-6);
+}
+
+#[test]
+fn ice_leaves_through_a_wall_with_a_law_in_few_steps() {
+    for (n, rate) in [(25, 1.0), (100, 10.0)] {
+        let pde = Pde::new(&Grid::new([Axis::cells(0.0..1.0, n)]).unwrap(), |_| [1.0])
+            .divergence(|_, _, [h], [[p]]| [[h.powi(5) * p.powi(3)]])
+            .wall(0, End::Upper, 0, Wall::flux(move |_, _, [h]| -rate * h));
+        assert_steps(&solved(&pde, 1e-5, 1.0), 1000);
     }
 }

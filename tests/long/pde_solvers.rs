@@ -124,7 +124,11 @@ fn a_periodic_poisson_field_takes_a_mean() {
     assert_refused(pde.clone().mean(2, 0.0).build(), "field");
     assert_refused(pde.clone().mean(1, f64::NAN).build(), "mean");
     assert_refused(Pde::new(pde.grid(), |_| [0.0; 2]).mean(1, 0.0).build(), "mean");
-    let outcome =
-        fixed(ExBdf2, pde.clone().mean(0, 0.0).build().unwrap(), &pde.initial(), [0.1, 1.0]);
-    assert!(outcome.is_err_and(|error| error.to_string().contains("capacity must be zero")));
+    let screened = pde.clone().reaction(|_, _, [u, phi]| [0.0, u - phi]).mean(1, 0.0);
+    for (pde, cause) in
+        [(pde.mean(0, 0.0), "capacity must be zero"), (screened, "determine it already")]
+    {
+        let outcome = fixed(ExBdf2, pde.build().unwrap(), &pde.initial(), [0.1, 1.0]);
+        assert!(outcome.is_err_and(|error| error.to_string().contains(cause)));
+    }
 }

@@ -199,7 +199,7 @@ impl<const D: usize, const N: usize> Model<'_, D, N> {
         &self,
         term: &dyn GradientTerm<D, N, K>,
         (point, points): (&Point<'_, D, N>, Points),
-        (room, [base, changed]): (&mut Sloped<D, N>, &mut [Box<Table<N, K>>; 2]),
+        (room, [base, changed, mirrored]): (&mut Sloped<D, N>, &mut [Box<Table<N, K>>; 3]),
         visit: &mut dyn FnMut(Derivative<'_>),
     ) {
         self.evaluate_sloped(term, (point, points), room, base);
@@ -213,46 +213,91 @@ impl<const D: usize, const N: usize> Model<'_, D, N> {
             #[inline(always)]
             || {
                 let len = points.len.min(RUN);
-                let slopes = || self.mesh.metrics().map(|(slot, metric)| Some((slot, metric.axis)));
-                for (j, slope) in (0..N)
-                    .flat_map(|j| [None].into_iter().chain(slopes()).map(move |slope| (j, slope)))
-                {
-                    let increment = point.scales.increment(j);
+                for (j, slope) in (0..N).flat_map(|j| {
+                    [None]
+                        .into_iter()
+                        .chain(self.mesh.metrics().map(Some))
+                        .map(move |slope| (j, slope))
+                }) {
+                    let (increment, axis) =
+                        (point.scales.increment(j), slope.map(|(_, metric)| metric.axis));
                     for m in 0..len {
-                        inverses[m] = match slope {
-                            Some((_, axis)) => {
+                        inverses[m] = match axis {
+                            Some(axis) => {
                                 self.slope_increment(Value::get(&du[j], m), gentle[j], axis)
                             }
                             None => increment(u[j][m]),
                         };
                     }
-                    let moved = slope.map_or(&mut u[j], |(_, axis)| &mut du[j][axis]);
+                    let moved = axis.map_or(&mut u[j], |axis| &mut du[j][axis]);
                     for m in 0..len {
                         (kept[m], moved[m]) = (moved[m], moved[m] + inverses[m]);
                         inverses[m] = 1.0 / (moved[m] - kept[m]);
                     }
                     term.along(point.t, x, (u, du), len, changed);
-                    slope.map_or(&mut u[j], |(_, axis)| &mut du[j][axis])[..len]
+                    let across =
+                        slope.filter(|&(slot, _)| points.staggering[slot] && point.noise[j] > 0.0);
+                    if let Some((_, metric)) = across {
+                        zip(&mut du[j][metric.axis][..len], [kept], |_, [slope]| -slope);
+                        term.along(point.t, x, (u, du), len, mirrored);
+                    }
+                    axis.map_or(&mut u[j], |axis| &mut du[j][axis])[..len]
                         .copy_from_slice(&kept[..len]);
-                    for (k, slot) in self.mesh.components(points.staggering) {
-                        for i in 0..N {
-                            let (changed, base, mut is_felt) = (&changed[i][k], &base[i][k], false);
-                            for m in 0..len {
-                                values[m] = or_zero((changed[m] - base[m]) * inverses[m]);
-                                is_felt |= values[m] != 0.0;
-                            }
-                            if is_felt {
-                                visit(Derivative {
-                                    fields: [i, j],
-                                    quantity: slope.map(|(slot, _)| slot),
-                                    slot,
-                                    values: &values[..len],
-                                });
-                            }
+                    for ((k, slot), i) in self
+                        .mesh
+                        .components(points.staggering)
+                        .flat_map(|component| (0..N).map(move |i| (component, i)))
+                    {
+                        let values = &mut values[..len];
+                        zip(
+                            values,
+                            [&changed[i][k], &base[i][k], inverses],
+                            |_, [changed, base, inverse]| or_zero((changed - base) * inverse),
+                        );
+                        if let Some((slot, metric)) =
+                            across.filter(|(_, metric)| i == j && k == metric.axis)
+                        {
+                            let noise = Factor::ONE
+                                .and(slot, &metric.closeness, points.first[slot])
+                                .times(point.noise[j]);
+                            steepen(
+                                values,
+                                [&base[i][k], &mirrored[i][k]],
+                                [kept, inverses],
+                                noise,
+                            );
+                        }
+                        if values.iter().fold(false, |any, &value| any | (value != 0.0)) {
+                            visit(Derivative {
+                                fields: [i, j],
+                                quantity: slope.map(|(slot, _)| slot),
+                                slot,
+                                values,
+                            });
                         }
                     }
                 }
             },
         );
     }
+}
+
+/// Raises the `tangents` of a flux to its secants through the opposite slope, where `noise` may reverse that. Newton's method would
+/// otherwise overshoot a flux that saturates, and swing for ever. A slope that is below its increment has no secant.
+#[inline(always)]
+fn steepen(
+    tangents: &mut [f64],
+    [flux, opposite]: [&[f64]; 2],
+    [slopes, inverses]: [&[f64]; 2],
+    Factor { shared, along }: Factor<'_>,
+) {
+    zip(
+        tangents,
+        [flux, opposite, slopes, inverses, along],
+        move |tangent, [flux, opposite, slope, inverse, along]| {
+            let secant = or_zero((flux - opposite) / (2.0 * slope));
+            let is_noise = (slope.abs() <= shared * along) & (slope.abs() * inverse >= 1.0);
+            if is_noise & (secant.abs() > tangent.abs()) { secant } else { tangent }
+        },
+    );
 }

@@ -1,6 +1,6 @@
 //! `A = ∂H/∂u`, from the derivatives of the terms at their points.
 
-use super::gradients::{Derivative, Gradients};
+use super::gradients::{Derivative, Gradients, Quantity};
 use super::mesh::{CENTRES, Mesh, Node, Points, Target, along};
 use super::model::{Model, Point, Room};
 use super::rows::{Factor, Table};
@@ -40,6 +40,15 @@ enum By {
     Limiter(Offset),
 }
 
+/// What the total of an equation depends on, through a source or a wall.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) enum Leak {
+    Nothing,
+    State,
+    /// The value of its own field, too.
+    OwnValue,
+}
+
 /// The rows of the cells of some planes.
 struct Assembly<'r, T, const D: usize, const N: usize> {
     mesh: &'r Mesh<D>,
@@ -48,8 +57,7 @@ struct Assembly<'r, T, const D: usize, const N: usize> {
     numbers: &'r mut [T],
     /// The factor on every entry.
     scale: f64,
-    /// For each equation, whether a source or a wall depends on the state.
-    leaks: [bool; N],
+    leaks: [Leak; N],
 }
 
 impl<T: Precision, const D: usize, const N: usize> Assembly<'_, T, D, N> {
@@ -86,6 +94,14 @@ impl<T: Precision, const D: usize, const N: usize> Assembly<'_, T, D, N> {
             term,
             fields,
         )[0]
+    }
+
+    fn note_leak(&mut self, [i, j]: [usize; 2], quantity: Quantity) {
+        self.leaks[i] = self.leaks[i].max(if i == j && quantity.is_none() {
+            Leak::OwnValue
+        } else {
+            Leak::State
+        });
     }
 
     /// Adds a derivative of one cell's balance.
@@ -182,7 +198,9 @@ impl<T: Precision, const D: usize, const N: usize> Assembly<'_, T, D, N> {
     ) {
         let (mesh, planes, sign) =
             (self.mesh, self.planes.clone(), if slot.is_some() { -1.0 } else { 1.0 });
-        self.leaks[fields[0]] |= slot.is_none();
+        if slot.is_none() {
+            self.note_leak(fields, quantity);
+        }
         vectorised(
             #[inline(always)]
             || {
@@ -239,13 +257,13 @@ impl<const D: usize, const N: usize> Model<'_, D, N> {
         thin.into_iter().chain(DIAGONALS.into_iter().take(diagonals)).chain(limiter).filter(exists)
     }
 
-    /// Writes `A` in this `form`, times a `scale`. Returns for each equation whether a source or a wall depends on the state.
+    /// Writes `A` in this `form`, times a `scale`.
     pub fn write_derivative<T: Precision>(
         &self,
         point: &Point<'_, D, N>,
         (form, scale): (Form<N>, f64),
         a: &mut Couplings<N, T>,
-    ) -> Result<[bool; N], ProblemError> {
+    ) -> Result<[Leak; N], ProblemError> {
         a.size(self.further(form));
         let (offsets, numbers) = a.parts();
         self.mesh.for_slabs(
@@ -258,7 +276,7 @@ impl<const D: usize, const N: usize> Model<'_, D, N> {
                     offsets,
                     numbers,
                     scale,
-                    leaks: [false; N],
+                    leaks: [Leak::Nothing; N],
                 };
                 self.rooms.lend(|room| {
                     (planes.start..=planes.end)
@@ -270,7 +288,7 @@ impl<const D: usize, const N: usize> Model<'_, D, N> {
                 }
                 Ok(out.leaks)
             },
-            |a, b| a.and_then(|a: [bool; N]| b.map(|b| from_fn(|i| a[i] | b[i]))),
+            |a, b| a.and_then(|a: [Leak; N]| b.map(|b| from_fn(|i| a[i].max(b[i])))),
         )
     }
 
@@ -370,11 +388,13 @@ impl<const D: usize, const N: usize> Model<'_, D, N> {
                     [i, j],
                     weight * next[i][j],
                 );
-                out.leaks[i] |= own[i][j] != 0.0 || next[i][j] != 0.0;
+                if own[i][j] != 0.0 || next[i][j] != 0.0 {
+                    out.note_leak([i, j], None);
+                }
                 for (slot, metric) in
                     self.mesh.metrics().filter(|(_, metric)| by_slopes[metric.axis][i][j] != 0.0)
                 {
-                    out.leaks[i] = true;
+                    out.note_leak([i, j], Some(slot));
                     self.mesh.for_each_tap(
                         Points { staggering: CENTRES, first: cell, len: 1 },
                         Some(slot),

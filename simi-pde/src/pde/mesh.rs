@@ -7,7 +7,7 @@ use super::rows::{Factor, RUN, Rows, States, Track};
 use crate::grid::Grid;
 use simi_linalg::kernel::fold_blocks;
 use simi_linalg::multigrid::Ring;
-use simi_linalg::multigrid::couplings::{Offset, Operand, inside, window};
+use simi_linalg::multigrid::couplings::{Offset, Operand, fields, inside, window};
 use simi_linalg::precision::Precision;
 use simi_linalg::unrolled;
 use std::ops::Range;
@@ -290,6 +290,23 @@ impl<const D: usize> Mesh<D> {
             self.shape[2],
             self.is_periodic(2),
         ))
+    }
+
+    /// For each field, the most by which two states differ in a difference between neighbours.
+    pub fn roughness<const N: usize>(&self, states: [&[f64]; 2], ring: &dyn Ring) -> [f64; N] {
+        let ([a, b], [_, n1, n2]) = (states.map(fields::<N, _>), self.shape);
+        let mut most = [0.0; N];
+        for (f, (stride, len)) in (0..N)
+            .flat_map(|f| [(1, n2), (n2, n1 * n2), (n1 * n2, self.nodes())].map(|axis| (f, axis)))
+        {
+            for (a, b) in a[f].chunks(len).zip(b[f].chunks(len)) {
+                most[f] = (stride..len)
+                    .map(|m| ((a[m] - a[m - stride]) - (b[m] - b[m - stride])).abs())
+                    .fold(most[f], f64::max);
+            }
+        }
+        ring.most(&mut most);
+        most
     }
 
     /// The volumes of a run of cells.

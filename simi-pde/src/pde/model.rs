@@ -44,9 +44,9 @@ pub(crate) struct Room<const D: usize, const N: usize> {
     pub blocks: Box<Table<N, N>>,
     pub fluxes: Fluxes<D, N>,
     pub sloped: Sloped<D, N>,
-    /// A term with gradients and one component, and one with `D`: as it is, and changed.
-    pub sources: [Box<Table<N, 1>>; 2],
-    pub divergences: [Box<Table<N, D>>; 2],
+    /// A term with gradients and one component, and one with `D`: as it is, and changed in two ways.
+    pub sources: [Box<Table<N, 1>>; 3],
+    pub divergences: [Box<Table<N, D>>; 3],
 }
 
 impl<const D: usize, const N: usize> Default for Room<D, N> {
@@ -58,8 +58,8 @@ impl<const D: usize, const N: usize> Default for Room<D, N> {
             blocks: table(),
             fluxes: Fluxes::default(),
             sloped: Sloped::default(),
-            sources: [table(), table()],
-            divergences: [table(), table()],
+            sources: [table(), table(), table()],
+            divergences: [table(), table(), table()],
         }
     }
 }
@@ -114,9 +114,9 @@ impl<'a, const D: usize, const N: usize> Model<'a, D, N> {
         let (Some(flux), Some(capacity)) = (&self.terms.flux, &self.terms.capacity) else {
             return [self.terms.flux.is_some(); N];
         };
-        let (fields, mut carried) = (fields::<N, _>(state), [false; N]);
+        let (fields, mut carried) = (States(fields::<N, _>(state)), [false; N]);
         for place in 0..self.mesh.nodes() {
-            let (x, u) = (self.mesh.point(self.mesh.node(place)), from_fn(|f| fields[f][place]));
+            let (x, u) = (self.mesh.point(self.mesh.node(place)), fields.at(place));
             // A guess may be zero.
             for u in [u, u.map(|u| if u == 0.0 { 1.0 } else { 0.5 * u })] {
                 let (c, f) = (capacity.at(0.0, x, u), flux.at(0.0, x, u));
@@ -134,6 +134,8 @@ pub(crate) struct Point<'a, const D: usize, const N: usize> {
     /// The same, if there are terms with gradients.
     pub halo: &'a Halo<D, N>,
     pub scales: Scales<N>,
+    /// For each field, a difference between neighbours whose sign a step cannot be trusted to keep.
+    pub noise: [f64; N],
 }
 
 /// How large the fields of a state are. One that is zero everywhere has 1 for both.

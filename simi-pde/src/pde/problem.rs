@@ -18,14 +18,15 @@ use simi_linalg::vector::Algebra;
 use std::array::from_fn;
 
 /// Which terms of a [`Pde`](crate::Pde) are taken at the new state. The gradient that `D` multiplies always is. The walls, the
-/// reaction and the terms with gradients are always linearised.
+/// reaction and the terms with gradients are linearised.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Implicit {
     /// `Jacobian` under a tolerance, and `Lagged` with a fixed step.
     #[default]
     Automatic,
-    /// `D` and `F` are taken at the prediction, as in the paper, but for algebraic equations.
+    /// `D` and `F` are taken at the prediction, as in the paper, but for algebraic equations. A `G` that saturates takes its secant, which
+    /// is stable at any step up to order 2.
     Lagged,
     /// They are linearised there.
     Jacobian,
@@ -69,6 +70,7 @@ impl<V: Contiguous<Scalar = f64>, const D: usize, const N: usize> Surroundings<V
             fields: (fields(&own), &self.borders),
             halo: &self.halo,
             scales: Scales::of(self.ranges),
+            noise: [0.0; N],
         })
     }
 }
@@ -180,12 +182,26 @@ impl<'a, V: Contiguous<Scalar = f64>, R: Ring, const D: usize, const N: usize>
         automatic: Implicit,
     ) -> Result<(), ProblemError> {
         let implicit = if self.implicit == Implicit::Automatic { automatic } else { self.implicit };
+        let is_lagged = self.implicit == Implicit::Lagged;
         let Self { model, ring, around, solvers, has_mass, .. } = self;
         let (context, sizes) =
             (Context { ring, means: &model.means }, around.ranges.map(magnitude));
         let outcome = demanding(stage, (implicit, *has_mass), |demand| {
             around.at(stage.time(), stage.explicit(), |point| {
-                solvers.linearise((model, point), (implicit, demand), sizes, context)
+                let noise = match demand.units {
+                    _ if is_lagged => [f64::INFINITY; N],
+                    Some(units) => units.at_sizes(sizes, ring),
+                    None if model.terms.divergence.is_none() => [0.0; N],
+                    None => model
+                        .mesh
+                        .roughness([&stage.explicit().elements(), &stage.known().elements()], ring),
+                };
+                solvers.linearise(
+                    (model, &Point { noise, ..*point }),
+                    (implicit, demand),
+                    sizes,
+                    context,
+                )
             })
         });
         stage.explicit().agree(outcome)

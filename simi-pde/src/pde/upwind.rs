@@ -137,8 +137,8 @@ pub(crate) fn component<const D: usize, const N: usize>(
 ) -> [f64; N] {
     let mut out = [0.0; N];
     for i in 0..N {
-        for k in 0..D {
-            out[i] = if k == axis { vectors[i][k] } else { out[i] };
+        for (k, &component) in vectors[i].iter().enumerate() {
+            out[i] = if k == axis { component } else { out[i] };
         }
     }
     out

@@ -172,12 +172,14 @@ impl<const D: usize, const N: usize> Patch<'_, '_, D, N> {
         slopes
     }
 
-    /// The component of `G` across the wall. Its state is that midway, so that a field can leave by a wall where `G` vanishes.
+    /// The component of `G` across the wall, as its mean over the states on the way there. So a field can leave by a wall where `G`
+    /// vanishes, and more leaves the less is on the wall.
     fn normal(&self, cell: [f64; N], wall: [f64; N], slopes: Slopes<D, N>) -> Option<[f64; N]> {
-        Some(component(
-            self.model.terms.divergence.as_ref()?.at(self.t, self.x[1], midway(cell, wall), slopes),
-            self.axis,
-        ))
+        let divergence = self.model.terms.divergence.as_ref()?;
+        let [first, middle, last] = [cell, midway(cell, wall), wall]
+            .map(|u| component(divergence.at(self.t, self.x[1], u, slopes), self.axis));
+        // Simpson's rule, unless `G` is singular on the wall itself.
+        Some(from_fn(|i| middle[i] + or_zero(first[i] + last[i] - 2.0 * middle[i]) / 6.0))
     }
 
     /// This `D`, plus the derivative of `G` by the slopes across the wall. It shows which gradients drive which fluxes.
@@ -233,6 +235,11 @@ impl<const D: usize, const N: usize> Patch<'_, '_, D, N> {
     /// The equations whose flux follows from the values that are `given`. A field's value opens its own
     /// equation or, if it does not diffuse there, the one in which it does.
     fn open_equations(&self, d: &Block<N>, given: [bool; N]) -> Result<[bool; N], ProblemError> {
+        // Two fields that drive each other make an equation of order four. If one lacks a diagonal entry, that of the other is of lower order.
+        let is_paired =
+            |j: usize| (0..N).any(|i| d[i][i] == 0.0 && d[i][j] != 0.0 && d[j][i] != 0.0);
+        let d: Block<N> =
+            from_fn(|i| from_fn(|j| if i == j && is_paired(j) { 0.0 } else { d[i][j] }));
         let is_crossed =
             |j: usize| d[j][j] == 0.0 && (0..N).any(|i| d[i][j] != 0.0 || d[j][i] != 0.0);
         let open: [_; N] = from_fn(|i| {

@@ -264,11 +264,8 @@ impl<T: Real, const N: usize> Ladder<T, N> {
             matches!(goal, Goal::Residual { .. }),
         );
         let of_fields = |units: Units<'_>| {
-            let floors = units.floors::<N>(ring);
-            from_fn(|f| {
-                (floors[f] + units.relative * sizes[f])
-                    * if is_residual { magnitude(survey.mass[f]) } else { 1.0 }
-            })
+            let units = units.at_sizes(sizes, ring);
+            from_fn(|f| units[f] * if is_residual { magnitude(survey.mass[f]) } else { 1.0 })
         };
         let mass = self.system.mass().filter(|_| is_residual);
         let mut count = [b.len() as f64];

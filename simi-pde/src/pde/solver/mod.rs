@@ -29,6 +29,7 @@ use simi_core::{ProblemError, SetUpCost, SolverWork};
 use simi_linalg::matrix::Transformable as Real;
 #[cfg(not(feature = "fft"))]
 use simi_linalg::precision::Precision as Real;
+use simi_linalg::precision::Precision;
 use survey::{Coupling, Survey};
 use system::System;
 
@@ -152,7 +153,7 @@ impl<const N: usize> Solvers<N> {
 
     /// Replaces `b` by `M b`.
     pub fn multiply_mass(&self, b: &mut [f64]) {
-        active!(self, ladder => ladder.system.mass().into_iter().for_each(|mass| update(b, mass, |b, m| b * f64::from(m))));
+        active!(self, ladder => ladder.system.mass().into_iter().for_each(|mass| update(b, mass, |b, m| b * Precision::wide(m))));
     }
 
     /// Whether only `M` changes the total of a `field`.

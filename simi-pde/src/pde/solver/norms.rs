@@ -16,6 +16,12 @@ pub(crate) struct Units<'a> {
 }
 
 impl Units<'_> {
+    /// The tolerance of each field, where it has these `sizes`.
+    pub fn at_sizes<const N: usize>(&self, sizes: [f64; N], ring: &dyn Ring) -> [f64; N] {
+        let floors = self.floors::<N>(ring);
+        from_fn(|f| floors[f] + self.relative * sizes[f])
+    }
+
     /// The least absolute tolerance in each field.
     pub fn floors<const N: usize>(&self, ring: &dyn Ring) -> [f64; N] {
         self.components
@@ -32,6 +38,10 @@ pub(super) enum Goal {
     /// The image of the residual under the preconditioner, which stands for the error, is this share of the solution.
     Error { share: f64 },
     /// It is so small that the corrector's next pass can show convergence.
+    #[cfg_attr(
+        not(feature = "fft"),
+        expect(dead_code, reason = "only the transform is trusted so far")
+    )]
     Corrector,
     /// It is rounding, in the size of each field.
     Rounding,

@@ -1,6 +1,7 @@
 //! The matrix `M - γA`, in one precision.
 
 use super::survey::Survey;
+use crate::pde::jacobian::Leak;
 use crate::pde::means::Means;
 use crate::pde::model::{Model, Point};
 use crate::pde::problem::Implicit;
@@ -72,17 +73,21 @@ impl<T: Precision, const N: usize> System<T, N> {
         let vanishes: [_; N] = from_fn(|i| self.survey.inertia(i) == 0.0);
         let form = vanishes.map(|vanishes| vanishes || implicit == Implicit::Jacobian);
         let leaks = model.write_derivative(point, (form, self.scale), &mut self.a);
-        let mut open: [f64; N] =
-            from_fn(|i| f64::from(vanishes[i] || leaks.as_ref().is_ok_and(|leaks| leaks[i])));
+        let mut open: [f64; N] = from_fn(|i| {
+            f64::from(vanishes[i] || leaks.as_ref().is_ok_and(|leaks| leaks[i] != Leak::Nothing))
+        });
         ring.sum(&mut open);
         self.conserved = open.map(|count| count == 0.0);
         self.survey.take(&self.a, ring);
-        match model.means.fields().find(|&field| self.survey.mass[field] != [0.0; 2]) {
-            Some(field) => Err(ProblemError::fatal(format!(
-                "field {field} has a `mean`, so its capacity must be zero everywhere"
-            ))),
-            None => outcome.and(leaks).map(drop),
-        }
+        let leaks = outcome.and(leaks)?;
+        model.means.fields().try_for_each(|field| {
+            let cause = match (self.survey.mass[field], leaks[field]) {
+                ([0.0, 0.0], Leak::OwnValue) => "no wall or source of its equation may depend on its value, which would determine it already",
+                ([0.0, 0.0], _) => return Ok(()),
+                _ => "its capacity must be zero everywhere",
+            };
+            Err(ProblemError::fatal(format!("field {field} has a `mean`, so {cause}")))
+        })
     }
 
     pub fn fetch(&self, x: &[T], borders: &mut [Borders<T>; N], ring: &dyn Ring) {
@@ -137,11 +142,9 @@ impl<T: Precision, const N: usize> System<T, N> {
     ) -> R {
         let pin = |system: &mut Self, share: f64| {
             for field in context.means.fields().filter(|_| context.ring.place().0 == 0) {
-                let (couplings, first) =
-                    (system.survey.couplings[field][field].along, field * system.nodes());
-                let stiffness: f64 =
-                    couplings.iter().map(|along| along.range[0] + along.range[1]).sum();
-                system.mass[first] = T::narrow(share * stiffness);
+                let (own, first) = (system.survey.couplings[field][field], field * system.nodes());
+                let sign = own.along.iter().map(|along| along.range[0] + along.range[1]).sum();
+                system.mass[first] = T::narrow(share * own.stiffness().copysign(sign));
             }
         };
         pin(self, gamma / self.scale);
