@@ -292,7 +292,7 @@ def mass():
 
 def finite_volumes():
     for problem in FINITE_VOLUMES:
-        large(problem, tolerances(3, 6, 1), 1e-4, 1)
+        large(problem, tolerances(3, 6, 1), 1e-4, 3)
 
 
 def scaling():
