@@ -22,9 +22,9 @@ pub fn run(fineness: usize) -> Outcome {
         3e-3,
     );
 
-    // A cross with steep sides loses its corners first.
-    let cross = flow(&grid, |[x, y]| {
+    // A star with steep sides melts from its points.
+    let star = flow(&grid, |[x, y]| {
         -0.2 * (20.0 * (0.4 * x.abs() + y.abs()).min(x.abs() + 0.4 * y.abs()) - 3.5).tanh()
     });
-    save("mean-curvature.png", grid.png(&solve(&cross, 1e-2, &[0.0, 0.002])?[1])?)
+    save("mean-curvature.png", grid.png(&solve(&star, 1e-2, &[0.0, 0.002])?[1])?)
 }

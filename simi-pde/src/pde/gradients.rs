@@ -282,8 +282,8 @@ impl<const D: usize, const N: usize> Model<'_, D, N> {
     }
 }
 
-/// Raises the `tangents` of a flux to its secants through the opposite slope, where `noise` may reverse that. Newton's method would
-/// otherwise overshoot a flux that saturates, and swing for ever. A slope that is below its increment has no secant.
+/// Raises the `tangents` of a flux to its secants through the opposite slope, where `noise` may reverse that. Where the secant is twice the
+/// tangent, Newton's method would overshoot by more than it corrects, and swing for ever. A slope that is below its increment has no secant.
 #[inline(always)]
 fn steepen(
     tangents: &mut [f64],
@@ -297,7 +297,7 @@ fn steepen(
         move |tangent, [flux, opposite, slope, inverse, along]| {
             let secant = or_zero((flux - opposite) / (2.0 * slope));
             let is_noise = (slope.abs() <= shared * along) & (slope.abs() * inverse >= 1.0);
-            if is_noise & (secant.abs() > tangent.abs()) { secant } else { tangent }
+            if is_noise & (secant.abs() > 2.0 * tangent.abs()) { secant } else { tangent }
         },
     );
 }

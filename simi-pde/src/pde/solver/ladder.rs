@@ -20,11 +20,10 @@ use std::array::from_fn;
 
 /// The time in which multigrid gains a digit, in two dimensions and in three. Jacobi's method takes the root of its condition number.
 const MULTIGRID_TIME: [f64; 2] = [4.5, 10.0];
-/// It takes so many times as long with diagonal neighbours, which it only approximates.
-const OBLIQUE_TIME: f64 = 3.0;
-/// The transform of a field takes so many times that root.
+/// The transform of a field takes so many times that root, without diagonal neighbours and with them. Those slow the other methods, and
+/// inflate the bound on its condition.
 #[cfg(feature = "fft")]
-const TRANSFORM_TIME: f64 = 2.0;
+const TRANSFORM_TIME: [f64; 2] = [2.0, 0.3];
 
 /// Beyond this stiffness, rounding leaves a residual that says little of the error.
 const MAX_JUDGED_STIFFNESS: f64 = 1e8;
@@ -122,11 +121,7 @@ impl<T: Real, const N: usize> Ladder<T, N> {
 
     fn fastest(&self, context: Context<'_, N>) -> Rung {
         let (survey, ratio) = (&self.system.survey, self.gamma / self.system.scale);
-        let mut best = (
-            Rung::Multigrid,
-            MULTIGRID_TIME[usize::from(self.system.a.shape[1] > 1)]
-                * if self.system.is_oblique() { OBLIQUE_TIME } else { 1.0 },
-        );
+        let mut best = (Rung::Multigrid, MULTIGRID_TIME[usize::from(self.system.a.shape[1] > 1)]);
         let mut offer = |rung, time: f64| best = if time < best.1 { (rung, time) } else { best };
         if (0..N).all(|field| survey.inertia(field) > 0.0) {
             offer(
@@ -140,7 +135,9 @@ impl<T: Real, const N: usize> Ladder<T, N> {
             let share = survey.outright().iter().filter(|&&is| !is).count() as f64 / (N * N) as f64;
             offer(
                 Rung::Transform,
-                TRANSFORM_TIME * share * transform::condition(survey, ratio).sqrt(),
+                TRANSFORM_TIME[usize::from(self.system.is_oblique())]
+                    * share
+                    * transform::condition(survey, ratio).sqrt(),
             );
         }
         #[cfg(not(feature = "fft"))]

@@ -6,11 +6,11 @@ use super::Real;
 use super::gcr::Residual;
 use super::survey::{Coupling, Survey};
 use super::system::System;
-use crate::pde::sweeps::{least, magnitude, update};
+use crate::pde::sweeps::{least, magnitude, total, update};
 use simi_linalg::kernel::for_each_block;
 use simi_linalg::matrix::Modes;
 use simi_linalg::multigrid::Borders;
-use simi_linalg::multigrid::couplings::{SUM, split};
+use simi_linalg::multigrid::couplings::{SUM, fields, split};
 use simi_linalg::short::zip;
 use std::array::from_fn;
 
@@ -30,6 +30,8 @@ pub(super) struct Transform<T, const N: usize> {
     /// For a field that is kept, the reciprocal of each mode's symbol. For another, that of each node's own entry in `γA`.
     factors: [Vec<T>; N],
     is_outright: [bool; N],
+    /// That of a capacity that varies. Each equation is scaled to have it, so the transform is exact where nothing is stiff.
+    mean_masses: [Option<f64>; N],
     /// `γ`, over the scale of `A`.
     ratio: T,
 }
@@ -73,6 +75,12 @@ pub(super) fn condition<const N: usize>(survey: &Survey<N>, ratio: f64) -> f64 {
     (0..SAMPLES).map(|k| at(0.25_f64.powi(k - 1))).fold(1.0, f64::max)
 }
 
+fn mean<T: Real>(field: &[T]) -> f64 {
+    total(field.len(), |part, lanes| {
+        lanes.iter_mut().zip(&field[part]).for_each(|(lane, x)| *lane += x.wide())
+    }) / field.len() as f64
+}
+
 impl<T: Real, const N: usize> Transform<T, N> {
     pub fn new(system: &System<T, N>) -> Self {
         let (shape, is_periodic) = (system.a.shape, system.a.is_periodic);
@@ -85,6 +93,7 @@ impl<T: Real, const N: usize> Transform<T, N> {
             }),
             factors: from_fn(|_| vec![T::ZERO; system.nodes()]),
             is_outright: [false; N],
+            mean_masses: [None; N],
             ratio: T::ONE,
         }
     }
@@ -97,7 +106,10 @@ impl<T: Real, const N: usize> Transform<T, N> {
             .map(|row| row.map(|c| (c.own.mean(), c.along.map(|along| along.mean()))));
         (self.is_outright, self.ratio) = (is_outright, T::narrow(ratio));
         for (f, factors) in self.factors.iter_mut().enumerate() {
-            let mass = 0.5 * (survey.mass[f][0] + survey.mass[f][1]);
+            let [low, high] = survey.mass[f];
+            self.mean_masses[f] =
+                system.mass().filter(|_| low < high).map(|mass| mean(fields::<N, _>(mass)[f]));
+            let mass = self.mean_masses[f].unwrap_or(low);
             let shares: [_; N] =
                 from_fn(|e| if is_outright[e] { means[e][e].0.recip() } else { 0.0 });
             for_each_block(
@@ -167,6 +179,9 @@ impl<T: Real, const N: usize> Transform<T, N> {
                 merge((system, &self.factors), (&mut x, k, is_outright), move |b, _, product| {
                     b + ratio * product
                 });
+            }
+            if let Some(mean) = self.mean_masses[k].map(T::narrow) {
+                update(x[k], fields::<N, _>(&system.mass)[k], move |x, mass| x * (mean / mass));
             }
             self.modes.multiply(x[k], &self.factors[k]);
         }
