@@ -85,9 +85,12 @@ fn a_step_of_a_pde_allocates_nothing() {
         .solver(Solver::Multigrid);
     for pde in [pde, surface] {
         let mut run =
-            Adaptive::new(pde.build().unwrap(), 0.0, pde.initial(), Tolerance::new(1e-7, 1e-7))
+            Adaptive::new(pde.build().unwrap(), 0.0, pde.initial(), Tolerance::new(1e-9, 1e-9))
                 .unwrap();
-        run.advance_to(0.01).unwrap();
+        // A solver takes its memory when it is first needed.
+        while run.stats().solves() == 0 {
+            run.step().unwrap();
+        }
         steps_allocate_nothing(run);
         steps_allocate_nothing(
             Integrator::new(ExBdf2, pde.build().unwrap(), 0.0, pde.initial(), 1e-3).unwrap(),
