@@ -92,6 +92,7 @@ impl<T: Real, const N: usize> Ladder<T, N> {
     }
 
     pub fn factorise(&mut self, gamma: f64, context: Context<'_, N>) -> Result<(), ProblemError> {
+        self.system.check()?;
         self.gamma = gamma;
         self.first = match self.choice {
             Solver::Direct => Rung::Direct,
@@ -220,6 +221,7 @@ impl<T: Real, const N: usize> Ladder<T, N> {
         (demand, sizes): (&Demand<'_>, [f64; N]),
         context: Context<'_, N>,
     ) -> Result<(), ProblemError> {
+        self.system.check()?;
         let is_exact =
             self.first == Rung::Direct && self.gamma == demand.gamma && !context.means.exist();
         if let Some(direct) = self

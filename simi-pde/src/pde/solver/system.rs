@@ -46,6 +46,15 @@ impl<T: Precision, const N: usize> System<T, N> {
         self.a.shape.iter().product()
     }
 
+    /// Fails if it has never been filled. On several ranks, the calls that follow one that has failed are made all the same.
+    pub fn check(&self) -> Result<(), ProblemError> {
+        if self.a.numbers.is_empty() {
+            Err(ProblemError::recoverable("the matrix has not been evaluated"))
+        } else {
+            Ok(())
+        }
+    }
+
     /// Whether it couples diagonal neighbours.
     pub fn is_oblique(&self) -> bool {
         self.a.offsets().iter().any(|offset| offset.iter().filter(|&&step| step != 0).count() > 1)
