@@ -1,5 +1,6 @@
 //! A PDE from its coefficients, by finite volumes.
 
+mod assembly;
 mod balance;
 mod contact;
 mod diffusion;

@@ -1,7 +1,7 @@
 //! Jacobi's preconditioner, with a block for the fields of each node.
 
 use super::system::System;
-use crate::pde::jacobian::pairs;
+use crate::pde::assembly::pairs;
 use simi_linalg::kernel::for_each_block;
 use simi_linalg::multigrid::block::{Block, apply, inverse};
 use simi_linalg::multigrid::couplings::{SUM, split};

@@ -1,6 +1,6 @@
 //! The ranges of a matrix's coefficients, from which follow its stiffness and its structure.
 
-use crate::pde::jacobian::pairs;
+use crate::pde::assembly::pairs;
 use crate::pde::sweeps::{Interval, hull, least, magnitude};
 use simi_linalg::kernel::fold_blocks;
 use simi_linalg::multigrid::couplings::{SUM, term, terms};

@@ -1,7 +1,7 @@
 //! The matrix `M - γA`, in one precision.
 
 use super::survey::Survey;
-use crate::pde::jacobian::Leak;
+use crate::pde::assembly::Leak;
 use crate::pde::means::Means;
 use crate::pde::model::{Model, Point};
 use crate::pde::problem::Implicit;
