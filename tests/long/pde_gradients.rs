@@ -194,6 +194,7 @@ fn a_flux_that_saturates_neither_crawls_nor_swings() {
     let grid = Grid::new([Axis::cells(0.0..1.0, 100)]).unwrap();
     let hat = |[x]: [f64; 1]| step((x - 0.5).abs() < 0.25);
     let pde = Pde::new(&grid, |x| [hat(x)]).divergence(|_, _, _, [[p]]| [[p / p.hypot(1e-2)]]);
+    check_split(&mut pde.build().unwrap(), 0.0, &grid.sample(|[x]| x * x), 0.1).unwrap();
     let run = solved(&pde, 1e-2, 0.05);
     assert!(distance(run.state(), &grid.sample(|x| 0.2 + 0.6 * hat(x))) < 2e-2);
     assert_steps(&run, 300);

@@ -191,7 +191,8 @@ impl<'a, V: Contiguous<Scalar = f64>, R: Ring, const D: usize, const N: usize>
                 let noise = match demand.units {
                     _ if is_lagged => [f64::INFINITY; N],
                     Some(units) => units.at_sizes(sizes, ring),
-                    None if model.terms.divergence.is_none() => [0.0; N],
+                    // A literal stage needs the matrix of `rhs`, which knows no step.
+                    None if model.terms.divergence.is_none() || stage.is_literal() => [0.0; N],
                     None => model
                         .mesh
                         .roughness([&stage.explicit().elements(), &stage.known().elements()], ring),
