@@ -132,3 +132,32 @@ fn a_periodic_poisson_field_takes_a_mean() {
         assert!(outcome.is_err_and(|error| error.to_string().contains(cause)));
     }
 }
+
+/// `u_t = -w` and `0 = -u_xx - law(w) + source(t)`, from `u = cos x`.
+fn with_potential(law: fn(f64) -> f64, source: fn(f64) -> f64) -> Pde<'static, 1, 2> {
+    Pde::new(&Grid::new([Axis::periodic(0.0..TAU, 200)]).unwrap(), |[x]| [x.cos(), 0.0])
+        .capacity(|_, _, _| [1.0, 0.0])
+        .diffusion(|_, _, _| [[0.0, 0.0], [-1.0, 0.0]])
+        .reaction(move |t, _, [_, w]| [-w, source(t) - law(w)])
+}
+
+#[test]
+fn a_field_that_is_given_outright_starts_with_no_solve() {
+    let start = |pde: &Pde<'static, 1, 2>| {
+        Adaptive::new(pde.build().unwrap(), 0.0, pde.initial(), Tolerance::new(1e-6, 1e-6)).unwrap()
+    };
+    let laws: [(fn(f64) -> f64, bool); 2] =
+        [(|w| 1e-7 * w, true), (|w| w + 9.0 * w.powi(3), false)];
+    for (law, is_outright) in laws {
+        let pde = with_potential(law, |_| 0.0);
+        let run = start(&pde);
+        let forces: Vec<_> = run.state()[200..].iter().map(|&w| law(w)).collect();
+        assert!(distance(&forces, &pde.grid().sample(|[x]| x.cos())) < 1e-4);
+        assert_eq!(run.stats().solves() == 0, is_outright);
+    }
+
+    // The first step sees a constraint that depends on the time: the mean of `u` falls by the source's integral.
+    let mut run = start(&with_potential(|w| w, |t| 1e12 * t * (-1e6 * t).exp()));
+    run.advance_to(1.0).unwrap();
+    assert!((run.state()[..200].iter().sum::<f64>() / 200.0 + 1.0).abs() < 1e-4);
+}

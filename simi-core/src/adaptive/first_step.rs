@@ -69,7 +69,8 @@ pub(super) fn begin<V: Vector>(
     let natural = match system.is_constrained(t, u) {
         Ok(true) => {
             run.corrector.reuse.forget_matrix();
-            with_constraints(system, clock, span, u, [slope, spare])
+            with_completion(system, clock, span, u, [slope, probe, spare])
+                .map_or_else(|| with_constraints(system, clock, span, u, [slope, spare]), Ok)
         }
         Ok(false) => with_slope(system, clock, span, u, [slope, probe, spare])
             .map_err(|failure| failure.at(clock.time)),
@@ -171,6 +172,47 @@ fn with_constraints<V: Vector>(
         .map_err(|_| Error::OutOfBounds { time: now.approximate(), note: None })?;
     *u = found;
     Ok(length)
+}
+
+/// The same with no solve, if the problem [completes](crate::LinearSplit::complete) its own states.
+fn with_completion<V: Vector>(
+    system: &mut System<'_, V>,
+    clock: &Clock<Real<V>>,
+    span: Lengths,
+    u: &mut V,
+    [slope, end, spare]: [&mut V; 3],
+) -> Option<f64> {
+    let (mut start, one) = (u.clone(), Real::<V>::one());
+    system.equations().complete(later(clock, 0.0), &mut start, slope)?;
+    system.bounds.check("u", &start).ok()?;
+    // Writes the slope of the chord to the end of an Euler step, which is completed at a time so much `after` the start.
+    let chord =
+        |system: &mut System<'_, V>, [length, after]: [f64; 2], end: &mut V, spare: &mut V| {
+            let h = Real::<V>::of(length) * clock.direction;
+            end.blend(Zero::zero(), [(one, &start), (h, &*slope)]);
+            system.equations().complete(later(clock, after), end, spare)?;
+            end.blend(h.recip(), [(-h.recip(), &start)]);
+            Some(())
+        };
+    end.copy(slope);
+    let trial = (1.0 / system.rate_norm(end, &start)).min(span.reach);
+    chord(system, [trial, 0.0], end, spare)?;
+    let speed = system.rate_norm(end, &start);
+
+    let change = &mut |trial: f64| {
+        end.copy(&start);
+        let completed = system.equations().complete(later(clock, trial), end, spare);
+        completed.ok_or(Failure::NonFinite)?;
+        let rate = (Real::<V>::of(trial) * clock.direction).recip();
+        end.blend(one, [(-one, &start)]);
+        end.blend(rate, [(one, &*spare), (-one, &*slope)]);
+        Ok(system.rate_norm(end, &start))
+    };
+    let length = limit_by_time(span, (speed, (1.0 / speed).min(span.reach)), change).ok()?;
+    chord(system, [length; 2], end, spare)?;
+    std::mem::swap(slope, end);
+    *u = start;
+    Some(length)
 }
 
 /// The step that the time allows, up to the one that the state does at its `speed`. `change` tells how much `u'` has

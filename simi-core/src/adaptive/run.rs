@@ -136,6 +136,12 @@ impl<V: Vector> Run<V> {
             return Ok(u);
         }
         self.declared.iter().try_for_each(|declared| declared.admit_constraints())?;
+        let mut completed = u.clone();
+        if system.equations().complete(t, &mut completed, &mut u.zeros_like()).is_some()
+            && system.bounds.check("u", &completed).is_ok()
+        {
+            return Ok(completed);
+        }
         self.corrector.reuse.forget_matrix();
         let (mut consistency, bounds) =
             system.bounded_consistency((t, &u), self.clock.first_gamma(t));

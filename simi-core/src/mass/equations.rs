@@ -62,6 +62,16 @@ impl<V: Vector> Equations<'_, V> {
         checked(outcome, stage.known(), b)
     }
 
+    /// [`LinearSplit::complete`]. The general search meets any failure again, and names it.
+    pub fn complete(&mut self, t: Real<V>, u: &mut V, slope: &mut V) -> Option<()> {
+        let like = u.zeros_like();
+        let outcome = self.problem.complete(t, u, slope);
+        let is_done = matches!(outcome, Ok(true));
+        self.stats.rhs_evaluations += u64::from(is_done);
+        let [of_state, of_slope] = [u, slope].map(|out| checked(Ok(()), &like, out).is_ok());
+        like.everywhere(is_done && of_state && of_slope).then_some(())
+    }
+
     /// Whether `M(t, u)` is singular. A failure of `H` or of `M` itself is an error.
     pub fn is_singular(&mut self, t: Real<V>, u: &V) -> Result<bool, ProblemError> {
         let mut out = u.zeros_like();

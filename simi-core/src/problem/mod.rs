@@ -146,6 +146,19 @@ pub trait LinearSplit {
         Err(lacking("correct"))
     }
 
+    /// A shortcut to a consistent start under a tolerance, where each constraint gives its unknown outright, as
+    /// `μ = c³ - c - Δc` does. It sets those unknowns in `u` from the others, and writes the `slope` of the others, with
+    /// zeros for the former. It returns whether it could, the same on every rank; if not, both vectors are discarded.
+    fn complete(
+        &mut self,
+        t: Real<Self::State>,
+        u: &mut Self::State,
+        slope: &mut Self::State,
+    ) -> Result<bool, ProblemError> {
+        let _ = (t, u, slope);
+        Ok(false)
+    }
+
     /// Sets `out = H(t, u, u)`, not divided by the mass matrix. Override it if that is cheaper than `H(t, u, v)`.
     #[inline]
     fn force_at(
@@ -221,6 +234,10 @@ macro_rules! forward_split {
 
         fn correct(&mut $this, stage: &$crate::Stage<'_, V>, b: &mut V) -> Result<(), ProblemError> {
             $called.correct(stage, b)
+        }
+
+        fn complete(&mut $this, t: Real<V>, u: &mut V, slope: &mut V) -> Result<bool, ProblemError> {
+            $called.complete(t, u, slope)
         }
 
         #[inline]

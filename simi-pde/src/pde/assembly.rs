@@ -69,6 +69,16 @@ impl<T: Precision, const D: usize, const N: usize> Assembly<'_, T, D, N> {
             + start..]
     }
 
+    /// Zeroes the rows of one plane, if it is among these. Done just before their first term, it brings them into the cache.
+    pub fn clear(&mut self, plane: usize) {
+        let len = self.numbers.len() / self.planes.len();
+        self.numbers
+            .chunks_mut(len)
+            .nth(plane - self.planes.start)
+            .unwrap_or_default()
+            .fill(T::ZERO);
+    }
+
     pub fn entry(&mut self, cell: Node, term: usize, fields: [usize; 2]) -> &mut T {
         &mut self.entries(
             [(cell[0] - self.planes.start) * self.mesh.shape[1] + cell[1], cell[2]],

@@ -5,6 +5,7 @@ use super::terms::Term;
 use simi_linalg::kernel::vectorised;
 use simi_linalg::multigrid::block::{Block, plus, shifted};
 use simi_linalg::short::rounds;
+use simi_linalg::unrolled;
 
 /// A run of faces.
 #[derive(Clone, Copy)]
@@ -25,8 +26,8 @@ pub(crate) trait Diffusion<const D: usize, const N: usize>: Term<D, N, Block<N>>
     fn between(&self, t: f64, x: [f64; D], states: [[f64; N]; 2], spans: [f64; N]) -> Block<N>;
 }
 
-/// The panels of the quadrature between states that are far apart.
-const PANELS: u32 = 16;
+/// The intervals of the quadrature between states that are far apart.
+const INTERVALS: usize = 32;
 
 /// Simpson's rule for the mean of `d` between two states, which is that of Kirchhoff's transformation, and lets a
 /// front into a dry cell.
@@ -65,38 +66,52 @@ fn jump<const N: usize>(first: [f64; N], last: [f64; N], units: [f64; N]) -> f64
     sum
 }
 
-/// Three points would miss what `D` does within a large `jump`. So a finer `rule` fades in smoothly, and replaces the `coarse` one.
-fn refined<const N: usize>(
-    coarse: Block<N>,
-    jump: f64,
-    rule: impl FnOnce() -> Block<N>,
-) -> Block<N> {
-    if jump > 1.0 {
-        let way = (jump - 1.0).min(1.0);
-        plus(coarse, way * way * (3.0 - 2.0 * way), &plus(rule(), -1.0, &coarse))
-    } else {
-        coarse
-    }
+/// Three points would miss what `D` does within a large `jump`. So a `fine` rule fades in smoothly, and replaces the `coarse` one.
+fn faded<const N: usize>(coarse: Block<N>, fine: Block<N>, jump: f64) -> Block<N> {
+    let way = (jump - 1.0).min(1.0);
+    plus(coarse, way * way * (3.0 - 2.0 * way), &plus(fine, -1.0, &coarse))
 }
 
-/// Simpson's rule on several panels.
-#[cold]
+/// Simpson's rule on many intervals, at each of two places. On a coarse grid most faces may need it, so its points are vectorised.
+#[inline(never)]
 fn composite<const D: usize, const N: usize>(
-    d: &dyn Term<D, N, Block<N>>,
+    d: &impl Fn(f64, [f64; D], [f64; N]) -> Block<N>,
     t: f64,
-    x: [f64; D],
+    places: [[f64; D]; 2],
     [first, last]: [[f64; N]; 2],
-) -> Block<N> {
-    let state = |k: u32| {
-        if k == PANELS {
-            last
-        } else {
-            shifted(first, f64::from(k) / f64::from(PANELS), shifted(last, -1.0, first))
-        }
-    };
-    (0..PANELS).fold([[0.0; N]; N], |sum, k| {
-        plus(sum, 1.0 / f64::from(PANELS), &simpson(|u| d.at(t, x, u), [state(k), state(k + 1)]))
-    })
+) -> [Block<N>; 2] {
+    vectorised(
+        #[inline(always)]
+        move || {
+            let (mut values, change) =
+                ([[[[0.0; INTERVALS]; N]; N]; 2], shifted(last, -1.0, first));
+            for k in 0..INTERVALS {
+                let u = shifted(first, k as f64 / INTERVALS as f64, change);
+                let [here, there] = [d(t, places[0], u), d(t, places[1], u)];
+                unrolled!(|i in N| { unrolled!(|j in N| {
+                    (values[0][i][j][k], values[1][i][j][k]) = (here[i][j], there[i][j]);
+}); });
+            }
+            let mut means = [d(t, places[0], last), d(t, places[1], last)];
+            for (mean, row) in means
+                .as_flattened_mut()
+                .as_flattened_mut()
+                .iter_mut()
+                .zip(values.as_flattened().as_flattened())
+            {
+                let (mut sums, mut len) = (*row, INTERVALS);
+                // Halving leaves the sum of the even points and that of the odd ones.
+                while len > 2 {
+                    len /= 2;
+                    for m in 0..len {
+                        sums[m] += sums[m + len];
+                    }
+                }
+                *mean = ((*mean - row[0]) + 2.0 * sums[0] + 4.0 * sums[1]) / (3 * INTERVALS) as f64;
+            }
+            means
+        },
+    )
 }
 
 impl<const D: usize, const N: usize, F: Fn(f64, [f64; D], [f64; N]) -> Block<N> + Send + Sync>
@@ -128,16 +143,17 @@ impl<const D: usize, const N: usize, F: Fn(f64, [f64; D], [f64; N]) -> Block<N> 
         );
         for m in 0..if is_any_large { u[0].len() } else { 0 } {
             let states = [u[0].at(m), u[1].at(m)];
-            let rule = || {
-                let [a, b] = x.map(|x| composite(self, t, x.at(m), states));
-                in_series(a, b, shares.at(m))
-            };
-            refined(Value::get(out, m), jump(states[0], states[1], units), rule).put(out, m);
+            let jump = jump(states[0], states[1], units);
+            if jump > 1.0 {
+                let [a, b] = composite(self, t, x.map(|x| x.at(m)), states);
+                faded(Value::get(out, m), in_series(a, b, shares.at(m)), jump).put(out, m);
+            }
         }
     }
 
     fn between(&self, t: f64, x: [f64; D], states: [[f64; N]; 2], spans: [f64; N]) -> Block<N> {
         let jump = jump(states[0], states[1], spans.map(|span| 8.0 / span));
-        refined(simpson(|u| self(t, x, u), states), jump, || composite(self, t, x, states))
+        let coarse = simpson(|u| self(t, x, u), states);
+        if jump > 1.0 { faded(coarse, composite(self, t, [x; 2], states)[0], jump) } else { coarse }
     }
 }

@@ -61,7 +61,6 @@ impl<const D: usize, const N: usize> Model<'_, D, N> {
         self.mesh.for_slabs(
             ([numbers], offsets.len() * N * N),
             |planes, [numbers]| {
-                numbers.fill(T::ZERO);
                 let out = &mut Assembly {
                     mesh: &self.mesh,
                     planes: planes.clone(),
@@ -92,6 +91,7 @@ impl<const D: usize, const N: usize> Model<'_, D, N> {
         out: &mut Assembly<'_, T, D, N>,
     ) {
         let (mesh, planes) = (&self.mesh, &out.planes.clone());
+        out.clear(plane);
         self.for_each_crossing(point, (plane, planes), room, |at, faces, found| {
             faces.differentiate(form, found);
             let excess = if self.is_limited(form) { &found.excess[..] } else { &[] };

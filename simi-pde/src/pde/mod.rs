@@ -12,6 +12,7 @@ mod means;
 mod mesh;
 mod metric;
 mod model;
+mod outright;
 mod poles;
 mod problem;
 mod robin;

@@ -4,6 +4,7 @@
 
 use super::halo::Halo;
 use super::model::{Model, Point, Scales};
+use super::outright;
 use super::solver::{Context, Demand, Solver, Solvers, Units};
 use super::sweeps::{Interval, least, magnitude, ranges, update};
 use crate::stencil::fits;
@@ -34,7 +35,7 @@ pub enum Implicit {
 
 pub(crate) struct Problem<'a, V, R, const D: usize, const N: usize> {
     model: Model<'a, D, N>,
-    ring: R,
+    pub ring: R,
     implicit: Implicit,
     /// Whether the integrator sees the capacity. A `gradient_capacity` that is nowhere zero at the start divides `H` instead, which halves the
     /// cost of a step.
@@ -340,6 +341,10 @@ impl<V: Contiguous<Scalar = f64>, R: Ring, const D: usize, const N: usize> Linea
         self.take_up(t, u)?;
         self.write_force(t, u, out)?;
         self.finish_force(t, [u, u], out)
+    }
+
+    fn complete(&mut self, t: f64, u: &mut V, slope: &mut V) -> Result<bool, ProblemError> {
+        Ok(self.has_mass && !self.model.means.exist() && outright::complete(self, t, u, slope)?)
     }
 
     fn validate(&self, state: &V) -> Result<(), ProblemError> {

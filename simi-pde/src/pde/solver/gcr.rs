@@ -2,7 +2,7 @@
 //!
 //! It takes the steps of GMRES, and has the residual at hand in each. So it can be judged in another norm than it minimises.
 
-use super::norms::{Goal, Norms};
+use super::norms::{Goal, Norms, UNSEEN};
 use crate::pde::sweeps::update;
 use simi_core::{ProblemError, SolveError};
 use simi_linalg::error::not_converged;
@@ -39,6 +39,8 @@ pub(super) struct Gcr<T> {
     directions: Vec<Vec<T>>,
     /// Their images, made orthogonal.
     images: Vec<Vec<T>>,
+    /// The share of the solution that the preconditioner alone missed, if a solve with this matrix has shown it.
+    pub missed: Option<f64>,
 }
 
 impl<T: Precision> Gcr<T> {
@@ -47,7 +49,8 @@ impl<T: Precision> Gcr<T> {
         if self.directions.len() != restart {
             let zeros = || vec![T::ZERO; len];
             let many = || (0..restart).map(|_| zeros()).collect();
-            *self = Self { x: zeros(), r: zeros(), directions: many(), images: many() };
+            *self =
+                Self { x: zeros(), r: zeros(), directions: many(), images: many(), missed: None };
         }
     }
 
@@ -69,6 +72,10 @@ impl<T: Precision> Gcr<T> {
         }
         if goal == Goal::Rounding {
             norms.cover(&self.x);
+        } else if let (Goal::Corrector, Some(missed)) = (goal, self.missed)
+            && missed * norms.of(&self.x) <= UNSEEN
+        {
+            return Ok(());
         }
         let (mut size, mut previous, mut has_met) = (0.0, f64::INFINITY, false);
         for restarts in 0.. {
@@ -85,8 +92,10 @@ impl<T: Precision> Gcr<T> {
                 size = norms.of(&self.x);
             }
             let error = norms.of(&self.r);
-            if !is_left && restarts == 0 {
-                size = error;
+            match restarts {
+                0 if is_left => self.missed = Some(error / size),
+                0 => size = error,
+                _ => {}
             }
             let (target, floor) = (
                 goal.target(size).max(16.0 * precision * size),

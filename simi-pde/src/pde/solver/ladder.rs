@@ -101,6 +101,7 @@ impl<T: Real, const N: usize> Ladder<T, N> {
         };
         self.highest = self.first;
         self.made.clear();
+        self.gcr.missed = None;
         self.make(self.first, context)
     }
 

@@ -6,6 +6,9 @@ use simi_linalg::multigrid::Ring;
 use simi_linalg::precision::Precision;
 use std::array::from_fn;
 
+/// The tolerances of error that a pass of the corrector may leave: the next predictions amplify them, and they still do not bear on the step.
+pub(super) const UNSEEN: f64 = 0.002;
+
 /// A step's tolerances: `absolute + components[k] + relative |near[k]|`.
 #[derive(Clone, Copy)]
 pub(crate) struct Units<'a> {
@@ -37,7 +40,7 @@ pub(super) enum Goal {
     Residual { tolerances: f64, share: f64 },
     /// The image of the residual under the preconditioner, which stands for the error, is this share of the solution.
     Error { share: f64 },
-    /// It is so small that the corrector's next pass can show convergence.
+    /// It is so small that the corrector's next pass can show convergence. The solve ends with one more correction, which gains a digit.
     #[cfg_attr(
         not(feature = "fft"),
         expect(dead_code, reason = "only the transform is trusted so far")
@@ -62,7 +65,7 @@ impl Goal {
         match self {
             Self::Residual { tolerances, share } => tolerances.min(share * size),
             Self::Error { share } => share * size,
-            Self::Corrector => (0.004 * size).clamp((0.3 * size).min(0.002), ACCURACY),
+            Self::Corrector => (0.03 * size).clamp((0.3 * size).min(UNSEEN), ACCURACY),
             Self::Rounding => ROUNDING.min(ROUNDING.sqrt() * size),
         }
     }
