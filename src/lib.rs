@@ -27,7 +27,7 @@
 //! | Feature | Adds | Default |
 //! |---|---|---|
 //! | `threads` | Threads on large states, through `rayon` | yes |
-//! | `fft` | `Circulant` | yes |
+//! | `fft` | `Circulant`; with `pde`, `Fourier` | yes |
 //! | `faer` | `Sparse`, and a faster `Dense` above 16 unknowns | yes |
 //! | `serde` | Serialisation of checkpoints, statistics and descriptors | yes |
 //! | `pde` | `simi::problems`: `Pde`, grids and stencils | yes |
@@ -68,9 +68,10 @@ pub mod prelude {
     #[cfg(feature = "faer")]
     pub use crate::Sparse;
     pub use crate::schemes::{
-        AbAm2, AbAm3, AbAm4, AbAm5, AbBdf2, AbBdf3, AbBdf4, AbBdf5, AbBdf6, CdBdf3, CdBdf4, Cnab2,
-        ExBdf2, ExBdf3, ExBdf4, ExBdf5, ExBdf6, FeBdf2, FeCn2, FeMcn2, Mcnab2, Sbdf2, Sbdf3, Sbdf4,
-        SiEuler, Ssp2Am3, Ssp2Bdf3, Ssp3Bdf4, SspAm3, SspBdf3, SspBdf4, Tvb33, Tvb44, Tvb55,
+        AbAm2, AbAm3, AbAm4, AbAm5, AbBdf2, AbBdf3, AbBdf4, AbBdf5, AbBdf6, CdBdf3, CdBdf4, CdBdf5,
+        Cnab2, ExBdf2, ExBdf3, ExBdf4, ExBdf5, ExBdf6, FeBdf2, FeCn2, FeMcn2, Mcnab2, Rssz2, Rssz3,
+        Rssz4, Rssz5, Sbdf2, Sbdf3, Sbdf4, Sbdf5, Shu32, Shu43, Shu53, Shu64, SiEuler, Ssp2Am3,
+        Ssp2Bdf3, Ssp3Bdf4, SspAm3, SspBdf3, SspBdf4, Tvb33, Tvb44, Tvb55,
     };
     pub use crate::typenum::{IsGreaterOrEqual, True, U1, U2, U3, U4, U5, U6, Unsigned};
     pub use crate::{
@@ -113,6 +114,8 @@ mod guide {
     struct MassMatrices;
     #[doc = include_str!("../docs/pde.md")]
     struct Pde;
+    #[doc = include_str!("../docs/spectral.md")]
+    struct Spectral;
     #[doc = include_str!("../docs/running.md")]
     struct Running;
     #[doc = include_str!("../docs/generic-code.md")]

@@ -4,6 +4,7 @@ use crate::named::{self, Chosen, Named};
 use crate::simulation::case::{Problem, Split};
 use crate::simulation::settings::Start;
 use clap::{ArgGroup, Args, Parser, Subcommand, value_parser};
+use simi::{Error, Tolerance};
 use std::path::PathBuf;
 
 /// Solve stiff equations by semi-implicit multistep schemes, inspect those, and redo the figures of G. Albi and
@@ -58,7 +59,7 @@ pub struct Solve {
     #[arg(long, value_name = "N", default_value_t = 101, conflicts_with = "at", allow_negative_numbers = true, value_parser = value_parser!(u32).range(2..=10_000_000))]
     pub points: u32,
     /// The relative tolerance
-    #[arg(long, value_name = "R", default_value = "1e-6", allow_hyphen_values = true, value_parser = positive)]
+    #[arg(long, value_name = "R", default_value = "1e-6", allow_hyphen_values = true, value_parser = relative_tolerance)]
     pub rtol: f64,
     /// The absolute tolerance; make it smaller than any value that matters [default: R/1000]
     #[arg(long, value_name = "A", allow_hyphen_values = true, value_parser = positive)]
@@ -108,10 +109,10 @@ pub struct Stability {
 #[derive(Args)]
 pub struct Design {
     /// The order of the pair, from 1 to 6; its corrector is the BDF
-    #[arg(long, value_name = "P", allow_negative_numbers = true)]
+    #[arg(long, value_name = "P", allow_negative_numbers = true, value_parser = value_parser!(u16).range(1..=6))]
     pub order: u16,
     /// The most steps of the predictor, up to 8
-    #[arg(long, value_name = "S", allow_negative_numbers = true)]
+    #[arg(long, value_name = "S", allow_negative_numbers = true, value_parser = value_parser!(u16).range(1..=8))]
     pub steps: u16,
     /// The cell Péclet number, |a| dx / D
     #[arg(long, value_name = "PE", allow_hyphen_values = true, value_parser = positive)]
@@ -130,8 +131,6 @@ pub struct Design {
 /// The options that choose a discrete problem.
 #[derive(Args)]
 pub struct Discretisation {
-    /// The test problem
-    pub problem: Problem,
     /// Which terms are implicit [default: paper]
     #[arg(long, value_name = "NAME")]
     pub split: Option<Split>,
@@ -148,6 +147,8 @@ pub struct Discretisation {
 
 #[derive(Args)]
 pub struct Converge {
+    /// The test problem
+    pub problem: Problem,
     #[command(flatten)]
     pub discretisation: Discretisation,
     /// A scheme to measure, or a file of them; repeat it for more [default: EX-BDF2, EX-BDF3 and EX-BDF4]
@@ -164,6 +165,9 @@ pub struct Converge {
 #[derive(Args)]
 #[command(group = ArgGroup::new("relative_tolerance").args(["rtol", "resume"]).multiple(true))]
 pub struct Run {
+    /// The test problem; --resume takes it from the file
+    #[arg(required_unless_present = "resume")]
+    pub problem: Option<Problem>,
     #[command(flatten)]
     pub discretisation: Discretisation,
     /// The scheme, or a file with one [default: SSP-BDF4, but EX-BDF4 for convection-diffusion]
@@ -176,7 +180,7 @@ pub struct Run {
     #[arg(long, group = "step", allow_hyphen_values = true, value_parser = positive)]
     pub dt: Option<f64>,
     /// Choose the step to meet this relative tolerance; without --scheme, the order of EX-BDF too
-    #[arg(long, value_name = "R", group = "step", conflicts_with = "start", allow_hyphen_values = true, value_parser = positive)]
+    #[arg(long, value_name = "R", group = "step", conflicts_with = "start", allow_hyphen_values = true, value_parser = relative_tolerance)]
     pub rtol: Option<f64>,
     /// The absolute tolerance [default: R]
     #[arg(long, value_name = "A", requires = "relative_tolerance", conflicts_with_all = ["steps", "dt", "start"], allow_hyphen_values = true, value_parser = positive)]
@@ -220,6 +224,15 @@ fn positive(text: &str) -> Result<f64, &'static str> {
         .ok()
         .filter(|x: &f64| x.is_normal() && *x > 0.0)
         .ok_or("it must be a positive, finite number")
+}
+
+fn relative_tolerance(text: &str) -> Result<f64, String> {
+    let rtol = text.parse().map_err(|_| "it must be a number")?;
+    match Tolerance::<f64, Option<f64>>::from(Tolerance::new(rtol, 1.0)).check(&1.0) {
+        Ok(()) => Ok(rtol),
+        Err(Error::InvalidArgument { cause, .. }) => Err(cause),
+        Err(error) => Err(error.to_string()),
+    }
 }
 
 fn time(text: &str) -> Result<f64, &'static str> {

@@ -58,12 +58,19 @@ fn resolve(word: OsString) -> Result<Named, Error> {
         return if is_bare || is_name { by_name } else { whole() };
     };
     let declared = AnyScheme::all_in_file(file)?;
-    let answers = |scheme: &AnyScheme| {
-        let type_name = format!("struct {name} ");
+    let type_name = format!("struct {name} ");
+    let plain = |name: &str| {
+        name.chars().filter(|c| c.is_alphanumeric()).collect::<String>().to_lowercase()
+    };
+    let is_exact = |scheme: &AnyScheme| {
         scheme.name().eq_ignore_ascii_case(name)
             || scheme.declaration().is_some_and(|text| text.contains(&type_name))
     };
-    let chosen: Vec<_> = declared.iter().copied().filter(answers).collect();
+    let mut chosen: Vec<_> = declared.iter().copied().filter(is_exact).collect();
+    // Two names may differ only in their punctuation.
+    if chosen.is_empty() {
+        chosen.extend(declared.iter().filter(|scheme| plain(scheme.name()) == plain(name)));
+    }
     if chosen.is_empty() {
         let cause =
             format_args!("{file} has no scheme named {name:?}; it declares {}", names(&declared));

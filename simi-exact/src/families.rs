@@ -1,6 +1,7 @@
 //! The named families, derived from their backward-difference forms.
 
 use crate::formula::{Formula, MAX_STEPS};
+use crate::polynomial::Polynomial;
 use crate::{Rational, integer};
 use num_traits::{One, Zero};
 
@@ -47,6 +48,21 @@ impl Family {
             }
         })
     }
+}
+
+/// The `ρ(ζ)` of this degree that gives `σ(ζ)` the highest order: the Taylor polynomial of `σ(ζ) ln ζ` at 1.
+pub fn rho_for(sigma: &Polynomial, degree: usize) -> Polynomial {
+    let shifted = |polynomial: &[Rational], by: i32| {
+        let shift = Polynomial::new([integer(by), Rational::one()]);
+        polynomial.iter().rev().fold(Polynomial::new([]), |sum, c| {
+            sum.times(&shift).plus(&Polynomial::new([c.clone()]))
+        })
+    };
+    let logarithm = (1..=degree).map(|m| integer(if m % 2 == 1 { 1 } else { -1 }) / integer(m));
+    let series = shifted(sigma.coefficients(), 1)
+        .times(&Polynomial::new([Rational::zero()].into_iter().chain(logarithm)));
+    let series = series.coefficients();
+    shifted(&series[..series.len().min(degree + 1)], -1)
 }
 
 /// The first `k` Adams weights: `Σ_i gamma[i] / (m + 1 - i) = right` for `m >= 1`.

@@ -28,9 +28,10 @@ mod sturm;
 mod tolerance;
 
 pub use additive::share_alpha;
-pub use families::Family;
+pub use families::{Family, rho_for};
 pub use formula::{Coefficient, Formula, MAX_STEPS, Operators};
 pub use order::Condition;
+pub use polynomial::Polynomial;
 pub use predictors::Predictors;
 pub use roots::RootCondition;
 pub use stability::{Characteristic, Refusal, Witness};

@@ -1,23 +1,26 @@
-//! Polynomials in the backward shift `1/ζ`, with exact coefficients.
+//! Polynomials with exact coefficients.
 
 use crate::Rational;
 use num_traits::Zero;
 
-/// `Σ c[j] ζ^-j`, with no trailing zero.
+/// `Σ c[j] x^j`, with no trailing zero. Within this crate `x` is the backward shift `1/ζ`.
 #[derive(Debug, Clone, PartialEq)]
-pub(crate) struct Polynomial(Vec<Rational>);
+pub struct Polynomial(Vec<Rational>);
 
 impl Polynomial {
+    /// From the constant term on.
     pub fn new(coefficients: impl IntoIterator<Item = Rational>) -> Self {
         let mut list: Vec<_> = coefficients.into_iter().collect();
         while list.pop_if(|last| last.is_zero()).is_some() {}
         Self(list)
     }
 
+    /// From the constant term on.
     pub fn coefficients(&self) -> &[Rational] {
         &self.0
     }
 
+    /// The sum.
     pub fn plus(&self, other: &Self) -> Self {
         let mut sum = self.0.clone();
         sum.resize(self.0.len().max(other.0.len()), Rational::zero());
@@ -25,6 +28,7 @@ impl Polynomial {
         Self::new(sum)
     }
 
+    /// The product.
     pub fn times(&self, other: &Self) -> Self {
         let mut product = vec![Rational::zero(); self.0.len() + other.0.len()];
         for (i, a) in self.0.iter().enumerate() {
@@ -36,7 +40,7 @@ impl Polynomial {
     }
 
     /// The quotient and the remainder. The divisor must not be zero.
-    pub fn divide(&self, divisor: &Self) -> (Self, Self) {
+    pub(crate) fn divide(&self, divisor: &Self) -> (Self, Self) {
         let degree = divisor.0.len() - 1;
         let mut remainder = self.0.clone();
         let mut quotient = vec![Rational::zero(); remainder.len().saturating_sub(degree)];

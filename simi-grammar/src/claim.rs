@@ -1,5 +1,6 @@
 //! What a declaration claims, with the tokens that say so.
 
+use crate::rows::Misreading;
 use num_traits::Zero;
 use proc_macro2::{Ident, TokenTree};
 use simi_exact::{Coefficient, Formula, Rational, Tolerance};
@@ -70,6 +71,7 @@ pub struct Table {
     pub beta_tokens: Option<Vec<TokenTree>>,
     pub places: Vec<(Coefficient, Vec<TokenTree>)>,
     pub has_decimals: bool,
+    pub misreadings: Vec<Misreading>,
 }
 
 impl Written {

@@ -1,12 +1,13 @@
 //! From fields to the claim that a declaration makes.
 
-use crate::claim::{Claim, Form, Stated, Table, Written};
+use crate::claim::{Claim, Form, Stated, Written};
 use crate::expression::{MAX_BITS, Scope};
+use crate::formula;
 use crate::parse::{self, Body, Field, Header, error_at};
 use crate::spelling::suggestion;
-use num_traits::{Signed, ToPrimitive, Zero};
-use proc_macro2::{Delimiter, Group, Ident, TokenTree};
-use simi_exact::{Coefficient, Family, Formula, MAX_STEPS, Rational, Tolerance};
+use num_traits::{Signed, ToPrimitive};
+use proc_macro2::{Delimiter, Ident, TokenTree};
+use simi_exact::{Family, MAX_STEPS, Rational, Tolerance};
 use syn::ext::IdentExt;
 use syn::{Error, Lit, Result};
 
@@ -55,7 +56,10 @@ pub fn claim(header: &Header, body: &Body, outer: &Scope) -> Result<Claim> {
 }
 
 /// Puts each field into the slot that lists its name.
-fn sort<'a, const N: usize>(body: &'a Body, slots: [&[&str]; N]) -> Result<[Option<&'a Field>; N]> {
+pub fn sort<'a, const N: usize>(
+    body: &'a Body,
+    slots: [&[&str]; N],
+) -> Result<[Option<&'a Field>; N]> {
     let mut sorted = [None; N];
     for field in &body.fields {
         let name = field.name.to_string();
@@ -79,7 +83,7 @@ fn sort<'a, const N: usize>(body: &'a Body, slots: [&[&str]; N]) -> Result<[Opti
     Ok(sorted)
 }
 
-fn required<'a>(field: Option<&'a Field>, name: &str, owner: &Ident) -> Result<&'a Field> {
+pub fn required<'a>(field: Option<&'a Field>, name: &str, owner: &Ident) -> Result<&'a Field> {
     field.ok_or_else(|| Error::new(owner.span(), format!("`{owner}` lacks the field `{name}`")))
 }
 
@@ -103,7 +107,7 @@ fn text(field: &Field) -> Result<String> {
 }
 
 fn count(tokens: &[TokenTree], scope: &Scope, what: &str, largest: usize) -> Result<usize> {
-    let number = scope.evaluate(tokens)?.number;
+    let number = scope.evaluate(tokens)?.number();
     let whole = number.numer().to_usize().filter(|_| number.is_integer());
     whole.filter(|n| (1..=largest).contains(n)).ok_or_else(|| {
         error_at(tokens, format!("{what} must be a whole number from 1 to {largest}"))
@@ -111,7 +115,7 @@ fn count(tokens: &[TokenTree], scope: &Scope, what: &str, largest: usize) -> Res
 }
 
 fn bound(field: &Field, scope: &Scope) -> Result<Tolerance> {
-    let number = scope.evaluate(&field.value)?.number;
+    let number = scope.evaluate(&field.value)?.number();
     if number.is_negative() || number > Rational::new(1.into(), 100.into()) {
         return Err(error_at(&field.value, "`tolerance` must lie between 0 and 1e-2"));
     }
@@ -119,7 +123,7 @@ fn bound(field: &Field, scope: &Scope) -> Result<Tolerance> {
 }
 
 fn angle(field: &Field, scope: &Scope) -> Result<Stated<Rational>> {
-    let value = scope.evaluate(&field.value)?.number;
+    let value = scope.evaluate(&field.value)?.number();
     if value.is_negative() || value > Rational::from_integer(90.into()) {
         return Err(error_at(
             &field.value,
@@ -139,7 +143,7 @@ fn segments(field: &Field, scope: &Scope) -> Result<Vec<Stated<[Rational; 2]>>> 
         let [z_r, reach] = &entries(&tokens, Delimiter::Parenthesis, PAIR)?[..] else {
             return Err(error_at(&tokens, format!("expected {PAIR}")));
         };
-        let value = [scope.evaluate(z_r)?.number, scope.evaluate(reach)?.number];
+        let value = [scope.evaluate(z_r)?.number(), scope.evaluate(reach)?.number()];
         if !value[0].is_negative() {
             return Err(error_at(z_r, "the stiffness `z_R` must be negative"));
         }
@@ -152,7 +156,7 @@ fn segments(field: &Field, scope: &Scope) -> Result<Vec<Stated<[Rational; 2]>>> 
 }
 
 /// The entries of `tokens`, which are `expected` to be one pair of such brackets.
-fn entries(
+pub fn entries(
     tokens: &[TokenTree],
     brackets: Delimiter,
     expected: &str,
@@ -166,8 +170,7 @@ fn entries(
 fn written(field: &Field, scope: &Scope) -> Result<Written> {
     let (formula, table) = match field.value.as_slice() {
         [TokenTree::Group(braces)] if braces.delimiter() == Delimiter::Brace => {
-            let (formula, table) = table(&field.name, braces, scope)?;
-            (formula, Some(table))
+            formula::in_braces(&field.name, braces, scope)?
         }
         [name @ TokenTree::Ident(_), argument @ TokenTree::Group(_)] => {
             let family = choose(std::slice::from_ref(name), "formula", &FAMILIES)?;
@@ -186,57 +189,4 @@ fn written(field: &Field, scope: &Scope) -> Result<Written> {
         return Err(error_at(&field.value, message));
     }
     Ok(Written { field: field.name.clone(), tokens: field.value.clone(), formula, table })
-}
-
-fn table(owner: &Ident, braces: &Group, outer: &Scope) -> Result<(Formula, Table)> {
-    let body = parse::body(braces)?;
-    let scope = outer.with(&body.bindings)?;
-    let [alpha, beta, beta_new] = sort(&body, [&["alpha"], &["beta"], &["beta_new"]])?;
-    let alpha = required(alpha, "alpha", owner)?;
-    let mut table = Table { alpha_tokens: alpha.value.clone(), ..Table::default() };
-    table.alpha = table.list(alpha, Coefficient::Alpha, &scope)?;
-    if let Some(beta) = beta {
-        table.beta = table.list(beta, Coefficient::Beta, &scope)?;
-        table.beta_tokens = Some(beta.value.clone());
-    }
-    let beta_new = match beta_new {
-        Some(field) => table.entry(Coefficient::BetaNew, field.value.clone(), &scope)?,
-        None => Rational::zero(),
-    };
-    Ok((Formula::new(table.alpha.clone(), table.beta.clone(), beta_new), table))
-}
-
-impl Table {
-    fn list(
-        &mut self,
-        field: &Field,
-        place: fn(usize) -> Coefficient,
-        scope: &Scope,
-    ) -> Result<Vec<Rational>> {
-        let entries = entries(&field.value, Delimiter::Bracket, "a list such as `[4/3, -1/3]`")?;
-        let mut values = Vec::new();
-        for (j, tokens) in entries.into_iter().enumerate() {
-            let value = self.entry(place(j), tokens.clone(), scope)?;
-            if j < MAX_STEPS {
-                values.push(value);
-            } else if !value.is_zero() {
-                let message =
-                    format!("a formula has at most {MAX_STEPS} steps; this is step {}", j + 1);
-                return Err(error_at(&tokens, message));
-            }
-        }
-        Ok(values)
-    }
-
-    fn entry(
-        &mut self,
-        place: Coefficient,
-        tokens: Vec<TokenTree>,
-        scope: &Scope,
-    ) -> Result<Rational> {
-        let value = scope.evaluate(&tokens)?;
-        self.has_decimals |= value.decimal;
-        self.places.push((place, tokens));
-        Ok(value.number)
-    }
 }

@@ -8,10 +8,14 @@ mod claim;
 mod evaluate;
 mod explain;
 mod expression;
+mod formula;
 mod instability;
 pub mod model;
 mod parse;
 mod proof;
+#[cfg(feature = "text")]
+mod prose;
+mod rows;
 mod saved;
 mod slips;
 mod spelling;

@@ -121,6 +121,11 @@ pub fn body(braces: &Group) -> Result<Body> {
                 body.bindings.push(binding(input)?);
                 continue;
             }
+            if input.peek(syn::LitInt) {
+                return Err(input.error(
+                    "expected the name of a field\nhelp: a decimal takes a point, not a comma",
+                ));
+            }
             let name: Ident = input.parse()?;
             if input.parse::<Option<Token![:]>>()?.is_none() {
                 return Err(Error::new(name.span(), format!("expected `:` after `{name}`")));

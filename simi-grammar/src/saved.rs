@@ -18,6 +18,21 @@ const LOOK_ALIKES: [(&str, &str, char); 10] = [
     ("\u{ff0b}", "a full-width plus sign", '+'),
 ];
 
+/// Characters that stand for more than one of the grammar's.
+const FRACTIONS: [(char, &str); 10] = [
+    ('½', "1/2"),
+    ('⅓', "1/3"),
+    ('⅔', "2/3"),
+    ('¼', "1/4"),
+    ('¾', "3/4"),
+    ('⅕', "1/5"),
+    ('⅙', "1/6"),
+    ('⅚', "5/6"),
+    ('⅛', "1/8"),
+    ('⅜', "3/8"),
+];
+const SUPERSCRIPTS: &str = "⁰¹²³⁴⁵⁶⁷⁸⁹";
+
 /// UTF-8 or UTF-16, with or without a byte-order mark, and with any line ends. What is neither can only do harm outside a comment.
 pub fn decode(bytes: &[u8]) -> String {
     let unit = match bytes {
@@ -41,6 +56,19 @@ pub(crate) fn foreign(found: char) -> String {
         (_, Some((_, name, plain))) => {
             format!("`{found}` ({code}) is {name}\nhelp: type `{plain}` in its place")
         }
+        ('¼'..='¾' | '⅐'..='⅞', _) => {
+            let plain =
+                FRACTIONS.iter().find(|known| known.0 == found).map_or("5/8", |known| known.1);
+            format!(
+                "`{found}` ({code}) is a fraction in one character\nhelp: type it with a slash, as in `{plain}`"
+            )
+        }
+        ('°', _) => format!(
+            "`°` ({code}) has no meaning here\nhelp: delete it: `a_alpha` is in degrees, as a plain number"
+        ),
+        _ if SUPERSCRIPTS.contains(found) => format!(
+            "`{found}` ({code}) is a superscript\nhelp: write a power with `^`, as in `a^2`"
+        ),
         ('\u{fffd}' | '\0', _) => "this is not text in UTF-8 or UTF-16".to_owned(),
         _ => format!("the character {code} has no meaning here\nhelp: delete it, or type it anew"),
     }

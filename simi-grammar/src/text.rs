@@ -2,6 +2,7 @@
 
 use crate::block::entries;
 use crate::proof::Proof;
+use crate::prose;
 use crate::saved::{decode, foreign};
 use proc_macro2::{Delimiter, LineColumn, Span, TokenStream, TokenTree};
 use std::fmt;
@@ -41,7 +42,7 @@ impl fmt::Display for Mistake {
     }
 }
 
-/// Verifies every scheme of every `scheme!` block in `bytes`, or of the text itself if it has no such block.
+/// Verifies every scheme of every `scheme!` block in `bytes`, and every scheme outside one. What is not Rust may stand between them.
 /// Each comes with a block that declares it alone.
 ///
 /// # Errors
@@ -65,25 +66,41 @@ pub fn read(bytes: &[u8]) -> Result<Vec<(Proof, String)>, Mistake> {
 }
 
 fn schemes(text: &str) -> Result<Vec<(Proof, String)>, Mistake> {
-    let tokens: TokenStream =
-        text.parse().map_err(|error: proc_macro2::LexError| stray(text, error.span()))?;
-    let mut blocks = blocks(&tokens);
-    if blocks.is_empty() && is_bare_block(&tokens) {
-        blocks.push(tokens);
-    }
-    check_size(&blocks)?;
-    let mut found = Vec::new();
-    for entry in blocks.into_iter().flat_map(entries) {
-        let mistake = |error: syn::Error| Mistake::at(error.span(), error);
-        let entry = entry.map_err(mistake)?;
-        found.push((entry.verdict.map_err(mistake)?, entry.declaration));
-    }
+    let found = match in_rust(text) {
+        Ok(found) if !found.is_empty() => found,
+        as_rust => match prose::declarations(text) {
+            Ok(declarations) => match (as_rust, in_rust(&declarations)) {
+                (Err(mistake), Ok(found)) if found.is_empty() => return Err(mistake),
+                (_, found) => found?,
+            },
+            Err((offset, message)) => {
+                let line = text[..offset].rsplit('\n').next().unwrap_or_default();
+                let place = (text[..offset].matches('\n').count() + 1, line.chars().count() + 1);
+                return Err(Mistake { place: Some(place), ..Mistake::new(message) });
+            }
+        },
+    };
     if found.is_empty() {
         return Err(Mistake::new(
             "it declares no scheme: expected `scheme! { struct Name { order: .., predictor: .., corrector: .. } }`",
         ));
     }
     Ok(found)
+}
+
+/// The schemes of a text that has only Rust's tokens.
+fn in_rust(text: &str) -> Result<Vec<(Proof, String)>, Mistake> {
+    let tokens: TokenStream =
+        text.parse().map_err(|error: proc_macro2::LexError| stray(text, error.span()))?;
+    let mut blocks = blocks(&tokens);
+    blocks.extend(outside_blocks(tokens, blocks.is_empty()));
+    check_size(&blocks)?;
+    let mistake = |error: syn::Error| Mistake::at(error.span(), error);
+    let verified = blocks.into_iter().flat_map(entries).map(|entry| {
+        let entry = entry.map_err(mistake)?;
+        Ok((entry.verdict.map_err(mistake)?, entry.declaration))
+    });
+    verified.collect()
 }
 
 /// Names the character at which the lexer stopped.
@@ -121,13 +138,44 @@ fn blocks(tokens: &TokenStream) -> Vec<TokenStream> {
     found
 }
 
-/// Whether the text is the inside of a block, and not a program that has none.
-fn is_bare_block(tokens: &TokenStream) -> bool {
-    let is_field =
-        |token| matches!(token, TokenTree::Ident(name) if name == "order" || name == "predictor");
-    let is_body =
-        |token| matches!(token, TokenTree::Group(body) if body.stream().into_iter().any(is_field));
-    tokens.clone().into_iter().any(is_body)
+/// What stands outside all blocks, up to its last scheme, as one more block. Where the text has no other, any braces with the
+/// field of a scheme count as one; beside a program, only those that no struct of Rust can have.
+fn outside_blocks(tokens: TokenStream, is_alone: bool) -> Option<TokenStream> {
+    let is_body = |token: &TokenTree| {
+        let TokenTree::Group(body) = token else { return false };
+        let words: Vec<_> = body.stream().into_iter().take(MAX_TOKENS).collect();
+        let has = |names: &[&str]| {
+            words.iter().any(|word| matches!(word, TokenTree::Ident(name) if names.iter().any(|known| name == known)))
+        };
+        let has_order = words.windows(3).any(|field| matches!(field, [TokenTree::Ident(name), _, TokenTree::Literal(_)] if name == "order"));
+        if is_alone {
+            has(&["order", "predictor"])
+        } else {
+            has_order && has(&["corrector", "implicit"])
+        }
+    };
+    let (mut outside, mut length) = (Vec::new(), 0);
+    for token in tokens {
+        match (&outside[..], &token) {
+            ([.., TokenTree::Ident(name), TokenTree::Punct(_)], TokenTree::Group(_))
+                if name == "scheme" =>
+            {
+                outside.truncate(outside.len() - 2)
+            }
+            (before, _) => {
+                let is_declared =
+                    matches!(before, [.., TokenTree::Ident(word), _] if word == "struct");
+                length = if (is_alone || is_declared) && is_body(&token) {
+                    outside.len() + 1
+                } else {
+                    length
+                };
+                outside.push(token);
+            }
+        }
+    }
+    outside.truncate(length);
+    (length > 0).then(|| outside.into_iter().collect())
 }
 
 fn check_size(blocks: &[TokenStream]) -> Result<(), Mistake> {

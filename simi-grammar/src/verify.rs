@@ -2,7 +2,7 @@
 
 use crate::claim::{Claim, Form, Written};
 use crate::proof::Proof;
-use crate::{explain, instability};
+use crate::{explain, instability, rows};
 use num_traits::Zero;
 use simi_exact::Characteristic;
 use syn::Result;
@@ -16,6 +16,7 @@ pub fn prove(claim: Claim, about: String) -> Result<Proof> {
         return Err(explain::not_implicit(&claim));
     }
 
+    [predictor, corrector].into_iter().try_for_each(|written| rows::check(&claim, written))?;
     let (explicit, implicit) = (order_of(&claim, predictor)?, order_of(&claim, corrector)?);
     let order = implicit.min(explicit + claim.gain());
     if order > claim.order {

@@ -10,6 +10,9 @@ pub mod differences;
 #[doc(hidden)]
 pub mod error;
 #[doc(hidden)]
+#[cfg(feature = "fft")]
+pub mod fft;
+#[doc(hidden)]
 pub mod judge;
 pub mod kernel;
 #[doc(hidden)]
@@ -21,6 +24,8 @@ pub mod matrix;
 pub mod multigrid;
 #[doc(hidden)]
 pub mod noise;
+#[doc(hidden)]
+pub mod pool;
 #[doc(hidden)]
 pub mod precision;
 #[doc(hidden)]

@@ -85,6 +85,18 @@ pub fn square<T: Scalar>(x: T) -> T::Real {
     if is_complex::<T>() { x.re() * x.re() + x.im() * x.im() } else { x.re() * x.re() }
 }
 
+/// `|x|`. The platform's `hypot` does not vectorise, and its last bit is its own.
+#[inline(always)]
+pub fn modulus<T: ComplexFloat>(x: T) -> T::Real {
+    let (re, im) = (Float::abs(x.re()), Float::abs(x.im()));
+    if size_of::<T>() == size_of::<T::Real>() {
+        return re;
+    }
+    let (large, small) = if re < im { (im, re) } else { (re, im) };
+    let ratio = small / (large + Float::min_positive_value());
+    large * Float::sqrt(<T::Real as num_traits::One>::one() + ratio * ratio)
+}
+
 /// Whether `T` is more than hardware floats, as a double-double or a dual number is.
 pub const fn is_wide<T: Scalar>() -> bool {
     size_of::<T::Real>() > size_of::<f64>()

@@ -1,4 +1,4 @@
-//! Grids, stencils and finite volumes. Depend on `simi-ode`, where these are in `simi::problems`.
+//! Grids, stencils, finite volumes and Fourier transforms. Depend on `simi-ode`, where these are in `simi::problems`.
 //!
 //! A field on a grid is a slice in row-major order.
 
@@ -9,6 +9,8 @@ mod image;
 mod pde;
 #[cfg(feature = "fft")]
 mod reaction;
+#[cfg(feature = "fft")]
+mod spectral;
 mod stencil;
 mod vtk;
 
@@ -17,6 +19,8 @@ pub use grid::Grid;
 pub use pde::{Advection, Gradients, Implicit, Pde, Solver, Wall};
 #[cfg(feature = "fft")]
 pub use reaction::ReactionSystem;
+#[cfg(feature = "fft")]
+pub use spectral::{Fourier, IntegratingFactor, Symbol};
 pub use stencil::{Accuracy, Stencil};
 pub use vtk::VtkSeries;
 

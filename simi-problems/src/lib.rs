@@ -10,6 +10,6 @@ pub mod stiff;
 pub use paper::{ConvectionDiffusion, GrayScott, ReactionDiffusion, Split};
 #[doc(inline)]
 pub use simi_pde::{
-    Accuracy, Advection, Axis, Boundary, End, Gradients, Grid, Implicit, Pde, ReactionSystem,
-    Solver, Stencil, VtkSeries, Wall,
+    Accuracy, Advection, Axis, Boundary, End, Fourier, Gradients, Grid, Implicit,
+    IntegratingFactor, Pde, ReactionSystem, Solver, Stencil, Symbol, VtkSeries, Wall,
 };

@@ -40,6 +40,18 @@ simi_core::scheme! {
         advection: [(-1, 0.54)],
     }
 
+        /// BDF5 with an extrapolated explicit term: IMEX-BDF5 of Hundsdorfer and Ruuth (2007).
+    ///
+    /// Choose it for high accuracy in a spectral code whose linear part dissipates.
+    pub struct Sbdf5 {
+        name: "SBDF5",
+        form: additive,
+        order: 5,
+        explicit: { sigma: z^5 - (z - 1)^5 },
+        implicit: { sigma: z^5 },
+        a_alpha: 51.83,
+    }
+
     /// Crank-Nicolson with Adams-Bashforth of order 2 (Ascher, Ruuth and Wetton, 1995).
     ///
     /// Choose it to match existing codes. It does not damp stiff modes.

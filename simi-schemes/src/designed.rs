@@ -1,4 +1,4 @@
-//! Predictors that were designed for convection-diffusion, by `simi design --steps 4 --peclet 1`.
+//! Predictors that were designed for convection-diffusion, by `simi design`.
 
 simi_core::scheme! {
     /// A four-step predictor with BDF3, designed for central convection-diffusion at cell Péclet
@@ -25,5 +25,17 @@ simi_core::scheme! {
         corrector: bdf(4),
         a_alpha: 73.35,
         advection: [(-1, 1.32), (-4, 2.19)],
+    }
+
+    /// An eight-step predictor that reads no slopes, with BDF5, designed for central convection-diffusion at cell Péclet
+    /// number 4. It is not in the paper.
+    ///
+    /// Choose it over EX-BDF5 when explicit advection limits the step, as in a spectral flow: it bears 1.6 times as much.
+    pub struct CdBdf5 {
+        name: "CD-BDF5",
+        order: 5,
+        predictor: { alpha: [333/64, -729/64, 901/64, -745/64, 479/64, -243/64, 79/64, -11/64] },
+        corrector: bdf(5),
+        a_alpha: 51.83,
     }
 }

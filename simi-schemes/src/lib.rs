@@ -16,7 +16,9 @@ mod designed;
 mod extrapolated;
 mod low_order;
 mod registry;
+mod shu;
 mod ssp;
+mod unconditional;
 
 pub use adams::*;
 pub use additive::*;
@@ -24,7 +26,9 @@ pub use designed::*;
 pub use extrapolated::*;
 pub use low_order::*;
 pub use registry::{aliases, all, find};
+pub use shu::*;
 pub use ssp::*;
+pub use unconditional::*;
 
 /// Not `use .. as`, after which the compiler's messages would call the scheme by its alias.
 macro_rules! alias {

@@ -15,7 +15,8 @@ register! {
     SspAm3, SspBdf3, SspBdf4, Ssp2Am3, Ssp2Bdf3,
     ExBdf2, ExBdf3, ExBdf4, ExBdf5, ExBdf6,
     Sbdf2, Sbdf3, Sbdf4, Cnab2, Mcnab2, Tvb33, Tvb44, Tvb55,
-    CdBdf3, CdBdf4,
+    CdBdf3, CdBdf4, CdBdf5,
+    Sbdf5, Shu32, Shu43, Shu53, Shu64, Rssz2, Rssz3, Rssz4, Rssz5,
 }
 
 const ALIASES: &[(&str, AnyScheme)] = &[
@@ -27,6 +28,11 @@ const ALIASES: &[(&str, AnyScheme)] = &[
     ("IMEX-TVB0(3,3)", AnyScheme::new(crate::Tvb33)),
     ("IMEX-TVB(4,4)", AnyScheme::new(crate::Tvb44)),
     ("IMEX-TVB0(5,5)", AnyScheme::new(crate::Tvb55)),
+    ("IMEX-BDF5", AnyScheme::new(crate::Sbdf5)),
+    ("IMEX-Shu(3,2)", AnyScheme::new(crate::Shu32)),
+    ("IMEX-Shu(4,3)", AnyScheme::new(crate::Shu43)),
+    ("IMEX-Shu(5,3)", AnyScheme::new(crate::Shu53)),
+    ("IMEX-Shu(6,4)", AnyScheme::new(crate::Shu64)),
 ];
 
 /// Every scheme of the catalogue. Each knows its [`form`](simi_core::Descriptor::form).

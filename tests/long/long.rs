@@ -3,6 +3,7 @@
 
 mod bounces;
 mod events;
+mod layers;
 mod messages;
 mod paper;
 mod patterns;
@@ -11,6 +12,7 @@ mod pde_faults;
 mod pde_fluxes;
 mod pde_gradients;
 mod pde_solvers;
+mod spectral;
 mod stencils;
 
 #[allow(dead_code, reason = "it is shared")]

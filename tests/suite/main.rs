@@ -18,4 +18,5 @@ mod start;
 mod stencils;
 mod step_changes;
 mod stiff;
+mod typing;
 mod vectors;

@@ -1,5 +1,6 @@
 //! The right answer or an error: the kinds of fault that are reported against stiff integrators.
 
+mod additive;
 mod bounds;
 mod branches;
 mod contract;

@@ -62,8 +62,8 @@ pub fn on_stiffness(setup: Setup) -> String {
 }
 
 /// The line for a POSIX shell that goes on from `checkpoint`, with the same output.
-pub fn resume_line(options: &Run, checkpoint: &Path) -> String {
-    let (problem, file) = (options.discretisation.problem, quote(checkpoint));
+pub fn resume_line(options: &Run, problem: Problem, checkpoint: &Path) -> String {
+    let file = quote(checkpoint);
     let mut line = format!("simi run {problem} --resume {file} --checkpoint {file}");
     if options.checkpoint_every != Run::CHECKPOINT_EVERY {
         line += &format!(" --checkpoint-every {:?}", options.checkpoint_every);

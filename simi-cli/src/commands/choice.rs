@@ -3,12 +3,12 @@
 use crate::arguments::{Discretisation, Run};
 use crate::simulation::case::Setup;
 use crate::simulation::settings::{Settings, Stepping};
-use anyhow::{Result, bail, ensure};
+use anyhow::{Context, Result, bail, ensure};
 
 /// `base`, with what the options change.
 pub fn setup(base: Setup, options: &Discretisation) -> Setup {
     Setup {
-        problem: options.problem,
+        problem: base.problem,
         grid: options.grid.unwrap_or(base.grid),
         split: options.split.unwrap_or(base.split),
         epsilon: options.epsilon.or(base.epsilon),
@@ -17,7 +17,7 @@ pub fn setup(base: Setup, options: &Discretisation) -> Setup {
 
 /// The options, with defaults for the rest.
 pub fn fresh(options: &Run) -> Result<Settings> {
-    let standard = Setup::standard(options.discretisation.problem);
+    let standard = Setup::standard(options.problem.context("name a problem, or give --resume")?);
     let settings = overlay(Settings::standard(setup(standard, &options.discretisation))?, options)?;
     let t_end = settings.t_end;
     if let Some(dt) = options.dt {
@@ -90,5 +90,6 @@ fn overlay(base: Settings, options: &Run) -> Result<Settings> {
             atol: options.atol.unwrap_or(atol),
         },
     };
-    Ok(Settings { setup: setup(base.setup, &options.discretisation), stepping, t_end })
+    let base = Setup { problem: options.problem.unwrap_or(base.setup.problem), ..base.setup };
+    Ok(Settings { setup: setup(base, &options.discretisation), stepping, t_end })
 }

@@ -15,7 +15,7 @@ use simi::schemes::{ExBdf2, ExBdf3, ExBdf4};
 
 pub fn converge(options: &arguments::Converge) -> Result<Report> {
     options.output.as_deref().map(prepare_svg).transpose()?;
-    let problem = options.discretisation.problem;
+    let problem = options.problem;
     let (grid, t_end, dt) = match problem {
         Problem::ReactionDiffusion => (32, problem.end(), 0.05),
         Problem::GrayScott => (64, 20.0, 0.25),

@@ -36,8 +36,13 @@ pub fn run(options: &arguments::Run) -> Result<Report> {
             ));
         }
     }
-    let mut saver = (options.checkpoint.as_deref())
-        .map(|path| Saver::new(path, options.checkpoint_every, advice::resume_line(options, path)));
+    let mut saver = (options.checkpoint.as_deref()).map(|path| {
+        Saver::new(
+            path,
+            options.checkpoint_every,
+            advice::resume_line(options, settings.setup.problem, path),
+        )
+    });
 
     let hint = advice::remedy(settings, options.resume.is_some());
     let clock = Instant::now();

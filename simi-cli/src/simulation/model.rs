@@ -6,30 +6,50 @@ use simi::{AdditiveSplit, LinearSplit, ProblemError, SolverWork, Stage};
 /// A test's `H`. Where that is a sum of a term in `u` and a term in `v`, it is also the additive
 /// problem with `g(v) = H(0, v)` and `f(u) = H(u, 0) - H(0, 0)`.
 pub struct Model {
+    stiff: Stiff,
+    source: State,
+}
+
+/// `g`.
+struct Stiff {
     split: Box<dyn LinearSplit<State = State>>,
     zero: State,
-    source: State,
 }
 
 impl Model {
     pub fn new(case: &Case) -> Self {
         let shape = case.initial().dim();
-        Self { split: case.problem(), zero: State::zeros(shape), source: State::zeros(shape) }
+        Self {
+            stiff: Stiff { split: case.problem(), zero: State::zeros(shape) },
+            source: State::zeros(shape),
+        }
+    }
+}
+
+impl LinearSplit for Stiff {
+    type State = State;
+
+    fn rhs(&mut self, t: f64, _: &State, v: &State, out: &mut State) -> Result<(), ProblemError> {
+        self.split.rhs(t, &self.zero, v, out)
+    }
+
+    fn solve(&mut self, stage: &Stage<'_, State>, v: &mut State) -> Result<(), ProblemError> {
+        self.split.solve(&stage.with_explicit(&self.zero), v)
     }
 }
 
 macro_rules! forward_bookkeeping {
     () => {
         fn invalidate(&mut self) {
-            self.split.invalidate();
+            self.stiff.split.invalidate();
         }
 
         fn validate(&self, state: &State) -> Result<(), ProblemError> {
-            self.split.validate(state)
+            self.stiff.split.validate(state)
         }
 
         fn work(&self) -> SolverWork {
-            self.split.work()
+            self.stiff.split.work()
         }
     };
 }
@@ -38,15 +58,23 @@ impl LinearSplit for Model {
     type State = State;
 
     fn rhs(&mut self, t: f64, u: &State, v: &State, out: &mut State) -> Result<(), ProblemError> {
-        self.split.rhs(t, u, v, out)
+        self.stiff.split.rhs(t, u, v, out)
     }
 
     fn solve(&mut self, stage: &Stage<'_, State>, v: &mut State) -> Result<(), ProblemError> {
-        self.split.solve(stage, v)
+        self.stiff.split.solve(stage, v)
     }
 
     fn force_at(&mut self, t: f64, u: &State, out: &mut State) -> Result<(), ProblemError> {
-        self.split.force_at(t, u, out)
+        self.stiff.split.force_at(t, u, out)
+    }
+
+    fn stiff_term(&mut self) -> Option<&mut dyn LinearSplit<State = State>> {
+        Some(&mut self.stiff)
+    }
+
+    fn explicit_term(&mut self, t: f64, u: &State, out: &mut State) -> Result<(), ProblemError> {
+        self.explicit(t, u, out)
     }
 
     forward_bookkeeping!();
@@ -56,18 +84,19 @@ impl AdditiveSplit for Model {
     type State = State;
 
     fn explicit(&mut self, t: f64, u: &State, out: &mut State) -> Result<(), ProblemError> {
-        self.split.rhs(t, u, &self.zero, out)?;
-        self.split.rhs(t, &self.zero, &self.zero, &mut self.source)?;
+        let Stiff { split, zero } = &mut self.stiff;
+        split.rhs(t, u, zero, out)?;
+        split.rhs(t, zero, zero, &mut self.source)?;
         *out -= &self.source;
         Ok(())
     }
 
     fn implicit(&mut self, t: f64, u: &State, out: &mut State) -> Result<(), ProblemError> {
-        self.split.rhs(t, &self.zero, u, out)
+        self.stiff.rhs(t, u, u, out)
     }
 
     fn solve(&mut self, stage: &Stage<'_, State>, v: &mut State) -> Result<(), ProblemError> {
-        self.split.solve(&stage.with_explicit(&self.zero), v)
+        self.stiff.solve(stage, v)
     }
 
     forward_bookkeeping!();

@@ -40,11 +40,28 @@ impl Simulation {
         let case = Case::new(settings.setup)?;
         let model = Model::new(&case);
         let t_end = settings.t_end;
+        let is_additive = settings
+            .stepping
+            .scheme()
+            .is_some_and(|scheme| scheme.form() != Form::PredictorCorrector);
+        if let (Some(scheme), true, Split::Paper) =
+            (settings.stepping.scheme(), is_additive, settings.setup.split)
+        {
+            bail!(
+                "--scheme: {} is of the {} form, and the paper's split is not a sum of an explicit and an implicit term; \
+                 use --split diffusion, which reaction-diffusion and gray-scott have",
+                scheme.name(),
+                scheme.form()
+            );
+        }
         let run: Box<Run> = match settings.stepping {
             Stepping::Adaptive { scheme, rtol, atol } => {
                 let (u0, tolerance) = (case.initial(), Tolerance::new(rtol, atol));
                 Box::new(match (checkpoint, scheme) {
                     (Some(checkpoint), _) => Adaptive::resume(model, checkpoint)?,
+                    (None, Some(scheme)) if is_additive => {
+                        Adaptive::additive(scheme, model, 0.0, u0, tolerance)?
+                    }
                     (None, Some(scheme)) => {
                         Adaptive::with_scheme(scheme, model, 0.0, u0, tolerance)?
                     }
@@ -84,15 +101,7 @@ impl Simulation {
                         })
                     };
                 }
-                match (scheme.form(), settings.setup.split) {
-                    (Form::PredictorCorrector, _) => begin!(Integrator),
-                    (_, Split::Diffusion) => begin!(Additive),
-                    (form, Split::Paper) => bail!(
-                        "--scheme: {} is of the {form} form, and the paper's split is not a sum of an explicit and an implicit term; \
-                         use --split diffusion, which reaction-diffusion and gray-scott have",
-                        scheme.name()
-                    ),
-                }
+                if is_additive { begin!(Additive) } else { begin!(Integrator) }
             }
         };
         ensure!(

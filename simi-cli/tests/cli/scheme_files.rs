@@ -120,3 +120,37 @@ fn what_design_prints_is_a_file_of_schemes() {
     assert!((study["studies"][0]["rows"][3]["order"].as_f64().unwrap() - 2.0).abs() < 0.1);
     refused(folder, "design --order 5 --steps 2 --peclet 1", "needs at least 3");
 }
+
+#[test]
+fn an_additive_scheme_from_notes_runs_under_a_tolerance_and_resumes_with_no_problem_named() {
+    let folder = tempfile::tempdir().unwrap();
+    let folder = folder.path();
+    let block = r#"struct A { name: "My-SBDF3", form: additive, order: 3, explicit: { sigma: z^3 - (z - 1)^3 }, implicit: bdf(3) }"#;
+    fs::write(folder.join("notes.md"), format!("# Ascher's scheme\n```\n{block}\n```\n")).unwrap();
+    let line = "run reaction-diffusion --grid 32 --scheme notes.md:mysbdf3 --rtol 0 --atol 1e-7";
+    refused(folder, line, "use --split diffusion");
+    json(folder, &format!("{line} --split diffusion --t-end 0.5 --checkpoint saved"));
+    let resumed = json(folder, "run --resume saved --t-end 1 --output own");
+    json(
+        folder,
+        "run reaction-diffusion --grid 32 --scheme ex-bdf5 --dt 0.01 --t-end 1 --output fine",
+    );
+    let difference = final_state(&folder.join("own")) - final_state(&folder.join("fine"));
+    assert!(
+        difference.iter().all(|x| x.abs() < 1e-4) && resumed["settings"]["scheme"] == "My-SBDF3"
+    );
+}
+
+#[test]
+fn a_value_out_of_range_has_the_status_2() {
+    let folder = tempfile::tempdir().unwrap();
+    for line in [
+        "design --order 7 --steps 8 --peclet 1",
+        "design --order 2 --steps 9 --peclet 1",
+        "run gray-scott --rtol 5",
+        "solve a --at 1 --rtol 1e-20",
+        "run",
+    ] {
+        assert_eq!(command(folder.path(), line).output().unwrap().status.code(), Some(2), "{line}");
+    }
+}

@@ -6,6 +6,7 @@
 
 use super::run::Run;
 use super::system::System;
+use crate::problem::LinearSplit;
 use crate::problem::failure::Failure;
 use num_traits::{Float, One};
 use simi_linalg::error::about_mass;

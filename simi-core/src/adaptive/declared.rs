@@ -4,6 +4,7 @@
 //! the others: at the start, after a kink or a jump has made a step fail three times, and to damp a ringing
 //! that the scheme would keep.
 
+use super::additive::ExplicitTerm;
 use super::control::{Control, STRONG, WARNING};
 use super::corrector::Iteration;
 use super::error_test::{Age, Cause, Errors};
@@ -12,11 +13,12 @@ use super::system::System;
 use crate::error::Error;
 use crate::history::{History, Ring};
 use crate::problem::Linearised;
+use crate::problem::failure::Failure;
 use crate::scheme::{Descriptor, Form, Heap, Slots};
-use crate::step::{Fitted, Pair, Regime, Work};
+use crate::step::{Fitted, MAX_STEPS, Pair, Regime, Work};
 use num_traits::{Float, One, Zero};
 use simi_linalg::vector::Algebra;
-use simi_linalg::{ProblemError, Real, RealScalar, Vector};
+use simi_linalg::{Real, RealScalar, Vector};
 
 /// A step is at most so many times the mean of those that it stands on.
 const MAX_STRETCH: f64 = 2.0;
@@ -33,19 +35,19 @@ const LEAST_RINGING: f64 = 0.05;
 /// The scheme takes over once the last step would have used no more than this share of [`MAX_STRETCH`].
 const SETTLED: f64 = 0.8;
 
-/// The coefficients of a scheme, if its error can be controlled.
-pub(super) fn controllable<R: RealScalar>(scheme: &Descriptor) -> Result<Pair<R>, Error> {
-    scheme.admit(Form::PredictorCorrector)?;
-    let pair = Pair::new(scheme);
-    if pair.sigma().abs() < LEAST_SIGMA {
-        let cause = format_args!(
-            "the corrector of {} has a second root so near 1 (σ(1) = {:.1e}, under {LEAST_SIGMA}) that its error cannot be controlled; take a fixed step",
-            pair.name,
-            pair.sigma()
-        );
-        return Err(Error::invalid("scheme", cause));
-    }
-    Ok(pair)
+/// Refuses a scheme whose error cannot be controlled.
+fn controllable<R: RealScalar>(pair: &Pair<R>) -> Result<(), Error> {
+    let (name, sigma) = (&pair.name, pair.sigma());
+    let cause = if sigma.abs() < LEAST_SIGMA {
+        format!(
+            "the corrector of {name} has a second root so near 1 (σ(1) = {sigma:.1e}, under {LEAST_SIGMA}) that its error cannot be controlled"
+        )
+    } else if pair.steps() > MAX_STEPS {
+        format!("the formulas of {name} differ in `alpha`, and come to over {MAX_STEPS} steps")
+    } else {
+        return Ok(());
+    };
+    Err(Error::invalid("scheme", format_args!("{cause}; take a fixed step")))
 }
 
 #[derive(Clone)]
@@ -56,13 +58,35 @@ pub(super) struct Declared<V: Vector> {
     pub slopes: Ring<V, Heap>,
     /// `F` at a step that has not yet joined the history.
     pub pending: Option<V>,
+    /// That of an additive scheme.
+    pub explicit: Option<ExplicitTerm<V>>,
 }
 
 impl<V: Vector> Declared<V> {
     pub fn new(pair: Pair<Real<V>>, like: &V) -> Box<Self> {
         let slopes = Ring::new(pair.slopes(), |_| like.zeros_like());
         let pending = (pair.slopes() > 0).then(|| like.zeros_like());
-        Box::new(Self { fitted: Fitted::new(&pair), pair, slopes, pending })
+        Box::new(Self { fitted: Fitted::new(&pair), pair, slopes, pending, explicit: None })
+    }
+
+    /// A scheme in this form, if it is fit for that and its error can be controlled.
+    pub fn of(scheme: &Descriptor, form: Form, like: &V) -> Result<Box<Self>, Error> {
+        if (form, scheme.form()) == (Form::PredictorCorrector, Form::Additive) {
+            let cause = format_args!(
+                "{} is declared for the additive form, so it needs the two terms apart, as `Adaptive::additive` has them",
+                scheme.name()
+            );
+            return Err(Error::invalid("scheme", cause));
+        }
+        scheme.admit(form)?;
+        if form == Form::PredictorCorrector {
+            let pair = Pair::new(scheme);
+            return controllable(&pair).map(|()| Self::new(pair, like));
+        }
+        let (pair, weights) = Pair::additive(scheme);
+        controllable(&pair)?;
+        let explicit = Some(ExplicitTerm::new(weights, &pair, like));
+        Ok(Box::new(Self { explicit, ..*Self::new(pair, like) }))
     }
 
     /// `limits`, with the highest order of the BDF.
@@ -96,6 +120,30 @@ impl<V: Vector> Declared<V> {
     ) {
         self.fitted.fit(&self.pair, history, step);
         work.predict(&self.fitted, history, &self.slopes);
+        if let Some(explicit) = &mut self.explicit {
+            explicit.predict(&self.fitted.levels, step.1, &mut work.known);
+        }
+    }
+
+    /// Ends an attempt of an additive scheme, whose corrector has solved for the stiff term. A defect counts for this `weight`.
+    #[inline(never)]
+    pub fn add_explicit_term(
+        &mut self,
+        system: &mut System<'_, V>,
+        iteration: &mut Iteration<V>,
+        weight: f64,
+        errors: &mut Errors,
+    ) -> Result<(), Failure> {
+        let Some(explicit) = &mut self.explicit else { return Ok(()) };
+        explicit.evaluate(system, iteration)?;
+        if let Some(slope) = &mut self.pending {
+            // The corrector's equation gives `g`, without what stiffness would make of the solve's residual.
+            let (Work { known, next: v, .. }, rate) =
+                (&iteration.work, Float::recip(iteration.gamma));
+            slope.blend(Zero::zero(), [(rate, v), (-rate, known), (One::one(), &explicit.pending)]);
+        }
+        explicit.add_defect(system, iteration, (weight, self.pair.beta_new.approximate()), errors);
+        Ok(())
     }
 
     /// Makes the errors of a step, the BDF's too, count for more if the corrector will amplify them.
@@ -152,14 +200,19 @@ impl<V: Vector> Declared<V> {
         Float::abs(history.lag(depth)) * RealScalar::of(MAX_STRETCH / depth as f64)
     }
 
-    /// Keeps `F` at the accepted step, until that joins the history.
+    /// Keeps `F` and any `f` at the accepted step, until that joins the history. An additive step has done so itself.
     #[inline(never)]
     pub fn keep_slope(
         &mut self,
         system: &mut System<'_, V>,
-        iteration: &Iteration<V>,
+        (iteration, regime): (&Iteration<V>, Regime),
         errors: &Errors,
-    ) -> Result<(), ProblemError> {
+    ) -> Result<(), Failure> {
+        match (&mut self.explicit, regime) {
+            (Some(_), Regime::Declared { .. }) => return Ok(()),
+            (Some(explicit), Regime::Starting { .. }) => explicit.evaluate(system, iteration)?,
+            (None, _) => {}
+        }
         let Some(slope) = &mut self.pending else { return Ok(()) };
         let (Work { known, next: v, .. }, rate) = (&iteration.work, Float::recip(iteration.gamma));
         // Stiffness multiplies what a solve has left, and `H(v, v)` would hand that to the next prediction. The
@@ -184,11 +237,10 @@ impl<V: Vector> Declared<V> {
     /// Follows the history, whose newest level has been added, or `replaced`.
     #[inline(never)]
     pub fn commit(&mut self, control: &mut Control<Real<V>>, replaced: bool) {
-        if let Some(pending) = &mut self.pending {
-            std::mem::swap(
-                if replaced { &mut self.slopes[0] } else { self.slopes.recycle() },
-                pending,
-            );
+        let of_slopes = self.pending.as_mut().map(|pending| (&mut self.slopes, pending));
+        let of_term = self.explicit.as_mut().map(|term| (&mut term.values, &mut term.pending));
+        for (ring, pending) in of_slopes.into_iter().chain(of_term) {
+            std::mem::swap(if replaced { &mut ring[0] } else { ring.recycle() }, pending);
         }
         if let Regime::Starting { levels } = &mut control.regime {
             *levels = (*levels + usize::from(!replaced)).min(self.pair.levels());

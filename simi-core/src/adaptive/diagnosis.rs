@@ -7,6 +7,7 @@ use super::error_test::{Cause, Errors};
 use super::run::Run;
 use super::system::System;
 use crate::error::Error;
+use crate::problem::LinearSplit;
 use crate::problem::failure::Failure;
 use crate::problem::{Jacobian, Linearised};
 use num_traits::Zero;

@@ -74,11 +74,11 @@ impl<V: Vector, P: LinearSplit<State = V>> Engine<V, P> {
     }
 
     pub fn inner(&self) -> &P {
-        &self.system.problem
+        &self.system.problem.whole
     }
 
     pub fn inner_mut(&mut self) -> &mut P {
-        &mut self.system.problem
+        &mut self.system.problem.whole
     }
 
     pub fn step(&mut self) -> Result<(), Error> {
@@ -94,7 +94,7 @@ impl<V: Vector, P: LinearSplit<State = V>> Engine<V, P> {
 
     pub fn restart(&mut self) -> Result<(), Error> {
         self.run.drop_history(&mut self.system);
-        admit("problem", self.state(), self.system.problem.validate(self.state()))?;
+        admit("problem", self.state(), self.inner().validate(self.state()))?;
         self.run.make_consistent(&mut self.system)
     }
 

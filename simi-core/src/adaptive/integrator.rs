@@ -1,6 +1,6 @@
 //! The public face of a run under a tolerance.
 
-use super::declared::controllable;
+use super::declared::Declared;
 use super::engine::Engine;
 use super::resume;
 use super::run::{Run, levels};
@@ -13,8 +13,7 @@ use crate::error::Error;
 use crate::history::History;
 use crate::problem::LinearSplit;
 use crate::problem::failure::{admit, finite};
-use crate::scheme::SchemeLike;
-use crate::step::Pair;
+use crate::scheme::{Descriptor, Form, PairLike, SchemeLike};
 use simi_linalg::{Real, Vector};
 use std::fmt;
 
@@ -44,17 +43,24 @@ pub struct Adaptive<P: LinearSplit>(Engine<P::State, P>);
 
 impl<V: Vector, P: LinearSplit<State = V>> Adaptive<P> {
     fn start(
-        pair: Option<Pair<Real<V>>>,
+        scheme: Option<(&Descriptor, Form)>,
         problem: P,
         (t0, u0): (Real<V>, V),
         tolerance: AnyTolerance<V>,
     ) -> Result<Self, Error> {
+        let declared = scheme.map(|(scheme, form)| Declared::of(scheme, form, &u0)).transpose()?;
         finite("t0", t0)?;
         admit("u0", &u0, problem.validate(&u0))?;
         tolerance.check(&u0)?;
         let mut system = SystemOf::new(problem, tolerance, &u0);
-        let history = History::new(levels(pair.as_ref(), &Limits::new()), u0);
-        let mut run = Run::new(pair, t0, history);
+        if let Some((_, Form::Additive)) = scheme {
+            System::admit_additive(&mut system, "problem")?;
+        }
+        let history = History::new(
+            levels(declared.as_ref().map(|declared| &declared.pair), &Limits::new()),
+            u0,
+        );
+        let mut run = Run::new(declared, t0, history);
         run.set_limits(Limits::new())?;
         run.make_consistent(&mut system).map(|()| Self(Engine { run, system }))
     }
@@ -108,8 +114,53 @@ impl<V: Vector, P: LinearSplit<State = V>> Adaptive<P> {
     where
         Tolerance<Real<V>, A>: Into<Tolerance<Real<V>, Option<V>>>,
     {
-        let pair = controllable(scheme.descriptor())?;
-        Self::start(Some(pair), problem, (t0, u0), tolerance.into())
+        Self::start(
+            Some((scheme.descriptor(), Form::PredictorCorrector)),
+            problem,
+            (t0, u0),
+            tolerance.into(),
+        )
+    }
+
+    /// As [`with_scheme`](Self::with_scheme), for an IMEX multistep scheme on `u' = f(t, u) + g(t, u)`. On even steps it is the
+    /// recurrence of [`Additive`](crate::Additive), and evaluates `f` once in each.
+    ///
+    /// ```
+    /// use simi_core::{Adaptive, Imex, Ode, Tolerance, scheme};
+    ///
+    /// scheme! { struct Sbdf3 { form: additive, order: 3, explicit: { sigma: z^3 - (z - 1)^3 }, implicit: bdf(3) } }
+    ///
+    /// let stiff = Ode::new(&1.0_f64, |t, u, g| *g = -1e4 * (u - t.cos()));
+    /// let problem = Imex::new(stiff, |t: f64, u, f| *f = u * u - t.cos().powi(2) - t.sin());
+    /// let mut run = Adaptive::additive(Sbdf3, problem, 0.0, 1.0, Tolerance::new(1e-8, 1e-8))?;
+    /// run.advance_to(2.0)?;
+    /// assert!((run.state() - 2.0_f64.cos()).abs() < 1e-8);
+    /// # Ok::<(), simi_core::Error>(())
+    /// ```
+    ///
+    /// The problem is an [`Imex`](crate::Imex), or any other with a [`stiff_term`](LinearSplit::stiff_term). [`resume`](Self::resume)
+    /// goes on with it too.
+    ///
+    /// # Errors
+    ///
+    /// As for `new`; or the problem is no such sum; or the explicit formula is not zero-stable; or the `beta` and `beta_new` of
+    /// the implicit one sum to less than 0.02.
+    pub fn additive<A>(
+        scheme: impl PairLike,
+        problem: P,
+        t0: Real<V>,
+        u0: V,
+        tolerance: Tolerance<Real<V>, A>,
+    ) -> Result<Self, Error>
+    where
+        Tolerance<Real<V>, A>: Into<Tolerance<Real<V>, Option<V>>>,
+    {
+        Self::start(
+            Some((scheme.descriptor(), Form::Additive)),
+            problem,
+            (t0, u0),
+            tolerance.into(),
+        )
     }
 
     /// Goes on from a checkpoint, with its scheme, tolerance, limits, bounds and discontinuities, and with

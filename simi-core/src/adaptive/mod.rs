@@ -16,6 +16,7 @@
 //!
 //! All of it takes the problem behind a pointer, and so is compiled once for a type of state.
 
+mod additive;
 mod branch;
 mod clock;
 mod control;

@@ -1,7 +1,9 @@
 //! An adaptive run to and from a checkpoint.
 
+use super::additive::ExplicitTerm;
 use super::control::Control;
 use super::corrector::Reused;
+use super::declared::Declared;
 use super::drift::Drift;
 use super::run::{Run, levels};
 use super::settings::{AnyTolerance, Limits, MAX_ORDER, SIXTH, Tolerance};
@@ -12,9 +14,10 @@ use crate::checkpoint::{
 };
 use crate::drive::Breaks;
 use crate::error::Error;
-use crate::history::History;
+use crate::history::{History, Ring};
 use crate::problem::failure::admit;
-use crate::problem::{SetUpCost, Stats};
+use crate::problem::{LinearSplit, SetUpCost, Stats};
+use crate::scheme::Heap;
 use crate::step::{Pair, Regime};
 use num_complex::Complex64;
 use num_traits::{Float, One, Zero};
@@ -57,9 +60,13 @@ pub(super) fn save<V: Vector>(run: &Run<V>, system: &System<'_, V>) -> Checkpoin
 fn extras<V: Vector>(run: &Run<V>, system: &System<'_, V>) -> Vec<Extra<V, Real<V>>> {
     let scheme = run.declared.as_deref().map(|declared| Extra::Scheme {
         pair: declared.pair.clone(),
-        slopes: (0..declared.slopes.len()).map(|age| declared.slopes[age].clone()).collect(),
+        slopes: by_age(&declared.slopes),
         regime: run.control.map_or(Regime::Starting { levels: 0 }, |control| control.regime),
     });
+    let explicit =
+        run.declared.iter().find_map(|declared| declared.explicit.as_ref()).map(|term| {
+            Extra::ExplicitTerm { weights: term.weights.clone(), values: by_age(&term.values) }
+        });
     let symptoms =
         run.control.and_then(|Control { noisy, coupling, pinned, rough_ulps, .. }| {
             (noisy || coupling > 0.0 || pinned + rough_ulps > 0).then_some(Extra::Symptoms {
@@ -81,6 +88,7 @@ fn extras<V: Vector>(run: &Run<V>, system: &System<'_, V>) -> Vec<Extra<V, Real<
         found.map(|(Oscillation { rate, is_line }, life)| ([rate.re, rate.im], is_line, life));
     let extras = [
         scheme,
+        explicit,
         // Otherwise the sign of the step tells.
         (run.clock.direction < Zero::zero() && run.control.is_none()).then_some(Extra::Backwards),
         system.bounds.lower.clone().map(Extra::LowerBounds),
@@ -101,6 +109,10 @@ fn extras<V: Vector>(run: &Run<V>, system: &System<'_, V>) -> Vec<Extra<V, Real<
         }),
     ];
     extras.into_iter().flatten().collect()
+}
+
+fn by_age<V: Vector>(ring: &Ring<V, Heap>) -> Vec<V> {
+    (0..ring.len()).map(|age| ring[age].clone()).collect()
 }
 
 fn reuse<V: Vector>(run: &Run<V>) -> Option<Extra<V, Real<V>>> {
@@ -170,11 +182,9 @@ pub(super) fn open<V: Vector>(
         let (held, new) = (saved.held.min(capacity), Control::new(saved.step));
         Control { regime, order, last_order, held, ramping, taken, limited_share, ..new }
     });
-    let mut run = Run {
-        limits,
-        control,
-        ..Run::new(pair, saved.time, History::restore(capacity, saved.history))
-    };
+    let history = History::restore(capacity, saved.history);
+    let declared = pair.map(|pair| Declared::new(pair, history.newest()));
+    let mut run = Run { limits, control, ..Run::new(declared, saved.time, history) };
     run.clock.direction = control.map_or(One::one(), |control| Float::signum(control.step));
     run.clock.previous = saved.previous;
     Ok((run, tolerance, Rest(Stats::from_list(&saved.stats), extras)))
@@ -197,16 +207,34 @@ fn restore_extra<V: Vector>(
 ) -> Result<(), Error> {
     let extent = run.history.newest().extent();
     let check = |state: &V| admit("checkpoint", state, same_extent(&extent, state));
+    let fill = |ring: Option<&mut Ring<V, Heap>>, slopes: Vec<V>| {
+        let ring = ring
+            .filter(|ring| ring.len() == slopes.len())
+            .ok_or_else(|| refuse("its slopes are inconsistent"))?;
+        slopes
+            .iter()
+            .enumerate()
+            .try_for_each(|(age, slope)| check(slope).map(|()| ring[age].copy(slope)))
+    };
     match (extra, &mut run.control) {
         (Extra::Scheme { slopes, .. }, _) => {
-            let ring = run.declared.as_deref_mut().map(|declared| &mut declared.slopes);
-            let ring = ring
-                .filter(|ring| ring.len() == slopes.len())
-                .ok_or_else(|| refuse("its slopes are inconsistent"))?;
-            for (age, slope) in slopes.iter().enumerate() {
-                check(slope)?;
-                ring[age].copy(slope);
-            }
+            fill(run.declared.as_deref_mut().map(|declared| &mut declared.slopes), slopes)?
+        }
+        (Extra::ExplicitTerm { weights, values }, _) => {
+            system.admit_additive("problem")?;
+            let is_sound = weights.iter().all(|&weight| Float::is_finite(weight));
+            let declared = run
+                .declared
+                .as_deref_mut()
+                .filter(|declared| is_sound && weights.len() <= declared.pair.steps());
+            let term = declared.map(|declared| {
+                declared.explicit.insert(ExplicitTerm::new(
+                    weights,
+                    &declared.pair,
+                    run.history.newest(),
+                ))
+            });
+            fill(term.map(|term| &mut term.values), values)?;
         }
         (Extra::Backwards, None) => run.clock.direction = -Real::<V>::one(),
         (Extra::LowerBounds(lower), _) => system.bounds.lower = Some(lower),

@@ -13,6 +13,7 @@ use crate::drive::Constraints;
 use crate::error::Error;
 use crate::history::History;
 use crate::mass::{Consistency, Equations};
+use crate::problem::LinearSplit;
 use crate::problem::failure::{Failure, admit, admit_mass, finite};
 use crate::scheme::AtLeast;
 use crate::step::Pair;
@@ -59,11 +60,11 @@ pub(super) struct Run<V: Vector> {
 }
 
 impl<V: Vector> Run<V> {
-    pub fn new(pair: Option<Pair<Real<V>>>, time: Real<V>, history: Past<V>) -> Self {
+    pub fn new(declared: Option<Box<Declared<V>>>, time: Real<V>, history: Past<V>) -> Self {
         Self {
             limits: Limits::new(),
             clock: Clock::at(time),
-            declared: pair.map(|pair| Declared::new(pair, history.newest())),
+            declared,
             control: None,
             corrector: Corrector::like(history.newest()),
             drift: Drift::NONE,
@@ -179,7 +180,7 @@ impl<V: Vector> Run<V> {
     fn other_root(&mut self, system: &mut System<'_, V>) -> Option<V> {
         let (t, guess) = (self.clock.clear_of_breaks(self.clock.time), self.guess.as_ref()?);
         system.is_constrained(t, guess).ok()?.then_some(())?;
-        let equations = Equations { problem: &mut system.problem, stats: &mut system.stats };
+        let equations = Equations { problem: system.problem.part(), stats: &mut system.stats };
         let mut to_rounding =
             Consistency::new(equations, (t, guess), self.clock.first_gamma(t), None);
         let root = to_rounding.find(&system.bounds).ok()?;

@@ -17,8 +17,8 @@ use super::run::Run;
 use super::system::System;
 use crate::error::Error;
 use crate::history::{Bdf, Ring};
-use crate::problem::Linearised;
 use crate::problem::failure::Failure;
+use crate::problem::{LinearSplit, Linearised};
 use crate::trace;
 use num_traits::{Float, Zero};
 use simi_linalg::{Real, RealScalar, Vector};
@@ -255,7 +255,19 @@ impl<V: Vector> Run<V> {
         };
         let time = self.clock.clear_of_breaks(end);
         let request = Request { time, gamma, test: &test, scrutiny, is_noisy: control.noisy };
-        self.corrector.correct(system, &request, errors)
+        let is_additive = test.scheme.is_some_and(|declared| declared.explicit.is_some());
+        system.problem.is_stiff_term_alone = is_additive;
+        let outcome = self.corrector.correct(system, &request, errors);
+        system.problem.is_stiff_term_alone = false;
+        match &mut self.declared {
+            Some(declared) if is_additive && outcome.is_ok() => declared.add_explicit_term(
+                system,
+                &mut self.corrector.iteration,
+                self.drift.weight(),
+                errors,
+            ),
+            _ => outcome,
+        }
     }
 
     /// Adds the corrector's state to the history, and chooses the next step.
@@ -269,7 +281,9 @@ impl<V: Vector> Run<V> {
         let linearised = system.properties.linearised();
         self.drift.follow(system, &mut self.corrector, errors);
         match &mut self.declared {
-            Some(declared) => declared.keep_slope(system, &self.corrector.iteration, errors)?,
+            Some(declared) => {
+                declared.keep_slope(system, (&self.corrector.iteration, control.regime), errors)?
+            }
             // The way out of a stability limit is a change of order, which a declared scheme does not have.
             None if self.stability.is_suspected(control, errors, failures, system.size) => {
                 self.stability.detect(system, &mut self.corrector, h, (control.order, errors))?;

@@ -6,13 +6,13 @@ use crate::bounds::Bounds;
 use crate::error::Error;
 use crate::mass::{Consistency, Equations};
 use crate::problem::failure::{Failure, if_finite, with_origin};
-use crate::problem::{LinearSplit, Properties, SetUpCost, SolverWork, Stats};
+use crate::problem::{LinearSplit, Properties, SetUpCost, SolverWork, Stats, forward_split};
 use crate::trace::Tracer;
 use num_traits::{Float, One, Zero};
 use simi_linalg::calls::Calls;
 use simi_linalg::scalar::is_wide;
 use simi_linalg::vector::Algebra;
-use simi_linalg::{Real, RealScalar, Vector};
+use simi_linalg::{ProblemError, Real, RealScalar, Vector};
 
 #[derive(Clone)]
 pub(super) struct SystemOf<V: Vector, P: ?Sized> {
@@ -30,7 +30,36 @@ pub(super) struct SystemOf<V: Vector, P: ?Sized> {
     pub work_before: SolverWork,
     pub tracer: Tracer,
     /// Last, so that its type can be erased.
-    pub problem: P,
+    pub problem: Posed<P>,
+}
+
+/// The problem, or only its stiff term while the corrector of an additive scheme solves for that.
+#[derive(Clone)]
+pub(super) struct Posed<P: ?Sized> {
+    pub is_stiff_term_alone: bool,
+    pub whole: P,
+}
+
+impl<V: Vector> Posed<dyn LinearSplit<State = V> + '_> {
+    #[inline]
+    pub fn part(&mut self) -> &mut dyn LinearSplit<State = V> {
+        if self.is_stiff_term_alone && self.whole.stiff_term().is_some() {
+            return self.whole.stiff_term().expect("it has just given one");
+        }
+        &mut self.whole
+    }
+}
+
+impl<V: Vector> LinearSplit for Posed<dyn LinearSplit<State = V> + '_> {
+    forward_split!(|self| self.part(), self.whole);
+
+    fn validate(&self, state: &V) -> Result<(), ProblemError> {
+        self.whole.validate(state)
+    }
+
+    fn work(&self) -> SolverWork {
+        self.whole.work()
+    }
 }
 
 pub(super) type System<'a, V> = SystemOf<V, dyn LinearSplit<State = V> + 'a>;
@@ -48,7 +77,7 @@ impl<V: Vector, P: LinearSplit<State = V>> SystemOf<V, P> {
             stats: Stats::default(),
             work_before: problem.work(),
             tracer: Tracer::new(|| problem.work()),
-            problem,
+            problem: Posed { is_stiff_term_alone: false, whole: problem },
         };
         System::invalidate(&mut system);
         system
@@ -93,7 +122,7 @@ impl<V: Vector> System<'_, V> {
 
     /// Calls whose outcome all ranks share at once.
     pub fn equations(&mut self) -> Equations<'_, V> {
-        Equations { problem: &mut self.problem, stats: &mut self.stats }
+        Equations { problem: self.problem.part(), stats: &mut self.stats }
     }
 
     /// The search for a consistent state near `u`. It takes the place of any matrix that was being reused.
@@ -107,7 +136,7 @@ impl<V: Vector> System<'_, V> {
         at: (Real<V>, &V),
         gamma: Real<V>,
     ) -> (Consistency<'_, V>, &Bounds<V>) {
-        let equations = Equations { problem: &mut self.problem, stats: &mut self.stats };
+        let equations = Equations { problem: self.problem.part(), stats: &mut self.stats };
         self.tolerance.pass_on(None);
         let tested = self.tolerance.has_untested().then(|| self.tolerance.weights());
         (
@@ -120,6 +149,15 @@ impl<V: Vector> System<'_, V> {
     /// Whether there is a mass matrix, and it is singular.
     pub fn is_constrained(&mut self, t: Real<V>, u: &V) -> Result<bool, Failure> {
         Ok(self.has_mass && self.equations().is_singular(t, u)?)
+    }
+
+    /// Refuses a problem that an additive scheme cannot run, as this `argument`.
+    pub fn admit_additive(&mut self, argument: &'static str) -> Result<(), Error> {
+        if self.problem.stiff_term().is_none() || self.has_mass {
+            let cause = "an additive scheme needs a problem with an explicit and a stiff term, such as an `Imex`, and no mass matrix";
+            return Err(Error::invalid(argument, cause));
+        }
+        Ok(())
     }
 
     /// [`with_origin`], for a step to `t`.

@@ -5,16 +5,16 @@ use crate::problem::{
     AdditiveSplit, LinearSplit, Linearisation, Linearised, Properties, SolverWork, Stage,
 };
 use num_traits::One;
-use simi_linalg::calls::{in_turn, write_zeroed};
+use simi_linalg::calls::{in_turn, restore_extent, write_zeroed};
 use simi_linalg::vector::Algebra;
 use simi_linalg::{Outcome, ProblemError, Real, Vector};
 
 /// Those that take a linearisation to the root, from a guess that is a few percent off.
 const NEWTON_STEPS: usize = 8;
 
-/// The problem `u' = f(t, u) + g(t, u)`, for [`Additive`](crate::Additive), which has an example.
+/// The problem `u' = f(t, u) + g(t, u)`, for [`Additive`](crate::Additive) and [`Adaptive::additive`](crate::Adaptive::additive), which have examples.
 ///
-/// It is also the [`LinearSplit`] whose `H` takes `f` at the explicit argument, and so runs under a tolerance. Each
+/// It is also the [`LinearSplit`] whose `H` takes `f` at the explicit argument, and so runs with a predictor-corrector. Each
 /// of its calls then allocates a vector, as those of a [`Linear`](crate::Linear) do not.
 ///
 /// ```
@@ -114,7 +114,8 @@ where
 
     fn solve(&mut self, stage: &Stage<'_, V>, v: &mut V) -> Result<(), ProblemError> {
         let mut known = stage.known().zeros_like();
-        let f = self.explicit(stage.time(), stage.explicit(), &mut known);
+        let f = (self.explicit)(stage.time(), stage.explicit(), &mut known).into_result();
+        let f = f.and(restore_extent(stage.known(), &mut known));
         known.blend(stage.gamma(), [(One::one(), stage.known())]);
         let stage = stage.with_known(&known);
         in_turn::<V>(f, || self.stiff.solve(&stage, v))?;
@@ -149,6 +150,14 @@ where
 
     fn linearisation(&mut self) -> Option<&mut dyn Linearisation<V>> {
         self.stiff.linearisation()
+    }
+
+    fn stiff_term(&mut self) -> Option<&mut dyn LinearSplit<State = V>> {
+        Some(&mut self.stiff)
+    }
+
+    fn explicit_term(&mut self, t: Real<V>, u: &V, out: &mut V) -> Result<(), ProblemError> {
+        self.explicit(t, u, out)
     }
 
     forward_sparsity!(stiff);

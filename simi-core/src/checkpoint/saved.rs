@@ -60,6 +60,8 @@ stored! {
         /// From format 3 on.
         NegativeDeterminant,
         ShareOfTolerance(f64),
+        /// That of an additive scheme: the weights that extrapolate it, and its newest values.
+        ExplicitTerm { weights: Vec<R>, values: Vec<V> },
     }
 
     pub(crate) struct SavedReused<R> {
@@ -212,6 +214,9 @@ impl<V, R> Extra<V, R> {
             }
             Self::Scheme { pair, slopes, regime } => {
                 Extra::Scheme { pair, slopes: slopes.into_iter().map(convert).collect(), regime }
+            }
+            Self::ExplicitTerm { weights, values } => {
+                Extra::ExplicitTerm { weights, values: values.into_iter().map(convert).collect() }
             }
             Self::Sparsity(sparsity) => Extra::Sparsity(sparsity),
             Self::Discontinuities(times) => Extra::Discontinuities(times),

@@ -12,7 +12,8 @@
 //!   is not stiff.
 //! - One leaves the *values* at the earlier nodes alone. Its sweep is exact in the stiff limit.
 
-use super::settling::Corrections;
+use super::layer::Layer;
+use super::settling::{Corrections, Sweeps};
 use super::system::Corrects;
 use crate::history::{History, MAX_ORDER, Ring, Row};
 use crate::problem::failure::Failure;
@@ -119,7 +120,7 @@ impl<R: RealScalar> Tableau<R> {
 
 /// Steps from the only level of `history`, at `end - h`, to `end`, and leaves `order + 1` levels.
 /// From order 3 on it takes at least `2 order (order - 1)` solves. After a failure the history is
-/// as it was.
+/// as it was. Returns what the sweeps came to, and any layer that the step has crossed.
 pub(super) fn first_step<V: Vector, L: Slots>(
     problem: &mut dyn Corrects<V>,
     history: &mut History<V, L>,
@@ -127,7 +128,7 @@ pub(super) fn first_step<V: Vector, L: Slots>(
     order: usize,
     h: Real<V>,
     end: Real<V>,
-) -> Result<(), Failure> {
+) -> Result<(Sweeps, Option<Layer<V>>), Failure> {
     let Tableau { nodes, by_value, by_slope, shape } = Tableau::<Real<V>>::new(order);
     let [zero, one] = [0.0, 1.0].map(Real::<V>::of);
     // Place 0 holds y0, and the free places hold the coefficients.
@@ -174,10 +175,11 @@ pub(super) fn first_step<V: Vector, L: Slots>(
         Vector::combine([&mut *spare], &x[j], terms);
         std::mem::swap(&mut x[j], spare);
     };
+    let (mut verdict, mut earlier) = (Sweeps::Settled, Corrections::new());
     if order > 1 {
         // So many pairs reach the order where the problem is not stiff, or very stiff.
         let least = (order - 2).max(1);
-        let mut earlier = sweep(x, work, &by_value, least == 1)?;
+        earlier = sweep(x, work, &by_value, least == 1)?;
         for pairs in 1..=MAX_PAIRS {
             (1..order).for_each(|j| convert(x, &mut work.next, j, one));
             sweep(x, work, &by_slope, false)?;
@@ -186,12 +188,15 @@ pub(super) fn first_step<V: Vector, L: Slots>(
             let shape = (1..=order).map(|k| Term::new(Operand::Value, &x[k], shape[k].map(Some)));
             // At a low order, one more pair would lengthen the start by half.
             let thrifty = order <= 3 && pairs == least;
-            if pairs >= least
-                && !last.call_for_more(&earlier, (order, thrifty), &work.predicted, shape)
-            {
+            verdict = if pairs < least {
+                Sweeps::Converging
+            } else {
+                last.judge(&earlier, (order, thrifty), &work.predicted, shape)
+            };
+            earlier = last;
+            if verdict != Sweeps::Converging {
                 break;
             }
-            earlier = last;
         }
     }
 
@@ -204,5 +209,6 @@ pub(super) fn first_step<V: Vector, L: Slots>(
     (0..order.div_ceil(2)).for_each(|age| x.swap(age, order - age));
     let lags: Row<_> = from_fn(|age| (one - nodes[order.saturating_sub(age)]) * h);
     history.set_lags(&lags[..=order]);
-    Ok(())
+    let layer = (order > 1).then(|| Layer::find(history, earlier.norms(history.newest())));
+    Ok((verdict, layer.flatten()))
 }

@@ -3,6 +3,7 @@
 use super::engine::Engine;
 use super::grid::Grid;
 use super::phase::{Phase, Route, Uneven};
+use super::start_up::StartUp;
 use super::system::System;
 use crate::error::Error;
 use crate::problem::failure::Failure;
@@ -55,10 +56,10 @@ impl<V: Vector, S: SchemeLike, M: Storage, F: System<State = V>> Engine<S, M, F>
 
     #[cold]
     pub fn start_step(&mut self, t: Real<V>) -> Result<(), Failure> {
-        let (order, mut uneven) = (self.order(), self.phase.uneven().unwrap_or(Uneven::FRESH));
-        let span = (self.grid.dt, t);
+        let (method, mut uneven) = (self.method(), self.phase.uneven().unwrap_or(Uneven::FRESH));
+        let Self { problem, history, work, .. } = self;
         let outcome =
-            uneven.step(&mut self.problem, &mut self.history, &mut self.work, order, span);
+            StartUp { method, problem, history, uneven: &mut uneven, work }.step((self.grid.dt, t));
         if outcome.is_err() {
             self.history.keep_newest();
             uneven = Uneven::FRESH;

@@ -1,5 +1,6 @@
 //! Integration with a fixed step: one engine, in three forms.
 
+mod anderson;
 mod breaks;
 mod collocation;
 mod constraints;
@@ -9,6 +10,7 @@ mod evening;
 mod forms;
 mod grid;
 mod integrators;
+mod layer;
 mod output;
 mod phase;
 mod resume;

@@ -3,7 +3,7 @@
 use super::engine::Engine;
 use super::grid::Place;
 use super::phase::{Landing, Route, Side, Uneven};
-use super::start_up::bdf_step;
+use super::start_up::{StartUp, bdf_step};
 use super::system::System;
 use crate::error::Error;
 use crate::problem::failure::{Failure, finite};
@@ -135,7 +135,9 @@ impl<V: Vector, S: SchemeLike, M: Storage, F: System<State = V>> Engine<S, M, F>
             if even {
                 history.keep_newest();
             }
-            uneven.step(&mut self.problem, &mut history, &mut self.work, order, (ahead, t))?;
+            let (method, problem, work) = (self.method(), &mut self.problem, &mut self.work);
+            StartUp { method, problem, history: &mut history, uneven: &mut uneven, work }
+                .step((ahead, t))?;
             self.work.next.copy(history.newest());
             route = Route::StartUp(Box::new((history, uneven)));
         }

@@ -10,6 +10,8 @@ use simi_linalg::{Real, RealScalar, Term, Vector, Weights};
 
 /// Corrections that two sweeps shrink less than this are rounding, or the error of inexact solves.
 const STALLED: f64 = 0.8;
+/// Those that two sweeps multiply by more than this are not.
+const GROWING: f64 = 1.5;
 /// Two sweeps that shrink the corrections less than this are not gaining an order.
 const SLOW: f64 = 0.04;
 /// An error at the nodes shows up to a thousand times larger in the leading coefficient, which
@@ -21,20 +23,35 @@ const NOISE: f64 = 1e-2;
 /// The Euclidean norm misses an unknown in small units, and the relative one is swamped by noise,
 /// so either may ask for more sweeps.
 #[derive(Clone, Copy, PartialEq)]
-enum Norm {
+pub(super) enum Norm {
     Euclidean,
     Relative,
 }
 
 impl Norm {
-    const BOTH: [Self; 2] = [Self::Euclidean, Self::Relative];
+    const BOTH: [Self; 2] = [Self::Relative, Self::Euclidean];
 
-    fn weights<'a, V: Vector>(self) -> Weights<'a, V> {
+    pub fn weights<'a, V: Vector>(self) -> Weights<'a, V> {
         match self {
             Self::Euclidean => Weights::new(Zero::zero(), One::one()),
             Self::Relative => Weights::new(One::one(), Zero::zero()),
         }
     }
+
+    /// That of `x`, beside this `state`.
+    pub fn of<V: Vector>(self, x: &V, state: &V) -> f64 {
+        x.totals([x.local_weighted_square(state, self.weights())])[0].approximate().sqrt()
+    }
+}
+
+/// What the sweeps have come to, from the best to the worst.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) enum Sweeps {
+    Settled,
+    Converging,
+    /// Their corrections are far above rounding, and do not shrink.
+    Stalled,
+    Diverging,
 }
 
 /// The corrections of one sweep: their local sum of squares in each norm.
@@ -55,32 +72,47 @@ impl<V: Vector> Corrections<V> {
         }
     }
 
-    /// Whether more sweeps are needed, and will help. `earlier` is from two sweeps before. The
-    /// outputs of `shape` are the polynomial's leading coefficient, its change over the step, and
-    /// its first slope. If `thrifty`, sweeps that are gaining orders count as enough.
-    pub fn call_for_more<'a>(
+    /// The norms in which the state is more than noise, the more telling first.
+    pub fn norms(&self, state: &V) -> impl Iterator<Item = Norm> + use<V> {
+        let is_clear = state.totals([self.0[1]])[0].approximate().sqrt() < NOISE;
+        Norm::BOTH.into_iter().filter(move |&norm| norm == Norm::Euclidean || is_clear)
+    }
+
+    /// `earlier` is from two sweeps before. The outputs of `shape` are the polynomial's leading coefficient, its change over
+    /// the step, and its first slope. If `thrifty`, sweeps that are gaining orders count as enough.
+    pub fn judge<'a>(
         &self,
         earlier: &Self,
         (order, thrifty): (usize, bool),
         state: &V,
         shape: impl Iterator<Item = Term<'a, V, 3>> + Clone,
-    ) -> bool
+    ) -> Sweeps
     where
         V: 'a,
     {
         let size = |square: Real<V>| square.approximate().sqrt();
-        Norm::BOTH.into_iter().zip(self.0).zip(earlier.0).any(|((norm, last), earlier)| {
-            let [last, earlier] = state.totals([last, earlier]).map(size);
-            let contraction = last / earlier;
-            let helping = contraction < STALLED && (norm == Norm::Euclidean || last < NOISE);
-            helping && {
-                let squares = V::weighted_squares(state, shape.clone(), norm.weights());
-                let [leading, change, slope] = state.totals(squares).map(size);
-                // Each term is about `decay` times the one before, unless the start is from rest.
-                let decay = (leading / change).powf(1.0 / (order - 1) as f64);
-                let gaining = slope > 0.5 * change && contraction < decay.min(SLOW);
-                last > leading * decay.min(TRUSTED) && !(thrifty && gaining)
+        let precision = Real::<V>::precision().approximate();
+        let verdicts = self.norms(state).map(|norm| {
+            let [last, earlier] =
+                state.totals([self, earlier].map(|sweep| sweep.0[norm as usize])).map(size);
+            let squares = V::weighted_squares(state, shape.clone(), norm.weights());
+            let [leading, change, slope] = state.totals(squares).map(size);
+            // Each term is about `decay` times the one before, unless the start is from rest.
+            let (contraction, decay) =
+                (last / earlier, (leading / change).powf(1.0 / (order - 1) as f64));
+            let gaining = slope > 0.5 * change && contraction < decay.min(SLOW);
+            if last <= leading * decay.min(TRUSTED) || (thrifty && gaining) {
+                Sweeps::Settled
+            } else if contraction < STALLED {
+                Sweeps::Converging
+            } else if norm == Norm::Relative || last <= precision.sqrt() * norm.of(state, state) {
+                Sweeps::Settled
+            } else if contraction < GROWING {
+                Sweeps::Stalled
+            } else {
+                Sweeps::Diverging
             }
-        })
+        });
+        verdicts.max().unwrap_or(Sweeps::Settled)
     }
 }

@@ -178,9 +178,26 @@ pub trait LinearSplit {
     /// The parts of [`solve`](Self::solve), if they can be called one by one. Error control then uses them in place
     /// of [`correct`](Self::correct), and of `solve` if the [`properties`](Self::properties) have a cost.
     ///
-    /// A wrapper forwards this, `properties` and the next two methods, unless it changes `∂H/∂v`, `M` or the time.
+    /// A wrapper forwards this, `properties`, `sparsity` and `restore_sparsity`, unless it changes `∂H/∂v`, `M` or the time.
     fn linearisation(&mut self) -> Option<&mut dyn Linearisation<Self::State>> {
         None
+    }
+
+    /// The `G` of a problem whose `H` is `f(t, u) + G(t, u, v)`, as an [`Imex`](crate::Imex)'s is. With the next method, it lets
+    /// [`Adaptive::additive`](crate::Adaptive::additive) treat the terms apart. It shares this problem's matrix and counts.
+    fn stiff_term(&mut self) -> Option<&mut dyn LinearSplit<State = Self::State>> {
+        None
+    }
+
+    /// Sets `out = f(t, u)`, if there is a [`stiff_term`](Self::stiff_term).
+    fn explicit_term(
+        &mut self,
+        t: Real<Self::State>,
+        u: &Self::State,
+        out: &mut Self::State,
+    ) -> Result<(), ProblemError> {
+        let _ = (t, u, out);
+        Err(ProblemError::fatal("a problem with a `stiff_term` must implement `explicit_term`"))
     }
 
     /// The pattern that the problem has found, for a checkpoint.
@@ -251,6 +268,14 @@ macro_rules! forward_split {
 
         fn linearisation(&mut $this) -> Option<&mut dyn $crate::Linearisation<V>> {
             $called.linearisation()
+        }
+
+                fn stiff_term(&mut $this) -> Option<&mut dyn LinearSplit<State = V>> {
+            $called.stiff_term()
+        }
+
+        fn explicit_term(&mut $this, t: Real<V>, u: &V, out: &mut V) -> Result<(), ProblemError> {
+            $called.explicit_term(t, u, out)
         }
 
         fn describe(&$this, equation: usize) -> Option<String> {

@@ -35,7 +35,9 @@
 /// | `a_alpha` | A claim that the corrector is A(α)-stable, in degrees; 90 is A-stability |
 /// | `advection` | Claims `[(z_R, y), ..]` that the pair is stable for every `z_I` from `-y` to `y`, at a `z_R < 0` |
 ///
-/// A coefficient is an exact expression of integers, decimals, `+ - * /`, parentheses and names
+/// A formula may also be `{ rho: .., sigma: .. }`: its characteristic polynomials in `z`. Without `rho`, that of the highest order is taken.
+///
+/// A coefficient is an exact expression of integers, decimals, `+ - * /`, whole powers `^`, parentheses and names
 /// bound by `let`, inside a scheme or before it. Short lists are padded with zeros and an absent
 /// `beta` is zero. A formula has at most 32 steps, and its common denominator at most 150 digits.
 #[macro_export]

@@ -1,6 +1,6 @@
 //! Everything that was proved of a pair.
 
-use super::formula::{Formula, Table};
+use super::formula::{Formula, Ratio, Table};
 use crate::error::Error;
 use std::fmt;
 
@@ -217,6 +217,26 @@ impl Method<'_> {
     #[inline(always)]
     pub fn levels(self) -> usize {
         self.steps().max(self.order + 1)
+    }
+
+    /// About the largest explicit term, as a share of an infinitely stiff implicit one, that the recurrence bears: at it a
+    /// root is at -1. That of the extrapolated BDF of order `p` is `1 / (2^p - 1)`.
+    pub fn explicit_share(self) -> f64 {
+        let at_minus_one =
+            |list: &[Ratio]| list.iter().rev().fold(0.0, |sum, c| -(sum + c.to_f64()));
+        let [explicit, implicit] = self.tables;
+        let [of_explicit, of_implicit] =
+            self.tables.map(|table| (table.beta_new.to_f64() + at_minus_one(table.beta)).abs());
+        match self.form {
+            // A slope in the prediction is as stiff as the implicit term.
+            Form::PredictorCorrector if !explicit.beta.is_empty() => 0.0,
+            Form::PredictorCorrector => {
+                let missed =
+                    (implicit.beta_new.to_f64() * (1.0 - at_minus_one(explicit.alpha))).abs();
+                of_implicit / (missed - of_implicit).abs()
+            }
+            Form::Partitioned | Form::Additive => of_implicit / of_explicit,
+        }
     }
 
     /// The past values kept of the first right-hand side and of the second.

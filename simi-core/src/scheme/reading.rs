@@ -28,7 +28,7 @@ impl AnyScheme {
     /// # Ok::<(), simi_core::Error>(())
     /// ```
     ///
-    /// The blocks may stand amid other Rust, or the text may be the inside of one. Each distinct scheme keeps a
+    /// The blocks may stand amid other Rust, prose or Markdown, and a `struct` needs none round it. Each distinct scheme keeps a
     /// few kilobytes until the program ends.
     ///
     /// # Errors

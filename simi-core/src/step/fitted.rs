@@ -5,13 +5,14 @@
 //! interpolation is kept. After as many equal steps as the pair reads, they are its own.
 
 use super::formulas::{Formulas, Role};
+use super::tabulated::Coefficients;
 use crate::history::{Bdf, History, MAX_ORDER, Row, lagrange};
-use crate::scheme::{Descriptor, Ratio, Slots, StiffLimit};
+use crate::scheme::{Descriptor, Form, Ratio, Slots, StiffLimit};
+use simi_linalg::scalar::quotient;
 use simi_linalg::{RealScalar, Vector};
 
-/// The most steps that a declared formula has.
-/// The most that `scheme!` takes. A checkpoint may hold no more.
-const MAX_STEPS: usize = 32;
+/// The most steps that `scheme!` takes. A checkpoint may hold no more.
+pub(crate) const MAX_STEPS: usize = 32;
 
 /// A predictor-corrector as numbers. Its fields are a part of the checkpoint's format.
 #[derive(Clone)]
@@ -48,6 +49,35 @@ impl<R: RealScalar> Pair<R> {
         }
     }
 
+    /// The implicit formula of an additive scheme, with an extrapolation for a predictor. Also returns the weights with which the scheme
+    /// extrapolates its explicit term.
+    pub fn additive(scheme: &Descriptor) -> (Self, Vec<R>) {
+        let (method, own) = (scheme.method(Form::Additive), Self::new(scheme));
+        let [explicit, implicit] = method.tables;
+        let even: Vec<_> =
+            (0..method.steps()).map(|age| Coefficients::new(method, age, R::one())).collect();
+        let beta_new = implicit.beta_new.to_real();
+        let mut pair = Self {
+            order: method.order,
+            alpha: even.iter().map(|level| level.alpha).collect(),
+            beta: even[..implicit.beta.len()]
+                .iter()
+                .map(|level| [R::zero(), level.beta[1]])
+                .collect(),
+            beta_new,
+            ..own.clone()
+        };
+        // To share its `alpha` the formula has been multiplied by a polynomial, and so has its error.
+        let leads = scheme.corrector().order() == method.order;
+        pair.error_constant = if leads {
+            scheme.corrector().error_constant().to_f64() * pair.sigma() / own.sigma()
+        } else {
+            0.0
+        };
+        let read = &even[..explicit.beta.len().max(implicit.beta.len())];
+        (pair, read.iter().map(|level| quotient(level.beta[0] - level.beta[1], beta_new)).collect())
+    }
+
     /// Whether a stored one can be run.
     pub fn is_sound(&self) -> bool {
         let mut numbers = self.alpha.iter().chain(&self.beta).flatten().chain([&self.beta_new]);
@@ -57,7 +87,8 @@ impl<R: RealScalar> Pair<R> {
             && numbers.all(|x| x.is_finite())
     }
 
-    fn steps(&self) -> usize {
+    /// The levels that it reads.
+    pub fn steps(&self) -> usize {
         self.alpha.len().max(self.beta.len())
     }
 
@@ -88,12 +119,22 @@ impl<R: RealScalar> Pair<R> {
     }
 }
 
+/// The levels that there are, and the step `h` that is to be taken from them.
+#[derive(Clone)]
+pub(crate) struct Levels<R> {
+    lags: Vec<R>,
+    /// Those of one interpolation.
+    nodes: usize,
+    h: R,
+}
+
 /// The weights of a [`Pair`] for one step.
 #[derive(Clone)]
 pub(crate) struct Fitted<R> {
     alpha: Vec<[R; 2]>,
     beta: Vec<[R; 2]>,
     gamma: R,
+    pub levels: Levels<R>,
     /// What the error constant comes to on these levels.
     pub constant: f64,
 }
@@ -105,6 +146,11 @@ impl<R: RealScalar> Fitted<R> {
             alpha: zeros(pair.levels()),
             beta: zeros(pair.slopes()),
             gamma: R::zero(),
+            levels: Levels {
+                lags: vec![R::zero(); pair.levels()],
+                nodes: pair.degree() + 1,
+                h: R::zero(),
+            },
             constant: 0.0,
         }
     }
@@ -116,11 +162,11 @@ impl<R: RealScalar> Fitted<R> {
         history: &History<V, impl Slots>,
         (h, gamma): (R, R),
     ) {
-        let mut lags = [R::zero(); MAX_STEPS];
-        (0..self.alpha.len()).for_each(|age| lags[age] = history.lag(age));
-        let nodes = pair.degree() + 1;
-        spread(&pair.alpha, (&lags, nodes), (h, R::one()), &mut self.alpha);
-        spread(&pair.beta, (&lags, nodes), (h, h), &mut self.beta);
+        let (levels, nodes) = (&mut self.levels, pair.degree() + 1);
+        levels.lags.iter_mut().enumerate().for_each(|(age, lag)| *lag = history.lag(age));
+        levels.h = h;
+        levels.spread(pair.alpha.iter().copied(), R::one(), &mut self.alpha);
+        levels.spread(pair.beta.iter().copied(), h, &mut self.beta);
         // What `gamma` leaves out of the weight of F[n+1] goes to the extrapolated slope.
         let distances = history.distances(h, nodes);
         if gamma != pair.beta_new * h {
@@ -131,7 +177,7 @@ impl<R: RealScalar> Fitted<R> {
             }
         }
         self.gamma = gamma;
-        self.constant = self.miss(&lags, &distances[..nodes]).abs();
+        self.constant = self.miss(&self.levels.lags, &distances[..nodes]).abs();
     }
 
     /// The corrector's error on the polynomial that is 1 at the end of the step, and 0 at the newest levels,
@@ -158,28 +204,29 @@ impl<R: RealScalar> Fitted<R> {
     }
 }
 
-/// Shares each weight of an even level, times `factor`, among so many `nodes` round its place.
-fn spread<R: RealScalar>(
-    even: &[[R; 2]],
-    (lags, nodes): (&[R], usize),
-    (h, factor): (R, R),
-    out: &mut [[R; 2]],
-) {
-    out.fill([R::zero(); 2]);
-    let (nodes, mut first) = (nodes.min(out.len()), 0);
-    for (age, weights) in even.iter().enumerate().filter(|(_, weights)| **weights != [R::zero(); 2])
-    {
-        let place = h * R::of(age as f64);
-        while first + nodes < out.len()
-            && (lags[first + nodes] - place).abs() < (lags[first] - place).abs()
-        {
-            first += 1;
-        }
-        let distances: Row<R> =
-            std::array::from_fn(|k| lags[(first + k).min(lags.len() - 1)] - place);
-        let shares = lagrange::values(&distances[..nodes]);
-        for (out, &share) in out[first..first + nodes].iter_mut().zip(&shares) {
-            *out = [0, 1].map(|role| out[role] + factor * weights[role] * share);
+impl<R: RealScalar> Levels<R> {
+    /// Shares the weights of each `even` level, times `factor`, among the levels round its place.
+    pub fn spread<const K: usize>(
+        &self,
+        even: impl Iterator<Item = [R; K]>,
+        factor: R,
+        out: &mut [[R; K]],
+    ) {
+        out.fill([R::zero(); K]);
+        let (lags, nodes, mut first) = (&self.lags, self.nodes.min(out.len()), 0);
+        for (age, weights) in even.enumerate().filter(|(_, weights)| *weights != [R::zero(); K]) {
+            let place = self.h * R::of(age as f64);
+            while first + nodes < out.len()
+                && (lags[first + nodes] - place).abs() < (lags[first] - place).abs()
+            {
+                first += 1;
+            }
+            let distances: Row<R> =
+                std::array::from_fn(|k| lags[(first + k).min(lags.len() - 1)] - place);
+            let shares = lagrange::values(&distances[..nodes]);
+            for (out, &share) in out[first..first + nodes].iter_mut().zip(&shares) {
+                *out = std::array::from_fn(|k| out[k] + factor * weights[k] * share);
+            }
         }
     }
 }

@@ -13,7 +13,7 @@ mod fitted;
 mod formulas;
 mod tabulated;
 
-pub(crate) use fitted::{Fitted, Pair, Regime};
+pub(crate) use fitted::{Fitted, Levels, MAX_STEPS, Pair, Regime};
 pub(crate) use formulas::Role::{Explicit, Implicit};
 pub(crate) use formulas::{Formulas, levels, slopes};
 pub(crate) use tabulated::{Coefficients, Tabulated};

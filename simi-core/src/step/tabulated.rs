@@ -9,8 +9,8 @@ use simi_linalg::scalar::is_wide;
 /// One level's coefficients, explicit then implicit. `beta` includes the factor `dt`.
 #[derive(Clone, Copy)]
 pub(crate) struct Coefficients<R> {
-    alpha: [R; 2],
-    beta: [R; 2],
+    pub alpha: [R; 2],
+    pub beta: [R; 2],
 }
 
 impl<R: RealScalar> Coefficients<R> {

@@ -1,10 +1,10 @@
 //! The passes over long vectors, with the widest instructions and, on large data, threads.
 
-use super::strips::{add_term, strip, strips, total};
+use super::strips::{add_term, strip, strips, taint, total};
 use super::terms::Rule;
 use super::{Contiguous, Operand, Term};
 use crate::kernel::fold_blocks;
-use crate::scalar::{Scalar, square};
+use crate::scalar::{Scalar, is_complex, square};
 use num_traits::{Float, Zero};
 use smallvec::SmallVec;
 use std::array::from_fn;
@@ -104,7 +104,9 @@ pub fn combine<T: Scalar, const K: usize>(
                         result[i] = base[i] + result[i];
                     }
                     // Zero stays zero until it meets a number that is not finite.
-                    fold_lanes(&mut check, &result, |check, x| check * x);
+                    fold_lanes(&mut check, &result, |check, x| {
+                        if is_complex::<T>() { check + taint(x) } else { check * x }
+                    });
                     out[at - first..][..N].copy_from_slice(&result);
                 }
             });

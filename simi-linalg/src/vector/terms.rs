@@ -125,7 +125,7 @@ pub(super) struct Rule<R> {
 impl<R: Float> Rule<R> {
     #[inline(always)]
     pub fn scale<T: ComplexFloat<Real = R>>(self, element: T, component: T) -> R {
-        self.absolute + (component.re() + self.relative * element.abs())
+        self.absolute + (component.re() + self.relative * crate::scalar::modulus(element))
     }
 }
 

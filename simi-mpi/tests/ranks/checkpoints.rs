@@ -57,6 +57,33 @@ fn a_declared_scheme_under_a_tolerance_agrees_with_one_process_and_resumes() {
 }
 
 #[test]
+fn so_does_an_additive_one() {
+    fn with_source<V: Contiguous<Scalar = f64>>(
+        stiff: impl LinearSplit<State = V>,
+    ) -> impl LinearSplit<State = V> {
+        Imex::new(stiff, |t, u: &V, f: &mut V| {
+            f.elements_mut()
+                .iter_mut()
+                .zip(u.elements().iter())
+                .for_each(|(f, u)| *f = (t + u).sin())
+        })
+    }
+    on_ranks(&[3], |ranks| {
+        let (problem, tolerance) =
+            (|| with_source(shared(ranks, Solver::Gmres, SOUND)), Tolerance::new(1e-7, 1e-7));
+        let mut run = Adaptive::additive(Tvb33, problem(), 0.0, start(ranks), tolerance).unwrap();
+        let mut alone =
+            Adaptive::new(with_source(serial(Solver::Gmres)), 0.0, initial(), tolerance).unwrap();
+        run.advance_to(0.2).and(alone.advance_to(0.5)).unwrap();
+        let checkpoint = restore(ranks, &save(ranks, run.checkpoint())).unwrap();
+        let mut resumed = Adaptive::resume(problem(), checkpoint).unwrap();
+        run.advance_to(0.5).and(resumed.advance_to(0.5)).unwrap();
+        assert_eq!(resumed.state().local(), run.state().local());
+        assert!(distance(ranks, run.state(), alone.state()) < 1e-4 && run.order() == Some(3));
+    });
+}
+
+#[test]
 fn a_mixed_set_is_refused_with_the_reason() {
     on_ranks(&[3], |ranks| {
         let mut run = fixed(ranks, Solver::Blocks, SOUND);

@@ -5,13 +5,14 @@ use super::gradients::Sloped;
 use super::halo::Halo;
 use super::means::Means;
 use super::mesh::Mesh;
-use super::rows::{Pool, Row, Rows, States, Table, rows, table};
+use super::rows::{Row, Rows, States, Table, rows, table};
 use super::sweeps::ranges;
 use super::terms::{Slopes, Terms};
 use super::upwind::Advection;
 use super::wall::Walls;
 use simi_linalg::multigrid::Ring;
 use simi_linalg::multigrid::couplings::{Operand, fields};
+use simi_linalg::pool::Pool;
 use simi_linalg::short::zip;
 use std::array::from_fn;
 use std::sync::Arc;
@@ -84,7 +85,7 @@ impl<'a, const D: usize, const N: usize> Model<'a, D, N> {
             poles: [false; N],
             initial,
             lengths,
-            rooms: Pool::new(),
+            rooms: Pool::default(),
         };
         if let Some(capacity) = model.terms.gradient_capacity.clone() {
             let slopes = model.gentle_slopes(&Scales::of(initial));

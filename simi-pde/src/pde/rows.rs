@@ -2,7 +2,6 @@
 
 use simi_linalg::unrolled;
 use std::ops::{Deref, DerefMut};
-use std::sync::{Mutex, PoisonError};
 
 /// The most points in a run.
 pub(crate) const RUN: usize = 256;
@@ -176,25 +175,6 @@ impl<'a> Factor<'a> {
     #[inline(always)]
     pub fn at(&self, m: usize) -> f64 {
         self.shared * self.along[m]
-    }
-}
-
-/// Room to work in, which threads borrow so that they need not allocate.
-pub(crate) struct Pool<T>(Mutex<Vec<T>>);
-
-impl<T: Default> Pool<T> {
-    pub fn new() -> Self {
-        Self(Mutex::default())
-    }
-
-    #[inline(always)]
-    pub fn lend<R>(&self, work: impl FnOnce(&mut T) -> R) -> R {
-        let idle = || self.0.lock().unwrap_or_else(PoisonError::into_inner);
-        let found = idle().pop();
-        let mut room = found.unwrap_or_default();
-        let result = work(&mut room);
-        idle().push(room);
-        result
     }
 }
 

@@ -8,6 +8,7 @@ use super::reuse::Plan;
 use super::{CORRECTOR, Context, Request, Scrutiny, check, refine};
 use crate::adaptive::control::TARGET;
 use crate::adaptive::error_test::{Age, Cause, Errors};
+use crate::problem::LinearSplit;
 use crate::problem::failure::{Failure, only_fatal};
 use crate::problem::{Jacobian, Linearised};
 use simi_linalg::calls::{Calls, Settled};

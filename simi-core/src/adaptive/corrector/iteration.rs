@@ -1,6 +1,7 @@
 //! The vectors of the corrector, and one pass over them.
 
 use super::reuse::Plan;
+
 use crate::adaptive::system::System;
 use crate::bounds::Bounds;
 use crate::error::Error;
@@ -129,7 +130,7 @@ impl<V: Vector> Iteration<V> {
         calls: &mut Calls<V>,
     ) -> Result<(), ProblemError> {
         let (Work { predicted, known, next: v }, one) = (&mut self.work, Real::<V>::one());
-        let (problem, is_first) = (&mut system.problem, self.passes == 0);
+        let (problem, is_first) = (system.problem.part(), self.passes == 0);
         let point = point(self.start, predicted, &self.other_start);
         let stage = &Stage::new(self.time, self.gamma, &*known, point)
             .with_guess(point)
@@ -235,7 +236,7 @@ impl<V: Vector> Iteration<V> {
         out: &mut V,
     ) -> Result<(), ProblemError> {
         let (Work { known, next: v, .. }, one, problem) =
-            (&self.work, Real::<V>::one(), &mut system.problem);
+            (&self.work, Real::<V>::one(), system.problem.part());
         let stage = Stage::new(self.time, gamma, known, self.point())
             .with_guess(self.point())
             .with_accuracy(system.tolerance.accuracy());

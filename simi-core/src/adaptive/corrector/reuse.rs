@@ -6,10 +6,11 @@
 //! In the same way a run starts with functional iteration, and gets its first matrix when that has become dearer.
 
 use super::{Iteration, Request, Scrutiny};
+
 use crate::adaptive::control::UNSTEADY;
 use crate::adaptive::system::System;
 use crate::problem::failure::{Failure, only_fatal};
-use crate::problem::{SetUpCost, Stage};
+use crate::problem::{LinearSplit, SetUpCost, Stage};
 use simi_linalg::calls::in_turn;
 use simi_linalg::vector::Algebra;
 use simi_linalg::{Real, RealScalar, Vector};
