@@ -68,10 +68,10 @@ pub mod prelude {
     #[cfg(feature = "faer")]
     pub use crate::Sparse;
     pub use crate::schemes::{
-        AbAm2, AbAm3, AbAm4, AbAm5, AbBdf2, AbBdf3, AbBdf4, AbBdf5, AbBdf6, CdBdf3, CdBdf4, CdBdf5,
-        Cnab2, ExBdf2, ExBdf3, ExBdf4, ExBdf5, ExBdf6, FeBdf2, FeCn2, FeMcn2, Mcnab2, Rssz2, Rssz3,
-        Rssz4, Rssz5, Sbdf2, Sbdf3, Sbdf4, Sbdf5, Shu32, Shu43, Shu53, Shu64, SiEuler, Ssp2Am3,
-        Ssp2Bdf3, Ssp3Bdf4, SspAm3, SspBdf3, SspBdf4, Tvb33, Tvb44, Tvb55,
+        AbAm2, AbAm3, AbAm4, AbAm5, AbBdf2, AbBdf3, AbBdf4, AbBdf5, AbBdf6, CdBdf3, CdBdf4, Cnab2,
+        Ex8Bdf5, ExBdf2, ExBdf3, ExBdf4, ExBdf5, ExBdf6, FeBdf2, FeCn2, FeMcn2, Mcnab2, Rssz2,
+        Rssz3, Rssz4, Rssz5, Sbdf2, Sbdf3, Sbdf4, Sbdf5, Shu32, Shu43, Shu53, Shu64, SiEuler,
+        Ssp2Am3, Ssp2Bdf3, Ssp3Bdf4, SspAm3, SspBdf3, SspBdf4, Tvb33, Tvb44, Tvb55,
     };
     pub use crate::typenum::{IsGreaterOrEqual, True, U1, U2, U3, U4, U5, U6, Unsigned};
     pub use crate::{

@@ -181,7 +181,7 @@ fn compare(name: &str, equation: &Equation<'_>, has_factor: bool, rounds: usize)
     };
     let contenders: [(&str, Run<'_>, Vec<f64>); 5] = [
         ("ETDRK4", Box::new(|steps| equation.etdrk4(steps as u32)), steps(30.0).collect()),
-        ("CD-BDF5", by(AnyScheme::new(CdBdf5)), steps(40.0).collect()),
+        ("EX8-BDF5", by(AnyScheme::new(Ex8Bdf5)), steps(40.0).collect()),
         ("EX-BDF5", by(AnyScheme::new(ExBdf5)), steps(40.0).collect()),
         ("EX-BDF6", by(AnyScheme::new(ExBdf6)), steps(40.0).collect()),
         (

@@ -2,29 +2,33 @@
 
 use std::ops::Range;
 
+/// The characters of a line within which a keyword is sought, and of a name. It keeps the time in proportion to the text.
+const REACH: usize = 1000;
+
 /// A mistake that shows in the characters, since the lexer hides it or stops at what follows: its offset, and its message.
 pub type Slip = (usize, &'static str);
 
 /// The text with all but its declarations turned into spaces, so that they keep their lines and columns.
 pub fn declarations(text: &str) -> Result<String, Slip> {
-    let (mut kept, mut done) = (String::new(), 0);
-    let mut offset = 0;
-    for line in text.split_inclusive('\n') {
-        let start = offset;
-        offset += line.len();
-        if start < done {
-            continue;
+    let (mut kept, mut done, mut line) = (String::new(), 0, 0..0);
+    while line.start < text.len() {
+        if line.start >= line.end {
+            line.end = text[line.start..].find('\n').map_or(text.len(), |end| line.start + end + 1);
         }
-        if let Some(range) = declaration(text, start..offset)? {
-            blank(text, done..range.start, &mut kept)?;
-            kept += &text[range.clone()];
-            done = range.end;
-        }
+        line.start = match declaration(text, line.clone())? {
+            Some(range) => {
+                blank(text, done..range.start, &mut kept)?;
+                kept += &text[range.clone()];
+                done = range.end;
+                done
+            }
+            None => line.end,
+        };
     }
     blank(text, done..text.len(), &mut kept).map(|()| kept)
 }
 
-/// The one that begins in this `line`: a block, a scheme, a binding, or a comment that may be a scheme's.
+/// The one that begins in this `line`: a block, a scheme, a binding, or an attribute or a comment that may be a scheme's.
 fn declaration(text: &str, line: Range<usize>) -> Result<Option<Range<usize>>, Slip> {
     let (words, start) =
         (text[line.clone()].trim_start(), line.end - text[line.clone()].trim_start().len());
@@ -32,21 +36,27 @@ fn declaration(text: &str, line: Range<usize>) -> Result<Option<Range<usize>>, S
     // The offset of the bracket after a keyword and at most a name.
     let opening = |at: usize, keyword: &str, brackets: &[char]| {
         let rest = text[at..].strip_prefix(keyword)?;
-        let length = rest.char_indices().take(100).find(|(_, c)| brackets.contains(c))?.0;
+        let length = rest.char_indices().take(REACH).find(|(_, c)| brackets.contains(c))?.0;
         is_name(&rest[..length]).then_some(at + keyword.len() + length)
     };
     if words.starts_with("//") {
         return Ok(Some(start..line.end));
-    } else if let Some((binding, _)) =
-        words.strip_prefix("let ").and_then(|rest| rest.split_once(';'))
-        && binding.split_once('=').is_some_and(|(name, _)| is_name(name))
-    {
-        let end = start + "let ".len() + binding.len() + 1;
-        scan(text, start..end)?;
-        return Ok(Some(start..declaration(text, end..line.end)?.map_or(end, |next| next.end)));
     }
+    let binding = words
+        .strip_prefix("let ")
+        .and_then(|rest| rest.split_once(';'))
+        .map(|(binding, _)| binding);
+    let binding =
+        binding.filter(|binding| binding.split_once('=').is_some_and(|(name, _)| is_name(name)));
+    if let Some(binding) = binding {
+        return scan(text, start..start + "let ;".len() + binding.len())
+            .map(|end| Some(start..end));
+    } else if words.starts_with("#[") {
+        return scan(text, start + 1..text.len()).map(|end| Some(start..end));
+    }
+    let near = &words[..words.floor_char_boundary(REACH)];
     for (keyword, brackets) in [("scheme!", &['{', '(', '['][..]), ("struct ", &['{'])] {
-        let Some(at) = words.find(keyword).map(|at| start + at) else { continue };
+        let Some(at) = near.find(keyword).map(|at| start + at) else { continue };
         let Some(bracket) = opening(at, keyword, brackets) else { continue };
         let end = scan(text, bracket..text.len())?;
         // Prose may speak of `scheme! { .. }`.

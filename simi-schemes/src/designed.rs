@@ -27,12 +27,12 @@ simi_core::scheme! {
         advection: [(-1, 1.32), (-4, 2.19)],
     }
 
-    /// An eight-step predictor that reads no slopes, with BDF5, designed for central convection-diffusion at cell Péclet
+    /// An extrapolation from eight levels, with BDF5, designed for central convection-diffusion at cell Péclet
     /// number 4. It is not in the paper.
     ///
     /// Choose it over EX-BDF5 when explicit advection limits the step, as in a spectral flow: it bears 1.6 times as much.
-    pub struct CdBdf5 {
-        name: "CD-BDF5",
+    pub struct Ex8Bdf5 {
+        name: "EX8-BDF5",
         order: 5,
         predictor: { alpha: [333/64, -729/64, 901/64, -745/64, 479/64, -243/64, 79/64, -11/64] },
         corrector: bdf(5),

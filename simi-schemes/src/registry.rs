@@ -15,7 +15,7 @@ register! {
     SspAm3, SspBdf3, SspBdf4, Ssp2Am3, Ssp2Bdf3,
     ExBdf2, ExBdf3, ExBdf4, ExBdf5, ExBdf6,
     Sbdf2, Sbdf3, Sbdf4, Cnab2, Mcnab2, Tvb33, Tvb44, Tvb55,
-    CdBdf3, CdBdf4, CdBdf5,
+    CdBdf3, CdBdf4, Ex8Bdf5,
     Sbdf5, Shu32, Shu43, Shu53, Shu64, Rssz2, Rssz3, Rssz4, Rssz5,
 }
 

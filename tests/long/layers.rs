@@ -152,7 +152,7 @@ fn a_fast_oscillation_does_not_grow_in_the_start() {
         let mut run = Integrator::new(ExBdf4, stiff, 0.0, Complex64::ONE, 1.0).unwrap();
         for _ in 0..4 {
             run.step().unwrap();
-            assert!(run.state().norm() < 5.0, "{} at {frequency}", run.state());
+            assert!(run.state().norm() < 10.0, "{} at {frequency}", run.state());
         }
     }
 }

@@ -85,7 +85,8 @@ fn gradients_keep_the_order_of_a_fixed_step_with_any_solver() {
     check_split(&mut pde.build().unwrap(), 0.1, &u0, 0.1).unwrap();
     for solver in [Solver::Automatic, Solver::Direct, Solver::Multigrid] {
         let problem = || pde.clone().solver(solver).build().unwrap();
-        let [coarse, fine] = [0.01, 0.005]
+        // At longer steps the start resolves a layer in these data, which lowers the error.
+        let [coarse, fine] = [0.005, 0.0025]
             .map(|dt| distance(&fixed(ExBdf3, problem(), &u0, [dt, 0.3]).unwrap(), &wanted));
         assert!(fine < 1e-6 && coarse / fine > 6.0, "{solver:?}: {coarse} {fine}");
     }

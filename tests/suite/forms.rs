@@ -69,7 +69,9 @@ fn every_fit_pair_starts_itself_at_its_order_on_parts_of_different_types() {
         *f = 2.0 * (2.0 * t).cos() + exact(t)[0] * t.cos() - y * z[0]
     });
     for (scheme, order) in pairs() {
-        assert_order(scheme.name(), order, 100, |steps| {
+        // Its spurious roots, of modulus 0.9, take some forty steps to die away.
+        let coarse = if scheme.name() == "RSSZ5" { 200 } else { 100 };
+        assert_order(scheme.name(), order, coarse, |steps| {
             let mut run = Partitioned::new(
                 scheme,
                 system.clone(),

@@ -1,6 +1,6 @@
 //! A formula in floating point.
 
-use super::polynomial::Polynomial;
+use super::polynomial::{NEAR, Polynomial};
 use simi_core::{Error, Formula, Ratio};
 
 const MOST_STEPS: usize = 64;
@@ -64,8 +64,14 @@ impl Coefficients {
 
     /// The root condition on `ρ`, for a consistent formula, whose root at 1 may be rounded.
     pub(super) fn is_zero_stable(&self) -> bool {
-        let rho = self.clone().keeping_constants().rho(self.steps());
-        Polynomial(rho.into_iter().map(Into::into).collect()).is_stable()
+        // That root is divided out: beside others near it, rounding would move it off the circle.
+        let partial_sums =
+            self.clone().keeping_constants().rho(self.steps()).into_iter().scan(0.0, |sum, c| {
+                *sum += c;
+                Some(*sum)
+            });
+        let rest = Polynomial(partial_sums.take(self.steps()).map(Into::into).collect());
+        rest.is_stable() && rest.roots().iter().all(|root| (root - 1.0).norm() > NEAR)
     }
 
     /// The formula as the integrators run it: they combine differences from `u[n]`, which makes

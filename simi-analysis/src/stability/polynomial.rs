@@ -5,7 +5,7 @@ use num_complex::Complex64;
 /// A root this little outside the unit circle counts as on it.
 pub(super) const ROUNDING: f64 = 1e-12;
 /// Rounding splits a double root by about 1e-8, so roots closer than this count as one.
-const NEAR: f64 = 1e-6;
+pub(super) const NEAR: f64 = 1e-6;
 
 /// The characteristic polynomial of a scheme at one pair of arguments.
 ///

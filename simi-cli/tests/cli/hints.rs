@@ -15,7 +15,7 @@ fn advice(folder: &Path, options: &str) -> String {
 fn a_hint_offers_no_setting_that_is_in_use() {
     let folder = tempdir().unwrap();
     for (options, offered, withheld) in [
-        ("--grid 21", "--epsilon 1e-3", "--scheme"),
+        ("--grid 21 --t-end 5", "--epsilon 1e-3", "--scheme"),
         ("--grid 101 --scheme SSP-BDF4", "--scheme EX-BDF4", "SSP-BDF4"),
         ("--grid 101 --scheme AB-AM3", "--scheme EX-BDF4", "SSP-BDF4"),
         ("--grid 101 --scheme AB-BDF5 --epsilon 1e-3 --t-end 10 --steps 100", "--dt", "--epsilon"),

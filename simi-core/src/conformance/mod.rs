@@ -104,7 +104,13 @@ const WAVE: Manufactured = Manufactured { solution: Solution::Wave, coupling: 1.
 /// The steps of the finest run whose error stands well above rounding.
 #[inline]
 fn resolved_steps(scheme: AnyScheme) -> usize {
-    let floor = 1e-10 + 1e3 * table_miss(scheme);
+    // Rounding is divided by `σ(1)` on its way into the solution. That of the usual formulas is above a tenth.
+    let sigma = scheme
+        .corrector()
+        .beta()
+        .iter()
+        .fold(scheme.corrector().beta_new().to_f64(), |sum, beta| sum + beta.to_f64());
+    let floor = (1e-10 + 1e3 * table_miss(scheme)) * (0.1 / sigma.abs()).max(1.0);
     let coarsest = 16.max(4 * scheme.steps());
     let fine =
         (1..10).map(|k| coarsest << k).take_while(|&n| wave_error(scheme, Start::Exact, n) > floor);

@@ -15,6 +15,8 @@ use simi_linalg::{Operand, Real, RealScalar, Term, Vector};
 
 /// The roundings of the state that solves may leave, and that are no layer.
 const ROUNDINGS: f64 = 1e3;
+/// The last term may vanish by chance. Two terms on, that of a wave with twelve steps to its period has fallen to less than this share.
+const TWO_TERMS_ON: f64 = 0.03;
 /// The halvings of the step from one probe of its width to the next.
 const STRIDE: i32 = 3;
 /// A step resolves the layer if Euler's method errs on it by less than this share of the jump: it is a quarter of the width.
@@ -40,25 +42,24 @@ impl<V: Vector> Layer<V> {
         let (order, end) = (history.count() - 1, history.newest());
         let distances: Row<_> =
             std::array::from_fn(|age| history.lag(age.min(order)) - history.lag(order));
-        let (all, fewer) =
-            (lagrange::values(&distances[..order]), lagrange::values(&distances[1..order]));
+        // The weights of each level in the polynomials through all nodes, and without the newest one or two.
+        let [all, fewer, fewest] = [0, 1, 2.min(order - 1)].map(|first| {
+            let weights = lagrange::values(&distances[first..order]);
+            move |age: usize| {
+                if (first..order).contains(&age) { weights[age - first] } else { Zero::zero() }
+            }
+        });
         let terms = (1..=order).map(|age| {
-            let weights = if age < order {
-                [all[age], all[age] - fewer[age - 1]]
-            } else {
-                [-Real::<V>::one(), Zero::zero()]
-            };
+            let miss = if age < order { all(age) } else { -Real::<V>::one() };
+            let weights = [miss, all(age) - fewer(age), fewer(age) - fewest(age)];
             Term::new(Operand::Difference, &history.states[age], weights.map(Some))
         });
         norms.into_iter().find_map(|norm| {
             let squares = end.totals(V::weighted_squares(end, terms.clone(), norm.weights()));
-            let [jump, last_term] = squares.map(|square| square.approximate().sqrt());
+            let [jump, last_term, term_before] = squares.map(|square| square.approximate().sqrt());
             let rounding = ROUNDINGS * Real::<V>::precision().approximate() * norm.of(end, end);
-            (jump > last_term.max(rounding) && jump.is_finite()).then(|| Self {
-                norm,
-                end: end.clone(),
-                jump,
-            })
+            (jump > last_term.max(TWO_TERMS_ON * term_before).max(rounding) && jump.is_finite())
+                .then(|| Self { norm, end: end.clone(), jump })
         })
     }
 
