@@ -13,6 +13,7 @@ mod drive;
 mod error;
 mod fixed;
 mod history;
+mod interrupt;
 mod krylov;
 mod mass;
 mod newton;
@@ -31,6 +32,7 @@ pub use checkpoint::Checkpoint;
 pub use drive::{Direction, Ending, Events, Hit, Leg, Solution, Step, Stepper, Trajectory};
 pub use error::{Error, NonFiniteOrigin};
 pub use fixed::{Additive, Integrator, Partitioned};
+pub use interrupt::interruptible;
 pub use krylov::{Krylov, Preconditioner};
 pub use problem::{
     AdditiveSplit, Jacobian, LinearSplit, Linearisation, Linearised, PartitionedSystem, Properties,

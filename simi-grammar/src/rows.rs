@@ -56,6 +56,13 @@ fn is_leading_sign(tokens: &[TokenTree]) -> bool {
         && sign.span().end() == after.span().start()
 }
 
+fn has_no_name(token: &TokenTree) -> bool {
+    match token {
+        TokenTree::Group(group) => group.stream().into_iter().all(|token| has_no_name(&token)),
+        _ => !matches!(token, TokenTree::Ident(_)),
+    }
+}
+
 /// The decimal that two integers make, if nothing but the comma stands between them.
 fn decimal(whole: &TokenTree, fraction: &[TokenTree]) -> Option<Literal> {
     let [fraction] = fraction else { return None };
@@ -89,11 +96,7 @@ impl Misreading {
         let first = differing.clone().next()?;
         let is_plain = differing.all(|k| {
             (habit == Habit::DecimalCommas || rows[k].1.len() == 1)
-                && rows[k]
-                    .1
-                    .iter()
-                    .flatten()
-                    .all(|token| matches!(token, TokenTree::Literal(_) | TokenTree::Punct(_)))
+                && rows[k].1.iter().flatten().all(has_no_name)
         });
         let values = |row: &[Entry]| -> Option<Vec<_>> {
             row.iter()

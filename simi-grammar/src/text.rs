@@ -67,7 +67,8 @@ pub fn read(bytes: &[u8]) -> Result<Vec<(Proof, String)>, Mistake> {
 
 fn schemes(text: &str) -> Result<Vec<(Proof, String)>, Mistake> {
     let found = match in_rust(text) {
-        Ok(found) if !found.is_empty() => found,
+        // Whatever a comment leaves of a polynomial has the order, so there `2//3` would pass the proof.
+        Ok(found) if !found.is_empty() && !has_cut_polynomial(text) => found,
         as_rust => match prose::declarations(text) {
             Ok(declarations) => match (as_rust, in_rust(&declarations)) {
                 (Err(mistake), Ok(found)) if found.is_empty() => return Err(mistake),
@@ -86,6 +87,15 @@ fn schemes(text: &str) -> Result<Vec<(Proof, String)>, Mistake> {
         ));
     }
     Ok(found)
+}
+
+fn has_cut_polynomial(text: &str) -> bool {
+    let is_cut = |code: &str| code.ends_with(|c: char| c.is_ascii_digit());
+    let has_comment_in_number = text
+        .lines()
+        .filter_map(|line| line.split_once("//"))
+        .any(|(code, comment)| is_cut(code) && comment.starts_with(|c: char| c.is_ascii_digit()));
+    has_comment_in_number && (text.contains("rho:") || text.contains("sigma:"))
 }
 
 /// The schemes of a text that has only Rust's tokens.

@@ -146,8 +146,7 @@ fn a_field_that_is_given_outright_starts_with_no_solve() {
     let start = |pde: &Pde<'static, 1, 2>| {
         Adaptive::new(pde.build().unwrap(), 0.0, pde.initial(), Tolerance::new(1e-6, 1e-6)).unwrap()
     };
-    let laws: [(fn(f64) -> f64, bool); 2] =
-        [(|w| 1e-7 * w, true), (|w| w + 9.0 * w.powi(3), false)];
+    let laws = [((|w| 1e-7 * w) as fn(f64) -> f64, true), (|w| w + 9.0 * w.powi(3), false)];
     for (law, is_outright) in laws {
         let pde = with_potential(law, |_| 0.0);
         let run = start(&pde);

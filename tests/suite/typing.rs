@@ -56,6 +56,7 @@ fn powers_and_polynomials_give_the_published_coefficients() {
         ("{ alpha: [0^-1] }", "division by zero"),
         ("{ alpha: [sqrt(2)] }", "tolerance: 1e-15"),
         ("{ rho: z^33 }", "32 steps"),
+        ("{ sigma: z + 1//3\n}", "one slash"),
         ("{ rho: 1 - 1/z }", "multiply"),
         ("{ rho: z - 1, sigma: z^2 }", "degree"),
         ("{ rho: z - 1, beta: [1] }", "either"),
@@ -91,6 +92,7 @@ fn a_row_without_its_commas_is_refused_and_a_difference_is_not() {
     for (order, formula, cure) in [
         (2, "{ alpha: [1], beta: [3/2 -1/2] }", "[3/2, -1/2]"),
         (3, "{ alpha: [1], beta: [3/2 -1/2] }", "[3/2, -1/2]"),
+        (2, "{ alpha: [1], beta: [3/2 -(1/2)] }", "[3/2, -("),
         (2, "{ alpha: [1], beta: [\n1.5\n-.5\n] }", "[1.5, -.5]"),
         (2, "{ alpha: [4/3 -1/3], beta: [4/3 -2/3] }", "[4/3, -1/3]"),
         (3, "{ alpha: [1], beta: [1+a -a] }", "[1+a, -a]"),

@@ -163,6 +163,26 @@ fn events_bounds_and_jumps_work_as_with_any_scheme() {
     }
 }
 
+/// `u' = -k u + cos t`. The stiff term damps what the extrapolation of `cos t` misses.
+#[test]
+fn a_forcing_is_not_taken_for_a_stiff_explicit_term() {
+    let k = 1e4;
+    let problem =
+        Imex::new(Ode::new(&0.0, move |_, u, g| *g = -k * u), |t: f64, _: &f64, f: &mut f64| {
+            *f = t.cos()
+        });
+    let mut run = Adaptive::additive(Sbdf2, problem, 0.0, 1.0, Tolerance::new(1e-8, 1e-8)).unwrap();
+    run.advance_to(50.0).unwrap();
+    let exact = (k * 50_f64.cos() + 50_f64.sin()) / (k * k + 1.0);
+    assert!((run.state() - exact).abs() < 2e-8, "{:e}", run.state() - exact);
+    // The error is about `dt² / k`, so a step of 0.01 has the tolerance.
+    assert!(
+        run.stats().steps() < 15_000 && run.stats().split_limited_steps() == 0,
+        "{:?}",
+        run.stats()
+    );
+}
+
 /// The stiff term holds the solution still, and the explicit one takes that back.
 #[test]
 fn a_split_that_is_far_too_stiff_gives_the_solution_or_an_error() {

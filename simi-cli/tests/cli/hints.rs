@@ -19,7 +19,7 @@ fn a_hint_offers_no_setting_that_is_in_use() {
         ("--grid 101 --scheme SSP-BDF4", "--scheme EX-BDF4", "SSP-BDF4"),
         ("--grid 101 --scheme AB-AM3", "--scheme EX-BDF4", "SSP-BDF4"),
         ("--grid 101 --scheme AB-BDF5 --epsilon 1e-3 --t-end 10 --steps 100", "--dt", "--epsilon"),
-        ("--grid 8", "a finer --grid", "--scheme"),
+        ("--grid 8 --t-end 20", "a finer --grid", "--scheme"),
     ] {
         let advice = advice(folder.path(), &format!("convection-diffusion {options}"));
         assert!(advice.contains(offered) && !advice.contains(withheld), "{options}: {advice}");

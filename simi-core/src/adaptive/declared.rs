@@ -6,7 +6,7 @@
 
 use super::additive::ExplicitTerm;
 use super::control::{Control, STRONG, WARNING};
-use super::corrector::Iteration;
+use super::corrector::{Corrector, Iteration};
 use super::error_test::{Age, Cause, Errors};
 use super::settings::{Limits, MAX_ORDER};
 use super::system::System;
@@ -40,7 +40,7 @@ fn controllable<R: RealScalar>(pair: &Pair<R>) -> Result<(), Error> {
     let (name, sigma) = (&pair.name, pair.sigma());
     let cause = if sigma.abs() < LEAST_SIGMA {
         format!(
-            "the corrector of {name} has a second root so near 1 (σ(1) = {sigma:.1e}, under {LEAST_SIGMA}) that its error cannot be controlled"
+            "the corrector of {name} has a second root so near 1 (σ(1) = {sigma:.2e}, under {LEAST_SIGMA}) that its error cannot be controlled"
         )
     } else if pair.steps() > MAX_STEPS {
         format!("the formulas of {name} differ in `alpha`, and come to over {MAX_STEPS} steps")
@@ -130,11 +130,12 @@ impl<V: Vector> Declared<V> {
     pub fn add_explicit_term(
         &mut self,
         system: &mut System<'_, V>,
-        iteration: &mut Iteration<V>,
+        corrector: &mut Corrector<V>,
         weight: f64,
         errors: &mut Errors,
     ) -> Result<(), Failure> {
         let Some(explicit) = &mut self.explicit else { return Ok(()) };
+        let iteration = &corrector.iteration;
         explicit.evaluate(system, iteration)?;
         if let Some(slope) = &mut self.pending {
             // The corrector's equation gives `g`, without what stiffness would make of the solve's residual.
@@ -142,8 +143,7 @@ impl<V: Vector> Declared<V> {
                 (&iteration.work, Float::recip(iteration.gamma));
             slope.blend(Zero::zero(), [(rate, v), (-rate, known), (One::one(), &explicit.pending)]);
         }
-        explicit.add_defect(system, iteration, (weight, self.pair.beta_new.approximate()), errors);
-        Ok(())
+        explicit.add_defect(system, corrector, (weight, self.pair.beta_new.approximate()), errors)
     }
 
     /// Makes the errors of a step, the BDF's too, count for more if the corrector will amplify them.

@@ -19,7 +19,7 @@ use crate::error::Error;
 use crate::history::{Bdf, Ring};
 use crate::problem::failure::Failure;
 use crate::problem::{LinearSplit, Linearised};
-use crate::trace;
+use crate::{interrupt, trace};
 use num_traits::{Float, Zero};
 use simi_linalg::{Real, RealScalar, Vector};
 
@@ -66,6 +66,9 @@ impl<V: Vector> Run<V> {
         };
         let mut may_lengthen = true;
         let outcome = loop {
+            if let Err(cause) = interrupt::check() {
+                break Err(Failure::from(cause).at(self.clock.time));
+            }
             match self.step(system, &mut control, opening.take(), goal) {
                 Ok(()) if stride == Stride::OneStep || goal == Some(self.clock.time) => {
                     break Ok(());
@@ -258,16 +261,14 @@ impl<V: Vector> Run<V> {
         let is_additive = test.scheme.is_some_and(|declared| declared.explicit.is_some());
         system.problem.is_stiff_term_alone = is_additive;
         let outcome = self.corrector.correct(system, &request, errors);
-        system.problem.is_stiff_term_alone = false;
-        match &mut self.declared {
-            Some(declared) if is_additive && outcome.is_ok() => declared.add_explicit_term(
-                system,
-                &mut self.corrector.iteration,
-                self.drift.weight(),
-                errors,
-            ),
+        let outcome = match &mut self.declared {
+            Some(declared) if is_additive && outcome.is_ok() => {
+                declared.add_explicit_term(system, &mut self.corrector, self.drift.weight(), errors)
+            }
             _ => outcome,
-        }
+        };
+        system.problem.is_stiff_term_alone = false;
+        outcome
     }
 
     /// Adds the corrector's state to the history, and chooses the next step.

@@ -119,6 +119,21 @@ impl<V: Vector> Trajectory<V> {
         Ok(self.value(first + again, t))
     }
 
+    /// As [`at`](Self::at), but beyond either end it extends the polynomial of the nearest step. That is accurate for about a step.
+    ///
+    /// # Errors
+    ///
+    /// It is empty, or `t` is not finite.
+    pub fn extended(&self, t: Real<V>) -> Result<V, Error> {
+        let (Some(&start), Some(&end)) = (self.times.first(), self.times.last()) else {
+            return self.at(t);
+        };
+        let (least, most) = (Float::min(start, end), Float::max(start, end));
+        let nearest = Float::min(Float::max(finite("t", t)?, least), most);
+        let place = self.place(nearest)?;
+        Ok(self.value(if t == nearest { place } else { self.step_from(place) }, t))
+    }
+
     /// Writes what [`at`](Self::at) returns.
     ///
     /// # Errors
@@ -134,8 +149,7 @@ impl<V: Vector> Trajectory<V> {
     ///
     /// The same.
     pub fn slope(&self, t: Real<V>, out: &mut V) -> Result<(), Error> {
-        let first = self.place_for(t, out)?;
-        let place = (first..self.pieces.len()).find(|&k| self.pieces[k].count > 1).unwrap_or(first);
+        let place = self.step_from(self.place_for(t, out)?);
         let Piece { anchor, ref lags, ref levels, count, .. } = self.pieces[place];
         let weights = lagrange::slopes(&distances(t - anchor, lags, count)[..count]);
         out.accumulate(
@@ -143,6 +157,11 @@ impl<V: Vector> Trajectory<V> {
             (0..count).map(|j| (Scalar::from_real(weights[j]), &self.levels[levels[j]])),
         );
         Ok(())
+    }
+
+    /// The first piece from there on that is a step, and not the state at a start.
+    fn step_from(&self, first: usize) -> usize {
+        (first..self.pieces.len()).find(|&k| self.pieces[k].count > 1).unwrap_or(first)
     }
 
     fn value(&self, place: usize, t: Real<V>) -> V {

@@ -15,8 +15,8 @@ use simi_linalg::{Operand, Real, RealScalar, Term, Vector};
 
 /// The roundings of the state that solves may leave, and that are no layer.
 const ROUNDINGS: f64 = 1e3;
-/// The last term may vanish by chance. Two terms on, that of a wave with twelve steps to its period has fallen to less than this share.
-const TWO_TERMS_ON: f64 = 0.03;
+/// The last term may vanish by chance. Two terms on, that of a wave with eight steps to its period has fallen to less than this share.
+const TWO_TERMS_ON: f64 = 0.07;
 /// The halvings of the step from one probe of its width to the next.
 const STRIDE: i32 = 3;
 /// A step resolves the layer if Euler's method errs on it by less than this share of the jump: it is a quarter of the width.

@@ -85,12 +85,12 @@ fn composite<const D: usize, const N: usize>(
         move || {
             let (mut values, change) =
                 ([[[[0.0; INTERVALS]; N]; N]; 2], shifted(last, -1.0, first));
+            #[expect(clippy::needless_range_loop, reason = "it is the last index")]
             for k in 0..INTERVALS {
                 let u = shifted(first, k as f64 / INTERVALS as f64, change);
                 let [here, there] = [d(t, places[0], u), d(t, places[1], u)];
-                unrolled!(|i in N| { unrolled!(|j in N| {
-                    (values[0][i][j][k], values[1][i][j][k]) = (here[i][j], there[i][j]);
-}); });
+                unrolled!(|i in N| { unrolled!(|j in N| values[0][i][j][k] = here[i][j]); });
+                unrolled!(|i in N| { unrolled!(|j in N| values[1][i][j][k] = there[i][j]); });
             }
             let mut means = [d(t, places[0], last), d(t, places[1], last)];
             for (mean, row) in means
