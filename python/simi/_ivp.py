@@ -18,6 +18,7 @@ Function = Callable[..., Any]
 SCIPY_METHODS = ("RK23", "RK45", "DOP853", "Radau", "BDF", "LSODA")
 MESSAGES = ("The solver successfully reached the end of the integration interval.", "A termination event occurred.")
 LEAST_RTOL = 100 * float(np.finfo(float).eps)
+TINY = float(np.finfo(float).tiny)
 # Beyond so many unknowns a Jacobian by differences is sparse, with the pattern that simi finds.
 MOST_DENSE = 2000
 # Beside those that `max_step` forces. A run that crawls ends as soon as it is seen not to arrive within them.
@@ -80,7 +81,7 @@ def solve_ivp(
         raise ValueError(f"`method` is {scheme.name}, an additive scheme, which needs the term `explicit`.")
     layout, state = _initial(y0, _unpacked(args))
     times = None if t_eval is None else _times(t_eval, t0, t1)
-    watched = [_event(layout, event) for event in ([events] if callable(events) else () if events is None else events)]
+    watched = [_event(layout, event, t0) for event in ([events] if callable(events) else () if events is None else events)]
     request = SimpleNamespace(
         span=(t0, t1),
         y0=state.tolist(),
@@ -168,12 +169,18 @@ def _times(t_eval: ArrayLike, t0: float, t1: float) -> Array:
     return times
 
 
-def _event(layout: Layout, event: Function) -> SimpleNamespace:
+def _event(layout: Layout, event: Function, t0: float) -> SimpleNamespace:
     terminal = getattr(event, "terminal", None) or 0
     if not (terminal >= 0 and int(terminal) == terminal):
         raise ValueError("The `terminal` attribute of each event must be a boolean or positive integer.")
     direction = float(getattr(event, "direction", 0))
-    return SimpleNamespace(callback=layout.event(event), direction=direction, terminal=int(terminal))
+
+    def armed(t: float, *rest: Any) -> Any:
+        """As in SciPy, a zero at the start fires if the function leaves it in the `direction`: it has come from the other side."""
+        value = event(t, *rest)
+        return -np.sign(direction) * TINY if t == t0 and np.array_equal(np.ravel(value), [0]) else value
+
+    return SimpleNamespace(callback=layout.event(armed if direction else event), direction=direction, terminal=int(terminal))
 
 
 def _tolerances(layout: Layout, rtol: ArrayLike, atol: ArrayLike) -> dict[str, Any]:

@@ -30,7 +30,7 @@ class _Task(NamedTuple):
 class Solution:
     """What a `Model` has found. `solution["x"]` is the state `x` at each time.
 
-    For an array of parameter sets, every array has the sets along a first axis. What a run has not reached is then NaN.
+    For an array of parameter sets, every array has the sets along a first axis. A run that has failed is then NaN, as is what follows a `stop`.
     """
 
     names: tuple[str, ...]
@@ -51,6 +51,9 @@ class Solution:
     def success(self) -> Any:
         """Whether `status` is not negative."""
         return self.status >= 0
+
+    def __contains__(self, state: object) -> bool:
+        return state in self.names
 
     def __getitem__(self, state: str) -> Any:
         return self.y.take(_place("state", state, self.names), axis=np.ndim(self.status))
@@ -149,7 +152,10 @@ class Model:
         `cost(k, y)` returns the term at `t[k]`, and its derivative by `y`. It takes one set of parameters.
         """
 
+        task, reached = self._task(t, wrt, rtol, atol), set()
+
         def checked(k: int, y: Array) -> tuple[float, list[float]]:
+            reached.add(k)
             term, slope = cost(k, y)
             given = numbers("The derivative that `cost` returns", slope)
             if given.shape != (len(self.state_names),):
@@ -159,7 +165,9 @@ class Model:
         values = self._values(parameters)
         if values.ndim > 1:
             raise ValueError("`gradient` takes one set of `parameters`.")
-        total, slopes = self._native.gradient(self._task(t, wrt, rtol, atol), values.tolist(), checked)
+        total, slopes = self._native.gradient(task, values.tolist(), checked)
+        if missed := (task.times or [])[len(reached) :]:
+            raise _native.IntegrationError(f"An event has stopped the run before t = {missed[0]}, so the cost lacks terms.")
         return total, np.array(slopes)
 
     def _task(self, t: ArrayLike | None, wrt: Iterable[str] | None, rtol: float, atol: ArrayLike | None) -> _Task:

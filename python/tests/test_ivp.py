@@ -175,3 +175,16 @@ def test_any_list_of_numbers_may_be_returned(value):
 def test_bad_input_is_named(options, kind, words):
     with pytest.raises(kind, match=words):
         simi.solve_ivp(**{"fun": lambda t, y: -y, "t_span": (0, 1), "y0": [1.0, 1.0], **options})
+
+
+def test_a_ball_that_is_restarted_at_each_bounce_stays_on_the_floor():
+    def hit(t, y):
+        return y[0]
+
+    hit.terminal, hit.direction = True, -1
+    t, y = 0, [1, 0]
+    for _ in range(60):
+        found = simi.solve_ivp(lambda t, y: [y[1], -9.81], (t, 10), y, events=hit)
+        assert found.status == 1 and abs(found.y[0, -1]) < 1e-5
+        t, y = found.t[-1], [0, -0.8 * found.y[1, -1]]
+    assert t == pytest.approx(9 * np.sqrt(2 / 9.81), rel=0.02)

@@ -87,3 +87,9 @@ def test_a_scheme_has_its_constants_and_its_region():
     region = euler.region((-2.03, 0.5), (-3, 4.01), points=50)
     np.testing.assert_array_equal(region.stable, np.hypot(1, region.z_i)[:, None] <= 1 - region.z_r)
     assert euler.advection_limit(-1) == pytest.approx(3**0.5) and region.outlines[0].shape[1] == 2
+
+
+def test_a_cost_that_a_stop_has_cut_short_is_an_error():
+    model = simi.Model("param k = 2; state x = 1; der(x) = -k * x; when x < 0.5 { stop; }")
+    with pytest.raises(simi.IntegrationError, match="before t = 0.5"):
+        model.gradient(["k"], [0.1, 0.5], lambda k, y: (y[0], [1]))

@@ -141,3 +141,20 @@ fn an_integrating_factor_keeps_the_order_under_dispersion() {
     let turned = rates.integrating_factor().spectrum(1.0, &vec![C::ONE; 1000]).unwrap();
     assert!(distance(&turned, &rates.iter().map(|a| a.exp()).collect::<Vec<_>>()) < 1e-15);
 }
+
+#[test]
+fn the_top_modes_leave_no_alias_and_no_odd_derivative() {
+    let axis = Axis::periodic(0.0..std::f64::consts::TAU, 8);
+    let fourier = Fourier::real(&Grid::new([axis, axis]).unwrap()).unwrap();
+    let (mut field, mut square) = (vec![0.0; 64], vec![C::ZERO; fourier.modes()]);
+    for along in 0..2 {
+        let nyquist = fourier.spectrum(|x| (4.0 * x[along]).cos() * x[1 - along].cos());
+        fourier.inverse_with(&fourier.symbol(|k| C::I * k[along]), &nyquist, &mut field).unwrap();
+        assert!(field.iter().all(|slope| slope.abs() < 1e-14), "{along}: {field:?}");
+        // At the nodes, `cos 6x` is `cos 2x`.
+        fourier
+            .pointwise(&fourier.spectrum(|x| (3.0 * x[along]).cos()), &mut square, |u| u * u)
+            .unwrap();
+        assert!(square[1..].iter().all(|mode| mode.norm() < 1e-14), "{along}");
+    }
+}

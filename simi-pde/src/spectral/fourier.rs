@@ -32,7 +32,7 @@ pub struct Fourier<const D: usize, T = f64> {
     /// For each axis, the wavenumber of each mode; but 0 for the Nyquist mode, whose derivative vanishes at the nodes.
     slopes: [Vec<f64>; D],
     /// 1 for the modes that the 2/3 rule keeps, and 0 for the others.
-    kept: Vec<f64>,
+    kept: Vec<C>,
     /// The modes of a real field that are each other's conjugates, and are both in the spectrum.
     conjugates: Vec<[usize; 2]>,
     fields: Pool<Vec<T>>,
@@ -88,9 +88,8 @@ impl<const D: usize, T: Sample> Fourier<D, T> {
             (0..D).for_each(|axis| {
                 this.slopes[axis].push(if 2 * index[axis] == shape[axis] { 0.0 } else { k[axis] })
             });
-            this.kept.push(f64::from(
-                (0..D).all(|axis| 3 * index[axis].min(mirror[axis]) < shape[axis]),
-            ));
+            let is_kept = (0..D).all(|axis| 3 * index[axis].min(mirror[axis]) < shape[axis]);
+            this.kept.push(f64::from(is_kept).into());
             if T::IS_REAL && mirror[D - 1] == index[D - 1] && index <= mirror {
                 let other = this
                     .plan
@@ -135,8 +134,25 @@ impl<const D: usize, T: Sample> Fourier<D, T> {
     }
 
     /// The operator that multiplies the mode of `k` by `of(k)`, which is real or complex. That of `Δ` is `-|k|²`.
-    pub fn symbol<S: Into<C>>(&self, of: impl FnMut([f64; D]) -> S) -> Symbol {
-        self.wavenumbers().map(of).collect()
+    ///
+    /// On real fields `of(-k)` must be the conjugate of `of(k)`, which is not checked. A Nyquist mode stands for both signs of its wavenumber
+    /// and takes the mean, so its odd derivatives vanish.
+    pub fn symbol<S: Into<C>>(&self, mut of: impl FnMut([f64; D]) -> S) -> Symbol {
+        // The real transform sees to its last axis itself.
+        let (shape, signed) = (self.grid.shape(), D - usize::from(T::IS_REAL));
+        let mut meant = Vec::new();
+        let mean = |mode| {
+            let index = self.index(mode);
+            meant.clear();
+            meant.push(self.wavenumber(index));
+            for axis in (0..signed).filter(|&axis| 2 * index[axis] == shape[axis]) {
+                meant.extend_from_within(..);
+                let half = meant.len() / 2;
+                meant[half..].iter_mut().for_each(|k| k[axis] = -k[axis]);
+            }
+            meant.iter().map(|&k| of(k).into()).sum::<C>() / meant.len() as f64
+        };
+        (0..self.modes()).map(mean).collect()
     }
 
     /// The spectrum of the field with these values at the nodes.
@@ -199,10 +215,10 @@ impl<const D: usize, T: Sample> Fourier<D, T> {
     /// Removes the top third of the wavenumbers along each axis: Orszag's rule, after which a quadratic term has no aliases.
     pub fn dealias(&self, spectrum: &mut [C]) -> Result<(), ProblemError> {
         fits(spectrum.len(), self.modes())
-            .map(|()| update(spectrum, (&self.kept, &self.kept), |z, kept, _| kept * z))
+            .map(|()| update(spectrum, (&self.kept, &self.kept), |z, kept, _| kept.re * z))
     }
 
-    /// Writes into `out` the [dealiased](Self::dealias) spectrum of `f(u)`, for the field `u` of a `spectrum`.
+    /// Writes into `out` the [dealiased](Self::dealias) spectrum of `f(u)`, for the field `u` of a dealiased copy of `spectrum`.
     pub fn pointwise(
         &self,
         spectrum: &[C],
@@ -211,7 +227,7 @@ impl<const D: usize, T: Sample> Fourier<D, T> {
     ) -> Result<(), ProblemError> {
         self.fields.lend(|field| {
             field.resize(self.grid.nodes(), T::default());
-            self.inverse(spectrum, field)?;
+            self.inverse_with(&self.kept, spectrum, field)?;
             for_each_block(
                 [&mut field[..]],
                 1,
