@@ -94,7 +94,7 @@ def test_a_failure_keeps_what_came_before_and_names_its_cause():
 
 def test_the_result_is_a_dictionary_too_and_its_solution_extends_beyond_the_ends():
     found = simi.solve_ivp(lambda t, y: [1.0], (3, 1), [3.0], dense_output=True)
-    np.testing.assert_allclose(found["sol"]([3.001, 2, 0.5]), [[3.001, 2, 0.5]])
+    np.testing.assert_allclose(found["sol"]([3.001, 2, 0.5, -5]), [[3.001, 2, 0.5, -5]])
     plain = simi.solve_ivp(lambda t, y: -y, (0, 1), [1.0])
     assert (pickle.loads(pickle.dumps(plain)).y == plain.y).all()
 

@@ -131,7 +131,14 @@ impl<V: Vector> Trajectory<V> {
         let (least, most) = (Float::min(start, end), Float::max(start, end));
         let nearest = Float::min(Float::max(finite("t", t)?, least), most);
         let place = self.place(nearest)?;
-        Ok(self.value(if t == nearest { place } else { self.step_from(place) }, t))
+        if t == nearest {
+            return Ok(self.value(place, t));
+        }
+        let Piece { anchor, lags, ref levels, count, .. } = self.pieces[self.step_from(place)];
+        let mut out = self.levels[0].zeros_like();
+        evaluate(&lags.map(|lag| t - anchor + lag)[..count], |j| &self.levels[levels[j]], &mut out);
+        self.bounds.project(&mut out);
+        Ok(out)
     }
 
     /// Writes what [`at`](Self::at) returns.
