@@ -12,7 +12,7 @@ const I: Complex64 = Complex64::I;
 /// `u_t = -u_xx - u_xxxx - (u²/2)_x`, as Kassam and Trefethen (2005) run it.
 fn kuramoto_sivashinsky() -> Outcome {
     let fourier = Fourier::real(&Grid::new([Axis::periodic(0.0..32.0 * PI, 256)])?)?;
-    let problem = Imex::new(fourier.symbol(|[k]| k * k - k.powi(4)), |_, u, out| {
+    let problem = Imex::new(fourier.symbol(|[k]| k * k - k.powi(4))?, |_, u, out| {
         fourier.pointwise(u, out, |u| -0.5 * u * u)?;
         fourier.differentiate(0, out)
     });
@@ -31,11 +31,11 @@ fn kuramoto_sivashinsky() -> Outcome {
 fn navier_stokes() -> Outcome {
     let (grid, viscosity) = (Grid::new([Axis::periodic(0.0..TAU, 96); 2])?, 1e-3);
     let fourier = Fourier::real(&grid)?;
-    let velocity = [[0.0, 1.0], [-1.0, 0.0]]
-        .map(|[a, b]| fourier.symbol(|[k, l]| I * (a * k + b * l) / (k * k + l * l).max(1.0)));
-    let gradient = [0, 1].map(|axis| fourier.symbol(|k| I * k[axis]));
+    let stream = |[k, l]: [f64; 2]| I / (k * k + l * l).max(1.0);
+    let velocity = [fourier.symbol(|k| k[1] * stream(k))?, fourier.symbol(|k| -k[0] * stream(k))?];
+    let gradient = [fourier.symbol(|[k, _]| I * k)?, fourier.symbol(|[_, l]| I * l)?];
     let [mut u, mut slope, mut sum] = [(); 3].map(|()| vec![0.0; grid.nodes()]);
-    let problem = Imex::new(fourier.symbol(|[k, l]| -viscosity * (k * k + l * l)), |_, w, out| {
+    let problem = Imex::new(fourier.symbol(|[k, l]| -viscosity * (k * k + l * l))?, |_, w, out| {
         sum.fill(0.0);
         for axis in 0..2 {
             fourier.inverse_with(&velocity[axis], w, &mut u)?;
@@ -68,7 +68,7 @@ fn navier_stokes() -> Outcome {
 /// `i u_t + u_xx / 2 + |u|² u = 0`, for a soliton at the speed 1.
 fn schroedinger() -> Outcome {
     let fourier = Fourier::complex(&Grid::new([Axis::periodic(-20.0..20.0, 512)])?)?;
-    let factor = fourier.symbol(|[k]| -0.5 * I * k * k).integrating_factor();
+    let factor = fourier.symbol(|[k]| -0.5 * I * k * k)?.integrating_factor();
     let problem = factor.problem(|_, u, out| fourier.pointwise(u, out, |u| I * u.norm_sqr() * u));
     let exact = |t: f64, x: f64| Complex64::cis(x) / (x + 5.0 - t).cosh();
     let u0 = fourier.spectrum(|[x]| exact(0.0, x));

@@ -234,7 +234,7 @@ fn compare(name: &str, equation: &Equation<'_>, has_factor: bool, rounds: usize)
 fn kuramoto_sivashinsky() -> Outcome<()> {
     let fourier = Fourier::real(&Grid::new([Axis::periodic(0.0..32.0 * PI, 512)])?)?;
     let equation = Equation {
-        symbol: fourier.symbol(|[k]| k * k - k.powi(4)),
+        symbol: fourier.symbol(|[k]| k * k - k.powi(4))?,
         nonlinear: &|u, out| {
             fourier.pointwise(u, out, |u| -0.5 * u * u).and_then(|()| fourier.differentiate(0, out))
         },
@@ -250,15 +250,15 @@ fn navier_stokes() -> Outcome<()> {
     let fourier = Fourier::real(&Grid::new([Axis::periodic(0.0..TAU, 128); 2])?)?;
     let stream = |[k, l]: [f64; 2]| C::I / (k * k + l * l).max(1.0);
     let symbols = [
-        fourier.symbol(|k| k[1] * stream(k)),
-        fourier.symbol(|k| C::I * k[0]),
-        fourier.symbol(|k| -k[0] * stream(k)),
-        fourier.symbol(|k| C::I * k[1]),
+        fourier.symbol(|k| k[1] * stream(k))?,
+        fourier.symbol(|k| C::I * k[0])?,
+        fourier.symbol(|k| -k[0] * stream(k))?,
+        fourier.symbol(|k| C::I * k[1])?,
     ];
     let fields = std::cell::RefCell::new([(); 4].map(|()| vec![0.0; 128 * 128]));
     let bump = |x: f64, y: f64| (-PI * (x * x + y * y)).exp();
     let equation = Equation {
-        symbol: fourier.symbol(|[k, l]| -1e-3 * (k * k + l * l)),
+        symbol: fourier.symbol(|[k, l]| -1e-3 * (k * k + l * l))?,
         nonlinear: &|w, out| {
             let mut fields = fields.borrow_mut();
             symbols
@@ -284,7 +284,7 @@ fn navier_stokes() -> Outcome<()> {
 fn schroedinger() -> Outcome<()> {
     let fourier = Fourier::complex(&Grid::new([Axis::periodic(-40.0..40.0, 1024)])?)?;
     let equation = Equation {
-        symbol: fourier.symbol(|[k]| -0.5 * C::I * k * k),
+        symbol: fourier.symbol(|[k]| -0.5 * C::I * k * k)?,
         nonlinear: &|u, out| fourier.pointwise(u, out, |u| C::I * u.norm_sqr() * u),
         initial: fourier.spectrum(|[x]| C::cis(x) / (x + 5.0).cosh()),
         end: 10.0,

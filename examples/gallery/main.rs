@@ -1,13 +1,10 @@
-//! Nine PDEs, each checked against a known value. The pictures go to the temporary folder.
+//! Six nonlinear PDEs, each checked against a known value. The pictures go to the temporary folder.
 //!
 //! `cargo run --release --features plots --example gallery` runs them small, and `-- 4` on grids four times as fine.
 
-mod anisotropy;
 mod barenblatt;
 mod cahn_hilliard;
-mod halfar;
 mod keller_segel;
-mod mean_curvature;
 mod richards;
 mod sphere;
 mod thin_film;
@@ -32,10 +29,6 @@ fn solve<const D: usize, const N: usize>(
 /// The integral of the first field.
 fn total<const D: usize>(grid: &Grid<D>, state: &[f64]) -> f64 {
     grid.volumes().iter().zip(state).map(|(volume, u)| volume * u).sum()
-}
-
-fn largest_error(grid: &Grid<2>, state: &[f64], exact: impl Fn([f64; 2]) -> f64) -> f64 {
-    grid.sample(exact).iter().zip(state).map(|(a, b)| (a - b).abs()).fold(0.0, f64::max)
 }
 
 fn check(what: &str, found: f64, known: f64, within: f64) {
@@ -69,9 +62,6 @@ fn main() -> Outcome {
         keller_segel::run,
         richards::run,
         sphere::run,
-        mean_curvature::run,
-        halfar::run,
-        anisotropy::run,
     ];
     all.into_iter().try_for_each(|run: fn(usize) -> Outcome| run(fineness))
 }

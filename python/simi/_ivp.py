@@ -1,5 +1,7 @@
 """SciPy's `solve_ivp`: its arguments, its refusals and its result."""
 
+from __future__ import annotations
+
 import warnings
 from collections.abc import Callable, Iterable
 from types import SimpleNamespace

@@ -1,5 +1,7 @@
 """What the user's arrays and functions are to the native half, which knows only real vectors and lists of entries."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -23,7 +25,7 @@ def numbers(name: str, value: ArrayLike, dtype: type = float) -> NDArray[Any]:
     """A new array. Unlike NumPy it does not take `None` for a NaN, text for a number, or a complex number for its real part."""
     array = np.asarray(value)
     if array.dtype.kind == "c" and dtype is float:
-        raise TypeError(f"{name} is complex, and must be real here. For a complex problem, give a complex `y0`.")
+        raise TypeError(f"{name} is complex, and must be real here. Only `solve_ivp` with a complex `y0` takes complex equations.")
     if array.dtype.kind not in "biufcO" or (array.dtype.kind == "O" and any(item is None for item in array.flat)):
         raise TypeError(f"{name} must be numbers, not {value!r:.80}.")
     return np.array(array, dtype=dtype, order="C")

@@ -1,5 +1,7 @@
 """Declared equations, compiled to machine code."""
 
+from __future__ import annotations
+
 import math
 import os
 from collections.abc import Callable, Iterable, Mapping
@@ -26,7 +28,7 @@ class _Task(NamedTuple):
     atol: list[float]
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class Solution:
     """What a `Model` has found. `solution["x"]` is the state `x` at each time.
 
@@ -186,7 +188,8 @@ class Model:
             return np.array(self._declared)
         if isinstance(parameters, Mapping):
             given = {name: numbers(f"The parameter `{name}`", value) for name, value in parameters.items()}
-            values = np.tile(self._declared, (*np.broadcast_shapes(*(value.shape for value in given.values())), 1))
+            values = np.empty((*np.broadcast_shapes(*{value.shape for value in given.values()}), len(self._declared)))
+            values[...] = self._declared
             for name, value in given.items():
                 # It raises with the nearest name.
                 self._native.get(name)
@@ -221,7 +224,7 @@ class Model:
             y, dy = y[..., 0], dy[..., 0, :]
         return Solution(self.state_names, times, y, wrt, dy, status, message)
 
-    def __reduce__(self) -> tuple[type["Model"], tuple[str]]:
+    def __reduce__(self) -> tuple[type[Model], tuple[str]]:
         return Model, (self._text,)
 
     def __repr__(self) -> str:

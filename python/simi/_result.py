@@ -1,5 +1,7 @@
 """What `solve_ivp` returns."""
 
+from __future__ import annotations
+
 from typing import Any
 
 import numpy as np

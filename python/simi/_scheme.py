@@ -1,5 +1,7 @@
 """Multistep schemes, and what is proved of them."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any
@@ -68,7 +70,7 @@ class Scheme:
         self._take(_native.Scheme(text), text)
 
     @classmethod
-    def named(cls, name: str) -> "Scheme":
+    def named(cls, name: str) -> Scheme:
         """One of the catalogue, such as "EX-BDF4". Letter case and punctuation do not matter."""
         scheme = cls.__new__(cls)
         scheme._take(_native.Scheme.named(name), None)

@@ -3,7 +3,7 @@
 use crate::raise;
 use pyo3::prelude::*;
 use simi::analysis::{Stability, Window};
-use simi::{AnyScheme, Formula, Ratio};
+use simi::{AnyScheme, Error, Formula, Ratio};
 
 #[pyclass(frozen, from_py_object, module = "simi._native")]
 #[derive(Debug, Clone, Copy)]
@@ -79,9 +79,16 @@ impl Scheme {
         y: (f64, f64),
         points: usize,
     ) -> PyResult<Region> {
-        let window = Window::new(x.0..x.1, y.0..y.1)
-            .and_then(|window| window.with_points(points, points))
-            .map_err(raise)?;
+        let named = |error, [of_x, of_y]: [&'static str; 2]| match error {
+            Error::InvalidArgument { argument, cause, .. } => {
+                raise(Error::invalid(if argument == "x" { of_x } else { of_y }, cause))
+            }
+            error => raise(error),
+        };
+        let window =
+            Window::new(x.0..x.1, y.0..y.1).map_err(|error| named(error, ["z_r", "z_i"]))?;
+        let window =
+            window.with_points(points, points).map_err(|error| named(error, ["points"; 2]))?;
         let region = py.detach(|| Stability::of(self.0).region(window));
         Ok((
             region.samples().map(|(_, is_stable)| is_stable).collect(),

@@ -8,6 +8,14 @@ const REACH: usize = 1000;
 /// A mistake that shows in the characters, since the lexer hides it or stops at what follows: its offset, and its message.
 pub type Slip = (usize, &'static str);
 
+pub const DOUBLED_SLASH: &str =
+    "`//` begins a comment\nhelp: write a fraction with one slash, as in `2/3`: it is exact";
+
+/// Whether the text begins with the last digit of a numerator, as Julia writes a fraction.
+pub fn is_doubled_slash(text: &[u8]) -> bool {
+    matches!(text, [b'0'..=b'9', b'/', b'/', b'0'..=b'9', ..])
+}
+
 /// The text with all but its declarations turned into spaces, so that they keep their lines and columns.
 pub fn declarations(text: &str) -> Result<String, Slip> {
     let (mut kept, mut done, mut line) = (String::new(), 0, 0..0);
@@ -76,12 +84,7 @@ fn scan(text: &str, range: Range<usize>) -> Result<usize, Slip> {
     };
     while at < range.end {
         at = match &bytes[at..] {
-            [b'0'..=b'9', b'/', b'/', b'0'..=b'9', ..] => {
-                return Err((
-                    at + 1,
-                    "`//` begins a comment\nhelp: write a fraction with one slash, as in `2/3`: it is exact",
-                ));
-            }
+            rest if is_doubled_slash(rest) => return Err((at + 1, DOUBLED_SLASH)),
             [b'/', b'/', ..] => past(at, "\n"),
             [b'/', b'*', ..] => past(at + 2, "*/"),
             [b'"', ..] => past(at + 1, "\""),

@@ -67,8 +67,7 @@ pub fn read(bytes: &[u8]) -> Result<Vec<(Proof, String)>, Mistake> {
 
 fn schemes(text: &str) -> Result<Vec<(Proof, String)>, Mistake> {
     let found = match in_rust(text) {
-        // Whatever a comment leaves of a polynomial has the order, so there `2//3` would pass the proof.
-        Ok(found) if !found.is_empty() && !has_cut_polynomial(text) => found,
+        Ok(found) if !found.is_empty() => found,
         as_rust => match prose::declarations(text) {
             Ok(declarations) => match (as_rust, in_rust(&declarations)) {
                 (Err(mistake), Ok(found)) if found.is_empty() => return Err(mistake),
@@ -89,15 +88,6 @@ fn schemes(text: &str) -> Result<Vec<(Proof, String)>, Mistake> {
     Ok(found)
 }
 
-fn has_cut_polynomial(text: &str) -> bool {
-    let is_cut = |code: &str| code.ends_with(|c: char| c.is_ascii_digit());
-    let has_comment_in_number = text
-        .lines()
-        .filter_map(|line| line.split_once("//"))
-        .any(|(code, comment)| is_cut(code) && comment.starts_with(|c: char| c.is_ascii_digit()));
-    has_comment_in_number && (text.contains("rho:") || text.contains("sigma:"))
-}
-
 /// The schemes of a text that has only Rust's tokens.
 fn in_rust(text: &str) -> Result<Vec<(Proof, String)>, Mistake> {
     let tokens: TokenStream =
@@ -105,6 +95,7 @@ fn in_rust(text: &str) -> Result<Vec<(Proof, String)>, Mistake> {
     let mut blocks = blocks(&tokens);
     blocks.extend(outside_blocks(tokens, blocks.is_empty()));
     check_size(&blocks)?;
+    check_polynomials(text, &blocks)?;
     let mistake = |error: syn::Error| Mistake::at(error.span(), error);
     let verified = blocks.into_iter().flat_map(entries).map(|entry| {
         let entry = entry.map_err(mistake)?;
@@ -192,7 +183,7 @@ fn check_size(blocks: &[TokenStream]) -> Result<(), Mistake> {
     let (mut tokens, mut schemes) = (0, 0);
     let mut after_hash = false;
     for token in blocks.iter().cloned().flatten() {
-        let size = size(token.clone());
+        let size = at_any_depth(token.clone()).count();
         tokens += size;
         schemes += usize::from(matches!(&token, TokenTree::Ident(word) if word == "struct"));
         let is_attribute = after_hash
@@ -213,14 +204,28 @@ fn check_size(blocks: &[TokenStream]) -> Result<(), Mistake> {
     Ok(())
 }
 
-/// The number of tokens, at any depth.
-fn size(token: TokenTree) -> usize {
-    let (mut open, mut count) = (vec![token], 0);
-    while let Some(token) = open.pop() {
-        count += 1;
-        if let TokenTree::Group(group) = token {
-            open.extend(group.stream());
+/// Refuses `2//3` from the first polynomial on. Whatever that comment leaves of one has the order, and so would pass the proof.
+fn check_polynomials(text: &str, blocks: &[TokenStream]) -> Result<(), Mistake> {
+    let tokens: Vec<_> = blocks.iter().cloned().flatten().flat_map(at_any_depth).collect();
+    let is_polynomial = |field: &[TokenTree]| matches!(field, [TokenTree::Ident(name), TokenTree::Punct(colon)] if (name == "rho" || name == "sigma") && colon.as_char() == ':');
+    let first = tokens.windows(2).position(is_polynomial).unwrap_or(tokens.len());
+    let is_cut = |token: &&TokenTree| {
+        prose::is_doubled_slash(&text.as_bytes()[token.span().byte_range().end - 1..])
+    };
+    tokens[first..]
+        .iter()
+        .find(is_cut)
+        .map_or(Ok(()), |token| Err(Mistake::at(token.span(), prose::DOUBLED_SLASH)))
+}
+
+/// A token and all within it, in the order of the text.
+fn at_any_depth(token: TokenTree) -> impl Iterator<Item = TokenTree> {
+    let mut open = vec![token];
+    std::iter::from_fn(move || {
+        let token = open.pop()?;
+        if let TokenTree::Group(group) = &token {
+            open.extend(Vec::from_iter(group.stream()).into_iter().rev());
         }
-    }
-    count
+        Some(token)
+    })
 }

@@ -5,8 +5,8 @@ use crate::any::AnyModel;
 use crate::plan::Plan;
 use crate::problem::ModelProblem;
 use crate::sensitivity::{Differentiation, Sensitivities};
-use crate::simulation::Simulation;
-use simi_core::{Adaptive, Contiguous, Error, Limits, Outcome, Solution, Tolerance, Trajectory};
+use crate::simulation::{Simulation, usual_run};
+use simi_core::{Adaptive, Contiguous, Error, Outcome, Solution, Tolerance, Trajectory};
 use simi_symbolic::Kernel;
 use std::sync::Arc;
 
@@ -146,8 +146,7 @@ pub trait Model: Declared + Clone + Send + Sync + 'static {
         Tolerance<f64, A>: Into<Tolerance<f64, Option<Self::State>>>,
     {
         Simulation::bounded(self, |problem, initial| {
-            Adaptive::new(problem, 0.0, initial, tolerance)?
-                .with_limits(Limits::new().sixth_order())
+            usual_run(problem, (0.0, initial), tolerance.into())
         })
     }
 

@@ -64,7 +64,9 @@ fn derivatives_are_exact_and_a_dealiased_square_has_no_alias() {
     for axis in 0..3 {
         let (mut slope, wanted) = (wave.clone(), grid.sample(|x| k[axis] * dot(k, x).cos()));
         fourier.differentiate(axis, &mut slope).unwrap();
-        fourier.inverse_with(&fourier.symbol(|k| C::I * k[axis]), &wave, &mut field).unwrap();
+        fourier
+            .inverse_with(&fourier.symbol(|k| C::I * k[axis]).unwrap(), &wave, &mut field)
+            .unwrap();
         assert!(
             distance(&fourier.field(&slope).unwrap(), &wanted) + distance(&field, &wanted) < 1e-12
         );
@@ -78,12 +80,8 @@ fn derivatives_are_exact_and_a_dealiased_square_has_no_alias() {
 fn bad_input_is_named() {
     let (fourier, mut short) = (Fourier::real(&torus([8])).unwrap(), vec![C::ZERO; 4]);
     let walled = Grid::new([Axis::cells(0.0..1.0, 8)]).unwrap();
-    let infinite = Adaptive::new(
-        fourier.symbol(|[k]| 1.0 / k),
-        0.0,
-        vec![C::ONE; 5],
-        Tolerance::new(1e-6, 1e-6),
-    );
+    let collected = Symbol::from_iter([f64::INFINITY; 5]);
+    let infinite = Adaptive::new(collected, 0.0, vec![C::ONE; 5], Tolerance::new(1e-6, 1e-6));
     for (message, cause) in [
         (Fourier::real(&walled).unwrap_err().to_string(), "not periodic"),
         (fourier.field(&short).unwrap_err().to_string(), "expected 5"),
@@ -91,6 +89,9 @@ fn bad_input_is_named() {
         (fourier.dealias(&mut short).unwrap_err().to_string(), "expected 5"),
         (fourier.differentiate(1, &mut short).unwrap_err().to_string(), "`axis`"),
         (infinite.unwrap_err().to_string(), "mode 0 is inf"),
+        (fourier.symbol(|[k]| 1.0 / k).unwrap_err().to_string(), "inf+0i at k = [0.0]"),
+        (fourier.symbol(|[k]| -k.powi(3)).unwrap_err().to_string(), "must be conjugates"),
+        (fourier.symbol(|[k]| -k.sqrt()).unwrap_err().to_string(), "must be conjugates"),
     ] {
         assert!(message.contains(cause), "{message}");
     }
@@ -101,7 +102,7 @@ fn bad_input_is_named() {
 fn the_spectrum_of_a_real_field_stays_that_of_one() {
     let grid = Grid::new([Axis::periodic(0.0..30.0, 20); 2]).unwrap();
     let fourier = Fourier::real(&grid).unwrap();
-    let problem = Imex::new(fourier.symbol(|k| 1.0 - dot(k, k)), |_, u, out| {
+    let problem = Imex::new(fourier.symbol(|k| 1.0 - dot(k, k)).unwrap(), |_, u, out| {
         fourier.pointwise(u, out, |u| -u * u * u)
     });
     let u0 = fourier.spectrum(|[x, y]| 0.8 + 0.1 * (x * y).sin());
@@ -118,7 +119,7 @@ fn an_integrating_factor_keeps_the_order_under_dispersion() {
     let exact = |t: f64| {
         fourier.spectrum(|[x]| (10.0 - t).exp() * 0.5 / (0.5 * (x - t + 10.0)).cosh().powi(2))
     };
-    let factor = fourier.symbol(|[k]| C::new(-1.0, k.powi(3))).integrating_factor();
+    let factor = fourier.symbol(|[k]| C::new(-1.0, k.powi(3))).unwrap().integrating_factor();
     let [coarse, fine] = [400.0, 800.0].map(|steps| {
         let problem = factor.problem(|t, u, out| {
             fourier.pointwise(u, out, |u| -3.0 * (t - 10.0).exp() * u * u)?;
@@ -149,7 +150,9 @@ fn the_top_modes_leave_no_alias_and_no_odd_derivative() {
     let (mut field, mut square) = (vec![0.0; 64], vec![C::ZERO; fourier.modes()]);
     for along in 0..2 {
         let nyquist = fourier.spectrum(|x| (4.0 * x[along]).cos() * x[1 - along].cos());
-        fourier.inverse_with(&fourier.symbol(|k| C::I * k[along]), &nyquist, &mut field).unwrap();
+        fourier
+            .inverse_with(&fourier.symbol(|k| C::I * k[along]).unwrap(), &nyquist, &mut field)
+            .unwrap();
         assert!(field.iter().all(|slope| slope.abs() < 1e-14), "{along}: {field:?}");
         // At the nodes, `cos 6x` is `cos 2x`.
         fourier

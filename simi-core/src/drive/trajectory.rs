@@ -134,10 +134,8 @@ impl<V: Vector> Trajectory<V> {
         if t == nearest {
             return Ok(self.value(place, t));
         }
-        let Piece { anchor, lags, ref levels, count, .. } = self.pieces[self.step_from(place)];
-        let mut out = self.levels[0].zeros_like();
-        evaluate(&lags.map(|lag| t - anchor + lag)[..count], |j| &self.levels[levels[j]], &mut out);
-        self.bounds.project(&mut out);
+        let (piece, mut out) = (&self.pieces[self.step_from(place)], self.levels[0].zeros_like());
+        self.combine(piece, &piece.lags.map(|lag| t - piece.anchor + lag), &mut out);
         Ok(out)
     }
 
@@ -179,8 +177,14 @@ impl<V: Vector> Trajectory<V> {
 
     #[inline]
     fn write(&self, place: usize, t: Real<V>, out: &mut V) {
-        let Piece { anchor, ref lags, ref levels, count, .. } = self.pieces[place];
-        evaluate(&distances(t - anchor, lags, count)[..count], |j| &self.levels[levels[j]], out);
+        let piece = &self.pieces[place];
+        self.combine(piece, &distances(t - piece.anchor, &piece.lags, piece.count), out);
+    }
+
+    /// Writes the value of a `piece` at the time that its levels lie these `distances` before.
+    #[inline]
+    fn combine(&self, piece: &Piece<Real<V>>, distances: &[Real<V>], out: &mut V) {
+        evaluate(&distances[..piece.count], |j| &self.levels[piece.levels[j]], out);
         self.bounds.project(out);
     }
 

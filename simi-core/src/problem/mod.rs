@@ -270,7 +270,7 @@ macro_rules! forward_split {
             $called.linearisation()
         }
 
-                fn stiff_term(&mut $this) -> Option<&mut dyn LinearSplit<State = V>> {
+        fn stiff_term(&mut $this) -> Option<&mut dyn LinearSplit<State = V>> {
             $called.stiff_term()
         }
 

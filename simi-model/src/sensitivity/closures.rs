@@ -11,9 +11,10 @@ use super::jump::{Jump, Map, Source};
 use super::linear::no_derivative;
 use super::{AnyTolerance, Memory, Sensitivities, allowed, check_times, of_solution};
 use crate::simulation::just_after;
+use crate::simulation::usual_run;
 use simi_core::ndarray::{Array2, ArrayViewMut2};
 use simi_core::{
-    Adaptive, Error, Limits, LinearSplit, Ode, Outcome, ProblemError, Stats, Tolerance, Trajectory,
+    Adaptive, Error, LinearSplit, Ode, Outcome, ProblemError, Stats, Tolerance, Trajectory,
 };
 use simi_symbolic::Pencil;
 use std::sync::Arc;
@@ -170,8 +171,7 @@ impl<'f, O: Outcome, F: Fn(f64, &[f64], &[f64], &mut [f64]) -> O> Parametric<'f,
                 mass.indexed_iter().for_each(|(place, &entry)| m[place] = entry)
             })),
         };
-        let run = Adaptive::new(problem, 0.0, u0, of_solution(tolerance, columns))?
-            .with_limits(Limits::new().sixth_order())?;
+        let run = usual_run(problem, (0.0, u0), of_solution(tolerance, columns))?;
         let run = run.with_discontinuities(self.discontinuities.iter().copied())?;
 
         let full =

@@ -4,9 +4,10 @@ use super::course::{Along, Coefficients};
 use super::forward::LANES;
 use crate::factors::Factors;
 use crate::problem::{PASS, WORTH_REUSING};
+use crate::simulation::usual_run;
 use simi_core::{
-    Adaptive, Error, Jacobian, Limits, LinearSplit, Linearisation, Linearised, ProblemError,
-    Properties, SetUpCost, SolveError, Stage, Tolerance,
+    Adaptive, Error, Jacobian, LinearSplit, Linearisation, Linearised, ProblemError, Properties,
+    SetUpCost, SolveError, Stage, Tolerance,
 };
 
 type Vector = Vec<f64>;
@@ -65,8 +66,7 @@ impl<F: Form> Linear<'_, F> {
                 "that is in the derivatives by the parameters, and the solution itself is sound",
             )
         };
-        let mut run = Adaptive::new(self, from, std::mem::take(x), tolerance)?
-            .with_limits(Limits::new().sixth_order())?;
+        let mut run = usual_run(self, (from, std::mem::take(x)), tolerance)?;
         let mut place =
             run.problem().along.stretch.trajectory.times().partition_point(|&time| time < from);
         while run.time() != to {

@@ -28,13 +28,13 @@ use crate::accuracy::{Estimated, tighten};
 use crate::any::AnyModel;
 use crate::model::{Declared, Model, place_of};
 use crate::problem::ModelProblem;
-use crate::simulation::Simulation;
+use crate::simulation::{Simulation, usual_run};
 use adjoint::{Adjoint, Cost};
 use course::{Along, scale};
 use declared::{Derived, ModelCourse};
 use forward::{Columns, Forward};
 use simi_core::ndarray::{Array2, Array3, ArrayView1, ArrayView3};
-use simi_core::{Adaptive, Error, Limits, Outcome, Stats, Tolerance};
+use simi_core::{Adaptive, Error, Outcome, Stats, Tolerance};
 use std::iter::once;
 use std::sync::Arc;
 
@@ -310,8 +310,7 @@ impl<'f> Differentiation<'f> {
             tolerance.check(&initial)?;
             match &self.start {
                 Some(start) => start(problem, initial, of_run),
-                None => Adaptive::new(problem, 0.0, initial, of_run)?
-                    .with_limits(Limits::new().sixth_order()),
+                None => usual_run(problem, (0.0, initial), of_run),
             }
         })?;
         if simulation.run().time() != 0.0 {

@@ -17,14 +17,23 @@ pub(crate) use logic::Watched;
 use logic::{Change, Logic};
 pub(crate) use schedule::just_after;
 use simi_core::{
-    Adaptive, Contiguous, Direction, Ending, Error, Events, LinearSplit, ProblemError, Solution,
-    Step, Stepper, Trajectory, Vector,
+    Adaptive, Contiguous, Direction, Ending, Error, Events, Limits, LinearSplit, ProblemError,
+    Solution, Step, Stepper, Tolerance, Trajectory, Vector,
 };
 use std::cell::{Ref, RefCell};
 use std::rc::Rc;
 
 /// The changes that one stop may make, beside a few for each switch and event.
 const MAX_CHANGES: [usize; 2] = [100, 4];
+
+/// The run that this crate makes unless it is given one.
+pub(crate) fn usual_run<V: Vector<Scalar = f64>, P: LinearSplit<State = V>>(
+    problem: P,
+    (t0, u0): (f64, V),
+    tolerance: Tolerance<f64, Option<V>>,
+) -> Result<Adaptive<P>, Error> {
+    Adaptive::new(problem, t0, u0, tolerance)?.with_limits(Limits::new().sixth_order())
+}
 
 /// What a caller wants of a leg.
 pub(crate) struct Outputs<'a, V: Vector> {

@@ -19,7 +19,7 @@ use std::f64::consts::TAU;
 ///
 /// // Schrödinger's equation i u_t + u_xx + 2 |u|² u = 0 has the soliton exp(it) / cosh x.
 /// let (fourier, i) = (Fourier::complex(&Grid::new([Axis::periodic(-20.0..20.0, 512)])?)?, Complex64::I);
-/// let factor = fourier.symbol(|[k]| -i * k * k).integrating_factor();
+/// let factor = fourier.symbol(|[k]| -i * k * k)?.integrating_factor();
 /// let problem = factor.problem(|_, u, out| fourier.pointwise(u, out, |u| 2.0 * i * u.norm_sqr() * u));
 /// let mut run = Adaptive::new(problem, 0.0, fourier.spectrum(|[x]| x.cosh().recip().into()), Tolerance::new(0.0, 1e-9))?;
 /// run.advance_to(1.0)?;

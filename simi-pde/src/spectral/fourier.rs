@@ -11,6 +11,9 @@ use simi_linalg::pool::Pool;
 use std::f64::consts::TAU;
 use std::fmt;
 
+/// The roundings of its largest value by which a symbol may lack symmetry, as one with an `atan2` does.
+const ROUNDINGS: f64 = 1e3;
+
 /// The Fourier transform of a field of `f64` or of `Complex64` on a periodic grid, with its wavenumbers.
 ///
 /// ```
@@ -135,9 +138,13 @@ impl<const D: usize, T: Sample> Fourier<D, T> {
 
     /// The operator that multiplies the mode of `k` by `of(k)`, which is real or complex. That of `Δ` is `-|k|²`.
     ///
-    /// On real fields `of(-k)` must be the conjugate of `of(k)`, which is not checked. A Nyquist mode stands for both signs of its wavenumber
-    /// and takes the mean, so its odd derivatives vanish.
-    pub fn symbol<S: Into<C>>(&self, mut of: impl FnMut([f64; D]) -> S) -> Symbol {
+    /// A Nyquist mode stands for both signs of its wavenumber and takes the mean, so its odd derivatives vanish.
+    ///
+    /// # Errors
+    ///
+    /// A value is not finite; or the field is real, and `of(-k)` is not the conjugate of `of(k)`.
+    pub fn symbol<S: Into<C>>(&self, mut of: impl FnMut([f64; D]) -> S) -> Result<Symbol, Error> {
+        Self::check_symbol(self.wavenumbers(), &mut |k| of(k).into())?;
         // The real transform sees to its last axis itself.
         let (shape, signed) = (self.grid.shape(), D - usize::from(T::IS_REAL));
         let mut meant = Vec::new();
@@ -152,7 +159,29 @@ impl<const D: usize, T: Sample> Fourier<D, T> {
             }
             meant.iter().map(|&k| of(k).into()).sum::<C>() / meant.len() as f64
         };
-        (0..self.modes()).map(mean).collect()
+        Ok((0..self.modes()).map(mean).collect())
+    }
+
+    fn check_symbol(
+        wavenumbers: impl Iterator<Item = [f64; D]>,
+        of: &mut dyn FnMut([f64; D]) -> C,
+    ) -> Result<(), Error> {
+        let values = Vec::from_iter(wavenumbers.map(|k| (k, of(k))));
+        if let Some((k, value)) = values.iter().find(|(_, value)| !value.is_finite()) {
+            return Err(Error::invalid("of", format_args!("the symbol is {value} at k = {k:?}")));
+        }
+        let largest = values.iter().map(|(_, value)| value.l1_norm()).fold(0.0, f64::max);
+        let rounding = 0.0..=ROUNDINGS * f64::EPSILON * largest;
+        for &(k, value) in values.iter().filter(|_| T::IS_REAL) {
+            let mirrored = of(k.map(|k| -k));
+            if !rounding.contains(&(mirrored.conj() - value).l1_norm()) {
+                let cause = format_args!(
+                    "the symbol is {value} at k = {k:?} and {mirrored} at -k, and for a real field those must be conjugates: an odd derivative has a factor i"
+                );
+                return Err(Error::invalid("of", cause));
+            }
+        }
+        Ok(())
     }
 
     /// The spectrum of the field with these values at the nodes.

@@ -15,7 +15,7 @@ use std::ops::Deref;
 ///
 /// // Burgers' equation, u_t = 0.1 u_xx - (u²/2)_x.
 /// let fourier = Fourier::real(&Grid::new([Axis::periodic(0.0..std::f64::consts::TAU, 128)])?)?;
-/// let burgers = Imex::new(fourier.symbol(|[k]| -0.1 * k * k), |_, u, out| {
+/// let burgers = Imex::new(fourier.symbol(|[k]| -0.1 * k * k)?, |_, u, out| {
 ///     fourier.pointwise(u, out, |u| -0.5 * u * u)?;
 ///     fourier.differentiate(0, out)
 /// });

@@ -1,7 +1,6 @@
 //! The vectors of the corrector, and one pass over them.
 
 use super::reuse::Plan;
-
 use crate::adaptive::system::System;
 use crate::bounds::Bounds;
 use crate::error::Error;

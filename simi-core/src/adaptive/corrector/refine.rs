@@ -32,6 +32,9 @@ const MAX_RAISE: f64 = 1e9;
 /// much is raised by at least this factor, up to so many times.
 const ENLARGEMENT: f64 = 1e4;
 const MAX_ENLARGEMENTS: usize = 2;
+/// No multiple moves `v` by more than this share of its size, `|v| + atol / rtol`. Beyond that the rounding grows with the move,
+/// and `H` may overflow.
+const FARTHEST: f64 = 0.25;
 
 /// Replaces the defect in `errors` by the error that stands behind it, and finds its cause. The iterate is corrected
 /// if that makes the error smaller. Both include the factor `weight`.
@@ -50,8 +53,11 @@ pub(super) fn examine<V: Vector>(
     }
     let Context { system, iteration, scratch } = at;
     let culprit = if is_linearised { Cause::Split } else { Cause::Solve };
-    let mut refinement =
-        Refinement { defect, weight, multiple: MULTIPLE * defect.max(1.0), rounds: ROUNDS };
+    let (multiple, farthest) = (
+        MULTIPLE * defect.max(1.0),
+        FARTHEST / system.tolerance.weights().relative().approximate(),
+    );
+    let mut refinement = Refinement { defect, weight, multiple, farthest, rounds: ROUNDS };
     errors.cause = Some(culprit);
     for _ in 0..=MAX_ENLARGEMENTS {
         let vectors = scratch.like(&iteration.force);
@@ -72,11 +78,13 @@ pub(super) fn examine<V: Vector>(
                 culprit
             });
         }
-        if found.left <= ACCURACY || refinement.rounds == 0 || !(is_noisy || errors.defect < defect)
-        {
+        let enlargement = (MULTIPLE * found.left).max(ENLARGEMENT).min(farthest / found.moved);
+        let may_help =
+            refinement.rounds > 0 && enlargement > 2.0 && (is_noisy || errors.defect < defect);
+        if found.left <= ACCURACY || !may_help {
             break;
         }
-        refinement.multiple *= (MULTIPLE * found.left).max(ENLARGEMENT);
+        refinement.multiple *= enlargement;
     }
     Ok(())
 }
@@ -114,6 +122,8 @@ struct Refinement {
     weight: f64,
     /// `α`.
     multiple: f64,
+    /// The longest move, in tolerances.
+    farthest: f64,
     /// The solves that are left.
     rounds: usize,
 }
@@ -148,6 +158,14 @@ impl Refinement {
             left.copy(shift);
             self.rounds -= 1;
             iteration.solve_linear(system, gamma, left, x)?;
+            let moved = system.norm(x, v);
+            if moved > 2.0 * self.farthest {
+                if previous.is_some() || self.rounds == 0 {
+                    return Ok(Refined { moved, left: f64::INFINITY, was_rounding });
+                }
+                self.multiple *= self.farthest / moved;
+                continue;
+            }
             x.blend(one, [(one, v)]);
             system.equations().force_at(iteration.time, x, left)?;
             as_defect(left, gamma, known, x);
@@ -158,8 +176,7 @@ impl Refinement {
                     if left.l1_norm() <= rounding * term.l1_norm() { Zero::zero() } else { left }
                 });
             }
-            let (moved, left) =
-                (system.norm(x, v), self.weight * scaled_norm(system, left, v, self.multiple));
+            let left = self.weight * scaled_norm(system, left, v, self.multiple);
             let aim = Aim { target: ACCURACY, floor: 0.0, rounds: self.rounds as f64 };
             // The first solve may leave more than it was given: stiffness multiplies the curvature of so large a move.
             let verdict = aim.judge(left, previous.unwrap_or(f64::INFINITY));

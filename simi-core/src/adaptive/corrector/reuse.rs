@@ -6,7 +6,6 @@
 //! In the same way a run starts with functional iteration, and gets its first matrix when that has become dearer.
 
 use super::{Iteration, Request, Scrutiny};
-
 use crate::adaptive::control::UNSTEADY;
 use crate::adaptive::system::System;
 use crate::problem::failure::{Failure, only_fatal};

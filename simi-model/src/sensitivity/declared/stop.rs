@@ -16,8 +16,9 @@ use simi_core::{Error, ProblemError, Trajectory};
 
 /// Two times whose derivatives agree to this share move together.
 const TOGETHER: f64 = 1e-9;
-/// The steps of Newton's method that find the algebraic states between two changes of one round.
-const NEWTON_STEPS: usize = 8;
+/// The most steps of Newton's method for the algebraic states between two changes of one round. On a diode's exponential it gains
+/// only a factor of e in each.
+const NEWTON_STEPS: usize = 100;
 
 /// How the time of a change depends on the parameters.
 #[derive(Clone)]
@@ -340,14 +341,20 @@ impl Replay<'_> {
     }
 
     fn meet_constraints(&mut self) -> Result<(), ProblemError> {
-        let n = self.state.len();
-        for _ in 0..if self.evaluator.has_mass() { NEWTON_STEPS } else { 0 } {
-            let (constraints, rates) = self.linearise()?;
-            self.state
-                .iter_mut()
-                .zip(constraints.solve(&vec![0.0; n], &rates[..n])?)
-                .for_each(|(u, update)| *u += update);
+        if !self.evaluator.has_mass() {
+            return Ok(());
         }
-        Ok(())
+        let n = self.state.len();
+        for _ in 0..NEWTON_STEPS {
+            let (constraints, rates) = self.linearise()?;
+            let update = constraints.solve(&vec![0.0; n], &rates[..n])?;
+            self.state.iter_mut().zip(&update).for_each(|(u, update)| *u += update);
+            if (0..n).all(|i| update[i].abs() <= allowed(self.tolerance, i, self.state[i])) {
+                return Ok(());
+            }
+        }
+        Err(ProblemError::fatal(
+            "Newton's method does not meet the constraints between two changes",
+        ))
     }
 }

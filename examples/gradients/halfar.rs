@@ -1,6 +1,6 @@
 //! Shallow ice on a flat bed, `H_t = ∇·(H⁵ |∇H|² ∇H)`, from Halfar's dome. Its slope is infinite at its margin.
 
-use crate::{Outcome, check, save, solve, total};
+use crate::{Outcome, check, draw, solve};
 use simi::problems::{Axis, Grid, Pde};
 
 /// The time at which the dome's height and radius are 1.
@@ -16,10 +16,11 @@ pub fn run(fineness: usize) -> Outcome {
     let pde = Pde::new(&grid, |x| [dome(START, x)]).divergence(|_, _, [h], [[p, q]]| {
         [[p, q].map(|slope| h.powi(5) * (p * p + q * q) * slope)]
     });
-    let states = solve(&pde, 1e-3, &[START, 10.0])?;
+    let ice = solve(&pde, 1e-3, START..10.0)?;
 
-    let summit = states[1].iter().copied().fold(0.0, f64::max);
-    check("Halfar, summit", summit, dome(10.0, [0.0; 2]), 8e-3);
-    check("Halfar, volume", total(&grid, &states[1]), total(&grid, &states[0]), 1e-12);
-    save("halfar.png", grid.png(&states[1])?)
+    let volume =
+        |ice: &[f64]| grid.volumes().iter().zip(ice).map(|(area, h)| area * h).sum::<f64>();
+    check("Halfar's summit", ice.iter().copied().fold(0.0, f64::max) - dome(10.0, [0.0; 2]), 8e-3);
+    check("Its volume", volume(&ice) - volume(&pde.initial()), 1e-12);
+    draw("halfar", &grid, &ice)
 }

@@ -2,7 +2,7 @@
 //!
 //! The source is constant on each line, so only the weak conduction should carry it away.
 
-use crate::{Outcome, check, largest_error, save, solve};
+use crate::{Outcome, check, draw, largest_error, solve};
 use simi::problems::{Axis, Gradients, Grid, Pde, Wall};
 use std::f64::consts::PI;
 
@@ -22,9 +22,9 @@ pub fn run(fineness: usize) -> Outcome {
         .reaction(move |_, x, _| [2.0 * PI * PI * stream(x)])
         .walls(0, Wall::value(|_, _| 0.0))
         .gradients(Gradients::AtCorners);
-    let states = solve(&pde, 1e-3, &[0.0, 0.1])?;
+    let heat = solve(&pde, 1e-3, 0.0..0.1)?;
 
     let exact = |x| -f64::exp_m1(-0.2 * PI * PI) * stream(x);
-    check("Anisotropy, error", largest_error(&grid, &states[1], exact), 0.0, 1e-2);
-    save("anisotropy.png", grid.png(&states[1])?)
+    check("The temperature", largest_error(&grid, &heat, exact), 1e-2);
+    draw("anisotropy", &grid, &heat)
 }
