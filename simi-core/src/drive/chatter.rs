@@ -22,6 +22,7 @@ impl<R: RealScalar> Chatter<R> {
     }
 
     /// Notes a cut in a step of this length, and returns whether the leg will never get to `end`.
+    /// A pause does not count as short if [`BURST`] more of its length would get there.
     pub fn is_endless(&mut self, cut: R, step: R, end: R) -> bool {
         let pause = (cut - self.last_cut).abs();
         (self.last_cut, self.longest_pause) = (cut, self.longest_pause.max(pause));

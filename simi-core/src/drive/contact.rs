@@ -42,6 +42,7 @@ pub(super) enum Slopes {
 
 impl Slopes {
     /// The share of the approach that a central difference cannot tell from a curved surface, or from its own error.
+    /// Through constraints that is 1/256: a handler that leaves less of the velocity has stopped the solution.
     pub fn rest<R: RealScalar>(self) -> R {
         if self == Self::Differenced { R::of(64.0 * DIFFERENCE) } else { R::precision().sqrt() }
     }

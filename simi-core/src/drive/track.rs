@@ -8,7 +8,8 @@ use super::Direction;
 use super::contact::{CLEARANCE, Contact, Launch, Turn};
 use simi_linalg::RealScalar;
 
-/// A flight no higher than so many grains gains as much from rounding as a bounce may take away.
+/// A flight no higher than so many root tolerances gains as much from rounding as a bounce may take
+/// away. So it is the last that is followed.
 const LOWEST_FLIGHT: f64 = 256.0;
 /// Flights have faded once they are so many times lower than the highest.
 const FADING: f64 = 1024.0;
