@@ -51,7 +51,8 @@ impl<V: Vector, L: Slots> StartUp<'_, V, L> {
     /// failure the newest level is the same.
     pub fn step(&mut self, (h, end): (Real<V>, Real<V>)) -> Result<(), Failure> {
         if self.history.count() == 1 {
-            // Collocation can fail on a step that the scheme itself would bear.
+            // Collocation can fail on a step that the scheme itself would bear. It is then tried on a
+            // quarter of the step, and on a sixteenth.
             let mut halvings = 0;
             while let Err(failure) = self.first((h, end), halvings) {
                 halvings += 2;

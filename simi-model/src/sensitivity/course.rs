@@ -9,7 +9,8 @@ use simi_core::{Error, ProblemError, Stats, Step, Trajectory};
 use simi_symbolic::Pencil;
 use std::sync::Arc;
 
-/// A step of the derivatives may span so many of the solution. It then sees every pulse that those resolve.
+/// A step of the derivatives may span so many of the solution, beyond the one in which it starts. It then sees every
+/// pulse that those resolve.
 const MAX_SPAN: usize = 4;
 /// The range of each unknown is taken from one in so many steps. No smooth peak is narrower.
 const SAMPLING: usize = 16;
