@@ -40,8 +40,8 @@ impl<V: Vector> Clone for Scale<'_, V> {
 impl<V: Vector> Copy for Scale<'_, V> {}
 
 impl<'a, V: Vector> Scale<'a, V> {
-    /// The scale of an error that a step can just bear. A difference increment is `√ε` of its unknown. Below `atol`
-    /// that could vanish, so there it is at least `atol / 100`, which is negligible in the error test.
+    /// The scale of an error that a step can just bear. A difference increment is `√ε` of its unknown. Below
+    /// `atol` that could vanish, so there it is at least `atol / 100`, which is negligible in the error test.
     #[inline(always)]
     pub fn of_tolerance(at: &'a V, weights: Weights<'a, V>) -> Self {
         let increment = Float::sqrt(Real::<V>::precision());

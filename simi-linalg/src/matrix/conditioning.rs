@@ -24,7 +24,8 @@ impl Pivots {
     pub const NONE: Self = Self { tame: true, large: true };
 
     /// With one more: the sizes of `γ a[k][k]` and of the pivot, and the sum of `|l[k][j] u[j][k]|`.
-    /// That sum is the element growth. Up to 128 times `1 + |γ a[k][k]|`, its rounding costs the entry at most 7 bits.
+    /// That sum is the element growth. Up to 128 times `1 + |γ a[k][k]|`, its rounding costs the
+    /// entry about 7 bits at most.
     #[inline(always)]
     pub fn and<R: RealScalar>(self, [entry, pivot, added]: [R; 3], precision: R) -> Self {
         let own = R::one() + entry;
