@@ -1,10 +1,57 @@
 //! Python's functions, as callbacks of a run.
 
 use numpy::{PyArray1, PyArrayMethods, PyReadonlyArray1};
+use pyo3::call::PyCallArgs;
+use pyo3::exceptions::PyRecursionError;
 use pyo3::prelude::*;
 use pyo3::types::{PyFloat, PyList, PyTuple};
 use simi::ProblemError;
-use std::cell::RefCell;
+use std::cell::{Cell, RefCell};
+
+/// The callbacks that may be within each other. The run between two takes about 40 kB of stack, which Python's own limit does not count.
+const MAX_DEPTH: u32 = 32;
+
+thread_local! {
+    static DEPTH: Cell<u32> = const { Cell::new(0) };
+}
+
+/// Calls a Python function from within a run.
+pub fn call<'py>(
+    function: &Bound<'py, PyAny>,
+    args: impl PyCallArgs<'py>,
+) -> PyResult<Bound<'py, PyAny>> {
+    let depth = DEPTH.get();
+    if depth == MAX_DEPTH {
+        return Err(PyRecursionError::new_err(format!("runs are nested over {MAX_DEPTH} deep")));
+    }
+    DEPTH.set(depth + 1);
+    let hang = HangOnExit;
+    let outcome = call_apart(function, args);
+    std::mem::forget(hang);
+    DEPTH.set(depth);
+    outcome
+}
+
+/// PyO3 declares Python's calls as not unwinding. Inlined, they would skip the caller's [`HangOnExit`].
+#[inline(never)]
+fn call_apart<'py>(
+    function: &Bound<'py, PyAny>,
+    args: impl PyCallArgs<'py>,
+) -> PyResult<Bound<'py, PyAny>> {
+    function.call1(args)
+}
+
+/// At its exit, Python before 3.14 unwinds a daemon thread, which aborts the process if it reaches PyO3's `catch_unwind`. This
+/// holds the thread until the process ends, as later versions do.
+struct HangOnExit;
+
+impl Drop for HangOnExit {
+    fn drop(&mut self) {
+        while !std::thread::panicking() {
+            std::thread::park();
+        }
+    }
+}
 
 /// The first exception of a run's callbacks, which is raised when the run has ended.
 #[derive(Default)]
@@ -44,28 +91,30 @@ impl<'py> Callback<'py> {
         py.check_signals()?;
         let (t, y) = (PyFloat::new(py, t).into_any(), PyArray1::from_slice(py, y).into_any());
         if self.args.is_empty() {
-            return self.function.call1((t, y));
+            return call(&self.function, (t, y));
         }
-        self.function
-            .call1(PyTuple::new(py, [t, y].into_iter().chain(&self.args).collect::<Vec<_>>())?)
+        call(
+            &self.function,
+            PyTuple::new(py, [t, y].into_iter().chain(&self.args).collect::<Vec<_>>())?,
+        )
     }
 
     pub fn converted<T: FromPyObjectOwned<'py>>(&self, t: f64, y: &[f64]) -> PyResult<T> {
-        self.convert.call1((self.call(t, y)?,))?.extract().map_err(Into::into)
+        call(&self.convert, (self.call(t, y)?,))?.extract().map_err(Into::into)
     }
 
     pub fn number(&self, t: f64, y: &[f64]) -> PyResult<f64> {
         let value = self.call(t, y)?;
         match value.cast::<PyFloat>() {
             Ok(number) => Ok(number.value()),
-            Err(_) => self.convert.call1((value,))?.extract(),
+            Err(_) => call(&self.convert, (value,))?.extract(),
         }
     }
 
     pub fn vector(&self, t: f64, y: &[f64], out: &mut [f64]) -> PyResult<()> {
         let value = self.call(t, y)?;
         if copy_plain(&value, out).is_none() {
-            let array: PyReadonlyArray1<'_, f64> = self.convert.call1((value,))?.extract()?;
+            let array: PyReadonlyArray1<'_, f64> = call(&self.convert, (value,))?.extract()?;
             out.iter_mut().zip(array.as_slice()?).for_each(|(out, x)| *out = *x);
         }
         Ok(())

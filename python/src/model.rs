@@ -1,6 +1,6 @@
 //! Declared equations.
 
-use crate::callback::Raised;
+use crate::callback::{Raised, call};
 use crate::ivp::tolerance;
 use crate::{raise, signals};
 use numpy::{IntoPyArray, PyArray1};
@@ -151,8 +151,8 @@ impl Model {
                 tolerance(task.rtol, &task.atol),
                 |k, y, slope| {
                     raised.guard(|| {
-                        let (term, given): (f64, Vec<f64>) = Python::attach(|py| {
-                            cost.bind(py).call1((k, PyArray1::from_slice(py, y)))?.extract()
+                        let (term, given): (f64, Vec<f64>) = signals::attached(|py| {
+                            call(cost.bind(py), (k, PyArray1::from_slice(py, y)))?.extract()
                         })?;
                         slope.iter_mut().zip(given).for_each(|(slope, given)| *slope = given);
                         Ok(term)

@@ -1,5 +1,6 @@
 //! Work without the GIL, which Ctrl-C still stops.
 
+use pyo3::exceptions::PySystemExit;
 use pyo3::prelude::*;
 use std::cell::RefCell;
 use std::rc::Rc;
@@ -13,6 +14,11 @@ const PERIOD: Duration = Duration::from_millis(50);
 /// The steps between two looks at the clock, which takes a tenth of the shortest step.
 const STEPS: u32 = 8;
 
+/// Calls `work` with the GIL, unless Python is exiting.
+pub fn attached<T>(work: impl FnOnce(Python<'_>) -> PyResult<T>) -> PyResult<T> {
+    Python::try_attach(work).unwrap_or_else(|| Err(PySystemExit::new_err(())))
+}
+
 /// Calls `work` on this thread.
 pub fn alone<T: Send>(py: Python<'_>, work: impl FnOnce() -> T + Send) -> PyResult<T> {
     py.detach(|| {
@@ -21,7 +27,7 @@ pub fn alone<T: Send>(py: Python<'_>, work: impl FnOnce() -> T + Send) -> PyResu
         let should_stop = move || {
             steps = steps.wrapping_add(1);
             if steps.is_multiple_of(STEPS) && seen.borrow().is_ok() && last.elapsed() > PERIOD {
-                *seen.borrow_mut() = Python::attach(|py| py.check_signals());
+                *seen.borrow_mut() = attached(|py| py.check_signals());
                 last = Instant::now();
             }
             seen.borrow().is_err()
@@ -62,9 +68,7 @@ pub fn in_parallel<T: Send>(
             while outcome.is_ok() {
                 match shares.recv_timeout(PERIOD) {
                     Ok(share) => found.extend(share),
-                    Err(RecvTimeoutError::Timeout) => {
-                        outcome = Python::attach(|py| py.check_signals())
-                    }
+                    Err(RecvTimeoutError::Timeout) => outcome = attached(|py| py.check_signals()),
                     Err(RecvTimeoutError::Disconnected) => break,
                 }
             }

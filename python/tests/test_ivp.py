@@ -2,6 +2,8 @@
 
 import math
 import pickle
+import subprocess
+import sys
 import traceback
 
 import numpy as np
@@ -188,3 +190,22 @@ def test_a_ball_that_is_restarted_at_each_bounce_stays_on_the_floor():
         assert found.status == 1 and abs(found.y[0, -1]) < 1e-5
         t, y = found.t[-1], [0, -0.8 * found.y[1, -1]]
     assert t == pytest.approx(9 * np.sqrt(2 / 9.81), rel=0.02)
+
+
+def test_runs_within_runs_end_as_any_recursion_does():
+    def endless(t, y):
+        return simi.solve_ivp(endless, (0, 1), y).y[:, -1]
+
+    with pytest.raises(RecursionError):
+        endless(0, [1.0])
+    assert simi.solve_ivp(lambda t, y: -y, (0, 1), [1]).success
+
+
+def test_python_exits_while_a_daemon_thread_is_in_a_callback():
+    script = """
+import simi, threading, time
+threading.Thread(target=simi.solve_ivp, args=(lambda t, y: [y[1], -y[0]], (0, 1e6), [1, 0]), daemon=True).start()
+time.sleep(0.2)
+"""
+    ended = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, timeout=60, check=False)
+    assert (ended.returncode, ended.stderr) == (0, "")

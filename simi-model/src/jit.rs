@@ -36,9 +36,14 @@ impl Code {
     pub fn compile(programs: &[&Program]) -> Option<Self> {
         let mut flags = settings::builder();
         // The graph has simplified all that may be simplified without a change of rounding.
-        for (name, value) in
-            [("opt_level", "none"), ("enable_verifier", "false"), ("is_pic", "false")]
-        {
+        for (name, value) in [
+            ("opt_level", "none"),
+            ("enable_verifier", "false"),
+            ("is_pic", "false"),
+            // A frame may exceed the stack's guard page. The other strategy calls a function that the module lacks.
+            ("enable_probestack", "true"),
+            ("probestack_strategy", "inline"),
+        ] {
             flags.set(name, value).ok()?;
         }
         let isa = cranelift_native::builder().ok()?.finish(settings::Flags::new(flags)).ok()?;

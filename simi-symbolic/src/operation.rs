@@ -79,20 +79,10 @@ impl Binary {
             Self::Mul | Self::And => a * b,
             Self::Div => a / b,
             Self::Pow => a.powf(b),
-            Self::Min => {
-                if a < b || a.is_nan() {
-                    a
-                } else {
-                    b
-                }
-            }
-            Self::Max | Self::Or => {
-                if a > b || a.is_nan() {
-                    a
-                } else {
-                    b
-                }
-            }
+            // As in machine code, a NaN spreads, and -0 is below 0.
+            Self::Min | Self::Max | Self::Or if a.is_nan() || b.is_nan() => f64::NAN,
+            Self::Min => std::cmp::min_by(a, b, f64::total_cmp),
+            Self::Max | Self::Or => std::cmp::max_by(a, b, f64::total_cmp),
             Self::Less => f64::from(u8::from(a < b)),
         }
     }
