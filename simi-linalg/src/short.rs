@@ -1,6 +1,5 @@
 //! Loops over one line of a grid. The compiler's own would leave up to half of so few elements to scalar code.
 
-use crate::vector::strips::{strip, strips};
 use std::hint::select_unpredictable;
 use std::ops::Range;
 
@@ -9,6 +8,28 @@ const WIDTH: usize = 16;
 
 /// The most elements in one round of a loop that the compiler has vectorised.
 const ROUND: usize = 32;
+
+/// The `N` elements from `at` on.
+#[inline(always)]
+pub(crate) fn strip<T, const N: usize>(data: &[T], at: usize) -> &[T; N] {
+    data[at..].first_chunk().expect("vectors have the same extent")
+}
+
+/// Runs `$body` with `$at` at each strip of `$n` elements in `$range`, which holds at least one. The last is moved
+/// back to fit, and its first `$done` elements have then been seen already.
+macro_rules! strips {
+    ($width:expr, $range:expr, |$at:ident, $n:ident, $done:ident| $body:expr) => {{
+        const $n: usize = $width;
+        let std::ops::Range { start: mut next, end } = $range;
+        while next < end {
+            let $at = next.min(end - $n);
+            let $done = next - $at;
+            $body;
+            next += $n;
+        }
+    }};
+}
+pub(crate) use strips;
 
 /// Replaces each element of `out` by `rule(itself, those of the inputs)`. The rule must be short.
 #[inline(always)]

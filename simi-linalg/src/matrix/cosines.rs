@@ -5,7 +5,7 @@
 
 use crate::kernel::vectorised;
 use crate::precision::Precision;
-use crate::vector::strips::{strip, strips};
+use crate::short::{strip, strips};
 use num_complex::{Complex, Complex64};
 use rustfft::{Fft, FftNum, FftPlanner};
 use std::f64::consts::{FRAC_1_SQRT_2, FRAC_PI_2, PI};

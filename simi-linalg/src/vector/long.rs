@@ -1,10 +1,11 @@
 //! The passes over long vectors, with the widest instructions and, on large data, threads.
 
-use super::strips::{add_term, strip, strips, taint, total};
+use super::strips::{add_term, taint, total};
 use super::terms::Rule;
 use super::{Contiguous, Operand, Term};
 use crate::kernel::fold_blocks;
 use crate::scalar::{Scalar, is_complex, square};
+use crate::short::{strip, strips};
 use num_traits::{Float, Zero};
 use smallvec::SmallVec;
 use std::array::from_fn;

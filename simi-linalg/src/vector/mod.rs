@@ -9,7 +9,7 @@ mod listed;
 pub(crate) mod long;
 mod passes;
 mod slices;
-pub(crate) mod strips;
+mod strips;
 mod terms;
 
 pub use algebra::Algebra;

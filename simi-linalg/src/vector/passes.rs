@@ -4,9 +4,10 @@
 //! to [`long`].
 
 use super::long::{self, List, STRIP, gather};
-use super::strips::{add_term, strip, strips, taint, total};
+use super::strips::{add_term, taint, total};
 use super::{Contiguous, Operand, Real, Term, Weights};
 use crate::scalar::{Scalar, quotient, square};
+use crate::short::{strip, strips};
 use num_complex::ComplexFloat;
 use num_traits::{Float, One, Zero};
 use std::borrow::Cow;

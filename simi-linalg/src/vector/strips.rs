@@ -7,27 +7,6 @@ use super::Operand;
 use crate::scalar::Scalar;
 use num_traits::Zero;
 
-#[inline(always)]
-pub fn strip<T, const N: usize>(data: &[T], at: usize) -> &[T; N] {
-    data[at..].first_chunk().expect("vectors have the same extent")
-}
-
-/// Runs `$body` with `$at` at each strip of `$n` elements in `$range`, which holds at least one. The last is moved
-/// back to fit, and its first `$done` elements have then been seen already.
-macro_rules! strips {
-    ($width:expr, $range:expr, |$at:ident, $n:ident, $done:ident| $body:expr) => {{
-        const $n: usize = $width;
-        let std::ops::Range { start: mut next, end } = $range;
-        while next < end {
-            let $at = next.min(end - $n);
-            let $done = next - $at;
-            $body;
-            next += $n;
-        }
-    }};
-}
-pub(crate) use strips;
-
 /// Adds a term's strip `x` to each of the `sums` in which it has a weight.
 #[inline(always)]
 pub fn add_term<T: Scalar, const K: usize, const N: usize>(
