@@ -2,8 +2,7 @@
 
 use super::adaptor::Adaptor;
 use super::forward_sparsity;
-use crate::mass::Equations;
-use crate::newton::solve_with_mass;
+use crate::mass::{Equations, solve_with_mass};
 use crate::operator::{Applied, Call, Differences, Held, JacobianFree, MatrixFree, Pencil};
 use crate::problem::{LinearSplit, Linearisation, Properties, SolverWork, Stage, Stats};
 use crate::stored::{Constant, Stored, Varying};

@@ -3,9 +3,11 @@
 mod consistent;
 mod equations;
 mod projection;
+mod stage;
 
 pub(crate) use equations::Equations;
 pub(crate) use projection::Consistency;
+pub(crate) use stage::solve_with_mass;
 
 /// The refusal of a scheme that needs `M⁻¹H`, where `M` is singular.
 pub(crate) fn reads_slopes(name: &str, order: usize) -> crate::error::Error {

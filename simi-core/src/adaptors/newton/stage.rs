@@ -3,7 +3,7 @@
 //! Under a tolerance everything is measured in that. With a fixed step the iteration goes down to rounding, and a
 //! residual is measured by the terms of its own equation.
 
-use super::{Ending, Equation, Progress, Update};
+use crate::newton::{self, Ending, Equation, Progress, Update};
 use crate::operator::{Function, Operator, Point};
 use crate::problem::failure::only_fatal;
 use crate::problem::{Stage, as_defect};
@@ -92,7 +92,7 @@ impl<V: Vector> Vectors<V> {
                 whole: None,
                 norms: [0.0; 3],
             };
-            match super::iterate(&mut equation, iterations, stalls)? {
+            match newton::iterate(&mut equation, iterations, stalls)? {
                 Ending::SmallResidual => {}
                 Ending::SmallUpdate => equation.advance(1.0),
                 Ending::Failed { iterations, excess } => {

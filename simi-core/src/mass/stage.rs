@@ -3,8 +3,8 @@
 //! It is judged by each equation's residual beside its own terms. That needs no unit for either, and
 //! a wrong Jacobian cannot fool it.
 
-use super::{Ending, Equation, Progress, Update};
-use crate::mass::Equations;
+use super::Equations;
+use crate::newton::{self, Ending, Equation, Progress, Update};
 use crate::problem::Stage;
 use crate::problem::failure::admit_mass;
 use num_complex::ComplexFloat;
@@ -37,7 +37,7 @@ pub(crate) fn solve_with_mass<V: Vector>(
     admit_mass::<V>()?;
     v.copy(stage.guess());
     let mut equation = Implicit { equations, stage, work, v, roundings: 0.0, iterations: 0 };
-    match super::iterate(&mut equation, MAX_ITERATIONS, MAX_ITERATIONS)? {
+    match newton::iterate(&mut equation, MAX_ITERATIONS, MAX_ITERATIONS)? {
         Ending::Failed { iterations, .. } => {
             Err(not_converged("Newton's method", iterations, equation.roundings))
         }

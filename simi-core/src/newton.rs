@@ -7,12 +7,6 @@
 //! 2. The update is small, and the iteration contracts. A matrix that is too stiff makes small updates too.
 //! 3. The update has stopped shrinking, and is the noise of the equation.
 
-mod mass;
-mod stage;
-
-pub(crate) use mass::solve_with_mass;
-pub(crate) use stage::Vectors;
-
 use simi_linalg::ProblemError;
 use simi_linalg::judge::error_after;
 

@@ -1,11 +1,12 @@
 //! An `H(t, u, v)` that is not linear in `v`.
 
+mod stage;
+
 use super::StiffPart;
 use super::adaptor::Adaptor;
 use super::forward_sparsity;
 use super::partition::{sealed, split_from_stiff_part};
 use crate::krylov::Krylov;
-use crate::newton::Vectors;
 use crate::operator::{Differences, JacobianFree, Operator, Point};
 use crate::problem::{Linearisation, Linearised, Properties, SolverWork, Stage};
 use crate::stored::{OfIterate, Stored};
@@ -13,6 +14,7 @@ use simi_linalg::calls::{in_unison, same_extent, write_zeroed};
 use simi_linalg::matrix::Fillable;
 use simi_linalg::scale::Scale;
 use simi_linalg::{Matrix, Outcome, ProblemError, Real, Vector};
+use stage::Vectors;
 
 /// The problem `u' = H(t, u, u)` for any `H`, solved for its last argument by Newton's method.
 ///
