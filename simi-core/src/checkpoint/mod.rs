@@ -7,6 +7,7 @@ mod saved;
 pub(crate) use saved::*;
 
 use crate::error::Error;
+use crate::history::SavedHistory;
 use crate::problem::Stats;
 use simi_linalg::{Real, Vector};
 use std::fmt;

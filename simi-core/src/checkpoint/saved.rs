@@ -1,11 +1,12 @@
 //! The content of a checkpoint: [`Saved`] in format version 1, and a list of [`Extra`]s after it in
 //! version 2. A run that has no extras is written as version 1.
 //!
-//! These types, with [`Sparsity`], [`Pair`] and [`Regime`], are the format: they are encoded field by field, in order, without names. A change
-//! to them needs a new version, with a migration from these.
+//! These types, with [`SavedHistory`], [`Sparsity`], [`Pair`] and [`Regime`], are the format: they are encoded field by field,
+//! in order, without names. A change to them needs a new version, with a migration from these.
 
 use super::{refuse, require};
 use crate::error::Error;
+use crate::history::SavedHistory;
 #[cfg(feature = "serde")]
 use crate::history::{MAX_ORDER, lagrange};
 use crate::problem::Sparsity;
@@ -13,8 +14,10 @@ use crate::problem::failure::admit;
 use crate::scheme::{Descriptor, Form};
 use crate::step::{Pair, Regime};
 use num_traits::{Float, Zero};
+#[cfg(feature = "serde")]
+use simi_linalg::RealScalar;
 use simi_linalg::calls::same_extent;
-use simi_linalg::{ProblemError, Real, RealScalar, Vector};
+use simi_linalg::{ProblemError, Real, Vector};
 
 macro_rules! stored {
     ($($item:item)*) => {$(
@@ -31,11 +34,6 @@ stored! {
         pub stats: Vec<u64>,
         pub history: SavedHistory<V, R>,
         pub run: SavedRun<V, R>,
-    }
-
-    /// Newest first, each with its lag behind the newest.
-    pub(crate) struct SavedHistory<V, R> {
-        pub levels: Vec<(R, V)>,
     }
 
     pub(crate) enum SavedRun<V, R> {
@@ -224,21 +222,6 @@ impl<V, R> Extra<V, R> {
                 Extra::Symptoms { noisy, coupling, pinned, rough_ulps }
             }
         }
-    }
-}
-
-impl<V, R> SavedHistory<V, R> {
-    fn map<W>(self, mut convert: impl FnMut(V) -> W) -> SavedHistory<W, R> {
-        SavedHistory {
-            levels: self.levels.into_iter().map(|(lag, state)| (lag, convert(state))).collect(),
-        }
-    }
-}
-
-impl<V, R: RealScalar> SavedHistory<V, R> {
-    /// Whether steps with the sign of `step` can have made it.
-    pub fn lies_behind(&self, step: f64) -> bool {
-        self.levels.iter().skip(1).all(|level| level.0.approximate().signum() == step.signum())
     }
 }
 

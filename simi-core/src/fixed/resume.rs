@@ -108,7 +108,7 @@ impl<V: Vector, S: SchemeLike, M: Storage, F: System<State = V>> Engine<S, M, F>
         if let Some(side) = run.side {
             admit("checkpoint", &side.state, same_extent(&extent, &side.state))?;
             engine.side_state.copy(&side.state);
-            let restore = |(history, irregular): (crate::checkpoint::SavedHistory<_, _>, _)| {
+            let restore = |(history, irregular): (crate::history::SavedHistory<_, _>, _)| {
                 history.check(method.levels(), |state| same_extent(&extent, state))?;
                 require(history.lies_behind(grid.dt.approximate()), "side step")?;
                 let irregular = Uneven::restore(irregular, history.levels.len())?;

@@ -4,13 +4,14 @@ pub(crate) mod lagrange;
 mod list;
 mod polynomial;
 mod ring;
+mod saved;
 
 pub(crate) use lagrange::{Bdf, MAX_ORDER, Row};
 pub(crate) use list::List;
 pub(crate) use polynomial::{Polynomial, distances};
 pub(crate) use ring::Ring;
+pub(crate) use saved::SavedHistory;
 
-use crate::checkpoint::SavedHistory;
 use crate::scheme::Slots;
 use num_traits::{Float, Zero};
 use simi_linalg::vector::Algebra;
