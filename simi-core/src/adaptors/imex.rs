@@ -1,8 +1,8 @@
 //! A problem that is the sum of a stiff term and another.
 
-use super::forward_sparsity;
 use crate::problem::{
     AdditiveSplit, LinearSplit, Linearisation, Linearised, Properties, SolverWork, Stage,
+    forward_sparsity,
 };
 use num_traits::One;
 use simi_linalg::calls::{in_turn, restore_extent, write_zeroed};

@@ -1,10 +1,11 @@
 //! An adaptor with a mass matrix.
 
 use super::adaptor::Adaptor;
-use super::forward_sparsity;
 use crate::mass::{Equations, solve_with_mass};
 use crate::operator::{Applied, Call, Differences, Held, JacobianFree, MatrixFree, Pencil};
-use crate::problem::{LinearSplit, Linearisation, Properties, SolverWork, Stage, Stats};
+use crate::problem::{
+    LinearSplit, Linearisation, Properties, SolverWork, Stage, Stats, forward_sparsity,
+};
 use crate::stored::{Constant, Stored, Varying};
 use num_traits::{One, Zero};
 use simi_linalg::calls::{in_turn, restore_extent};

@@ -32,18 +32,3 @@ macro_rules! opaque_debug {
 }
 
 use opaque_debug;
-
-/// Forwards the pattern of a problem to its part at this path.
-macro_rules! forward_sparsity {
-    ($($path:tt).+) => {
-        fn sparsity(&self) -> Option<crate::Sparsity> {
-            self.$($path).+.sparsity()
-        }
-
-        fn restore_sparsity(&mut self, sparsity: crate::Sparsity) {
-            self.$($path).+.restore_sparsity(sparsity);
-        }
-    };
-}
-
-pub(crate) use forward_sparsity;

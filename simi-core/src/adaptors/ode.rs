@@ -1,10 +1,11 @@
 //! A plain `f(t, u)`, made linearly implicit.
 
 use super::adaptor::Adaptor;
-use super::forward_sparsity;
 use crate::krylov::Krylov;
 use crate::operator::{Differences, JacobianFree, MatrixFree, Operator, Point, Reach};
-use crate::problem::{LinearSplit, Linearisation, Linearised, Properties, SolverWork, Stage};
+use crate::problem::{
+    LinearSplit, Linearisation, Linearised, Properties, SolverWork, Stage, forward_sparsity,
+};
 use crate::stored::{Stored, Varying};
 use num_traits::{One, Zero};
 use simi_linalg::calls::{in_turn, same_extent, write_zeroed};

@@ -1,7 +1,8 @@
 //! Partitioned problems, from closures and the other adaptors.
 
-use super::forward_sparsity;
-use crate::problem::{LinearSplit, PartitionedSystem, SolverWork, Sparsity, Stage};
+use crate::problem::{
+    LinearSplit, PartitionedSystem, SolverWork, Sparsity, Stage, forward_sparsity,
+};
 use simi_linalg::calls::write_zeroed;
 use simi_linalg::{Outcome, ProblemError, Real, Vector};
 

@@ -1,8 +1,9 @@
 //! The step of each form. All else about a run is shared.
 
 use super::system::{Counted, Past, System};
-use crate::adaptors::forward_sparsity;
-use crate::problem::{AdditiveSplit, LinearSplit, PartitionedSystem, SolverWork, Stage};
+use crate::problem::{
+    AdditiveSplit, LinearSplit, PartitionedSystem, SolverWork, Stage, forward_sparsity,
+};
 use crate::scheme::{Form, Storage};
 use crate::step::{Explicit, Formulas, Implicit, Work, levels, slopes};
 use num_traits::One;

@@ -39,3 +39,18 @@ impl Sparsity {
         self
     }
 }
+
+/// Forwards the pattern of a problem to its part at this path.
+macro_rules! forward_sparsity {
+    ($($path:tt).+) => {
+        fn sparsity(&self) -> Option<$crate::problem::Sparsity> {
+            self.$($path).+.sparsity()
+        }
+
+        fn restore_sparsity(&mut self, sparsity: $crate::problem::Sparsity) {
+            self.$($path).+.restore_sparsity(sparsity);
+        }
+    };
+}
+
+pub(crate) use forward_sparsity;

@@ -4,11 +4,10 @@ mod stage;
 
 use super::StiffPart;
 use super::adaptor::Adaptor;
-use super::forward_sparsity;
 use super::partition::{sealed, split_from_stiff_part};
 use crate::krylov::Krylov;
 use crate::operator::{Differences, JacobianFree, Operator, Point};
-use crate::problem::{Linearisation, Linearised, Properties, SolverWork, Stage};
+use crate::problem::{Linearisation, Linearised, Properties, SolverWork, Stage, forward_sparsity};
 use crate::stored::{OfIterate, Stored};
 use simi_linalg::calls::{in_unison, same_extent, write_zeroed};
 use simi_linalg::matrix::Fillable;
