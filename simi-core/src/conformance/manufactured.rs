@@ -60,7 +60,7 @@ impl LinearSplit for Manufactured {
 
     fn solve(&mut self, stage: &Stage<'_, State>, v: &mut State) -> Result<(), ProblemError> {
         let (k, a) = self.source_and_matrix(stage.time(), stage.explicit());
-        *v = crate::solve_block(
+        *v = simi_linalg::solve_block(
             a,
             stage.gamma(),
             [0, 1].map(|i| stage.known()[i] + k[i].times(stage.gamma())),

@@ -198,7 +198,7 @@ macro_rules! stepper_verbs {
     ([$($generics:tt)*] $integrator:ty, $state:ty, $problem:ty) => {
         impl<$($generics)*> $crate::drive::Sealed for $integrator {}
 
-        impl<$($generics)*> $crate::Stepper for $integrator {
+        impl<$($generics)*> $crate::drive::Stepper for $integrator {
             type State = $state;
             type Problem = $problem;
             $crate::drive::stepper_verbs!(@methods, $state, $problem);
@@ -213,23 +213,23 @@ macro_rules! stepper_verbs {
             $crate::drive::stepper_verbs!(@methods pub, $state, $problem);
 
             /// Plans the stretch of the run up to `t`, for output, events and an observer.
-            pub fn until(&mut self, t: $crate::Real<$state>) -> $crate::Leg<'_, Self> {
-                $crate::Stepper::until(self, t)
+            pub fn until(&mut self, t: simi_linalg::Real<$state>) -> $crate::drive::Leg<'_, Self> {
+                $crate::drive::Stepper::until(self, t)
             }
 
             /// Runs to the last of `times`, and returns the solution at each by interpolation.
             pub fn solve_at(
                 &mut self,
-                times: &[$crate::Real<$state>],
-            ) -> Result<$crate::Solution<$state>, $crate::Error> {
-                $crate::Stepper::solve_at(self, times)
+                times: &[simi_linalg::Real<$state>],
+            ) -> Result<$crate::drive::Solution<$state>, $crate::error::Error> {
+                $crate::drive::Stepper::solve_at(self, times)
             }
         }
     };
     (@methods $visibility:vis, $state:ty, $problem:ty) => {
         /// The time reached.
         #[inline]
-        $visibility fn time(&self) -> $crate::Real<$state> {
+        $visibility fn time(&self) -> simi_linalg::Real<$state> {
             $crate::drive::Driven::time(&self.0)
         }
 
@@ -239,7 +239,7 @@ macro_rules! stepper_verbs {
         }
 
         /// The work done so far.
-        $visibility fn stats(&self) -> $crate::Stats {
+        $visibility fn stats(&self) -> $crate::problem::Stats {
             self.0.stats()
         }
 
@@ -250,42 +250,42 @@ macro_rules! stepper_verbs {
 
         /// Takes one step. After a failure the last good state is kept.
         #[inline]
-        $visibility fn step(&mut self) -> Result<(), $crate::Error> {
+        $visibility fn step(&mut self) -> Result<(), $crate::error::Error> {
             self.0.step()
         }
 
         /// Takes one step, but not past `t`.
-        $visibility fn step_towards(&mut self, t: $crate::Real<$state>) -> Result<(), $crate::Error> {
+        $visibility fn step_towards(&mut self, t: simi_linalg::Real<$state>) -> Result<(), $crate::error::Error> {
             $crate::drive::Driven::step_towards(&mut self.0, t)
         }
 
         /// Steps until `time() == t`, keeping the order and never evaluating the problem past `t`.
-        $visibility fn advance_to(&mut self, t: $crate::Real<$state>) -> Result<(), $crate::Error> {
+        $visibility fn advance_to(&mut self, t: simi_linalg::Real<$state>) -> Result<(), $crate::error::Error> {
             self.0.advance_to(t)
         }
 
         /// The time at which the last step began.
-        $visibility fn previous_time(&self) -> $crate::Real<$state> {
+        $visibility fn previous_time(&self) -> simi_linalg::Real<$state> {
             $crate::drive::Driven::previous_time(&self.0)
         }
 
         /// Writes the solution at a time `t` within the last step.
-        $visibility fn interpolate(&self, t: $crate::Real<$state>, out: &mut $state) -> Result<(), $crate::Error> {
+        $visibility fn interpolate(&self, t: simi_linalg::Real<$state>, out: &mut $state) -> Result<(), $crate::error::Error> {
             $crate::drive::Driven::interpolate(&self.0, t, out)
         }
 
         /// Starts afresh from `u` at `t`, with the same bits as a new run.
-        $visibility fn reset(&mut self, t: $crate::Real<$state>, u: $state) -> Result<(), $crate::Error> {
+        $visibility fn reset(&mut self, t: simi_linalg::Real<$state>, u: $state) -> Result<(), $crate::error::Error> {
             $crate::drive::Driven::reset(&mut self.0, t, u)
         }
 
         /// Everything needed to resume the run, but the problem.
-        $visibility fn checkpoint(&self) -> $crate::Checkpoint<$state> {
+        $visibility fn checkpoint(&self) -> $crate::checkpoint::Checkpoint<$state> {
             self.0.checkpoint()
         }
 
         /// Changes the problem, and restarts from the present state.
-        $visibility fn modify_problem<T>(&mut self, change: impl FnOnce(&mut $problem) -> T) -> Result<T, $crate::Error> {
+        $visibility fn modify_problem<T>(&mut self, change: impl FnOnce(&mut $problem) -> T) -> Result<T, $crate::error::Error> {
             let result = change(self.0.inner_mut());
             self.0.restart().map(|()| result)
         }

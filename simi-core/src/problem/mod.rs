@@ -228,7 +228,7 @@ macro_rules! forward_split {
         }
 
         #[inline]
-        fn solve(&mut $this, stage: &$crate::Stage<'_, V>, v: &mut V) -> Result<(), ProblemError> {
+        fn solve(&mut $this, stage: &$crate::problem::Stage<'_, V>, v: &mut V) -> Result<(), ProblemError> {
             $called.solve(stage, v)
         }
 
@@ -249,7 +249,7 @@ macro_rules! forward_split {
             $called.multiply_mass(t, u, x, out)
         }
 
-        fn correct(&mut $this, stage: &$crate::Stage<'_, V>, b: &mut V) -> Result<(), ProblemError> {
+        fn correct(&mut $this, stage: &$crate::problem::Stage<'_, V>, b: &mut V) -> Result<(), ProblemError> {
             $called.correct(stage, b)
         }
 
@@ -262,11 +262,11 @@ macro_rules! forward_split {
             $called.force_at(t, u, out)
         }
 
-        fn properties(&$this) -> $crate::Properties {
+        fn properties(&$this) -> $crate::problem::Properties {
             $read.properties()
         }
 
-        fn linearisation(&mut $this) -> Option<&mut dyn $crate::Linearisation<V>> {
+        fn linearisation(&mut $this) -> Option<&mut dyn $crate::problem::Linearisation<V>> {
             $called.linearisation()
         }
 
@@ -282,11 +282,11 @@ macro_rules! forward_split {
             $read.describe(equation)
         }
 
-        fn sparsity(&$this) -> Option<$crate::Sparsity> {
+        fn sparsity(&$this) -> Option<$crate::problem::Sparsity> {
             $read.sparsity()
         }
 
-        fn restore_sparsity(&mut $this, sparsity: $crate::Sparsity) {
+        fn restore_sparsity(&mut $this, sparsity: $crate::problem::Sparsity) {
             $called.restore_sparsity(sparsity);
         }
     };

@@ -2,11 +2,11 @@
 
 use super::shape::{Shape, Slots};
 use super::{Function, Reach};
-use crate::error::only_fatal;
 
+use crate::error::{ProblemError, only_fatal};
+use crate::scalar::{RealScalar, Scalar};
 use crate::scale::Scale;
-use crate::vector::Algebra;
-use crate::{Contiguous, ProblemError, Real, RealScalar, Scalar, Vector};
+use crate::vector::{Algebra, Contiguous, Real, Vector};
 use num_complex::ComplexFloat;
 use num_traits::{Float, Zero};
 

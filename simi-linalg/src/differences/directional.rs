@@ -3,10 +3,10 @@
 use super::Function;
 use super::columns::{LARGE, RETREATS, retreat};
 use crate::calls::in_turn;
-use crate::error::only_fatal;
+use crate::error::{ProblemError, only_fatal};
+use crate::scalar::{RealScalar, Scalar};
 use crate::scale::Scale;
-use crate::vector::Algebra;
-use crate::{ProblemError, Real, RealScalar, Scalar, Vector, Weights};
+use crate::vector::{Algebra, Real, Vector, Weights};
 use num_complex::ComplexFloat;
 use num_traits::{Float, One, Zero};
 

@@ -10,7 +10,8 @@ pub use directional::Directional;
 pub use search::{FEW, MOST, Search, pseudo_random, too_full};
 pub use shape::{Band, Coloured, Shape};
 
-use crate::{ProblemError, Real, Vector};
+use crate::error::ProblemError;
+use crate::vector::{Real, Vector};
 
 /// What is differenced.
 pub trait Function<V>: FnMut(&V, &mut V) -> Result<(), ProblemError> {}

@@ -5,9 +5,10 @@
 
 use super::Function;
 use super::shape::{Band, Shape, colour};
-use crate::error::only_fatal;
+use crate::error::{ProblemError, only_fatal};
 use crate::lists::Lists;
-use crate::{Contiguous, ProblemError, RealScalar, Scalar};
+use crate::scalar::{RealScalar, Scalar};
+use crate::vector::Contiguous;
 use num_complex::ComplexFloat;
 
 /// A row with more entries would cost as many colours, and is left out.

@@ -211,7 +211,7 @@ macro_rules! mass_behind_pointer {
         fn factorise_with_any_mass(
             &mut self,
             mass: &dyn std::any::Any,
-            gamma: $crate::Real<V>,
+            gamma: $crate::vector::Real<V>,
             like: &V,
         ) -> Result<(), ProblemError> {
             let other =
