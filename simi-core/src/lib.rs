@@ -1,8 +1,6 @@
 //! The schemes, problems and integrators of simi. Depend on `simi-ode`, which re-exports them.
 //!
-//! Modules depend on each other in this order: `error`, `scheme` and `problem`; `checkpoint`, `history`, `step`,
-//! `newton`, `mass` and `drive`; the integrators in `fixed` and `adaptive`. On the problem's side it is `problem`, `stored`,
-//! `krylov`, `operator` and `adaptors`.
+//! `docs/architecture.md` gives the order in which the modules depend on each other.
 
 mod adaptive;
 mod adaptors;

@@ -9,6 +9,7 @@ mod events;
 mod fixed_step;
 mod forms;
 mod grammar;
+mod layers;
 mod manufactured;
 mod output;
 mod runs;
