@@ -10,9 +10,6 @@ pub mod differences;
 #[doc(hidden)]
 pub mod error;
 #[doc(hidden)]
-#[cfg(feature = "fft")]
-pub mod fft;
-#[doc(hidden)]
 pub mod judge;
 pub mod kernel;
 #[doc(hidden)]
@@ -24,8 +21,6 @@ pub mod matrix;
 pub mod multigrid;
 #[doc(hidden)]
 pub mod noise;
-#[doc(hidden)]
-pub mod pool;
 #[doc(hidden)]
 pub mod precision;
 #[doc(hidden)]

@@ -3,10 +3,13 @@
 //! A field on a grid is a slice in row-major order.
 
 mod axis;
+#[cfg(feature = "fft")]
+mod fft;
 mod grid;
 #[cfg(feature = "png")]
 mod image;
 mod pde;
+mod pool;
 #[cfg(feature = "fft")]
 mod reaction;
 #[cfg(feature = "fft")]

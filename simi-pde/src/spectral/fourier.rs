@@ -1,13 +1,13 @@
 //! The modes of a periodic grid.
 
 use super::{Symbol, update};
+use crate::fft::{Plan, Sample};
 use crate::grid::Grid;
+use crate::pool::Pool;
 use crate::stencil::fits;
 use simi_core::kernel::for_each_block;
 use simi_core::num_complex::Complex64 as C;
 use simi_core::{Error, ProblemError};
-use simi_linalg::fft::{Plan, Sample};
-use simi_linalg::pool::Pool;
 use std::f64::consts::TAU;
 use std::fmt;
 

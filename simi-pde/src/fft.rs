@@ -3,11 +3,11 @@
 //! Each pass transforms contiguous lines, and the passes after the first gather theirs from columns. So the spectrum has
 //! the first axis last, and no pass is spent on restoring the order. A real field keeps half of the modes of its last axis.
 
-use crate::kernel::{for_each_block, vectorised};
 use crate::pool::Pool;
-use num_complex::Complex64 as C;
 use realfft::{ComplexToReal, RealFftPlanner, RealToComplex};
 use rustfft::{Fft, FftPlanner};
+use simi_core::kernel::{for_each_block, vectorised};
+use simi_core::num_complex::Complex64 as C;
 use std::sync::Arc;
 
 /// The lines that are gathered together. Their entries of one row fill two cache lines.
@@ -24,22 +24,20 @@ pub struct Plan {
     /// The normalisation, in either direction.
     scale: f64,
     scratch_len: usize,
-    /// A thread's scratch, a batch of lines and a real line; and room for a spectrum.
-    rooms: Pool<(Vec<C>, Vec<f64>)>,
+    /// A thread's scratch, a batch of lines and a real line; and workspace for a spectrum.
+    workspaces: Pool<(Vec<C>, Vec<f64>)>,
     spectra: Pool<Vec<C>>,
 }
 
-/// The number in a field: `f64` or `Complex64`.
+/// The number in a field: `f64` or `Complex64`. No other crate can name it, so it is sealed.
 pub trait Sample: Copy + Default + Send + Sync + 'static {
     /// Whether half of the modes are the conjugates of the others, and are not kept.
     const IS_REAL: bool;
 
     /// Transforms `lines` of the last axis.
-    #[doc(hidden)]
-    fn forward(plan: &Plan, lines: &[Self], out: &mut [C], room: (&mut [C], &mut [f64]));
+    fn forward(plan: &Plan, lines: &[Self], out: &mut [C], workspace: (&mut [C], &mut [f64]));
 
     /// Transforms them back, and spoils their `modes`.
-    #[doc(hidden)]
     fn inverse(plan: &Plan, modes: &mut [C], out: &mut [Self], scratch: &mut [C]);
 }
 
@@ -111,7 +109,7 @@ impl Plan {
                 .fold(real.0.get_scratch_len().max(real.1.get_scratch_len()), usize::max),
             complex,
             real,
-            rooms: Pool::default(),
+            workspaces: Pool::default(),
             spectra: Pool::default(),
         }
     }
@@ -133,9 +131,9 @@ impl Plan {
 
     /// Calls `work` with a thread's scratch, a batch of lines, and a real line.
     #[inline(always)]
-    fn in_room(&self, work: impl FnOnce(&mut [C], &mut [C], &mut [f64])) {
+    fn in_workspace(&self, work: impl FnOnce(&mut [C], &mut [C], &mut [f64])) {
         let n = self.shape[self.shape.len() - 1];
-        self.rooms.lend(
+        self.workspaces.lend(
             #[inline(always)]
             |(complex, line)| {
                 complex.resize(self.scratch_len + BATCH * n, C::ZERO);
@@ -157,7 +155,7 @@ impl Plan {
                 #[inline(always)]
                 |start, [out]| {
                     let lines = &field[start / modes * n..][..out.len() / modes * n];
-                    self.in_room(
+                    self.in_workspace(
                         #[inline(always)]
                         |scratch, _, line| T::forward(self, lines, out, (scratch, line)),
                     );
@@ -201,7 +199,7 @@ impl Plan {
             );
         };
         if last == 0 {
-            return self.in_room(|scratch, batch, _| {
+            return self.in_workspace(|scratch, batch, _| {
                 load(0, &mut batch[..modes]);
                 T::inverse(self, &mut batch[..modes], field, scratch);
             });
@@ -215,7 +213,7 @@ impl Plan {
                 self.shape[0],
                 #[inline(always)]
                 |first, [out]| {
-                    self.in_room(
+                    self.in_workspace(
                         #[inline(always)]
                         |scratch, _, _| {
                             for (start, lines) in
@@ -237,7 +235,7 @@ impl Plan {
                 n,
                 #[inline(always)]
                 |first, [out]| {
-                    self.in_room(
+                    self.in_workspace(
                         #[inline(always)]
                         |scratch, batch, _| {
                             for (line, out) in
@@ -261,7 +259,7 @@ impl Plan {
             rows,
             #[inline(always)]
             |first, [out]| {
-                self.in_room(
+                self.in_workspace(
                     #[inline(always)]
                     |scratch, _, _| {
                         for (column, out) in
