@@ -43,7 +43,7 @@ pub fn for_each_block<T: Send, const K: usize>(
     fold_blocks(
         len,
         outputs,
-        granule.max(1),
+        granule,
         #[inline(always)]
         |range, pieces| work(range.start, pieces),
         |(), ()| (),
@@ -56,8 +56,23 @@ fn cut_to_shortest<T, const K: usize>(outputs: [&mut [T]; K]) -> (usize, [&mut [
     (len, outputs.map(|output| &mut output[..len]))
 }
 
-/// Like [`for_each_block`], with the blocks' results merged along a fixed tree.
-#[doc(hidden)]
+/// A sum, a maximum or the like over `0..len`. It cuts that range and the outputs at multiples of `granule`, calls
+/// `work` [`vectorised`] with each block's indices and pieces, and has `merge(left, right)` combine the results.
+///
+/// The blocks and the order of merging depend on `len` and `granule` alone, so the result has the same bits on any
+/// number of threads. An empty range is one empty block.
+///
+/// ```
+/// use simi_core::kernel::fold_blocks;
+///
+/// let u = vec![0.5; 100_000];
+/// let sum = fold_blocks::<f64, _, 0>(u.len(), [], 1, |block, []| u[block].iter().sum::<f64>(), |a, b| a + b);
+/// assert_eq!(sum, 50_000.0);
+/// ```
+///
+/// # Panics
+///
+/// Each output is to have `len` elements. A shorter one may cause a panic.
 pub fn fold_blocks<T: Send, R: Send, const K: usize>(
     len: usize,
     outputs: [&mut [T]; K],
@@ -71,8 +86,8 @@ pub fn fold_blocks<T: Send, R: Send, const K: usize>(
             || work(range, outputs),
         )
     };
-    Tree { block: &block, merge, granule, threads: Threads::for_elements(len * K.max(1)) }
-        .run(0..len, outputs)
+    let threads = Threads::for_elements(len * K.max(1));
+    Tree { block: &block, merge, granule: granule.max(1), threads }.run(0..len, outputs)
 }
 
 type Block<'a, T, R, const K: usize> = &'a (dyn Fn(Range<usize>, [&mut [T]; K]) -> R + Sync);

@@ -118,10 +118,14 @@ pub trait Vector: Clone {
         let _ = (inputs, rule);
     }
 
-    /// Multiplies each element by a number in the `range` that depends on its place and on `seed`,
-    /// without a pattern.
-    #[doc(hidden)]
-    fn randomise(&mut self, seed: u64, [least, most]: [f64; 2]) {
+    /// Multiplies each local element by a pseudo-random number in the `range`, for a random perturbation whose terms do
+    /// not cancel. The same vector and `seed` must give the same result, or restarts are not exact.
+    ///
+    /// By default the number depends on the element's size, through [`update_elements`](Self::update_elements), so equal
+    /// elements get equal factors. The built-in vectors take the element's place instead, and a wrapper of one should
+    /// forward this call.
+    fn randomise(&mut self, seed: u64, range: [f64; 2]) {
+        let [least, most] = range;
         self.update_elements([], move |x, []| {
             let bits = x.l1_norm().approximate().to_bits();
             x.times(RealScalar::of(least + (most - least) * crate::noise::random(bits, seed)))

@@ -3,7 +3,7 @@
 use super::gradients::{Derivative, Quantity};
 use super::mesh::{Mesh, Node, Points, Target, along};
 use super::rows::{Factor, Table};
-use simi_linalg::kernel::vectorised;
+use simi_core::kernel::vectorised;
 use simi_linalg::multigrid::Couplings;
 use simi_linalg::multigrid::couplings::{Offset, SUM};
 use simi_linalg::precision::Precision;

@@ -2,7 +2,7 @@
 
 use super::rows::{Factor, States, Table, Track, Value};
 use super::terms::Term;
-use simi_linalg::kernel::vectorised;
+use simi_core::kernel::vectorised;
 use simi_linalg::multigrid::block::{Block, plus, shifted};
 use simi_linalg::short::rounds;
 use simi_linalg::unrolled;

@@ -7,7 +7,7 @@ use super::model::{Model, Point};
 use super::rows::{Factor, Row, Rows, States, Table, Value, ZEROS, rows, table};
 use super::terms::{Form, or_zero};
 use super::upwind::{Advection, Crossing, Flux, by_cells, fitted, midway, reconstruct};
-use simi_linalg::kernel::vectorised;
+use simi_core::kernel::vectorised;
 use simi_linalg::multigrid::block::{Block, plus};
 use simi_linalg::short::zip;
 

@@ -6,7 +6,7 @@ use super::mesh::{CENTRES, Mesh, Node, Points, Staggering, faces};
 use super::model::{Model, Point};
 use super::rows::{Factor, RUN, Rows, Table, Value, rows, table};
 use super::terms::{GradientTerm, Slopes, or_zero};
-use simi_linalg::kernel::vectorised;
+use simi_core::kernel::vectorised;
 use simi_linalg::multigrid::couplings::Offset;
 use simi_linalg::short::zip;
 

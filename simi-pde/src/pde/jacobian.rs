@@ -7,7 +7,7 @@ use super::model::{Model, Point, Room};
 use super::terms::{Form, or_zero};
 use super::wall::Wall;
 use simi_core::ProblemError;
-use simi_linalg::kernel::vectorised;
+use simi_core::kernel::vectorised;
 use simi_linalg::multigrid::Couplings;
 use simi_linalg::multigrid::couplings::{Offset, SUM};
 use simi_linalg::precision::Precision;

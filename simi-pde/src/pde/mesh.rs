@@ -5,7 +5,7 @@
 use super::metric::Metric;
 use super::rows::{Factor, RUN, Rows, States, Track};
 use crate::grid::Grid;
-use simi_linalg::kernel::fold_blocks;
+use simi_core::kernel::fold_blocks;
 use simi_linalg::multigrid::Ring;
 use simi_linalg::multigrid::couplings::{Offset, Operand, fields, inside, window};
 use simi_linalg::precision::Precision;

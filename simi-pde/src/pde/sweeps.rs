@@ -1,7 +1,7 @@
 //! Passes over whole fields, whose results depend on neither the threads nor the instructions.
 
 use super::rows::RUN;
-use simi_linalg::kernel::fold_blocks;
+use simi_core::kernel::fold_blocks;
 use simi_linalg::multigrid::Ring;
 use simi_linalg::multigrid::couplings::fields;
 use simi_linalg::precision::Precision;
@@ -85,7 +85,7 @@ pub(crate) fn update<T: Send + Copy, X: Sync + Copy>(
     x: &[X],
     rule: impl Fn(T, X) -> T + Sync + Copy,
 ) {
-    simi_linalg::kernel::for_each_block(
+    simi_core::kernel::for_each_block(
         [out],
         1,
         #[inline(always)]

@@ -4,7 +4,7 @@ use super::diffusion::Diffusion;
 use super::gradients::Gradients;
 use super::rows::{RUN, Rows, States, Table, Track, Value};
 use super::upwind::{Advection, Flux};
-use simi_linalg::kernel::vectorised;
+use simi_core::kernel::vectorised;
 use simi_linalg::short::rounds;
 use std::sync::Arc;
 

@@ -3,7 +3,7 @@
 use super::model::Scales;
 use super::rows::{Rows, States, Track, Value};
 use super::terms::{Term, or_zero};
-use simi_linalg::kernel::vectorised;
+use simi_core::kernel::vectorised;
 use simi_linalg::multigrid::block::Block;
 
 /// How a [`Pde`](crate::Pde) takes its `F` at a face.

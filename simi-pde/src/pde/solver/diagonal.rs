@@ -2,7 +2,7 @@
 
 use super::system::System;
 use crate::pde::assembly::pairs;
-use simi_linalg::kernel::for_each_block;
+use simi_core::kernel::for_each_block;
 use simi_linalg::multigrid::block::{Block, apply, inverse};
 use simi_linalg::multigrid::couplings::{SUM, split};
 use simi_linalg::precision::Precision;

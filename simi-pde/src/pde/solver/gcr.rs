@@ -4,10 +4,10 @@
 
 use super::norms::{Goal, Norms, UNSEEN};
 use crate::pde::sweeps::update;
+use simi_core::kernel::for_each_block;
 use simi_core::{ProblemError, SolveError};
 use simi_linalg::error::not_converged;
 use simi_linalg::judge::{Aim, Verdict};
-use simi_linalg::kernel::for_each_block;
 use simi_linalg::precision::Precision;
 
 /// The most iterations between restarts.

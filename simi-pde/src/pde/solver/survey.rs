@@ -2,7 +2,7 @@
 
 use crate::pde::assembly::pairs;
 use crate::pde::sweeps::{Interval, hull, least, magnitude};
-use simi_linalg::kernel::fold_blocks;
+use simi_core::kernel::fold_blocks;
 use simi_linalg::multigrid::couplings::{SUM, term, terms};
 use simi_linalg::multigrid::{Couplings, Ring};
 use simi_linalg::precision::Precision;

@@ -7,7 +7,7 @@ use super::gcr::Residual;
 use super::survey::{Coupling, Survey};
 use super::system::System;
 use crate::pde::sweeps::{least, magnitude, total, update};
-use simi_linalg::kernel::for_each_block;
+use simi_core::kernel::for_each_block;
 use simi_linalg::matrix::Modes;
 use simi_linalg::multigrid::Borders;
 use simi_linalg::multigrid::couplings::{SUM, fields, split};
