@@ -44,6 +44,28 @@ impl ProblemError {
     pub fn downcast_ref<E: StdError + 'static>(&self) -> Option<&E> {
         self.0.error.downcast_ref()
     }
+
+    /// The same failure, for a problem with a mass matrix: a [`SolveError`] then speaks of `M - γA`, and not of
+    /// `I - γA`. Any other error stays as it is.
+    ///
+    /// ```
+    /// use simi_core::{ProblemError, SolveError};
+    ///
+    /// let error = ProblemError::from(SolveError::Singular).for_mass_matrix();
+    /// assert_eq!(error.to_string(), "the matrix M - γA is singular");
+    /// assert_eq!(error.downcast_ref(), Some(&SolveError::Singular));
+    /// ```
+    #[cold]
+    #[must_use]
+    pub fn for_mass_matrix(self) -> Self {
+        let Some(cause) = self.downcast_ref::<SolveError>() else { return self };
+        let message = Some(cause.to_string().replace("I - γA", "M - γA"));
+        Self(Arc::new(Failure {
+            error: cause.clone().into(),
+            recoverable: self.is_recoverable(),
+            message,
+        }))
+    }
 }
 
 impl fmt::Display for ProblemError {
@@ -94,6 +116,22 @@ pub enum SolveError {
     SingularMass,
 }
 
+impl SolveError {
+    /// A [`NotConverged`](Self::NotConverged), for an iteration of your own. `excess` is its last residual or update over
+    /// its tolerance.
+    ///
+    /// ```
+    /// use simi_core::{ProblemError, SolveError};
+    ///
+    /// let error = ProblemError::from(SolveError::not_converged("BiCGStab", 200, 35.0));
+    /// assert!(error.is_recoverable());
+    /// assert!(error.to_string().starts_with("BiCGStab did not converge in 200 iterations"));
+    /// ```
+    pub fn not_converged(method: &'static str, iterations: usize, excess: f64) -> Self {
+        Self::NotConverged { method, iterations, excess }
+    }
+}
+
 fn advice(method: &str) -> &'static str {
     match method {
         "GMRES" | "CG" => "precondition it, or shorten the step",
@@ -103,19 +141,7 @@ fn advice(method: &str) -> &'static str {
 
 /// A [`SolveError::NotConverged`].
 pub fn not_converged(method: &'static str, iterations: usize, excess: f64) -> ProblemError {
-    SolveError::NotConverged { method, iterations, excess }.into()
-}
-
-/// The `error` of a solve with `M - γA`, in words that say so.
-#[cold]
-pub fn about_mass(error: ProblemError) -> ProblemError {
-    let Some(cause) = error.downcast_ref::<SolveError>() else { return error };
-    let message = Some(cause.to_string().replace("I - γA", "M - γA"));
-    ProblemError(Arc::new(Failure {
-        error: cause.clone().into(),
-        recoverable: error.is_recoverable(),
-        message,
-    }))
+    SolveError::not_converged(method, iterations, excess).into()
 }
 
 /// A probe that leaves the function's domain tells nothing, and is no failure.

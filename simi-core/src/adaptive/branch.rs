@@ -9,9 +9,8 @@ use super::system::System;
 use crate::problem::LinearSplit;
 use crate::problem::failure::Failure;
 use num_traits::{Float, One};
-use simi_linalg::error::about_mass;
 use simi_linalg::vector::Algebra;
-use simi_linalg::{Real, RealScalar, Sign, SolveError, Vector};
+use simi_linalg::{ProblemError, Real, RealScalar, Sign, SolveError, Vector};
 
 /// Fails if the corrector's result at `end` lies on another branch than the present state.
 #[inline]
@@ -22,7 +21,7 @@ pub(super) fn check<V: Vector>(
 ) -> Result<(), Failure> {
     match determinant_sign(system) {
         Some(sign) if sign != run.determinant && has_changed(run, system, end)? => {
-            return Err(about_mass(SolveError::Singular.into()).into());
+            return Err(ProblemError::from(SolveError::Singular).for_mass_matrix().into());
         }
         sign => run.determinant = sign.unwrap_or(run.determinant),
     }

@@ -9,7 +9,6 @@ use crate::problem::{
 use crate::stored::{Constant, Stored, Varying};
 use num_traits::{One, Zero};
 use simi_linalg::calls::{in_turn, restore_extent};
-use simi_linalg::error::about_mass;
 use simi_linalg::vector::Algebra;
 use simi_linalg::{Matrix, Outcome, ProblemError, Real, Sign, Vector};
 
@@ -113,20 +112,22 @@ impl<V: Vector, P: Adaptor<V>, S: Pencil<V, P::Operator>> Linearisation<V> for W
     fn linearise(&mut self, stage: &Stage<'_, V>) -> Result<(), ProblemError> {
         self.adaptor
             .for_call(stage, Call::Linearise, |a, at| self.mass.linearise(a, at))
-            .map_err(about_mass)
+            .map_err(ProblemError::for_mass_matrix)
     }
 
     fn factorise(&mut self, stage: &Stage<'_, V>) -> Result<(), ProblemError> {
         // A mass that is a product is scaled by products of `A`, as a solve takes them.
         let call = if S::IS_STORED { Call::Factorise } else { Call::Solve };
-        self.adaptor.for_call(stage, call, |a, at| self.mass.factorise(a, at)).map_err(about_mass)
+        self.adaptor
+            .for_call(stage, call, |a, at| self.mass.factorise(a, at))
+            .map_err(ProblemError::for_mass_matrix)
     }
 
     fn solve_linear(&mut self, stage: &Stage<'_, V>, b: &mut V) -> Result<(), ProblemError> {
         self.validate(b)?;
         self.adaptor
             .for_call(stage, Call::Solve, |a, at| self.mass.solve(a, at, b))
-            .map_err(about_mass)
+            .map_err(ProblemError::for_mass_matrix)
     }
 
     fn determinant_sign(&self) -> Option<Sign> {

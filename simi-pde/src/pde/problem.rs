@@ -12,7 +12,6 @@ use simi_core::{
     Contiguous, Jacobian, LinearSplit, Linearisation, Linearised, ProblemError, Properties,
     SolveError, SolverWork, Stage,
 };
-use simi_linalg::error::about_mass;
 use simi_linalg::multigrid::couplings::{fields, split};
 use simi_linalg::multigrid::{Borders, Ring};
 use simi_linalg::vector::Algebra;
@@ -210,7 +209,7 @@ impl<'a, V: Contiguous<Scalar = f64>, R: Ring, const D: usize, const N: usize>
     }
 
     fn in_own_terms(&self, error: ProblemError) -> ProblemError {
-        if self.has_mass() { about_mass(error) } else { error }
+        if self.has_mass() { error.for_mass_matrix() } else { error }
     }
 
     /// Replaces each element of `out` by `rule(itself, its capacity at u, those of the inputs)`.

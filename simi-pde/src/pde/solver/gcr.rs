@@ -6,7 +6,6 @@ use super::norms::{Goal, Norms, UNSEEN};
 use crate::pde::sweeps::update;
 use simi_core::kernel::for_each_block;
 use simi_core::{ProblemError, SolveError};
-use simi_linalg::error::not_converged;
 use simi_linalg::judge::{Aim, Verdict};
 use simi_linalg::precision::Precision;
 
@@ -107,11 +106,12 @@ impl<T: Precision> Gcr<T> {
                 Verdict::GoOn => {}
                 Verdict::NotFinite => return Err(SolveError::NonFinite.into()),
                 Verdict::TooSlow | Verdict::Stalled => {
-                    return Err(not_converged(
+                    return Err(SolveError::not_converged(
                         "GMRES",
                         restarts as usize * self.images.len(),
                         error / target,
-                    ));
+                    )
+                    .into());
                 }
             }
             (has_met, previous) = (self.cycle(operator, is_left, target, &norms), error);
