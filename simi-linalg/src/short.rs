@@ -1,13 +1,9 @@
 //! Loops over one line of a grid. The compiler's own would leave up to half of so few elements to scalar code.
 
 use std::hint::select_unpredictable;
-use std::ops::Range;
 
 /// The elements that [`zip`] holds in registers.
 const WIDTH: usize = 16;
-
-/// The most elements in one round of a loop that the compiler has vectorised.
-const ROUND: usize = 32;
 
 /// The `N` elements from `at` on.
 #[inline(always)]
@@ -67,17 +63,6 @@ pub fn zip<T: Copy, X: Copy, const K: usize>(
         }
         out[at..][..N].copy_from_slice(&found);
     });
-}
-
-/// Parts that cover `0..len` in whole rounds, for a loop whose body may be repeated.
-#[inline(always)]
-pub fn rounds(len: usize) -> [Range<usize>; 2] {
-    let rest = len % ROUND;
-    if len < ROUND || rest <= ROUND / 8 {
-        [0..len, 0..0]
-    } else {
-        [0..len - rest, len - ROUND..len]
-    }
 }
 
 /// A loop up to a small constant, written out. Left to itself, the compiler vectorises across it with gathers, or unrolls it too late to

@@ -14,6 +14,7 @@ mod pool;
 mod reaction;
 #[cfg(feature = "fft")]
 mod spectral;
+mod state;
 mod stencil;
 mod vtk;
 

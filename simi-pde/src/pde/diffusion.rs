@@ -1,10 +1,10 @@
 //! `D` at a face: its mean over the states between the two cells, and over their positions.
 
+use super::rounds::rounds;
 use super::rows::{Factor, States, Table, Track, Value};
 use super::terms::Term;
 use simi_core::kernel::vectorised;
 use simi_linalg::multigrid::block::{Block, plus, shifted};
-use simi_linalg::short::rounds;
 use simi_linalg::unrolled;
 
 /// A run of faces.

@@ -16,6 +16,7 @@ mod outright;
 mod poles;
 mod problem;
 mod robin;
+mod rounds;
 mod rows;
 mod screening;
 mod solver;

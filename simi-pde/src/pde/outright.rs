@@ -6,10 +6,10 @@
 use super::model::Scales;
 use super::problem::Problem;
 use super::sweeps::{least, magnitude, ranges, update};
+use crate::state::State;
 use simi_core::{Contiguous, LinearSplit, ProblemError};
 use simi_linalg::multigrid::Ring;
 use simi_linalg::multigrid::couplings::{fields, split};
-use simi_linalg::vector::Algebra;
 
 /// The shift, as a share of a field's size. It is far above the rounding of the terms, and below their curvature.
 const SHIFT: f64 = 1e-3;

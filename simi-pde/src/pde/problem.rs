@@ -7,6 +7,7 @@ use super::model::{Model, Point, Scales};
 use super::outright;
 use super::solver::{Context, Demand, Solver, Solvers, Units};
 use super::sweeps::{Interval, least, magnitude, ranges, update};
+use crate::state::State;
 use crate::stencil::fits;
 use simi_core::{
     Contiguous, Jacobian, LinearSplit, Linearisation, Linearised, ProblemError, Properties,
@@ -14,7 +15,6 @@ use simi_core::{
 };
 use simi_linalg::multigrid::couplings::{fields, split};
 use simi_linalg::multigrid::{Borders, Ring};
-use simi_linalg::vector::Algebra;
 use std::array::from_fn;
 
 /// Which terms of a [`Pde`](crate::Pde) are taken at the new state. The gradient that `D` multiplies always is. The walls, the

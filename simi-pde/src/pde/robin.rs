@@ -6,8 +6,8 @@
 use super::screening::ALLOWANCE;
 use super::upwind::Advection;
 use super::wall::{Condition, Patch};
+use crate::state::all_finite;
 use simi_linalg::multigrid::block::{Block, apply, inverse, shifted};
-use simi_linalg::vector::all_finite;
 use std::array::from_fn;
 
 /// Newton's method descends an exponential by only a factor of `e` in an iteration.

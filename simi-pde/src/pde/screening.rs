@@ -5,9 +5,9 @@ use super::model::{Model, Point, Room};
 use super::rows::{Factor, RUN, States, is_tainted};
 use super::sweeps::{Interval, magnitude, range};
 use super::terms::Terms;
+use crate::state::{all_finite, fields_are_finite};
 use simi_core::ProblemError;
 use simi_linalg::multigrid::couplings::split;
-use simi_linalg::vector::all_finite;
 use std::array::from_fn;
 use std::ops::Range;
 
@@ -297,7 +297,7 @@ impl<const D: usize, const N: usize> Model<'_, D, N> {
     /// Fails unless `force` is finite. The coefficients are sound at every cell, so the fault lies between cells.
     pub fn check_force(&self, force: &[f64]) -> Result<(), ProblemError> {
         let nodes = self.mesh.nodes();
-        if all_finite(force) {
+        if fields_are_finite(force) {
             return Ok(());
         }
         let place = force.iter().position(|x| !x.is_finite()).unwrap_or(0);

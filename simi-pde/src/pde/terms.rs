@@ -2,10 +2,10 @@
 
 use super::diffusion::Diffusion;
 use super::gradients::Gradients;
+use super::rounds::rounds;
 use super::rows::{RUN, Rows, States, Table, Track, Value};
 use super::upwind::{Advection, Flux};
 use simi_core::kernel::vectorised;
-use simi_linalg::short::rounds;
 use std::sync::Arc;
 
 /// A coefficient with values of type `T`.
