@@ -10,6 +10,7 @@ const MAX_DECADES: f64 = 20.0;
 
 /// How an axis is divided.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+#[non_exhaustive]
 pub enum Spacing {
     /// In equal differences.
     #[default]

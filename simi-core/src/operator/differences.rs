@@ -8,7 +8,7 @@ use crate::krylov::{Krylov, Preconditioning};
 use crate::problem::{SetUpCost, SolverWork, Sparsity, Stage};
 use crate::stored::Stored;
 use simi_linalg::differences::{Band, Search};
-use simi_linalg::matrix::{Fillable, Layout, Structure};
+use simi_linalg::matrix::{Fillable, SealedLayout, Structure};
 use simi_linalg::scalar::is_complex;
 use simi_linalg::{Contiguous, Dense, Matrix, ProblemError, Real, Vector};
 

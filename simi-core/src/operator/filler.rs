@@ -137,7 +137,7 @@ impl<V: Contiguous, M: Matrix<V> + Fillable<V::Scalar>> OfColumns<V, M> {
                         *like = None;
                         columns.fill(f, at, reach, (&Band { n, lower, upper }, matrix))
                     }
-                    (None, Structure::Pattern) => Err(too_full()),
+                    (None, _) => Err(too_full()),
                 }
             },
         )
@@ -151,7 +151,7 @@ impl<V: Contiguous, M: Matrix<V> + Fillable<V::Scalar>> OfColumns<V, M> {
             (None, Structure::Band(lower, upper)) => {
                 lower.saturating_add(upper).saturating_add(1).min(n)
             }
-            (None, Structure::Pattern) => 0,
+            (None, _) => 0,
         }
     }
 

@@ -22,7 +22,7 @@ pub trait Fillable<T> {
 
 /// Where a [`Fillable`] matrix has its entries.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-
+#[non_exhaustive]
 pub enum Structure {
     /// On so many diagonals below the main one, and so many above.
     Band(usize, usize),
@@ -35,8 +35,11 @@ impl Structure {
     pub const FULL: Self = Self::Band(usize::MAX / 4, usize::MAX / 4);
 }
 
-/// The kind of a [`Structure`], as a type.
-pub trait Layout {
+/// The kind of a [`Structure`], as a type: [`InBand`] or [`InPattern`]. It is sealed.
+pub trait Layout: SealedLayout {}
+
+/// What simi reads of a [`Layout`].
+pub trait SealedLayout {
     /// Whether it is a pattern.
     const IS_PATTERN: bool;
 }
@@ -49,10 +52,13 @@ pub enum InBand {}
 #[derive(Debug)]
 pub enum InPattern {}
 
-impl Layout for InBand {
+impl Layout for InBand {}
+impl Layout for InPattern {}
+
+impl SealedLayout for InBand {
     const IS_PATTERN: bool = false;
 }
 
-impl Layout for InPattern {
+impl SealedLayout for InPattern {
     const IS_PATTERN: bool = true;
 }

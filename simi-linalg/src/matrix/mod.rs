@@ -48,7 +48,7 @@ pub use circulant::Circulant;
 pub use cosines::{Modes, Transformable};
 pub use dense::Dense;
 pub use diagonal::Diagonal;
-pub use fillable::{Fillable, InBand, InPattern, Layout, Structure};
+pub use fillable::{Fillable, InBand, InPattern, Layout, SealedLayout, Structure};
 pub use sign::Sign;
 #[cfg(feature = "faer")]
 pub use sparse::Sparse;
@@ -223,7 +223,17 @@ macro_rules! mass_behind_pointer {
 use mass_behind_pointer;
 
 /// A matrix that finite differences can fill and that can be indexed: [`Dense`] or [`Banded`].
-pub trait Differenced<T>: std::ops::IndexMut<(usize, usize), Output = T> + Fillable<T> {}
+pub trait Differenced<T>:
+    std::ops::IndexMut<(usize, usize), Output = T> + Fillable<T> + sealed::Sealed
+{
+}
+
+mod sealed {
+    pub trait Sealed {}
+
+    impl<T: super::Scalar> Sealed for super::Dense<T> {}
+    impl<T: super::Scalar> Sealed for super::Banded<T> {}
+}
 
 /// Takes the writes to places that a matrix does not have, so that they end in an error and not in
 /// a panic.

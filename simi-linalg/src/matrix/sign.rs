@@ -6,6 +6,7 @@ use std::ops::Mul;
 
 /// The sign of a [determinant](super::Matrix::determinant_sign).
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
 pub enum Sign {
     /// Above zero.
     Positive,
