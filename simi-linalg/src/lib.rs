@@ -27,6 +27,7 @@ pub mod precision;
 pub mod scalar;
 #[doc(hidden)]
 pub mod scale;
+#[doc(hidden)]
 pub mod short;
 #[doc(hidden)]
 pub mod vector;

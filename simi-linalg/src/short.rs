@@ -67,6 +67,7 @@ pub fn zip<T: Copy, X: Copy, const K: usize>(
 
 /// A loop up to a small constant, written out. Left to itself, the compiler vectorises across it with gathers, or unrolls it too late to
 /// drop the checks of bounds in the loop around it. The conditions are constants, so that no code is made for rounds that are not there.
+#[doc(hidden)]
 #[macro_export]
 macro_rules! unrolled {
     (|$k:ident in $count:ident| $body:expr) => {
