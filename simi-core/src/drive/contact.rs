@@ -2,7 +2,7 @@
 
 use simi_linalg::RealScalar;
 
-/// The rounding of the dense output moves a function by less than so many times its roughness.
+/// The rounding of the dense output moves a function by less than so many times its rounding noise.
 pub(super) const CLEARANCE: f64 = 16.0;
 /// The share of the time over which the functions are straight that a difference for a slope spans.
 pub(super) const DIFFERENCE: f64 = 1.0 / 16384.0;
@@ -56,7 +56,7 @@ pub(super) struct Contact<R> {
     /// The root tolerance: the function's change across the last bracket.
     pub tolerance: R,
     /// The part of that which is the rounding of the state.
-    pub roughness: R,
+    pub rounding_noise: R,
     /// Its change within the rounding of the time.
     pub time_error: R,
     /// The time over which the function is nearly straight, and the part of it for which tangents
@@ -103,7 +103,7 @@ impl<R: RealScalar> Contact<R> {
 
     /// How much of a change along a tangent may be rounding. A difference quotient magnifies that.
     pub fn tangent_error(&self) -> R {
-        let magnified = self.roughness * (self.reach / (R::of(DIFFERENCE) * self.straight));
+        let magnified = self.rounding_noise * (self.reach / (R::of(DIFFERENCE) * self.straight));
         R::of(4.0)
             * if self.slopes == Slopes::Differenced {
                 self.tolerance.max(magnified)

@@ -6,7 +6,7 @@
 
 use super::Direction;
 use super::contact::CLEARANCE;
-use super::gauge::{Reading, Tangent};
+use super::sampler::{Reading, Tangent};
 use super::stepper::Driven;
 use super::track::{Departure, Track};
 use super::trail::Guard;
@@ -102,13 +102,19 @@ impl<V: Vector> Watch<'_, '_, V> {
     ) -> Option<Flight<Real<V>>> {
         let (track, value) = (self.trail.tracks[k], self.trail.values[k]);
         let root = track.departs_from();
-        let noise = root.map_or_else(|| self.roughness(k, start, tangent), |root| root.noise());
+        let noise =
+            root.map_or_else(|| self.rounding_noise(k, start, tangent), |root| root.noise());
         if !track.is_departing() && !self.is_beside_surface(k, tangent?, noise) {
             return None;
         }
         let change = tangent.map(|line| match root {
             Some(root) => root.motion(|reach| {
-                self.gauge.change(line, self.events, (k, value), self.trail.around(reach, self.end))
+                self.sampler.change(
+                    line,
+                    self.events,
+                    (k, value),
+                    self.trail.around(reach, self.end),
+                )
             }),
             None => {
                 let step = Float::abs(self.run.time() - self.trail.time);
@@ -135,13 +141,13 @@ impl<V: Vector> Watch<'_, '_, V> {
         &mut self,
         k: usize,
         tangent: &Tangent<'_, V>,
-        roughness: Real<V>,
+        rounding_noise: Real<V>,
     ) -> bool {
         let (value, end) = (self.trail.values[k], self.run.time());
         let time_error = self.trail.rounding() / Float::abs(end - self.trail.time);
         let share = Float::max(RealScalar::of(BESIDE), time_error);
-        let ideal = self.gauge.along(tangent, self.events, k, end);
-        Float::abs(value) <= roughness * RealScalar::of(CLEARANCE)
+        let ideal = self.sampler.along(tangent, self.events, k, end);
+        Float::abs(value) <= rounding_noise * RealScalar::of(CLEARANCE)
             || ideal.is_some_and(|ideal| Float::abs(value) < share * Float::abs(ideal - value))
     }
 
@@ -154,14 +160,14 @@ impl<V: Vector> Watch<'_, '_, V> {
         retaken: bool,
     ) -> Result<bool, Error> {
         let t = self.run.time();
-        self.gauge.invalidate();
-        let Reading::Defined(values) = self.gauge.read(self.run, self.events, t, [])? else {
+        self.sampler.invalidate();
+        let Reading::Defined(values) = self.sampler.read(self.run, self.events, t, [])? else {
             return Ok(!retaken && flights.iter().all(|flight| !flight.rebound));
         };
         Ok(flights.iter().all(|&Flight { function: k, side, noise, rebound }| {
             let rise = |value: Real<V>| side * (value - self.trail.values[k]);
             let actual = rise(values[k]) + noise;
-            let ideal = self.gauge.along(tangent, self.events, k, t).map(rise);
+            let ideal = self.sampler.along(tangent, self.events, k, t).map(rise);
             if rebound || retaken {
                 let kept = Real::<V>::of(KEPT_RISE);
                 ideal.is_some_and(|ideal| ideal >= -noise && actual >= kept * ideal)

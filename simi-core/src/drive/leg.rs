@@ -1,7 +1,7 @@
 //! A stretch of a run with output, events and an observer.
 
 use super::chatter::Chatter;
-use super::gauge::Gauge;
+use super::sampler::Sampler;
 use super::watch::{Reason, Watcher};
 use super::{Events, Solution, Stepper, Token, Trajectory};
 use crate::error::Error;
@@ -104,15 +104,15 @@ impl<'a, R: Stepper + ?Sized> Leg<'a, R> {
         }
         self.record_until(start, start)?;
         let events = self.events.take().filter(|events| !events.is_empty());
-        let mut watched = events.map(|events| (events, Gauge::new(self.stepper.state())));
-        if let Some((events, gauge)) = &mut watched {
-            events.resume(self.stepper, gauge)?;
+        let mut watched = events.map(|events| (events, Sampler::new(self.stepper.state())));
+        if let Some((events, sampler)) = &mut watched {
+            events.resume(self.stepper, sampler)?;
         }
         let mut chatter = Chatter::new(start);
         while self.stepper.time() != end {
             let from = self.stepper.time();
             let cut = match &mut watched {
-                Some((events, gauge)) => events.step(self.stepper, gauge, end)?,
+                Some((events, sampler)) => events.step(self.stepper, sampler, end)?,
                 None => self.stepper.step_towards(end).map(|()| None)?,
             };
             let step = self.stepper.time() - from;
@@ -120,24 +120,26 @@ impl<'a, R: Stepper + ?Sized> Leg<'a, R> {
             self.record_until(from, reached)?;
             self.trajectory
                 .iter_mut()
-                .for_each(|kept| kept.step(self.stepper.driven(Token), reached));
+                .for_each(|trajectory| trajectory.step(self.stepper.driven(Token), reached));
             let observed = self.show(from, reached);
             let cause = cut.map(|cut| self.stepper.reset(cut.time, cut.state).map(|()| cut.cause));
-            self.trajectory.iter_mut().for_each(|kept| kept.restart(self.stepper.driven(Token)));
-            let accumulated = Error::EventsAccumulate { time: reached.approximate(), note: None };
+            self.trajectory
+                .iter_mut()
+                .for_each(|trajectory| trajectory.restart(self.stepper.driven(Token)));
+            let zeno = Error::EventsAccumulate { time: reached.approximate(), note: None };
             match (cause.transpose()?, observed?, &mut watched) {
-                (Some(Reason::Stopped(index)), _, Some((events, gauge))) => {
+                (Some(Reason::Stopped(index)), _, Some((events, sampler))) => {
                     // Before the caller has the run. A function need not be defined where it has stopped.
-                    events.resume(self.stepper, gauge).ok();
+                    events.resume(self.stepper, sampler).ok();
                     return Ok(Ending::Event { index });
                 }
-                (Some(Reason::Accumulated), ..) => return Err(accumulated),
+                (Some(Reason::Zeno), ..) => return Err(zeno),
                 (_, true, _) => return Ok(Ending::Observer),
-                (Some(Reason::Changed), _, Some((events, gauge))) => {
+                (Some(Reason::Changed), _, Some((events, sampler))) => {
                     if chatter.is_endless(reached, step, end) {
-                        return Err(accumulated);
+                        return Err(zeno);
                     }
-                    events.resume(self.stepper, gauge)?;
+                    events.resume(self.stepper, sampler)?;
                 }
                 _ => {}
             }

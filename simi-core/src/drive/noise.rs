@@ -4,7 +4,7 @@
 //! that is near zero changes its sign at random.
 
 use super::contact::{CLEARANCE, DIFFERENCE};
-use super::gauge::Tangent;
+use super::sampler::Tangent;
 use super::track::Span;
 use super::watch::Watch;
 use num_traits::{Float, One, Zero};
@@ -39,7 +39,12 @@ impl<V: Vector> Watch<'_, '_, V> {
 
     /// The noise of function `k`: how far the rounding of `state` and of the time reached moves it, directly and
     /// through the constraints. A bracket does not show that, if it falls between two of the state's values.
-    pub fn roughness(&mut self, k: usize, state: &V, tangent: Option<&Tangent<'_, V>>) -> Real<V> {
+    pub fn rounding_noise(
+        &mut self,
+        k: usize,
+        state: &V,
+        tangent: Option<&Tangent<'_, V>>,
+    ) -> Real<V> {
         let (now, [mut perturbed, mut response]) =
             (self.trail.time, [(); 2].map(|()| state.zeros_like()));
         let constraints = tangent.and_then(|line| self.run.constraints([now, line.near?], state));
@@ -62,7 +67,7 @@ impl<V: Vector> Watch<'_, '_, V> {
                 perturbed.blend(One::one(), [(One::one(), &response)]);
             }
             let time = self.trail.around(reach, self.end)[seed as usize % 2];
-            let value = self.gauge.at(self.events, k, time, &perturbed);
+            let value = self.sampler.at(self.events, k, time, &perturbed);
             value.map_or(Zero::zero(), |value| Float::abs(value - self.trail.values[k]))
         };
         (0..SEEDS).fold(Zero::zero(), |most, seed| {
@@ -90,21 +95,21 @@ impl<V: Vector> Watch<'_, '_, V> {
         std::iter::successors(Some(shortest), wider)
             .map(|reach| {
                 let times = self.trail.around(reach, self.end);
-                self.gauge.change(tangent, self.events, (k, self.trail.values[k]), times)
+                self.sampler.change(tangent, self.events, (k, self.trail.values[k]), times)
             })
             .find(|&change| Float::abs(change) > noise)
             .unwrap_or_else(Zero::zero)
     }
 
     /// Whether function `k` has crossed to the side `far` by rounding alone, after the values in `span`.
-    pub fn is_flicker(
+    pub fn is_spurious_crossing(
         &mut self,
         (k, far): (usize, Real<V>),
         span: Span<Real<V>>,
         tangent: Option<&Tangent<'_, V>>,
-        roughness: Real<V>,
+        rounding_noise: Real<V>,
     ) -> bool {
-        let noise = roughness * RealScalar::of(CLEARANCE);
+        let noise = rounding_noise * RealScalar::of(CLEARANCE);
         // A rebound is held until it is clear of the noise.
         if self.trail.tracks[k].has_rebounded() || span.reach(-far) > noise {
             return false;
@@ -113,8 +118,8 @@ impl<V: Vector> Watch<'_, '_, V> {
         if (Zero::zero()..=noise).contains(&span.reach(far)) {
             return true;
         }
-        let room = [self.trail.origin, self.end].map(|t| Float::abs(t - self.trail.time));
-        let reaches = [self.trail.rounding(), Float::max(room[0], room[1])];
+        let distances = [self.trail.origin, self.end].map(|t| Float::abs(t - self.trail.time));
+        let reaches = [self.trail.rounding(), Float::max(distances[0], distances[1])];
         tangent.is_some_and(|line| far * self.heading(k, line, reaches, noise) < Zero::zero())
     }
 }

@@ -2,8 +2,8 @@
 
 use super::contact::{CLEARANCE, Contact, Launch, Slopes, Turn, reach};
 use super::event::{Direction, Hit};
-use super::gauge::{Reading, Values};
 use super::pace::resolution;
+use super::sampler::{Reading, Values};
 use super::watch::{Cut, Reason, Watch};
 use crate::error::Error;
 use crate::problem::failure::Failure;
@@ -37,7 +37,7 @@ impl<V: Vector> Watch<'_, '_, V> {
         let (end, of) = (self.run.time(), Real::<V>::of);
         let width = resolution(self.trail.time, end);
         self.trail.pace.begin_step(self.trail.time, end);
-        self.gauge.invalidate();
+        self.sampler.invalidate();
         // The earliest time at which a function is known to be undefined. The samples close in on
         // it, since a root before it may turn the solution away.
         let mut undefined = None::<(Real<V>, Error)>;
@@ -53,7 +53,7 @@ impl<V: Vector> Watch<'_, '_, V> {
                 }
             }
             let values =
-                match self.gauge.read(self.run, self.events, time, pace.forecast(from, time))? {
+                match self.sampler.read(self.run, self.events, time, pace.forecast(from, time))? {
                     Reading::Defined(values) => values,
                     Reading::Undefined(error) => {
                         undefined = Some((time, error));
@@ -98,9 +98,9 @@ impl<V: Vector> Watch<'_, '_, V> {
         if trail.tracks.iter_mut().zip(&to.values).any(|(track, &value)| track.breaches(value)) {
             // At the start of a step, the dense output only rounds to the state that was read.
             let time = trail.time;
-            trail.values = self.gauge.read(self.run, self.events, time, [])?.required()?;
+            trail.values = self.sampler.read(self.run, self.events, time, [])?.required()?;
             let state = self.state_reached()?;
-            return Ok(Some(Cut { time, state, cause: Reason::Accumulated }));
+            return Ok(Some(Cut { time, state, cause: Reason::Zeno }));
         }
         (trail.time, trail.values) = (to.time, to.values);
         let rounding = trail.rounding();
@@ -136,7 +136,7 @@ impl<V: Vector> Watch<'_, '_, V> {
                 Float::min(Float::max(earliest, margin), of(1.0) - margin)
             };
             let time = near.time + share * (far.time - near.time);
-            match self.gauge.read(self.run, self.events, time, [])? {
+            match self.sampler.read(self.run, self.events, time, [])? {
                 Reading::Undefined(error) => return Ok(Search::Undefined(time, error)),
                 Reading::Defined(values) if self.crossings(&values).next().is_some() => {
                     far = Sample { time, values };
@@ -171,14 +171,14 @@ impl<V: Vector> Watch<'_, '_, V> {
         for (k, direction, span) in crossings {
             let (value, rounding) = (self.trail.values[k], self.trail.rounding());
             let far = of(if direction == Direction::Rising { 1.0 } else { -1.0 });
-            let roughness = self.roughness(k, &state, tangent.as_ref());
-            if self.is_flicker((k, far), span, tangent.as_ref(), roughness) {
+            let rounding_noise = self.rounding_noise(k, &state, tangent.as_ref());
+            if self.is_spurious_crossing((k, far), span, tangent.as_ref(), rounding_noise) {
                 continue;
             }
             hits.push((k, direction));
             let since = self.trail.tracks[k].fired.map(|last| Float::abs(time - last));
             let straight = since.into_iter().fold(self.trail.pace.stride(time), Float::min);
-            let fine = Float::max(Float::abs(value - near.values[k]), roughness);
+            let fine = Float::max(Float::abs(value - near.values[k]), rounding_noise);
             let tolerance = Float::max(fine, self.trail.tracks[k].least_shift());
             let (length, swing) =
                 (Float::abs(to.time - from.time), Float::abs(to.values[k] - from.values[k]));
@@ -187,12 +187,12 @@ impl<V: Vector> Watch<'_, '_, V> {
             let times = self.trail.around(reach, self.end);
             let approach = tangent
                 .as_ref()
-                .map(|line| far * self.gauge.change(line, self.events, (k, value), times));
+                .map(|line| far * self.sampler.change(line, self.events, (k, value), times));
             self.trail.tracks[k].fire(Contact {
                 time,
                 far,
                 tolerance,
-                roughness,
+                rounding_noise,
                 time_error: swing * Float::min(rounding / length, of(1.0)),
                 straight,
                 reach,
@@ -249,7 +249,7 @@ impl<V: Vector> Watch<'_, '_, V> {
         changed = changed || (stopped_by.is_none() && differ(before, self.signature(&state)));
         for &(k, _) in hits.iter().filter(|_| changed) {
             let moved =
-                self.gauge.at(self.events, k, time, &state).map(|now| now - self.trail.values[k]);
+                self.sampler.at(self.events, k, time, &state).map(|now| now - self.trail.values[k]);
             if let (Some(root), Some(moved)) = (self.trail.tracks[k].contact(), moved) {
                 root.in_place = Float::abs(moved) <= root.band();
                 // New equations may go on at any speed, as those of a diode that begins to conduct.
@@ -275,7 +275,7 @@ impl<V: Vector> Watch<'_, '_, V> {
         let Some(line) = self.tangent(state) else { return };
         let onward = root.motion(|reach| {
             let times = self.trail.around(reach, self.end);
-            root.far * self.gauge.change(&line, self.events, (k, self.trail.values[k]), times)
+            root.far * self.sampler.change(&line, self.events, (k, self.trail.values[k]), times)
         });
         let turned = matches!(root.turn(onward, Launch::Passed), Turn::Back);
         self.trail.tracks[k].fire(Contact { turned, ..root });

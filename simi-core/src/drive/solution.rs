@@ -93,7 +93,7 @@ impl<V: Vector> Solution<V> {
         &self.times[self.states.len()..]
     }
 
-    /// Makes room for `count` more states like this one, or says that memory will not do.
+    /// Allocates `count` more states like this one, or says that memory will not do.
     pub(super) fn reserve(&mut self, count: usize, like: &V) -> Result<(), Error> {
         // Each state allocates its own elements, which cannot fail gently. So their sum is asked for, and given back.
         let elements = if std::mem::needs_drop::<V>() { like.element_count() } else { 0 };

@@ -8,7 +8,7 @@ use super::Direction;
 use super::contact::{CLEARANCE, Contact, Launch, Turn};
 use simi_linalg::RealScalar;
 
-/// A flight no higher than so many grains gains as much from rounding as a bounce may take away.
+/// A flight no higher than so many root tolerances gains as much from rounding as a bounce may take away.
 const LOWEST_FLIGHT: f64 = 256.0;
 /// Flights have faded once they are so many times lower than the highest.
 const FADING: f64 = 1024.0;
@@ -250,7 +250,7 @@ impl<R: RealScalar> Track<R> {
         let (depth, onward) = (value * root.far, change * root.far);
         let breached = depth.max(zero) + root.slack() + R::of(4.0) * root.noise();
         // A perturbation may miss some of the noise, but a true flight soon keeps to its tangent.
-        let clearance = (R::of(CLEARANCE) * root.roughness).max(-onward / R::of(1024.0));
+        let clearance = (R::of(CLEARANCE) * root.rounding_noise).max(-onward / R::of(1024.0));
         let released = depth.min(zero) - clearance;
         let hold = Hold { root, released, breached };
         let faded = fading && peak <= R::of(LOWEST_FLIGHT) * root.tolerance;

@@ -1,7 +1,7 @@
 //! What is known of the event functions from leg to leg.
 
-use super::gauge::Values;
 use super::pace::{Pace, resolution};
+use super::sampler::Values;
 use super::track::Track;
 use num_traits::{Float, Zero};
 use simi_linalg::{Real, RealScalar, Vector};
@@ -43,11 +43,11 @@ impl<V: Vector> Trail<V> {
     /// The times `reach` before and after the time reached, but neither outside the run.
     pub fn around(&self, reach: Real<V>, end: Real<V>) -> [Real<V>; 2] {
         let within = |limit: Real<V>, way: Real<V>| {
-            let room = Float::max((limit - self.time) * way, Zero::zero());
-            if Float::abs(limit - self.time) == room && room <= reach {
+            let distance = Float::max((limit - self.time) * way, Zero::zero());
+            if Float::abs(limit - self.time) == distance && distance <= reach {
                 limit
             } else {
-                self.time + way * Float::min(reach, room)
+                self.time + way * Float::min(reach, distance)
             }
         };
         [within(self.origin, -self.heading), within(end, self.heading)]

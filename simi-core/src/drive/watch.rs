@@ -2,7 +2,7 @@
 
 use super::event::Event;
 use super::events::Events;
-use super::gauge::Gauge;
+use super::sampler::Sampler;
 use super::stepper::{Driven, Stepper, Token};
 use super::track::Track;
 use super::trail::Trail;
@@ -23,8 +23,8 @@ pub(super) enum Reason {
     Changed,
     /// The handler of this event asked to stop.
     Stopped(usize),
-    /// The solution cannot go on without crossing a surface unseen.
-    Accumulated,
+    /// Zeno behaviour: the solution cannot go on without crossing a surface unseen.
+    Zeno,
 }
 
 /// The events of a leg, at work on its run.
@@ -34,7 +34,7 @@ pub(super) struct Watch<'a, 'f, V: Vector> {
     pub end: Real<V>,
     pub events: &'a mut [Event<'f, V>],
     pub trail: &'a mut Trail<V>,
-    pub gauge: &'a mut Gauge<V>,
+    pub sampler: &'a mut Sampler<V>,
 }
 
 /// [`Events`] without the lifetime of its closures, which would otherwise be a parameter of [`Leg`](super::Leg).
@@ -43,13 +43,13 @@ pub(super) trait Watcher<R: Stepper + ?Sized> {
     fn is_empty(&self) -> bool;
 
     /// Takes up the run where it stands: at the start of a leg, and after a cut.
-    fn resume(&mut self, run: &mut R, gauge: &mut Gauge<R::State>) -> Result<(), Error>;
+    fn resume(&mut self, run: &mut R, sampler: &mut Sampler<R::State>) -> Result<(), Error>;
 
     /// Takes a step towards `end`, and fires its events in order, up to the first that cuts it.
     fn step(
         &mut self,
         run: &mut R,
-        gauge: &mut Gauge<R::State>,
+        sampler: &mut Sampler<R::State>,
         end: Real<R::State>,
     ) -> Result<Option<Cut<R::State>>, Error>;
 }
@@ -59,19 +59,19 @@ impl<V: Vector, R: Stepper<State = V> + ?Sized> Watcher<R> for Events<'_, V> {
         self.list.is_empty()
     }
 
-    fn resume(&mut self, run: &mut R, gauge: &mut Gauge<V>) -> Result<(), Error> {
+    fn resume(&mut self, run: &mut R, sampler: &mut Sampler<V>) -> Result<(), Error> {
         let (end, run) = (run.time(), run.driven(Token));
-        Watch { run, end, events: &mut self.list, trail: &mut self.trail, gauge }.resume()
+        Watch { run, end, events: &mut self.list, trail: &mut self.trail, sampler }.resume()
     }
 
     fn step(
         &mut self,
         run: &mut R,
-        gauge: &mut Gauge<V>,
+        sampler: &mut Sampler<V>,
         end: Real<V>,
     ) -> Result<Option<Cut<V>>, Error> {
         let run = run.driven(Token);
-        Watch { run, end, events: &mut self.list, trail: &mut self.trail, gauge }.step()
+        Watch { run, end, events: &mut self.list, trail: &mut self.trail, sampler }.step()
     }
 }
 
@@ -95,8 +95,8 @@ impl<V: Vector> Watch<'_, '_, V> {
     /// Reads the functions at the time reached, where they may have been changed.
     pub fn read_afresh(&mut self) -> Result<(), Error> {
         let (time, rounding) = (self.trail.time, self.trail.rounding());
-        self.gauge.invalidate();
-        let values = self.gauge.read(self.run, self.events, time, [])?.required()?;
+        self.sampler.invalidate();
+        let values = self.sampler.read(self.run, self.events, time, [])?.required()?;
         for (k, track) in self.trail.tracks.iter_mut().enumerate() {
             track.resume(time, rounding, (self.trail.values[k], values[k]));
         }

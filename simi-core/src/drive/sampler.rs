@@ -29,7 +29,7 @@ impl<V: Vector> Reading<V> {
 }
 
 /// A batch of samples, which take one reduction together, and the vectors to take them with.
-pub(super) struct Gauge<V: Vector> {
+pub(super) struct Sampler<V: Vector> {
     /// The time of each sample, and this rank's failure there.
     samples: Vec<(Real<V>, Result<(), ProblemError>)>,
     /// A row for each sample: the functions, then the number of ranks that failed.
@@ -47,7 +47,7 @@ pub(super) struct Tangent<'a, V: Vector> {
     pub near: Option<Real<V>>,
 }
 
-impl<V: Vector> Gauge<V> {
+impl<V: Vector> Sampler<V> {
     pub fn new(like: &V) -> Self {
         Self { samples: Vec::new(), sums: Vec::new(), state: like.zeros_like() }
     }
