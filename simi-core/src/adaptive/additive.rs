@@ -69,7 +69,7 @@ impl<V: Vector> ExplicitTerm<V> {
         explicit_term(system, iteration.time, &iteration.work.next, &mut self.pending)
     }
 
-    /// After that, adds what `f̂` has missed to the defect in `errors` and in the iteration. It counts for this `weight`.
+    /// After that, adds the error of the extrapolation `f̂` to the defect in `errors` and in the iteration. It counts for this `weight`.
     pub fn add_defect(
         &mut self,
         system: &mut System<'_, V>,

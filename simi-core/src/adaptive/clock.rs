@@ -38,7 +38,7 @@ impl<R: RealScalar> Clock<R> {
         Self { previous: time, time, direction: R::one(), breaks: Breaks::NONE }
     }
 
-    /// The shortest step that the time can follow: a few units in its last place. Near zero it leaves room for shorter ones.
+    /// The shortest step that the time can follow: a few units in its last place. Near zero it allows shorter ones.
     #[inline]
     pub fn resolution(&self) -> R {
         (R::of(4.0) * R::precision() * self.time.abs())

@@ -37,7 +37,7 @@ const SECOND_ORDER_BONUS: f64 = 1.5;
 /// Errors that fall by this factor from one order to the next are the solution's, and not an oscillation's.
 const RESOLVING: f64 = 0.1;
 /// Factors that cost so many solves are worth some steps.
-const DEAR: f64 = 3.0;
+const COSTLY_FACTORISATION: f64 = 3.0;
 /// With those, a longer step is put off until the steps that it would have saved are this share of the solves
 /// that a factorisation costs.
 const PATIENCE: f64 = 0.2;
@@ -110,7 +110,7 @@ pub(super) struct Control<R> {
     /// The last step's [`Errors::coupling`] if it was strong, and otherwise zero.
     pub coupling: f64,
     /// The steps that a longer one would have saved since the last change.
-    pub forgone: f64,
+    pub extra_steps: f64,
     /// Steps in a row that only a bound held back.
     pub pinned: usize,
     /// Ulps of the time in a row over which the problem jumped.
@@ -146,7 +146,7 @@ impl<R: RealScalar> Control<R> {
             limited_share: 0.0,
             noisy: false,
             coupling: 0.0,
-            forgone: 0.0,
+            extra_steps: 0.0,
             pinned: 0,
             rough_ulps: 0,
         }
@@ -217,7 +217,7 @@ impl<R: RealScalar> Control<R> {
     pub fn change(&mut self, size: R, order: usize, limits: &Limits<R>) {
         let step = limits.clamp(size.abs().max(R::min_positive_value())) * self.step.signum();
         if (step, order) != (self.step, self.order) {
-            (self.step, self.order, self.held, self.forgone) = (step, order, 0, 0.0);
+            (self.step, self.order, self.held, self.extra_steps) = (step, order, 0, 0.0);
         }
     }
 
@@ -345,11 +345,11 @@ impl<R: RealScalar> Control<R> {
         let ratio = (size / self.step).approximate();
         self.ramping &= gain >= RAMP_GAIN
             || (errors.higher.is_none() && self.order < limits.max_order && gain >= 1.0);
-        if factorisation_cost >= DEAR {
-            self.forgone += REVIEW_INTERVAL as f64 * (1.0 - 1.0 / gain).max(0.0);
+        if factorisation_cost >= COSTLY_FACTORISATION {
+            self.extra_steps += REVIEW_INTERVAL as f64 * (1.0 - 1.0 / gain).max(0.0);
             if errors.worst() > WARNING {
                 self.change(size * R::of(margin), order, limits);
-            } else if ratio >= MIN_GAIN && self.forgone >= PATIENCE * factorisation_cost {
+            } else if ratio >= MIN_GAIN && self.extra_steps >= PATIENCE * factorisation_cost {
                 self.change(size, order, limits);
             }
         } else if ratio >= MIN_GAIN || errors.worst() > WARNING || (self.order == 1 && order == 2) {

@@ -165,7 +165,7 @@ impl<V: Vector> Declared<V> {
         let constant =
             (pair.error_constant.abs() * (levels * reach).max(1.0)).max(self.fitted.constant);
         // That holds only while the differences fall with their order. At a jump in `H` they do not, and show
-        // only the share `beta_new` of what the step has missed.
+        // only the share `beta_new` of the local error.
         let rough = first.min(second) / (JUMP * pair.beta_new.approximate().abs());
         (constant * first / pair.sigma().abs().max(USUAL_SIGMA)).max(rough)
     }

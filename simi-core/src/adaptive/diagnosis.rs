@@ -64,7 +64,7 @@ impl<V: Vector> Diagnosis<'_, '_, V> {
             Halt::Failed(error) => error,
             Halt::Stalled => self.obstacle(),
         };
-        if is_numerical && self.system.tolerance.given.leaves_no_room(self.run.history.newest()) {
+        if is_numerical && self.system.tolerance.given.vanishes_at(self.run.history.newest()) {
             let cause =
                 "it is zero for an unknown that is zero too, so that no error is small enough";
             return Error::invalid(
@@ -101,8 +101,8 @@ impl<V: Vector> Diagnosis<'_, '_, V> {
                 Error::TooManySteps { time, limit, hindrance: Some(cause.clone()), note: None }
             }
             (Ok(_), error) if self.system.properties.linearised() == Linearised::All => {
-                let is_doubtful = self.system.properties.jacobian() == Jacobian::Approximate;
-                if is_doubtful && self.is_misled(&longer) {
+                let is_approximate = self.system.properties.jacobian() == Jacobian::Approximate;
+                if is_approximate && self.is_misled(&longer) {
                     Error::PoorJacobian { time }
                 } else {
                     error

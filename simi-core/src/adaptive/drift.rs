@@ -16,7 +16,7 @@ use simi_linalg::scale::Scale;
 use simi_linalg::vector::Algebra;
 use simi_linalg::{RealScalar, Scalar, Vector};
 
-/// The tolerances that defects may add up to for free, as the errors of a sound run do.
+/// The tolerances that defects may add up to for free, as the local errors of any run do.
 const FREE: f64 = 10.0;
 /// Each so many more make the tolerance `e` times tighter: a million steps add up to about 50.
 const FOLD: f64 = 4.0;

@@ -116,7 +116,7 @@ fn by_age<V: Vector>(ring: &Ring<V, Heap>) -> Vec<V> {
 }
 
 fn reuse<V: Vector>(run: &Run<V>) -> Option<Extra<V, Real<V>>> {
-    let (reuse, forgone) = (&run.corrector.reuse, run.control?.forgone);
+    let (reuse, extra_steps) = (&run.corrector.reuse, run.control?.extra_steps);
     let matrix = reuse.reused.zip(reuse.point.as_ref()).map(|(reused, point)| {
         let Reused { evaluated, gamma, cost, extra_by_age, extra_by_gamma, usual } = reused;
         let defects = run.corrector.defects.0.clone().unwrap_or_else(|| point.zeros_like());
@@ -124,9 +124,9 @@ fn reuse<V: Vector>(run: &Run<V>) -> Option<Extra<V, Real<V>>> {
         ([point.clone(), defects], SavedReused { evaluated, gamma, cost, extra, usual })
     });
     let extra_without = reuse.extra_without;
-    (matrix.is_some() || forgone + extra_without > 0.0).then_some(Extra::Reuse {
+    (matrix.is_some() || extra_steps + extra_without > 0.0).then_some(Extra::Reuse {
         matrix,
-        forgone,
+        extra_steps,
         extra_without,
     })
 }
@@ -173,10 +173,10 @@ pub(super) fn open<V: Vector>(
         }
     };
     let last_orders = 1..count.min(degree.unwrap_or(SIXTH) + 1);
-    let is_sound = |c: SavedControl<_>| {
+    let is_valid = |c: SavedControl<_>| {
         Float::is_finite(c.step) && fits(c.order) && last_orders.contains(&c.last_order)
     };
-    require(control.clone().is_none_or(is_sound), "step")?;
+    require(control.clone().is_none_or(is_valid), "step")?;
     let control = control.map(|saved| {
         let SavedControl { order, last_order, ramping, taken, limited_share, .. } = saved;
         let (held, new) = (saved.held.min(capacity), Control::new(saved.step));
@@ -222,11 +222,11 @@ fn restore_extra<V: Vector>(
         }
         (Extra::ExplicitTerm { weights, values }, _) => {
             system.admit_additive("problem")?;
-            let is_sound = weights.iter().all(|&weight| Float::is_finite(weight));
+            let is_valid = weights.iter().all(|&weight| Float::is_finite(weight));
             let declared = run
                 .declared
                 .as_deref_mut()
-                .filter(|declared| is_sound && weights.len() <= declared.pair.steps());
+                .filter(|declared| is_valid && weights.len() <= declared.pair.steps());
             let term = declared.map(|declared| {
                 declared.explicit.insert(ExplicitTerm::new(
                     weights,
@@ -260,8 +260,8 @@ fn restore_extra<V: Vector>(
             system.tolerance.set_share(share);
         }
         (Extra::Sparsity(sparsity), _) => system.problem.restore_sparsity(sparsity),
-        (Extra::Reuse { matrix, forgone, extra_without }, Some(control)) => {
-            (control.forgone, run.corrector.reuse.extra_without) = (forgone, extra_without);
+        (Extra::Reuse { matrix, extra_steps, extra_without }, Some(control)) => {
+            (control.extra_steps, run.corrector.reuse.extra_without) = (extra_steps, extra_without);
             if let Some(([point, defects], SavedReused { evaluated, gamma, cost, extra, usual })) =
                 matrix
             {

@@ -90,15 +90,15 @@ impl<R: RealScalar, V: Vector<Scalar: num_complex::ComplexFloat<Real = R>>>
     }
 
     /// Whether an element of `state` is so near zero, with no absolute tolerance, that it may have no error.
-    pub(super) fn leaves_no_room(&self, state: &V) -> bool {
-        let mut cramped = state.zeros_like();
+    pub(super) fn vanishes_at(&self, state: &V) -> bool {
+        let mut marked = state.zeros_like();
         let (weights, least) = (self.weights(), R::min_positive_value() / R::precision());
         let (relative, absolute) = (weights.relative(), weights.absolute());
-        Scale::of_tolerance(state, weights).write(&mut cramped, move |u, component| {
+        Scale::of_tolerance(state, weights).write(&mut marked, move |u, component| {
             let none = (absolute + component.re()).is_zero() && relative * u.l1_norm() < least;
             if none { R::one() } else { R::zero() }
         });
-        !state.everywhere(cramped.local_square().is_zero())
+        !state.everywhere(marked.local_square().is_zero())
     }
 
     /// Whether it suits states like this one.
@@ -123,7 +123,7 @@ impl<R: RealScalar, V: Vector<Scalar: num_complex::ComplexFloat<Real = R>>>
         if let Some(atol) = &self.components {
             Self::check_components(atol, state)?;
         }
-        let zero = || self.components.is_none() || self.leaves_no_room(&state.zeros_like());
+        let zero = || self.components.is_none() || self.vanishes_at(&state.zeros_like());
         if self.relative.is_zero() && self.absolute.is_zero() && zero() {
             return Err(Error::invalid("atol", "it must be positive where `rtol` is zero"));
         }

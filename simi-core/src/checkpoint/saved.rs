@@ -50,7 +50,7 @@ stored! {
         Symptoms { noisy: bool, coupling: f64, pinned: usize, rough_ulps: usize },
         Drift { sum: Option<V>, size: f64, pending: f64, strain: u32 },
         /// The states are the point of the matrix and the sum of the defects.
-        Reuse { matrix: Option<([V; 2], SavedReused<R>)>, forgone: f64, extra_without: f64 },
+        Reuse { matrix: Option<([V; 2], SavedReused<R>)>, extra_steps: f64, extra_without: f64 },
         /// `found` is an eigenvalue, whether it ends a line, and the steps for which it is remembered.
         StabilityLimit { signs: u32, patience: u32, found: Option<([f64; 2], bool, u32)>, memory: u32 },
         Sparsity(Sparsity),
@@ -202,9 +202,9 @@ impl<V, R> Extra<V, R> {
             Self::Drift { sum, size, pending, strain } => {
                 Extra::Drift { sum: sum.map(convert), size, pending, strain }
             }
-            Self::Reuse { matrix, forgone, extra_without } => Extra::Reuse {
+            Self::Reuse { matrix, extra_steps, extra_without } => Extra::Reuse {
                 matrix: matrix.map(|(states, reused)| (states.map(convert), reused)),
-                forgone,
+                extra_steps,
                 extra_without,
             },
             Self::StabilityLimit { signs, patience, found, memory } => {

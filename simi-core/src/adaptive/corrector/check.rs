@@ -120,7 +120,7 @@ pub(super) fn needs_probe<V: Vector>(system: &System<'_, V>, plan: Plan) -> bool
 }
 
 /// The second pass, from an iterate that is perturbed a little. If that leads back in every unknown, the iterate is
-/// the solution and the matrix is sound.
+/// the solution and the matrix is not too stiff.
 pub(super) fn converges_from_probe<V: Vector>(
     at: &mut Context<'_, '_, V>,
 ) -> Result<bool, ProblemError> {
@@ -249,7 +249,7 @@ fn pass<V: Vector>(
 /// How the unknowns of a probe move.
 #[derive(Clone, Copy, PartialEq)]
 enum Way {
-    /// Away from where the passes started. If a kink lies between, a probe that went back would find the matrix sound.
+    /// Away from where the passes started. If a kink lies between, a probe that went back would pass a matrix that is too stiff.
     Onward,
     /// Mostly one way.
     Any,

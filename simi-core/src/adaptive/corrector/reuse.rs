@@ -19,7 +19,7 @@ use simi_linalg::{Real, RealScalar, Vector};
 /// two thirds of the error.
 const MAX_GAMMA_RATIO: f64 = 2.0;
 /// The share of a factorisation's cost that extra iterations may add up to, while `γ` is not that of the factors.
-const WEAR: f64 = 0.5;
+const MAX_EXTRA_SHARE: f64 = 0.5;
 /// The extra iterations that an [`UNSTEADY`] step counts as.
 const UNSTEADY_COST: f64 = 0.25;
 /// The passes of an old matrix in one attempt: at least, and at most.
@@ -114,12 +114,12 @@ impl<V: Vector> Reuse<V> {
         };
         let ratio = (request.gamma / reused.gamma).approximate();
         // What another `γ` leaves does not fall with the step, and a declared corrector need not damp it.
-        let is_worn = request.test.scheme.is_some()
-            || reused.extra_by_gamma > WEAR * reused.cost.factorisation
+        let repays_factorising = request.test.scheme.is_some()
+            || reused.extra_by_gamma > MAX_EXTRA_SHARE * reused.cost.factorisation
             || !(1.0 / MAX_GAMMA_RATIO..=MAX_GAMMA_RATIO).contains(&ratio);
         if reused.extra_by_age > reused.cost.total() {
             Plan::Fresh
-        } else if request.gamma != reused.gamma && is_worn {
+        } else if request.gamma != reused.gamma && repays_factorising {
             reused.renewal()
         } else {
             Plan::OldFactors

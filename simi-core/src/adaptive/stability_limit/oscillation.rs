@@ -8,7 +8,7 @@ use std::ops::Range;
 
 /// A fit that leaves more than the first share is of many frequencies, and beyond the second of none.
 const MISFIT: [f64; 2] = [0.05, 0.7];
-/// The damping ratios that can lie in a lobe, with room for the error of the fit: of one frequency, and of many.
+/// The damping ratios that can lie in a lobe, with a margin for the error of the fit: of one frequency, and of many.
 const LIVELY: [Range<f64>; 2] = [-0.1..0.7, -0.25..0.2];
 /// From this damping ratio on, the lobes of orders 3 and 4 are gone, or too shallow to tell from the error of the fit.
 /// In a fit of many modes that is towards too little damping.
