@@ -1,4 +1,4 @@
-//! Numbers without a pattern, the same on every run.
+//! Pseudo-random numbers, the same on every run.
 
 /// A number from 0 to 1 that has no pattern in `place`, or in `seed`.
 #[inline(always)]
@@ -8,7 +8,7 @@ pub fn random(place: u64, seed: u64) -> f64 {
 }
 
 /// As [`random`], but places that are near each other get numbers that are not: the golden ratio's
-/// multiples, shaken a little.
+/// multiples, with a small random perturbation.
 #[inline(always)]
 pub fn spread(place: u64, seed: u64) -> f64 {
     let turn = place.wrapping_mul(0x9e37_79b9_7f4a_7c15) as f64 / 2.0_f64.powi(64);

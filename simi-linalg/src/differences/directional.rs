@@ -17,7 +17,7 @@ pub struct Directional<V: Vector> {
     value: V,
     /// The increment that suits each unknown.
     increments: V,
-    /// Without a tolerance: the step's `γ`, and room for two more quotients.
+    /// Without a tolerance: the step's `γ`, and workspace for two more quotients.
     tails: Option<(Real<V>, Box<[V; 2]>)>,
 }
 
@@ -40,9 +40,12 @@ impl<V: Vector> Directional<V> {
 
     /// With the `gamma` of a solve that goes down to rounding, has each derivative checked for tails of tiny values.
     pub fn watch_tails(&mut self, gamma: Option<Real<V>>) {
-        let kept = self.tails.take().map(|tails| tails.1);
+        let workspace = self.tails.take().map(|tails| tails.1);
         self.tails = gamma.filter(|_| V::ELEMENTWISE).map(|gamma| {
-            (gamma, kept.unwrap_or_else(|| Box::new([(); 2].map(|()| self.state.zeros_like()))))
+            (
+                gamma,
+                workspace.unwrap_or_else(|| Box::new([(); 2].map(|()| self.state.zeros_like()))),
+            )
         });
     }
 

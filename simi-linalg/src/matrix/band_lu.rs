@@ -22,7 +22,7 @@ impl Band {
         self.lower + 1 + self.upper
     }
 
-    /// The band with room for what exchanges of rows fill in.
+    /// The band, widened for the fill-in of partial pivoting.
     fn filled(self) -> Self {
         Self { upper: self.upper + self.lower, ..self }
     }
@@ -129,11 +129,11 @@ impl<T: Scalar> BandLu<T> {
                 self.factors.eliminate_in_order(a.band, a.values, gamma)
             }
         };
-        if pivots.are_sound() {
+        if pivots.need_no_review() {
             return Ok(());
         }
         self.conditioning.balance(a, gamma)?;
-        if !pivots.tame {
+        if !pivots.stable {
             self.factorise_with_exchanges(a, gamma)?;
         }
         Ok(self.conditioning.verdict(a, gamma, |_, b| self.factors.solve(b))?)
@@ -198,7 +198,7 @@ fn eliminate<T: Scalar>(band: Band, rows: &mut [T]) {
 }
 
 impl<T: Scalar> Factors<T> {
-    /// Makes room for `len` numbers, which are all to be written.
+    /// Allocates `len` numbers, which are all to be written.
     fn reserve(&mut self, layout: Layout, len: Option<usize>) -> Result<(), ProblemError> {
         match len {
             Some(len) if len <= self.values.capacity() => self.values.resize(len, T::zero()),
@@ -255,7 +255,7 @@ impl<T: Scalar> Factors<T> {
             let rows = &mut self.values[k * width..][..(lower + 1) * width];
             let sizes = [a[lower].times(gamma).l1_norm(), rows[lower].l1_norm(), added];
             pivots = pivots.and(sizes, T::Real::precision());
-            if !pivots.tame {
+            if !pivots.stable {
                 break;
             }
             eliminate(band, rows);

@@ -15,32 +15,32 @@ use num_traits::Float;
 #[derive(Debug, Clone, Copy)]
 pub(super) struct Pivots {
     /// None was swamped by the elimination, so the factors are accurate.
-    pub tame: bool,
+    pub stable: bool,
     /// None was what is left of a cancellation, so the matrix is regular.
     large: bool,
 }
 
 impl Pivots {
-    pub const NONE: Self = Self { tame: true, large: true };
+    pub const NONE: Self = Self { stable: true, large: true };
 
     /// With one more: the sizes of `γ a[k][k]` and of the pivot, and the sum of `|l[k][j] u[j][k]|`.
     #[inline(always)]
     pub fn and<R: RealScalar>(self, [entry, pivot, added]: [R; 3], precision: R) -> Self {
         let own = R::one() + entry;
         Self {
-            tame: self.tame & (added <= R::of(128.0) * own) & (pivot > R::zero()),
+            stable: self.stable & (added <= R::of(128.0) * own) & (pivot > R::zero()),
             large: self.large & (pivot > precision.sqrt().sqrt() * (own + added)),
         }
     }
 
     /// Together with those of another part of the matrix.
     pub fn with(self, other: Self) -> Self {
-        Self { tame: self.tame & other.tame, large: self.large & other.large }
+        Self { stable: self.stable & other.stable, large: self.large & other.large }
     }
 
     #[inline(always)]
-    pub fn are_sound(self) -> bool {
-        self.tame & self.large
+    pub fn need_no_review(self) -> bool {
+        self.stable & self.large
     }
 }
 

@@ -37,7 +37,7 @@ pub(super) trait Entries<T>: Copy {
     /// Calls `visit(row, column, value)`. Values at one place add up.
     fn for_each(self, visit: impl FnMut(usize, usize, T));
 
-    /// Sums every line, in the order of [`for_each`](Self::for_each). `sums` is room to work in.
+    /// Sums every line, in the order of [`for_each`](Self::for_each). `sums` is workspace.
     #[inline(always)]
     fn fold<F: Fold<T>>(self, along: Along, fold: &mut F, sums: &mut Short<F::Sum>) {
         let sums = started(fold, 0..self.size(), sums);

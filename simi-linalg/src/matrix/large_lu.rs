@@ -131,16 +131,16 @@ impl<T: Scalar, S: Straight<T>, X: Exchanging<T>> LargeLu<T, S, X> {
         exchange: impl FnOnce(&mut Option<X>, &[f64]) -> Result<(), ProblemError>,
     ) -> Result<(), ProblemError> {
         let Self { straight, pivots, exchanging, conditioning, refinement } = self;
-        if pivots.are_sound() {
+        if pivots.need_no_review() {
             return Ok(());
         }
         conditioning.balance(a, gamma)?;
-        if !pivots.tame {
+        if !pivots.stable {
             exchange(exchanging, conditioning.units())?;
             refinement.prepare(a, gamma)?;
         }
         let solve = |units: &[f64], b: &mut [T]| match exchanging {
-            Some(lu) if !pivots.tame => lu.solve_in(units, b),
+            Some(lu) if !pivots.stable => lu.solve_in(units, b),
             _ => straight.solve_straight(b),
         };
         Ok(conditioning.verdict(a, gamma, solve)?)
@@ -148,14 +148,14 @@ impl<T: Scalar, S: Straight<T>, X: Exchanging<T>> LargeLu<T, S, X> {
 
     pub fn determinant_sign(&self) -> Option<Sign> {
         match &self.exchanging {
-            Some(lu) if !self.pivots.tame => lu.determinant_sign(),
+            Some(lu) if !self.pivots.stable => lu.determinant_sign(),
             _ => self.straight.determinant_sign(),
         }
     }
 
     pub fn solve(&mut self, b: &mut [T]) {
         match &mut self.exchanging {
-            Some(lu) if !self.pivots.tame => {
+            Some(lu) if !self.pivots.stable => {
                 self.refinement.solve(b, |b| lu.solve_in(self.conditioning.units(), b))
             }
             _ => self.straight.solve_straight(b),

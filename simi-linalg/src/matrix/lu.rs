@@ -29,7 +29,7 @@ pub(super) fn factorise<T: Scalar>(
         swaps[k] = k;
         eliminate(n, k, lu);
     }
-    if pivots.are_sound() { Ok(()) } else { review(pivots, a, gamma, lu, swaps) }
+    if pivots.need_no_review() { Ok(()) } else { review(pivots, a, gamma, lu, swaps) }
 }
 
 /// Exchanges rows if need be, and judges the matrix.
@@ -44,7 +44,7 @@ fn review<T: Scalar>(
 ) -> Result<(), SolveError> {
     let (n, mut conditioning) = (swaps.len(), Conditioning::new());
     conditioning.balance(Full(n, a), gamma)?;
-    if !pivots.tame {
+    if !pivots.stable {
         shift(n, a, gamma, lu);
         let units = conditioning.row_units();
         for k in 0..n {

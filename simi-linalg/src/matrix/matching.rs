@@ -17,7 +17,7 @@ pub(super) fn pair(n: usize, entries: &[(usize, usize, f64)]) -> Option<Vec<usiz
             .iter()
             .map(|&(_, j, size)| (j, -((size.to_bits() >> 52) as i64)))
     };
-    let (mut columns, mut rows, mut prices) = (vec![FREE; n], vec![FREE; n], vec![0; n]);
+    let (mut columns, mut rows, mut potentials) = (vec![FREE; n], vec![FREE; n], vec![0; n]);
     // For each column that a search has reached: its distance, and the row that it was reached from.
     let mut reached = vec![(i64::MAX, FREE); n];
     let (mut touched, mut queue) = (Vec::new(), BinaryHeap::new());
@@ -25,7 +25,7 @@ pub(super) fn pair(n: usize, entries: &[(usize, usize, f64)]) -> Option<Vec<usiz
         let (mut i, mut base) = (first, 0);
         let (end, length) = loop {
             for (j, cost) in row(i) {
-                let distance = base + cost - prices[j];
+                let distance = base + cost - potentials[j];
                 if distance < reached[j].0 {
                     touched.push(j);
                     reached[j] = (distance, i);
@@ -40,7 +40,7 @@ pub(super) fn pair(n: usize, entries: &[(usize, usize, f64)]) -> Option<Vec<usiz
                 break (j, distance);
             }
             i = rows[j];
-            base = distance - (row(i).find(|entry| entry.0 == j)?.1 - prices[j]);
+            base = distance - (row(i).find(|entry| entry.0 == j)?.1 - potentials[j]);
         };
         let mut j = end;
         while j != FREE {
@@ -48,7 +48,7 @@ pub(super) fn pair(n: usize, entries: &[(usize, usize, f64)]) -> Option<Vec<usiz
             j = std::mem::replace(&mut columns[rows[j]], j);
         }
         for j in touched.drain(..) {
-            prices[j] += std::mem::replace(&mut reached[j].0, i64::MAX).min(length) - length;
+            potentials[j] += std::mem::replace(&mut reached[j].0, i64::MAX).min(length) - length;
         }
         queue.clear();
     }

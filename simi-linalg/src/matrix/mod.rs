@@ -273,7 +273,7 @@ fn zeroed<T: Scalar>(entries: &mut Vec<T>, len: Option<usize>) -> Result<(), Pro
     Ok(())
 }
 
-/// Empties `entries` and makes room for `len`, which it returns; or says that memory will not do.
+/// Empties `entries` and reserves `len`, which it returns; or says that memory will not do.
 fn emptied<T>(entries: &mut Vec<T>, len: Option<usize>) -> Result<usize, ProblemError> {
     entries.clear();
     len.filter(|&len| entries.try_reserve_exact(len).is_ok())

@@ -131,9 +131,10 @@ fn factorise<E: Element>(
             *diagonal += E::one();
         }
     }
-    let room = nodes.list.iter().map(|node| node.below.len() * node.height()).max().unwrap_or(0);
-    if work.len() < room {
-        zeroed(work, Some(room))?;
+    let work_len =
+        nodes.list.iter().map(|node| node.below.len() * node.height()).max().unwrap_or(0);
+    if work.len() < work_len {
+        zeroed(work, Some(work_len))?;
     }
     for node in &nodes.list {
         let (width, m) = (node.columns.len(), node.below.len());

@@ -42,25 +42,25 @@ pub fn inside(index: isize, len: usize, is_periodic: bool) -> usize {
     }
 }
 
-/// As many nodes of a `line` as `room` holds, from the `first` on. They are copied there if they reach beyond its ends.
+/// As many nodes of a `line` as `workspace` holds, from the `first` on. They are copied there if they reach beyond its ends.
 #[inline(always)]
 pub fn window<'a, T: Copy>(
     line: &'a [T],
     first: isize,
     is_periodic: bool,
-    room: &'a mut [T],
+    workspace: &'a mut [T],
 ) -> &'a [T] {
-    let (len, head) = (room.len(), (first.min(0).unsigned_abs()).min(room.len()));
+    let (len, head) = (workspace.len(), (first.min(0).unsigned_abs()).min(workspace.len()));
     let within = line.get(first.max(0) as usize..).unwrap_or_default();
     if head == 0 && len <= within.len() {
         return &within[..len];
     }
     let end = len.min(head + within.len());
-    room[head..end].copy_from_slice(&within[..end - head]);
+    workspace[head..end].copy_from_slice(&within[..end - head]);
     for m in (0..head).chain(end..len) {
-        room[m] = line[inside(first + m as isize, line.len(), is_periodic)];
+        workspace[m] = line[inside(first + m as isize, line.len(), is_periodic)];
     }
-    room
+    workspace
 }
 
 /// `A` for `N` fields, which lie one after the other in a vector.
@@ -89,7 +89,7 @@ impl<const N: usize, T: Precision> Couplings<N, T> {
         }
     }
 
-    /// Makes room for the usual terms, and for these `further` ones after them. Each is followed by its opposite.
+    /// Allocates the usual terms, and for these `further` ones after them. Each is followed by its opposite.
     pub fn size(&mut self, further: impl IntoIterator<Item = Offset>) {
         self.offsets.truncate(terms(self.shape));
         self.offsets
@@ -180,15 +180,15 @@ impl<const N: usize, T: Precision> Couplings<N, T> {
             n,
             #[inline(always)]
             |first, [block]| {
-                let (mut room, mut rooms) = ([T::ZERO; RUN], [[T::ZERO; RUN]; 2]);
+                let (mut workspace, mut workspaces) = ([T::ZERO; RUN], [[T::ZERO; RUN]; 2]);
                 // A piece is of whole lines, or lies in one.
                 let lines = (RUN / n).max(1) * n;
                 for (first, lines) in (first..).step_by(lines).zip(block.chunks_mut(lines)) {
                     for (start, piece) in (first..).step_by(RUN).zip(lines.chunks_mut(RUN)) {
-                        let product = &mut room[..piece.len()];
+                        let product = &mut workspace[..piece.len()];
                         product.fill(T::ZERO);
                         for column in (0..N).filter(|&column| wanted[column]) {
-                            self.add_product(x, [row, column], start, product, &mut rooms);
+                            self.add_product(x, [row, column], start, product, &mut workspaces);
                         }
                         merge(start, piece, product);
                     }
@@ -204,7 +204,7 @@ impl<const N: usize, T: Precision> Couplings<N, T> {
         fields: [usize; 2],
         first: usize,
         out: &mut [T],
-        rooms: &mut [[T; RUN]; 2],
+        workspaces: &mut [[T; RUN]; 2],
     ) {
         let ([n0, n1, n2], x, borders) = (self.shape, x.0[fields[1]], &x.1[fields[1]]);
         crate::kernel::vectorised(
@@ -219,20 +219,30 @@ impl<const N: usize, T: Precision> Couplings<N, T> {
                     zip(out, [entries(SUM), own], |out, [sum, own]| out + sum * own);
                     for term in (1..self.offsets.len()).step_by(2) {
                         let mut others = [own; 2];
-                        for (side, room) in rooms.iter_mut().enumerate() {
-                            let (offset, room) = (self.offsets[term + side], &mut room[..len]);
-                            others[side] = if offset[0] == 0
-                                && offset[1] == 0
-                                && !self.is_periodic[2]
-                            {
-                                // The next line may stand for what lies beyond a wall.
-                                window(x, (line * n2 + start) as isize + offset[2], false, room)
-                            } else {
-                                let plane = borders.plane(x, [n0, n1 * n2], i as isize + offset[0]);
-                                let other =
-                                    &plane[inside(j as isize + offset[1], n1, true) * n2..][..n2];
-                                window(other, start as isize + offset[2], self.is_periodic[2], room)
-                            };
+                        for (side, workspace) in workspaces.iter_mut().enumerate() {
+                            let (offset, workspace) =
+                                (self.offsets[term + side], &mut workspace[..len]);
+                            others[side] =
+                                if offset[0] == 0 && offset[1] == 0 && !self.is_periodic[2] {
+                                    // The next line may stand for what lies beyond a wall.
+                                    window(
+                                        x,
+                                        (line * n2 + start) as isize + offset[2],
+                                        false,
+                                        workspace,
+                                    )
+                                } else {
+                                    let plane =
+                                        borders.plane(x, [n0, n1 * n2], i as isize + offset[0]);
+                                    let other = &plane
+                                        [inside(j as isize + offset[1], n1, true) * n2..][..n2];
+                                    window(
+                                        other,
+                                        start as isize + offset[2],
+                                        self.is_periodic[2],
+                                        workspace,
+                                    )
+                                };
                         }
                         let inputs = [entries(term), entries(term + 1), others[0], others[1], own];
                         zip(out, inputs, |out, [a, b, before, after, own]| {

@@ -17,7 +17,7 @@ const HALF: usize = 16;
 /// The partial sums that a pass carries from strip to strip, and the strips after the last whole one.
 const LANES: usize = 8;
 
-/// Room for every term of the largest scheme, so that a step does not allocate.
+/// Capacity for every term of the largest scheme, so that a step does not allocate.
 pub type List<T> = SmallVec<[T; 64]>;
 
 /// Runs `$body` on the whole strips of `$width` in `$range`, and on narrower ones for the rest.

@@ -15,7 +15,6 @@ mod terms;
 pub use algebra::Algebra;
 pub use fields::{Share, add_squares};
 pub use listed::{Listed, listed};
-pub use passes::all_finite;
 pub use slices::{Contiguous, SliceStorage};
 pub use terms::{Operand, Term, Weights};
 
