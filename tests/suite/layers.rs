@@ -1,4 +1,5 @@
-//! The modules of `simi-linalg` and `simi-core` depend on each other in the order of `docs/architecture.md`.
+//! The modules of `simi-linalg` and `simi-core` depend on each other in the order of `docs/architecture.md`, and
+//! `simi-pde` takes no more of their hidden ones than it says.
 
 use std::fs;
 use std::path::{Path, PathBuf};
@@ -88,14 +89,30 @@ fn check(package: &str) {
     assert!(faults.is_empty(), "in `{package}`:\n{}", faults.join("\n"));
 }
 
+/// The packaged archive of `simi-ode` has no other crate's sources.
+fn is_packaged() -> bool {
+    Path::new(ROOT).join("Cargo.toml.orig").exists()
+}
+
 #[test]
 fn a_module_uses_only_those_before_it() {
-    // The packaged archive of `simi-ode` has no other crate's sources.
-    if Path::new(ROOT).join("Cargo.toml.orig").exists() {
+    if !is_packaged() {
+        check("simi-linalg");
+        check("simi-core");
+    }
+}
+
+#[test]
+fn a_pde_shares_only_the_loops_over_a_grid() {
+    const SHARED: [&str; 5] = ["multigrid", "precision", "short", "unrolled", "matrix"];
+    if is_packaged() {
         return;
     }
-    check("simi-linalg");
-    check("simi-core");
+    for file in files(&Path::new(ROOT).join("simi-pde/src")) {
+        for name in names_after(&fs::read_to_string(&file).unwrap(), "simi_linalg::") {
+            assert!(SHARED.contains(&name), "{file:?} uses `simi_linalg::{name}`; see `simi_core`");
+        }
+    }
 }
 
 #[test]
