@@ -75,7 +75,9 @@ fn check(package: &str) {
         let code = if exports { code.replace("$crate::", "") } else { code.clone() };
         let depth = file.iter().count() - usize::from(file.ends_with("mod"));
         let outside_tests = code.split("#[cfg(test)]\nmod ").next().unwrap_or("");
-        let climbing = names_after(outside_tests, &"super::".repeat(depth));
+        let mut climbing = names_after(outside_tests, &"super::".repeat(depth));
+        // From an inline module, such as `sealed`, the same path ends short of the root.
+        climbing.retain(|name| place(name).is_some());
         for name in names_after(&code, "crate::").into_iter().chain(climbing) {
             match place(name).or_else(|| home_of_macro(name)) {
                 Some(used) if used <= *own => {}
