@@ -24,8 +24,8 @@ impl Course {
     /// From 0 to 1.
     fn position(&self, t: f64) -> f64 {
         match self.spacing[0] {
-            Spacing::Linear => t / self.end,
             Spacing::Logarithmic => (1.0 + (t / self.end).log10() / DECADES).max(0.0),
+            _ => t / self.end,
         }
     }
 
