@@ -10,9 +10,6 @@ pub mod differences;
 #[doc(hidden)]
 pub mod error;
 #[doc(hidden)]
-#[cfg(feature = "fft")]
-pub mod fft;
-#[doc(hidden)]
 pub mod judge;
 pub mod kernel;
 #[doc(hidden)]
@@ -25,13 +22,12 @@ pub mod multigrid;
 #[doc(hidden)]
 pub mod noise;
 #[doc(hidden)]
-pub mod pool;
-#[doc(hidden)]
 pub mod precision;
 #[doc(hidden)]
 pub mod scalar;
 #[doc(hidden)]
 pub mod scale;
+#[doc(hidden)]
 pub mod short;
 #[doc(hidden)]
 pub mod vector;

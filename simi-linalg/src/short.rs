@@ -1,14 +1,31 @@
 //! Loops over one line of a grid. The compiler's own would leave up to half of so few elements to scalar code.
 
-use crate::vector::strips::{strip, strips};
 use std::hint::select_unpredictable;
-use std::ops::Range;
 
 /// The elements that [`zip`] holds in registers.
 const WIDTH: usize = 16;
 
-/// The most elements in one round of a loop that the compiler has vectorised.
-const ROUND: usize = 32;
+/// The `N` elements from `at` on.
+#[inline(always)]
+pub(crate) fn strip<T, const N: usize>(data: &[T], at: usize) -> &[T; N] {
+    data[at..].first_chunk().expect("vectors have the same extent")
+}
+
+/// Runs `$body` with `$at` at each strip of `$n` elements in `$range`, which holds at least one. The last is moved
+/// back to fit, and its first `$done` elements have then been seen already.
+macro_rules! strips {
+    ($width:expr, $range:expr, |$at:ident, $n:ident, $done:ident| $body:expr) => {{
+        const $n: usize = $width;
+        let std::ops::Range { start: mut next, end } = $range;
+        while next < end {
+            let $at = next.min(end - $n);
+            let $done = next - $at;
+            $body;
+            next += $n;
+        }
+    }};
+}
+pub(crate) use strips;
 
 /// Replaces each element of `out` by `rule(itself, those of the inputs)`. The rule must be short.
 #[inline(always)]
@@ -48,19 +65,9 @@ pub fn zip<T: Copy, X: Copy, const K: usize>(
     });
 }
 
-/// Parts that cover `0..len` in whole rounds, for a loop whose body may be repeated.
-#[inline(always)]
-pub fn rounds(len: usize) -> [Range<usize>; 2] {
-    let rest = len % ROUND;
-    if len < ROUND || rest <= ROUND / 8 {
-        [0..len, 0..0]
-    } else {
-        [0..len - rest, len - ROUND..len]
-    }
-}
-
 /// A loop up to a small constant, written out. Left to itself, the compiler vectorises across it with gathers, or unrolls it too late to
 /// drop the checks of bounds in the loop around it. The conditions are constants, so that no code is made for rounds that are not there.
+#[doc(hidden)]
 #[macro_export]
 macro_rules! unrolled {
     (|$k:ident in $count:ident| $body:expr) => {

@@ -3,14 +3,18 @@
 //! A field on a grid is a slice in row-major order.
 
 mod axis;
+#[cfg(feature = "fft")]
+mod fft;
 mod grid;
 #[cfg(feature = "png")]
 mod image;
 mod pde;
+mod pool;
 #[cfg(feature = "fft")]
 mod reaction;
 #[cfg(feature = "fft")]
 mod spectral;
+mod state;
 mod stencil;
 mod vtk;
 

@@ -1,11 +1,12 @@
 //! The content of a checkpoint: [`Saved`] in format version 1, and a list of [`Extra`]s after it in
 //! version 2. A run that has no extras is written as version 1.
 //!
-//! These types, with [`Sparsity`], [`Pair`] and [`Regime`], are the format: they are encoded field by field, in order, without names. A change
-//! to them needs a new version, with a migration from these.
+//! These types, with [`SavedHistory`], [`Sparsity`], [`Pair`] and [`Regime`], are the format: they are encoded field by field,
+//! in order, without names. A change to them needs a new version, with a migration from these.
 
 use super::{refuse, require};
 use crate::error::Error;
+use crate::history::SavedHistory;
 #[cfg(feature = "serde")]
 use crate::history::{MAX_ORDER, lagrange};
 use crate::problem::Sparsity;
@@ -13,8 +14,10 @@ use crate::problem::failure::admit;
 use crate::scheme::{Descriptor, Form};
 use crate::step::{Pair, Regime};
 use num_traits::{Float, Zero};
+#[cfg(feature = "serde")]
+use simi_linalg::RealScalar;
 use simi_linalg::calls::same_extent;
-use simi_linalg::{ProblemError, Real, RealScalar, Vector};
+use simi_linalg::{ProblemError, Real, Vector};
 
 macro_rules! stored {
     ($($item:item)*) => {$(
@@ -33,11 +36,6 @@ stored! {
         pub run: SavedRun<V, R>,
     }
 
-    /// Newest first, each with its lag behind the newest.
-    pub(crate) struct SavedHistory<V, R> {
-        pub levels: Vec<(R, V)>,
-    }
-
     pub(crate) enum SavedRun<V, R> {
         Fixed(SavedFixed<V, R>),
         Adaptive(SavedAdaptive<V, R>),
@@ -52,7 +50,7 @@ stored! {
         Symptoms { noisy: bool, coupling: f64, pinned: usize, rough_ulps: usize },
         Drift { sum: Option<V>, size: f64, pending: f64, strain: u32 },
         /// The states are the point of the matrix and the sum of the defects.
-        Reuse { matrix: Option<([V; 2], SavedReused<R>)>, forgone: f64, extra_without: f64 },
+        Reuse { matrix: Option<([V; 2], SavedReused<R>)>, extra_steps: f64, extra_without: f64 },
         /// `found` is an eigenvalue, whether it ends a line, and the steps for which it is remembered.
         StabilityLimit { signs: u32, patience: u32, found: Option<([f64; 2], bool, u32)>, memory: u32 },
         Sparsity(Sparsity),
@@ -204,9 +202,9 @@ impl<V, R> Extra<V, R> {
             Self::Drift { sum, size, pending, strain } => {
                 Extra::Drift { sum: sum.map(convert), size, pending, strain }
             }
-            Self::Reuse { matrix, forgone, extra_without } => Extra::Reuse {
+            Self::Reuse { matrix, extra_steps, extra_without } => Extra::Reuse {
                 matrix: matrix.map(|(states, reused)| (states.map(convert), reused)),
-                forgone,
+                extra_steps,
                 extra_without,
             },
             Self::StabilityLimit { signs, patience, found, memory } => {
@@ -224,21 +222,6 @@ impl<V, R> Extra<V, R> {
                 Extra::Symptoms { noisy, coupling, pinned, rough_ulps }
             }
         }
-    }
-}
-
-impl<V, R> SavedHistory<V, R> {
-    fn map<W>(self, mut convert: impl FnMut(V) -> W) -> SavedHistory<W, R> {
-        SavedHistory {
-            levels: self.levels.into_iter().map(|(lag, state)| (lag, convert(state))).collect(),
-        }
-    }
-}
-
-impl<V, R: RealScalar> SavedHistory<V, R> {
-    /// Whether steps with the sign of `step` can have made it.
-    pub fn lies_behind(&self, step: f64) -> bool {
-        self.levels.iter().skip(1).all(|level| level.0.approximate().signum() == step.signum())
     }
 }
 

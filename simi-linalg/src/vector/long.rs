@@ -1,10 +1,11 @@
 //! The passes over long vectors, with the widest instructions and, on large data, threads.
 
-use super::strips::{add_term, strip, strips, taint, total};
+use super::strips::{add_term, taint, total};
 use super::terms::Rule;
 use super::{Contiguous, Operand, Term};
 use crate::kernel::fold_blocks;
 use crate::scalar::{Scalar, is_complex, square};
+use crate::short::{strip, strips};
 use num_traits::{Float, Zero};
 use smallvec::SmallVec;
 use std::array::from_fn;
@@ -16,7 +17,7 @@ const HALF: usize = 16;
 /// The partial sums that a pass carries from strip to strip, and the strips after the last whole one.
 const LANES: usize = 8;
 
-/// Room for every term of the largest scheme, so that a step does not allocate.
+/// Capacity for every term of the largest scheme, so that a step does not allocate.
 pub type List<T> = SmallVec<[T; 64]>;
 
 /// Runs `$body` on the whole strips of `$width` in `$range`, and on narrower ones for the rest.

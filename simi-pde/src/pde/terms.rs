@@ -2,10 +2,10 @@
 
 use super::diffusion::Diffusion;
 use super::gradients::Gradients;
+use super::rounds::rounds;
 use super::rows::{RUN, Rows, States, Table, Track, Value};
 use super::upwind::{Advection, Flux};
-use simi_linalg::kernel::vectorised;
-use simi_linalg::short::rounds;
+use simi_core::kernel::vectorised;
 use std::sync::Arc;
 
 /// A coefficient with values of type `T`.
