@@ -2,7 +2,7 @@
 
 use crate::sensitivity::Cache;
 use simi_grammar::model::{self, Action, Definition, Moment, State};
-use simi_symbolic::{Id, Kernel, Kernels, Kind, Program, Trigger};
+use simi_symbolic::{Id, Kernel, Kernels, Kind, Node, Program, Trigger};
 
 /// The kernels as the macro compiled them.
 pub type Native = fn(Kernel, f64, [&[f64]; 2], &mut [f64], &mut [f64]);
@@ -21,11 +21,12 @@ pub(crate) enum Code {
 pub(crate) struct Switch {
     /// The mode is true while this is positive.
     pub gap: Program,
+    /// Whether the gap depends on a state that moves. If not, its roots are found in advance.
     pub is_on_state: bool,
     /// Whether nothing depends on the mode.
     pub is_landmark: bool,
-    /// Whether the gap depends on earlier modes.
-    pub is_nested: bool,
+    /// Whether the gap depends on earlier modes or on states, and so may jump at a stop.
+    pub may_jump: bool,
     pub line: usize,
 }
 
@@ -90,11 +91,17 @@ impl Plan {
         };
         let initial = program(&states.iter().map(|state| state.initial).collect::<Vec<_>>());
         let poles = system.poles(graph).into_iter().map(|divisor| program(&[divisor])).collect();
+        let is_discrete = system.discrete(graph);
+        let moves =
+            |id| matches!(graph.node(id), Node::Variable(Kind::State, i) if !is_discrete[i]);
         let switch = |&(switch, line): &(simi_symbolic::Switch, _)| Switch {
             gap: program(&[switch.gap]),
-            is_on_state: switch.is_on_state,
+            is_on_state: graph
+                .below(&[switch.gap], |id| graph.has(id, &[Kind::State]))
+                .into_iter()
+                .any(moves),
             is_landmark: switch.is_landmark,
-            is_nested: graph.has(switch.gap, &[Kind::Mode]),
+            may_jump: graph.has(switch.gap, &[Kind::Mode, Kind::State]),
             line,
         };
         let switches = switches.iter().map(switch).collect();

@@ -91,15 +91,20 @@ impl Interval {
 }
 
 impl Program {
-    /// Bounds on its first output while the scalar lies in `range`. It must not read the first array.
-    pub fn bounds(&self, range: Interval, second: &[f64], values: &mut Vec<Interval>) -> Interval {
+    /// Bounds on its first output while the scalar lies in `range`.
+    pub fn bounds(
+        &self,
+        range: Interval,
+        [first, second]: [&[f64]; 2],
+        values: &mut Vec<Interval>,
+    ) -> Interval {
         values.clear();
         for instruction in &self.instructions {
             let at = |place: u32| values[place as usize];
             values.push(match *instruction {
                 Instruction::Number(value) => Interval::point(value),
                 Instruction::Input(Input::Scalar) => range,
-                Instruction::Input(Input::First(_)) => Interval::ALL,
+                Instruction::Input(Input::First(i)) => Interval::point(first[i as usize]),
                 Instruction::Input(Input::Second(i)) => Interval::point(second[i as usize]),
                 Instruction::Unary(operation, x) => at(x).unary(operation),
                 Instruction::Binary(Binary::Mul, a, b) if a == b => {

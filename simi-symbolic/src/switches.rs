@@ -11,8 +11,7 @@ const MOVING: [Kind; 4] = [Kind::Time, Kind::State, Kind::Explicit, Kind::Slope]
 pub struct Switch {
     /// It may hold the modes of earlier switches.
     pub gap: Id,
-    /// Whether the gap depends on the state.
-    pub is_on_state: bool,
+
     /// Whether nothing depends on the mode. A step is then only to end where it changes, and so see a smooth pulse.
     pub is_landmark: bool,
     /// The node that it was made from.
@@ -112,8 +111,7 @@ impl Switches {
     fn place(&mut self, graph: &mut Graph, gap: Id, origin: Id) -> usize {
         let gap = graph.replace(&[gap], Kind::Explicit, Some(Kind::State))[0];
         *self.places.entry(gap).or_insert_with(|| {
-            let is_on_state = graph.has(gap, &[Kind::State]);
-            self.list.push(Switch { gap, is_on_state, is_landmark: true, origin });
+            self.list.push(Switch { gap, is_landmark: true, origin });
             self.list.len() - 1
         })
     }

@@ -107,6 +107,17 @@ impl System {
         poles
     }
 
+    /// For each unknown, whether its equation is `u' = 0`, so that only an event changes it.
+    pub fn discrete(&self, graph: &Graph) -> Vec<bool> {
+        let mut is_discrete = vec![false; self.force.len()];
+        for row in self.mass_entries().chunk_by(|a, b| a.place.0 == b.place.0) {
+            if let [Entry { place: (i, j), value: Id::ONE }] = *row {
+                is_discrete[j] |= graph.value(self.force[i]) == Some(0.0);
+            }
+        }
+        is_discrete
+    }
+
     /// The entries of `M`, also if it is the identity.
     pub fn mass_entries(&self) -> Vec<Entry> {
         let identity =

@@ -362,3 +362,35 @@ fn atol_may_be_below_the_rounding_of_a_constraint() {
     assert_near(found.states()[0][0], 0.715_827_068_7, 1e-5);
     assert_near(found.derivatives().sum(), 0.0, 1e-8);
 }
+
+#[test]
+fn so_does_a_lag_of_zero_after_each_dose() {
+    for test in [">", ">="] {
+        let rate = format!("if t - s {test} lag && t - s < lag + 1 {{ 1 }} else {{ 0 }}");
+        for equations in
+            [format!("c' = -c + {rate}; z' = 0;"), format!("c' = z - c; 0 = z - {rate};")]
+        {
+            let text = format!(
+                "param lag = 0, period = 1.7; state c = 0, z = 0, s = 0; s' = 0; at 0 every period {{ s = t; }} {equations}"
+            );
+            check(&text, 4.0, |p| {
+                let since = |k: f64| 4.0 - k * p[1] - p[0];
+                (1.0_f64.exp() - 1.0) * ((-since(0.0)).exp() + (-since(1.0)).exp())
+                    - (-since(2.0)).exp_m1()
+            });
+        }
+    }
+}
+
+/// Each edge coincides with the next period's, whatever the unit of time makes of their rounding.
+#[test]
+fn a_full_duty_cycle_has_the_derivative_from_below() {
+    for frequency in [1.0, 3.0, 1e5, 7e8] {
+        let text = format!("param duty = 1; let f = {frequency}; state v = 0, s = 0; s' = 0; at 0 every 1/f {{ s = t; }}
+            v' = f / 10 * ((if t - s < duty / f {{ 1 }} else {{ 0 }}) - v);");
+        check(&text, 40.5 / frequency, |p| {
+            let charge = |k: i32| (0.1 * (f64::from(k) - 40.5)).exp() * (0.1 * p[0]).exp_m1();
+            (0..40).map(charge).sum::<f64>() - (-0.05_f64).exp_m1()
+        });
+    }
+}

@@ -228,3 +228,42 @@ fn a_constraint_is_not_followed_through_its_pole() {
         assert_near(solved(titration, &[12.0], tolerance).unwrap()[0][0], 5e-13, 5e-15);
     }
 }
+
+#[test]
+fn a_switch_on_the_time_since_an_event_is_exact() {
+    for test in [">", ">="] {
+        let text = format!(
+            "state c = 0, s = 0; s' = 0; at 0 every 672 {{ s = t; }} c' = if t - s {test} 0 && t - s < 1/60 {{ 60 }} else {{ 0 }};"
+        );
+        assert_near(first(&text, 6384.0), 10.0, 1e-9);
+    }
+}
+
+#[test]
+fn a_state_that_is_put_on_its_surface_does_not_slip_through() {
+    for tolerance in [1e-3, 1e-6, 1e-9] {
+        for start in [0.0, 0.1] {
+            let diode = format!(
+                "state n = 0, x = {start}, d = 0; n' = 0; d' = 0; 2 * x' = -2 * d; at 0 every 0.25 {{ d = 1; }} when x < 0 {{ n += 1; d = 0; x = 0; }}"
+            );
+            assert_eq!(solved(&diode, &[1.9], [tolerance; 2]).unwrap()[0], [8.0, 0.0, 0.0]);
+        }
+        let clamp = |test| {
+            solved(
+                &format!("state x = 1; x' = -1;\nwhen x {test} 0 {{ x = 0; }}"),
+                &[3.0],
+                [tolerance; 2],
+            )
+        };
+        assert_says(&clamp("<").unwrap_err(), &["line 2", "chatters"]);
+        assert_near(clamp("<=").unwrap()[0][0], -2.0, 1e-9);
+        // Dropped from 1, it lands at 1 and 2.
+        let ball = "state x = 1, v = 0; x' = v; v' = -2; when x < 0 { x = 0; v *= -0.5; }";
+        assert_near(
+            solved(ball, &[2.25], [tolerance; 2]).unwrap()[0][0],
+            1.0 / 16.0,
+            30.0 * tolerance,
+        );
+        assert!(solved(ball, &[4.0], [tolerance; 2]).is_err());
+    }
+}

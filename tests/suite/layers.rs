@@ -105,8 +105,8 @@ fn a_module_uses_only_those_before_it() {
 }
 
 #[test]
-fn a_pde_shares_only_the_loops_over_a_grid() {
-    const SHARED: [&str; 5] = ["multigrid", "precision", "short", "unrolled", "matrix"];
+fn a_pde_shares_only_the_inside_of_its_solver() {
+    const SHARED: [&str; 6] = ["judge", "multigrid", "precision", "short", "unrolled", "matrix"];
     if is_packaged() {
         return;
     }

@@ -238,3 +238,14 @@ fn what_it_cannot_run_is_refused_with_the_reason() {
         assert!(error.as_ref().is_some_and(|error| error.to_string().contains(cause)), "{error:?}");
     }
 }
+
+/// The fixture is never regenerated.
+#[test]
+fn a_stored_run_goes_on() {
+    let (text, count) = (include_str!("../fixtures/additive-v3.json"), Cell::new(0));
+    assert!(text.contains("\"version\":3"));
+    let mut run = Adaptive::resume(wave(1e3, &count), serde_json::from_str(text).unwrap()).unwrap();
+    assert_eq!(serde_json::to_string(&run.checkpoint()).unwrap(), text.trim_end());
+    run.advance_to(3.0).unwrap();
+    assert!((run.state()[0] - exact(3.0)[0]).abs() < 1e-5);
+}

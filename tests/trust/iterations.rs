@@ -264,3 +264,19 @@ fn the_residual_of_gmres_does_not_stall_the_oregonator() {
         assert_steps(&whole, 12_000);
     }
 }
+
+/// Van der Pol's solution stays within 2.1, and a function that a user writes may overflow far from it.
+#[test]
+fn a_large_defect_is_examined_near_the_solution() {
+    for rtol in [1e-3, 1e-4, 1e-5] {
+        let problem = ode(2, |_, u, f| {
+            assert!(u[0].abs() < 10.0, "{u:?}");
+            f.copy_from_slice(&[u[1], 1e6 * ((1.0 - u[0] * u[0]) * u[1] - u[0])]);
+        });
+        let mut run =
+            Adaptive::new(problem, 0.0, vec![2.0, 0.0], Tolerance::new(rtol, 1e-3 * rtol)).unwrap();
+        run.advance_to(2.0).unwrap();
+        // From the Bari test set.
+        assert_near(run.state()[0], 1.706167732170483, 100.0 * rtol);
+    }
+}

@@ -77,8 +77,8 @@ impl Logic {
         switches.map(|(k, _)| Watched::Switch(k)).chain(comparisons).collect()
     }
 
-    pub fn next_stop(&mut self, t: f64, end: f64) -> Result<f64, Error> {
-        self.schedule.next_stop(&self.plan, [t, end], &self.constants)
+    pub fn next_stop(&mut self, t: f64, u: &[f64], end: f64) -> Result<f64, Error> {
+        self.schedule.next_stop(&self.plan, [t, end], [u, &self.constants])
     }
 
     fn mode(&self, k: usize) -> bool {
@@ -107,7 +107,10 @@ impl Logic {
                     - if self.mode(k) { 0.0 } else { f64::MIN_POSITIVE }
             }
             Watched::Comparison(k, j) => {
-                self.plan.events[k].gaps[j].value(t, [u, &self.constants], &mut self.workspace)
+                let gap =
+                    self.plan.events[k].gaps[j].value(t, [u, &self.constants], &mut self.workspace);
+                self.conditions[k].sample(j, gap);
+                gap
             }
         }
     }
@@ -152,11 +155,17 @@ impl Logic {
             .collect()
     }
 
+    /// Whether a leg must [`pass`](Self::pass) its steps.
+    pub fn follows_steps(&self) -> bool {
+        self.plan.switches.iter().any(|switch| switch.is_on_state)
+            || self.conditions.iter().any(Condition::is_resting)
+    }
+
     /// Takes in the middle and the end of a step.
     ///
     /// # Errors
     ///
-    /// It ends on the wrong side of a switch, having turned back sooner than the time resolves.
+    /// It ends on the wrong side of a switch, having turned back sooner than the time resolves; or beyond a surface on which a `when` has left it.
     pub fn pass(&mut self, points: [(f64, &[f64]); 2]) -> Result<(), ProblemError> {
         for k in 0..self.surfaces.len() {
             if self.plan.switches[k].is_on_state {
@@ -167,7 +176,12 @@ impl Logic {
                 depths.into_iter().for_each(|depth| self.surfaces[k].pass(depth));
             }
         }
-        Ok(())
+        let (t, u) = points[1];
+        let at = &mut Point { t, u, constants: &self.constants, workspace: &mut self.workspace };
+        self.conditions
+            .iter_mut()
+            .zip(&self.plan.events)
+            .try_for_each(|(condition, event)| condition.pass(event, at))
     }
 
     /// Begins a stop at `(t, u)`, with what is due there and with the roots of the last leg.
@@ -218,23 +232,30 @@ impl Logic {
     fn is_due(&mut self, k: usize, t: f64) -> bool {
         let gap = self.plan.switches[k].gap.value(
             just_after(t),
-            [&[], &self.journal.constants],
+            [&self.journal.state, &self.journal.constants],
             &mut self.workspace,
         );
         (gap > 0.0) != self.mode(k)
     }
 
-    /// Ends the stop.
-    pub fn depart(&mut self, t: f64, u: &[f64]) {
+    /// Ends the stop. Returns whether it may have sent the solution across a surface on which an earlier one has left it.
+    pub fn depart(&mut self, t: f64, u: &[f64]) -> bool {
         for k in 0..self.surfaces.len() {
             let depth = self.depth(k, t, u);
             self.surfaces[k].restart(depth);
         }
+        let at = &mut Point { t, u, constants: &self.constants, workspace: &mut self.workspace };
+        let was_resting = self.conditions.iter().any(Condition::is_resting);
+        self.conditions
+            .iter_mut()
+            .zip(&self.plan.events)
+            .for_each(|(condition, event)| condition.depart(event, at));
+        was_resting && !self.journal.rounds.is_empty()
     }
 
     fn flip(&mut self, k: usize, t: f64, cause: Cause) -> Result<(), Error> {
         self.constants[self.plan.parameters.len() + k] = f64::from(!self.mode(k));
-        self.schedule.forget(&self.plan, k);
+        self.schedule.forget(&self.plan, Act::Flip(k));
         let switch = &self.plan.switches[k];
         if !switch.is_landmark {
             self.journal.note(Act::Flip(k), cause);
@@ -251,6 +272,7 @@ impl Logic {
         let event = &self.plan.events[k];
         (self.line, self.stopped_at) = (event.line, t);
         self.is_stopped |= event.stops;
+        self.schedule.forget(&self.plan, Act::Event(k));
         for (i, value) in &event.assignments {
             let (state, value) =
                 (&self.plan.states[*i], value.value(t, [u, &self.constants], &mut self.workspace));

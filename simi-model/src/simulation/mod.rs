@@ -127,9 +127,9 @@ impl<M: Model, R: Stepper<State = M::State, Problem = ModelProblem<M>>> Simulati
         this.settle().map(|()| this)
     }
 
-    fn watching(run: R, logic: Logic) -> Self {
-        let (watched, logic) = (logic.watched(), Rc::new(RefCell::new(logic)));
-        let roots = watched.into_iter().fold(Events::new(run.state()), |events, watched| {
+    /// Events that know nothing of the run so far.
+    fn roots(run: &R, logic: &Rc<RefCell<Logic>>) -> Events<'static, R::State> {
+        logic.borrow().watched().into_iter().fold(Events::new(run.state()), |events, watched| {
             let [reader, noter] = [(); 2].map(|()| logic.clone());
             events.on(
                 Direction::Rising,
@@ -140,8 +140,12 @@ impl<M: Model, R: Stepper<State = M::State, Problem = ModelProblem<M>>> Simulati
                     }
                 },
             )
-        });
-        Self { run, logic, roots }
+        })
+    }
+
+    fn watching(run: R, logic: Logic) -> Self {
+        let logic = Rc::new(RefCell::new(logic));
+        Self { roots: Self::roots(&run, &logic), run, logic }
     }
 
     /// The integrator, which has the time, the state and the statistics.
@@ -240,8 +244,7 @@ impl<M: Model, R: Stepper<State = M::State, Problem = ModelProblem<M>>> Simulati
         {
             stop = time.clamp(stop, end);
         }
-        let has_surfaces =
-            self.logic.borrow().plan.switches.iter().any(|switch| switch.is_on_state);
+        let has_surfaces = self.logic.borrow().follows_steps();
         let mut middle = has_surfaces.then(|| self.run.state().clone());
         let mut leg = self.run.until(stop).events(&mut self.roots);
         if let Some(solution) = solution {
@@ -273,7 +276,7 @@ impl<M: Model, R: Stepper<State = M::State, Problem = ModelProblem<M>>> Simulati
         if self.is_stopped() {
             Ok(self.run.time())
         } else {
-            self.logic.borrow_mut().next_stop(self.run.time(), end)
+            self.logic.borrow_mut().next_stop(self.run.time(), self.run.state().as_ref(), end)
         }
     }
 
@@ -284,8 +287,9 @@ impl<M: Model, R: Stepper<State = M::State, Problem = ModelProblem<M>>> Simulati
 
     /// Makes the changes that are due where the run stands, with a restart after each.
     fn settle(&mut self) -> Result<(), Error> {
-        let (logic, t, mut u) =
-            (&mut *self.logic.borrow_mut(), self.run.time(), self.run.state().clone());
+        let (mut held, t, mut u) =
+            (self.logic.borrow_mut(), self.run.time(), self.run.state().clone());
+        let logic = &mut *held;
         logic.arrive(t, u.as_ref())?;
         let mut change = logic.journal.is_open().then_some(Change::Modes);
         for _ in 0..MAX_CHANGES[0]
@@ -302,7 +306,11 @@ impl<M: Model, R: Stepper<State = M::State, Problem = ModelProblem<M>>> Simulati
             change.inspect(|_| logic.journal.restart(u.as_ref()));
             change = logic.next_change(t, u.elements_mut())?;
             if change.is_none() {
-                logic.depart(t, u.as_ref());
+                if logic.depart(t, u.as_ref()) {
+                    // The old events would take a crossing there for the root that has fired.
+                    drop(held);
+                    self.roots = Self::roots(&self.run, &self.logic);
+                }
                 return Ok(());
             }
         }

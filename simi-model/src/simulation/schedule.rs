@@ -1,6 +1,6 @@
-//! What happens at known times: the events of `at`, and the switches on the time alone.
+//! What happens at known times: the events of `at`, and the switches on the time and on discrete states.
 
-use super::journal::Cause;
+use super::journal::{Act, Cause};
 use crate::plan::{Plan, Switch};
 use simi_core::Error;
 use simi_symbolic::Interval;
@@ -94,15 +94,13 @@ impl Schedule {
             })
     }
 
-    /// Forgets what a change of mode `k` has made stale.
-    pub fn forget(&mut self, plan: &Plan, k: usize) {
-        let stale = self
-            .turns
-            .iter_mut()
-            .zip(&plan.switches)
-            .enumerate()
-            .filter(|(j, (_, switch))| *j == k || switch.is_nested);
-        stale.for_each(|(_, (turn, _))| *turn = (f64::NEG_INFINITY, false));
+    /// Forgets what an `act` has made stale.
+    pub fn forget(&mut self, plan: &Plan, act: Act) {
+        for (k, (turn, switch)) in self.turns.iter_mut().zip(&plan.switches).enumerate() {
+            if switch.may_jump || act == Act::Flip(k) {
+                *turn = (f64::NEG_INFINITY, false);
+            }
+        }
     }
 
     /// The first time after `t` at which something is due, or else `end`.
@@ -110,7 +108,7 @@ impl Schedule {
         &mut self,
         plan: &Plan,
         [t, end]: [f64; 2],
-        constants: &[f64],
+        [u, constants]: [&[f64]; 2],
     ) -> Result<f64, Error> {
         let mut stop = self.repetitions.iter().map(Repetition::next).fold(end, f64::min);
         for (k, switch) in
@@ -122,7 +120,7 @@ impl Schedule {
                 let found = self.first_change(
                     (switch, mode),
                     Interval { low: just_after(t), high: end },
-                    constants,
+                    [u, constants],
                 )?;
                 self.turns[k] = (found.unwrap_or(end), found.is_some());
             }
@@ -137,12 +135,12 @@ impl Schedule {
         &mut self,
         (switch, mode): (&Switch, bool),
         range: Interval,
-        constants: &[f64],
+        arrays: [&[f64]; 2],
     ) -> Result<Option<f64>, Error> {
         let mut open = Vec::from_iter((range.low < range.high).then_some(range));
         for _ in 0..MAX_STRETCHES {
             let Some(Interval { low, high }) = open.pop() else { return Ok(None) };
-            let gap = switch.gap.bounds(Interval { low, high }, constants, &mut self.intervals);
+            let gap = switch.gap.bounds(Interval { low, high }, arrays, &mut self.intervals);
             let (stays, middle) = (
                 if mode { gap.low > 0.0 } else { gap.high <= 0.0 || gap.high.is_nan() },
                 0.5 * low + 0.5 * high,

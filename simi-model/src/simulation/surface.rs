@@ -8,7 +8,7 @@ const HYSTERESIS: f64 = 1e-9;
 /// A solution has left the surface once it is so many times as far from it.
 const CLEAR: f64 = 4.0;
 /// Making algebraic states consistent may move a gap back by the error of a step, which is under this share of the largest.
-const NOISE: f64 = 1e-2;
+pub(super) const NOISE: f64 = 1e-2;
 /// A change that comes this many times sooner than the slowest did, without leaving the surface, is chatter.
 const HASTE: f64 = 1e3;
 /// So many of those in a row end the run.

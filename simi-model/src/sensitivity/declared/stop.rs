@@ -53,45 +53,62 @@ pub(super) struct Replay<'a> {
 impl Replay<'_> {
     /// The derivatives of the `initial` values, as they were declared, and the changes in the `journal` of the start.
     pub fn start(&mut self, initial: &[f64], journal: &Journal) -> Result<(), Error> {
-        let (plan, derived, mut journal) =
-            (self.evaluator.plan.clone(), self.evaluator.derived.clone(), journal.clone());
-        // A switch at a lag of zero has changed before the run began, but would not have at any longer lag.
-        let mut acts = Vec::new();
-        for (k, switch) in plan
-            .switches
-            .iter()
-            .enumerate()
-            .filter(|(_, switch)| !(switch.is_on_state || switch.is_landmark))
-        {
-            let Evaluator { constants, workspace, .. } = &mut *self.evaluator;
-            let [before, now] = [-just_after(0.0), 0.0]
-                .map(|t| switch.gap.value(t, [&[], constants], workspace) > 0.0);
-            if before != now && !self.terms(&derived.switches[k], None).is_empty() {
-                acts.push((Act::Flip(k), Cause::Root(Watched::Switch(k))));
-                self.evaluator.flip(k);
-            }
-        }
-        if !acts.is_empty() {
-            journal.rounds.insert(0, Round { acts, state: self.state.clone() });
-            self.meet_constraints().map_err(|cause| no_derivative(self.t, cause))?;
-        }
+        let derived = self.evaluator.derived.clone();
         let rows = Vec::from_iter(
             derived.initial.iter().map(|gradient| self.terms(gradient, None)).enumerate(),
         );
         self.jump.maps.push(Map::of(rows));
         self.project(None, initial).map_err(|cause| no_derivative(self.t, cause))?;
-        self.stop(&journal, &Trajectory::new())
+        self.stop(journal, &Trajectory::new())
     }
 
-    /// Adds the changes in the `journal`. The run has come to them along `trajectory`.
+    /// Adds the changes in the `journal`. The run has come to them along `trajectory`, which is empty at its start.
     pub fn stop(
         &mut self,
         journal: &Journal,
         trajectory: &Trajectory<Vec<f64>>,
     ) -> Result<(), Error> {
+        let flip = |k| (Act::Flip(k), Cause::Root(Watched::Switch(k)));
+        let switches = 0..self.evaluator.plan.switches.len();
+        let mut lags = Vec::from_iter(
+            switches.filter(|&k| trajectory.times().is_empty() || !self.is_at_root(k)),
+        );
+        let (row, last) = self.rounds(&journal.rounds, trajectory)?;
+
+        // A switch at a lag of zero after the start or an event has changed with that, but would not have at any longer lag.
+        // So it is changed back at that time, and again at its own.
+        lags.retain(|&k| {
+            self.is_at_root(k) && !journal.rounds.iter().any(|round| round.acts.contains(&flip(k)))
+        });
+        if !lags.is_empty() {
+            let again =
+                Round { acts: lags.into_iter().map(flip).collect(), state: self.state.clone() };
+            self.change(&again.acts, (row, &last), None)
+                .map_err(|cause| no_derivative(self.t, cause))?;
+            self.rounds(&[again], &Trajectory::new())?;
+        }
+        Ok(())
+    }
+
+    /// Whether this is a switch on the time whose root is now, and may move.
+    fn is_at_root(&mut self, k: usize) -> bool {
+        let Evaluator { plan, derived, constants, workspace, .. } = &mut *self.evaluator;
+        let (switch, derived, later) = (&plan.switches[k], derived.clone(), just_after(self.t));
+        let mut mode = |t| switch.gap.value(t, [&self.state, constants], workspace) > 0.0;
+        !(switch.is_on_state || switch.is_landmark)
+            && mode(self.t - (later - self.t)) != mode(later)
+            && !self.terms(&derived.switches[k], None).is_empty()
+    }
+
+    /// Adds these `rounds`, and returns the time of the last with its row.
+    fn rounds(
+        &mut self,
+        rounds: &[Round],
+        trajectory: &Trajectory<Vec<f64>>,
+    ) -> Result<(usize, Timing), Error> {
         // Each time gets its row at once, from the derivatives that the run arrives with.
         let (first, mut timings) = (self.jump.maps.len(), Vec::<(Cause, Timing)>::new());
-        for &(_, cause) in journal.rounds.iter().flat_map(|round| &round.acts) {
+        for &(_, cause) in rounds.iter().flat_map(|round| &round.acts) {
             if timings.iter().all(|known| known.0 != cause) {
                 timings.push((
                     cause,
@@ -106,16 +123,18 @@ impl Replay<'_> {
                 .expect("every cause has a timing");
             timings.iter().position(|known| known.1.is_like(&timings[own].1)).unwrap_or(own)
         };
-        for round in &journal.rounds {
+        let mut last = (self.state.len(), Timing::Moves(Terms::new()));
+        for round in rounds {
             let mut groups = round.acts.chunk_by(|a, b| place(a.1) == place(b.1)).peekable();
             while let Some(acts) = groups.next() {
                 let (k, restart) =
                     (place(acts[0].1), groups.peek().is_none().then_some(&round.state[..]));
-                self.change(acts, (self.state.len() + k, &timings[k].1), restart)
+                last = (self.state.len() + k, timings[k].1.clone());
+                self.change(acts, (last.0, &last.1), restart)
                     .map_err(|cause| no_derivative(self.t, cause))?;
             }
         }
-        self.jump.times = timings.len();
+        self.jump.times = self.jump.times.max(timings.len());
         let rows =
             timings.into_iter().zip(self.state.len()..).filter_map(
                 |((_, timing), row)| match timing {
@@ -124,7 +143,7 @@ impl Replay<'_> {
                 },
             );
         self.jump.maps.insert(first, Map::of(rows));
-        Ok(())
+        Ok(last)
     }
 
     fn timing(

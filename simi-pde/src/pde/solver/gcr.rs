@@ -3,10 +3,11 @@
 //! It takes the steps of GMRES, and has the residual at hand in each. So it can be judged in another norm than it minimises.
 
 use super::norms::{Goal, Norms, UNSEEN};
-use super::restart::{Aim, Verdict};
+
 use crate::pde::sweeps::update;
 use simi_core::kernel::for_each_block;
 use simi_core::{ProblemError, SolveError};
+use simi_linalg::judge::{Aim, Verdict};
 use simi_linalg::precision::Precision;
 
 /// The most iterations between restarts.

@@ -2,7 +2,7 @@
 //!
 //! - [`system`] holds the matrix, and [`survey`] finds its stiffness and its structure.
 //! - [`ladder`] chooses among the preconditioners: [`diagonal`], `transform`, multigrid and [`direct`].
-//! - [`gcr`] iterates, as far as [`norms`] asks and for as long as [`restart`] allows.
+//! - [`gcr`] iterates, as far as [`norms`] asks.
 //!
 //! A correction under a tolerance needs only a few digits, so all of this is in single precision where that is enough. The state and its
 //! defect never are.
@@ -12,7 +12,7 @@ mod direct;
 mod gcr;
 mod ladder;
 mod norms;
-mod restart;
+
 mod survey;
 mod system;
 #[cfg(feature = "fft")]
