@@ -179,9 +179,10 @@ fn compare(name: &str, equation: &Equation<'_>, has_factor: bool, rounds: usize)
     let by = |scheme: AnyScheme| -> Run<'_> {
         Box::new(move |setting| equation.simi(scheme, has_factor, setting))
     };
-    let contenders: [(&str, Run<'_>, Vec<f64>); 5] = [
+    let contenders: [(&str, Run<'_>, Vec<f64>); 6] = [
         ("ETDRK4", Box::new(|steps| equation.etdrk4(steps as u32)), steps(30.0).collect()),
         ("EX8-BDF5", by(AnyScheme::new(Ex8Bdf5)), steps(40.0).collect()),
+        ("EX-BDF4", by(AnyScheme::new(ExBdf4)), steps(40.0).collect()),
         ("EX-BDF5", by(AnyScheme::new(ExBdf5)), steps(40.0).collect()),
         ("EX-BDF6", by(AnyScheme::new(ExBdf6)), steps(40.0).collect()),
         (
@@ -195,9 +196,9 @@ fn compare(name: &str, equation: &Equation<'_>, has_factor: bool, rounds: usize)
         .each_ref()
         .map(|(_, run, ladder)| climb(equation, &reference, run, ladder.iter().copied()));
     // The best times, over rounds in which the contenders take turns.
-    let mut best = [[[f64::INFINITY; 2]; TARGETS.len()]; 5];
+    let mut best = [[[f64::INFINITY; 2]; TARGETS.len()]; 6];
     for (k, target) in (0..rounds * TARGETS.len())
-        .flat_map(|round| (0..5).map(move |k| (k, round % TARGETS.len())))
+        .flat_map(|round| (0..6).map(move |k| (k, round % TARGETS.len())))
     {
         for (&setting, best) in
             rungs[k].get(target).iter().flat_map(|rung| &rung.0).zip(&mut best[k][target])

@@ -136,7 +136,7 @@ class Model:
         atol: ArrayLike | None = None,
         threads: int | None = None,
     ) -> Solution:
-        """The rest that the solution reaches from its initial values, after all events. Conserved totals keep their values."""
+        """The equilibrium that the solution reaches from its initial values, after all events. Conserved totals keep their values."""
         return self._run(self._task(None, None, rtol, atol), parameters, threads)
 
     def gradient(

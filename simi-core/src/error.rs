@@ -150,7 +150,7 @@ pub enum Error {
         /// See [`with_note`](Self::with_note).
         note: Option<String>,
     },
-    /// Events keep changing the state without time moving on.
+    /// Zeno behaviour or chattering: events keep changing the state without time moving on.
     #[error("at t = {time:?}: events follow one another with no time between them{}", noted(.note.as_deref()))]
     #[non_exhaustive]
     EventsAccumulate {

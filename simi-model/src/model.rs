@@ -244,7 +244,7 @@ pub trait Model: Declared + Clone + Send + Sync + 'static {
         self.by(names)?.gradient(times, on_vectors(tolerance.into()), cost)
     }
 
-    /// The rest that the solution reaches from its initial values, after all its events, within `tolerance`. Conserved totals keep their values.
+    /// The equilibrium that the solution reaches from its initial values, after all its events, within `tolerance`. Conserved totals keep their values.
     ///
     /// # Errors
     ///

@@ -394,3 +394,12 @@ fn a_full_duty_cycle_has_the_derivative_from_below() {
         });
     }
 }
+
+/// From above, the current of the pulse dies in the diode; the branch without current would keep it.
+#[test]
+fn a_pulse_of_no_length_into_a_diode_is_a_graze() {
+    let text = "param duty = 0; state i = 0, s = 0; s' = 0; at 0 every 1 { s = t; } i' = if t - s < duty { 1 } else { if i > 0 { -1 } else { 0 } };";
+    let error =
+        AnyModel::parse(text).unwrap().sensitivities(&["duty"], &[2.5], tolerance()).unwrap_err();
+    assert_says(&error, &["grazes"]);
+}

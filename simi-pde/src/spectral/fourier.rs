@@ -121,6 +121,11 @@ impl<const D: usize, T: Sample> Fourier<D, T> {
         })
     }
 
+    /// The grid.
+    pub fn grid(&self) -> &Grid<D> {
+        &self.grid
+    }
+
     /// The length of a spectrum.
     pub fn modes(&self) -> usize {
         self.kept.len()

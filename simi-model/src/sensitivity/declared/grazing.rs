@@ -43,7 +43,7 @@ impl<'a> Surface<'a> {
         }
     }
 
-    fn gap(&self, evaluator: &mut Evaluator, t: f64, u: &[f64]) -> f64 {
+    pub fn gap(&self, evaluator: &mut Evaluator, t: f64, u: &[f64]) -> f64 {
         self.gap.value(t, [u, &evaluator.constants], &mut evaluator.workspace)
     }
 

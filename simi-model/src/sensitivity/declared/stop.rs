@@ -83,11 +83,38 @@ impl Replay<'_> {
         if !lags.is_empty() {
             let again =
                 Round { acts: lags.into_iter().map(flip).collect(), state: self.state.clone() };
-            self.change(&again.acts, (row, &last), None)
+            self.take_back(&again.acts, (row, &last))
                 .map_err(|cause| no_derivative(self.t, cause))?;
             self.rounds(&[again], &Trajectory::new())?;
         }
         Ok(())
+    }
+
+    /// Undoes these flips at a `time`. The moment that they are then undone for may not move the solution off a switch on which it
+    /// rests, as the shortest pulse does a diode without current: the derivatives would go on in the wrong branch.
+    fn take_back(
+        &mut self,
+        flips: &[(Act, Cause)],
+        time: (usize, &Timing),
+    ) -> Result<(), ProblemError> {
+        let resting = self.resting_switches()?;
+        self.change(flips, time, None)?;
+        let still = self.resting_switches()?;
+        let moved = resting.into_iter().find(|k| !still.contains(k));
+        moved.map_or(Ok(()), |k| Err(super::grazing::failure(self.evaluator.plan.switches[k].line)))
+    }
+
+    /// Those on the state whose gap is zero, and so is its rate.
+    fn resting_switches(&mut self) -> Result<Vec<usize>, ProblemError> {
+        let (plan, derived, slope) =
+            (self.evaluator.plan.clone(), self.evaluator.derived.clone(), self.slope()?);
+        let rests = |&k: &usize| {
+            let surface = Surface::of(&plan, &derived, Watched::Switch(k));
+            plan.switches[k].is_on_state
+                && surface.gap(self.evaluator, self.t, &self.state) == 0.0
+                && surface.rate(self.evaluator, self.t, [&self.state, &slope]) == 0.0
+        };
+        Ok((0..plan.switches.len()).filter(rests).collect())
     }
 
     /// Whether this is a switch on the time whose root is now, and may move.
