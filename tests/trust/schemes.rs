@@ -171,6 +171,17 @@ fn what_the_corrector_does_not_damp_does_not_hold_the_run_back() {
 }
 
 #[test]
+fn nor_does_a_ringing_that_only_the_prediction_shows() {
+    for tolerance in [3e-2, 2e-2, 8e-3, 5e-3, 1e-3] {
+        let mut run =
+            with(named("FE-CN2"), scalar(|_, u| 1e9 * (1.0 - u * u * u)), &[2.0], tolerance);
+        run.advance_to(10.0).unwrap();
+        assert_near(run.state()[0], 1.0, tolerance);
+        assert_steps(&run, 500);
+    }
+}
+
+#[test]
 fn a_run_with_a_kept_matrix_resumes_to_the_bit_from_any_step() {
     for scheme in ["SSP-BDF4", "FE-MCN2", "EX-BDF6"].map(named) {
         let start = || {

@@ -179,7 +179,12 @@ impl<V: Vector> Declared<V> {
     #[inline(never)]
     pub fn watch(&self, control: &mut Control<Real<V>>, errors: &Errors, linearised: Linearised) {
         let Regime::Declared { unrest } = &mut control.regime else { return };
-        let restless = (errors.rings && errors.worst() > LEAST_RINGING) || errors.worst() > WARNING;
+        // A prediction from slopes multiplies the mode by the stiffness. However small it is, a linearisation there
+        // then leaves a defect that has to be examined.
+        let is_curved = linearised == Linearised::All && errors.cause.is_some();
+        let restless = is_curved
+            || (errors.rings && errors.worst() > LEAST_RINGING)
+            || errors.worst() > WARNING;
         if !restless {
             // A change of step hides the mode for a step.
             *unrest = unrest.saturating_sub(1);
