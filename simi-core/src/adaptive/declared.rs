@@ -181,7 +181,9 @@ impl<V: Vector> Declared<V> {
         let Regime::Declared { unrest } = &mut control.regime else { return };
         // A prediction from slopes multiplies the mode by the stiffness. However small it is, a linearisation there
         // then leaves a defect that has to be examined.
-        let is_curved = linearised == Linearised::All && errors.cause.is_some();
+        let is_curved = errors.cause.is_some()
+            && linearised == Linearised::All
+            && self.pair.corrects_from_slopes();
         let restless = is_curved
             || (errors.rings && errors.worst() > LEAST_RINGING)
             || errors.worst() > WARNING;

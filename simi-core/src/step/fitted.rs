@@ -107,6 +107,11 @@ impl<R: RealScalar> Pair<R> {
         if self.beta.len() <= 1 { self.beta.len() } else { self.beta.len().max(self.degree() + 1) }
     }
 
+    /// Whether the corrector reads past slopes. If not, it removes a very stiff mode at once.
+    pub fn corrects_from_slopes(&self) -> bool {
+        self.beta.iter().any(|beta| !beta[Role::Implicit as usize].is_zero())
+    }
+
     /// The age of the oldest level that a step and its estimate stand on.
     pub fn depth(&self) -> usize {
         (self.steps() - 1).max(self.degree())
