@@ -169,12 +169,14 @@ def road_runner(row: dict[str, Any], model: Model) -> dict[str, Method]:
 
 
 def of_scipy(row: dict[str, Any], model: Model) -> dict[str, Method]:
-    """`f` works on Python's floats, which is faster than on numpy's."""
+    """`f` as it is usually written, on numpy's numbers, and on Python's floats, which is faster."""
     lets = "".join(f"    {name} = {formula}\n" for name, formula in row["lets"])
-    names = {"sin": math.sin, "cos": math.cos, "exp": math.exp, "ln": math.log, "sqrt": math.sqrt, **row["parameters"]}
-    exec(f"def f(t, y):\n    {', '.join(row['states'])}, = y.tolist()\n{lets}    return [{', '.join(row['rhs'])}]", names)  # noqa: S102
-    
-    return {"LSODA": partial(by_solve_ivp, scipy.integrate.solve_ivp, names["f"], model.initial, model.outputs, "LSODA")}
+    methods: dict[str, Method] = {}
+    for label, state in [("LSODA", "y"), ("LSODA on floats", "y.tolist()")]:
+        names = {"sin": math.sin, "cos": math.cos, "exp": math.exp, "ln": math.log, "sqrt": math.sqrt, **row["parameters"]}
+        exec(f"def f(t, y):\n    {', '.join(row['states'])}, = {state}\n{lets}    return [{', '.join(row['rhs'])}]", names)  # noqa: S102
+        methods[label] = partial(by_solve_ivp, scipy.integrate.solve_ivp, names["f"], model.initial, model.outputs, "LSODA")
+    return methods
 
 
 def by_model(compiled: simi.Model, outputs: Array, rtol: float, atol: float) -> Array:
@@ -182,15 +184,15 @@ def by_model(compiled: simi.Model, outputs: Array, rtol: float, atol: float) -> 
 
 
 def published(rows: list[dict[str, Any]]) -> None:
-    print("| Model | Unknowns | simi (ms) | pydiffsol | libroadrunner | The faster | `solve_ivp` |")
+    print("| Model | Unknowns | simi (ms) | pydiffsol | libroadrunner | The faster | LSODA | On floats |")
     table = []
     for row in sorted((row for row in rows if len(row["states"]) <= LARGE), key=lambda row: len(row["states"])):
         model = Model(row)
         methods = diffsol(row, model) | road_runner(row, model) | of_scipy(row, model)
         methods["simi"] = partial(by_model, simi.Model(model.text), np.array(model.outputs))
-        seconds = measure(methods, methods["LSODA"](1e-12, 1e-15))
+        seconds = measure(methods, methods["LSODA on floats"](1e-12, 1e-15))
         compiled = [min(seconds["pydiffsol dense"], seconds["pydiffsol sparse"]), seconds["libroadrunner"]]
-        table.append([peer / seconds["simi"] for peer in [*compiled, min(compiled), seconds["LSODA"]]])
+        table.append([peer / seconds["simi"] for peer in [*compiled, min(compiled), seconds["LSODA"], seconds["LSODA on floats"]]])
         ratios = (f"{ratio:.3g}" for ratio in table[-1])
         print(f"| {model.name} | {len(model.initial)} | {1e3 * seconds['simi']:.3g} | {' | '.join(ratios)} |", flush=True)
     means = np.exp(np.ma.log(np.ma.masked_invalid(table)).mean(axis=0))
