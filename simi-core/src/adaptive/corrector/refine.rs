@@ -35,6 +35,8 @@ const MAX_ENLARGEMENTS: usize = 2;
 /// No multiple moves `v` by more than this share of its size, `|v| + atol / rtol`. Beyond that the rounding grows with the move,
 /// and `H` may overflow.
 const FARTHEST: f64 = 0.25;
+/// A multiple is not changed for the sake of that limit by less than this factor, which would not be worth a solve.
+const SLACK: f64 = 2.0;
 
 /// Replaces the defect in `errors` by the error that stands behind it, and finds its cause. The iterate is corrected
 /// if that makes the error smaller. Both include the factor `weight`.
@@ -80,7 +82,7 @@ pub(super) fn examine<V: Vector>(
         }
         let enlargement = (MULTIPLE * found.left).max(ENLARGEMENT).min(farthest / found.moved);
         let may_help =
-            refinement.rounds > 0 && enlargement > 2.0 && (is_noisy || errors.defect < defect);
+            refinement.rounds > 0 && enlargement > SLACK && (is_noisy || errors.defect < defect);
         if found.left <= ACCURACY || !may_help {
             break;
         }
@@ -159,7 +161,7 @@ impl Refinement {
             self.rounds -= 1;
             iteration.solve_linear(system, gamma, left, x)?;
             let moved = system.norm(x, v);
-            if moved > 2.0 * self.farthest {
+            if moved > SLACK * self.farthest {
                 if previous.is_some() || self.rounds == 0 {
                     return Ok(Refined { moved, left: f64::INFINITY, was_rounding });
                 }

@@ -90,8 +90,8 @@ impl Replay<'_> {
         Ok(())
     }
 
-    /// Undoes these flips at a `time`. The moment that they are then undone for may not move the solution off a switch on which it
-    /// rests, as the shortest pulse does a diode without current: the derivatives would go on in the wrong branch.
+    /// Undoes these flips at a `time`. It fails if that pushes the solution off a switch on which it rests, as a pulse of length
+    /// zero does to a diode without current: the derivatives would go on in the wrong branch.
     fn take_back(
         &mut self,
         flips: &[(Act, Cause)],
