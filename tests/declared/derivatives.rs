@@ -398,8 +398,24 @@ fn a_full_duty_cycle_has_the_derivative_from_below() {
 /// From above, the current of the pulse dies in the diode; the branch without current would keep it.
 #[test]
 fn a_pulse_of_no_length_into_a_diode_is_a_graze() {
-    let text = "param duty = 0; state i = 0, s = 0; s' = 0; at 0 every 1 { s = t; } i' = if t - s < duty { 1 } else { if i > 0 { -1 } else { 0 } };";
-    let error =
-        AnyModel::parse(text).unwrap().sensitivities(&["duty"], &[2.5], tolerance()).unwrap_err();
-    assert_says(&error, &["grazes"]);
+    for diode in [
+        "i' = if t - s < duty { 1 } else { if i > 0 { -1 } else { 0 } };",
+        "i' = if t - s < duty { 1 } else { -on * i }; when i < 0 { i = 0; on = 0; }",
+    ] {
+        let text = format!(
+            "param duty = 0; state i = 0, s = 0, on = 1; s' = 0; on' = 0; at 0 every 1 {{ s = t; }} {diode}"
+        );
+        let error = AnyModel::parse(&text)
+            .unwrap()
+            .sensitivities(&["duty"], &[2.5], tolerance())
+            .unwrap_err();
+        assert_says(&error, &["grazes"]);
+    }
+}
+
+#[test]
+fn a_lag_of_zero_comes_after_the_events_of_the_start() {
+    let text = "param lag = 0, length = 0.5; state x = 0, a = 0; a' = 0; at 0 { a = length; }
+        x' = (if t > lag && t < lag + a { 1 } else { 0 }) - x;";
+    check(text, 2.0, |p| p[1].exp_m1() * (p[0] - 2.0).exp());
 }

@@ -267,3 +267,12 @@ fn a_state_that_is_put_on_its_surface_does_not_slip_through() {
         assert!(solved(ball, &[4.0], [tolerance; 2]).is_err());
     }
 }
+
+#[test]
+fn a_root_comes_before_an_event_that_is_due_at_its_time() {
+    let pwm = "state x = 0, s = 0, on = 1; s' = 0; on' = 0; x' = (if on > 0 { 1 } else { 0 }) - x;
+        at 0 every 0.1 { s = t; on = 1; } when t - s > 0.1 { on = 0; }";
+    assert_near(first(pwm, 2.345), -(-2.345_f64).exp_m1(), 1e-7);
+    let tank = "state x = 1, on = 1; on' = 0; x' = if on > 0 { -1 } else { 0 }; at 1 every 1 { x += 1; on = 1; } when x <= 0 { x = 0; on = 0; }";
+    assert_near(first(tank, 5.5), 0.5, 1e-7);
+}

@@ -17,6 +17,26 @@ pub(crate) enum Watched {
     Comparison(usize, usize),
 }
 
+impl Watched {
+    /// All that a leg must look out for.
+    pub fn all(plan: &Plan) -> Vec<Self> {
+        let switches = plan.switches.iter().enumerate().filter(|(_, switch)| switch.is_on_state);
+        let comparisons = plan
+            .events
+            .iter()
+            .enumerate()
+            .flat_map(|(k, event)| (0..event.gaps.len()).map(move |j| Self::Comparison(k, j)));
+        switches.map(|(k, _)| Self::Switch(k)).chain(comparisons).collect()
+    }
+
+    pub fn line(self, plan: &Plan) -> usize {
+        match self {
+            Self::Switch(k) => plan.switches[k].line,
+            Self::Comparison(k, _) => plan.events[k].line,
+        }
+    }
+}
+
 /// What one round at a stop has done.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub(super) enum Change {
@@ -64,17 +84,6 @@ impl Logic {
             constants,
             workspace,
         })
-    }
-
-    /// All that a leg must look out for.
-    pub fn watched(&self) -> Vec<Watched> {
-        let switches =
-            self.plan.switches.iter().enumerate().filter(|(_, switch)| switch.is_on_state);
-        let comparisons =
-            self.plan.events.iter().enumerate().flat_map(|(k, event)| {
-                (0..event.gaps.len()).map(move |j| Watched::Comparison(k, j))
-            });
-        switches.map(|(k, _)| Watched::Switch(k)).chain(comparisons).collect()
     }
 
     pub fn next_stop(&mut self, t: f64, u: &[f64], end: f64) -> Result<f64, Error> {
@@ -128,7 +137,7 @@ impl Logic {
 
     /// For a run that has failed at this `slope`: the state beside it at which a `when` fires, if there is one.
     pub fn rescue(&mut self, t: f64, u: &[f64], slope: &[f64]) -> Option<Vec<f64>> {
-        self.watched().into_iter().find_map(|watched| {
+        Watched::all(&self.plan).into_iter().find_map(|watched| {
             let Watched::Comparison(k, j) = watched else { return None };
             let at =
                 &mut Point { t, u, constants: &self.constants, workspace: &mut self.workspace };
@@ -196,7 +205,10 @@ impl Logic {
                 Watched::Comparison(k, _) => self.pending.push_back((k, Cause::Root(root))),
             }
         }
-        self.pending.make_contiguous().sort_by_key(|&(event, _)| event);
+        // A root was found on the way here, and so comes before what is due here.
+        self.pending
+            .make_contiguous()
+            .sort_by_key(|&(event, cause)| (matches!(cause, Cause::Due { .. }), event));
         Ok(())
     }
 

@@ -129,18 +129,21 @@ impl<M: Model, R: Stepper<State = M::State, Problem = ModelProblem<M>>> Simulati
 
     /// Events that know nothing of the run so far.
     fn roots(run: &R, logic: &Rc<RefCell<Logic>>) -> Events<'static, R::State> {
-        logic.borrow().watched().into_iter().fold(Events::new(run.state()), |events, watched| {
-            let [reader, noter] = [(); 2].map(|()| logic.clone());
-            events.on(
-                Direction::Rising,
-                move |t, u: &M::State| reader.borrow_mut().function(watched, t, u.as_ref()),
-                move |hit| {
-                    if noter.borrow_mut().cross(watched, hit.time(), hit.state().as_ref()) {
-                        hit.stop();
-                    }
-                },
-            )
-        })
+        Watched::all(&logic.borrow().plan).into_iter().fold(
+            Events::new(run.state()),
+            |events, watched| {
+                let [reader, noter] = [(); 2].map(|()| logic.clone());
+                events.on(
+                    Direction::Rising,
+                    move |t, u: &M::State| reader.borrow_mut().function(watched, t, u.as_ref()),
+                    move |hit| {
+                        if noter.borrow_mut().cross(watched, hit.time(), hit.state().as_ref()) {
+                            hit.stop();
+                        }
+                    },
+                )
+            },
+        )
     }
 
     fn watching(run: R, logic: Logic) -> Self {

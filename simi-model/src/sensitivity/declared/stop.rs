@@ -53,13 +53,34 @@ pub(super) struct Replay<'a> {
 impl Replay<'_> {
     /// The derivatives of the `initial` values, as they were declared, and the changes in the `journal` of the start.
     pub fn start(&mut self, initial: &[f64], journal: &Journal) -> Result<(), Error> {
-        let derived = self.evaluator.derived.clone();
+        let (derived, mut journal) = (self.evaluator.derived.clone(), journal.clone());
+        self.forestall(&mut journal).map_err(|cause| no_derivative(self.t, cause))?;
         let rows = Vec::from_iter(
             derived.initial.iter().map(|gradient| self.terms(gradient, None)).enumerate(),
         );
         self.jump.maps.push(Map::of(rows));
         self.project(None, initial).map_err(|cause| no_derivative(self.t, cause))?;
-        self.stop(journal, &Trajectory::new())
+        self.stop(&journal, &Trajectory::new())
+    }
+
+    /// Takes the flip of `t > lag` out of the `journal` of the start, as if it were `t >= lag`, unless other changes follow from it.
+    /// At a longer lag it would come after the events of the start, and [`stop`](Self::stop) puts it there.
+    fn forestall(&mut self, journal: &mut Journal) -> Result<(), ProblemError> {
+        let causes =
+            Vec::from_iter(journal.rounds.iter().flat_map(|round| &round.acts).map(|act| act.1));
+        let Some(first) = journal.rounds.first_mut() else { return Ok(()) };
+        let count = first.acts.len();
+        first.acts.retain(|&(act, cause)| match act {
+            Act::Flip(k)
+                if causes.iter().filter(|&&other| other == cause).count() == 1
+                    && self.is_at_root(k) =>
+            {
+                self.evaluator.flip(k);
+                false
+            }
+            _ => true,
+        });
+        if first.acts.len() < count { self.meet_constraints() } else { Ok(()) }
     }
 
     /// Adds the changes in the `journal`. The run has come to them along `trajectory`, which is empty at its start.
@@ -90,31 +111,32 @@ impl Replay<'_> {
         Ok(())
     }
 
-    /// Undoes these flips at a `time`. It fails if that pushes the solution off a switch on which it rests, as a pulse of length
+    /// Undoes these flips at a `time`. It fails if that pushes the solution off a surface on which it rests, as a pulse of length
     /// zero does to a diode without current: the derivatives would go on in the wrong branch.
     fn take_back(
         &mut self,
         flips: &[(Act, Cause)],
         time: (usize, &Timing),
     ) -> Result<(), ProblemError> {
-        let resting = self.resting_switches()?;
+        let resting = self.resting()?;
         self.change(flips, time, None)?;
-        let still = self.resting_switches()?;
-        let moved = resting.into_iter().find(|k| !still.contains(k));
-        moved.map_or(Ok(()), |k| Err(super::grazing::failure(self.evaluator.plan.switches[k].line)))
+        let still = self.resting()?;
+        let moved = resting.into_iter().find(|watched| !still.contains(watched));
+        moved.map_or(Ok(()), |watched| {
+            Err(super::grazing::failure(watched.line(&self.evaluator.plan)))
+        })
     }
 
-    /// Those on the state whose gap is zero, and so is its rate.
-    fn resting_switches(&mut self) -> Result<Vec<usize>, ProblemError> {
+    /// The surfaces whose gap is zero, or the least amount short of it for a strict `when`, and whose rate is zero.
+    fn resting(&mut self) -> Result<Vec<Watched>, ProblemError> {
         let (plan, derived, slope) =
             (self.evaluator.plan.clone(), self.evaluator.derived.clone(), self.slope()?);
-        let rests = |&k: &usize| {
-            let surface = Surface::of(&plan, &derived, Watched::Switch(k));
-            plan.switches[k].is_on_state
-                && surface.gap(self.evaluator, self.t, &self.state) == 0.0
+        let rests = |&watched: &Watched| {
+            let surface = Surface::of(&plan, &derived, watched);
+            surface.gap(self.evaluator, self.t, &self.state).abs() <= f64::MIN_POSITIVE
                 && surface.rate(self.evaluator, self.t, [&self.state, &slope]) == 0.0
         };
-        Ok((0..plan.switches.len()).filter(rests).collect())
+        Ok(Watched::all(&plan).into_iter().filter(rests).collect())
     }
 
     /// Whether this is a switch on the time whose root is now, and may move.
