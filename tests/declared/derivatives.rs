@@ -6,7 +6,7 @@ use proptest::test_runner::RngSeed;
 use simi::prelude::*;
 use std::fmt::Write;
 
-fn tolerance() -> Tolerance {
+pub fn tolerance() -> Tolerance {
     Tolerance::new(1e-8, 1e-10)
 }
 
@@ -26,7 +26,7 @@ fn derivatives_of(exact: &dyn Fn(&[f64]) -> f64, p: &[f64]) -> Vec<f64> {
 
 /// Both kinds of derivative of the first state at `t`, by every parameter, against those of its closed form.
 #[track_caller]
-fn check(text: &str, t: f64, exact: impl Fn(&[f64]) -> f64) {
+pub fn check(text: &str, t: f64, exact: impl Fn(&[f64]) -> f64) {
     let model = AnyModel::parse(text).unwrap();
     let names = model.parameter_names();
     let values: Vec<_> = names.iter().map(|name| model.get(name).unwrap()).collect();
@@ -291,21 +291,6 @@ fn noise_neither_stalls_a_derivative_nor_hides_a_small_one() {
 }
 
 #[test]
-fn a_lag_of_zero_moves_forwards() {
-    for rate in [
-        "if t >= lag { 1 } else { 0 }",
-        "if t < lag { 0 } else { 1 }",
-        "if t > lag { 1 } else { 0 }",
-    ] {
-        check(
-            &format!("param lag = 0; state c = 0, z = 0; c' = z - c; 0 = z - {rate};"),
-            1.0,
-            |p| 1.0 - (p[0] - 1.0).exp(),
-        );
-    }
-}
-
-#[test]
 fn a_first_step_does_not_drown_a_constraint_between_capacitors() {
     // The charge q = a - b decays at the rate 100, and a is -b.
     let text = "param c = 1e-6; state a = 0, b = 0; c * (a' - b') = 1e-4 * (sin(600 * t) - 2 * a); c * (b' - a') = -1e-4 * (sin(600 * t) + 2 * b);";
@@ -361,61 +346,4 @@ fn atol_may_be_below_the_rounding_of_a_constraint() {
     // Hairer and Wanner's value, and the total.
     assert_near(found.states()[0][0], 0.715_827_068_7, 1e-5);
     assert_near(found.derivatives().sum(), 0.0, 1e-8);
-}
-
-#[test]
-fn so_does_a_lag_of_zero_after_each_dose() {
-    for test in [">", ">="] {
-        let rate = format!("if t - s {test} lag && t - s < lag + 1 {{ 1 }} else {{ 0 }}");
-        for equations in
-            [format!("c' = -c + {rate}; z' = 0;"), format!("c' = z - c; 0 = z - {rate};")]
-        {
-            let text = format!(
-                "param lag = 0, period = 1.7; state c = 0, z = 0, s = 0; s' = 0; at 0 every period {{ s = t; }} {equations}"
-            );
-            check(&text, 4.0, |p| {
-                let since = |k: f64| 4.0 - k * p[1] - p[0];
-                (1.0_f64.exp() - 1.0) * ((-since(0.0)).exp() + (-since(1.0)).exp())
-                    - (-since(2.0)).exp_m1()
-            });
-        }
-    }
-}
-
-/// Each edge coincides with the next period's, whatever the unit of time makes of their rounding.
-#[test]
-fn a_full_duty_cycle_has_the_derivative_from_below() {
-    for frequency in [1.0, 3.0, 1e5, 7e8] {
-        let text = format!("param duty = 1; let f = {frequency}; state v = 0, s = 0; s' = 0; at 0 every 1/f {{ s = t; }}
-            v' = f / 10 * ((if t - s < duty / f {{ 1 }} else {{ 0 }}) - v);");
-        check(&text, 40.5 / frequency, |p| {
-            let charge = |k: i32| (0.1 * (f64::from(k) - 40.5)).exp() * (0.1 * p[0]).exp_m1();
-            (0..40).map(charge).sum::<f64>() - (-0.05_f64).exp_m1()
-        });
-    }
-}
-
-/// From above, the current of the pulse dies in the diode; the branch without current would keep it.
-#[test]
-fn a_pulse_of_no_length_into_a_diode_is_a_graze() {
-    for diode in [
-        "i' = if t - s < duty { 1 } else { if i > 0 { -1 } else { 0 } };",
-        "i' = if t - s < duty { 1 } else { -on * i }; when i < 0 { i = 0; on = 0; }",
-    ] {
-        let text = format!(
-            "param duty = 0; state i = 0, s = 0, on = 1; s' = 0; on' = 0; at 0 every 1 {{ s = t; }} {diode}"
-        );
-        let error = AnyModel::parse(&text)
-            .unwrap()
-            .sensitivities(&["duty"], &[2.5], tolerance())
-            .unwrap_err();
-        assert_says(&error, &["grazes"]);
-    }
-}
-
-#[test]
-fn a_lag_of_zero_comes_after_the_events_of_the_start() {
-    let text = "param lag = 0, length = 0.5; state x = 0, a = 0; a' = 0; at 0 { a = length; }
-        x' = (if t > lag && t < lag + a { 1 } else { 0 }) - x;";
-    check(text, 2.0, |p| p[1].exp_m1() * (p[0] - 2.0).exp());
 }

@@ -4,6 +4,7 @@ mod back_ends;
 mod closures;
 mod derivatives;
 mod equations;
+mod lags;
 mod mistakes;
 mod rest;
 mod switches;

@@ -16,6 +16,16 @@ pub(super) enum Source {
 
 pub(super) type Terms = Vec<(Source, f64)>;
 
+/// Adds `x` times each weight to the entry of its source.
+fn add_transposed(terms: &Terms, x: f64, covector: &mut [f64], gradient: &mut [f64]) {
+    for &(source, weight) in terms {
+        *match source {
+            Source::Row(j) => &mut covector[j],
+            Source::Parameter(k) => &mut gradient[k],
+        } += weight * x;
+    }
+}
+
 /// A square matrix that is solved with once or twice.
 #[derive(Clone)]
 pub(super) struct Square {
@@ -81,12 +91,7 @@ impl Map {
         let taken: Vec<_> =
             self.rows.iter().map(|&(i, _)| std::mem::take(&mut covector[i])).collect();
         for ((_, terms), x) in self.rows.iter().zip(taken) {
-            for &(source, weight) in terms {
-                *match source {
-                    Source::Row(j) => &mut covector[j],
-                    Source::Parameter(k) => &mut gradient[k],
-                } += weight * x;
-            }
+            add_transposed(terms, x, covector, gradient);
         }
         Ok(())
     }
@@ -106,6 +111,19 @@ impl Jump {
                 + map.matrix.as_ref().map_or(0, |matrix| matrix.values.len())
         };
         self.maps.iter().map(terms).sum::<usize>() * size_of::<(Source, f64)>()
+    }
+
+    /// Whether these `terms`, of its result, are zero whatever the derivatives of so many `states` and `parameters` are before it.
+    pub fn cancels(
+        &self,
+        terms: &Terms,
+        states: usize,
+        parameters: usize,
+    ) -> Result<bool, ProblemError> {
+        let (mut covector, mut gradient) = (vec![0.0; states + self.times], vec![0.0; parameters]);
+        add_transposed(terms, 1.0, &mut covector, &mut gradient);
+        self.apply_transposed(&mut covector, &mut gradient)?;
+        Ok(covector.iter().chain(&gradient).all(|&weight| weight == 0.0))
     }
 
     /// `block` has a row of this `width` for each state.

@@ -18,15 +18,20 @@ pub(crate) enum Watched {
 }
 
 impl Watched {
-    /// All that a leg must look out for.
-    pub fn all(plan: &Plan) -> Vec<Self> {
-        let switches = plan.switches.iter().enumerate().filter(|(_, switch)| switch.is_on_state);
+    pub fn all(plan: &Plan) -> impl Iterator<Item = Self> {
         let comparisons = plan
             .events
             .iter()
             .enumerate()
             .flat_map(|(k, event)| (0..event.gaps.len()).map(move |j| Self::Comparison(k, j)));
-        switches.map(|(k, _)| Self::Switch(k)).chain(comparisons).collect()
+        (0..plan.switches.len()).map(Self::Switch).chain(comparisons)
+    }
+
+    /// Those that a leg must look out for, since their roots are not known in advance.
+    pub fn on_state(plan: &Plan) -> Vec<Self> {
+        let is_on_time =
+            |watched| matches!(watched, Self::Switch(k) if !plan.switches[k].is_on_state);
+        Self::all(plan).filter(|&watched| !is_on_time(watched)).collect()
     }
 
     pub fn line(self, plan: &Plan) -> usize {
@@ -137,7 +142,7 @@ impl Logic {
 
     /// For a run that has failed at this `slope`: the state beside it at which a `when` fires, if there is one.
     pub fn rescue(&mut self, t: f64, u: &[f64], slope: &[f64]) -> Option<Vec<f64>> {
-        Watched::all(&self.plan).into_iter().find_map(|watched| {
+        Watched::on_state(&self.plan).into_iter().find_map(|watched| {
             let Watched::Comparison(k, j) = watched else { return None };
             let at =
                 &mut Point { t, u, constants: &self.constants, workspace: &mut self.workspace };

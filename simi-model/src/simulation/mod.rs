@@ -129,7 +129,7 @@ impl<M: Model, R: Stepper<State = M::State, Problem = ModelProblem<M>>> Simulati
 
     /// Events that know nothing of the run so far.
     fn roots(run: &R, logic: &Rc<RefCell<Logic>>) -> Events<'static, R::State> {
-        Watched::all(&logic.borrow().plan).into_iter().fold(
+        Watched::on_state(&logic.borrow().plan).into_iter().fold(
             Events::new(run.state()),
             |events, watched| {
                 let [reader, noter] = [(); 2].map(|()| logic.clone());

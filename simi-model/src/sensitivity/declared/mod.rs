@@ -10,19 +10,13 @@ pub(crate) use derived::{Cache, Derived};
 use super::AnyTolerance;
 use super::course::{Coefficients, Course, Stretch, count_down};
 use super::jump::Jump;
+use super::linear::no_derivative;
 use crate::any::AnyModel;
 use crate::problem::ModelProblem;
 use crate::simulation::{Outputs, Simulation};
 use simi_core::{Adaptive, Error, LinearSplit, Stats, Step, Trajectory};
 use std::sync::Arc;
-use stop::Replay;
-
-/// How a run has come to a stop.
-enum Arrival<'a> {
-    /// From these declared values.
-    Start(&'a [f64]),
-    Along(&'a Trajectory<Vec<f64>>),
-}
+use stop::{Arrival, Replay};
 
 #[derive(Clone)]
 pub(super) struct ModelCourse {
@@ -64,19 +58,9 @@ impl ModelCourse {
         let is_needed = matches!(arrival, Arrival::Start(_))
             || !(journal.rounds.is_empty() || simulation.is_stopped());
         if is_needed && !coefficients.scales.is_empty() {
-            let mut replay = Replay {
-                evaluator,
-                coefficients,
-                tolerance,
-                t: simulation.run().time(),
-                state: journal.state.clone(),
-                jump: Jump::default(),
-            };
-            match arrival {
-                Arrival::Start(initial) => replay.start(initial, &journal)?,
-                Arrival::Along(trajectory) => replay.stop(&journal, trajectory)?,
-            }
-            *jump = replay.jump;
+            let t = simulation.run().time();
+            *jump = Replay::jump((evaluator, coefficients), tolerance, arrival, (t, &journal))
+                .map_err(|cause| no_derivative(t, cause))?;
         }
         if !evaluator.plan.switches.is_empty() {
             evaluator.hold(simulation.run().problem().constants());

@@ -1,0 +1,114 @@
+//! Derivatives where a lag or a duration is at an end of its range.
+
+use crate::assert_says;
+use crate::derivatives::{check, tolerance};
+use simi::prelude::*;
+
+#[test]
+fn a_lag_of_zero_moves_forwards() {
+    for rate in [
+        "if t >= lag { 1 } else { 0 }",
+        "if t < lag { 0 } else { 1 }",
+        "if t > lag { 1 } else { 0 }",
+    ] {
+        check(
+            &format!("param lag = 0; state c = 0, z = 0; c' = z - c; 0 = z - {rate};"),
+            1.0,
+            |p| 1.0 - (p[0] - 1.0).exp(),
+        );
+    }
+}
+
+#[test]
+fn so_does_a_lag_of_zero_after_each_dose() {
+    for test in [">", ">="] {
+        let rate = format!("if t - s {test} lag && t - s < lag + 1 {{ 1 }} else {{ 0 }}");
+        for equations in
+            [format!("c' = -c + {rate}; z' = 0;"), format!("c' = z - c; 0 = z - {rate};")]
+        {
+            let text = format!(
+                "param lag = 0, period = 1.7; state c = 0, z = 0, s = 0; s' = 0; at 0 every period {{ s = t; }} {equations}"
+            );
+            check(&text, 4.0, |p| {
+                let since = |k: f64| 4.0 - k * p[1] - p[0];
+                (1.0_f64.exp() - 1.0) * ((-since(0.0)).exp() + (-since(1.0)).exp())
+                    - (-since(2.0)).exp_m1()
+            });
+        }
+    }
+}
+
+/// Each edge coincides with the next period's, whatever the unit of time makes of their rounding.
+#[test]
+fn a_full_duty_cycle_has_the_derivative_from_below() {
+    for frequency in [1.0, 3.0, 1e5, 7e8] {
+        let text = format!("param duty = 1; let f = {frequency}; state v = 0, s = 0; s' = 0; at 0 every 1/f {{ s = t; }}
+            v' = f / 10 * ((if t - s < duty / f {{ 1 }} else {{ 0 }}) - v);");
+        check(&text, 40.5 / frequency, |p| {
+            let charge = |k: i32| (0.1 * (f64::from(k) - 40.5)).exp() * (0.1 * p[0]).exp_m1();
+            (0..40).map(charge).sum::<f64>() - (-0.05_f64).exp_m1()
+        });
+    }
+}
+
+/// From above, the current of the pulse dies in the diode; the branch without current would keep it.
+#[test]
+fn a_pulse_of_no_length_into_a_diode_is_refused() {
+    for diode in [
+        "i' = if t - s < duty { 1 } else { if i > 0 { -1 } else { 0 } };",
+        "i' = if t - s < duty { 1 } else { -on * i }; when i < 0 { i = 0; on = 0; }",
+    ] {
+        let text = format!(
+            "param duty = 0; state i = 0, s = 0, on = 1; s' = 0; on' = 0; at 0 every 1 {{ s = t; }} {diode}"
+        );
+        let error = AnyModel::parse(&text)
+            .unwrap()
+            .sensitivities(&["duty"], &[2.5], tolerance())
+            .unwrap_err();
+        assert_says(&error, &["a duration of zero", "slightly positive"]);
+    }
+}
+
+#[test]
+fn a_lag_of_zero_comes_after_the_events_of_the_start() {
+    let text = "param lag = 0, length = 0.5; state x = 0, a = 0; a' = 0; at 0 { a = length; }
+        x' = (if t > lag && t < lag + a { 1 } else { 0 }) - x;";
+    check(text, 2.0, |p| p[1].exp_m1() * (p[0] - 2.0).exp());
+}
+
+#[test]
+fn a_lag_counts_from_its_own_event_and_not_from_one_beside_it() {
+    for events in [
+        "at a { s = t; } at b { y += 1; }",
+        "at b { y += 1; } at a { s = t; }",
+        "at a { s = t; } at b { y = 1; wait = lag; }",
+    ] {
+        let text = format!(
+            "param lag = 0, a = 1, b = 1; state x = 0, y = 0, s = 9, wait = lag; y' = 0; s' = 0; wait' = 0; {events}
+            x' = y + (if t - s >= wait {{ 3 }} else {{ 0 }}) - x;"
+        );
+        check(&text, 2.0, |p| -3.0 * (p[0] + p[1] - 2.0).exp_m1() - (p[2] - 2.0).exp_m1());
+    }
+}
+
+#[test]
+fn a_lag_that_would_set_off_another_switch_is_refused() {
+    for source in ["0 = z - if t >= lag { 1 } else { 0 };", "0 = z - if t > lag { 1 } else { 0 };"]
+    {
+        let text = format!(
+            "param lag = 0; state c = 0, z = 0; {source}\nc' = if z > 0.5 {{ 1 }} else {{ 0 }};"
+        );
+        let model = AnyModel::parse(&text).unwrap();
+        let error = model.sensitivities(&["lag"], &[1.0], tolerance()).unwrap_err();
+        assert_says(&error, &["line 1 has a lag", "condition on line 2"]);
+    }
+}
+
+/// The controller asks for a duty of zero in two periods, and then for `gain`.
+#[test]
+fn a_pulse_that_stays_of_no_length_is_no_obstacle() {
+    let text = "param gain = 0.2; state q = 0, i = 0, s = 0, duty = 0; s' = 0; duty' = 0; q' = i;
+        at 0 every 1 { s = t; duty = max(0, gain * (t - 1.5) * 2); }
+        i' = if t - s < duty { 1 } else { if i > 0 { -1 } else { 0 } };";
+    check(text, 2.9, |p| p[0] * p[0]);
+}
