@@ -50,7 +50,7 @@ pub use simi_core::{ndarray, num_complex, num_traits, typenum};
 #[cfg(feature = "model")]
 pub use simi_model::{
     AnyModel, Differentiation, Estimated, LinearModel, Model, ModelProblem, Parametric,
-    Sensitivities, Simulation, model, solve_to_accuracy,
+    Sensitivities, Simulation, SteadyState, model, solve_to_accuracy,
 };
 #[cfg(all(feature = "pde", not(feature = "problems")))]
 #[doc(inline)]

@@ -20,7 +20,7 @@ pub use accuracy::{Estimated, solve_to_accuracy};
 pub use any::AnyModel;
 pub use model::{LinearModel, Model};
 pub use problem::ModelProblem;
-pub use sensitivity::{Differentiation, Parametric, Sensitivities};
+pub use sensitivity::{Differentiation, Parametric, Sensitivities, SteadyState};
 pub use simulation::Simulation;
 
 /// What the macro expands to. It is not part of the interface.

@@ -253,7 +253,9 @@ pub trait Model: Declared + Clone + Send + Sync + 'static {
         &self,
         tolerance: impl Into<Tolerance<f64, Option<Self::State>>>,
     ) -> Result<Self::State, Error> {
-        Ok(state::<Self>(self.by(&[])?.steady_state(on_vectors(tolerance.into()))?.0))
+        Ok(state::<Self>(
+            self.by(&[])?.steady_state(on_vectors(tolerance.into()))?.state().to_vec(),
+        ))
     }
 
     /// The model, for derivatives by the parameters of these `names`. The code for those is made once, and shared by all clones.

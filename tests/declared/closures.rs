@@ -86,3 +86,17 @@ fn differences_find_the_scale_on_which_a_function_bends() {
     let found = inhibited.sensitivities(&[0.0], &[1.0], Tolerance::new(1e-8, 1e-10)).unwrap();
     assert_near(found.derivatives()[[0, 0, 0]], 1e9 * (-1.0_f64).exp(), 1e3);
 }
+
+#[test]
+fn a_limit_on_the_step_finds_a_narrow_pulse() {
+    let pulse = Parametric::<Rates>::new(
+        |_| vec![1.0],
+        |t, _, p, f| f[0] = p[0] * (-(t - 617.0).powi(2)).exp(),
+    );
+    check(
+        &pulse.with_limits(Limits::new().max_step(0.5)),
+        &[2.0],
+        1e3,
+        &[std::f64::consts::PI.sqrt()],
+    );
+}

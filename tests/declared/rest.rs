@@ -41,12 +41,13 @@ fn the_rest_is_the_one_that_the_solution_reaches() {
 #[test]
 fn a_rest_keeps_its_totals_and_so_do_its_derivatives() {
     let text = "param on = 1e5, off = 3e3, total = 2; state a = total, b = 0; a' = off * b - on * a; b' = on * a - off * b;";
-    let (state, derivatives) = AnyModel::parse(text)
+    let rest = AnyModel::parse(text)
         .unwrap()
         .by(&["on", "total"])
         .unwrap()
         .steady_state(tolerance())
         .unwrap();
+    let (state, derivatives) = (rest.state(), rest.derivatives());
     let share = 3e3 / 1.03e5;
     assert_near(state[0], 2.0 * share, 1e-7);
     assert_near(derivatives[[0, 0]], -2.0 * share / 1.03e5, 1e-12);
@@ -54,18 +55,26 @@ fn a_rest_keeps_its_totals_and_so_do_its_derivatives() {
 
     // The final size of an epidemic obeys ln(s / s₀) = r (s - 1), though no linear total sets it.
     let text = "param r = 2; state s = 0.99, i = 0.01; s' = -r * s * i; i' = r * s * i - i;";
-    let (state, derivatives) =
+    let rest =
         AnyModel::parse(text).unwrap().by(&["r"]).unwrap().steady_state(tolerance()).unwrap();
     let s = (0..200).fold(0.0, |s: f64, _| 0.99 * (2.0 * (s - 1.0)).exp());
-    assert_near(state[0], s, 1e-6 * s);
-    assert_near(derivatives[[0, 0]], (s - 1.0) / (1.0 / s - 2.0), 1e-6);
+    assert_near(rest.state()[0], s, 1e-6 * s);
+    assert_near(rest.derivatives()[[0, 0]], (s - 1.0) / (1.0 / s - 2.0), 1e-6);
 
     let from_rest = AnyModel::parse("param a = 0; state x = 0; x' = a - 1e-6 * x;").unwrap();
     assert_near(
-        from_rest.by(&["a"]).unwrap().steady_state(tolerance()).unwrap().1[[0, 0]],
+        from_rest.by(&["a"]).unwrap().steady_state(tolerance()).unwrap().derivatives()[[0, 0]],
         1e6,
         1.0,
     );
+}
+
+#[test]
+fn a_light_damping_comes_to_rest_if_it_is_given_the_steps() {
+    let model = AnyModel::parse("state x = 0, v = 0; x' = v; v' = 2 - x - 4e-4 * v;").unwrap();
+    assert_says(&model.steady_state(tolerance()).unwrap_err(), &["still oscillates"]);
+    let rest = model.by(&[]).unwrap().with_steps_to_rest(10_000_000).steady_state(tolerance());
+    assert_near(rest.unwrap().state()[0], 2.0, 2e-6);
 }
 
 #[test]

@@ -11,10 +11,10 @@ use super::jump::{Jump, Map, Source};
 use super::linear::no_derivative;
 use super::{AnyTolerance, Memory, Sensitivities, allowed, check_times, of_solution};
 use crate::simulation::just_after;
-use crate::simulation::usual_run;
+
 use simi_core::ndarray::{Array2, ArrayViewMut2};
 use simi_core::{
-    Adaptive, Error, LinearSplit, Ode, Outcome, ProblemError, Stats, Tolerance, Trajectory,
+    Adaptive, Error, Limits, LinearSplit, Ode, Outcome, ProblemError, Stats, Tolerance, Trajectory,
 };
 use simi_symbolic::Pencil;
 use std::sync::Arc;
@@ -44,6 +44,7 @@ pub struct Parametric<'f, F> {
     derivatives: Option<Derivatives<'f>>,
     mass: Option<Array2<f64>>,
     discontinuities: Vec<f64>,
+    limits: Limits,
     memory: Memory,
 }
 
@@ -56,6 +57,7 @@ impl<'f, O: Outcome, F: Fn(f64, &[f64], &[f64], &mut [f64]) -> O> Parametric<'f,
             derivatives: None,
             mass: None,
             discontinuities: Vec::new(),
+            limits: Limits::new().sixth_order(),
             memory: Memory::DEFAULT,
         }
     }
@@ -82,6 +84,11 @@ impl<'f, O: Outcome, F: Fn(f64, &[f64], &[f64], &mut [f64]) -> O> Parametric<'f,
         let mut discontinuities = Vec::from_iter(times);
         discontinuities.sort_by(f64::total_cmp);
         Self { discontinuities, ..self }
+    }
+
+    /// Those of the run of the solution, in place of `Limits::new().sixth_order()`: a `max_step` for a narrow pulse, say.
+    pub fn with_limits(self, limits: Limits) -> Self {
+        Self { limits, ..self }
     }
 
     /// As [`Differentiation::with_memory`](crate::Differentiation::with_memory).
@@ -171,7 +178,8 @@ impl<'f, O: Outcome, F: Fn(f64, &[f64], &[f64], &mut [f64]) -> O> Parametric<'f,
                 mass.indexed_iter().for_each(|(place, &entry)| m[place] = entry)
             })),
         };
-        let run = usual_run(problem, (0.0, u0), of_solution(tolerance, columns))?;
+        let run = Adaptive::new(problem, 0.0, u0, of_solution(tolerance, columns))?
+            .with_limits(self.limits)?;
         let run = run.with_discontinuities(self.discontinuities.iter().copied())?;
 
         let full =

@@ -23,6 +23,7 @@ mod steady;
 
 pub use closures::Parametric;
 pub(crate) use declared::Cache;
+pub use steady::SteadyState;
 
 use crate::accuracy::{Estimated, tighten};
 use crate::any::AnyModel;
@@ -33,7 +34,7 @@ use adjoint::{Adjoint, Cost};
 use course::{Along, scale};
 use declared::{Derived, ModelCourse};
 use forward::{Columns, Forward};
-use simi_core::ndarray::{Array2, Array3, ArrayView1, ArrayView3};
+use simi_core::ndarray::{Array3, ArrayView1, ArrayView3};
 use simi_core::{Adaptive, Error, Outcome, Stats, Tolerance};
 use std::iter::once;
 use std::sync::Arc;
@@ -142,8 +143,8 @@ impl Sensitivities {
 /// use simi_model::{AnyModel, Model};
 ///
 /// let model = AnyModel::parse("param supply = 6, loss = 2; state x = 0; x' = supply - loss * x;")?;
-/// let (rest, derivatives) = model.by(&["loss"])?.steady_state(Tolerance::new(1e-6, 1e-9))?;
-/// assert!((rest[0] - 3.0).abs() < 1e-6 && (derivatives[[0, 0]] + 1.5).abs() < 1e-6);
+/// let rest = model.by(&["loss"])?.steady_state(Tolerance::new(1e-6, 1e-9))?;
+/// assert!((rest.state()[0] - 3.0).abs() < 1e-6 && (rest.derivatives()[[0, 0]] + 1.5).abs() < 1e-6);
 /// # Ok::<(), simi_core::Error>(())
 /// ```
 #[must_use]
@@ -151,6 +152,7 @@ pub struct Differentiation<'f> {
     model: AnyModel,
     derived: Arc<Derived>,
     memory: Memory,
+    steps_to_rest: usize,
     start: Option<Start<'f>>,
 }
 
@@ -171,6 +173,7 @@ impl<'f> Differentiation<'f> {
             derived: Derived::of(model.plan(), &chosen)?,
             model,
             memory: Memory::DEFAULT,
+            steps_to_rest: steady::MAX_STEPS,
             start: None,
         })
     }
@@ -179,6 +182,11 @@ impl<'f> Differentiation<'f> {
     /// It has 32 of those, each as large as an integrator, and 32 more for every 16 times that the run is longer than fits.
     pub fn with_memory(self, bytes: usize) -> Self {
         Self { memory: Memory(bytes), ..self }
+    }
+
+    /// The steps within which [`steady_state`](Self::steady_state) must come to rest, 200,000 by default.
+    pub fn with_steps_to_rest(self, count: usize) -> Self {
+        Self { steps_to_rest: count, ..self }
     }
 
     /// Has `start(problem, initial, tolerance)` make the run of the solution, from `t = 0`: for a scheme or limits of your own.
@@ -254,16 +262,12 @@ impl<'f> Differentiation<'f> {
         self.adjoint(times, tolerance.into(), &mut |k, u, slope| cost(k, u, slope).into_result())
     }
 
-    /// [`Model::steady_state`](crate::Model::steady_state), with its derivatives by state and parameter. They include what a parameter
-    /// does to a conserved total.
+    /// [`Model::steady_state`](crate::Model::steady_state), with its derivatives. They include what a parameter does to a conserved total.
     ///
     /// # Errors
     ///
     /// As for that, and for [`sensitivities`](Self::sensitivities).
-    pub fn steady_state(
-        &self,
-        tolerance: impl Into<AnyTolerance>,
-    ) -> Result<(Vec<f64>, Array2<f64>), Error> {
+    pub fn steady_state(&self, tolerance: impl Into<AnyTolerance>) -> Result<SteadyState, Error> {
         self.rest(&tolerance.into())
     }
 
@@ -296,12 +300,12 @@ impl<'f> Differentiation<'f> {
         .run(course, self.memory)
     }
 
-    fn rest(&self, tolerance: &AnyTolerance) -> Result<(Vec<f64>, Array2<f64>), Error> {
+    fn rest(&self, tolerance: &AnyTolerance) -> Result<SteadyState, Error> {
         let of_run = steady::tolerance_of_run(tolerance);
         let course = self.course(tolerance, of_run.clone())?;
         let mut evaluator = course.evaluator.clone();
         let along = Along::new(&mut evaluator, course.coefficients.clone());
-        steady::Search::new(course, along, [tolerance, &of_run]).run()
+        steady::Search::new(course, along, [tolerance, &of_run], self.steps_to_rest).run()
     }
 
     /// One under the tolerance `of_run`, for a result that is to meet `tolerance`.

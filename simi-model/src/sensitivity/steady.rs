@@ -9,15 +9,16 @@ use super::declared::ModelCourse;
 use super::forward::Forward;
 use super::linear::Form;
 use super::{AnyTolerance, allowed};
-use simi_core::ndarray::Array2;
+use simi_core::ndarray::{Array2, ArrayView2};
 use simi_core::{Error, ProblemError, Tolerance};
 
 /// The run works to this share of the tolerance, and to an `rtol` of at most the next. Its errors then cannot damp an oscillation
 /// within its steps.
 const SHARE: f64 = 1e-2;
 const LOOSEST: f64 = 1e-8;
-/// The steps within which the solution must come to rest, and those of one stretch.
-const MAX_STEPS: usize = 200_000;
+/// The steps within which the solution must come to rest, unless the user allows others.
+pub(super) const MAX_STEPS: usize = 200_000;
+/// Those of one stretch.
 const STRETCH: usize = 1000;
 /// The run is looked at when it reaches a *horizon*. Each is so many times the one before, up to the last.
 const GROWTH: f64 = 4.0;
@@ -35,6 +36,25 @@ const GROWN: f64 = 1e6;
 
 const UNSTABLE: &str =
     "the derivatives by the parameters do not come to rest, as at a rest that is unstable";
+
+/// A steady state with its derivatives, which [`Differentiation::steady_state`](crate::Differentiation::steady_state) gives.
+#[derive(Debug, Clone, PartialEq)]
+pub struct SteadyState {
+    state: Vec<f64>,
+    derivatives: Array2<f64>,
+}
+
+impl SteadyState {
+    /// The state at rest.
+    pub fn state(&self) -> &[f64] {
+        &self.state
+    }
+
+    /// `∂u/∂p`, by state and parameter.
+    pub fn derivatives(&self) -> ArrayView2<'_, f64> {
+        self.derivatives.view()
+    }
+}
 
 /// That of the run, for a rest that is to meet this `tolerance`.
 pub(super) fn tolerance_of_run(tolerance: &AnyTolerance) -> AnyTolerance {
@@ -66,19 +86,31 @@ pub(super) struct Search<'a> {
     tolerance: AnyTolerance,
     motion: Motion,
     steps: usize,
+    max_steps: usize,
 }
 
 impl<'a> Search<'a> {
     /// With the user's tolerance, and that of the run.
-    pub fn new(course: ModelCourse, along: Along<'a>, [given, of_run]: [&AnyTolerance; 2]) -> Self {
+    pub fn new(
+        course: ModelCourse,
+        along: Along<'a>,
+        [given, of_run]: [&AnyTolerance; 2],
+        max_steps: usize,
+    ) -> Self {
         let motion = Motion::from(course.simulation.run().state());
         let atol = (0..motion.last.len()).map(|i| LEFT[1] * allowed(given, i, 0.0)).collect();
         let tolerance = Tolerance::per_component(LEFT[0] * of_run.weights().relative(), atol);
-        Self { course, forward: Forward::new(along, of_run), tolerance, motion, steps: 0 }
+        Self {
+            course,
+            forward: Forward::new(along, of_run),
+            tolerance,
+            motion,
+            steps: 0,
+            max_steps,
+        }
     }
 
-    /// The state at rest, and its derivatives.
-    pub fn run(mut self) -> Result<(Vec<f64>, Array2<f64>), Error> {
+    pub fn run(mut self) -> Result<SteadyState, Error> {
         let (mut horizon, mut previous) = (0.0, f64::INFINITY);
         while horizon < LAST_HORIZON {
             let block = self.forward.block.clone();
@@ -91,7 +123,7 @@ impl<'a> Search<'a> {
                 let derivatives =
                     Array2::from_shape_vec(shape, self.forward.unscaled(&self.forward.block))
                         .expect("each state has a row");
-                return Ok((self.motion.last, derivatives));
+                return Ok(SteadyState { state: self.motion.last, derivatives });
             }
             previous = distance;
             let first =
@@ -125,7 +157,7 @@ impl<'a> Search<'a> {
             let is_there = stretch.end() == horizon;
             if self.course.is_stopped() {
                 return Err(self.failure("an event has stopped the run".to_owned()));
-            } else if self.steps > MAX_STEPS {
+            } else if self.steps > self.max_steps {
                 return Err(self.restless());
             } else if self.course.coefficients.scales.is_empty() {
                 self.forward.problem.along.enter(stretch);
