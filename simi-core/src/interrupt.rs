@@ -1,6 +1,8 @@
 //! Stopping runs that the caller does not step itself.
 
-use simi_linalg::ProblemError;
+use crate::error::Error;
+use crate::problem::failure::Failure;
+use simi_linalg::{ProblemError, RealScalar};
 use std::cell::Cell;
 
 type Hook = Option<Box<dyn FnMut() -> bool>>;
@@ -18,7 +20,7 @@ impl Drop for Restore {
     }
 }
 
-/// Calls `work`. Every run under a tolerance that it makes on this thread asks `should_stop` before each step, and ends in an
+/// Calls `work`. Every run that it makes on this thread asks `should_stop` before each step on its way to a time, and ends in an
 /// [`Error::Problem`](crate::Error::Problem) once that is true. So a deadline or Ctrl-C reaches into a sensitivity or a steady state.
 ///
 /// ```
@@ -41,11 +43,19 @@ pub fn interruptible<T>(
     work()
 }
 
-/// Fails if the run is to stop.
+/// Whether there is a hook to [`check`].
 #[inline]
-pub(crate) fn check() -> Result<(), ProblemError> {
+pub(crate) fn is_possible() -> bool {
+    HOOK.try_with(|hook| Restore(hook.take()).0.is_some()).unwrap_or(false)
+}
+
+/// Fails if the run, which stands at `t`, is to stop.
+#[inline]
+pub(crate) fn check<R: RealScalar>(t: R) -> Result<(), Error> {
     // It is taken out while it is called, and so may make runs of its own.
     let Ok(Some(hook)) = HOOK.try_with(Cell::take) else { return Ok(()) };
-    let should_stop = Restore(Some(hook)).0.as_mut().is_some_and(|hook| hook());
-    if should_stop { Err(ProblemError::fatal("the run was interrupted")) } else { Ok(()) }
+    if Restore(Some(hook)).0.as_mut().is_some_and(|hook| hook()) {
+        return Err(Failure::from(ProblemError::fatal("the run was interrupted")).at(t));
+    }
+    Ok(())
 }

@@ -160,3 +160,17 @@ fn the_rectifier_charges_and_decays() {
     assert!((8.0..9.3).contains(&states[0][0]));
     assert_near(states[1][0], states[0][0] * (-0.1_f64).exp(), 1e-4);
 }
+
+/// The current starts from zero as ten times a difference of two voltages, whose rounding is near `atol`.
+#[test]
+fn a_constraint_that_amplifies_rounding_does_not_hold_the_run() {
+    let rectifier = "state v = 0, i = 0, on = 1; on' = 0; let u = 5 * sin(6 * t); v' = i - v / 2;
+        0 = if on > 0 { u - v - 0.1 * i } else { i }; when i < 0 { on = 0; } when u > v { on = 1; }";
+    for rtol in [1e-10, 1e-11, 1e-12] {
+        let found = solved(rectifier, &[5.0], [rtol, 1e-3 * rtol]).unwrap();
+        // From the closed forms of the two phases, joined at their roots.
+        assert_near(found[0][0], 3.430_514_234_151_778, 300.0 * rtol);
+    }
+    // By then that of the time is the larger.
+    assert_near(solved(rectifier, &[100.0], [1e-8, 1e-11]).unwrap()[0][0], 3.975_692_461_686, 3e-6);
+}

@@ -330,3 +330,30 @@ fn many_outputs_within_rounding_of_each_other_move_the_state_too() {
     (1..=2500_u16).for_each(|k| run.advance_to(1000.0 + f32::from(k) * 4e-4).unwrap());
     assert!((run.state() - 1.0).abs() < 1e-3, "{}", run.state());
 }
+
+#[test]
+fn an_interrupted_run_goes_on_as_if_it_had_not_been() {
+    let start = || {
+        let problem = Ode::new(&1.0_f64, |t, u, f| *f = t.cos() - u * u);
+        Integrator::new(ExBdf3, problem, 0.0, 1.0, 0.125).unwrap()
+    };
+    let after_ten_steps = || {
+        let mut asked = 0;
+        move || {
+            asked += 1;
+            asked > 10
+        }
+    };
+    let [mut whole, mut advanced, mut recorded] = [(); 3].map(|()| start());
+    whole.advance_to(4.0).unwrap();
+    let errors = [
+        simi::interruptible(after_ten_steps(), || advanced.advance_to(4.0)).unwrap_err(),
+        simi::interruptible(after_ten_steps(), || recorded.solve_at(&[2.0, 4.0])).unwrap_err(),
+    ];
+    for (error, mut run) in errors.into_iter().zip([advanced, recorded]) {
+        assert!(error.to_string().contains("interrupted"), "{error}");
+        assert_eq!(run.time(), 1.25);
+        run.advance_to(4.0).unwrap();
+        assert_eq!(run.state(), whole.state());
+    }
+}

@@ -28,6 +28,8 @@ pub(super) enum Progress {
     /// It may yet arrive.
     Slow {
         is_struggling: bool,
+        /// It would not at its present pace.
+        is_hopeless: bool,
     },
     /// The solution has long been pressing through a bound.
     Pinned,
@@ -98,7 +100,10 @@ fn since_mark<V: Vector>(
     if is_held && system.norm(&mark.state, u) * system.size.sqrt() <= WINDOW as f64 {
         if control.pinned > 0 { Progress::Pinned } else { Progress::Stalled }
     } else if control.taken % SLOW.0 == SLOW.0 - 1 {
-        Progress::Slow { is_struggling: STRUGGLING * rejected > WINDOW }
+        Progress::Slow {
+            is_struggling: STRUGGLING * rejected > WINDOW,
+            is_hopeless: is_hopeless(left, pace),
+        }
     } else {
         Progress::Fair
     }

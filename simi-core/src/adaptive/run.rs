@@ -32,7 +32,7 @@ pub(super) const INLINE_LEVELS: usize = MAX_ORDER + 1;
 /// and more is not the error of a step.
 const RESETTLING: RangeInclusive<f64> = 1e-4..=3.0;
 
-/// The tolerances that `atol` may be raised by. Less cannot be what holds a run, and more is a constraint that turns singular.
+/// The tolerances that `atol` may be raised by. Less cannot be what holds a run, and more would leave little of what was asked for.
 const RAISING: RangeInclusive<f64> = 2.0..=1e4;
 
 /// The states that a run keeps, with this scheme or with none.
@@ -216,13 +216,21 @@ impl<V: Vector> Run<V> {
             return false;
         }
         self.corrector.reuse.forget_matrix();
-        let constraints =
-            Consistency::new(system.equations(), (t, u), self.clock.first_gamma(t), None);
-        let Some(mut floor) = constraints.prepared(f64::INFINITY).map(Consistency::rounding) else {
-            return false;
+        let roundings = Real::<V>::of(LEAST_RTOL);
+        let span = Float::abs(t) * roundings * Real::<V>::precision();
+        let near = self.clock.clear_of_breaks(t - span * self.clock.direction);
+        let mut measure = |at: &V| {
+            let constraints =
+                Consistency::new(system.equations(), (t, at), self.clock.first_gamma(t), None);
+            let floor = constraints.prepared(f64::INFINITY)?.rounding(roundings, near)?;
+            Some((system.norm(&floor, u) * system.size.sqrt(), floor))
         };
-        floor.blend(RealScalar::of(LEAST_RTOL), []);
-        let is_cause = RAISING.contains(&(system.norm(&floor, u) * system.size.sqrt()));
+        let Some((size, mut floor)) = measure(u) else { return false };
+        // Where a constraint turns singular it amplifies only in passing, and `atol` would stay raised.
+        let mut beside = u.clone();
+        beside.blend(One::one(), [(RealScalar::of(*RAISING.end()), &floor)]);
+        let is_cause = RAISING.contains(&size)
+            && measure(&beside).is_some_and(|(there, _)| there > 0.5 * size);
         if is_cause {
             let mut tolerance = system.tolerance.given.clone();
             tolerance

@@ -27,7 +27,7 @@ pub(super) const DEFAULT_MAX_STEPS: u64 = 1_000_000;
 ///
 /// With `rtol = 0` the tolerance is absolute, down to 64 rounding errors of each unknown. With
 /// `atol = 0` it is relative, which an unknown that starts from zero may not be able to meet. Where constraints amplify rounding
-/// beyond `atol`, and a run would fail for that, it is raised to 64 times that rounding.
+/// beyond `atol`, and a run would fail or crawl for that, it is raised to 64 times that rounding.
 /// The values are checked by [`Adaptive::new`](crate::Adaptive::new).
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub struct Tolerance<R = f64, A = ()> {

@@ -66,8 +66,8 @@ impl<V: Vector> Run<V> {
         };
         let mut may_lengthen = true;
         let outcome = loop {
-            if let Err(cause) = interrupt::check() {
-                break Err(Failure::from(cause).at(self.clock.time));
+            if let Err(error) = interrupt::check(self.clock.time) {
+                break Err(error);
             }
             match self.step(system, &mut control, opening.take(), goal) {
                 Ok(()) if stride == Stride::OneStep || goal == Some(self.clock.time) => {
@@ -179,7 +179,11 @@ impl<V: Vector> Run<V> {
     ) -> Result<(), Halt> {
         match progress::review(self, system, control, goal) {
             Progress::Fair => Ok(()),
-            Progress::Slow { is_struggling } => {
+            Progress::Slow { is_struggling, is_hopeless } => {
+                if is_hopeless && system.has_mass && self.admit_rounding(system) {
+                    *control = first_step::begin(self, system, goal)?.0.after(control);
+                }
+
                 Ok(Diagnosis { run: self, system, control, goal }.check_band(is_struggling)?)
             }
             Progress::Pinned => {

@@ -8,6 +8,7 @@ use super::system::{Counted, System};
 use crate::drive::{Constraints, Driven};
 use crate::error::Error;
 use crate::history::Polynomial;
+use crate::interrupt;
 use crate::mass::{Consistency, Equations};
 use crate::problem::failure::{admit, finite};
 use crate::scheme::{SchemeLike, Storage};
@@ -96,6 +97,7 @@ impl<V: Vector, S: SchemeLike, M: Storage, F: System<State = V>> Driven<V> for E
     }
 
     fn step_towards(&mut self, t: Real<V>) -> Result<(), Error> {
+        interrupt::check(self.time)?;
         // The last time that there is stands for no end, and has no place on the grid.
         if self.grid.beyond(t, Zero::zero()) == Float::max_value() {
             return self.step_minding_breaks();

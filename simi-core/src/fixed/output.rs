@@ -6,6 +6,7 @@ use super::phase::{Landing, Route, Side, Uneven};
 use super::start_up::{StartUp, bdf_step};
 use super::system::System;
 use crate::error::Error;
+use crate::interrupt;
 use crate::problem::failure::{Failure, finite};
 use crate::scheme::{SchemeLike, Storage};
 use num_traits::Zero;
@@ -91,7 +92,11 @@ impl<V: Vector, S: SchemeLike, M: Storage, F: System<State = V>> Engine<S, M, F>
         if self.side.is_some() && self.grid.index < place.index() {
             self.leave_side()?;
         }
+        let is_interruptible = interrupt::is_possible();
         while self.grid.index < place.index() {
+            if is_interruptible {
+                interrupt::check(self.time)?;
+            }
             self.advance()?;
         }
         self.land(place, t)

@@ -98,10 +98,18 @@ impl<'a, V: Vector> Consistency<'a, V> {
             .for_each(|&test| Scale::of_tolerance(&self.point, test).write_units(&mut self.units));
     }
 
-    /// The rounding that the equations pass on to each unknown, if there is no tolerance.
-    pub fn rounding(mut self) -> V {
-        self.units.blend(Float::sqrt(Real::<V>::precision()), []);
-        self.units
+    /// What so many `roundings` of the equations' terms pass on to each unknown, if there is no tolerance. The time counts as one of
+    /// those: `near` is as many of its roundings away.
+    pub fn rounding(mut self, roundings: Real<V>, near: Real<V>) -> Option<V> {
+        let mut moved = self.force.zeros_like();
+        self.equations.force_at(near, &self.point, &mut moved).ok()?;
+        moved.blend(self.gamma, [(-self.gamma, &self.force)]);
+        self.solve(&mut moved).ok()?;
+        let share = roundings * Float::sqrt(Real::<V>::precision());
+        moved.update_elements([&self.units], move |moved, [unit]| {
+            Scalar::from_real(moved.l1_norm() + share * unit.re())
+        });
+        Some(moved)
     }
 
     /// That of the last matrix.
