@@ -152,6 +152,12 @@ fn helps(claim: &Claim, written: &Written, needed: usize, slip: Option<Slip>) ->
         Some(Slip::Sign) => return vec![SIGN.into()],
         Some(Slip::OldestFirst) => return vec![ORDER.into()],
         Some(Slip::SignAndOldestFirst) => return vec![ORDER.into(), format!("also, {SIGN}")],
+        Some(Slip::Unnormalised(sum)) => {
+            return vec![format!(
+                "the new level must have the weight 1: divide `alpha` by {sum} and the betas by {}, or write `rho` and `sigma`",
+                sum.abs()
+            )];
+        }
         Some(Slip::Coefficient(place, value)) => Some(format!("{place} = {value}")),
         Some(Slip::Weights(fitted)) => {
             let beta: Vec<_> = fitted.beta().iter().map(ToString::to_string).collect();

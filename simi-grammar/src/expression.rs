@@ -81,7 +81,16 @@ impl Scope {
         }
         match rest.first() {
             Some(token) => {
-                Err(Error::new(token.span(), "expected `+`, `-`, `*`, `/`, `^` or a comma"))
+                let help = match token {
+                    TokenTree::Ident(name) if VARIABLE.contains(&&*name.to_string()) => {
+                        format!("\nhelp: a product needs its sign, as in `3/2 * {name}`")
+                    }
+                    _ => String::new(),
+                };
+                Err(Error::new(
+                    token.span(),
+                    format!("expected `+`, `-`, `*`, `/`, `^` or a comma{help}"),
+                ))
             }
             None => Ok(sum),
         }

@@ -1,7 +1,7 @@
 //! The search for the usual mistake behind a missed order.
 
 use crate::claim::{Claim, Table, Written};
-use num_traits::Zero;
+use num_traits::{Signed, Zero};
 use simi_exact::{Coefficient, Formula, Rational, Tolerance};
 
 /// A mistake whose undoing gives a formula the order that it needs.
@@ -9,6 +9,8 @@ pub enum Slip {
     Sign,
     OldestFirst,
     SignAndOldestFirst,
+    /// With the sum of `alpha`, whose size is the weight that the new level was given.
+    Unnormalised(Rational),
     /// With the value that it should have.
     Coefficient(Coefficient, Rational),
     Rounded,
@@ -30,12 +32,23 @@ pub fn find(claim: &Claim, written: &Written, table: &Table, needed: usize) -> O
             || mends(&reversed(alpha, 0), beta)
             || mends(alpha, &reversed(beta, 0))
     };
+    let sum: Rational = alpha.iter().sum();
+    let normalised = || {
+        let over = |list: &[Rational], by: Rational| list.iter().map(|x| x / &by).collect();
+        Formula::new(
+            over(alpha, sum.clone()),
+            over(beta, sum.abs()),
+            written.formula.beta_new() / sum.abs(),
+        )
+    };
     if mends(&negated, beta) {
         Some(Slip::Sign)
     } else if oldest_first(alpha) {
         Some(Slip::OldestFirst)
     } else if oldest_first(&negated) {
         Some(Slip::SignAndOldestFirst)
+    } else if !sum.is_zero() && normalised().order(&claim.tolerance) >= Some(needed) {
+        Some(Slip::Unnormalised(sum))
     } else if let Some((place, value)) = written.formula.repair(needed, &claim.tolerance) {
         Some(Slip::Coefficient(place, value))
     } else if digits_held(claim, written).is_some() {

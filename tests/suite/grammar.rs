@@ -103,3 +103,18 @@ fn it_expands_inside_a_function_whatever_names_are_in_scope() {
     renamed::scheme! { struct Local { order: 2, predictor: adams_bashforth(2), corrector: bdf(2) } }
     assert_eq!(Local::DESCRIPTOR.name(), "Local");
 }
+
+#[test]
+fn a_formula_as_it_is_printed_gets_its_cure() {
+    for (corrector, cure) in [
+        ("rho: 3/2 z^2 - 2 z + 1/2, sigma: z^2", "`3/2 * z`"),
+        ("alpha: [4, -1], beta_new: 2", "divide `alpha` by 3 and the betas by 3"),
+        ("alpha: [-2, 1/2], beta_new: 1", "divide `alpha` by -3/2 and the betas by 3/2"),
+    ] {
+        let text = format!(
+            "struct A {{ order: 2, predictor: extrapolation(2), corrector: {{ {corrector} }} }}"
+        );
+        let error = text.parse::<AnyScheme>().unwrap_err().to_string();
+        assert!(error.contains(cure), "{error}");
+    }
+}
