@@ -1,12 +1,13 @@
 //! Reaction-diffusion systems, with the reaction given node by node.
 
 use crate::grid::Grid;
-use crate::state::{ACCURACY, State};
+use crate::state::State;
 use crate::stencil::{Accuracy, Stencil, fits};
 use simi_core::{
     Circulant, Contiguous, Error, Krylov, Linear, LinearSplit, Matrix, ProblemError, SolverWork,
     Stage, kernel, solve_block,
 };
+use simi_linalg::judge::ACCURACY;
 use std::array::from_fn;
 use std::marker::PhantomData;
 use std::sync::Arc;

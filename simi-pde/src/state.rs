@@ -1,10 +1,7 @@
-//! Shorthands for the operations of [`Vector`], and what [`Stage`](simi_core::Stage) asks of a solve.
+//! Shorthands for the operations of [`Vector`].
 
 use simi_core::Vector;
 use simi_core::kernel::fold_blocks;
-
-/// The share of a stage's [accuracy](simi_core::Stage::accuracy) that a solve may leave: the twentieth that is documented there.
-pub(crate) const ACCURACY: f64 = 0.05;
 
 pub(crate) trait State: Vector<Scalar = f64> {
     /// `self = keep * self + Σ c x`.

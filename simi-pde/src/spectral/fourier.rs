@@ -144,29 +144,29 @@ impl<const D: usize, T: Sample> Fourier<D, T> {
     ///
     /// A value is not finite; or the field is real, and `of(-k)` is not the conjugate of `of(k)`.
     pub fn symbol<S: Into<C>>(&self, mut of: impl FnMut([f64; D]) -> S) -> Result<Symbol, Error> {
-        Self::check_symbol(self.wavenumbers(), &mut |k| of(k).into())?;
+        let values = Vec::from_iter(self.wavenumbers().map(|k| (k, of(k).into())));
+        Self::check_symbol(&values, &mut |k| of(k).into())?;
         // The real transform sees to its last axis itself.
         let (shape, signed) = (self.grid.shape(), D - usize::from(T::IS_REAL));
         let mut meant = Vec::new();
-        let mean = |mode| {
+        let mean = |(mode, (k, value))| {
             let index = self.index(mode);
             meant.clear();
-            meant.push(self.wavenumber(index));
+            meant.push(k);
             for axis in (0..signed).filter(|&axis| 2 * index[axis] == shape[axis]) {
                 meant.extend_from_within(..);
                 let half = meant.len() / 2;
-                meant[half..].iter_mut().for_each(|k| k[axis] = -k[axis]);
+                meant[half..].iter_mut().for_each(|k: &mut [f64; D]| k[axis] = -k[axis]);
             }
-            meant.iter().map(|&k| of(k).into()).sum::<C>() / meant.len() as f64
+            meant[1..].iter().fold(value, |sum: C, &k| sum + of(k).into()) / meant.len() as f64
         };
-        Ok((0..self.modes()).map(mean).collect())
+        Ok(values.into_iter().enumerate().map(mean).collect())
     }
 
     fn check_symbol(
-        wavenumbers: impl Iterator<Item = [f64; D]>,
+        values: &[([f64; D], C)],
         of: &mut dyn FnMut([f64; D]) -> C,
     ) -> Result<(), Error> {
-        let values = Vec::from_iter(wavenumbers.map(|k| (k, of(k))));
         if let Some((k, value)) = values.iter().find(|(_, value)| !value.is_finite()) {
             return Err(Error::invalid("of", format_args!("the symbol is {value} at k = {k:?}")));
         }

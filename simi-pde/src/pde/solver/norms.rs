@@ -1,7 +1,7 @@
 //! How a solve measures its vectors, and what it aims at.
 
 use crate::pde::sweeps::{magnitude, ranges, total};
-use crate::state::ACCURACY;
+use simi_linalg::judge::ACCURACY;
 use simi_linalg::multigrid::Ring;
 use simi_linalg::precision::Precision;
 use std::array::from_fn;
