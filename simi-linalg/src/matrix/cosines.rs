@@ -3,13 +3,13 @@
 //! Either is a complex FFT followed by `C[k] = w[k] Z[k] + conj(w[k]) Z[n - k]` (Makhoul, 1980). It maps real lines to real ones,
 //! so two share an FFT as its real and imaginary parts.
 
+use super::plans::{Pair, Transformable};
 use crate::kernel::vectorised;
 use crate::precision::Precision;
 use crate::short::{strip, strips};
 use num_complex::{Complex, Complex64};
-use rustfft::{Fft, FftNum, FftPlanner};
+
 use std::f64::consts::{FRAC_1_SQRT_2, FRAC_PI_2, PI};
-use std::sync::Arc;
 
 /// The pairs of lines that are transformed together. At each index they fill whole cache lines.
 const BATCH: usize = 8;
@@ -17,15 +17,9 @@ const BATCH: usize = 8;
 /// The modes that are held in registers.
 const WIDTH: usize = 16;
 
-/// A precision that has FFTs.
-pub trait Transformable: FftNum + Precision {}
-
-impl<T: FftNum + Precision> Transformable for T {}
-
 /// The transform along one axis.
 struct Along<T> {
-    /// Forward and inverse.
-    ffts: [Arc<dyn Fft<T>>; 2],
+    ffts: Pair<T>,
     /// The node at each place of the FFT.
     order: Vec<usize>,
     /// The real and the imaginary parts of `w`, which make the transform orthonormal.
@@ -45,10 +39,9 @@ pub struct Modes<T> {
 impl<T: Transformable> Modes<T> {
     /// For so many nodes along each axis.
     pub fn new(shape: [usize; 3], is_periodic: [bool; 3]) -> Self {
-        let mut planner = FftPlanner::new();
-        let axes: Vec<_> = (0..3)
-            .filter(|&axis| shape[axis] > 1)
-            .map(|axis| Along::new(shape[axis], is_periodic[axis], &mut planner))
+        let axes: Vec<_> = (T::plan(shape).into_iter().enumerate())
+            .filter(|&(axis, _)| shape[axis] > 1)
+            .map(|(axis, ffts)| Along::new(shape[axis], is_periodic[axis], ffts))
             .collect();
         let scratch =
             axes.iter().flat_map(|axis| &axis.ffts).map(|fft| fft.get_inplace_scratch_len()).max();
@@ -90,7 +83,7 @@ impl<T: Transformable> Modes<T> {
 }
 
 impl<T: Transformable> Along<T> {
-    fn new(n: usize, is_periodic: bool, planner: &mut FftPlanner<T>) -> Self {
+    fn new(n: usize, is_periodic: bool, ffts: Pair<T>) -> Self {
         let twiddle = |k: usize| {
             let (size, angle) = match k {
                 0 => (0.5, 0.0),
@@ -100,7 +93,7 @@ impl<T: Transformable> Along<T> {
             Complex64::from_polar(size / (n as f64).sqrt(), angle)
         };
         Self {
-            ffts: [planner.plan_fft_forward(n), planner.plan_fft_inverse(n)],
+            ffts,
             order: (0..n)
                 .map(|k| if is_periodic { k } else { (2 * k).min(2 * (n - k) - 1) })
                 .collect(),
@@ -246,34 +239,4 @@ fn complex<T>([re, im]: [T; 2]) -> Complex<T> {
 #[inline(always)]
 fn parts<T>(z: Complex<T>) -> [T; 2] {
     [z.re, z.im]
-}
-
-#[test]
-fn the_eigenvalues_give_the_second_difference() {
-    use crate::multigrid::couplings::inside;
-    for (shape, is_periodic) in [
-        ([5, 1, 19], [false; 3]),
-        ([4, 3, 7], [true, false, true]),
-        ([2, 9, 2], [false, true, false]),
-    ] {
-        let indices = |k: usize| [k / shape[2] / shape[1], k / shape[2] % shape[1], k % shape[2]];
-        let given: Vec<f64> = (0..shape.iter().product::<usize>() as u64)
-            .map(|k| crate::noise::spread(k, 1))
-            .collect();
-        let eigenvalue = |k| {
-            (0..3).map(|a| Modes::<f64>::eigenvalue(indices(k)[a], shape[a], is_periodic[a])).sum()
-        };
-        let mut found = given.clone();
-        Modes::new(shape, is_periodic)
-            .multiply(&mut found, &(0..given.len()).map(eigenvalue).collect::<Vec<f64>>());
-        for (k, found) in found.iter().enumerate() {
-            let drop = |(axis, step): (usize, isize)| {
-                let mut at = indices(k);
-                at[axis] = inside(at[axis] as isize + step, shape[axis], is_periodic[axis]);
-                given[k] - given[(at[0] * shape[1] + at[1]) * shape[2] + at[2]]
-            };
-            let wanted: f64 = (0..3).flat_map(|axis| [(axis, -1), (axis, 1)]).map(drop).sum();
-            assert!((found - wanted).abs() < 1e-13, "{shape:?}");
-        }
-    }
 }

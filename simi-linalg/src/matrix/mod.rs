@@ -28,6 +28,8 @@ mod narrow_lu;
 #[cfg(feature = "faer")]
 mod panels;
 mod pencil;
+#[cfg(feature = "fft")]
+mod plans;
 mod product;
 mod refinement;
 mod sign;
@@ -45,10 +47,12 @@ pub use blocks::{Blocks, solve_block};
 #[cfg(feature = "fft")]
 pub use circulant::Circulant;
 #[cfg(feature = "fft")]
-pub use cosines::{Modes, Transformable};
+pub use cosines::Modes;
 pub use dense::Dense;
 pub use diagonal::Diagonal;
 pub use fillable::{Fillable, InBand, InPattern, Layout, SealedLayout, Structure};
+#[cfg(feature = "fft")]
+pub use plans::Transformable;
 pub use sign::Sign;
 #[cfg(feature = "faer")]
 pub use sparse::Sparse;

@@ -5,22 +5,21 @@
 //! to one wavenumber of that axis is contiguous. Each such slab is then transformed, divided and
 //! transformed back while it is in the cache. Two real lines share one complex transform.
 
+use super::plans::{Pair, Transformable};
 use super::{narrow, widen};
 use crate::kernel::vectorised;
 use crate::precision::Precision;
+
 use crate::scalar::{Scalar, is_complex};
 use num_complex::Complex;
 use num_traits::Zero;
-use rustfft::{Fft, FftNum, FftPlanner};
-use std::sync::Arc;
 
 #[derive(Clone)]
 pub(super) struct Transform<F> {
     shape: [usize; 3],
     /// The wavenumbers kept along the last axis: half of them for real data.
     kept: usize,
-    /// Forward and inverse, for each axis.
-    transforms: [[Arc<dyn Fft<F>>; 2]; 3],
+    transforms: [Pair<F>; 3],
 }
 
 #[derive(Clone, Default)]
@@ -39,14 +38,12 @@ pub(super) struct Symbol<'a> {
     pub gamma: f64,
 }
 
-impl<F: Precision + FftNum> Transform<F> {
+impl<F: Transformable> Transform<F> {
     /// The lines transformed together. Their entries of one wavenumber fill whole cache lines.
     const BATCH: usize = 32 / size_of::<F>();
 
     pub fn new(shape: [usize; 3], kept: usize) -> Self {
-        let mut planner = FftPlanner::new();
-        let transforms = shape.map(|n| [planner.plan_fft_forward(n), planner.plan_fft_inverse(n)]);
-        Self { shape, kept, transforms }
+        Self { shape, kept, transforms: F::plan(shape) }
     }
 
     fn slab(&self) -> usize {
