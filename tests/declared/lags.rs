@@ -65,7 +65,7 @@ fn a_pulse_of_no_length_into_a_diode_is_refused() {
             .unwrap()
             .sensitivities(&["duty"], &[2.5], tolerance())
             .unwrap_err();
-        assert_says(&error, &["a duration of zero", "slightly positive"]);
+        assert_says(&error, &["their order matters", "slightly off"]);
     }
 }
 
@@ -92,16 +92,75 @@ fn a_lag_counts_from_its_own_event_and_not_from_one_beside_it() {
 }
 
 #[test]
-fn a_lag_that_would_set_off_another_switch_is_refused() {
-    for source in ["0 = z - if t >= lag { 1 } else { 0 };", "0 = z - if t > lag { 1 } else { 0 };"]
-    {
-        let text = format!(
-            "param lag = 0; state c = 0, z = 0; {source}\nc' = if z > 0.5 {{ 1 }} else {{ 0 }};"
-        );
-        let model = AnyModel::parse(&text).unwrap();
-        let error = model.sensitivities(&["lag"], &[1.0], tolerance()).unwrap_err();
-        assert_says(&error, &["line 1 has a lag", "condition on line 2"]);
+fn what_follows_from_a_lag_moves_with_it_or_is_refused() {
+    let doses = "state c = 0, due = 1e9; due' = 0; c' = -c; at 0 every 12 { due = t + lag; }";
+    let source = "state c = 0, z = 0; c' = if z > 0.5 { 1 } else { 0 };";
+    check(&format!("param lag = 0; {doses} when t > due {{ c += 1; }}"), 13.0, |p| {
+        (p[0] - 13.0).exp() + (p[0] - 1.0).exp()
+    });
+    check(&format!("param lag = 0; {source} 0 = z - if t > lag {{ 1 }} else {{ 0 }};"), 2.0, |p| {
+        2.0 - p[0]
+    });
+    check(
+        "param lag = 0; state c = 0, on = 0; on' = 0; c' = on; when t > lag { on = 1; }",
+        2.0,
+        |p| 2.0 - p[0],
+    );
+    for text in [
+        format!("{source}\n0 = z - if t >= lag {{ 1 }} else {{ 0 }};"),
+        format!("{doses}\nwhen t >= due {{ c += 1; }}"),
+        format!("{doses}\nwhen t >= due {{ c += 1; due = 1e9; }}"),
+        // A window of no length, whose one end is past at the start and whose other is not.
+"state c = 0;\nc' = if t > lag && t < 2 * lag { 1 } else { 0 };".into(),
+// Each window ends just as the next begins.
+"state c = 0, a = 0; a' = 1; at 0 every 12 { a = 0; }\nc' = if a > lag && a < lag + 12 { 1 } else { 0 };".into(),
+        "state c = 0, s = 0; s' = 0; at 0 every 12 { s = t; }\nc' = if t - s >= lag && t - s < lag + 12 { 1 } else { 0 };".into(),
+    ] {
+        let model = AnyModel::parse(&format!("param lag = 0; {text}")).unwrap();
+        assert_says(&model.sensitivities(&["lag"], &[13.0], tolerance()).unwrap_err(), &["condition on line 2", "their order matters"]);
     }
+}
+
+#[test]
+fn a_clock_may_be_a_state_of_either_kind() {
+    for period in [12.0, 7.3, 1e-5] {
+        for clock in [
+            "a' = 1 / period; s' = 0; at 0 every period { a = 0; }",
+            "a = (t - s) / period; s' = 0; at 0 every period { s = t; }",
+        ] {
+            for duty in [0, 1] {
+                let text = format!(
+                    "param duty = {duty}; let period = {period}; state c = 1, a = 0, s = 0; {clock}
+                    period * c' = if a < duty {{ 1 }} else {{ 0 }};"
+                );
+                check(&text, 30.5 * period, |p| 1.0 + 30.0 * p[0] + p[0].min(0.5));
+            }
+        }
+    }
+}
+
+#[test]
+fn a_flag_may_be_set_and_cleared_at_one_time() {
+    let flag =
+        "state c = 1, on = 0, end = 0; on' = 0; end' = 0; c' = if on > 0.5 { 1 } else { 0 };";
+    let text = format!(
+        "param length = 0; {flag} at 0 every 12 {{ on = 1; }} at length every 12 {{ on = 0; }}"
+    );
+    check(&text, 30.0, |p| 1.0 + 3.0 * p[0]);
+    let text = format!(
+        "param length = 12; {flag} at 0 every 12 {{ end = t + length; on = 1; }} when t >= end {{ on = 0; }}"
+    );
+    check(&text, 30.0, |p| 7.0 + 2.0 * p[0]);
+}
+
+#[test]
+fn a_start_on_a_surface_has_the_derivative_from_above() {
+    check("param x0 = 0; state x = x0; x' = if x > 0 { -1 } else { -2 };", 1.0, |p| {
+        2.0 * (p[0] - 1.0)
+    });
+    check("param x0 = 0; state x = x0; x' = if x < 0 { 0 } else { 3 };", 1.0, |p| p[0] + 3.0);
+    let text = "param first = 0, lag = 0; state c = 0, s = 0; s' = 0; at first { s = t; } c' = if t - s >= lag { 1 } else { 0 };";
+    check(text, 2.0, |p| 2.0 - p[1]);
 }
 
 /// The controller asks for a duty of zero in two periods, and then for `gain`.
@@ -111,4 +170,14 @@ fn a_pulse_that_stays_of_no_length_is_no_obstacle() {
         at 0 every 1 { s = t; duty = max(0, gain * (t - 1.5) * 2); }
         i' = if t - s < duty { 1 } else { if i > 0 { -1 } else { 0 } };";
     check(text, 2.9, |p| p[0] * p[0]);
+}
+
+#[test]
+fn a_window_of_no_length_opens_before_it_closes() {
+    for window in ["t - s >= lag && t - s < lag + length", "t - s < lag + length && t - s >= lag"] {
+        let text = format!(
+            "param lag = 0, length = 0; state c = 1, s = 0; s' = 0; at 0 every 12 {{ s = t; }} c' = if {window} {{ 1 }} else {{ 0 }};"
+        );
+        check(&text, 30.0, |p| 1.0 + 3.0 * p[1]);
+    }
 }

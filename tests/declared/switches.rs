@@ -276,3 +276,13 @@ fn a_root_comes_before_an_event_that_is_due_at_its_time() {
     let tank = "state x = 1, on = 1; on' = 0; x' = if on > 0 { -1 } else { 0 }; at 1 every 1 { x += 1; on = 1; } when x <= 0 { x = 0; on = 0; }";
     assert_near(first(tank, 5.5), 0.5, 1e-7);
 }
+
+#[test]
+fn a_root_at_the_start_comes_after_the_events_there() {
+    // The capacitor between the nodes makes the mass matrix singular without a row of zeros.
+    let text = "state a = 0, b = 0, seen = 9; seen' = 0; a' - b' = (if t > 0 { 1 } else { 0 }) - a; b' - a' = -b; at 0 { seen = a; }";
+    let states = solved(text, &[0.0, 2.0], TIGHT).unwrap();
+    assert_eq!(states[0], [0.0; 3]);
+    assert_near(states[1][1], 0.5 * (-1.0_f64).exp(), 1e-7);
+    assert_eq!(states[1][2], 0.0);
+}

@@ -113,17 +113,16 @@ impl Jump {
         self.maps.iter().map(terms).sum::<usize>() * size_of::<(Source, f64)>()
     }
 
-    /// Whether these `terms`, of its result, are zero whatever the derivatives of so many `states` and `parameters` are before it.
-    pub fn cancels(
+    /// Writes `terms` of its result in the derivatives before it: the weights of so many `states`, and then of the `parameters`.
+    pub fn pull_back(
         &self,
         terms: &Terms,
-        states: usize,
-        parameters: usize,
-    ) -> Result<bool, ProblemError> {
+        [states, parameters]: [usize; 2],
+    ) -> Result<Vec<f64>, ProblemError> {
         let (mut covector, mut gradient) = (vec![0.0; states + self.times], vec![0.0; parameters]);
         add_transposed(terms, 1.0, &mut covector, &mut gradient);
         self.apply_transposed(&mut covector, &mut gradient)?;
-        Ok(covector.iter().chain(&gradient).all(|&weight| weight == 0.0))
+        Ok([&covector[..states], &gradient].concat())
     }
 
     /// `block` has a row of this `width` for each state.

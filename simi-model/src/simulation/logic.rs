@@ -27,11 +27,9 @@ impl Watched {
         (0..plan.switches.len()).map(Self::Switch).chain(comparisons)
     }
 
-    /// Those that a leg must look out for, since their roots are not known in advance.
-    pub fn on_state(plan: &Plan) -> Vec<Self> {
-        let is_on_time =
-            |watched| matches!(watched, Self::Switch(k) if !plan.switches[k].is_on_state);
-        Self::all(plan).filter(|&watched| !is_on_time(watched)).collect()
+    /// Whether a leg must look out for its roots, since they are not known in advance.
+    pub fn is_on_state(self, plan: &Plan) -> bool {
+        !matches!(self, Self::Switch(k) if !plan.switches[k].is_on_state)
     }
 
     pub fn line(self, plan: &Plan) -> usize {
@@ -60,6 +58,9 @@ pub(super) struct Logic {
     conditions: Vec<Condition>,
     /// The roots at which the last leg ended.
     roots: Vec<Watched>,
+    /// Those so far. The first is at the start. A switch on the time that has its root there, as `t > 0` does, changes in a second,
+    /// and so after the events of the start.
+    stops: u64,
     /// The time of the last stop that changed something, or of the start.
     stopped_at: f64,
     /// The last stop, and the events that are yet to act in it.
@@ -81,6 +82,7 @@ impl Logic {
             roots: Vec::new(),
             journal: Journal::default(),
             conditions: plan.events.iter().map(Condition::new).collect(),
+            stops: 0,
             stopped_at: t,
             pending: VecDeque::new(),
             line: 0,
@@ -92,6 +94,13 @@ impl Logic {
     }
 
     pub fn next_stop(&mut self, t: f64, u: &[f64], end: f64) -> Result<f64, Error> {
+        let is_due = |this: &mut Self, k: usize| {
+            !this.plan.switches[k].is_on_state
+                && (this.gap(k, just_after(t), u) > 0.0) != this.mode(k)
+        };
+        if self.stops == 1 && (0..self.surfaces.len()).any(|k| is_due(self, k)) {
+            return Ok(t);
+        }
         self.schedule.next_stop(&self.plan, [t, end], [u, &self.constants])
     }
 
@@ -142,7 +151,8 @@ impl Logic {
 
     /// For a run that has failed at this `slope`: the state beside it at which a `when` fires, if there is one.
     pub fn rescue(&mut self, t: f64, u: &[f64], slope: &[f64]) -> Option<Vec<f64>> {
-        Watched::on_state(&self.plan).into_iter().find_map(|watched| {
+        let plan = self.plan.clone();
+        Watched::all(&plan).find_map(|watched| {
             let Watched::Comparison(k, j) = watched else { return None };
             let at =
                 &mut Point { t, u, constants: &self.constants, workspace: &mut self.workspace };
@@ -201,6 +211,7 @@ impl Logic {
     /// Begins a stop at `(t, u)`, with what is due there and with the roots of the last leg.
     pub fn arrive(&mut self, t: f64, u: &[f64]) -> Result<(), Error> {
         self.journal.begin(u, &self.constants);
+        self.stops += 1;
         self.turned(t, u);
         self.pending.extend(self.schedule.take_due(t));
         for root in std::mem::take(&mut self.roots) {
@@ -221,7 +232,8 @@ impl Logic {
     pub fn next_change(&mut self, t: f64, u: &mut [f64]) -> Result<Option<Change>, Error> {
         for k in 0..self.surfaces.len() {
             let is_on_state = self.plan.switches[k].is_on_state;
-            let gap = self.gap(k, if is_on_state { t } else { just_after(t) }, u);
+            let gap =
+                self.gap(k, if is_on_state || self.stops == 1 { t } else { just_after(t) }, u);
             let is_forgiven = || {
                 is_on_state && self.journal.has_flipped(k) && self.surfaces[k].forgives(-gap.abs())
             };
@@ -252,7 +264,7 @@ impl Logic {
             [&self.journal.state, &self.journal.constants],
             &mut self.workspace,
         );
-        (gap > 0.0) != self.mode(k)
+        (gap > 0.0) != self.mode(k) && !self.journal.has_flipped(k)
     }
 
     /// Ends the stop. Returns whether it may have sent the solution across a surface on which an earlier one has left it.

@@ -129,7 +129,8 @@ impl<M: Model, R: Stepper<State = M::State, Problem = ModelProblem<M>>> Simulati
 
     /// Events that know nothing of the run so far.
     fn roots(run: &R, logic: &Rc<RefCell<Logic>>) -> Events<'static, R::State> {
-        Watched::on_state(&logic.borrow().plan).into_iter().fold(
+        let plan = logic.borrow().plan.clone();
+        Watched::all(&plan).filter(|watched| watched.is_on_state(&plan)).fold(
             Events::new(run.state()),
             |events, watched| {
                 let [reader, noter] = [(); 2].map(|()| logic.clone());

@@ -213,6 +213,10 @@ impl Evaluator {
         self.derive_constants();
     }
 
+    pub fn mode(&self, switch: usize) -> bool {
+        self.constants[self.plan.parameters.len() + switch] != 0.0
+    }
+
     pub fn flip(&mut self, switch: usize) {
         let mode = &mut self.constants[self.plan.parameters.len() + switch];
         *mode = 1.0 - *mode;

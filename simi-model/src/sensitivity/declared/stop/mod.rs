@@ -4,16 +4,18 @@
 //! of the state at that moving time is `S + u' τ'`. It goes through the assignments by the chain rule, and onto the constraints.
 //! Taking off the new slope times `τ'` then gives the new `S`.
 
-mod lag;
 mod slope;
+mod ties;
 
-use super::derived::{Evaluator, Gradient, Variable};
+use super::derived::{Derived, Evaluator, Gradient, Variable};
 use super::grazing::Surface;
+use crate::plan::Plan;
 use crate::sensitivity::course::Coefficients;
 use crate::sensitivity::jump::{Jump, Map, Source, Terms};
 use crate::sensitivity::{AnyTolerance, allowed};
-use crate::simulation::{Act, Cause, Journal, Round};
+use crate::simulation::{Act, Cause, Journal, Round, Watched};
 use simi_core::{ProblemError, Trajectory};
+use ties::Origin;
 
 /// Two times whose derivatives agree to this share move together.
 const TOGETHER: f64 = 1e-9;
@@ -38,6 +40,38 @@ impl Timing {
     }
 }
 
+/// The times of some causes, which have rows of their own after those of the states.
+struct Times {
+    first_row: usize,
+    timings: Vec<(Cause, Timing)>,
+}
+
+impl Times {
+    fn has(&self, cause: Cause) -> bool {
+        self.timings.iter().any(|known| known.0 == cause)
+    }
+
+    /// The row and the timing of a `cause`. Those that move together share them.
+    fn of(&self, cause: Cause) -> (usize, &Timing) {
+        let own = self
+            .timings
+            .iter()
+            .position(|known| known.0 == cause)
+            .expect("every cause has a timing");
+        let place = self
+            .timings
+            .iter()
+            .position(|known| known.1.is_like(&self.timings[own].1))
+            .unwrap_or(own);
+        (self.first_row + place, &self.timings[place].1)
+    }
+
+    /// That of its last act.
+    fn row_of(&self, round: &Round) -> usize {
+        self.of(round.acts.last().expect("a round has an act").1).0
+    }
+}
+
 /// How a run has come to a stop.
 #[derive(Clone, Copy)]
 pub(super) enum Arrival<'a> {
@@ -48,6 +82,8 @@ pub(super) enum Arrival<'a> {
 
 /// Goes through the changes of a stop again.
 pub(super) struct Replay<'a> {
+    plan: &'a Plan,
+    derived: &'a Derived,
     evaluator: &'a mut Evaluator,
     coefficients: &'a mut Coefficients,
     tolerance: &'a AnyTolerance,
@@ -55,80 +91,88 @@ pub(super) struct Replay<'a> {
     t: f64,
     state: Vec<f64>,
     jump: Jump,
-    /// The assignments so far.
-    assigned: Vec<lag::Assignment>,
 }
 
 impl<'a> Replay<'a> {
     /// The jump of the stop at `t` that has this `journal`.
     pub fn jump(
-        (evaluator, coefficients): (&'a mut Evaluator, &'a mut Coefficients),
-        tolerance: &'a AnyTolerance,
-        arrival: Arrival<'a>,
+        (evaluator, coefficients): (&mut Evaluator, &mut Coefficients),
+        tolerance: &AnyTolerance,
+        arrival: Arrival<'_>,
         (t, journal): (f64, &Journal),
     ) -> Result<Jump, ProblemError> {
-        let (state, jump, assigned) = (journal.state.clone(), Jump::default(), Vec::new());
+        let (plan, derived) = (&*evaluator.plan.clone(), &*evaluator.derived.clone());
+        let (state, jump) = (journal.state.clone(), Jump::default());
         let mut this =
-            Self { evaluator, coefficients, tolerance, arrival, t, state, jump, assigned };
+            Replay { plan, derived, evaluator, coefficients, tolerance, arrival, t, state, jump };
         if let Arrival::Start(initial) = arrival {
-            let derived = this.evaluator.derived.clone();
             let rows = derived.initial.iter().map(|gradient| this.terms(gradient, None));
             let map = Map::of(rows.enumerate());
             this.jump.maps.push(map);
             this.project(None, initial)?;
         }
-        let mut timings = Vec::<(Cause, Timing)>::new();
-        for &(_, cause) in journal.rounds.iter().flat_map(|round| &round.acts) {
-            if timings.iter().all(|known| known.0 != cause) {
-                timings.push((cause, this.timing(cause)?));
-            }
-        }
-        this.add_times(&timings);
-        this.rounds(&journal.rounds, &timings)?;
-        this.delay_lags()?;
+        this.pass(&journal.rounds)?;
         Ok(this.jump)
     }
 
-    /// Gives each of these times a row after those of the states. They all come from the derivatives as they are now.
-    fn add_times(&mut self, timings: &[(Cause, Timing)]) {
-        let rows =
-            (self.state.len()..).zip(timings).filter_map(|(row, (_, timing))| match timing {
-                Timing::Moves(terms) => Some((row, terms.clone())),
-                Timing::Grazes(_) => None,
-            });
-        self.jump.maps.push(Map::of(rows));
-        self.jump.times = self.jump.times.max(timings.len());
+    /// Adds the `rounds` of the stop, and the pulses on either side of them.
+    fn pass(&mut self, rounds: &[Round]) -> Result<(), ProblemError> {
+        let mut timings = Vec::<(Cause, Timing)>::new();
+        for &(_, cause) in rounds.iter().flat_map(|round| &round.acts) {
+            if timings.iter().all(|known| known.0 != cause) {
+                timings.push((cause, self.timing(cause)?));
+            }
+        }
+        let times = self.add_times(timings);
+        let mut roots = self.roots(match self.arrival {
+            Arrival::Start(_) => Origin::Start,
+            Arrival::Along(_) => Origin::Motion,
+        });
+        let is_tied_before = self.pulses_before(&roots, rounds, &times)?;
+        let mut lags = self.lags(&roots)?;
+        for round in rounds {
+            self.round(round, &times)?;
+            roots = self.roots_after(round, times.row_of(round), &roots);
+            lags = self.lags(&roots)?;
+        }
+        self.pulses_after(&lags, is_tied_before)
     }
 
-    /// Adds these `rounds`, whose causes have the `timings` that were last added.
-    fn rounds(
-        &mut self,
-        rounds: &[Round],
-        timings: &[(Cause, Timing)],
-    ) -> Result<(), ProblemError> {
-        let place = |cause| {
-            let own = timings
-                .iter()
-                .position(|known| known.0 == cause)
-                .expect("every cause has a timing");
-            timings.iter().position(|known| known.1.is_like(&timings[own].1)).unwrap_or(own)
-        };
-        for round in rounds {
-            let mut groups = round.acts.chunk_by(|a, b| place(a.1) == place(b.1)).peekable();
-            while let Some(acts) = groups.next() {
-                let (k, restart) =
-                    (place(acts[0].1), groups.peek().is_none().then_some(&round.state[..]));
-                self.change(acts, (self.state.len() + k, &timings[k].1), restart)?;
-            }
+    /// Gives each of these times a row. They all come from the derivatives as they are now.
+    fn add_times(&mut self, timings: Vec<(Cause, Timing)>) -> Times {
+        let first_row = self.state.len() + self.jump.times;
+        let rows = (first_row..).zip(&timings).filter_map(|(row, (_, timing))| match timing {
+            Timing::Moves(terms) => Some((row, terms.clone())),
+            Timing::Grazes(_) => None,
+        });
+        self.jump.maps.extend((!timings.is_empty()).then(|| Map::of(rows)));
+        self.jump.times += timings.len();
+        Times { first_row, timings }
+    }
+
+    fn round(&mut self, round: &Round, times: &Times) -> Result<(), ProblemError> {
+        let mut groups = round.acts.chunk_by(|a, b| times.of(a.1).0 == times.of(b.1).0).peekable();
+        while let Some(acts) = groups.next() {
+            let restart = groups.peek().is_none().then_some(&round.state[..]);
+            self.change(acts, times.of(acts[0].1), restart)?;
         }
         Ok(())
     }
 
+    fn surface(&self, watched: Watched) -> Surface<'a> {
+        Surface::of(self.plan, self.derived, watched)
+    }
+
+    /// The derivative of the time at which a gap with this `rate` is zero.
+    fn time_of_root(&mut self, watched: Watched, rate: f64) -> Terms {
+        let terms = self.terms(self.surface(watched).gradient, None).into_iter();
+        terms.map(|(source, weight)| (source, -weight / rate)).collect()
+    }
+
     fn timing(&mut self, cause: Cause) -> Result<Timing, ProblemError> {
-        let (plan, derived) = (self.evaluator.plan.clone(), self.evaluator.derived.clone());
-        let (surface, trajectory) = match (cause, self.arrival) {
+        let (watched, trajectory) = match (cause, self.arrival) {
             (Cause::Due { event, times, periods }, _) => {
-                let [mut first, period] = derived.events[event].times[times]
+                let [mut first, period] = self.derived.events[event].times[times]
                     .each_ref()
                     .map(|gradient| self.terms(gradient, None));
                 first.extend(
@@ -141,13 +185,11 @@ impl<'a> Replay<'a> {
             }
             // No root has been found yet: the mode changes because the run starts.
             (Cause::Root(_), Arrival::Start(_)) => return Ok(Timing::Moves(Terms::new())),
-            (Cause::Root(watched), Arrival::Along(trajectory)) => {
-                (Surface::of(&plan, &derived, watched), trajectory)
-            }
+            (Cause::Root(watched), Arrival::Along(trajectory)) => (watched, trajectory),
         };
-        let terms = self.terms(surface.gradient, None);
-        if terms.is_empty() {
-            return Ok(Timing::Moves(terms));
+        let surface = self.surface(watched);
+        if self.terms(surface.gradient, None).is_empty() {
+            return Ok(Timing::Moves(Terms::new()));
         }
         let slope = self.slope_on_arrival()?;
         let rate = surface.rate(self.evaluator, self.t, [&self.state, &slope]);
@@ -159,9 +201,7 @@ impl<'a> Replay<'a> {
                 (self.t, &self.state, rate),
             ) {
                 Some(duration) => Timing::Grazes(duration),
-                None => Timing::Moves(
-                    terms.into_iter().map(|(source, weight)| (source, -weight / rate)).collect(),
-                ),
+                None => Timing::Moves(self.time_of_root(watched, rate)),
             },
         )
     }
@@ -191,8 +231,8 @@ impl<'a> Replay<'a> {
         self.shift(moving, &after, -1.0);
 
         let line = match acts[0].0 {
-            Act::Flip(k) => self.evaluator.plan.switches[k].line,
-            Act::Event(k) => self.evaluator.plan.events[k].line,
+            Act::Flip(k) => self.plan.switches[k].line,
+            Act::Event(k) => self.plan.events[k].line,
         };
 
         // It does not matter when a switch comes if its branches meet.
@@ -216,21 +256,15 @@ impl<'a> Replay<'a> {
     }
 
     fn act(&mut self, act: Act, moving: Option<usize>) {
-        let (plan, derived) = (self.evaluator.plan.clone(), self.evaluator.derived.clone());
         let k = match act {
             Act::Flip(k) => return self.evaluator.flip(k),
             Act::Event(k) => k,
         };
         for ((i, value), gradient) in
-            plan.events[k].assignments.iter().zip(&derived.events[k].assignments)
+            self.plan.events[k].assignments.iter().zip(&self.derived.events[k].assignments)
         {
             let terms = self.terms(gradient, moving);
             self.jump.maps.push(Map::of([(*i, terms)]));
-            self.assigned.push(lag::Assignment {
-                state: *i,
-                time: moving,
-                is_of_time: gradient.reads(Variable::Time),
-            });
             self.state[*i] = value.value(
                 self.t,
                 [&self.state, &self.evaluator.constants],
