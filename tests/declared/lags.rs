@@ -1,7 +1,7 @@
 //! Derivatives where a lag or a duration is at an end of its range.
 
-use crate::assert_says;
 use crate::derivatives::{check, tolerance};
+use crate::{assert_near, assert_says};
 use simi::prelude::*;
 
 #[test]
@@ -77,21 +77,6 @@ fn a_lag_of_zero_comes_after_the_events_of_the_start() {
 }
 
 #[test]
-fn a_lag_counts_from_its_own_event_and_not_from_one_beside_it() {
-    for events in [
-        "at a { s = t; } at b { y += 1; }",
-        "at b { y += 1; } at a { s = t; }",
-        "at a { s = t; } at b { y = 1; wait = lag; }",
-    ] {
-        let text = format!(
-            "param lag = 0, a = 1, b = 1; state x = 0, y = 0, s = 9, wait = lag; y' = 0; s' = 0; wait' = 0; {events}
-            x' = y + (if t - s >= wait {{ 3 }} else {{ 0 }}) - x;"
-        );
-        check(&text, 2.0, |p| -3.0 * (p[0] + p[1] - 2.0).exp_m1() - (p[2] - 2.0).exp_m1());
-    }
-}
-
-#[test]
 fn what_follows_from_a_lag_moves_with_it_or_is_refused() {
     let doses = "state c = 0, due = 1e9; due' = 0; c' = -c; at 0 every 12 { due = t + lag; }";
     let source = "state c = 0, z = 0; c' = if z > 0.5 { 1 } else { 0 };";
@@ -110,7 +95,9 @@ fn what_follows_from_a_lag_moves_with_it_or_is_refused() {
         format!("{source}\n0 = z - if t >= lag {{ 1 }} else {{ 0 }};"),
         format!("{doses}\nwhen t >= due {{ c += 1; }}"),
         format!("{doses}\nwhen t >= due {{ c += 1; due = 1e9; }}"),
-        // A window of no length, whose one end is past at the start and whose other is not.
+        // The lag counts from the start, and from an event that it moves.
+"state c = 0, s = 0; s' = 0; at lag { s = t; }\nc' = if t - s >= lag { 1 } else { 0 };".into(),
+// A window of no length, whose one end is past at the start and whose other is not.
 "state c = 0;\nc' = if t > lag && t < 2 * lag { 1 } else { 0 };".into(),
 // Each window ends just as the next begins.
 "state c = 0, a = 0; a' = 1; at 0 every 12 { a = 0; }\nc' = if a > lag && a < lag + 12 { 1 } else { 0 };".into(),
@@ -159,8 +146,6 @@ fn a_start_on_a_surface_has_the_derivative_from_above() {
         2.0 * (p[0] - 1.0)
     });
     check("param x0 = 0; state x = x0; x' = if x < 0 { 0 } else { 3 };", 1.0, |p| p[0] + 3.0);
-    let text = "param first = 0, lag = 0; state c = 0, s = 0; s' = 0; at first { s = t; } c' = if t - s >= lag { 1 } else { 0 };";
-    check(text, 2.0, |p| 2.0 - p[1]);
 }
 
 /// The controller asks for a duty of zero in two periods, and then for `gain`.
@@ -173,11 +158,25 @@ fn a_pulse_that_stays_of_no_length_is_no_obstacle() {
 }
 
 #[test]
-fn a_window_of_no_length_opens_before_it_closes() {
-    for window in ["t - s >= lag && t - s < lag + length", "t - s < lag + length && t - s >= lag"] {
-        let text = format!(
-            "param lag = 0, length = 0; state c = 1, s = 0; s' = 0; at 0 every 12 {{ s = t; }} c' = if {window} {{ 1 }} else {{ 0 }};"
-        );
-        check(&text, 30.0, |p| 1.0 + 3.0 * p[1]);
-    }
+fn a_second_tie_at_one_stop_is_refused() {
+    let states =
+        "param lag = 0, a = 1, b = 1, length = 0; state c = 0, y = 0, s = 9; y' = 0; s' = 0;";
+    let beside = "at a { s = t; } at b { y += 1; } c' = y * (if t - s >= lag { 3 } else { 0 });";
+    let window = "at 1 { s = t; } c' = if t - s >= lag && t - s < lag + length { 1 } else { 0 };";
+    let derivatives = |rest: &str, names: &[&str]| {
+        let model = AnyModel::parse(&format!("{states} {rest}")).unwrap();
+        model.sensitivities(names, &[2.0], tolerance()).map(|found| found.derivatives()[[0, 0, 0]])
+    };
+    assert_near(derivatives(beside, &["lag"]).unwrap(), -3.0, 1e-7);
+    assert_near(derivatives(window, &["length"]).unwrap(), 1.0, 1e-7);
+    assert_says(&derivatives(beside, &["lag", "a"]).unwrap_err(), &["their order matters"]);
+    assert_says(&derivatives(window, &["lag", "length"]).unwrap_err(), &["their order matters"]);
+}
+
+#[test]
+fn a_guard_on_an_empty_compartment_is_no_second_tie() {
+    let text = "param lag = 0; state c = 0, x = 0; c' = if x > 0 { x } else { 0 }; x' = if t >= lag { 1 } else { 0 };";
+    check(text, 2.0, |p| 0.5 * (2.0 - p[0]).powi(2));
+    let text = "param lag = 0; state c = 0, x = 0, on = 0; c' = if x > 0 { x } else { 0 }; x' = on; on' = 0; at lag { on = 1; }";
+    check(text, 2.0, |p| 0.5 * (2.0 - p[0]).powi(2));
 }

@@ -11,7 +11,7 @@ use std::sync::{Arc, Mutex, PoisonError};
 const KEPT: usize = 8;
 
 /// What a formula is differentiated by.
-#[derive(Debug, Clone, Copy, PartialEq)]
+#[derive(Debug, Clone, Copy)]
 pub(super) enum Variable {
     State(usize),
     Time,
@@ -27,10 +27,6 @@ pub(super) struct Gradient {
 }
 
 impl Gradient {
-    pub fn reads(&self, variable: Variable) -> bool {
-        self.variables.contains(&variable)
-    }
-
     pub fn at(
         &self,
         evaluator: &mut Evaluator,

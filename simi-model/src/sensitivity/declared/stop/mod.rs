@@ -15,7 +15,6 @@ use crate::sensitivity::jump::{Jump, Map, Source, Terms};
 use crate::sensitivity::{AnyTolerance, allowed};
 use crate::simulation::{Act, Cause, Journal, Round, Watched};
 use simi_core::{ProblemError, Trajectory};
-use ties::Origin;
 
 /// Two times whose derivatives agree to this share move together.
 const TOGETHER: f64 = 1e-9;
@@ -66,6 +65,18 @@ impl Times {
         (self.first_row + place, &self.timings[place].1)
     }
 
+    /// Whether the events of `at`, and the start if this is that, are at times that move apart.
+    fn are_due_apart(&self, is_start: bool) -> bool {
+        let start = Timing::Moves(Terms::new());
+        let due = self
+            .timings
+            .iter()
+            .filter(|known| matches!(known.0, Cause::Due { .. }))
+            .map(|known| &known.1);
+        let mut times = due.chain(is_start.then_some(&start));
+        times.next().is_some_and(|first| times.any(|time| !time.is_like(first)))
+    }
+
     /// That of its last act.
     fn row_of(&self, round: &Round) -> usize {
         self.of(round.acts.last().expect("a round has an act").1).0
@@ -111,31 +122,14 @@ impl<'a> Replay<'a> {
             this.jump.maps.push(map);
             this.project(None, initial)?;
         }
-        this.pass(&journal.rounds)?;
-        Ok(this.jump)
-    }
-
-    /// Adds the `rounds` of the stop, and the pulses on either side of them.
-    fn pass(&mut self, rounds: &[Round]) -> Result<(), ProblemError> {
         let mut timings = Vec::<(Cause, Timing)>::new();
-        for &(_, cause) in rounds.iter().flat_map(|round| &round.acts) {
+        for &(_, cause) in journal.rounds.iter().flat_map(|round| &round.acts) {
             if timings.iter().all(|known| known.0 != cause) {
-                timings.push((cause, self.timing(cause)?));
+                timings.push((cause, this.timing(cause)?));
             }
         }
-        let times = self.add_times(timings);
-        let mut roots = self.roots(match self.arrival {
-            Arrival::Start(_) => Origin::Start,
-            Arrival::Along(_) => Origin::Motion,
-        });
-        let is_tied_before = self.pulses_before(&roots, rounds, &times)?;
-        let mut lags = self.lags(&roots)?;
-        for round in rounds {
-            self.round(round, &times)?;
-            roots = self.roots_after(round, times.row_of(round), &roots);
-            lags = self.lags(&roots)?;
-        }
-        self.pulses_after(&lags, is_tied_before)
+        let times = this.add_times(timings);
+        this.rounds_with_ties(&journal.rounds, &times).map(|()| this.jump)
     }
 
     /// Gives each of these times a row. They all come from the derivatives as they are now.

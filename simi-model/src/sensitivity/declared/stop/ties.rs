@@ -6,10 +6,11 @@
 //! - before the stop, if that has taken it from its root, as `s = t` does to `t - s < duty` at full duty.
 //!
 //! That side is the one within the parameter's range. Its derivatives have a *pulse* in the other mode, whose length is zero but has
-//! a derivative. Where more would happen on that side than this one switch, they are refused.
+//! a derivative. They are refused where more would happen on that side than this one switch, and where the stop has a second such
+//! tie: no one order of three times is right for every parameter.
 
-use super::{Replay, TOGETHER, Times, Timing};
-use crate::sensitivity::declared::derived::Variable;
+use super::{Arrival, Replay, TOGETHER, Times, Timing};
+
 use crate::sensitivity::jump::{Source, Terms};
 use crate::simulation::{Act, Cause, Round, Watched};
 use simi_core::ProblemError;
@@ -20,7 +21,7 @@ const COINCIDENT: f64 = 1e-12;
 
 /// One that is at the stop.
 #[derive(Clone, Copy)]
-pub(super) struct Root {
+struct Root {
     watched: Watched,
     /// That of its gap.
     rate: f64,
@@ -31,7 +32,7 @@ pub(super) struct Root {
 
 /// What has put the solution at a root.
 #[derive(Clone, Copy, PartialEq)]
-pub(super) enum Origin {
+enum Origin {
     /// The leg before the stop.
     Motion,
     Start,
@@ -47,8 +48,51 @@ impl Origin {
 }
 
 impl Replay<'_> {
+    /// Adds the `rounds` of the stop, which have these `times`, and the pulses on either side of them.
+    pub(super) fn rounds_with_ties(
+        &mut self,
+        rounds: &[Round],
+        times: &Times,
+    ) -> Result<(), ProblemError> {
+        let is_start = matches!(self.arrival, Arrival::Start(_));
+        let mut last = if is_start { Origin::Start } else { Origin::Motion };
+        let mut roots = self.roots(last);
+        let taken = self.pulse_before(&roots, rounds, times)?;
+        let mut lags = self.lags(&roots)?;
+        for round in rounds {
+            self.round(round, times)?;
+            last = Origin::Change(times.row_of(round));
+            let before = std::mem::replace(&mut roots, self.roots(last));
+            for root in &mut roots {
+                root.origin = before
+                    .iter()
+                    .find(|known| known.watched == root.watched)
+                    .map_or(last, |known| known.origin);
+            }
+            lags = self.lags(&roots)?;
+        }
+
+        let is_split = times.are_due_apart(is_start);
+        let is_second = |(_, time): &(Root, Terms)| {
+            is_split || taken.is_some() || self.differ(time, &lags[0].1)
+        };
+        // The run meets these in its next leg, and so after the last change.
+        let is_late = |root: &&Root| {
+            !root.is_past
+                && root.origin != Origin::Motion
+                && self.differ(&root.origin.time(), &last.time())
+        };
+        let second = (lags.iter().find(|lag| is_second(lag)).map(|lag| lag.0.watched))
+            .or(taken.filter(|_| is_split))
+            .or_else(|| roots.iter().find(is_late).map(|root| root.watched));
+        match second {
+            Some(watched) => Err(self.refusal(watched)),
+            None => self.pulse_after(&Vec::from_iter(lags.into_iter().map(|lag| lag.0))),
+        }
+    }
+
     /// Those at the present state, which are given this `origin`.
-    pub(super) fn roots(&mut self, origin: Origin) -> Vec<Root> {
+    fn roots(&mut self, origin: Origin) -> Vec<Root> {
         let (plan, still) = (self.plan, vec![0.0; self.state.len()]);
         let slope = Watched::all(plan)
             .any(|watched| watched.is_on_state(plan))
@@ -81,107 +125,72 @@ impl Replay<'_> {
         gap.abs() <= COINCIDENT * (rate * self.t).abs() + f64::MIN_POSITIVE
     }
 
-    /// Adds the pulses of the `roots` on arrival that these `rounds` take away before the run has met them. Returns whether they take
-    /// away any, met or not.
-    pub(super) fn pulses_before(
+    /// Adds the pulse of the `roots` on arrival that these `rounds` take away before the run has met them. Returns one that they take
+    /// away, met or not.
+    fn pulse_before(
         &mut self,
         roots: &[Root],
         rounds: &[Round],
         times: &Times,
-    ) -> Result<bool, ProblemError> {
-        let (mut switches, mut lengths, mut is_tied) = (Vec::new(), Vec::new(), false);
-        for root in roots.iter().filter(|root| root.origin == Origin::Motion) {
-            let surface = self.surface(root.watched);
-            let Some(round) = rounds.iter().find(|round| {
-                let gap = surface.gap(self.evaluator, self.t, &round.state);
-                !self.is_coincident(gap, root.rate)
-            }) else {
-                continue;
+    ) -> Result<Option<Watched>, ProblemError> {
+        let (mut switches, mut lengths, mut taken) = (Vec::new(), Vec::new(), None);
+        for &Root { watched, rate, is_past, .. } in
+            roots.iter().filter(|root| root.origin == Origin::Motion)
+        {
+            let is_away = |round: &&Round| {
+                let gap = self.surface(watched).gap(self.evaluator, self.t, &round.state);
+                !self.is_coincident(gap, rate)
             };
-            let (own, end) = (
-                self.time_of_root(root.watched, root.rate),
-                Origin::Change(times.row_of(round)).time(),
-            );
-            if !(self.may_follow(&own, &end)? || self.may_follow(&end, &own)?) {
-                continue;
-            }
-            is_tied = true;
-            match root.watched {
-                watched if root.is_past || times.has(Cause::Root(watched)) => {}
-                watched @ Watched::Switch(_) => {
+            let Some(round) = rounds.iter().find(is_away) else { continue };
+            let (own, end) =
+                (self.time_of_root(watched, rate), Origin::Change(times.row_of(round)).time());
+            if self.differ(&own, &end) {
+                taken = Some(watched);
+                if !(is_past || times.has(Cause::Root(watched))) {
                     switches.push(watched);
                     lengths.push(difference(end, own));
                 }
-                watched => return Err(self.refusal(watched)),
             }
         }
-        let lengths = self.add_lengths(&switches, lengths);
-        if let Some(back) = self.begin_pulse(&switches)? {
+        if !switches.is_empty() {
+            let lengths = self.add_lengths(&switches, lengths);
+            let (back, _) = self.begin_pulse(&switches, &switches)?;
             self.round(&back, &lengths)?;
         }
-        Ok(is_tied)
+        Ok(taken)
     }
 
-    /// The roots after a `round` at the time in this `row`, given those `before` it.
-    pub(super) fn roots_after(&mut self, round: &Round, row: usize, before: &[Root]) -> Vec<Root> {
-        let mut roots = self.roots(Origin::Change(row));
-        for root in &mut roots {
-            let Some(known) = before.iter().find(|known| known.watched == root.watched) else {
-                continue;
-            };
-            // An event at the start often gives a state the value that it was declared with.
-            let gradient = self.surface(root.watched).gradient;
-            let is_read = |&(i, _): &(usize, _)| gradient.reads(Variable::State(i));
-            let is_set = matches!(round.acts[..], [(Act::Event(k), _)] if self.plan.events[k].assignments.iter().any(is_read));
-            if !(known.origin == Origin::Start && is_set) {
-                root.origin = known.origin;
-            }
-        }
-        roots
-    }
-
-    /// Those of the `roots` that the stop has made, and that a larger parameter would put after it; in the order that they would
-    /// then have.
+    /// Those of the `roots` that the stop has made, and that a larger parameter would put after it, each with its time.
     ///
     /// # Errors
     ///
     /// A `when` is past one, and would then fire at another time, or once more.
-    pub(super) fn lags(&mut self, roots: &[Root]) -> Result<Vec<Root>, ProblemError> {
+    fn lags(&mut self, roots: &[Root]) -> Result<Vec<(Root, Terms)>, ProblemError> {
         let mut lags = Vec::new();
         for &root in roots.iter().filter(|root| root.origin != Origin::Motion) {
-            let (own, origin) = (self.time_of_root(root.watched, root.rate), root.origin.time());
-            if !self.may_follow(&own, &origin)? {
+            let time = self.time_of_root(root.watched, root.rate);
+            if !self.may_follow(&time, &root.origin.time()) {
                 continue;
             } else if root.is_past && matches!(root.watched, Watched::Comparison(..)) {
                 return Err(self.refusal(root.watched));
             }
-            lags.push((self.pull_back(&difference(own, origin))?.iter().sum::<f64>(), root));
+            lags.push((root, time));
         }
-        lags.sort_by(|a, b| a.0.total_cmp(&b.0).then(b.1.is_past.cmp(&a.1.is_past)));
-        Ok(lags.into_iter().map(|lag| lag.1).collect())
+        Ok(lags)
     }
 
-    /// Adds the pulses of those `lags` that the stop has passed. The run is about to meet the others.
-    ///
-    /// # Errors
-    ///
-    /// One of those should come first. Or the stop `is_tied_before` too: that is taken from below, and one parameter may move both.
-    pub(super) fn pulses_after(
-        &mut self,
-        lags: &[Root],
-        is_tied_before: bool,
-    ) -> Result<(), ProblemError> {
-        let (past, ahead) = lags.split_at(lags.iter().take_while(|lag| lag.is_past).count());
-        if let Some(lag) =
-            lags.first().filter(|_| is_tied_before || ahead.iter().any(|lag| lag.is_past))
-        {
-            return Err(self.refusal(lag.watched));
+    /// Adds the pulse of those `lags` that the stop has passed. The run is about to meet the others.
+    fn pulse_after(&mut self, lags: &[Root]) -> Result<(), ProblemError> {
+        let past = || lags.iter().filter(|lag| lag.is_past);
+        let switches = Vec::from_iter(past().map(|lag| lag.watched));
+        if switches.is_empty() {
+            return Ok(());
         }
-        let switches = Vec::from_iter(past.iter().map(|lag| lag.watched));
-        let Some(back) = self.begin_pulse(&switches)? else { return Ok(()) };
-        // The rate that counts is that of the other mode.
-        let (during, mut lengths) = (self.roots(Origin::Motion), Vec::new());
-        for &Root { watched, origin, .. } in past {
+        let (back, during) =
+            self.begin_pulse(&switches, &Vec::from_iter(lags.iter().map(|lag| lag.watched)))?;
+        let mut lengths = Vec::new();
+        for &Root { watched, origin, .. } in past() {
+            // The rate that counts is that of the other mode.
             let root = during.iter().find(|root| root.watched == watched && !root.is_past);
             let rate = root.ok_or_else(|| self.refusal(watched))?.rate;
             lengths.push(difference(self.time_of_root(watched, rate), origin.time()));
@@ -195,25 +204,34 @@ impl Replay<'_> {
         self.add_times(causes.zip(lengths.into_iter().map(Timing::Moves)).collect())
     }
 
-    /// Flips these `switches`, if there are any, and returns the round that flips them back.
+    /// Flips these `switches`, which are among the `tied` surfaces. Returns the round that flips them back, and the roots until then.
     ///
     /// # Errors
     ///
-    /// That would set off another switch or an event, as a pulse into a diode without current does.
-    fn begin_pulse(&mut self, switches: &[Watched]) -> Result<Option<Round>, ProblemError> {
-        let Some(&first) = switches.first() else { return Ok(None) };
-        let flips = switches.iter().filter_map(|&watched| match watched {
-            Watched::Switch(k) => Some((Act::Flip(k), Cause::Root(watched))),
-            Watched::Comparison(..) => None,
-        });
-        let back = Round { acts: flips.collect(), state: self.state.clone() };
+    /// One is a `when`. Or the pulse would set off another switch or event, as one into a diode without current does; or one is due in it.
+    fn begin_pulse(
+        &mut self,
+        switches: &[Watched],
+        tied: &[Watched],
+    ) -> Result<(Round, Vec<Root>), ProblemError> {
+        let flip = |&watched| match watched {
+            Watched::Switch(k) => Ok((Act::Flip(k), Cause::Root(watched))),
+            Watched::Comparison(..) => Err(self.refusal(watched)),
+        };
+        let back = Round {
+            acts: switches.iter().map(flip).collect::<Result<_, _>>()?,
+            state: self.state.clone(),
+        };
         let before = self.sides(switches)?;
         self.change(&back.acts, (self.state.len(), &Timing::Moves(Terms::new())), None)?;
-        let mut sides = before.into_iter().zip(self.sides(switches)?);
-        if sides.any(|(before, during)| before.is_some() && before != during) {
-            return Err(self.refusal(first));
+        let (mut sides, roots) =
+            (before.into_iter().zip(self.sides(switches)?), self.roots(Origin::Motion));
+        if sides.any(|(before, during)| before.is_some() && before != during)
+            || roots.iter().any(|root| !root.is_past && !tied.contains(&root.watched))
+        {
+            return Err(self.refusal(switches[0]));
         }
-        Ok(Some(back))
+        Ok((back, roots))
     }
 
     /// The sign of each gap but those of these `switches`. It is `None` where the solution is leaving the surface.
@@ -233,16 +251,19 @@ impl Replay<'_> {
     }
 
     /// Whether the time `later` grows faster than `earlier` with a parameter, or with a state on arrival.
-    fn may_follow(&self, later: &Terms, earlier: &Terms) -> Result<bool, ProblemError> {
-        let (later, earlier) = (self.pull_back(later)?, self.pull_back(earlier)?);
-        Ok(later
-            .iter()
-            .zip(earlier)
-            .any(|(later, earlier)| later - earlier > TOGETHER * earlier.abs()))
+    fn may_follow(&self, later: &Terms, earlier: &Terms) -> bool {
+        let sizes = [self.state.len(), self.coefficients.scales.len()];
+        // A matrix of the jump that is singular is reported when that is applied.
+        let [Ok(later), Ok(earlier)] =
+            [later, earlier].map(|time| self.jump.pull_back(time, sizes))
+        else {
+            return false;
+        };
+        later.iter().zip(earlier).any(|(later, earlier)| later - earlier > TOGETHER * earlier.abs())
     }
 
-    fn pull_back(&self, terms: &Terms) -> Result<Vec<f64>, ProblemError> {
-        self.jump.pull_back(terms, [self.state.len(), self.coefficients.scales.len()])
+    fn differ(&self, one: &Terms, other: &Terms) -> bool {
+        self.may_follow(one, other) || self.may_follow(other, one)
     }
 
     fn refusal(&self, watched: Watched) -> ProblemError {
