@@ -284,9 +284,12 @@ def network():
 
 def mass():
     ladder = tolerances(4, 8, 2)
-    for problem, scale, repeats in [("amplifier", 1.0, 2), ("robertson-dae", 1e-6, 10)]:
+    for problem, method, scale, repeats in [
+        ("amplifier", "adaptive", 1.0, 2), ("robertson-dae", "macro", 1e-6, 10), ("robertson-dae", "adaptive", 1e-6, 10),
+    ]:
         peers = [Contender("diffsol", DIFFSOL, "bdf", ladder, scale), Contender("IDA", f"./{problem}", "ida", ladder, scale)]
-        at_equal_error(problem, Contender("simi", SIMI, "adaptive", ladder, scale), peers, repeats)
+        label = "simi by the macro" if method == "macro" else "simi"
+        at_equal_error(problem, Contender(label, SIMI, method, ladder, scale), peers, repeats)
     large("elements", tolerances(4, 8, 1), 1e-5, 2)
 
 

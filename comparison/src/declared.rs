@@ -8,6 +8,13 @@ simi::model! {
         der(c) = 3e7 * b^2;
     }
 
+    pub struct RobertsonDae {
+        state a = 1, b = 0, c = 0;
+        der(a) = -0.04 * a + 1e4 * b * c;
+        der(b) = 0.04 * a - 1e4 * b * c - 3e7 * b^2;
+        0 = a + b + c - 1;
+    }
+
     pub struct Hires {
         state y1 = 1, y2 = 0, y3 = 0, y4 = 0, y5 = 0, y6 = 0, y7 = 0, y8 = 0.0057;
         let binding = 280 * y6 * y8;

@@ -126,6 +126,9 @@ fn measure(problem: &str, settings: Settings) -> Measured {
         "rober" if settings.method == "macro" => {
             of_model(&declared::Rober::default(), 1e5, settings)
         }
+        "robertson-dae" if settings.method == "macro" => {
+            of_model(&declared::RobertsonDae::default(), 1e5, settings)
+        }
         "hires" if settings.method == "macro" => {
             of_model(&declared::Hires::default(), Hires::END, settings)
         }

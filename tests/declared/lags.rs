@@ -65,7 +65,7 @@ fn a_pulse_of_no_length_into_a_diode_is_refused() {
             .unwrap()
             .sensitivities(&["duty"], &[2.5], tolerance())
             .unwrap_err();
-        assert_says(&error, &["their order matters", "slightly off"]);
+        assert_says(&error, &["their order may matter", "slightly off"]);
     }
 }
 
@@ -104,7 +104,7 @@ fn what_follows_from_a_lag_moves_with_it_or_is_refused() {
         "state c = 0, s = 0; s' = 0; at 0 every 12 { s = t; }\nc' = if t - s >= lag && t - s < lag + 12 { 1 } else { 0 };".into(),
     ] {
         let model = AnyModel::parse(&format!("param lag = 0; {text}")).unwrap();
-        assert_says(&model.sensitivities(&["lag"], &[13.0], tolerance()).unwrap_err(), &["condition on line 2", "their order matters"]);
+        assert_says(&model.sensitivities(&["lag"], &[13.0], tolerance()).unwrap_err(), &["condition on line 2", "their order may matter"]);
     }
 }
 
@@ -169,8 +169,8 @@ fn a_second_tie_at_one_stop_is_refused() {
     };
     assert_near(derivatives(beside, &["lag"]).unwrap(), -3.0, 1e-7);
     assert_near(derivatives(window, &["length"]).unwrap(), 1.0, 1e-7);
-    assert_says(&derivatives(beside, &["lag", "a"]).unwrap_err(), &["their order matters"]);
-    assert_says(&derivatives(window, &["lag", "length"]).unwrap_err(), &["their order matters"]);
+    assert_says(&derivatives(beside, &["lag", "a"]).unwrap_err(), &["their order may matter"]);
+    assert_says(&derivatives(window, &["lag", "length"]).unwrap_err(), &["their order may matter"]);
 }
 
 #[test]

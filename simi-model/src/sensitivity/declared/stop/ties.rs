@@ -269,7 +269,7 @@ impl Replay<'_> {
     fn refusal(&self, watched: Watched) -> ProblemError {
         ProblemError::fatal(format!(
             "the condition on line {} changes just as the run starts or an event acts, as at a lag of zero or a full duty cycle, \
-             and their order matters; move the parameter slightly off that value",
+             and their order may matter; move the parameter slightly off that value",
             watched.line(self.plan),
         ))
     }
