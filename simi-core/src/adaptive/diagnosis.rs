@@ -23,6 +23,8 @@ pub(super) enum Halt {
     Failed(Error),
     /// Its steps succeed, and get nowhere.
     Stalled,
+    /// Rounding held it back, and `atol` has been raised. It is to start afresh.
+    Loosened,
 }
 
 impl From<Error> for Halt {
@@ -41,7 +43,7 @@ impl Halt {
             Self::Failed(error) => {
                 matches!(error, Error::StepTooSmall { .. } | Error::NonFinite { .. })
             }
-            Self::Stalled => false,
+            Self::Stalled | Self::Loosened => false,
         }
     }
 }
@@ -62,7 +64,7 @@ impl<V: Vector> Diagnosis<'_, '_, V> {
         let is_numerical = is_stalled || halt.is_numerical();
         let error = match halt {
             Halt::Failed(error) => error,
-            Halt::Stalled => self.obstacle(),
+            Halt::Stalled | Halt::Loosened => self.obstacle(),
         };
         if is_numerical && self.system.tolerance.given.vanishes_at(self.run.history.newest()) {
             let cause =

@@ -100,11 +100,12 @@ impl<V: Vector> Run<V> {
         goal: Option<Real<V>>,
         may_lengthen: &mut bool,
     ) -> Result<Option<Control<Real<V>>>, Error> {
-        if !system.has_mass || !(halt.is_numerical() || matches!(halt, Halt::Stalled)) {
+        if !system.has_mass || (matches!(halt, Halt::Failed(_)) && !halt.is_numerical()) {
             return Ok(None);
         }
         let has_moved = self.clock.previous != self.clock.time;
-        if self.admit_rounding(system)
+        if matches!(halt, Halt::Loosened)
+            || self.admit_rounding(system)
             || (has_moved && halt.is_numerical() && self.resettle(system))
         {
             return Ok(Some(first_step::begin(self, system, goal)?.0));
@@ -181,9 +182,8 @@ impl<V: Vector> Run<V> {
             Progress::Fair => Ok(()),
             Progress::Slow { is_struggling, is_hopeless } => {
                 if is_hopeless && system.has_mass && self.admit_rounding(system) {
-                    *control = first_step::begin(self, system, goal)?.0.after(control);
+                    return Err(Halt::Loosened);
                 }
-
                 Ok(Diagnosis { run: self, system, control, goal }.check_band(is_struggling)?)
             }
             Progress::Pinned => {

@@ -94,11 +94,12 @@ impl Logic {
     }
 
     pub fn next_stop(&mut self, t: f64, u: &[f64], end: f64) -> Result<f64, Error> {
-        let is_due = |this: &mut Self, k: usize| {
-            !this.plan.switches[k].is_on_state
-                && (this.gap(k, just_after(t), u) > 0.0) != this.mode(k)
+        let (stops, switches) = (self.stops, self.surfaces.len());
+        let changes_now = |k: usize| {
+            !self.plan.switches[k].is_on_state
+                && (self.gap(k, just_after(t), u) > 0.0) != self.mode(k)
         };
-        if self.stops == 1 && (0..self.surfaces.len()).any(|k| is_due(self, k)) {
+        if stops == 1 && (0..switches).any(changes_now) {
             return Ok(t);
         }
         self.schedule.next_stop(&self.plan, [t, end], [u, &self.constants])

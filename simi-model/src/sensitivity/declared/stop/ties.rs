@@ -72,22 +72,17 @@ impl Replay<'_> {
             lags = self.lags(&roots)?;
         }
 
-        let is_split = times.are_due_apart(is_start);
-        let is_second = |(_, time): &(Root, Terms)| {
-            is_split || taken.is_some() || self.differ(time, &lags[0].1)
-        };
         // The run meets these in its next leg, and so after the last change.
-        let is_late = |root: &&Root| {
-            !root.is_past
-                && root.origin != Origin::Motion
-                && self.differ(&root.origin.time(), &last.time())
-        };
-        let second = (lags.iter().find(|lag| is_second(lag)).map(|lag| lag.0.watched))
-            .or(taken.filter(|_| is_split))
-            .or_else(|| roots.iter().find(is_late).map(|root| root.watched));
-        match second {
+        let ahead = roots.iter().filter(|root| !root.is_past && root.origin != Origin::Motion);
+        let mut out_of_order = ahead.filter(|root| self.differ(&root.origin.time(), &last.time()));
+        let is_split = times.are_due_apart(is_start);
+        let mut second_ties = lags
+            .iter()
+            .filter(|(_, time)| is_split || taken.is_some() || self.differ(time, &lags[0].1));
+        let culprit = second_ties.next().map(|lag| &lag.0).or(out_of_order.next());
+        match culprit.map(|root| root.watched).or(taken.filter(|_| is_split)) {
             Some(watched) => Err(self.refusal(watched)),
-            None => self.pulse_after(&Vec::from_iter(lags.into_iter().map(|lag| lag.0))),
+            None => self.pulse_after(&Vec::from_iter(lags.iter().map(|lag| lag.0))),
         }
     }
 
