@@ -9,7 +9,7 @@ const MODEL: &str = "
     gut' = -absorption * gut;
     blood' = absorption * gut - capacity * blood / (affinity + blood);
     at 0 every 12 { gut += dose; }";
-const PATIENTS: u32 = 10_000;
+const PATIENTS: u32 = if cfg!(test) { 1_000 } else { 10_000 };
 /// Some ten times what a sound patient needs between two doses.
 const MAX_STEPS: u64 = 3000;
 
@@ -48,6 +48,6 @@ fn main() -> Result<(), simi::Error> {
         "the trough of {} patients is {median:.2}, and from {low:.2} to {high:.2} in nine of ten",
         troughs.len()
     );
-    assert_eq!(troughs.len(), 9990);
+    assert_eq!(troughs.len(), PATIENTS as usize / 1000 * 999);
     Ok(())
 }

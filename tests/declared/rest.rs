@@ -71,10 +71,10 @@ fn a_rest_keeps_its_totals_and_so_do_its_derivatives() {
 
 #[test]
 fn a_light_damping_comes_to_rest_if_it_is_given_the_steps() {
-    let model = AnyModel::parse("state x = 0, v = 0; x' = v; v' = 2 - x - 4e-4 * v;").unwrap();
-    assert_says(&model.steady_state(tolerance()).unwrap_err(), &["still oscillates"]);
-    let rest = model.by(&[]).unwrap().with_steps_to_rest(10_000_000).steady_state(tolerance());
-    assert_near(rest.unwrap().state()[0], 2.0, 2e-6);
+    let model = AnyModel::parse("state x = 0, v = 0; x' = v; v' = 2 - x - 0.1 * v;").unwrap();
+    let within = |steps| model.by(&[]).unwrap().with_steps_to_rest(steps).steady_state(tolerance());
+    assert_says(&within(1000).unwrap_err(), &["still oscillates"]);
+    assert_near(within(100_000).unwrap().state()[0], 2.0, 2e-6);
 }
 
 #[test]

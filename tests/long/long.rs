@@ -12,7 +12,6 @@ mod pde_faults;
 mod pde_fluxes;
 mod pde_gradients;
 mod pde_solvers;
-mod spectral;
 mod stencils;
 
 #[allow(dead_code, reason = "it is shared")]

@@ -15,6 +15,7 @@ mod output;
 mod runs;
 mod scalars;
 mod solvers;
+mod spectral;
 mod start;
 mod stencils;
 mod step_changes;
