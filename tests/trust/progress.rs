@@ -4,6 +4,7 @@ use crate::mass::dae;
 use crate::models::*;
 use simi::prelude::*;
 use simi::{Error, NonFiniteOrigin};
+use std::f64::consts::PI;
 
 const TOLERANCES: [f64; 3] = [1e-3, 1e-6, 1e-9];
 
@@ -91,21 +92,23 @@ fn singular_constraints_end_the_run_soon() {
     }
 }
 
-/// The flow `±√|cos t|` has an infinite slope at `π / 2`, and is symmetric about it.
+/// The flow `±√|cos t|` has an infinite slope at `π / 2`, and is symmetric about it. Its square has no root beyond.
 #[test]
-fn a_flow_that_reverses_is_followed_or_called_singular() {
-    for (tolerance, must_arrive) in [(1e-3, true), (1e-6, true), (1e-9, false)] {
-        let pipe =
-            dae(&[1.0, 0.0], |t, u, f| f.copy_from_slice(&[u[1], u[1] * u[1].abs() - t.cos()]));
-        let mut run = run(pipe, &[0.0, 1.0], [tolerance; 2]);
-        match run.advance_to(std::f64::consts::PI) {
-            Ok(()) => assert!(distance(run.state(), &[0.0, -1.0]) < 20.0 * tolerance),
-            Err(error) => assert!(
-                !must_arrive && matches!(error, Error::SingularConstraint { .. }),
-                "{error}"
-            ),
-        }
-        assert_steps(&run, 1000);
+fn a_flow_that_reverses_is_followed_and_one_that_ends_is_not() {
+    for tolerance in [1e-3, 1e-6, 1e-9] {
+        let pipe = |law: fn(f64) -> f64| {
+            let f = move |t: f64, u: &[f64], f: &mut [f64]| {
+                f.copy_from_slice(&[u[1], law(u[1]) - t.cos()])
+            };
+            run(dae(&[1.0, 0.0], f), &[0.0, 1.0], [tolerance; 2])
+        };
+        let (mut reverses, mut ends) = (pipe(|q| q * q.abs()), pipe(|q| q * q));
+        reverses.advance_to(PI).unwrap();
+        assert!(distance(reverses.state(), &[0.0, -1.0]) < 20.0 * tolerance);
+        assert_steps(&reverses, 2000);
+        let error = ends.advance_to(PI).unwrap_err();
+        assert!((ends.time() - 0.5 * PI).abs() < tolerance, "{error}");
+        assert_steps(&ends, 1000);
     }
 }
 

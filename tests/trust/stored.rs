@@ -1,6 +1,7 @@
-//! Checkpoints of format version 2, with each part that only some runs have. They are never regenerated.
+//! Checkpoints of format versions 2 and 3, with each part that only some runs have. They are never regenerated.
 
 use crate::iterations::{OREGONATOR, oregonator};
+use crate::mass::dae;
 use crate::models::*;
 use crate::switching::{flipped_integral, flipping_sine};
 use simi::prelude::*;
@@ -44,7 +45,7 @@ fn runs_that_were_stored_go_on() {
     }
 }
 
-/// One holds the sign of a determinant, and the other a tighter accuracy for its solves.
+/// They hold the sign of a determinant, a tighter accuracy for the solves, and an allowance for rounding.
 #[test]
 fn runs_of_version_3_go_on() {
     let gmres = Ode::new(&vec![0.0; 3], oregonator).krylov(Krylov::gmres(&vec![0.0; 3]));
@@ -56,6 +57,7 @@ fn runs_of_version_3_go_on() {
             (0, flipped_integral()),
         ),
         (include_str!("../fixtures/accuracy-v3.json"), Box::new(gmres), 360.0, (1, OREGONATOR)),
+        (include_str!("../fixtures/rounding-v3.json"), drowned_sine(), 2.0, (1, 2.0_f64.sin())),
     ];
     for (text, problem, end, (unknown, exact)) in stored {
         assert!(text.contains("\"version\":3"));
@@ -82,4 +84,30 @@ fn a_turn_at_a_jump_of_a_constraint_takes_the_side_that_it_faces() {
     let mut resumed = Integrator::resume(scheme, problem(), run.checkpoint()).unwrap();
     run.advance_to(0.3).and(resumed.advance_to(0.3)).unwrap();
     assert_eq!(run.state(), resumed.state());
+}
+
+/// `x' = z`, where `z = sin t` has the rounding of `y = 1e6 e^-t`. At first that is 100 times `atol`.
+fn drowned_sine<'a>() -> Problem<'a> {
+    dae(&[1.0, 0.0, 0.0], |t, u, f| {
+        let y = 1e6 * (-t).exp();
+        f.copy_from_slice(&[u[1], (y + t.sin()) - (u[2] + u[1]), y - u[2]])
+    })
+}
+
+#[test]
+fn an_allowance_for_rounding_is_stored_and_lapses() {
+    let mut whole = run(drowned_sine(), &[0.0, 0.0, 1e6], [1e-12; 2]);
+    whole.advance_to(1.0).unwrap();
+    let text = serde_json::to_string(&whole.checkpoint()).unwrap();
+    let mut resumed =
+        Adaptive::resume(drowned_sine(), serde_json::from_str(&text).unwrap()).unwrap();
+    for run in [&mut whole, &mut resumed] {
+        run.advance_to(20.0).unwrap();
+    }
+    assert_eq!(whole.state(), resumed.state());
+    // Between the ends of steps, where only the error test holds the algebraic unknown.
+    let middle = 0.5 * (whole.previous_time() + whole.time());
+    let mut u = vec![0.0; 3];
+    whole.interpolate(middle, &mut u).unwrap();
+    assert_near(u[1], middle.sin(), 1e-11);
 }

@@ -23,8 +23,6 @@ pub(super) enum Halt {
     Failed(Error),
     /// Its steps succeed, and get nowhere.
     Stalled,
-    /// Rounding held it back, and `atol` has been raised. It is to start afresh.
-    Loosened,
 }
 
 impl From<Error> for Halt {
@@ -43,7 +41,7 @@ impl Halt {
             Self::Failed(error) => {
                 matches!(error, Error::StepTooSmall { .. } | Error::NonFinite { .. })
             }
-            Self::Stalled | Self::Loosened => false,
+            Self::Stalled => false,
         }
     }
 }
@@ -64,7 +62,7 @@ impl<V: Vector> Diagnosis<'_, '_, V> {
         let is_numerical = is_stalled || halt.is_numerical();
         let error = match halt {
             Halt::Failed(error) => error,
-            Halt::Stalled | Halt::Loosened => self.obstacle(),
+            Halt::Stalled => self.obstacle(),
         };
         if is_numerical && self.system.tolerance.given.vanishes_at(self.run.history.newest()) {
             let cause =

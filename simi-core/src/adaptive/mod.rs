@@ -31,6 +31,7 @@ mod first_step;
 mod integrator;
 mod progress;
 mod resume;
+mod rounding;
 mod run;
 mod settings;
 mod stability_limit;

@@ -95,6 +95,7 @@ fn extras<V: Vector>(run: &Run<V>, system: &System<'_, V>) -> Vec<Extra<V, Real<
         system.bounds.upper.clone().map(Extra::UpperBounds),
         run.clock.breaks.save(),
         symptoms,
+        system.tolerance.raised().cloned().map(Extra::RaisedAtol),
         (system.tolerance.share() < 1.0).then(|| Extra::ShareOfTolerance(system.tolerance.share())),
         (run.determinant == Sign::Negative).then_some(Extra::NegativeDeterminant),
         drift,
@@ -253,6 +254,10 @@ fn restore_extra<V: Vector>(
                 "step",
             )?;
             run.drift = Drift { sum, pending, size, strain };
+        }
+        (Extra::RaisedAtol(components), _) => {
+            AnyTolerance::check_components(&components, run.history.newest()).map_err(refuse)?;
+            system.tolerance.set_raised(components);
         }
         (Extra::NegativeDeterminant, _) => run.determinant = Sign::Negative,
         (Extra::ShareOfTolerance(share), Some(_)) => {

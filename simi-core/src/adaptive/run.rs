@@ -6,7 +6,7 @@ use super::corrector::Corrector;
 use super::declared::Declared;
 use super::drift::Drift;
 use super::progress::Mark;
-use super::settings::{LEAST_RTOL, Limits, MAX_ORDER};
+use super::settings::{Limits, MAX_ORDER};
 use super::stability_limit::StabilityLimit;
 use super::system::System;
 use crate::drive::Constraints;
@@ -31,9 +31,6 @@ pub(super) const INLINE_LEVELS: usize = MAX_ORDER + 1;
 /// The tolerances by which a state that is stuck may be moved onto its constraints. Less cannot be what holds it,
 /// and more is not the error of a step.
 const RESETTLING: RangeInclusive<f64> = 1e-4..=3.0;
-
-/// The tolerances that `atol` may be raised by. Less cannot be what holds a run, and more would leave little of what was asked for.
-const RAISING: RangeInclusive<f64> = 2.0..=1e4;
 
 /// The states that a run keeps, with this scheme or with none.
 pub(super) fn levels<R: RealScalar>(pair: Option<&Pair<R>>, limits: &Limits<R>) -> usize {
@@ -206,42 +203,6 @@ impl<V: Vector> Run<V> {
             self.drop_history(system);
         }
         is_near
-    }
-
-    /// Constraints may amplify rounding beyond `atol`, which no step can then meet. If so, raises that, drops the history, and returns `true`.
-    #[cold]
-    pub fn admit_rounding(&mut self, system: &mut System<'_, V>) -> bool {
-        let (t, u) = (self.clock.clear_of_breaks(self.clock.time), self.history.newest());
-        if !system.is_constrained(t, u).unwrap_or(false) {
-            return false;
-        }
-        self.corrector.reuse.forget_matrix();
-        let roundings = Real::<V>::of(LEAST_RTOL);
-        let span = Float::abs(t) * roundings * Real::<V>::precision();
-        let near = self.clock.clear_of_breaks(t - span * self.clock.direction);
-        let mut measure = |at: &V| {
-            let constraints =
-                Consistency::new(system.equations(), (t, at), self.clock.first_gamma(t), None);
-            let floor = constraints.prepared(f64::INFINITY)?.rounding(roundings, near)?;
-            Some((system.norm(&floor, u) * system.size.sqrt(), floor))
-        };
-        let Some((size, mut floor)) = measure(u) else { return false };
-        // Where a constraint turns singular it amplifies only in passing, and `atol` would stay raised.
-        let mut beside = u.clone();
-        beside.blend(One::one(), [(RealScalar::of(*RAISING.end()), &floor)]);
-        let is_cause = RAISING.contains(&size)
-            && measure(&beside).is_some_and(|(there, _)| there > 0.5 * size);
-        if is_cause {
-            let mut tolerance = system.tolerance.given.clone();
-            tolerance
-                .components
-                .iter()
-                .for_each(|atol| floor.blend(One::one(), [(One::one(), atol)]));
-            tolerance.components = Some(floor);
-            system.set_tolerance(tolerance, u);
-            self.drop_history(system);
-        }
-        is_cause
     }
 
     /// As [`Driven::constraints`](crate::drive::Driven::constraints).

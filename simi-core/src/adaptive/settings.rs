@@ -130,7 +130,7 @@ impl<R: RealScalar, V: Vector<Scalar: num_complex::ComplexFloat<Real = R>>>
         Ok(())
     }
 
-    fn check_components(atol: &V, state: &V) -> Result<(), Error> {
+    pub(super) fn check_components(atol: &V, state: &V) -> Result<(), Error> {
         state
             .agree(same_extent(&state.extent(), atol))
             .map_err(|cause| Error::invalid("atol", cause))?;

@@ -13,6 +13,7 @@ use super::discontinuity::{self, Change};
 use super::error_test::{Age, ErrorTest, Errors, bdf_gamma, second_order_error};
 use super::first_step;
 use super::progress::{self, Progress};
+use super::rounding;
 use super::run::Run;
 use super::system::System;
 use crate::error::Error;
@@ -104,8 +105,7 @@ impl<V: Vector> Run<V> {
             return Ok(None);
         }
         let has_moved = self.clock.previous != self.clock.time;
-        if matches!(halt, Halt::Loosened)
-            || self.admit_rounding(system)
+        if rounding::admit(self, system)
             || (has_moved && halt.is_numerical() && self.resettle(system))
         {
             return Ok(Some(first_step::begin(self, system, goal)?.0));
@@ -142,6 +142,9 @@ impl<V: Vector> Run<V> {
         let (time, limit) = (self.clock.time.approximate(), self.limits.max_steps);
         if control.taken >= limit {
             return Err(Error::TooManySteps { time, limit, hindrance: None, note: None }.into());
+        }
+        if system.tolerance.raised().is_some() {
+            rounding::follow(self, system);
         }
         self.check_progress(system, control, goal)?;
         let mut failures = Failures::default();
@@ -181,8 +184,9 @@ impl<V: Vector> Run<V> {
         match progress::review(self, system, control, goal) {
             Progress::Fair => Ok(()),
             Progress::Slow { is_struggling, is_hopeless } => {
-                if is_hopeless && system.has_mass && self.admit_rounding(system) {
-                    return Err(Halt::Loosened);
+                if is_hopeless && system.has_mass && rounding::admit(self, system) {
+                    *control = first_step::begin(self, system, goal)?.0.after(control);
+                    return Ok(());
                 }
                 Ok(Diagnosis { run: self, system, control, goal }.check_band(is_struggling)?)
             }

@@ -13,6 +13,8 @@ use simi_linalg::{Real, RealScalar, Scalar, Vector, Weights};
 #[derive(Clone)]
 pub(super) struct Tolerances<V: Vector> {
     pub given: AnyTolerance<V>,
+    /// The components of `atol` with an allowance for [rounding](super::rounding), if the run makes one.
+    raised: Option<V>,
     /// The number of unknowns that are out of the error test, on all ranks.
     untested: f64,
     /// The share of the tolerance that the solves work to.
@@ -37,7 +39,7 @@ pub(super) fn without_infinities<V: Vector>(atol: &V) -> Option<(V, f64)> {
 impl<V: Vector> Tolerances<V> {
     pub fn new(given: AnyTolerance<V>) -> Self {
         let (components, untested) = given.components.as_ref().and_then(without_infinities).unzip();
-        Self { given, untested: untested.unwrap_or(0.0), share: 1.0, components }
+        Self { given, raised: None, untested: untested.unwrap_or(0.0), share: 1.0, components }
     }
 
     /// The number of unknowns of a `state` that are in the error test, on all ranks, or 1 if there are none.
@@ -49,7 +51,26 @@ impl<V: Vector> Tolerances<V> {
     /// Those of the error test.
     #[inline(always)]
     pub fn weights(&self) -> Weights<'_, V> {
-        self.given.weights()
+        let weights = self.given.weights();
+        self.raised.as_ref().map_or(weights, |raised| weights.with_components(raised))
+    }
+
+    #[inline(always)]
+    pub fn raised(&self) -> Option<&V> {
+        self.raised.as_ref()
+    }
+
+    /// Has `atol` exceed the given one by this `allowance`.
+    pub fn raise_by(&mut self, mut allowance: V) {
+        if let Some(given) = &self.given.components {
+            allowance.blend(One::one(), [(One::one(), given)]);
+        }
+        self.set_raised(allowance);
+    }
+
+    pub fn set_raised(&mut self, components: V) {
+        self.raised = Some(components);
+        self.set_share(self.share);
     }
 
     /// Those of solves and differences.
@@ -73,7 +94,7 @@ impl<V: Vector> Tolerances<V> {
 
     pub fn set_share(&mut self, share: f64) {
         self.share = share;
-        if let Some(given) = &self.given.components {
+        if let Some(given) = self.weights().components() {
             let mut finite =
                 without_infinities(given).map_or_else(|| given.clone(), |found| found.0);
             finite.blend(RealScalar::of(share), []);

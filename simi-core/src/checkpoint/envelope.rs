@@ -18,7 +18,10 @@ const VERSION: u32 = 3;
 /// The oldest format that holds these.
 fn version_of<V, R>(extras: &[Extra<V, R>]) -> u32 {
     let version = |extra: &Extra<V, R>| match *extra {
-        Extra::NegativeDeterminant | Extra::ShareOfTolerance(_) | Extra::ExplicitTerm { .. } => 3,
+        Extra::NegativeDeterminant
+        | Extra::ShareOfTolerance(_)
+        | Extra::ExplicitTerm { .. }
+        | Extra::RaisedAtol(_) => 3,
         _ => 2,
     };
     extras.iter().map(version).max().unwrap_or(1)

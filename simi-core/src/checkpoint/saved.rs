@@ -60,6 +60,8 @@ stored! {
         ShareOfTolerance(f64),
         /// That of an additive scheme: the weights that extrapolate it, and its newest values.
         ExplicitTerm { weights: Vec<R>, values: Vec<V> },
+        /// The components of `atol`, with the allowance for the rounding of constraints.
+        RaisedAtol(V),
     }
 
     pub(crate) struct SavedReused<R> {
@@ -197,6 +199,7 @@ impl<V, R> Extra<V, R> {
             Self::Backwards => Extra::Backwards,
             Self::ShareOfTolerance(share) => Extra::ShareOfTolerance(share),
             Self::NegativeDeterminant => Extra::NegativeDeterminant,
+            Self::RaisedAtol(components) => Extra::RaisedAtol(convert(components)),
             Self::LowerBounds(lower) => Extra::LowerBounds(convert(lower)),
             Self::UpperBounds(upper) => Extra::UpperBounds(convert(upper)),
             Self::Drift { sum, size, pending, strain } => {

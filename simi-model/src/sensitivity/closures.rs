@@ -12,6 +12,7 @@ use super::linear::no_derivative;
 use super::{AnyTolerance, Memory, Sensitivities, allowed, check_times, of_solution};
 use crate::simulation::just_after;
 
+use crate::simulation::usual_limits;
 use simi_core::ndarray::{Array2, ArrayViewMut2};
 use simi_core::{
     Adaptive, Error, Limits, LinearSplit, Ode, Outcome, ProblemError, Stats, Tolerance, Trajectory,
@@ -57,7 +58,7 @@ impl<'f, O: Outcome, F: Fn(f64, &[f64], &[f64], &mut [f64]) -> O> Parametric<'f,
             derivatives: None,
             mass: None,
             discontinuities: Vec::new(),
-            limits: Limits::new().sixth_order(),
+            limits: usual_limits(),
             memory: Memory::DEFAULT,
         }
     }

@@ -58,9 +58,9 @@ pub(super) struct Logic {
     conditions: Vec<Condition>,
     /// The roots at which the last leg ended.
     roots: Vec<Watched>,
-    /// Those so far. The first is at the start. A switch on the time that has its root there, as `t > 0` does, changes in a second,
+    /// Whether the run is in its first stop. A switch on the time that has its root there, as `t > 0` does, changes in a second,
     /// and so after the events of the start.
-    stops: u64,
+    is_starting: bool,
     /// The time of the last stop that changed something, or of the start.
     stopped_at: f64,
     /// The last stop, and the events that are yet to act in it.
@@ -82,7 +82,7 @@ impl Logic {
             roots: Vec::new(),
             journal: Journal::default(),
             conditions: plan.events.iter().map(Condition::new).collect(),
-            stops: 0,
+            is_starting: true,
             stopped_at: t,
             pending: VecDeque::new(),
             line: 0,
@@ -94,12 +94,13 @@ impl Logic {
     }
 
     pub fn next_stop(&mut self, t: f64, u: &[f64], end: f64) -> Result<f64, Error> {
-        let (stops, switches) = (self.stops, self.surfaces.len());
-        let changes_now = |k: usize| {
+        let switches = self.surfaces.len();
+        // Only the first stop leaves such a switch behind.
+        let is_left = |k: usize| {
             !self.plan.switches[k].is_on_state
                 && (self.gap(k, just_after(t), u) > 0.0) != self.mode(k)
         };
-        if stops == 1 && (0..switches).any(changes_now) {
+        if (0..switches).any(is_left) {
             return Ok(t);
         }
         self.schedule.next_stop(&self.plan, [t, end], [u, &self.constants])
@@ -212,7 +213,6 @@ impl Logic {
     /// Begins a stop at `(t, u)`, with what is due there and with the roots of the last leg.
     pub fn arrive(&mut self, t: f64, u: &[f64]) -> Result<(), Error> {
         self.journal.begin(u, &self.constants);
-        self.stops += 1;
         self.turned(t, u);
         self.pending.extend(self.schedule.take_due(t));
         for root in std::mem::take(&mut self.roots) {
@@ -234,7 +234,7 @@ impl Logic {
         for k in 0..self.surfaces.len() {
             let is_on_state = self.plan.switches[k].is_on_state;
             let gap =
-                self.gap(k, if is_on_state || self.stops == 1 { t } else { just_after(t) }, u);
+                self.gap(k, if is_on_state || self.is_starting { t } else { just_after(t) }, u);
             let is_forgiven = || {
                 is_on_state && self.journal.has_flipped(k) && self.surfaces[k].forgives(-gap.abs())
             };
@@ -270,6 +270,7 @@ impl Logic {
 
     /// Ends the stop. Returns whether it may have sent the solution across a surface on which an earlier one has left it.
     pub fn depart(&mut self, t: f64, u: &[f64]) -> bool {
+        self.is_starting = false;
         for k in 0..self.surfaces.len() {
             let depth = self.depth(k, t, u);
             self.surfaces[k].restart(depth);

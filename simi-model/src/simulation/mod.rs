@@ -32,7 +32,11 @@ pub(crate) fn usual_run<V: Vector<Scalar = f64>, P: LinearSplit<State = V>>(
     (t0, u0): (f64, V),
     tolerance: Tolerance<f64, Option<V>>,
 ) -> Result<Adaptive<P>, Error> {
-    Adaptive::new(problem, t0, u0, tolerance)?.with_limits(Limits::new().sixth_order())
+    Adaptive::new(problem, t0, u0, tolerance)?.with_limits(usual_limits())
+}
+
+pub(crate) fn usual_limits() -> Limits {
+    Limits::new().sixth_order()
 }
 
 /// What a caller wants of a leg.

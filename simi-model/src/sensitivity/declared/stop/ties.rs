@@ -19,7 +19,14 @@ use std::cmp::Ordering;
 /// A root is at a stop if it is within this share of the time: well above the rounding that a state gathers as a clock.
 const COINCIDENT: f64 = 1e-12;
 
-/// One that is at the stop.
+/// Where the solution stands to a surface.
+struct Reading {
+    watched: Watched,
+    gap: f64,
+    rate: f64,
+}
+
+/// A root that is at the stop.
 #[derive(Clone, Copy)]
 struct Root {
     watched: Watched,
@@ -56,63 +63,88 @@ impl Replay<'_> {
     ) -> Result<(), ProblemError> {
         let is_start = matches!(self.arrival, Arrival::Start(_));
         let mut last = if is_start { Origin::Start } else { Origin::Motion };
-        let mut roots = self.roots(last);
+        let mut roots = self.roots(last)?;
         let taken = self.pulse_before(&roots, rounds, times)?;
         let mut lags = self.lags(&roots)?;
         for round in rounds {
             self.round(round, times)?;
             last = Origin::Change(times.row_of(round));
-            let before = std::mem::replace(&mut roots, self.roots(last));
+            let before = std::mem::replace(&mut roots, self.roots(last)?);
             for root in &mut roots {
-                root.origin = before
-                    .iter()
-                    .find(|known| known.watched == root.watched)
-                    .map_or(last, |known| known.origin);
+                let known = before.iter().find(|known| known.watched == root.watched);
+                root.origin = known.map_or(last, |known| known.origin);
             }
             lags = self.lags(&roots)?;
         }
-
-        // The run meets these in its next leg, and so after the last change.
-        let ahead = roots.iter().filter(|root| !root.is_past && root.origin != Origin::Motion);
-        let mut out_of_order = ahead.filter(|root| self.differ(&root.origin.time(), &last.time()));
-        let is_split = times.are_due_apart(is_start);
-        let mut second_ties = lags
-            .iter()
-            .filter(|(_, time)| is_split || taken.is_some() || self.differ(time, &lags[0].1));
-        let culprit = second_ties.next().map(|lag| &lag.0).or(out_of_order.next());
-        match culprit.map(|root| root.watched).or(taken.filter(|_| is_split)) {
+        let culprit = self.second_tie(taken, &lags, times.are_due_apart(is_start));
+        match culprit.or_else(|| self.out_of_order(&roots, last)) {
             Some(watched) => Err(self.refusal(watched)),
             None => self.pulse_after(&Vec::from_iter(lags.iter().map(|lag| lag.0))),
         }
     }
 
-    /// Those at the present state, which are given this `origin`.
-    fn roots(&mut self, origin: Origin) -> Vec<Root> {
+    /// A stop may have one tie: a root `taken` away, `lags` that move together, or events that are due at times that move apart.
+    /// If it has two, a surface of one of them.
+    fn second_tie(
+        &self,
+        taken: Option<Watched>,
+        lags: &[(Root, Terms)],
+        are_due_apart: bool,
+    ) -> Option<Watched> {
+        match lags {
+            [] => taken.filter(|_| are_due_apart),
+            [(root, _), ..] if are_due_apart || taken.is_some() => Some(root.watched),
+            [(_, first), others @ ..] => {
+                others.iter().find(|(_, time)| self.differ(time, first)).map(|lag| lag.0.watched)
+            }
+        }
+    }
+
+    /// One of the `roots` that an earlier change than the `last` has made, and that the run will meet only in its next leg.
+    fn out_of_order(&self, roots: &[Root], last: Origin) -> Option<Watched> {
+        let mut ahead = roots.iter().filter(|root| !root.is_past && root.origin != Origin::Motion);
+        ahead.find(|root| self.differ(&root.origin.time(), &last.time())).map(|root| root.watched)
+    }
+
+    /// Those of every surface, at the present state.
+    fn readings(&mut self) -> Result<Vec<Reading>, ProblemError> {
         let (plan, still) = (self.plan, vec![0.0; self.state.len()]);
-        let slope = Watched::all(plan)
-            .any(|watched| watched.is_on_state(plan))
-            .then(|| self.slope_on_arrival());
-        let root = |watched: Watched| {
+        let needs_slope = Watched::all(plan).any(|watched| watched.is_on_state(plan));
+        let slope = if needs_slope { self.slope_on_arrival()? } else { Vec::new() };
+        let read = |watched: Watched| {
             let surface = self.surface(watched);
-            let slope =
-                if watched.is_on_state(plan) { slope.as_ref()?.as_ref().ok()? } else { &still };
+            let slope = if watched.is_on_state(plan) { &slope } else { &still };
             let gap = surface.gap(self.evaluator, self.t, &self.state);
             let rate = surface.rate(self.evaluator, self.t, [&self.state, slope]);
-            let is_past = match watched {
-                Watched::Switch(k) if plan.switches[k].is_landmark => return None,
-                Watched::Switch(k) => self.evaluator.mode(k) == (rate > 0.0),
-                // An event does not fire as its condition turns false.
-                Watched::Comparison(..) if rate < 0.0 => return None,
-                Watched::Comparison(..) => gap >= 0.0,
-            };
-            (rate.is_normal() && self.is_coincident(gap, rate)).then_some(Root {
-                watched,
-                rate,
-                is_past,
-                origin,
-            })
+            Reading { watched, gap, rate }
         };
-        Watched::all(plan).filter_map(root).collect()
+        Ok(Watched::all(plan).map(read).collect())
+    }
+
+    /// Those at the present state, which are given this `origin`.
+    fn roots(&mut self, origin: Origin) -> Result<Vec<Root>, ProblemError> {
+        Ok(self.readings()?.iter().filter_map(|reading| self.root(reading, origin)).collect())
+    }
+
+    fn root(&self, &Reading { watched, gap, rate }: &Reading, origin: Origin) -> Option<Root> {
+        let is_past = match watched {
+            Watched::Switch(k) if self.plan.switches[k].is_landmark => return None,
+            Watched::Switch(k) => self.evaluator.mode(k) == (rate > 0.0),
+            // An event does not fire as its condition turns false.
+            Watched::Comparison(..) if rate < 0.0 => return None,
+            Watched::Comparison(..) => gap >= 0.0,
+        };
+        let is_root = rate.is_normal() && self.is_coincident(gap, rate);
+        is_root.then_some(Root { watched, rate, is_past, origin })
+    }
+
+    /// The sign of the gap, unless the solution is leaving the surface.
+    fn side(&self, &Reading { gap, rate, .. }: &Reading) -> Option<Ordering> {
+        if self.is_coincident(gap, rate) {
+            (rate == 0.0).then_some(Ordering::Equal)
+        } else {
+            gap.partial_cmp(&0.0)
+        }
     }
 
     /// The gap of a strict `when` is the least number short of zero where its sides are equal.
@@ -164,7 +196,8 @@ impl Replay<'_> {
         let mut lags = Vec::new();
         for &root in roots.iter().filter(|root| root.origin != Origin::Motion) {
             let time = self.time_of_root(root.watched, root.rate);
-            if !self.may_follow(&time, &root.origin.time()) {
+            let [may_follow, _] = self.may_be_later([&time, &root.origin.time()]);
+            if !may_follow {
                 continue;
             } else if root.is_past && matches!(root.watched, Watched::Comparison(..)) {
                 return Err(self.refusal(root.watched));
@@ -217,48 +250,37 @@ impl Replay<'_> {
             acts: switches.iter().map(flip).collect::<Result<_, _>>()?,
             state: self.state.clone(),
         };
-        let before = self.sides(switches)?;
+        let before = self.readings()?;
         self.change(&back.acts, (self.state.len(), &Timing::Moves(Terms::new())), None)?;
-        let (mut sides, roots) =
-            (before.into_iter().zip(self.sides(switches)?), self.roots(Origin::Motion));
-        if sides.any(|(before, during)| before.is_some() && before != during)
-            || roots.iter().any(|root| !root.is_past && !tied.contains(&root.watched))
-        {
+        let during = self.readings()?;
+        let sets_off_another = before.iter().zip(&during).any(|(before, during)| {
+            !switches.contains(&before.watched)
+                && self.side(before).is_some_and(|side| Some(side) != self.side(during))
+        });
+        let roots =
+            Vec::from_iter(during.iter().filter_map(|reading| self.root(reading, Origin::Motion)));
+        let is_another_due =
+            roots.iter().any(|root| !root.is_past && !tied.contains(&root.watched));
+        if sets_off_another || is_another_due {
             return Err(self.refusal(switches[0]));
         }
         Ok((back, roots))
     }
 
-    /// The sign of each gap but those of these `switches`. It is `None` where the solution is leaving the surface.
-    fn sides(&mut self, switches: &[Watched]) -> Result<Vec<Option<Ordering>>, ProblemError> {
-        let (plan, slope) = (self.plan, self.slope()?);
-        let side = |watched| {
-            let surface = self.surface(watched);
-            let gap = surface.gap(self.evaluator, self.t, &self.state);
-            let rate = surface.rate(self.evaluator, self.t, [&self.state, &slope]);
-            if self.is_coincident(gap, rate) {
-                (rate == 0.0).then_some(Ordering::Equal)
-            } else {
-                gap.partial_cmp(&0.0)
-            }
-        };
-        Ok(Watched::all(plan).filter(|watched| !switches.contains(watched)).map(side).collect())
-    }
-
-    /// Whether the time `later` grows faster than `earlier` with a parameter, or with a state on arrival.
-    fn may_follow(&self, later: &Terms, earlier: &Terms) -> bool {
+    /// Whether each of two times grows faster than the other with some parameter, or with some state on arrival.
+    fn may_be_later(&self, times: [&Terms; 2]) -> [bool; 2] {
         let sizes = [self.state.len(), self.coefficients.scales.len()];
         // A matrix of the jump that is singular is reported when that is applied.
-        let [Ok(later), Ok(earlier)] =
-            [later, earlier].map(|time| self.jump.pull_back(time, sizes))
-        else {
-            return false;
+        let [Ok(first), Ok(second)] = times.map(|time| self.jump.pull_back(time, sizes)) else {
+            return [false; 2];
         };
-        later.iter().zip(earlier).any(|(later, earlier)| later - earlier > TOGETHER * earlier.abs())
+        [(&first, &second), (&second, &first)].map(|(own, other)| {
+            own.iter().zip(other).any(|(own, other)| own - other > TOGETHER * other.abs())
+        })
     }
 
     fn differ(&self, one: &Terms, other: &Terms) -> bool {
-        self.may_follow(one, other) || self.may_follow(other, one)
+        self.may_be_later([one, other]).contains(&true)
     }
 
     fn refusal(&self, watched: Watched) -> ProblemError {
