@@ -1,11 +1,7 @@
 //! Seeded fuzzing of the whole pipeline: any block expands or is refused, without a panic.
-//!
-//! `PROPTEST_CASES` lengthens the run.
 
 use crate::declare_all;
-use proptest::prelude::*;
-use proptest::sample::{Index, select};
-use proptest::test_runner::RngSeed;
+use fastrand::Rng;
 
 const SEEDS: [&str; 4] = [
     "pub struct A { order : 4 , predictor : { alpha : [ 16 / 27 , 0 , 0 , 11 / 27 ] , \
@@ -24,12 +20,6 @@ const WORDS: &str = "0 1 2 7 33 64 -1 0.5 1e-149 1e149 1e999999999 0e-99999 0x10
     + - * / , ; : = () [] {} (0) [0] a let struct pub order alpha beta beta_new form tolerance a_alpha advection \
     additive partitioned bdf adams_moulton extrapolation r#type _ #[cfg(x)] #[derive(1)]";
 
-fn config(cases: u32) -> ProptestConfig {
-    let default = ProptestConfig::default();
-    let cases = default.cases.max(cases);
-    ProptestConfig { rng_seed: RngSeed::Fixed(2), failure_persistence: None, cases, ..default }
-}
-
 fn expands_or_is_refused(block: &str) -> bool {
     let Ok(tokens) = format!("core {block}").parse() else { return true };
     let output = declare_all(tokens).to_string();
@@ -44,39 +34,33 @@ fn the_seeds_are_accepted() {
     }
 }
 
-proptest! {
-    #![proptest_config(config(1500))]
-
-    #[test]
-    fn mutated_blocks(
-        seed in select(&SEEDS[..]),
-        edits in prop::collection::vec(
-            (any::<Index>(), 0..4, select(WORDS.split_whitespace().collect::<Vec<_>>())), 1..4),
-    ) {
-        let mut words: Vec<_> = seed.split_whitespace().collect();
-        for (index, kind, word) in edits {
-            let at = index.index(words.len());
-            match kind {
+#[test]
+fn mutated_blocks() {
+    let (mut random, spare) = (Rng::with_seed(2), Vec::from_iter(WORDS.split_whitespace()));
+    for seed in SEEDS.iter().cycle().take(1500) {
+        let mut words = Vec::from_iter(seed.split_whitespace());
+        for _ in 0..random.usize(1..4) {
+            let (at, word) = (random.usize(..words.len()), spare[random.usize(..spare.len())]);
+            match random.u8(..4) {
                 0 => words.insert(at, word),
                 1 => drop(words.remove(at)),
                 _ => words[at] = word,
             }
         }
-        prop_assert!(expands_or_is_refused(&words.join(" ")));
+        let block = words.join(" ");
+        assert!(expands_or_is_refused(&block), "{block}");
     }
 }
 
-proptest! {
-    #![proptest_config(config(0))]
-
-    /// Consistent by construction, so that the root condition and the expansion are reached.
-    #[test]
-    fn random_first_order_tables(
-        tails in [(); 2].map(|()| prop::collection::vec(-9i64..60, 0..12)),
-        scale in select(&["7", "1000", "1e30"][..]),
-        form in select(&["predictor_corrector", "additive"][..]),
-    ) {
-        let [explicit, implicit] = tails.map(|tail| {
+/// Consistent by construction, so that the root condition and the expansion are reached.
+#[test]
+fn random_first_order_tables() {
+    let mut random = Rng::with_seed(2);
+    for _ in 0..256 {
+        let scale = random.choice(["7", "1000", "1e30"]).unwrap();
+        let form = random.choice(["predictor_corrector", "additive"]).unwrap();
+        let [explicit, implicit] = [(); 2].map(|()| {
+            let tail = Vec::from_iter((0..random.usize(..12)).map(|_| random.i64(-9..60)));
             let list: String = tail.iter().map(|a| format!(", {a} / {scale}")).collect();
             let moment: i64 = tail.iter().zip(1..).map(|(a, j)| a * j).sum();
             let first = format!("1 - {} / {scale}", tail.iter().sum::<i64>());
@@ -87,6 +71,6 @@ proptest! {
              corrector: {{ alpha: {}, beta_new: {} }} }}",
             explicit.0, explicit.1, implicit.0, implicit.1
         );
-        prop_assert!(expands_or_is_refused(&block));
+        assert!(expands_or_is_refused(&block), "{block}");
     }
 }

@@ -54,23 +54,23 @@ fn a_bouncing_ball_accumulates_and_never_falls_through() {
 fn doses_far_closer_than_the_step_are_all_given() {
     let exact: f64 = (0..5000).map(|age| (-1e-6 * (f64::from(age) + 0.25)).exp()).sum();
     for (t0, unit) in [(0.0, 1.0), (1e9, 1.0), (0.0, -1e-9)] {
-        let decay = Ode::new(&0.0, move |_, u, f| *f = -1e-6 * u / unit);
+        let decay = Ode::new(&[0.0; 2], move |_, u, f| f[0] = -1e-6 * u[0] / unit);
         for form in 0..3 {
-            for (name, mut run) in runs(decay.clone(), (t0, 0.0), &[1e4 * unit]) {
+            for (name, mut run) in runs(decay.clone(), (t0, [0.0; 2]), &[1e4 * unit]) {
                 let given = Cell::new(0.0);
-                let due = |t: f64, _: &f64| match (form, (t - t0) / unit) {
+                let due = |t: f64, _: &State| match (form, (t - t0) / unit) {
                     (0, t) => t - (given.get() + 1.0),
                     (1, t) => (PI * t).sin(),
                     (_, t) => (t + 0.5) % 1.0 - 0.5,
                 };
                 let direction = if form == 1 { Direction::Any } else { Direction::Rising };
-                let mut events = Events::new(&0.0).on(direction, due, |hit| {
+                let mut events = Events::new(&[0.0; 2]).on(direction, due, |hit| {
                     given.set(given.get() + 1.0);
-                    *hit.state_mut() += 1.0;
+                    hit.state_mut()[0] += 1.0;
                 });
                 Leg::new(&mut *run, t0 + 5000.25 * unit).events(&mut events).run().unwrap();
                 assert_eq!(given.get(), 5000.0, "{name}, form {form}, from {t0} in {unit}");
-                assert!((run.state() / exact - 1.0).abs() < 1e-4, "{name}: {}", run.state());
+                assert!((run.state()[0] / exact - 1.0).abs() < 1e-4, "{name}: {:?}", run.state());
             }
         }
     }
@@ -78,16 +78,18 @@ fn doses_far_closer_than_the_step_are_all_given() {
 
 #[test]
 fn chatter_and_nan_end_in_an_error() {
-    let mut pinned = Events::new(&0.0).on(
-        Direction::Rising,
-        |_, u| u - 0.5,
-        |hit| *hit.state_mut() = 0.5 - 1e-9,
-    );
+    let clock = || {
+        let problem = Ode::new(&[0.0; 2], |_, _, f| f[0] = 1.0);
+        Integrator::new(ExBdf3, problem, 0.0, [0.0; 2], 0.25).unwrap()
+    };
+    let none = || Events::new(&[0.0_f64; 2]);
+    let mut pinned =
+        none().on(Direction::Rising, |_, u| u[0] - 0.5, |hit| hit.state_mut()[0] = 0.5 - 1e-9);
     assert!(matches!(
         clock().until(1.0).events(&mut pinned).run(),
         Err(Error::EventsAccumulate { .. })
     ));
-    let mut broken = Events::new(&0.0_f64).on(Direction::Any, |_, u| (0.6 - u).sqrt(), |_| ());
+    let mut broken = none().on(Direction::Any, |_, u| (0.6 - u[0]).sqrt(), |_| ());
     assert!(
         clock()
             .until(1.0)
@@ -98,6 +100,6 @@ fn chatter_and_nan_end_in_an_error() {
             .contains("event function 0")
     );
     let mut poisoned =
-        Events::new(&0.0).on(Direction::Any, |_, u| u - 0.6, |hit| *hit.state_mut() = f64::NAN);
+        none().on(Direction::Any, |_, u| u[0] - 0.6, |hit| hit.state_mut()[0] = f64::NAN);
     assert!(matches!(clock().until(1.0).events(&mut poisoned).run(), Err(Error::NonFinite { .. })));
 }

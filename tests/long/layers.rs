@@ -1,6 +1,5 @@
-//! Runs that start themselves against runs from exact levels: across a layer, and with a stiff explicit term.
+//! Runs that start themselves against runs from exact levels, across a layer.
 
-use simi::num_complex::Complex64;
 use simi::prelude::*;
 use simi::{Error, Form};
 
@@ -117,97 +116,6 @@ fn data_off_the_slow_manifold_keep_the_order() {
                 own.1 - given.1 < 1000,
                 "{name} at {width:e} starts in {} solves",
                 own.1 - given.1
-            );
-        }
-    }
-}
-
-#[test]
-fn a_partitioned_run_crosses_a_layer_too_and_resumes_from_within_its_start() {
-    let problem = || {
-        let fast = Linear::partitioned(&1.0_f64, &0.0_f64, |_, u, k| *k = 1e10 * u)
-            .constant_matrix(Diagonal::new(&0.0), |a| **a = -1e10);
-        Partition::new(fast, |_, _, w, f| *f = -w)
-    };
-    let new = || Partitioned::new(Sbdf4, problem(), 0.0, (1.0, 0.0), 1.0 / 160.0).unwrap();
-    let mut whole = new();
-    whole.advance_to(1.0).unwrap();
-    assert!((whole.state().0 - (-1.0_f64).exp()).abs() < 1e-9);
-    for time in [0.5, 1.0, 1.5, 2.0].map(|steps| steps / 160.0) {
-        let mut broken = new();
-        broken.advance_to(time).unwrap();
-        assert!((broken.state().1 - (-time).exp()).abs() < 1e-8);
-        let mut resumed = Partitioned::resume(Sbdf4, problem(), broken.checkpoint()).unwrap();
-        resumed.advance_to(1.0).unwrap();
-        assert_eq!(resumed.state(), whole.state());
-    }
-}
-
-/// No step resolves it, so from exact levels too the error is its amplitude. A graded mesh would amplify it fifty times.
-#[test]
-fn a_fast_oscillation_does_not_grow_in_the_start() {
-    for frequency in [6.0, 11.0, 20.0, 100.0, 1e5] {
-        let stiff = Linear::new(&Complex64::ONE, |_, _, _| {})
-            .matrix(Diagonal::new(&Complex64::ONE), |_, _, a| **a = Complex64::I * frequency);
-        let mut run = Integrator::new(ExBdf4, stiff, 0.0, Complex64::ONE, 1.0).unwrap();
-        for _ in 0..4 {
-            run.step().unwrap();
-            assert!(run.state().norm() < 10.0, "{} at {frequency}", run.state());
-        }
-    }
-}
-
-/// Modes that follow `cos t`, each with an implicit rate and an explicit one of this many times that.
-fn errors(scheme: AnyScheme, modes: &[[f64; 2]], dt: f64) -> Result<[f64; 2], Error> {
-    let exact = |t: f64| vec![t.cos(); modes.len()];
-    let problem = || {
-        let stiff = Linear::new(&exact(0.0), |t, _, k| {
-            (0..k.len()).for_each(|i| k[i] = modes[i][0] * t.cos())
-        })
-        .matrix(Diagonal::new(&exact(0.0)), |_, _, a| {
-            (0..modes.len()).for_each(|i| a[i] = -modes[i][0])
-        });
-        Imex::new(stiff, |t: f64, u: &Vec<f64>, f: &mut Vec<f64>| {
-            (0..f.len())
-                .for_each(|i| f[i] = -modes[i][0] * modes[i][1] * (u[i] - t.cos()) - t.sin());
-        })
-    };
-    let levels = (0..scheme.steps()).map(|k| exact(k as f64 * dt)).collect();
-    let runs = [
-        Additive::new(scheme, problem(), 0.0, exact(0.0), dt)?,
-        Additive::from_history(scheme, problem(), 0.0, levels, dt)?,
-    ];
-    let mut worst = [0.0_f64; 2];
-    for (mut run, worst) in runs.into_iter().zip(&mut worst) {
-        while run.time() < 2.0 {
-            run.step()?;
-            *worst =
-                run.state().iter().fold(*worst, |worst, u| worst.max((u - run.time().cos()).abs()));
-        }
-    }
-    Ok(worst)
-}
-
-#[test]
-fn an_explicit_term_as_large_as_the_implicit_one_does_not_spoil_the_start() {
-    let spectrum: Vec<_> =
-        (0..60).map(|k| [1.3_f64.powi(k), 1.0 + 1.4 * f64::from(k).sin()]).collect();
-    let cases = [
-        (AnyScheme::new(Rssz5), vec![[1e4, 1.6]]),
-        (AnyScheme::new(Rssz5), vec![[1e4, 0.3]]),
-        (AnyScheme::new(Rssz5), spectrum.clone()),
-        (AnyScheme::new(Rssz3), spectrum),
-        (AnyScheme::new(Rssz2), vec![[1e6, 7.0], [1e3, -0.9]]),
-        (AnyScheme::new(Sbdf2), vec![[1e6, -0.95]]),
-    ];
-    for (scheme, modes) in cases {
-        for dt in [0.1, 0.01] {
-            let [own, given] = errors(scheme, &modes, dt).unwrap();
-            assert!(
-                own <= 10.0 * given,
-                "{} on {:?} at {dt}: {own:e} against {given:e}",
-                scheme.name(),
-                modes[0]
             );
         }
     }

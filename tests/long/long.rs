@@ -20,5 +20,6 @@ mod manufactured;
 #[allow(dead_code, reason = "it is shared")]
 #[path = "../trust/models.rs"]
 mod models;
+#[allow(dead_code, reason = "it is shared")]
 #[path = "../suite/runs.rs"]
 mod runs;

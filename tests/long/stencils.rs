@@ -34,8 +34,8 @@ fn dirichlet_and_neumann_ends_keep_the_order_and_are_stable() {
             .matrix_free(Krylov::gmres(&u0).restart(200), |_, _, v, out| {
                 stencil.apply(v, out).map(|()| out.iter_mut().zip(v).for_each(|(out, v)| *out -= v))
             });
-            let mut run = Integrator::new(SiEuler, problem, 0.0, u0, 100.0).unwrap();
-            run.advance_to(700.0).unwrap();
+            let mut run = Integrator::new(SiEuler, problem, 0.0, u0, 1e5).unwrap();
+            run.advance_to(3e5).unwrap();
             distance(run.state(), &grid.sample(value))
         });
     }

@@ -3,7 +3,8 @@
 use crate::manufactured::*;
 use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
-use simi::StiffLimit;
+use simi::{AnyScheme, StiffLimit};
+use std::sync::LazyLock;
 
 /// The largest error up to `t = 2`, with the step `factor(k) / steps` before step `k`.
 fn varied(
@@ -56,6 +57,18 @@ fn doubling_restarts_and_stays_accurate() {
     }
 }
 
+const STIFFNESS: [f64; 2] = [1.0, 1e4];
+
+/// The schemes that suit each stiffness, with their errors at an even step.
+static EVEN: LazyLock<[Vec<(AnyScheme, f64)>; 2]> = LazyLock::new(|| {
+    STIFFNESS.map(|stiffness| {
+        predictor_correctors()
+            .filter(|scheme| stiffness == 1.0 || scheme.stiff_limit() == StiffLimit::Damped)
+            .map(|scheme| (scheme, varied(scheme, stiffness, 60, |_| 1.0).0))
+            .collect()
+    })
+});
+
 proptest! {
     #![proptest_config(ProptestConfig {
         rng_seed: RngSeed::Fixed(3), failure_persistence: None, cases: 60, max_shrink_iters: 0, ..Default::default()
@@ -69,9 +82,9 @@ proptest! {
             let next = factors[factors.len() - 1] * ratio;
             factors.push(if next > 1.0 { 0.3 } else if next < 0.2 { 1.0 } else { next });
         }
-        let stiffness = if stiff { 1e4 } else { 1.0 };
-        for scheme in predictor_correctors().filter(|scheme| !stiff || scheme.stiff_limit() == StiffLimit::Damped) {
-            let (error, even) = (varied(scheme, stiffness, 60, |k| factors[k]).0, varied(scheme, stiffness, 60, |_| 1.0).0);
+        let stiffness = STIFFNESS[usize::from(stiff)];
+        for &(scheme, even) in &EVEN[usize::from(stiff)] {
+            let error = varied(scheme, stiffness, 60, |k| factors[k]).0;
             prop_assert!(error < 10.0 * even, "{}: {error:e} against {even:e}", scheme.name());
         }
     }

@@ -87,3 +87,25 @@ proptest! {
         prop_assert!(misses.iter().all(|&miss| miss < 1e-9), "{misses:?}");
     }
 }
+
+#[test]
+fn a_complex_state_has_its_pattern_too() {
+    // A plane wave of the Ginzburg-Landau equation, whose amplitude settles at a known size.
+    let (n, angle) = (64, std::f64::consts::TAU / 64.0);
+    let u0: Vec<_> = (0..n).map(|i| Complex64::from_polar(0.1, angle * i as f64)).collect();
+    let problem = Ode::new(&u0, |_, u, f| {
+        for i in 0..n {
+            let spread = u[(i + 1) % n] - 2.0 * u[i] + u[(i + n - 1) % n];
+            f[i] = 1e3 * spread + Complex64::new(1e3 * (1.0 - u[i].norm_sqr()), 1.0) * u[i];
+        }
+    });
+    let problem = problem.finite_differences(Sparse::new());
+    let mut run = Adaptive::new(problem, 0.0, u0, Tolerance::new(1e-7, 1e-7)).unwrap();
+    run.advance_to(2.0).unwrap();
+    let exact = Complex64::from_polar((2.0 * angle.cos() - 1.0).sqrt(), 2.0);
+    assert!(
+        (run.state()[0] - exact).norm() < 1e-5 && run.stats().steps() < 500,
+        "{:?}",
+        run.stats()
+    );
+}
