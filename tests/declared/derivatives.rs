@@ -347,3 +347,24 @@ fn atol_may_be_below_the_rounding_of_a_constraint() {
     assert_near(found.states()[0][0], 0.715_827_068_7, 1e-5);
     assert_near(found.derivatives().sum(), 0.0, 1e-8);
 }
+
+/// The other state makes up the whole cost, and the size of this one says nothing of its derivative.
+#[test]
+fn a_gradient_goes_through_a_state_that_stays_at_zero() {
+    let decay = (-0.13_f64 * 24.0).exp();
+    for (source, exact) in [
+        ("param p = 0; c' = -0.13 * c + if t < p { 100 } else { 0 };", 100.0 * decay),
+        ("param p = 0; c' = -0.13 * c; at 0 { c += p; }", decay),
+        ("param p = 2; c' = -0.13 * c + (p - 2) * exp(-0.13 * t);", 24.0 * decay),
+    ] {
+        let text = format!("state c = 0, b = 0; b' = -0.02 * b; at 12 {{ b += 12; }} {source}");
+        let sum = |_, u: &[f64], slope: &mut [f64]| {
+            slope.fill(1.0);
+            u[0] + u[1]
+        };
+        let model = AnyModel::parse(&text).unwrap();
+        let (cost, gradient) =
+            model.gradient(&["p"], &[24.0], Tolerance::new(1e-6, 1e-12), sum).unwrap();
+        assert_near(gradient[0], exact, 1e-5 * cost);
+    }
+}

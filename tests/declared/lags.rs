@@ -51,12 +51,47 @@ fn a_full_duty_cycle_has_the_derivative_from_below() {
     }
 }
 
+/// An output at the end of a period comes after the edge, and one at the start before it.
+#[test]
+fn outputs_see_the_same_side() {
+    for (clock, elapsed) in
+        [("at 0 every 0.1 { s = t; } s' = 0;", "t - s"), ("at 0 every 0.1 { s = 0; } s' = 1;", "s")]
+    {
+        for length in [0.0, 0.1] {
+            let text = format!(
+                "param length = {length}; state c = 0, s = 0; {clock} c' = if {elapsed} < length {{ 1 }} else {{ 0 }};"
+            );
+            let (model, times) = (AnyModel::parse(&text).unwrap(), [0.0, 0.1, 0.2, 0.3, 0.4]);
+            let forward = model.sensitivities(&["length"], &times, tolerance()).unwrap();
+            (0..5).for_each(|k| assert_near(forward.derivatives()[[k, 0, 0]], k as f64, 1e-7));
+            let sum = |_, u: &[f64], slope: &mut [f64]| {
+                slope[0] = 1.0;
+                u[0]
+            };
+            assert_near(
+                model.gradient(&["length"], &times, tolerance(), sum).unwrap().1[0],
+                10.0,
+                1e-6,
+            );
+        }
+    }
+}
+
+#[test]
+fn infusions_that_meet_are_no_obstacle_to_other_parameters() {
+    let text =
+        "param k = 0.13; state c = 0, rate = 0, end = 1e9; rate' = 0; end' = 0; c' = rate - k * c;
+        at 0 every 12 { rate = 100; end = t + 12; } when t > end { rate = 0; }";
+    check(text, 24.0, |p| -100.0 * (-24.0 * p[0]).exp_m1() / p[0]);
+}
+
 /// From above, the current of the pulse dies in the diode; the branch without current would keep it.
 #[test]
 fn a_pulse_of_no_length_into_a_diode_is_refused() {
     for diode in [
         "i' = if t - s < duty { 1 } else { if i > 0 { -1 } else { 0 } };",
         "i' = if t - s < duty { 1 } else { -on * i }; when i < 0 { i = 0; on = 0; }",
+        "i' = if on > 0.5 { 1 } else { if i > 0 { -1 } else { 0 } }; at 0 every 1 { on = 1; } at duty every 1 { on = 0; }",
     ] {
         let text = format!(
             "param duty = 0; state i = 0, s = 0, on = 1; s' = 0; on' = 0; at 0 every 1 {{ s = t; }} {diode}"

@@ -19,6 +19,9 @@ fn the_rest_is_the_one_that_the_solution_reaches() {
         ("state x = 1e-10; x' = x * (1 - x);", 1.0),
         ("state x = 0; x' = x * (1 - x);", 0.0),
         ("state x = 0, y = 0; x' = 1e-9 * (2 - y); y' = 1e6 * (x - y);", 2.0),
+        // No one step sees both rates.
+        ("state c = 0, x = 0; x' = 1e9 * (1 - x); c' = 1e-9 * (2 - c);", 2.0),
+        ("state x = 0; x' = 1 / (1 + t)^2;", 1.0),
         ("state x = 1; x' = -x + 3 * (1 - exp(-1e-4 * t));", 3.0),
         ("state x = 0; x' = 0; at 1e6 { x += 4; }", 4.0),
         ("state x = 0; x' = 0; at 4 { x += 4; }", 4.0),
@@ -72,8 +75,8 @@ fn a_rest_keeps_its_totals_and_so_do_its_derivatives() {
 #[test]
 fn a_light_damping_comes_to_rest_if_it_is_given_the_steps() {
     let model = AnyModel::parse("state x = 0, v = 0; x' = v; v' = 2 - x - 0.1 * v;").unwrap();
-    let within = |steps| model.by(&[]).unwrap().with_steps_to_rest(steps).steady_state(tolerance());
-    assert_says(&within(1000).unwrap_err(), &["still oscillates"]);
+    let within = |steps| model.by(&[]).unwrap().with_max_steps(steps).steady_state(tolerance());
+    assert_says(&within(1000).unwrap_err(), &["1000 steps", "still oscillates"]);
     assert_near(within(100_000).unwrap().state()[0], 2.0, 2e-6);
 }
 
@@ -88,6 +91,7 @@ fn an_oscillation_or_a_growth_is_said_to_be_one() {
             "oscillates",
         ),
         ("state x = 0; x' = 1e-12;", "`x` grows"),
+        ("state x = 0, y = 0; x' = 1e-9; y' = 1e9 * (1 - y);", "`x` grows"),
         ("state y = 0, x = 1; y' = -y; x' = x;", "`x` grows"),
         ("state x = 1; x' = x^2;", "`x` grows"),
         ("state x = 1; x' = -x; at 3 { stop; }", "stopped"),

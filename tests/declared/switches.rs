@@ -180,6 +180,20 @@ fn a_surface_that_no_step_can_pass_is_reached() {
     assert!(solved(elsewhere, &[2.0], TIGHT).is_err());
 }
 
+/// A buck converter charges a battery in discontinuous conduction. Its current rests closer to zero than the time resolves.
+#[test]
+fn a_switch_that_rests_on_its_surface_is_sent_across_by_another() {
+    for duty in [1e-3, 1e-6] {
+        let text = format!(
+            "state conducting = 0, i = 0, q = 0; conducting' = if i > 0 {{ 1 }} else {{ 0 }}; q' = 0;
+            at 0 every 1e-5 {{ q = 1; }} at {duty} * 1e-5 every 1e-5 {{ q = 0; }}
+            1e-4 * i' = if q > 0.5 {{ 7 }} else if i > 0 {{ -5 }} else {{ 0 }};"
+        );
+        let exact = 0.02 * duty * (1.0 + 7.0 / 5.0);
+        assert_near(solved(&text, &[0.02], [1e-6, 1e-9]).unwrap()[0][0], exact, 1e-5 * exact);
+    }
+}
+
 #[test]
 fn sliding_on_straight_lines_is_chatter() {
     for text in [

@@ -5,6 +5,7 @@
 
 use super::constraints::Constraints;
 use super::course::{Along, Coefficients, Course, Entries, Stretch};
+use super::forward::Forward;
 use super::linear::{Form, Linear, no_derivative};
 use super::{AnyTolerance, Memory, allowed};
 use crate::factors::Factors;
@@ -80,8 +81,8 @@ impl Form for Transposed {
     }
 }
 
-/// How far each state may move if a parameter doubles: by its size, and by its slope times the time so far, since a spike may come sooner
-/// or later. An error in `λ` counts by that much in the cost.
+/// How far each state may move if a parameter doubles: by its size, or by that of its sensitivity if that is more, and by its slope times
+/// the time so far, since a spike may come sooner or later. An error in `λ` counts by that much in the cost.
 struct Shifts<'a> {
     sizes: &'a [f64],
     /// The last point, the shifts there, and those that the tolerance was set from.
@@ -133,6 +134,8 @@ impl<'a> Shifts<'a> {
 #[derive(Clone)]
 struct Checkpoint<C> {
     course: C,
+    /// The block of the rough sensitivities.
+    block: Vec<f64>,
     /// The stretches and the times before it.
     stretches: usize,
     outputs: usize,
@@ -140,6 +143,8 @@ struct Checkpoint<C> {
 
 pub(super) struct Adjoint<'a> {
     problem: Linear<'a, Transposed>,
+    /// It shows what the parameters can do to a state that is itself small, such as a compartment whose dose is zero.
+    rough: Forward<'a>,
     times: &'a [f64],
     cost: &'a mut Cost<'a>,
     tolerance: AnyTolerance,
@@ -155,7 +160,7 @@ pub(super) struct Adjoint<'a> {
 
 impl<'a> Adjoint<'a> {
     pub fn new(
-        along: Along<'a>,
+        [along, beside]: [Along<'a>; 2],
         times: &'a [f64],
         tolerance: AnyTolerance,
         cost: &'a mut Cost<'a>,
@@ -166,6 +171,7 @@ impl<'a> Adjoint<'a> {
         let problem = Linear { along, form: Transposed { shifted: Vec::new() }, factors };
         Self {
             problem,
+            rough: Forward::rough(beside, &tolerance),
             times,
             cost,
             tolerance,
@@ -180,7 +186,9 @@ impl<'a> Adjoint<'a> {
     /// The cost and its gradient.
     pub fn run(mut self, course: impl Course, memory: Memory) -> Result<(f64, Vec<f64>), Error> {
         if !self.times.is_empty() {
-            self.reverse(Checkpoint { course, stretches: 0, outputs: 0 }, usize::MAX, memory)?;
+            let start =
+                Checkpoint { course, block: self.rough.block.clone(), stretches: 0, outputs: 0 };
+            self.reverse(start, usize::MAX, memory)?;
         }
         if !self.gradient.iter().all(|x| x.is_finite()) {
             return Err(no_derivative(0.0, "they are not finite"));
@@ -199,6 +207,7 @@ impl<'a> Adjoint<'a> {
     ) -> Result<(), Error> {
         let (mut checkpoints, mut spacing, mut windows) = (vec![here.clone()], 1, 0);
         let (mut window, mut held) = (Vec::new(), 0);
+        self.rough.block.clone_from(&here.block);
         loop {
             let pending = &self.times[here.outputs..];
             let stretch = here.course.next(
@@ -206,11 +215,13 @@ impl<'a> Adjoint<'a> {
                 pending,
                 memory.steps(self.covector.len()),
             )?;
+            let (stretch, peaks) = self.rough.peaks(stretch)?;
+            here.block.clone_from(&self.rough.block);
             let outputs =
                 here.outputs..here.outputs + pending.partition_point(|&t| t <= stretch.end());
             (here.stretches, here.outputs, held) =
-                (here.stretches + 1, outputs.end, held + stretch.bytes());
-            window.push((stretch, outputs));
+                (here.stretches + 1, outputs.end, held + stretch.bytes() + size_of_val(&peaks[..]));
+            window.push((stretch, peaks, outputs));
             if here.stretches == stretches
                 || here.outputs == self.times.len()
                 || here.course.is_stopped()
@@ -227,7 +238,9 @@ impl<'a> Adjoint<'a> {
         }
         let mut left = here.stretches - window.len();
         drop(here);
-        window.into_iter().rev().try_for_each(|(stretch, outputs)| self.sweep(stretch, outputs))?;
+        for (stretch, peaks, outputs) in window.into_iter().rev() {
+            self.sweep(stretch, &peaks, outputs)?;
+        }
         while let Some(checkpoint) = checkpoints.pop() {
             let until = std::mem::replace(&mut left, checkpoint.stretches);
             if until > left {
@@ -237,9 +250,15 @@ impl<'a> Adjoint<'a> {
         Ok(())
     }
 
-    /// Goes back through a stretch, which holds these `outputs`.
-    fn sweep(&mut self, stretch: Stretch, outputs: Range<usize>) -> Result<(), Error> {
-        let (start, mut t, sizes) = (stretch.start(), stretch.end(), self.sizes(&stretch));
+    /// Goes back through a stretch, which holds these `peaks` of the rough sensitivities and these `outputs`.
+    fn sweep(
+        &mut self,
+        stretch: Stretch,
+        peaks: &[f64],
+        outputs: Range<usize>,
+    ) -> Result<(), Error> {
+        let (start, mut t, mut sizes) = (stretch.start(), stretch.end(), self.sizes(&stretch));
+        sizes.iter_mut().zip(peaks).for_each(|(size, &peak)| *size = size.max(peak));
         self.problem.along.enter(stretch);
         for k in outputs.rev() {
             self.carry([t, self.times[k]], &sizes)?;
@@ -265,6 +284,10 @@ impl<'a> Adjoint<'a> {
                 self.gain = (0..u.len())
                     .map(|i| slope[i].abs() * self.size(i, u[i]))
                     .fold(self.gain, f64::max);
+                if let Some(view) = self.problem.along.stretch.view(t) {
+                    view.apply_transposed(&mut slope, &mut self.gradient)
+                        .map_err(|cause| no_derivative(t, cause))?;
+                }
                 self.covector.iter_mut().zip(slope).for_each(|(sum, slope)| *sum += slope);
                 return Ok(());
             }

@@ -10,9 +10,7 @@ use super::forward::Forward;
 use super::jump::{Jump, Map, Source};
 use super::linear::no_derivative;
 use super::{AnyTolerance, Memory, Sensitivities, allowed, check_times, of_solution};
-use crate::simulation::just_after;
-
-use crate::simulation::usual_limits;
+use crate::simulation::{just_after, usual_limits};
 use simi_core::ndarray::{Array2, ArrayViewMut2};
 use simi_core::{
     Adaptive, Error, Limits, LinearSplit, Ode, Outcome, ProblemError, Stats, Tolerance, Trajectory,
@@ -139,9 +137,10 @@ impl<'f, O: Outcome, F: Fn(f64, &[f64], &[f64], &mut [f64]) -> O> Parametric<'f,
         let (tolerance, cost) = (tolerance.into(), &mut |k, u: &[f64], slope: &mut [f64]| {
             cost(k, u, slope).into_result()
         });
-        let (course, mut equations, coefficients) = self.begin(parameters, times, &tolerance, 1)?;
-        Adjoint::new(Along::new(&mut equations, coefficients), times, tolerance, cost)
-            .run(course, self.memory)
+        let (course, equations, coefficients) = self.begin(parameters, times, &tolerance, 1)?;
+        let mut equations = [equations.clone(), equations];
+        let along = equations.each_mut().map(|own| Along::new(own, coefficients.clone()));
+        Adjoint::new(along, times, tolerance, cost).run(course, self.memory)
     }
 
     /// For derivatives with so many `columns`.
@@ -363,7 +362,7 @@ impl<E: Equations + Clone> Course for ClosureCourse<'_, E> {
             .keep(&mut trajectory)
             .observe(|step| count_down(&mut steps, step))
             .run()?;
-        Ok(Stretch { jump, trajectory, constants: Vec::new() })
+        Ok(Stretch { jump, trajectory, ..Stretch::default() })
     }
 
     fn is_stopped(&self) -> bool {

@@ -137,6 +137,8 @@ pub(super) trait Equations {
 pub(super) struct Stretch {
     /// What becomes of the derivatives at its start.
     pub jump: Jump,
+    /// What an output at such a time makes of them, where it falls between changes that coincide.
+    pub views: Vec<(f64, Jump)>,
     pub trajectory: Trajectory<Vec<f64>>,
     /// The parameters and the modes of a model.
     pub constants: Vec<f64>,
@@ -151,9 +153,15 @@ impl Stretch {
         *self.trajectory.times().last().expect("a leg has kept its start")
     }
 
+    /// That of an `output` at this time, if it has one.
+    pub fn view(&self, output: f64) -> Option<&Jump> {
+        self.views.iter().find(|view| is_output_at(output, view.0)).map(|view| &view.1)
+    }
+
     pub fn bytes(&self) -> usize {
         self.trajectory.bytes()
             + self.jump.bytes()
+            + self.views.iter().map(|view| view.1.bytes()).sum::<usize>()
             + size_of_val(&self.constants[..])
             + size_of::<Self>()
     }
@@ -183,6 +191,11 @@ impl Stretch {
             place.checked_sub(MAX_SPAN + 1).map_or(goal, |k| times[k].max(goal))
         }
     }
+}
+
+/// Whether an `output` is at a `stop`, or only rounding puts it before.
+pub(super) fn is_output_at(output: f64, stop: f64) -> bool {
+    (output..=just_after(output)).contains(&stop)
 }
 
 /// A run that gives its stretches one by one. A clone gives the same ones.

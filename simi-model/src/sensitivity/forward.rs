@@ -3,21 +3,38 @@
 //! The equation is linear, so a step is one solve. It reads the solution from its trajectory, and takes steps of its own.
 
 use super::course::{Along, Coefficients, Course, Entries, Stretch};
+use super::jump::Columns;
 use super::linear::{Form, Linear, no_derivative};
 use super::{AnyTolerance, Memory, Sensitivities, allowed};
 use crate::factors::Factors;
 use crate::general::Orientation;
 use simi_core::ndarray::Array3;
-use simi_core::{Error, ProblemError, Tolerance, kernel};
+use simi_core::{Adaptive, Error, ProblemError, Tolerance, kernel};
+use std::f64::consts::GOLDEN_RATIO;
 
 /// The columns that one vector instruction takes. Rows of at least so many are padded to a multiple.
 pub(super) const LANES: usize = 4;
 
-pub(super) struct Columns {
-    width: usize,
-}
+/// The relative tolerance of a run that is only to find sizes.
+const ROUGH: f64 = 0.05;
 
 impl Columns {
+    fn separate(parameters: usize) -> Self {
+        Self {
+            width: Self::width_for(parameters),
+            seeds: (0..parameters).map(|k| (k, 1.0)).collect(),
+        }
+    }
+
+    /// One column, of about the root mean square of theirs. The weights all differ, so that parameters which balance do not cancel.
+    fn mixed(parameters: usize) -> Self {
+        let weight = |k: usize| {
+            let size = (0.5 + (k as f64 * GOLDEN_RATIO).fract()) / (parameters as f64).sqrt();
+            if k.is_multiple_of(2) { size } else { -size }
+        };
+        Self { width: 1, seeds: (0..parameters).map(|k| (0, weight(k))).collect() }
+    }
+
     pub fn width_for(parameters: usize) -> usize {
         if parameters < LANES - 1 { parameters.max(1) } else { parameters.next_multiple_of(LANES) }
     }
@@ -58,7 +75,10 @@ impl Form for Columns {
     }
 
     fn add_source(&self, at: &Coefficients, factor: f64, out: &mut [f64]) {
-        at.forcing().iter().for_each(|(i, k, entry)| out[i * self.width + k] += factor * entry);
+        for (i, k, entry) in at.forcing().iter() {
+            let (column, weight) = self.seeds[k];
+            out[i * self.width + column] += factor * weight * entry;
+        }
     }
 
     fn add_product(&self, at: &Coefficients, x: &[f64], out: &mut [f64]) {
@@ -153,15 +173,21 @@ pub(super) struct Forward<'a> {
 impl<'a> Forward<'a> {
     /// Each column is to meet the `tolerance` of the states.
     pub fn new(along: Along<'a>, tolerance: &AnyTolerance) -> Self {
-        let (pencil, width) = (
-            &along.coefficients.pattern.pencil,
-            Columns::width_for(along.coefficients.scales.len()),
-        );
-        let floors =
-            Floors::new(tolerance.scaled(Self::share(width)), along.noise, pencil.unknowns);
-        let (block, factors) =
-            (vec![0.0; pencil.unknowns * width], along.factors(Orientation::Plain));
-        Self { problem: Linear { along, form: Columns { width }, factors }, block, floors }
+        let form = Columns::separate(along.coefficients.scales.len());
+        let (wanted, noise) = (tolerance.scaled(Self::share(form.width)), along.noise);
+        Self::of(along, form, wanted, noise)
+    }
+
+    /// A run for [`peaks`](Self::peaks) alone. It resolves nothing that is small beside its state.
+    pub fn rough(along: Along<'a>, tolerance: &AnyTolerance) -> Self {
+        let form = Columns::mixed(along.coefficients.scales.len());
+        Self::of(along, form, tolerance.clone(), ROUGH)
+    }
+
+    fn of(along: Along<'a>, form: Columns, wanted: AnyTolerance, noise: f64) -> Self {
+        let (n, factors) = (along.coefficients.unknowns(), along.factors(Orientation::Plain));
+        let (block, floors) = (vec![0.0; n * form.width], Floors::new(wanted, noise, n));
+        Self { problem: Linear { along, form, factors }, block, floors }
     }
 
     /// The error test is on the mean square of all columns. Under this share of the tolerance, none can hide among the others.
@@ -176,29 +202,68 @@ impl<'a> Forward<'a> {
         times: &[f64],
         blocks: &mut Vec<f64>,
     ) -> Result<(), Error> {
-        let (span, mut times) = ([stretch.start(), stretch.end()], times.iter().peekable());
-        stretch
-            .jump
-            .apply(&mut self.block, self.problem.form.width)
-            .map_err(|cause| no_derivative(span[0], cause))?;
-        if !self.block.iter().all(|x| x.is_finite()) {
-            return Err(no_derivative(span[0], "they are not finite here"));
-        }
-        self.floors.follow(&stretch.trajectory.at(span[0])?);
-        self.problem.along.enter(stretch);
-        while times.next_if_eq(&&span[0]).is_some() {
+        let (start, first) = (stretch.start(), blocks.len());
+        self.enter(stretch)?;
+        let (mut pending, mut between) = (times.iter().peekable(), self.block.clone());
+        while pending.next_if_eq(&&start).is_some() {
             blocks.extend(&self.block);
         }
-        let (mut between, width) = (self.block.clone(), self.problem.form.width);
-        self.problem.integrate(&mut self.block, span, self.floors.tolerance(width), |run| {
-            if self.floors.follow(run.problem().along.state()) {
-                run.set_tolerance(self.floors.tolerance(width))?;
-            }
-            while let Some(&t) = times.next_if(|&&t| t <= run.time()) {
+        self.integrate(|run| {
+            while let Some(&t) = pending.next_if(|&&t| t <= run.time()) {
                 run.interpolate(t, &mut between)?;
                 blocks.extend(&between);
             }
             Ok(())
+        })?;
+        for (&t, block) in times.iter().zip(blocks[first..].chunks_mut(between.len())) {
+            if let Some(view) = self.problem.along.stretch.view(t) {
+                between.copy_from_slice(block);
+                view.apply(&mut between, &self.problem.form)
+                    .map_err(|cause| no_derivative(t, cause))?;
+                block.copy_from_slice(&between);
+            }
+        }
+        Ok(())
+    }
+
+    /// Goes through a stretch, and gives it back with the largest size of each element of the block.
+    pub fn peaks(&mut self, stretch: Stretch) -> Result<(Stretch, Vec<f64>), Error> {
+        self.enter(stretch)?;
+        let mut peaks = Vec::from_iter(self.block.iter().map(|x| x.abs()));
+        self.integrate(|run| {
+            peaks.iter_mut().zip(run.state()).for_each(|(peak, x)| *peak = peak.max(x.abs()));
+            Ok(())
+        })?;
+        Ok((std::mem::take(&mut self.problem.along.stretch), peaks))
+    }
+
+    /// Makes the jump at its start.
+    fn enter(&mut self, stretch: Stretch) -> Result<(), Error> {
+        let start = stretch.start();
+        stretch
+            .jump
+            .apply(&mut self.block, &self.problem.form)
+            .map_err(|cause| no_derivative(start, cause))?;
+        if !self.block.iter().all(|x| x.is_finite()) {
+            return Err(no_derivative(start, "they are not finite here"));
+        }
+        self.floors.follow(&stretch.trajectory.at(start)?);
+        self.problem.along.enter(stretch);
+        Ok(())
+    }
+
+    /// Runs to its end. `observe` sees every step.
+    fn integrate(
+        &mut self,
+        mut observe: impl FnMut(&Adaptive<&mut Linear<'a, Columns>>) -> Result<(), Error>,
+    ) -> Result<(), Error> {
+        let (stretch, width) = (&self.problem.along.stretch, self.problem.form.width);
+        let span = [stretch.start(), stretch.end()];
+        self.problem.integrate(&mut self.block, span, self.floors.tolerance(width), |run| {
+            if self.floors.follow(run.problem().along.state()) {
+                run.set_tolerance(self.floors.tolerance(width))?;
+            }
+            observe(run)
         })
     }
 

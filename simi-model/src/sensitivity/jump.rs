@@ -10,11 +10,17 @@ use simi_symbolic::Pencil;
 pub(super) enum Source {
     /// The derivative of a state or, in the rows after those, of the time of a change.
     Row(usize),
-    /// That of a parameter in its scale: 1 in its own column.
+    /// That of a parameter in its scale.
     Parameter(usize),
 }
 
 pub(super) type Terms = Vec<(Source, f64)>;
+
+/// How a block holds the derivatives: as a row for each state, in which each parameter has a column and a weight.
+pub(super) struct Columns {
+    pub width: usize,
+    pub seeds: Vec<(usize, f64)>,
+}
 
 /// Adds `x` times each weight to the entry of its source.
 fn add_transposed(terms: &Terms, x: f64, covector: &mut [f64], gradient: &mut [f64]) {
@@ -59,7 +65,8 @@ impl Map {
         Self { rows: rows.into_iter().collect(), matrix: None }
     }
 
-    fn apply(&self, block: &mut [f64], width: usize) -> Result<(), ProblemError> {
+    fn apply(&self, block: &mut [f64], columns: &Columns) -> Result<(), ProblemError> {
+        let &Columns { width, ref seeds } = columns;
         let mut new = vec![0.0; self.rows.len() * width];
         for ((_, terms), new) in self.rows.iter().zip(new.chunks_mut(width)) {
             for &(source, weight) in terms {
@@ -68,7 +75,7 @@ impl Map {
                         .iter_mut()
                         .zip(&block[j * width..])
                         .for_each(|(new, x)| *new += weight * x),
-                    Source::Parameter(k) => new[k] += weight,
+                    Source::Parameter(k) => new[seeds[k].0] += weight * seeds[k].1,
                 }
             }
         }
@@ -125,11 +132,18 @@ impl Jump {
         Ok([&covector[..states], &gradient].concat())
     }
 
-    /// `block` has a row of this `width` for each state.
-    pub fn apply(&self, block: &mut Vec<f64>, width: usize) -> Result<(), ProblemError> {
+    /// The same on so many `states`, if no time moved.
+    pub fn at_fixed_times(&self, states: usize) -> Self {
+        let mut fixed = self.clone();
+        let rows = fixed.maps.iter_mut().flat_map(|map| &mut map.rows);
+        rows.filter(|row| row.0 >= states).for_each(|(_, terms)| terms.clear());
+        fixed
+    }
+
+    pub fn apply(&self, block: &mut Vec<f64>, columns: &Columns) -> Result<(), ProblemError> {
         let length = block.len();
-        block.resize(length + self.times * width, 0.0);
-        self.maps.iter().try_for_each(|map| map.apply(block, width))?;
+        block.resize(length + self.times * columns.width, 0.0);
+        self.maps.iter().try_for_each(|map| map.apply(block, columns))?;
         block.truncate(length);
         Ok(())
     }

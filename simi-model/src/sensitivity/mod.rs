@@ -29,13 +29,14 @@ use crate::accuracy::{Estimated, tighten};
 use crate::any::AnyModel;
 use crate::model::{Declared, Model, place_of};
 use crate::problem::ModelProblem;
-use crate::simulation::{Simulation, usual_run};
+use crate::simulation::{Simulation, usual_limits};
 use adjoint::{Adjoint, Cost};
 use course::{Along, scale};
 use declared::{Derived, ModelCourse};
-use forward::{Columns, Forward};
+use forward::Forward;
+use jump::Columns;
 use simi_core::ndarray::{Array3, ArrayView1, ArrayView3};
-use simi_core::{Adaptive, Error, Outcome, Stats, Tolerance};
+use simi_core::{Adaptive, Error, Limits, Outcome, Stats, Tolerance};
 use std::iter::once;
 use std::sync::Arc;
 
@@ -152,7 +153,7 @@ pub struct Differentiation<'f> {
     model: AnyModel,
     derived: Arc<Derived>,
     memory: Memory,
-    steps_to_rest: usize,
+    max_steps: Option<u64>,
     start: Option<Start<'f>>,
 }
 
@@ -173,7 +174,7 @@ impl<'f> Differentiation<'f> {
             derived: Derived::of(model.plan(), &chosen)?,
             model,
             memory: Memory::DEFAULT,
-            steps_to_rest: steady::MAX_STEPS,
+            max_steps: None,
             start: None,
         })
     }
@@ -184,9 +185,10 @@ impl<'f> Differentiation<'f> {
         Self { memory: Memory(bytes), ..self }
     }
 
-    /// The steps within which [`steady_state`](Self::steady_state) must come to rest, 200,000 by default.
-    pub fn with_steps_to_rest(self, count: usize) -> Self {
-        Self { steps_to_rest: count, ..self }
+    /// The most steps of the solution: [`Limits::max_steps`], unless you [start](Self::with_start) the run,
+    /// and those within which [`steady_state`](Self::steady_state) must come to rest, which are 200,000 by default.
+    pub fn with_max_steps(self, count: u64) -> Self {
+        Self { max_steps: Some(count), ..self }
     }
 
     /// Has `start(problem, initial, tolerance)` make the run of the solution, from `t = 0`: for a scheme or limits of your own.
@@ -290,14 +292,9 @@ impl<'f> Differentiation<'f> {
     ) -> Result<(f64, Vec<f64>), Error> {
         check_times(times)?;
         let course = self.course(&tolerance, of_solution(&tolerance, 1))?;
-        let mut evaluator = course.evaluator.clone();
-        Adjoint::new(
-            Along::new(&mut evaluator, course.coefficients.clone()),
-            times,
-            tolerance,
-            cost,
-        )
-        .run(course, self.memory)
+        let mut evaluators = [course.evaluator.clone(), course.evaluator.clone()];
+        let along = evaluators.each_mut().map(|own| Along::new(own, course.coefficients.clone()));
+        Adjoint::new(along, times, tolerance, cost).run(course, self.memory)
     }
 
     fn rest(&self, tolerance: &AnyTolerance) -> Result<SteadyState, Error> {
@@ -305,16 +302,17 @@ impl<'f> Differentiation<'f> {
         let course = self.course(tolerance, of_run.clone())?;
         let mut evaluator = course.evaluator.clone();
         let along = Along::new(&mut evaluator, course.coefficients.clone());
-        steady::Search::new(course, along, [tolerance, &of_run], self.steps_to_rest).run()
+        steady::Search::new(course, along, [tolerance, &of_run], self.max_steps).run()
     }
 
     /// One under the tolerance `of_run`, for a result that is to meet `tolerance`.
     fn course(&self, tolerance: &AnyTolerance, of_run: AnyTolerance) -> Result<ModelCourse, Error> {
         let simulation = Simulation::bounded(&self.model, |problem, initial| {
             tolerance.check(&initial)?;
+            let limits = self.max_steps.into_iter().fold(usual_limits(), Limits::max_steps);
             match &self.start {
                 Some(start) => start(problem, initial, of_run),
-                None => usual_run(problem, (0.0, initial), of_run),
+                None => Adaptive::new(problem, 0.0, initial, of_run)?.with_limits(limits),
             }
         })?;
         if simulation.run().time() != 0.0 {

@@ -17,7 +17,7 @@ use simi_core::{Error, ProblemError, Tolerance};
 const SHARE: f64 = 1e-2;
 const LOOSEST: f64 = 1e-8;
 /// The steps within which the solution must come to rest, unless the user allows others.
-pub(super) const MAX_STEPS: usize = 200_000;
+const MAX_STEPS: u64 = 200_000;
 /// Those of one stretch.
 const STRETCH: usize = 1000;
 /// The run is looked at when it reaches a *horizon*. Each is so many times the one before, up to the last.
@@ -85,8 +85,8 @@ pub(super) struct Search<'a> {
     /// What may be left to go.
     tolerance: AnyTolerance,
     motion: Motion,
-    steps: usize,
-    max_steps: usize,
+    steps: u64,
+    max_steps: u64,
 }
 
 impl<'a> Search<'a> {
@@ -95,7 +95,7 @@ impl<'a> Search<'a> {
         course: ModelCourse,
         along: Along<'a>,
         [given, of_run]: [&AnyTolerance; 2],
-        max_steps: usize,
+        max_steps: Option<u64>,
     ) -> Self {
         let motion = Motion::from(course.simulation.run().state());
         let atol = (0..motion.last.len()).map(|i| LEFT[1] * allowed(given, i, 0.0)).collect();
@@ -106,7 +106,7 @@ impl<'a> Search<'a> {
             tolerance,
             motion,
             steps: 0,
-            max_steps,
+            max_steps: max_steps.unwrap_or(MAX_STEPS),
         }
     }
 
@@ -153,7 +153,7 @@ impl<'a> Search<'a> {
                 motion.pass(state.clone());
                 self.motion.pass(state);
             }
-            self.steps += stretch.trajectory.times().len();
+            self.steps += stretch.trajectory.times().len() as u64;
             let is_there = stretch.end() == horizon;
             if self.course.is_stopped() {
                 return Err(self.failure("an event has stopped the run".to_owned()));
@@ -197,7 +197,7 @@ impl<'a> Search<'a> {
         // The equations may depend on the time, so they must be at rest at both ends of the step.
         let [now, then] = [t, t + gamma]
             .map(|t| self.course.evaluator.rates(t, [u, &vec![0.0; n]])[..n].to_vec());
-        let mut distance = 0.0_f64;
+        let mut distance = least_distance(at, [u, &now], &self.tolerance);
         for (mut force, [first, last], width) in [
             (now, [&self.motion.first[..], u], 1),
             (then, [u, u], 1),
@@ -226,19 +226,27 @@ impl<'a> Search<'a> {
         };
         let i = (0..last.len()).max_by(|a, b| share(a).total_cmp(&share(b))).unwrap_or_default();
         let name = &self.course.evaluator.plan.states[i].name;
-        self.failure(match () {
+        let cause = match () {
             () if share(&i) <= 1.0 && !self.course.coefficients.scales.is_empty() => {
                 UNSTABLE.to_owned()
             }
             () if travelled[i] > WINDING * (last[i] - first[i]).abs() => {
-                format!("`{name}` still oscillates after {} steps", self.steps)
+                format!("`{name}` still oscillates")
             }
             () if last[i].abs() < first[i].abs() => format!(
                 "`{name}` still decays, at {:.3e}; raise `atol` if that does not matter",
                 last[i]
             ),
-            () => format!("`{name}` grows or drifts without end, and is at {:.3e}", last[i]),
-        })
+            () => format!("`{name}` grows or drifts, and is at {:.3e}", last[i]),
+        };
+        if self.steps > self.max_steps {
+            self.failure(format!(
+                "after the {} steps that `max_steps` allows, {cause}",
+                self.max_steps
+            ))
+        } else {
+            self.failure(cause)
+        }
     }
 
     /// The error of a run that has failed because it grows, if it has.
@@ -257,9 +265,21 @@ impl<'a> Search<'a> {
     fn failure(&self, cause: String) -> Error {
         Error::problem(
             self.course.simulation.run().time(),
-            ProblemError::fatal(format!("there is no steady state: {cause}")),
+            ProblemError::fatal(format!("no steady state is reached: {cause}")),
         )
     }
+}
+
+/// The tolerances that some state must yet move for each equation's `force` to vanish. That shows a motion which is too slow for the
+/// longest Euler step.
+fn least_distance(at: &Coefficients, [u, force]: [&[f64]; 2], tolerance: &AnyTolerance) -> f64 {
+    let mut reach = vec![f64::MIN_POSITIVE; u.len()];
+    for (entries, factor) in [(at.jacobian(), 1.0), (at.mass(), LAST_HORIZON.recip())] {
+        for (i, j, entry) in entries.iter() {
+            reach[i] += factor * entry.abs() * allowed(tolerance, j, u[j]);
+        }
+    }
+    force.iter().zip(reach).map(|(force, reach)| force.abs() / reach).fold(0.0, f64::max)
 }
 
 /// The longest Euler step that rounding does not spoil where a total is conserved, and the fastest rate of decay.

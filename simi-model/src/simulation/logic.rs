@@ -235,9 +235,8 @@ impl Logic {
             let is_on_state = self.plan.switches[k].is_on_state;
             let gap =
                 self.gap(k, if is_on_state || self.is_starting { t } else { just_after(t) }, u);
-            let is_forgiven = || {
-                is_on_state && self.journal.has_flipped(k) && self.surfaces[k].forgives(-gap.abs())
-            };
+            let is_forgiven =
+                || is_on_state && self.journal.has_flipped(k) && self.surfaces[k].is_near(gap);
             if (gap > 0.0) != self.mode(k) && !is_forgiven() {
                 let earlier = self.journal.latest.filter(|_| is_on_state || !self.is_due(k, t));
                 self.flip(k, t, earlier.unwrap_or(Cause::Root(Watched::Switch(k))))?;
@@ -271,12 +270,18 @@ impl Logic {
     /// Ends the stop. Returns whether it may have sent the solution across a surface on which an earlier one has left it.
     pub fn depart(&mut self, t: f64, u: &[f64]) -> bool {
         self.is_starting = false;
+        // After the root of a `when`, the old events are what keeps a bounce from falling through.
+        let is_bounce = matches!(self.journal.latest, Some(Cause::Root(Watched::Comparison(..))));
+        let mut was_resting = self.conditions.iter().any(Condition::is_resting);
         for k in 0..self.surfaces.len() {
             let depth = self.depth(k, t, u);
             self.surfaces[k].restart(depth);
+            was_resting |= !is_bounce
+                && self.plan.switches[k].is_on_state
+                && !self.journal.has_flipped(k)
+                && self.surfaces[k].is_near(depth);
         }
         let at = &mut Point { t, u, constants: &self.constants, workspace: &mut self.workspace };
-        let was_resting = self.conditions.iter().any(Condition::is_resting);
         self.conditions
             .iter_mut()
             .zip(&self.plan.events)

@@ -68,9 +68,9 @@ impl Surface {
             if depth < 0.5 * self.band() { self.band() - 2.0 * depth.min(0.0) } else { 0.0 };
     }
 
-    /// Whether a mode that has just changed may stand at this depth.
-    pub fn forgives(&self, depth: f64) -> bool {
-        -depth <= NOISE * self.swing
+    /// Whether this gap may be no more than the error of a root.
+    pub fn is_near(&self, gap: f64) -> bool {
+        gap.abs() <= NOISE * self.swing
     }
 
     /// The mode changes at `t`. Returns whether it has long done nothing else.

@@ -58,6 +58,8 @@ pub(crate) struct Derived {
     pub(super) initial: Vec<Gradient>,
     pub(super) switches: Vec<Gradient>,
     pub(super) events: Vec<OfEvent>,
+    /// Whether each state may depend on the chosen parameters.
+    pub(super) is_sensitive: Vec<bool>,
     /// The numbers that the longest program needs.
     workspace: usize,
 }
@@ -112,6 +114,30 @@ impl Deriver<'_> {
     }
 }
 
+/// All but the discrete states that no chosen parameter reaches, through their `initial` values or the `events`.
+fn sensitive_states(plan: &Plan, initial: &[Gradient], events: &[OfEvent]) -> Vec<bool> {
+    let varies = |gradient: &Gradient| !gradient.variables.is_empty();
+    let is_discrete = plan.definition.system.discrete(&plan.definition.graph);
+    let mut found =
+        Vec::from_iter(initial.iter().zip(is_discrete).map(|(start, is)| !is || varies(start)));
+    loop {
+        let before = found.clone();
+        for (event, own) in plan.events.iter().zip(events) {
+            let moves = !own.gaps.is_empty() || own.times.as_flattened().iter().any(varies);
+            for ((i, _), gradient) in event.assignments.iter().zip(&own.assignments) {
+                found[*i] |= gradient.variables.iter().any(|variable| match *variable {
+                    Variable::State(j) => found[j],
+                    Variable::Time => moves,
+                    Variable::Parameter(_) => true,
+                });
+            }
+        }
+        if found == before {
+            return found;
+        }
+    }
+}
+
 impl Derived {
     fn new(plan: &Plan, chosen: &[usize]) -> Result<Self, TooLarge> {
         let (definition, mut columns) = (&plan.definition, vec![None; plan.parameters.len()]);
@@ -126,6 +152,9 @@ impl Derived {
         let workspace =
             programs.into_iter().map(Program::workspace).fold(plan.workspace, usize::max);
         let mut deriver = Deriver { graph, columns: &columns, workspace };
+        let initial = deriver.gradients(plan.states.iter().map(|state| state.initial))?;
+        let events: Vec<_> =
+            definition.events.iter().map(|event| deriver.event(event)).collect::<Result<_, _>>()?;
         Ok(Self {
             chosen: chosen.to_vec(),
             pattern: Arc::new(Pattern {
@@ -138,14 +167,11 @@ impl Derived {
                 .then(|| crate::jit::Code::compile(&[&variation.coefficients]))
                 .flatten(),
             variation,
-            initial: deriver.gradients(plan.states.iter().map(|state| state.initial))?,
+            is_sensitive: sensitive_states(plan, &initial, &events),
+            initial,
             switches: deriver
                 .gradients(definition.switches.iter().map(|(switch, _)| switch.gap))?,
-            events: definition
-                .events
-                .iter()
-                .map(|event| deriver.event(event))
-                .collect::<Result<_, _>>()?,
+            events,
             workspace: deriver.workspace,
         })
     }

@@ -8,7 +8,7 @@ pub(super) use derived::Evaluator;
 pub(crate) use derived::{Cache, Derived};
 
 use super::AnyTolerance;
-use super::course::{Coefficients, Course, Stretch, count_down};
+use super::course::{Coefficients, Course, Stretch, count_down, is_output_at};
 use super::jump::Jump;
 use super::linear::no_derivative;
 use crate::any::AnyModel;
@@ -48,24 +48,32 @@ impl ModelCourse {
         drop(journal);
         let mut this =
             Self { simulation, evaluator, coefficients, tolerance, jump: Jump::default() };
-        this.pass_stop(Arrival::Start(initial)).map(|()| this)
+        this.pass_stop(Arrival::Start(initial), &[]).map(|_| this)
     }
 
-    /// Finds the jump at the last stop.
-    fn pass_stop(&mut self, arrival: Arrival<'_>) -> Result<(), Error> {
+    /// Finds the jump at the last stop. Returns the view that one of the `outputs` has there.
+    fn pass_stop(&mut self, arrival: Arrival<'_>, outputs: &[f64]) -> Result<Option<Jump>, Error> {
         let Self { simulation, evaluator, coefficients, tolerance, jump } = self;
-        let journal = simulation.journal();
+        let (journal, mut view) = (simulation.journal(), None);
         let is_needed = matches!(arrival, Arrival::Start(_))
             || !(journal.rounds.is_empty() || simulation.is_stopped());
         if is_needed && !coefficients.scales.is_empty() {
             let t = simulation.run().time();
-            *jump = Replay::jump((evaluator, coefficients), tolerance, arrival, (t, &journal))
-                .map_err(|cause| no_derivative(t, cause))?;
+            let last = outputs[..outputs.partition_point(|&output| output <= t)].last();
+            view = last.filter(|&&output| is_output_at(output, t)).map(|_| Jump::default());
+            *jump = Replay::jump(
+                (evaluator, coefficients),
+                tolerance,
+                arrival,
+                (t, &journal),
+                view.as_mut(),
+            )
+            .map_err(|cause| no_derivative(t, cause))?;
         }
         if !evaluator.plan.switches.is_empty() {
             evaluator.hold(simulation.run().problem().constants());
         }
-        Ok(())
+        Ok(view)
     }
 }
 
@@ -86,11 +94,12 @@ impl Course for ModelCourse {
             grazing::refuse_near_misses(&mut self.evaluator, &trajectory, &self.tolerance)?;
         }
         let jump = std::mem::take(&mut self.jump);
-        self.pass_stop(Arrival::Along(&trajectory)).map(|()| Stretch {
-            jump,
-            trajectory,
-            constants,
-        })
+        // An output at the start comes before any lag, however short.
+        let first = (outputs.first() == Some(&0.0) && jump.times > 0)
+            .then(|| (0.0, jump.at_fixed_times(self.coefficients.unknowns())));
+        let last = self.pass_stop(Arrival::Along(&trajectory), outputs)?;
+        let last = last.map(|view| (self.simulation.run().time(), view));
+        Ok(Stretch { jump, views: first.into_iter().chain(last).collect(), trajectory, constants })
     }
 
     fn is_stopped(&self) -> bool {

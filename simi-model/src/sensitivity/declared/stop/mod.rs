@@ -105,12 +105,13 @@ pub(super) struct Replay<'a> {
 }
 
 impl<'a> Replay<'a> {
-    /// The jump of the stop at `t` that has this `journal`.
+    /// The jump of the stop at `t` that has this `journal`. If there is an output at it, writes its `view`.
     pub fn jump(
         (evaluator, coefficients): (&mut Evaluator, &mut Coefficients),
         tolerance: &AnyTolerance,
         arrival: Arrival<'_>,
         (t, journal): (f64, &Journal),
+        view: Option<&mut Jump>,
     ) -> Result<Jump, ProblemError> {
         let (plan, derived) = (&*evaluator.plan.clone(), &*evaluator.derived.clone());
         let (state, jump) = (journal.state.clone(), Jump::default());
@@ -129,7 +130,7 @@ impl<'a> Replay<'a> {
             }
         }
         let times = this.add_times(timings);
-        this.rounds_with_ties(&journal.rounds, &times).map(|()| this.jump)
+        this.rounds_with_ties(&journal.rounds, &times, view).map(|()| this.jump)
     }
 
     /// Gives each of these times a row. They all come from the derivatives as they are now.
@@ -282,7 +283,7 @@ impl<'a> Replay<'a> {
     fn terms(&mut self, gradient: &Gradient, moving: Option<usize>) -> Terms {
         let term = |(variable, value): (Variable, f64)| match variable {
             _ if value == 0.0 => None,
-            Variable::State(i) => Some((Source::Row(i), value)),
+            Variable::State(i) => self.derived.is_sensitive[i].then_some((Source::Row(i), value)),
             Variable::Time => Some((Source::Row(moving?), value)),
             Variable::Parameter(k) => {
                 Some((Source::Parameter(k), value * self.coefficients.scales[k]))

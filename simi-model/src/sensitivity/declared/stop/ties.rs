@@ -10,8 +10,7 @@
 //! tie: no one order of three times is right for every parameter.
 
 use super::{Arrival, Replay, TOGETHER, Times, Timing};
-
-use crate::sensitivity::jump::{Source, Terms};
+use crate::sensitivity::jump::{Jump, Source, Terms};
 use crate::simulation::{Act, Cause, Round, Watched};
 use simi_core::ProblemError;
 use std::cmp::Ordering;
@@ -54,30 +53,50 @@ impl Origin {
     }
 }
 
+/// A root on arrival that a round takes away, with the derivatives of the two times.
+struct Taken {
+    root: Root,
+    own: Terms,
+    end: Terms,
+}
+
 impl Replay<'_> {
-    /// Adds the `rounds` of the stop, which have these `times`, and the pulses on either side of them.
+    /// Adds the `rounds` of the stop, which have these `times`, and the pulses on either side of them. The `view` of an output
+    /// gets the part of a pulse that comes before it.
     pub(super) fn rounds_with_ties(
         &mut self,
         rounds: &[Round],
         times: &Times,
+        view: Option<&mut Jump>,
     ) -> Result<(), ProblemError> {
         let is_start = matches!(self.arrival, Arrival::Start(_));
-        let mut last = if is_start { Origin::Start } else { Origin::Motion };
-        let mut roots = self.roots(last)?;
-        let taken = self.pulse_before(&roots, rounds, times)?;
+        let mut roots = self.roots(if is_start { Origin::Start } else { Origin::Motion })?;
+        let taken = self.taken(&roots, rounds, times);
+        let ahead = || taken.iter().filter(|taken| !taken.root.is_past);
+        if let Some(view) = view {
+            std::mem::swap(&mut self.jump, view);
+            self.pulse_before(ahead().map(|taken| (taken, Terms::new())))?;
+            std::mem::swap(&mut self.jump, view);
+        }
+        let unmet = ahead().filter(|taken| !times.has(Cause::Root(taken.root.watched)));
+        self.pulse_before(unmet.map(|taken| (taken, taken.end.clone())))?;
+
         let mut lags = self.lags(&roots)?;
         for round in rounds {
+            let origin = Origin::Change(times.row_of(round));
+            if let Some(watched) = self.out_of_order(&roots, origin) {
+                return Err(self.refusal(watched));
+            }
             self.round(round, times)?;
-            last = Origin::Change(times.row_of(round));
-            let before = std::mem::replace(&mut roots, self.roots(last)?);
+            let before = std::mem::replace(&mut roots, self.roots(origin)?);
             for root in &mut roots {
                 let known = before.iter().find(|known| known.watched == root.watched);
-                root.origin = known.map_or(last, |known| known.origin);
+                root.origin = known.map_or(origin, |known| known.origin);
             }
             lags = self.lags(&roots)?;
         }
-        let culprit = self.second_tie(taken, &lags, times.are_due_apart(is_start));
-        match culprit.or_else(|| self.out_of_order(&roots, last)) {
+        let taken = taken.last().map(|taken| taken.root.watched);
+        match self.second_tie(taken, &lags, times.are_due_apart(is_start)) {
             Some(watched) => Err(self.refusal(watched)),
             None => self.pulse_after(&Vec::from_iter(lags.iter().map(|lag| lag.0))),
         }
@@ -100,10 +119,10 @@ impl Replay<'_> {
         }
     }
 
-    /// One of the `roots` that an earlier change than the `last` has made, and that the run will meet only in its next leg.
-    fn out_of_order(&self, roots: &[Root], last: Origin) -> Option<Watched> {
+    /// One of the `roots` that the stop has made, and that the run would meet before the `next` change if their times moved apart.
+    fn out_of_order(&self, roots: &[Root], next: Origin) -> Option<Watched> {
         let mut ahead = roots.iter().filter(|root| !root.is_past && root.origin != Origin::Motion);
-        ahead.find(|root| self.differ(&root.origin.time(), &last.time())).map(|root| root.watched)
+        ahead.find(|root| self.differ(&root.origin.time(), &next.time())).map(|root| root.watched)
     }
 
     /// Those of every surface, at the present state.
@@ -152,39 +171,34 @@ impl Replay<'_> {
         gap.abs() <= COINCIDENT * (rate * self.t).abs() + f64::MIN_POSITIVE
     }
 
-    /// Adds the pulse of the `roots` on arrival that these `rounds` take away before the run has met them. Returns one that they take
-    /// away, met or not.
-    fn pulse_before(
+    /// Those of the `roots` on arrival that these `rounds` take away, at a time that moves apart from theirs.
+    fn taken(&mut self, roots: &[Root], rounds: &[Round], times: &Times) -> Vec<Taken> {
+        let take = |&root: &Root| {
+            let round = rounds.iter().find(|round| {
+                let gap = self.surface(root.watched).gap(self.evaluator, self.t, &round.state);
+                !self.is_coincident(gap, root.rate)
+            })?;
+            let own = self.time_of_root(root.watched, root.rate);
+            let end = Origin::Change(times.row_of(round)).time();
+            self.differ(&own, &end).then_some(Taken { root, own, end })
+        };
+        roots.iter().filter(|root| root.origin == Origin::Motion).filter_map(take).collect()
+    }
+
+    /// Adds the pulse of these roots, each up to the time beside it.
+    fn pulse_before<'t>(
         &mut self,
-        roots: &[Root],
-        rounds: &[Round],
-        times: &Times,
-    ) -> Result<Option<Watched>, ProblemError> {
-        let (mut switches, mut lengths, mut taken) = (Vec::new(), Vec::new(), None);
-        for &Root { watched, rate, is_past, .. } in
-            roots.iter().filter(|root| root.origin == Origin::Motion)
-        {
-            let is_away = |round: &&Round| {
-                let gap = self.surface(watched).gap(self.evaluator, self.t, &round.state);
-                !self.is_coincident(gap, rate)
-            };
-            let Some(round) = rounds.iter().find(is_away) else { continue };
-            let (own, end) =
-                (self.time_of_root(watched, rate), Origin::Change(times.row_of(round)).time());
-            if self.differ(&own, &end) {
-                taken = Some(watched);
-                if !(is_past || times.has(Cause::Root(watched))) {
-                    switches.push(watched);
-                    lengths.push(difference(end, own));
-                }
-            }
+        pulses: impl Iterator<Item = (&'t Taken, Terms)>,
+    ) -> Result<(), ProblemError> {
+        let (switches, lengths): (Vec<_>, _) = pulses
+            .map(|(taken, end)| (taken.root.watched, difference(end, taken.own.clone())))
+            .unzip();
+        if switches.is_empty() {
+            return Ok(());
         }
-        if !switches.is_empty() {
-            let lengths = self.add_lengths(&switches, lengths);
-            let (back, _) = self.begin_pulse(&switches, &switches)?;
-            self.round(&back, &lengths)?;
-        }
-        Ok(taken)
+        let lengths = self.add_lengths(&switches, lengths);
+        let (back, _) = self.begin_pulse(&switches, &switches)?;
+        self.round(&back, &lengths)
     }
 
     /// Those of the `roots` that the stop has made, and that a larger parameter would put after it, each with its time.
