@@ -82,6 +82,21 @@ fn levels_that_coincide_are_refused() {
     assert!(outcome.unwrap_err().to_string().contains("last step"));
 }
 
+/// The output within the start has a history of its own, which is sound.
+#[test]
+fn a_level_from_which_the_others_coincide_is_refused() {
+    let scheme = AnyScheme::new(ExBdf6);
+    let mut fixed = Integrator::new(scheme, problem(), 0.0, vec![1.0], 0.01).unwrap();
+    fixed.advance_to(0.025).unwrap();
+    let edit = |content: &mut Vec<u8>| {
+        let start = [&[1], &1.0_f64.to_le_bytes()[..]].concat();
+        let at = content.windows(9).position(|bytes| bytes == start).unwrap() - 8;
+        content[at..at + 8].copy_from_slice(&2e302_f64.to_le_bytes());
+    };
+    let saved = forged(fixed.checkpoint(), edit).unwrap();
+    assert_refused(Integrator::resume(scheme, problem(), saved), "checkpoint");
+}
+
 #[test]
 fn a_level_ahead_of_the_run_is_refused() {
     let fixed = fixed_at(0.01);

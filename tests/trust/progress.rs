@@ -112,6 +112,23 @@ fn a_flow_that_reverses_is_followed_and_one_that_ends_is_not() {
     }
 }
 
+/// Torricelli's tank, `h = 1 + (1 - t / 2)²`, is empty at `t = 2`. One rounding of its level is then 15 times `atol` in its flow.
+#[test]
+fn rounding_is_allowed_for_however_the_run_is_cut() {
+    let tank = || {
+        dae(&[1.0, 0.0], |_, u, f| f.copy_from_slice(&[-u[1], u[1] - (u[0] - 1.0).max(0.0).sqrt()]))
+    };
+    let [mut whole, mut cut] = [(); 2].map(|()| run(tank(), &[2.0, 1.0], [1e-6, 1e-9]));
+    whole.advance_to(3.0).unwrap();
+    assert!(distance(whole.state(), &[1.0, 0.0]) < 1e-6);
+    assert_steps(&whole, 1000);
+    while cut.time() < 3.0 && cut.stats().steps() < 1000 {
+        cut.step_towards(3.0).unwrap();
+        cut = resumed(&cut, tank());
+    }
+    assert_eq!((cut.stats().steps(), cut.state()), (whole.stats().steps(), whole.state()));
+}
+
 #[test]
 fn chatter_at_a_jump_ends_soon() {
     let mut run = run(scalar(|t, u| 0.3 * t.sin() - u.signum()), &[1.0], [1e-9; 2]);

@@ -10,7 +10,7 @@ use simi_linalg::vector::Algebra;
 use simi_linalg::{Real, RealScalar, Vector};
 
 /// The steps between two reviews. Closing in on a jump takes up to one for each bit of the time, and must fit in.
-const WINDOW: u64 = 128;
+pub(super) const WINDOW: u64 = 128;
 /// After so many steps in a row that only a bound held back, the equation is taken to cross it.
 const MAX_PINNED: usize = 256;
 /// A run is hindered if it rejects one step in so many. One that only its error limits rejects far fewer.
@@ -28,8 +28,6 @@ pub(super) enum Progress {
     /// It may yet arrive.
     Slow {
         is_struggling: bool,
-        /// It would not at its present pace.
-        is_hopeless: bool,
     },
     /// The solution has long been pressing through a bound.
     Pinned,
@@ -100,10 +98,7 @@ fn since_mark<V: Vector>(
     if is_held && system.norm(&mark.state, u) * system.size.sqrt() <= WINDOW as f64 {
         if control.pinned > 0 { Progress::Pinned } else { Progress::Stalled }
     } else if control.taken % SLOW.0 == SLOW.0 - 1 {
-        Progress::Slow {
-            is_struggling: STRUGGLING * rejected > WINDOW,
-            is_hopeless: is_hopeless(left, pace),
-        }
+        Progress::Slow { is_struggling: STRUGGLING * rejected > WINDOW }
     } else {
         Progress::Fair
     }

@@ -101,13 +101,11 @@ impl<V: Vector> Run<V> {
         goal: Option<Real<V>>,
         may_lengthen: &mut bool,
     ) -> Result<Option<Control<Real<V>>>, Error> {
-        if !system.has_mass || (matches!(halt, Halt::Failed(_)) && !halt.is_numerical()) {
+        if !(system.has_mass && halt.is_numerical()) {
             return Ok(None);
         }
         let has_moved = self.clock.previous != self.clock.time;
-        if rounding::admit(self, system)
-            || (has_moved && halt.is_numerical() && self.resettle(system))
-        {
+        if rounding::admit(self, system) || (has_moved && self.resettle(system)) {
             return Ok(Some(first_step::begin(self, system, goal)?.0));
         }
         Ok((!has_moved && std::mem::take(may_lengthen))
@@ -142,9 +140,6 @@ impl<V: Vector> Run<V> {
         let (time, limit) = (self.clock.time.approximate(), self.limits.max_steps);
         if control.taken >= limit {
             return Err(Error::TooManySteps { time, limit, hindrance: None, note: None }.into());
-        }
-        if system.tolerance.raised().is_some() {
-            rounding::follow(self, system);
         }
         self.check_progress(system, control, goal)?;
         let mut failures = Failures::default();
@@ -181,13 +176,12 @@ impl<V: Vector> Run<V> {
         control: &mut Control<Real<V>>,
         goal: Option<Real<V>>,
     ) -> Result<(), Halt> {
+        if system.has_mass && rounding::review(self, system) {
+            *control = first_step::begin(self, system, goal)?.0.after(control);
+        }
         match progress::review(self, system, control, goal) {
             Progress::Fair => Ok(()),
-            Progress::Slow { is_struggling, is_hopeless } => {
-                if is_hopeless && system.has_mass && rounding::admit(self, system) {
-                    *control = first_step::begin(self, system, goal)?.0.after(control);
-                    return Ok(());
-                }
+            Progress::Slow { is_struggling } => {
                 Ok(Diagnosis { run: self, system, control, goal }.check_band(is_struggling)?)
             }
             Progress::Pinned => {

@@ -145,7 +145,7 @@ impl<V: Vector, S: SchemeLike, M: Storage, F: System<State = V>> Engine<S, M, F>
         Ok(engine)
     }
 
-    /// Refuses levels that coincide, as seen from within the last step.
+    /// Refuses levels that coincide, as seen from within the last step, or from its start where it has a history of its own.
     fn check_last_step(&self) -> Result<(), Error> {
         if self.previous == self.time {
             return Ok(());
@@ -156,6 +156,8 @@ impl<V: Vector, S: SchemeLike, M: Storage, F: System<State = V>> Engine<S, M, F>
             self.dense(t, &mut between);
             between.everywhere(between.all_finite())
         });
-        require(finite, "last step")
+        let on_grid = self.grid.time(self.grid.index);
+        self.history.polynomial(self.order(), on_grid).value(on_grid, &mut between);
+        require(finite && between.everywhere(between.all_finite()), "last step")
     }
 }

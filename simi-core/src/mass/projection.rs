@@ -98,16 +98,21 @@ impl<'a, V: Vector> Consistency<'a, V> {
             .for_each(|&test| Scale::of_tolerance(&self.point, test).write_units(&mut self.units));
     }
 
-    /// What so many `roundings` of the equations' terms pass on to each unknown, if there is no tolerance. The time counts as one of
-    /// those: `near` is as many of its roundings away.
+    /// What so many `roundings` of the equations' terms pass on to each unknown, if there is no tolerance. To that it adds the
+    /// response to as many roundings of the state, since a root may amplify those more than any derivative shows, and of the time, at `near`.
     pub fn rounding(mut self, roundings: Real<V>, near: Real<V>) -> Option<V> {
-        let mut moved = self.force.zeros_like();
-        self.equations.force_at(near, &self.point, &mut moved).ok()?;
-        moved.blend(self.gamma, [(-self.gamma, &self.force)]);
-        self.solve(&mut moved).ok()?;
+        let mut respond = |share: Real<V>| {
+            let (mut beside, mut moved) = (self.point.clone(), self.force.zeros_like());
+            beside.blend(Real::<V>::one() + share * Real::<V>::precision(), []);
+            self.response((near, &beside), &mut moved).ok().map(|()| moved)
+        };
+        // A jump is no rounding, and shows on one side only.
+        let mut sides = [respond(roundings), respond(-roundings)].into_iter().flatten();
+        let mut moved = sides.next()?;
+        let other = sides.next().unwrap_or_else(|| moved.clone());
         let share = roundings * Float::sqrt(Real::<V>::precision());
-        moved.update_elements([&self.units], move |moved, [unit]| {
-            Scalar::from_real(moved.l1_norm() + share * unit.re())
+        moved.update_elements([&other, &self.units], move |moved, [other, unit]| {
+            Scalar::from_real(Float::min(moved.l1_norm(), other.l1_norm()) + share * unit.re())
         });
         Some(moved)
     }
