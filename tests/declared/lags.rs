@@ -204,6 +204,9 @@ fn a_second_tie_at_one_stop_is_refused() {
     };
     assert_near(derivatives(beside, &["lag"]).unwrap(), -3.0, 1e-7);
     assert_near(derivatives(window, &["length"]).unwrap(), 1.0, 1e-7);
+    let full = "at 0 every a { s = t; } c' = if t - s < b { 1 } else { 0 };";
+    assert_near(derivatives(full, &["b"]).unwrap(), 2.0, 1e-7);
+    assert_says(&derivatives(full, &["a"]).unwrap_err(), &["their order may matter"]);
     assert_says(&derivatives(beside, &["lag", "a"]).unwrap_err(), &["their order may matter"]);
     assert_says(&derivatives(window, &["lag", "length"]).unwrap_err(), &["their order may matter"]);
 }

@@ -74,6 +74,10 @@ impl Replay<'_> {
         let taken = self.taken(&roots, rounds, times);
         let ahead = || taken.iter().filter(|taken| !taken.root.is_past);
         if let Some(view) = view {
+            // If the stop moves too, the output is a third time.
+            if let Some(tie) = taken.iter().find(|taken| self.differ(&taken.end, &Terms::new())) {
+                return Err(self.refusal(tie.root.watched));
+            }
             std::mem::swap(&mut self.jump, view);
             self.pulse_before(ahead().map(|taken| (taken, Terms::new())))?;
             std::mem::swap(&mut self.jump, view);
