@@ -39,6 +39,15 @@ fn by_differences_and_by_given_derivatives() {
 }
 
 #[test]
+fn a_parameter_of_zero_may_be_in_small_units() {
+    // A stray capacitance beside a tenth of a picofarad: v = exp(-t / (R (C + p))).
+    let circuit =
+        Parametric::new(|_| vec![1.0], |_, v, p, f| f[0] = -v[0] / (1e6 * (1e-13 + p[0])));
+    let found = circuit.sensitivities(&[0.0], &[1e-7], Tolerance::new(1e-8, 1e-11)).unwrap();
+    assert_near(1e-13 * found.derivatives()[[0, 0, 0]], (-1.0_f64).exp(), 1e-6);
+}
+
+#[test]
 fn with_a_constraint_and_a_known_jump() {
     // z = a x + b while t > 1, and x' = z - a x, so that z = (a (t - 1) + 1) b.
     let rates: Rates = |t, u, p, f| {

@@ -81,6 +81,8 @@ fn what_chatters_is_named_by_its_line() {
             &failure("state x = 1, v = 0; x' = v; v' = -2;\n\nwhen x < 0 { v *= -0.5; }"),
             &["line 3"],
         );
+        let drag = "state x = 1, v = 0; x' = v; v' = -9.81 + 0.1 * if v > 0 { -v^2 } else { v^2 };\nwhen x < 0 { v *= -0.8; }";
+        assert_says(&failure(drag), &["follow one another"]);
     }
 }
 

@@ -5,9 +5,10 @@ use simi_core::ndarray::ArrayViewMut2;
 
 /// Some times the rounding of a central difference, `ε^⅔`.
 pub(super) const NOISE: f64 = 1e-9;
-/// Each increment is so many times less than the last, and there are at most so many more after the first.
+/// Each increment is so many times less than the last, and there are at most so many more after the first. An argument of zero has no
+/// size to start from, and they then resolve one as small as 1e-20.
 const SHRINKING: f64 = 16.0;
-const ROUNDS: usize = 7;
+const ROUNDS: usize = 16;
 /// Two differences that agree to this share have resolved the function, so that later ones that agree less are its rounding.
 const RESOLVED: f64 = 1e-2;
 

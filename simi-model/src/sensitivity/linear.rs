@@ -61,10 +61,17 @@ impl<F: Form> Linear<'_, F> {
         if from == to {
             return Ok(());
         }
-        let noted = |error: Error| {
-            error.with_note(
+        let noted = |error: Error| match error {
+            // That limit is not the user's to raise.
+            Error::TooManySteps { time, limit, .. } => no_derivative(
+                time,
+                format_args!(
+                    "{limit} steps do not hold them to the tolerance; raise `atol` or `rtol`"
+                ),
+            ),
+            _ => error.with_note(
                 "that is in the derivatives by the parameters, and the solution itself is sound",
-            )
+            ),
         };
         let mut run = usual_run(self, (from, std::mem::take(x)), tolerance)?;
         let mut place =

@@ -297,6 +297,9 @@ impl Logic {
             self.journal.note(Act::Flip(k), cause);
             (self.line, self.stopped_at) = (switch.line, t);
         }
+        if !matches!(cause, Cause::Root(Watched::Switch(_))) {
+            self.surfaces[k].excuse();
+        }
         if switch.is_on_state && self.surfaces[k].change(t) {
             Err(Error::problem(t, chatter(self.line)))
         } else {

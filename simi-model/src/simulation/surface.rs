@@ -73,6 +73,11 @@ impl Surface {
         gap.abs() <= NOISE * self.swing
     }
 
+    /// An event is about to change the mode, so it is not the branches that drive the solution back.
+    pub fn excuse(&mut self) {
+        self.chatter = 0;
+    }
+
     /// The mode changes at `t`. Returns whether it has long done nothing else.
     pub fn change(&mut self, t: f64) -> bool {
         let interval = t - std::mem::replace(&mut self.changed_at, t);
